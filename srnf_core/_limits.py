@@ -1,0 +1,23 @@
+"""Sizes past which a job is refused before anything is allocated."""
+
+from .errors import SrnfError
+
+MAX_VERTICES = 5_000_000
+MAX_FACES = 10_000_000
+MAX_FRAME_VERTICES = 250_000_000
+MAX_FILE_BYTES = 2 * 1024**3
+MAX_COORDINATE = 1e30
+
+
+def check_mesh_size(name: str, vertices: int, faces: int) -> None:
+    for count, limit, what in ((vertices, MAX_VERTICES, "vertices"), (faces, MAX_FACES, "faces")):
+        if count > limit:
+            raise SrnfError(f"{name} has {count:,} {what}, and the limit is {limit:,}. Decimate it first.")
+
+
+def check_job_size(name: str, frames: int, vertices: int) -> None:
+    if frames * vertices > MAX_FRAME_VERTICES:
+        raise SrnfError(
+            f"{frames:,} shapes of {name}, at {vertices:,} vertices each, pass the limit of "
+            f"{MAX_FRAME_VERTICES:,} positions a job. Ask for fewer, or split the job."
+        )

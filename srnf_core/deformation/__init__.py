@@ -1,0 +1,1 @@
+"""Geodesics, shooting, transport and transfer on meshes. Private."""

@@ -1,0 +1,54 @@
+"""The path between two shapes on one mesh (section 3.1)."""
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from .._threads import map_frames
+from .._types import Floats
+from ..inversion.srnf_map import best_rotation, rotate, srnf
+from ..inversion.vertex_basis import VertexBasis, apply_rows, mesh_srnf
+from ..mesh.geometry import fit_similarity, mean_point
+from ..mesh.model import Mesh
+from ..mesh.repair import repair
+from .face_motion import FaceMotion
+from .methods import invert_near
+
+
+def geodesic_frames(mesh: Mesh, end: Floats, times: Floats, method: str) -> Floats:
+    """(len(times), n, 3): `mesh` at 0, the positions `end` at 1."""
+    surface = repair(mesh, [end])
+    faces, mass = surface.faces, surface.mass
+    fit = fit_similarity(surface.vertices, end[surface.originals], mass)
+    whole_turn = fit.rotation
+    if method == "straight":
+        whole_turn = best_rotation(mesh_srnf(surface.vertices, faces), mesh_srnf(end[surface.originals], faces))
+    # The deformation is solved with the whole body's motion taken out.
+    ends = mesh.vertices - fit.start, (end - fit.end) @ whole_turn
+    basis = VertexBasis(ends[0][surface.originals], faces, surface.links)
+    last = np.ascontiguousarray(ends[1][surface.originals].T)
+    tangents = basis.rest_tangents, basis.tangents(last)
+    motion = FaceMotion(surface, *tangents, (apply_rows(basis.links, basis.rest), apply_rows(basis.links, last)))
+    line = [srnf(pair) for pair in tangents] if method == "straight" else []
+    # Loose vertices, and welded ones that did not quite coincide, keep their own offsets.
+    offsets = [points - points[surface.originals[surface.welded]] for points in ends]
+    has_offsets = any(offset.any() for offset in offsets)
+    turn_vector = Rotation.from_matrix(whole_turn).as_rotvec()
+    frames = np.empty((len(times), *end.shape))
+
+    def solve(index: int) -> None:
+        time = float(times[index])
+        if time in (0, 1):
+            frames[index] = end if time else mesh.vertices
+            return
+        guess_tangents, links, field = motion.at(time)
+        if line:
+            field = (1 - time) * line[0] + time * line[1]
+        shape = invert_near(basis, field, basis.integrate(guess_tangents, links), method)
+        shape = (shape - mean_point(shape.T, mass)[:, None]).take(surface.welded, axis=1)
+        if has_offsets:
+            shape += ((1 - time) * offsets[0] + time * offsets[1]).T
+        turned = rotate(Rotation.from_rotvec(time * turn_vector).as_matrix(), shape)
+        frames[index] = turned.T + ((1 - time) * fit.start + time * fit.end)
+
+    list(map_frames(solve, range(len(times)), len(end), "Morphing"))
+    return frames

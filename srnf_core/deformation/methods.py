@@ -1,0 +1,38 @@
+"""The two methods, and the inversion that each ends in."""
+
+from typing import NamedTuple
+
+from .._types import Floats
+from ..errors import SrnfError
+from ..inversion.optimiser import invert
+from ..inversion.vertex_basis import VertexBasis
+
+
+class Method(NamedTuple):
+    # The SRNF cannot see shear that keeps area, so a Dirichlet term of this weight holds the guess.
+    hold: float
+    iterations: int
+    tolerance: float
+
+
+METHODS = {"polar": Method(1.0, 4, 0.03), "straight": Method(0.002, 80, 2e-3)}
+
+
+def check_method(name: str) -> None:
+    if not isinstance(name, str) or name not in METHODS:
+        raise SrnfError(f"There is no method {name!r}. Use 'polar' or 'straight'.")
+
+
+def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str) -> Floats:
+    """(3, n) positions near `guess` whose SRNF is closest to `field`."""
+    hold, iterations, tolerance = METHODS[method]
+    return invert(
+        basis,
+        field,
+        guess,
+        iterations=iterations,
+        tolerance=tolerance,
+        hold=lambda offset: hold * basis.stiffness(offset),
+        first_step=0.5 / (hold + 0.6),
+        memory=6,
+    ).coefficients

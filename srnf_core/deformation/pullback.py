@@ -1,0 +1,80 @@
+"""A source's deformation, read off at the faces and links of a matched target."""
+
+import numpy as np
+from scipy import sparse
+
+from .._types import Floats
+from ..inversion.srnf_map import Tangents, cross, dot, magnitude
+from ..inversion.vertex_basis import VertexBasis, apply_rows, face_tangents
+from ..mesh.operators import averaging, row_sums
+from ..mesh.projection import FacePoints
+from ..mesh.repair import Surface
+from .face_motion import link_hosts
+
+_COARSE = 12  # a source face this many times the target's area would show as a facet
+_TORN = 1.5  # detail this many times its face's size comes from a match that jumps a gap
+
+
+class Pullback:
+    """Each target edge e becomes F e + (s' − F s).
+
+    F is the source's deformation gradient, averaged around the matched place so that it is smooth.
+    s and s' are the matched edge on the source at rest and posed: they put back the detail that the
+    averaging lost, wherever the two shapes are alike. Positions are (3, n), in the target's frame.
+    """
+
+    def __init__(
+        self, source: Surface, rest: Floats, target: Surface, basis: VertexBasis, onto: FacePoints, back: FacePoints | None
+    ) -> None:
+        """`onto` has the target's vertices on the source; `back` the reverse, or None for the same mesh."""
+        self._faces, self._basis, self._hosts = np.asfortranarray(source.faces), basis, link_hosts(target)
+        self._trusted = back is None
+        along, across = face_tangents(rest, self._faces)
+        normal = cross(along, across)
+        area = magnitude(normal)
+        self._dual = cross(across, normal) / area**2, cross(normal, along) / area**2, normal / area**1.5
+        self.at_matches = row_sums(onto.corners, onto.weights, len(source.vertices))
+        to_vertices = averaging(row_sums(source.faces, area[:, None], len(source.vertices)).T)
+        own_area = magnitude(cross(*basis.rest_tangents))
+        to_faces = row_sums(target.faces, np.array(1 / 3), len(target.vertices))
+        gather = to_faces @ self.at_matches
+        coarseness = (gather @ (to_vertices @ area)) / own_area
+        if back is not None and np.median(coarseness) < 0.5:
+            # A coarse target averages all the source under each face, not three samples of it.
+            covered = row_sums(back.corners, back.weights * source.mass[:, None], len(target.vertices)).T
+            gather = averaging(to_faces @ covered + sparse.diags(0.1 * own_area) @ gather)
+        self._to_vertices, self._to_faces = to_vertices, gather.tocsr()
+
+        matched = apply_rows(self.at_matches, rest)
+        self.matched_tangents = basis.tangents(matched)
+        own = basis.rest_tangents
+        self._size = dot(own[0], own[0]) + dot(own[1], own[1])
+        unlike = sum(dot(own[i] - self.matched_tangents[i], own[i] - self.matched_tangents[i]) for i in (0, 1))
+        self._detail = np.exp(-unlike / self._size) * np.minimum(1, _COARSE / coarseness) ** 2
+        self._link_gaps = apply_rows(basis.links, basis.rest - matched)
+
+    def __call__(self, pose: Floats, matched: Floats) -> tuple[Tangents, Floats]:
+        """The target's tangents and link vectors for the source's `pose`, which is `matched` at the matches."""
+        gradient = self._gradients(pose)
+        posed = self._basis.tangents(matched)
+        smooth = [_times(gradient, tangent) for tangent in self._basis.rest_tangents]
+        detail = [posed[i] - _times(gradient, self.matched_tangents[i]) for i in (0, 1)]
+        weight = self._detail
+        if not self._trusted:
+            allowed = _TORN**2 * np.maximum(self._size, dot(smooth[0], smooth[0]) + dot(smooth[1], smooth[1]))
+            weight = weight * (allowed / np.maximum(allowed, dot(detail[0], detail[0]) + dot(detail[1], detail[1]))) ** 2
+        links = _times(gradient[:, :, self._hosts], self._link_gaps) + apply_rows(self._basis.links, matched)
+        return (smooth[0] + weight * detail[0], smooth[1] + weight * detail[1]), links
+
+    def _gradients(self, pose: Floats) -> Floats:
+        """(3, 3, m). Off the surface, space grows as the root of the area does."""
+        along, across = face_tangents(pose, self._faces)
+        normal = cross(along, across)
+        normal /= np.sqrt(magnitude(normal))
+        gradient = along[:, None] * self._dual[0] + across[:, None] * self._dual[1] + normal[:, None] * self._dual[2]
+        at_faces = self._to_faces @ (self._to_vertices @ gradient.reshape(9, -1).T)
+        return np.ascontiguousarray(at_faces.T).reshape(3, 3, -1)
+
+
+def _times(matrices: Floats, vectors: Floats) -> Floats:
+    return np.einsum("ijk,jk->ik", matrices, vectors)

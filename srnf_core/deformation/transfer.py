@@ -1,0 +1,177 @@
+"""One mesh's poses on another (section 3.3)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from .._threads import map_frames
+from .._types import Flags, Floats
+from ..inversion.srnf_map import best_rotation, cross, magnitude, rotate, srnf
+from ..inversion.vertex_basis import VertexBasis, apply_rows
+from ..mesh.followers import Followers
+from ..mesh.geometry import Similarity, fit_similarity, mean_point, signed_volume
+from ..mesh.model import Mesh
+from ..mesh.projection import FacePoints
+from ..mesh.repair import Surface, repair
+from .face_motion import FaceMotion
+from .ground import levelled, lowest
+from .methods import invert_near
+from .pullback import Pullback
+
+_AT_REST = 1e-6  # of the size: the rounding of 32-bit positions
+_NEARLY_STILL = 0.01  # of the pose's largest move
+_STILL_AREA = 0.02  # less than this is a hinge, not a region at rest
+
+
+@dataclass
+class Options:
+    method: str = "polar"
+    strength: float = 1.0
+    pinned: Flags | None = None
+    up: Floats | None = None
+
+
+@dataclass
+class Maps:
+    """A match in the user's numbering."""
+
+    onto_source: FacePoints
+    onto_target: FacePoints
+    unmatched: Flags  # the target's vertices on parts that the source lacks
+
+
+def transfer_poses(rest: Mesh, poses: Floats, target: Mesh, maps: Maps | None, options: Options) -> Floats:
+    """(k, n_target, 3). With no `maps`, the two meshes share their faces."""
+    job = _Transfer(rest, poses, target, maps, options)
+    results = np.empty((len(poses), *target.vertices.shape))
+
+    def solve(index: int) -> None:
+        results[index] = job.solve(poses[index])
+
+    list(map_frames(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring"))
+    return results
+
+
+class _Transfer:
+    """All that the poses of one job share."""
+
+    def __init__(self, rest: Mesh, poses: Floats, target: Mesh, maps: Maps | None, options: Options) -> None:
+        self.target, self.options = target, options
+        self.source = source = repair(rest, poses)
+        whole = repair(target, () if maps else [rest.vertices, *poses])
+        self.surface = surface = whole.subset(~maps.unmatched[whole.originals]) if maps else whole
+        self.followers = _followers(target, whole, surface)
+        onto = maps.onto_source.take(surface.originals) if maps else FacePoints.at_vertices(surface.originals)
+        onto = onto.renumbered(source.welded)
+        back = maps.onto_target.take(source.originals).renumbered(surface.welded) if maps else None
+
+        self.fit = _placement(onto.sample(source.vertices), surface, options.up, may_mirror=maps is None)
+        self.rest = self._placed(rest.vertices)
+        self.pinned = np.zeros(len(surface.vertices), bool)
+        if options.pinned is not None:
+            self.pinned[np.delete(surface.welded, surface.loose)[np.delete(options.pinned, surface.loose)]] = True
+        self.basis = VertexBasis(surface.vertices, surface.faces, surface.links, self.pinned)
+        self.pullback = Pullback(source, self.rest, surface, self.basis, onto, back)
+        self.matched_rest = apply_rows(self.pullback.at_matches, self.rest)
+        self.size = np.sqrt(surface.mass.sum())
+        self._fixing = lru_cache(4)(lambda bits: self.basis.fixing(np.frombuffer(bits, bool)))
+        # An animation shares one still region: a region that came and went would jitter.
+        self.always_still = None
+        if options.up is not None:
+            moves = np.zeros(len(surface.vertices))
+            for pose in poses:
+                moves = np.maximum(moves, magnitude(apply_rows(self.pullback.at_matches, self._placed(pose) - self.rest)))
+            self.always_still = self._still(moves)
+
+    def _placed(self, pose: Floats) -> Floats:
+        """(3, n): the source's repaired vertices, in the target's frame."""
+        offsets = (pose.take(self.source.originals, axis=0) - self.fit.start).T
+        return np.ascontiguousarray(rotate(self.fit.scale * self.fit.rotation, offsets)) + self.fit.end[:, None]
+
+    def _still(self, moves: Floats) -> Flags:
+        resting = moves <= _AT_REST * self.size
+        still = moves <= _NEARLY_STILL * moves.max()
+        if self.surface.mass[still | resting].sum() < _STILL_AREA * self.size**2:
+            return np.zeros_like(still)
+        # A lone vertex where the motion changes sign is not held.
+        faces = self.basis.faces
+        still[faces[~(still[faces[:, 0]] & still[faces[:, 1]] & still[faces[:, 2]])]] = False
+        return still | resting
+
+    def solve(self, pose: Floats) -> Floats:
+        strength, surface = self.options.strength, self.surface
+        posed = self._placed(pose)
+        matched = apply_rows(self.pullback.at_matches, posed)
+        moves = matched - self.matched_rest
+        distance = magnitude(moves)
+        if strength == 0 or distance.max() <= _AT_REST * self.size or self.pinned.all():
+            return self.target.vertices
+        still = (self._still(distance) if self.always_still is None else self.always_still) & ~self.pinned
+        basis, start = self.basis, None
+        if still.any():
+            basis = self._fixing((still | self.pinned).tobytes())
+            start = basis.rest + strength * moves * (still & (distance > _AT_REST * self.size))
+        shape = self._deformed(basis, start, posed, matched)
+        if not (still.any() or self.pinned.any()):
+            shape = shape + self._travel(shape, posed, moves)[:, None]
+        result = self.target.vertices + (shape - basis.rest).take(surface.welded, axis=1).T
+        if self.followers:
+            result[surface.loose] = self.followers.carry(shape.T)
+        if self.options.pinned is not None:
+            result[self.options.pinned] = self.target.vertices[self.options.pinned]
+        return result
+
+    def _deformed(self, basis: VertexBasis, start: Floats | None, posed: Floats, matched: Floats) -> Floats:
+        strength = self.options.strength
+        tangents, links = self.pullback(posed, matched)
+        if strength == 1:
+            field = srnf(tangents)
+        else:
+            ends = apply_rows(basis.links, basis.rest), links
+            tangents, links, field = FaceMotion(self.surface, basis.rest_tangents, tangents, ends).at(strength)
+        if self.options.method == "straight":
+            field = self._straight_field(matched, field, whole_turn=start is None and not self.pinned.any())
+        return invert_near(basis, field, basis.integrate(tangents, links, start), self.options.method)
+
+    def _straight_field(self, matched: Floats, polar: Floats, *, whole_turn: bool) -> Floats:
+        """The paper's Q(f₂) + α (Q(h₁) − Q(f₁)), with h₁ turned onto f₁ and the turn put back afterwards."""
+        own, before = srnf(self.basis.rest_tangents), srnf(self.pullback.matched_tangents)
+        after = srnf(self.basis.tangents(matched))
+        scale = self.options.strength * self.size / np.sqrt(magnitude(cross(*self.pullback.matched_tangents)).sum())
+        if not whole_turn:
+            return own + scale * (after - before)
+        turn = best_rotation(before, after)
+        field = own + scale * (rotate(turn.T, after) - before)
+        return rotate(turn if self.options.strength == 1 else best_rotation(field, polar), field)
+
+    def _travel(self, shape: Floats, posed: Floats, moves: Floats) -> Floats:
+        """The shift that carries the source's own travel over, and keeps the soles at its soles' height."""
+        mass, up, strength = self.surface.mass, self.options.up, self.options.strength
+        shift = mean_point((self.basis.rest + strength * moves - shape).T, mass)
+        if up is None:
+            return shift
+        up = self.fit.rotation @ up
+        lift = strength * (lowest(posed, mass, up) - lowest(self.rest, mass, up))
+        return shift + up * (lift + lowest(self.basis.rest, mass, up) - lowest(shape, mass, up) - up @ shift)
+
+
+def _placement(matched: Floats, surface: Surface, up: Floats | None, *, may_mirror: bool) -> Similarity:
+    """The source's frame to the target's."""
+    fit = fit_similarity(matched, surface.vertices, surface.mass)
+    if may_mirror and signed_volume(matched, surface.faces) * signed_volume(surface.vertices, surface.faces) < 0:
+        # The same faces, inside-out: a mirrored copy, if a reflection fits it clearly better.
+        other = fit_similarity(-matched, surface.vertices, surface.mass)
+        other = other._replace(rotation=-other.rotation, start=-other.start)
+        errors = [np.sum((option(matched) - surface.vertices) ** 2) for option in (fit, other)]
+        if errors[1] < 0.5 * errors[0]:
+            return other
+    return fit if up is None else levelled(fit, up)
+
+
+def _followers(mesh: Mesh, whole: Surface, body: Surface) -> Followers | None:
+    if not len(body.loose):
+        return None
+    groups = whole.parts[whole.welded]
+    groups[whole.loose] = groups.max() + 1 + np.arange(len(whole.loose))
+    return Followers(mesh.vertices[body.loose], groups[body.loose], body.vertices, body.mass)

@@ -1,0 +1,1 @@
+"""The SRNF map, its differential, the bases and the optimiser. Private."""

@@ -1,0 +1,1 @@
+"""Triangle meshes: arrays, repair, differential operators and files. Private."""

@@ -1,0 +1,34 @@
+"""Wavefront OBJ."""
+
+import numpy as np
+
+from ..._limits import check_mesh_size
+from ..._types import Floats
+from ..model import Mesh
+from ..polygons import Polygons
+from .text import encoded, lines_of, point_lines, points_of
+
+
+def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
+    vertices: list[str] = []
+    sizes, corners, vertices_before = [], [], []
+    for line in lines_of(data):
+        if not line[1:2].isspace():
+            continue
+        if line[0] in "vV":
+            vertices.append(line[2:])
+        elif line[0] in "fF":
+            face = [int(corner.partition("/")[0]) for corner in line[2:].split()]
+            corners += face
+            sizes.append(len(face))
+            vertices_before.append(len(vertices))
+    check_mesh_size(label, len(vertices), len(sizes))
+    index, size = np.array(corners, np.int64), np.array(sizes, np.int64)
+    # A negative index counts back from the last vertex read so far.
+    index = np.where(index < 0, index + np.repeat(np.array(vertices_before, np.int64), size), index - 1)
+    return points_of(vertices), Polygons(size, index)
+
+
+def write(mesh: Mesh) -> bytes:
+    faces = ["f " + " ".join(str(corner + 1) for corner in row) for row in mesh._polygons.rows()]
+    return encoded(point_lines(mesh.vertices, "v ") + faces)

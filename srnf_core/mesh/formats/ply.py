@@ -1,0 +1,117 @@
+"""Stanford PLY: text, and binary of either byte order."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..._limits import check_mesh_size
+from ..._storage import decode
+from ..._types import Floats
+from ..model import Mesh
+from ..polygons import Polygons
+
+_TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
+_TYPES |= {"double": "f8"} | {np.dtype(code).name: code for code in (*_TYPES.values(), "f8")}
+
+Columns = dict[str, Polygons]
+
+
+@dataclass
+class _Element:
+    name: str
+    count: int
+    # Each property's name, its type, and the type of its length if it is a list.
+    properties: list[tuple[str, str, str | None]] = field(default_factory=list)
+
+
+def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
+    binary = re.search(rb"format\s+binary_(little|big)_endian", data[:4000])
+    if not binary:
+        data = decode(data).lower().encode()
+    end = re.search(rb"(?m)^\s*end_header[ \t]*\r?\n", data)
+    if not end:
+        raise ValueError("it has no header")
+    elements = _header(decode(data[: end.start()]))
+    counts = {element.name: element.count for element in elements}
+    check_mesh_size(label, counts.get("vertex", 0), counts.get("face", 0))
+    body = data[end.end() :]
+    if binary:
+        tables = dict(_tables(body, elements, "<" if binary[1] == b"little" else ">"))
+    else:
+        tables = dict(_tables(np.array(body.replace(b",", b".").split(), float).tobytes(), elements, None))
+    vertices = np.column_stack([tables["vertex"][axis].corners for axis in "xyz"])
+    if not counts.get("face"):
+        return vertices, Polygons.from_rows([])
+    return vertices, tables["face"].get("vertex_indices") or tables["face"]["vertex_index"]
+
+
+def _header(text: str) -> list[_Element]:
+    elements: list[_Element] = []
+    for words in map(str.split, text.lower().split("\n")):
+        if words[:1] == ["element"]:
+            elements.append(_Element(words[1], int(words[2])))
+        elif words[:2] == ["property", "list"]:
+            elements[-1].properties.append((words[4], _TYPES[words[3]], _TYPES[words[2]]))
+        elif words[:1] == ["property"]:
+            elements[-1].properties.append((words[2], _TYPES[words[1]], None))
+    return elements
+
+
+def _tables(body: bytes, elements: list[_Element], order: str | None) -> Iterator[tuple[str, Columns]]:
+    """Each element's columns. With no byte order, `body` is text turned into doubles."""
+    offset = 0
+    for element in elements:
+        if not 0 <= element.count <= len(body):
+            raise ValueError("it is shorter than its header says")
+        runs: list[Floats] = []
+        left, guess = element.count if element.properties else 0, element.count
+        while left:
+            # Rows are read in runs that have the same list lengths: one run, in most files.
+            row = _row_type(body, offset, element, order)
+            run = np.frombuffer(body, row, max(1, min(left, guess, (len(body) - offset) // row.itemsize)), offset)
+            for name, _, length in element.properties:
+                if length:
+                    differs = run[f"{name} length"] != run[f"{name} length"][0]
+                    run = run[: differs.argmax()] if differs.any() else run
+            runs.append(run)
+            offset, left, guess = offset + run.nbytes, left - len(run), 4 * len(run) + 16
+        yield element.name, {name: _column(runs, name) for name, _, _ in element.properties}
+
+
+def _row_type(body: bytes, offset: int, element: _Element, order: str | None) -> np.dtype:
+    fields: list[tuple] = []
+    for name, kind, length_kind in element.properties:
+        length = 1
+        if length_kind:
+            length_type = np.dtype(order + length_kind if order else float)
+            length = int(np.frombuffer(body, length_type, 1, offset)[0].item())
+            if not 0 <= length <= len(body) or length != np.frombuffer(body, length_type, 1, offset)[0]:
+                raise ValueError("a list has an impossible length")
+            fields.append((f"{name} length", length_type))
+            offset += length_type.itemsize
+        fields.append((name, np.dtype(order + kind if order else float), (length,)))
+        offset += length * fields[-1][1].itemsize
+    return np.dtype(fields)
+
+
+def _column(runs: list[Floats], name: str) -> Polygons:
+    parts = [Polygons.from_rows(run[name]) for run in runs] or [Polygons.from_rows([])]
+    return Polygons(*(np.concatenate(part) for part in zip(*parts, strict=True)))
+
+
+def write(mesh: Mesh) -> bytes:
+    sizes, corners = mesh._polygons
+    small = sizes.max() < 256
+    header = (
+        f"ply\nformat binary_little_endian 1.0\nelement vertex {len(mesh.vertices)}\n"
+        "property double x\nproperty double y\nproperty double z\n"
+        f"element face {len(sizes)}\nproperty list {'uchar' if small else 'int'} int vertex_indices\nend_header\n"
+    )
+    starts = np.cumsum(sizes) - sizes
+    if small:
+        faces = np.insert(corners.astype("<i4").view("u1"), 4 * starts, sizes)
+    else:
+        faces = np.insert(corners, starts, sizes).astype("<i4")
+    return header.encode() + mesh.vertices.astype("<f8").tobytes() + faces.tobytes()

@@ -1,0 +1,30 @@
+"""What the text formats share."""
+
+import re
+
+import numpy as np
+
+from ..._storage import decode
+from ..._types import Floats
+
+
+def lines_of(data: bytes) -> list[str]:
+    """The lines that hold data, less their comments."""
+    text = re.sub(r"#.*", "", decode(data)).replace("\\\n", " ")
+    return [line for line in map(str.strip, text.split("\n")) if line]
+
+
+def points_of(rows: list[str]) -> Floats:
+    """The first three numbers of each row; colours and normals may follow them."""
+    words = [word for row in rows for word in row.replace(",", ".").split(None, 3)[:3]]
+    if len(words) != 3 * len(rows):
+        raise ValueError("a vertex has fewer than 3 coordinates")
+    return np.array(words, float).reshape(-1, 3)
+
+
+def point_lines(points: Floats, prefix: str = "") -> list[str]:
+    return [f"{prefix}{x!r} {y!r} {z!r}" for x, y, z in points.tolist()]
+
+
+def encoded(lines: list[str]) -> bytes:
+    return "\n".join([*lines, ""]).encode()

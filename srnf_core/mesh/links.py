@@ -1,0 +1,48 @@
+"""Links that join the separate parts of a mesh where they come closest."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .._types import Floats, Ints
+from .topology import best_in_groups, components, members, unique_edges
+
+_SAMPLES = 5000
+_LINKED_SHARE = 0.3  # of a part's samples, at most
+_SLACK = 0.04  # how much longer than a part's shortest link the others may be, of the part's size
+
+
+def part_links(points: Floats, parts: Ints) -> Ints:
+    """(k, 2) vertex pairs that leave the mesh in one piece."""
+    links = [np.empty((0, 2), np.int64)]
+    if parts.max() == 0:
+        return links[0]
+    stride = max(1, len(points) // _SAMPLES)
+    samples = np.concatenate([part[:: max(1, min(stride, len(part) // 12))] for part in members(parts)])
+    points, group = points[samples], parts[samples]
+    size = np.array([np.linalg.norm(points[part].std(axis=0)) for part in members(group)])[group]
+    # Borůvka's rounds: every group but the largest reaches for its nearest neighbour.
+    while group.max() > 0:
+        distance, nearest = _nearest_in_another_group(points, group)
+        shortest = distance[best_in_groups(group, distance)][group]
+        chosen = []
+        for own in sorted(members(group), key=len)[:-1]:
+            own = own[np.argsort(distance[own], kind="stable")][: max(3, int(_LINKED_SHARE * len(own)))]
+            chosen.append(own[distance[own] <= 1.5 * shortest[own] + 4 * _SLACK * size[own]])
+        start = np.concatenate(chosen)
+        pairs = np.column_stack([start, nearest[start]])
+        links.append(samples[pairs])
+        group = components(group[pairs], group.max() + 1)[group]
+    return unique_edges(np.concatenate(links))
+
+
+def _nearest_in_another_group(points: Floats, group: Ints) -> tuple[Floats, Ints]:
+    """Two groups differ in some bit of their numbers, so one search a bit and side finds them all."""
+    distance, nearest = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
+    for bit in range(int(group.max()).bit_length()):
+        side = (group >> bit) & 1
+        for own, others in ((side == 0, side == 1), (side == 1, side == 0)):
+            found, index = cKDTree(points[others]).query(points[own])
+            better = found < distance[own]
+            at = np.flatnonzero(own)[better]
+            distance[at], nearest[at] = found[better], np.flatnonzero(others)[index[better]]
+    return distance, nearest

@@ -1,0 +1,40 @@
+"""Sparse differential operators, and the factorisation of the matrices made from them."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from .._types import Floats, Ints
+
+Solver = Callable[[Floats], Floats]
+
+
+def row_sums(columns: Ints, weights: Floats, count: int) -> sparse.csr_matrix:
+    """The matrix whose row i sums the entries `columns[i]`, each times its weight."""
+    starts = np.arange(len(columns) + 1) * columns.shape[1]
+    values = np.broadcast_to(weights, columns.shape).flatten()
+    return sparse.csr_matrix((values, columns.flatten(), starts), (len(columns), count))
+
+
+def differences(edges: Ints, count: int) -> sparse.csr_matrix:
+    """The matrix that gives each edge's vector, from its first node to its second."""
+    return row_sums(edges, np.array([-1.0, 1.0]), count)
+
+
+def graph_laplacian(edges: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
+    difference = differences(edges, count)
+    return (difference.T @ (difference if weights is None else sparse.diags(weights) @ difference)).tocsr()
+
+
+def averaging(matrix: sparse.spmatrix) -> sparse.csr_matrix:
+    """`matrix` with each row scaled to sum to one; empty rows stay empty."""
+    total = np.asarray(matrix.sum(axis=1)).ravel()
+    return (sparse.diags(1 / np.where(total > 0, total, 1)) @ matrix).tocsr()
+
+
+def factorise(matrix: sparse.spmatrix) -> Solver:
+    """A solver for a symmetric positive definite matrix."""
+    options = {"SymmetricMode": True}
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4, options=options).solve

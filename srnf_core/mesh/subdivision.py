@@ -1,0 +1,40 @@
+"""Splitting long edges, with the shape and the first vertices unchanged."""
+
+import numpy as np
+
+from .._types import Floats, Ints
+from .geometry import lengths
+from .topology import edge_keys, edges_of_keys, half_edges
+
+
+def split_long_edges(values: Floats, faces: Ints, longest: float, rounds: int = 12) -> tuple[Floats, Ints, Ints]:
+    """New vertices, new faces, and each new face's old one. Columns past the third are interpolated too."""
+    parent = np.arange(len(faces))
+    for _ in range(rounds):
+        edges = half_edges(faces)
+        points = np.ascontiguousarray(values[:, :3])
+        length = lengths(points.take(edges[:, 0], axis=0) - points.take(edges[:, 1], axis=0))
+        long = length > longest
+        if not long.any():
+            break
+        keys, number = np.unique(edge_keys(edges[long]), return_inverse=True)
+        middle = np.full(len(edges), -1)
+        middle[long] = len(values) + number
+        values = np.concatenate([values, values[edges_of_keys(keys)].mean(axis=1)])
+        faces, parent = _bisect(faces, parent, middle.reshape(-1, 3), length.reshape(-1, 3))
+    return values, faces, parent
+
+
+def _bisect(faces: Ints, parent: Ints, middle: Ints, length: Floats) -> tuple[Ints, Ints]:
+    """Cut each face at every edge that has a middle vertex, its longest edge first."""
+    cut = (middle >= 0).any(axis=1)
+    turn = (length[cut].argmax(axis=1)[:, None] + np.arange(3)) % 3
+    a, b, c = np.take_along_axis(faces[cut], turn, axis=1).T
+    ab, bc, ca = np.take_along_axis(middle[cut], turn, axis=1).T
+    pieces, owners = [faces[~cut]], [parent[~cut]]
+    for start, end, between in ((b, c, bc), (c, a, ca)):
+        split = between >= 0
+        pieces.append(np.column_stack([start, np.where(split, between, end), ab]))
+        pieces.append(np.column_stack([between, end, ab])[split])
+        owners += [parent[cut], parent[cut][split]]
+    return np.concatenate(pieces), np.concatenate(owners)
