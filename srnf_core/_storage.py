@@ -64,14 +64,14 @@ def whole_file(path: PathLike) -> Iterator[IO[bytes]]:
         raise SrnfError(f"Cannot write '{path}': {_reason(error)}. Check the folder and its free space.") from error
 
 
-def read_table(path: PathLike) -> list[list[str]]:
-    """The rows of a file with commas, semicolons, tabs or spaces between its cells."""
+def read_table(path: PathLike, *, spaces: bool = True) -> list[list[str]]:
+    """The rows of a file with commas, semicolons, tabs or, if allowed, spaces between its cells."""
     lines = [line for line in decode(read_bytes(path)).split("\n") if line.strip()]
     if lines and lines[0].lower().strip('"').startswith("sep="):
         lines = lines[1:]
     lines = [line for line in lines if not line.startswith("# ")]
     delimiter = max("\t;,", key=lambda mark: sum(mark in line for line in lines))
-    if not any(delimiter in line for line in lines):
+    if spaces and not any(delimiter in line for line in lines):
         delimiter = " "
     try:
         rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
@@ -122,5 +122,5 @@ def read_archive(path: PathLike, kind: str, newest: int) -> Iterator[dict[str, F
         raise SrnfError(f"'{path}' has {kind} format {version}, from a newer release. Update srnf to open it.")
     try:
         yield arrays
-    except (KeyError, ValueError, IndexError, TypeError) as error:
+    except (KeyError, ValueError, IndexError, TypeError, RuntimeError) as error:
         raise SrnfError(damaged) from error

@@ -12,6 +12,7 @@ Result = TypeVar("Result")
 
 # Each thread holds a frame's working arrays, so memory bounds their number on large meshes.
 _VERTICES_IN_FLIGHT = 2_500_000
+_WORTH_A_THREAD = 40_000
 
 
 def core_count() -> int:
@@ -32,3 +33,11 @@ def map_frames(work: Callable[[Item], Result], items: Sequence[Item], vertices: 
             yield result
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def side_by_side(work: Callable[[Item], Result], items: Sequence[Item], vertices: int) -> list[Result]:
+    """`work` on each item, without progress. Threads pay only where the arrays are large."""
+    if core_count() == 1 or vertices < _WORTH_A_THREAD:
+        return [work(item) for item in items]
+    with ThreadPoolExecutor(len(items)) as pool:
+        return list(pool.map(work, items))

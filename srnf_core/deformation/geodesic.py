@@ -4,14 +4,27 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from .._threads import map_frames
-from .._types import Floats
+from .._types import Flags, Floats
 from ..inversion.srnf_map import best_rotation, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows, mesh_srnf
+from ..mesh.followers import loose_followers
 from ..mesh.geometry import fit_similarity, mean_point
 from ..mesh.model import Mesh
 from ..mesh.repair import repair
 from .face_motion import FaceMotion
 from .methods import invert_near
+
+
+def morph_end(mesh: Mesh, matched: Floats, unmatched: Flags) -> Floats:
+    """The matched positions, except that parts with no counterpart ride along instead of flattening."""
+    if not unmatched.any():
+        return matched
+    whole = repair(mesh)
+    body = whole.subset(~unmatched[whole.originals])
+    end, followers = matched.copy(), loose_followers(mesh, whole, body)
+    if followers:
+        end[body.loose] = followers.carry(matched[body.originals], resize=True)
+    return end
 
 
 def geodesic_frames(mesh: Mesh, end: Floats, times: Floats, method: str) -> Floats:

@@ -16,11 +16,13 @@ class Method(NamedTuple):
 
 
 METHODS = {"polar": Method(1.0, 4, 0.03), "straight": Method(0.002, 80, 2e-3)}
+SPHERICAL = "spherical"
 
 
-def check_method(name: str) -> None:
-    if not isinstance(name, str) or name not in METHODS:
-        raise SrnfError(f"There is no method {name!r}. Use 'polar' or 'straight'.")
+def check_method(name: str, *, spherical: bool = False) -> None:
+    names = [*METHODS, SPHERICAL] if spherical else list(METHODS)
+    if not isinstance(name, str) or name not in names:
+        raise SrnfError(f"There is no method {name!r}. Use {' or '.join(map(repr, names))}.")
 
 
 def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str) -> Floats:

@@ -1,5 +1,6 @@
 """One mesh's poses on another (section 3.3)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,7 +10,7 @@ from .._threads import map_frames
 from .._types import Flags, Floats
 from ..inversion.srnf_map import best_rotation, cross, magnitude, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
-from ..mesh.followers import Followers
+from ..mesh.followers import loose_followers
 from ..mesh.geometry import Similarity, fit_similarity, mean_point, signed_volume
 from ..mesh.model import Mesh
 from ..mesh.projection import FacePoints
@@ -41,7 +42,7 @@ class Maps:
     unmatched: Flags  # the target's vertices on parts that the source lacks
 
 
-def transfer_poses(rest: Mesh, poses: Floats, target: Mesh, maps: Maps | None, options: Options) -> Floats:
+def transfer_poses(rest: Mesh, poses: Sequence[Floats], target: Mesh, maps: Maps | None, options: Options) -> Floats:
     """(k, n_target, 3). With no `maps`, the two meshes share their faces."""
     job = _Transfer(rest, poses, target, maps, options)
     results = np.empty((len(poses), *target.vertices.shape))
@@ -56,12 +57,12 @@ def transfer_poses(rest: Mesh, poses: Floats, target: Mesh, maps: Maps | None, o
 class _Transfer:
     """All that the poses of one job share."""
 
-    def __init__(self, rest: Mesh, poses: Floats, target: Mesh, maps: Maps | None, options: Options) -> None:
+    def __init__(self, rest: Mesh, poses: Sequence[Floats], target: Mesh, maps: Maps | None, options: Options) -> None:
         self.target, self.options = target, options
         self.source = source = repair(rest, poses)
         whole = repair(target, () if maps else [rest.vertices, *poses])
         self.surface = surface = whole.subset(~maps.unmatched[whole.originals]) if maps else whole
-        self.followers = _followers(target, whole, surface)
+        self.followers = loose_followers(target, whole, surface)
         onto = maps.onto_source.take(surface.originals) if maps else FacePoints.at_vertices(surface.originals)
         onto = onto.renumbered(source.welded)
         back = maps.onto_target.take(source.originals).renumbered(surface.welded) if maps else None
@@ -167,11 +168,3 @@ def _placement(matched: Floats, surface: Surface, up: Floats | None, *, may_mirr
         if errors[1] < 0.5 * errors[0]:
             return other
     return fit if up is None else levelled(fit, up)
-
-
-def _followers(mesh: Mesh, whole: Surface, body: Surface) -> Followers | None:
-    if not len(body.loose):
-        return None
-    groups = whole.parts[whole.welded]
-    groups[whole.loose] = groups.max() + 1 + np.arange(len(whole.loose))
-    return Followers(mesh.vertices[body.loose], groups[body.loose], body.vertices, body.mass)

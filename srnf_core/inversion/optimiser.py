@@ -4,8 +4,6 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._types import Floats
 from .basis import Basis
 from .srnf_map import inner, misfit_and_gradient
@@ -31,8 +29,9 @@ def invert(
     hold: Linear | None = None,
     first_step: float = 0.4,
     memory: int = 8,
+    enough: float = 1e-28,
 ) -> Descent:
-    """Minimise ‖Q(f) − target‖² + ⟨d, hold(d)⟩ over f = start + d."""
+    """Minimise ‖Q(f) − target‖² + ⟨d, hold(d)⟩ over f = start + d. An energy of `enough` ‖target‖² ends it."""
 
     def objective(coefficients: Floats) -> tuple[float, Floats]:
         energy, pull = misfit_and_gradient(basis.tangents(coefficients), target)
@@ -43,7 +42,7 @@ def invert(
             energy, gradient = energy + inner(offset, force), gradient + 2 * force
         return energy, gradient
 
-    floor = (30 * np.finfo(target.dtype).eps) ** 2 * inner(target, target)
+    floor = enough * inner(target, target)
     return minimise(objective, start, basis.precondition, iterations, tolerance, first_step, memory, floor)
 
 

@@ -5,6 +5,8 @@ from scipy.spatial import cKDTree
 
 from .._types import Floats, Ints
 from .geometry import lengths, nearest_rotation
+from .model import Mesh
+from .repair import Surface
 from .topology import members
 
 _ANCHORS = 48
@@ -45,3 +47,12 @@ class Followers:
             weights = np.ones_like(miss) if resize else 1 / (miss**2 + np.median(miss, axis=1, keepdims=True) ** 2 + 1e-18)
         group = self._groups
         return np.einsum("pi,pij->pj", self._points - start[group, 0], matrix[group]) + end[group, 0]
+
+
+def loose_followers(mesh: Mesh, whole: Surface, body: Surface) -> Followers | None:
+    """The vertices of `mesh` that `body`, a subset of `whole`, leaves out: each part as one, loose vertices singly."""
+    if not len(body.loose):
+        return None
+    groups = whole.parts[whole.welded]
+    groups[whole.loose] = groups.max() + 1 + np.arange(len(whole.loose))
+    return Followers(mesh.vertices[body.loose], groups[body.loose], body.vertices, body.mass)

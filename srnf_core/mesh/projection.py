@@ -78,9 +78,14 @@ class Projector:
     def _keys(self, values: Floats, normals: Floats) -> Floats:
         return np.hstack([values, normals]) if self._normal_weight else values
 
-    def __call__(
-        self, points: Floats, features: Floats | None = None, normals: Floats | None = None, candidates: int = 6
-    ) -> FacePoints:
+    def __call__(self, points: Floats, normals: Floats | None = None, candidates: int = 6) -> FacePoints:
+        faces, weights = self.locate(points, None, normals, candidates)
+        return FacePoints(self.faces[faces], weights)
+
+    def locate(
+        self, points: Floats, features: Floats | None, normals: Floats | None, candidates: int = 4
+    ) -> tuple[Ints, Floats]:
+        """Each point's face, and its barycentric weights there."""
         normals = np.zeros_like(points) if normals is None else self._normal_weight * normals
         keys = self._keys(points if features is None else np.hstack([points, features]), normals)
         faces, weights = np.empty(len(points), np.int64), np.empty((len(points), 3))
@@ -93,7 +98,7 @@ class Projector:
                 cost += np.maximum(-np.einsum("ikj,ij->ik", self._normals[near], normals[chunk]), 0)
             best = np.arange(len(near)), cost.argmin(axis=1)
             faces[chunk], weights[chunk] = near[best], blend[best]
-        return FacePoints(self.faces[faces], weights)
+        return faces, weights
 
 
 def surface_distances(points: Floats, vertices: Floats, faces: Ints) -> Floats:

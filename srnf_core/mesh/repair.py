@@ -53,6 +53,14 @@ class Surface:
         face[self.faces.ravel()] = np.repeat(np.arange(len(self.faces)), 3)
         return face
 
+    def check(self, user_vertices: int) -> None:
+        """For arrays from a file: sparse matrices trust their indices."""
+        count = len(self.vertices)
+        bounds = [(self.originals, user_vertices), (self.neighbours, len(self.faces))]
+        bounds += [(index, count) for index in (self.faces, self.welded, self.slits, self.links)]
+        if len(self.welded) != user_vertices or any(((index < 0) | (index >= bound)).any() for index, bound in bounds):
+            raise ValueError("an index is out of range")
+
     def subset(self, keep: Flags) -> Surface:
         """Some of the parts. The user's vertices on the others become loose."""
         if keep.all():

@@ -1,0 +1,1 @@
+"""The operators, one job to a file."""

@@ -1,0 +1,1 @@
+"""The `srnf` command. Its flags are public; these modules are not."""

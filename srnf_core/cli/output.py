@@ -1,0 +1,37 @@
+"""Where results go."""
+
+import os
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from .._storage import write_arrays
+from .._types import Floats
+from ..errors import SrnfError
+from ..mesh.files import FORMATS, save
+from ..mesh.model import Mesh
+
+
+def protect(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    taken = {os.path.realpath(path) for path in inputs if path}
+    for path in outputs:
+        if path and os.path.realpath(path) in taken:
+            raise SrnfError(f"'{path}' is an input, and would be overwritten. Choose another output.")
+
+
+def shape_paths(out: Path, names: Sequence[str], suffix: str) -> list[Path]:
+    """One .npz, one mesh file or a numbered run of them, or a folder of files with these names."""
+    if out.suffix.lower() == ".npz" or (out.suffix.lower() in FORMATS and len(names) == 1):
+        return [out]
+    if out.suffix.lower() in FORMATS:
+        return [out.with_stem(f"{out.stem}-{number:03}") for number in range(len(names))]
+    if len(set(names)) < len(names):
+        names = [f"{name}-{number:03}" for number, name in enumerate(names)]
+    return [out / f"{name}.{suffix}" for name in names]
+
+
+def write_shapes(paths: list[Path], mesh: Mesh, shapes: Floats) -> None:
+    if paths[0].suffix.lower() == ".npz":
+        write_arrays(paths[0], {"vertices": shapes, "faces": mesh.faces})
+        return
+    for path, shape in zip(paths, shapes, strict=True):
+        save(path, mesh._moved(shape))

@@ -1,0 +1,96 @@
+"""srnf morph, transfer and match."""
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._arguments import checked_count
+from .._deforming import geodesic, transfer
+from .._limits import check_job_size
+from .._matching import register
+from ..mesh.files import FORMATS, format_of, load, save
+from ..mesh.model import Mesh
+from ..registration.correspondence import Correspondence
+from ..registration.landmarks import load_landmarks
+from .output import protect, shape_paths, write_shapes
+
+_LANDMARKS = "a table of vertex pairs, source then target, counted from 0"
+
+
+def add_commands(commands: Any) -> None:
+    about = "the shapes between two meshes, on the first one's vertices"
+    parser = commands.add_parser("morph", help=about, description=f"Write {about}.", epilog="example: srnf morph cat.obj lion.obj --out frames")
+    parser.add_argument("source", type=Path, help="the mesh at time 0")
+    parser.add_argument("target", type=Path, help="the mesh at time 1")
+    when = parser.add_mutually_exclusive_group()
+    when.add_argument("--steps", type=int, default=8, help="even steps from 0 to 1; both ends are written (default 8)")
+    when.add_argument("--times", type=float, nargs="+", metavar="T", help="any times, also outside 0 to 1")
+    _add_shared(parser)
+    parser.set_defaults(run=_morph)
+
+    about = "one mesh's poses on another"
+    example = "example: srnf transfer cat.obj cat-sit.obj cat-run.obj lion.obj --out poses"
+    parser = commands.add_parser("transfer", help=about, description=f"Write {about}.", epilog=example)
+    parser.add_argument("source", type=Path, help="the source at rest")
+    parser.add_argument("poses", type=Path, nargs="+", metavar="pose", help="the source posed, with the same vertices")
+    parser.add_argument("target", type=Path, help="the mesh that takes the poses, in the source's rest pose")
+    parser.add_argument("--strength", type=float, default=1.0, help="how much of each pose arrives (default 1)")
+    _add_shared(parser)
+    parser.set_defaults(run=_transfer)
+
+    about = "a match between two meshes, for --match"
+    parser = commands.add_parser("match", help=about, description=f"Save {about}.", epilog="example: srnf match cat.obj lion.obj --out match.npz")
+    parser.add_argument("source", type=Path, help="one mesh")
+    parser.add_argument("target", type=Path, help="the other")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the match")
+    parser.add_argument("--landmarks", type=Path, metavar="FILE", help=_LANDMARKS)
+    parser.add_argument("--mesh", type=Path, metavar="FILE", help="also write the source, laid on the target")
+    parser.set_defaults(run=_match)
+
+
+def _add_shared(parser: ArgumentParser) -> None:
+    parser.add_argument("--out", type=Path, required=True, help="a folder, a mesh file, or a .npz with 'vertices' and 'faces'")
+    parser.add_argument("--format", choices=[suffix[1:] for suffix in FORMATS], default="obj", help="of the files in a folder (default obj)")
+    methods = "polar keeps the area of bent limbs; straight and spherical are the paper's (default polar)"
+    parser.add_argument("--method", choices=["polar", "straight", "spherical"], default="polar", help=methods)
+    how = parser.add_mutually_exclusive_group()
+    how.add_argument("--match", type=Path, metavar="FILE", help="a match saved by 'srnf match'")
+    how.add_argument("--landmarks", type=Path, metavar="FILE", help=_LANDMARKS)
+
+
+def _matching(options: Namespace, source: Mesh, target: Mesh) -> dict[str, Any]:
+    if options.match:
+        return {"correspondence": Correspondence.load(options.match, source, target)}
+    return {"landmarks": options.landmarks and load_landmarks(options.landmarks)}
+
+
+def _morph(options: Namespace) -> str:
+    source, target = load(options.source), load(options.target)
+    check_job_size(source._label, checked_count(options.steps, "--steps", 1, 100_000) + 1, len(source.vertices))
+    times = options.times or np.linspace(0, 1, options.steps + 1)
+    paths = shape_paths(options.out, [f"morph-{number:03}" for number in range(len(times))], options.format)
+    protect(paths, [options.source, options.target, options.match])
+    write_shapes(paths, source, geodesic(source, target, times, options.method, **_matching(options, source, target)))
+    return f"Wrote {len(times)} frames to {options.out}"
+
+
+def _transfer(options: Namespace) -> str:
+    source, target, poses = load(options.source), load(options.target), [load(path) for path in options.poses]
+    paths = shape_paths(options.out, [f"{options.target.stem}-{path.stem}" for path in options.poses], options.format)
+    protect(paths, [options.source, options.target, options.match, *options.poses])
+    shapes = transfer(source, poses, target, options.method, strength=options.strength, **_matching(options, source, target))
+    write_shapes(paths, target, shapes)
+    return f"Wrote {len(poses)} poses to {options.out}"
+
+
+def _match(options: Namespace) -> str:
+    protect([options.out, options.mesh], [options.source, options.target, options.landmarks])
+    if options.mesh:
+        format_of(options.mesh)
+    match = register(load(options.source), load(options.target), options.landmarks and load_landmarks(options.landmarks))
+    match.save(options.out)
+    if options.mesh:
+        save(options.mesh, match.source._moved(match.points))
+    return f"Wrote {options.out}, with confidence {match.confidence:.2f}"

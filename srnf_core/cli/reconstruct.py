@@ -1,0 +1,53 @@
+"""srnf reconstruct."""
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._progress import stage
+from .._storage import write_arrays
+from ..mesh.files import load
+from ..mesh.geometry import lengths
+from . import plots
+from .output import protect
+
+
+def add_commands(commands: Any) -> None:
+    about = "a surface recovered from its SRNF alone, starting from a sphere"
+    example = "example: srnf reconstruct horse.obj --out horse.npz --picture horse.png"
+    parser = commands.add_parser("reconstruct", help=about, description=f"Write {about}.", epilog=example)
+    parser.add_argument("mesh", type=Path, help="a genus-0 mesh, or an equiangular grid in a .mat or .npy file")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE.npz", help="arrays 'original', 'recovered' and 'energies'")
+    parser.add_argument("--degree", type=int, default=34, help="of the spherical harmonics (default 34)")
+    parser.add_argument("--rows", type=int, help="of the grid, which has twice as many columns (default: to suit the degree)")
+    parser.add_argument("--levels", type=int, default=4, help="wavelet levels; 1 uses the finest SRNF alone (default 4)")
+    parser.add_argument("--picture", type=Path, metavar="FILE.png", help="draw both surfaces and the error (needs the extra 'plots')")
+    parser.set_defaults(run=_reconstruct)
+
+
+def _reconstruct(options: Namespace) -> str:
+    from .._inverting import invert_srnf
+    from .._surfaces import SphericalSurface
+    from ..sphere.equiangular import SUFFIXES
+
+    protect([options.out, options.picture], [options.mesh])
+    if options.picture:
+        plots.check_available()
+    with stage(0, 0.5):
+        if options.mesh.suffix.lower() in SUFFIXES:
+            surface = SphericalSurface.from_equiangular(options.mesh, degree=options.degree, rows=options.rows)
+        else:
+            surface = SphericalSurface.from_mesh(load(options.mesh), degree=options.degree, rows=options.rows)
+    fields = surface.multiresolution_srnf(options.levels)
+    with stage(0.5, 1):
+        result = invert_srnf(fields if options.levels > 1 else fields[0], degree=options.degree)
+    original, recovered = surface.points, result.surface.points
+    recovered = recovered + (original - recovered).mean(axis=(0, 1))
+    errors = lengths(recovered - original) / np.sqrt(np.sum(surface.weights * lengths(fields[-1]) ** 2))
+    write_arrays(options.out, {"original": original, "recovered": recovered, "energies": result.energies})
+    if options.picture:
+        plots.recovery(options.picture, original, recovered, errors, result.energies)
+    state = "converged" if result.converged else "did not converge"
+    return f"Wrote {options.out}: error {errors.mean():.2g} at unit area, energy {result.energies[0]:.2g} to {result.energy:.2g}, {state}"

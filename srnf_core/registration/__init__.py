@@ -1,0 +1,1 @@
+"""Matching two meshes: starts, refinement and the correspondence. Private."""

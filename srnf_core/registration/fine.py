@@ -1,0 +1,151 @@
+"""Fitting one stand-in to another: as rigidly as possible at first, and then as closely."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from .._types import Floats, Ints
+from ..inversion.srnf_map import cross, dot
+from ..mesh.geometry import lengths, sum_rows, unit, vertex_normals
+from ..mesh.operators import differences, factorise
+from .proxy import Proxy
+
+P = dict(nw=0.12, guard=0.3, cw=0.08, mom=0.5, ne=0, smooth=0.1, scale=0.5, inner=2, back=1.0, dead=0.35, sb=4,
+  mid=(.12,.12,.1,.1,.08,.08,.06,.06,.05,.04), fin=(.05,.04,.03,.02), pl=(.03,.02,.012))
+_LANDMARK_WEIGHT = 30.0
+
+
+class Bent(NamedTuple):
+    """Where the source's nodes are, how each is turned, and where on the target's chart each belongs."""
+
+    points: Floats
+    turns: Floats  # (n, 9)
+    chart: Floats
+
+    def refined(self, coarse: Proxy, fine: Proxy, interpolation: sparse.csr_matrix) -> "Bent":
+        turns = interpolation @ self.turns
+        detail = np.einsum("nij,nj->ni", turns.reshape(-1, 3, 3), fine.points - interpolation @ coarse.points)
+        return Bent(interpolation @ self.points + detail, turns, interpolation @ self.chart)
+
+
+class Pins(NamedTuple):
+    """Landmarks: nodes, the landmarks' offsets from them, and where the landmarks must go."""
+
+    nodes: Ints
+    offsets: Floats
+    goals: Floats
+
+
+class Fit:
+    """Non-rigid closest points, both ways. The chart keeps a leg from seizing the one beside it."""
+
+    def __init__(self, source: Proxy, target: Proxy, chart: Floats, bent: Bent, pins: Pins) -> None:
+        self.source, self.target, self._target_chart, self._pins = source, target, chart, pins
+        self.points, self._chart = bent.points, bent.chart
+        self._turns = _orthonormal(np.ascontiguousarray(bent.turns.T).reshape(3, 3, -1))
+        self._target_keys = self._keys(target.points, target.normals, chart, _bulge(target))
+        self._bulge = _bulge(source)
+        self._tree = cKDTree(self._target_keys, balanced_tree=False)
+        self._difference = differences(source.edges, len(source))
+        self._ends = abs(self._difference)
+        self._rest = np.ascontiguousarray((self._difference @ source.points).T)
+        squared = dot(self._rest, self._rest) + 1e-18
+        self._weights = np.clip(self._ends @ source.mass / (3 * squared), 0.02, 10)
+        self._laplacian = (self._difference.T @ sparse.diags(self._weights) @ self._difference).tocsc()
+        self._spread = self._ends.T @ (self._weights * squared) + 1e-30
+        self._scales = np.ones(len(source))
+
+    @staticmethod
+    def _keys(points: Floats, normals: Floats, chart: Floats, bulge: Floats) -> Floats:
+        return np.hstack([points, P["nw"] * normals, P["guard"] * chart, P['cw'] * bulge])
+
+    def run(self, bends: tuple[float, ...], moulds: tuple[float, ...]) -> Bent:
+        for number, reach in enumerate(bends):
+            before = self.points
+            self.bend(reach)
+            if 0 < number < len(bends) - 1:
+                self.points = self.points + P["mom"] * (self.points - before)
+        for reach in moulds:
+            self.mould(reach)
+        return Bent(self.points, np.ascontiguousarray(self._turns.reshape(9, -1).T), self._chart)
+
+    def bend(self, reach: float) -> None:
+        """One step that keeps the source's shape over distances below `reach`."""
+        normals = np.einsum("ijn,nj->ni", self._turns, self.source.normals)
+        weights, force = self._pulls(normals, reach)
+        solve = factorise(self._laplacian + sparse.diags(weights))
+        force += weights[:, None] * self.points
+        for _ in range(P["inner"]):
+            maps = self._ends @ (self._turns * self._scales).reshape(9, -1).T
+            edges = np.einsum("eij,je->ei", maps.reshape(-1, 3, 3), self._rest * (self._weights / 2))
+            self.points = solve(force + self._difference.T @ edges)
+            self._update_turns()
+
+    def mould(self, reach: float) -> None:
+        """One step that forgets the source's shape, and only keeps the move itself smooth."""
+        normals = np.einsum("ijn,nj->ni", self._turns, self.source.normals)
+        weights, force = self._pulls(normals, reach)
+        self.points = self.points + factorise(self._laplacian + sparse.diags(weights))(force)
+        self._update_turns()
+
+    def _pulls(self, normals: Floats, reach: float) -> tuple[Floats, Floats]:
+        source, target, pins = self.source, self.target, self._pins
+        keys = self._keys(self.points, normals, self._chart, self._bulge)
+        forward = self._tree.query(keys, eps=0.5)[1]
+        backward = cKDTree(keys, balanced_tree=False, compact_nodes=False).query(self._target_keys, eps=0.5)[1]
+        own = np.concatenate([np.arange(len(source)), backward])
+        other = np.concatenate([forward, np.arange(len(target))])
+        mass = np.concatenate([source.mass, P["back"] * target.mass]) / (2 * reach**2)
+        pull, normal = target.points[other] - self.points[own], unit(target.normals)[other]
+        # Along the surface, a gap within the spacing of the nodes is no gap.
+        along = pull - normal * np.einsum("ij,ij->i", pull, normal)[:, None]
+        spacing = P["dead"] * np.sqrt(np.concatenate([target.mass[forward], source.mass[backward]]))
+        pull -= along * np.minimum(1, spacing / (lengths(along) + 1e-30))[:, None]
+        weights, force = np.bincount(own, mass), sum_rows(own, mass[:, None] * pull, len(source))
+        seen = sum_rows(own, mass[:, None] * self._target_chart[other], len(source)) / weights[:, None]
+        self._chart = source.blur @ (source.blur @ ((seen + self._chart) / 2))
+        self._facing = sum_rows(own, mass[:, None] * normal, len(source)) / weights[:, None]
+        offsets = np.einsum("ijn,nj->ni", self._turns[:, :, pins.nodes], pins.offsets)
+        np.add.at(weights, pins.nodes, _LANDMARK_WEIGHT)
+        np.add.at(force, pins.nodes, _LANDMARK_WEIGHT * (pins.goals - offsets - self.points[pins.nodes]))
+        return weights, force
+
+    def _update_turns(self) -> None:
+        edges = (self._difference @ self.points).T * self._weights
+        covariance = (self._ends.T @ (edges[:, None] * self._rest).reshape(9, -1).T) / self._spread[:, None]
+        beside = self.source.blur @ self._turns.reshape(9, -1).T
+        facing = P["ne"] * (self._facing[:, :, None] * self.source.normals[:, None]).reshape(-1, 9)
+        self._turns = _turned_towards(self._turns, np.ascontiguousarray((covariance + facing + P["smooth"] * beside).T).reshape(3, 3, -1))
+        scales = np.einsum("kn,nk->n", self._turns.reshape(9, -1), covariance)
+        for _ in range(P["sb"]):
+            scales = self.source.blur @ scales
+        self._scales = np.clip(scales, 0.3, 3) ** P["scale"]
+
+
+def _bulge(proxy: Proxy) -> Floats:
+    """(n, 1): how far each node stands out of the surface around it, which a change of pose mostly keeps."""
+    near = proxy.blur @ proxy.points
+    far = proxy.blur @ (proxy.blur @ (proxy.blur @ near))
+    height = np.einsum("ij,ij->i", near - far, unit(proxy.normals))
+    return np.tanh((height - proxy.mass @ height) / (2 * height.std() + 1e-9))[:, None]
+
+
+def _orthonormal(matrices: Floats) -> Floats:
+    """(3, 3, n) rotations near blends of rotations."""
+    first = matrices[:, 0] + np.array([[1e-9], [0], [0]])
+    first /= np.sqrt(dot(first, first))
+    third = cross(first, matrices[:, 1] + np.array([[0], [1e-9], [1e-9]]))
+    third /= np.sqrt(dot(third, third))
+    return _turned_towards(np.stack([first, cross(third, first), third], axis=1), matrices)
+
+
+def _turned_towards(turns: Floats, matrices: Floats) -> Floats:
+    """Two steps from `turns` towards the rotations nearest to `matrices`, at a tenth of the cost of an SVD."""
+    for _ in range(2):
+        torque = cross(turns, matrices).sum(axis=1)
+        half = (0.7 * torque / (np.abs(dot(turns, matrices).sum(axis=0)) + np.sqrt(dot(torque, torque)) / 2 + 1e-12))[:, None]
+        sideways = cross(half, turns)
+        turns = turns + (sideways + cross(half, sideways)) * (2 / (1 + dot(half, half)))
+    return turns

@@ -1,0 +1,62 @@
+"""Landmark pairs: reading them from a file, and checking them against the two meshes."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._storage import read_table
+from .._types import Ints, PathLike
+from ..errors import SrnfError
+from ..mesh.model import Mesh, numbers
+
+
+def load_landmarks(path: PathLike) -> Ints:
+    """(k, 2) from a table with a pair of vertex numbers on each row, below an optional header."""
+    rows = [[cell for cell in row if cell] for row in read_table(path)]
+    if rows and not any(_is_number(cell) for cell in rows[0]):
+        rows = rows[1:]
+    if not rows:
+        raise SrnfError(f"'{path}' holds no landmarks. Write a pair of vertex numbers on each row.")
+    for row in rows:
+        if len(row) != 2 or not all(map(_is_number, row)):
+            raise SrnfError(f"'{path}' has the row {' '.join(row)[:60]!r}. Write two vertex numbers on each row.")
+    return _whole_numbers([[float(cell) for cell in row] for row in rows], f"'{path}'")
+
+
+def _is_number(cell: str) -> bool:
+    try:
+        float(cell)
+    except ValueError:
+        return False
+    return True
+
+
+def _whole_numbers(values: ArrayLike, label: str) -> Ints:
+    pairs = numbers(values, label)
+    if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or (pairs != np.floor(pairs)).any()):
+        raise SrnfError(f"{label} must hold pairs of whole vertex numbers. Pass a (k, 2) array of them.")
+    return np.clip(pairs, -(2**53), 2**53).astype(np.int64).reshape(-1, 2)
+
+
+def checked_landmarks(landmarks: ArrayLike | None, source: Mesh, target: Mesh) -> Ints:
+    pairs = _whole_numbers([] if landmarks is None else landmarks, "'landmarks'")
+    for column, mesh in zip(pairs.T, (source, target), strict=True):
+        outside = np.flatnonzero((column < 0) | (column >= len(mesh.vertices)))
+        if len(outside):
+            raise SrnfError(
+                f"Landmark {outside[0] + 1} is out of range: it names vertex {column[outside[0]]} of {mesh._label}, "
+                f"whose vertices count from 0 to {len(mesh.vertices) - 1}. Correct or remove it."
+            )
+    return pairs
+
+
+def check_agreement(pairs: Ints, source: Mesh, target: Mesh) -> None:
+    """`pairs` are welded numbers, so the copies of a vertex along a seam count as one."""
+    for side, mesh in enumerate((source, target)):
+        first_use: dict[int, int] = {}
+        for row, vertex in enumerate(pairs[:, side].tolist()):
+            earlier = first_use.setdefault(vertex, row)
+            if pairs[earlier, 1 - side] != pairs[row, 1 - side]:
+                raise SrnfError(
+                    f"Landmarks {earlier + 1} and {row + 1} contradict each other: they pair one point of "
+                    f"{mesh._label} with two different points. Remove one of them."
+                )

@@ -1,0 +1,1 @@
+"""Grids, harmonics, wavelets, parameterisation and warps of the sphere. Private."""

@@ -1,0 +1,42 @@
+"""A mesh as one closed surface of genus 0, or the reason why it is none."""
+
+import numpy as np
+
+from .._types import Floats, Ints
+from ..errors import SrnfError
+from ..mesh.geometry import face_areas, sum_rows
+from ..mesh.repair import Surface
+from ..mesh.topology import components, half_edges, twin_half_edges
+
+_LARGEST_HOLE = 0.2  # of the area
+_REMEDY = "Repair the mesh, or use the method 'polar', which takes any mesh."
+
+
+def closed_sphere(surface: Surface, label: str) -> tuple[Floats, Ints]:
+    """The surface's vertices and faces, followed by a cap on each hole."""
+    if parts := int(surface.parts.max()):
+        raise SrnfError(f"{label} has {parts + 1} separate parts, and a sphere map needs one. {_REMEDY}")
+    vertices, faces = _capped(surface.vertices, surface.faces)
+    areas = face_areas(vertices, faces)
+    if areas[len(surface.faces) :].sum() > _LARGEST_HOLE * areas.sum():
+        raise SrnfError(f"{label} has holes too large to close. {_REMEDY}")
+    twins, _ = twin_half_edges(faces)
+    # Twin half-edges run opposite ways, so one's start and the other's end are corners at one vertex.
+    ends = twins - twins % 3 + (twins + 1) % 3
+    corners = np.concatenate([np.column_stack([twins[:, side], ends[:, 1 - side]]) for side in (0, 1)])
+    is_surface = twins.size == faces.size and np.array_equal(*faces.ravel()[corners].T)
+    if not is_surface or components(corners, faces.size).max() + 1 != len(vertices):
+        raise SrnfError(f"{label} has non-manifold edges or vertices. {_REMEDY}")
+    if genus := (2 - len(vertices) + len(faces) // 2) // 2:
+        raise SrnfError(f"{label} has genus {genus}: it has handles, and a sphere has none. {_REMEDY}")
+    return vertices, faces
+
+
+def _capped(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
+    rim = half_edges(faces)[twin_half_edges(faces)[1]]
+    if not len(rim):
+        return vertices, faces
+    hole = np.unique(components(rim, len(vertices))[rim[:, 0]], return_inverse=True)[1]
+    centres = sum_rows(hole, vertices[rim[:, 0]], hole.max() + 1) / np.bincount(hole)[:, None]
+    caps = np.column_stack([rim[:, ::-1], len(vertices) + hole])
+    return np.concatenate([vertices, centres]), np.concatenate([faces, caps])

@@ -1,0 +1,50 @@
+"""To and from pyshtools, which is an extra."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._extras import extra
+from .._storage import read_bytes, whole_file
+from .._types import Floats
+from ..errors import SrnfError
+from ..mesh.model import numbers
+
+_CONVENTION = {"normalization": "ortho", "csphase": 1}
+
+
+def _three(items: Any) -> list[Any]:
+    if not isinstance(items, list | tuple) or len(items) != 3:
+        raise SrnfError("A surface has three sets of coefficients. Pass a list of three: for x, y and z.")
+    return list(items)
+
+
+def to_shcoeffs(coefficients: Floats, files: Any) -> list[Any]:
+    make = extra("pyshtools", "shtools").SHCoeffs.from_array
+    sets = [make(array.copy(), **_CONVENTION) for array in coefficients.transpose(2, 1, 3, 0)]
+    for coordinate, path in zip(sets, [] if files is None else _three(files), strict=False):
+        with tempfile.TemporaryDirectory() as folder, whole_file(path) as file:
+            coordinate.to_file(str(Path(folder, "draft.txt")))
+            file.write(Path(folder, "draft.txt").read_bytes())
+    return sets
+
+
+def from_shcoeffs(coordinates: Any) -> Floats:
+    kind = extra("pyshtools", "shtools").SHCoeffs
+    sets = [item if isinstance(item, kind) else _read(kind, item) for item in _three(coordinates)]
+    degree = max(each.lmax for each in sets)
+    arrays = [each.convert(kind="real", lmax=degree, **_CONVENTION).coeffs for each in sets]
+    return np.ascontiguousarray(numbers(arrays, "The coefficients").transpose(3, 1, 0, 2))
+
+
+def _read(kind: Any, path: Any) -> Any:
+    # Read by us, since pyshtools would download a name that looks like an address.
+    data = read_bytes(path)
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "copy.txt").write_bytes(data)
+        try:
+            return kind.from_file(str(Path(folder, "copy.txt")), **_CONVENTION)
+        except (ValueError, RuntimeError, IndexError, OSError) as error:
+            raise SrnfError(f"'{path}' is not a file of coefficients. Write it with to_pyshtools.") from error

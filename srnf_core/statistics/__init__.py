@@ -1,0 +1,1 @@
+"""Means, PCA, sampling, distances and classifiers. Private."""

@@ -1,0 +1,1 @@
+"""The process that does the work of the Blender add-on. Private."""
