@@ -31,8 +31,20 @@ def this_platform() -> str:
 def _wheel(name: str, python: str) -> Path:
     folder = ROOT / ".cache" / "wheels" / f"{name}-{python}-{_SCIPY[python]}"
     if not any(folder.glob("*.whl")):
-        command = [sys.executable, "-m", "pip", "download", f"scipy=={_SCIPY[python]}", "--no-deps", "--only-binary=:all:"]
-        command += [f"--python-version={python}", f"--dest={folder}", *(f"--platform={tag}" for tag in PLATFORMS[name][0])]
+        command = [
+            sys.executable,
+            "-m",
+            "pip",
+            "download",
+            f"scipy=={_SCIPY[python]}",
+            "--no-deps",
+            "--only-binary=:all:",
+        ]
+        command += [
+            f"--python-version={python}",
+            f"--dest={folder}",
+            *(f"--platform={tag}" for tag in PLATFORMS[name][0]),
+        ]
         result = subprocess.run(command, capture_output=True, text=True)
         if result.returncode:
             sys.exit(f"pip could not fetch scipy for {name}:\n{result.stderr[-2000:]}")
@@ -45,7 +57,12 @@ def build(name: str, out: Path) -> Path:
     added = f"platforms = {json.dumps([name])}\nwheels = {json.dumps([f'./wheels/{wheel.name}' for wheel in wheels])}\n"
     path = out / f"srnf-{tomllib.loads(manifest)['version']}-{name}.zip"
     draft = path.with_suffix(".part")
-    sources = [ROOT / "__init__.py", ROOT / "LICENSE", *ROOT.glob("srnf_addon/**/*.py"), *ROOT.glob("srnf_core/**/*.py")]
+    sources = [
+        ROOT / "__init__.py",
+        ROOT / "LICENSE",
+        *ROOT.glob("srnf_addon/**/*.py"),
+        *ROOT.glob("srnf_core/**/*.py"),
+    ]
     out.mkdir(parents=True, exist_ok=True)
     try:
         with zipfile.ZipFile(draft, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive:
@@ -67,7 +84,9 @@ def validator() -> Path | None:
     spec = None if "bpy" in sys.modules else importlib.util.find_spec("bpy")
     folders = [Path(folder) for folder in (spec.submodule_search_locations or [])] if spec else []
     folders += sorted(ROOT.glob(".venv/blender-*/[Ll]ib/**/site-packages/bpy"))
-    return next((path for folder in folders for path in folder.glob("*/scripts/addons_core/bl_pkg/cli/blender_ext.py")), None)
+    return next(
+        (path for folder in folders for path in folder.glob("*/scripts/addons_core/bl_pkg/cli/blender_ext.py")), None
+    )
 
 
 def main() -> None:

@@ -49,11 +49,25 @@ def skeleton(build: Build) -> list[Bone]:
         Bone("body", "", (0, half, back), (0, -half, back), (0.92 * build.girth, build.girth)),
         Bone("neck", "body", (0, -half, back + 0.05), head, (0.65 * build.girth, 0.6 * build.head)),
         Bone("head", "neck", head, (0, head[1] - 1.5 * build.head, head[2] - 0.07), (build.head, 0.45 * build.head)),
-        Bone("tail", "body", (0, half + 0.6 * build.girth, back + 0.1), (0, half + 0.2 + build.tail, back + 0.25), (0.08, 0.06)),
+        Bone(
+            "tail",
+            "body",
+            (0, half + 0.6 * build.girth, back + 0.1),
+            (0, half + 0.2 + build.tail, back + 0.25),
+            (0.08, 0.06),
+        ),
     ]
     for side, sign in (("left", 1), ("right", -1)):
         x, top = sign * (0.5 * build.girth + 0.08), head[2] + 0.8 * build.head
-        bones.append(Bone(f"ear-{side}", "head", (sign * 0.6 * build.head, head[1], top - 0.05), (sign * build.head, head[1] + 0.03, top + build.ears), (0.07, 0.05)))
+        bones.append(
+            Bone(
+                f"ear-{side}",
+                "head",
+                (sign * 0.6 * build.head, head[1], top - 0.05),
+                (sign * build.head, head[1] + 0.03, top + build.ears),
+                (0.07, 0.05),
+            )
+        )
         for end, y, bend in (("front", -half + 0.05, -0.03), ("back", half - 0.03, 0.1)):
             leg, knee, ankle = f"{end}-{side}", (x, y + bend, 0.5 * build.legs), (x, y + 0.03, 0.09)
             bones.append(Bone(f"thigh-{leg}", "body", (x, y, back - 0.05), knee, (1.3 * limb, 0.85 * limb)))
@@ -93,7 +107,10 @@ def character(build: Build, cell: float = 0.04) -> tuple[Array, Array]:
     points, faces = nodes.reshape(-1, 3)[used] + cell / 2, faces.reshape(-1, 4)
     for _ in range(3):
         centres = np.repeat(points[faces].mean(axis=1), 4, axis=0)
-        points = np.column_stack([np.bincount(faces.ravel(), part) for part in centres.T]) / np.bincount(faces.ravel())[:, None]
+        points = (
+            np.column_stack([np.bincount(faces.ravel(), part) for part in centres.T])
+            / np.bincount(faces.ravel())[:, None]
+        )
         value = _field(bones, points)
         slope = np.column_stack([_field(bones, points + 1e-4 * axis) - value for axis in np.eye(3)]) / 1e-4
         points -= slope * (value / np.maximum((slope**2).sum(axis=1), 0.25))[:, None]

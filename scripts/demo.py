@@ -28,8 +28,9 @@ def _options() -> argparse.Namespace:
 
 def _cast(options: argparse.Namespace) -> tuple[Any, Any]:
     """The source, with each pose as a key, and the target beside it."""
-    import characters
     import numpy as np
+
+    import characters
     from staging import add_key, add_object
 
     if options.files:
@@ -43,13 +44,19 @@ def _cast(options: argparse.Namespace) -> tuple[Any, Any]:
         poses = {path.stem: points for path, (points, _) in zip(options.files[2:], meshes[2:], strict=True)}
     else:
         meshes = [characters.character(characters.HOUND, 0.036), characters.character(characters.BEAR, 0.03)]
-        poses = {name: characters.posed(characters.HOUND, meshes[0][0], pose) for name, pose in characters.POSES.items()}
+        poses = {
+            name: characters.posed(characters.HOUND, meshes[0][0], pose) for name, pose in characters.POSES.items()
+        }
     source = add_object("Source", *meshes[0])
     for name, points in poses.items():
         if points.shape != meshes[0][0].shape:
-            raise RuntimeError(f"The pose '{name}' has another vertex count than the source. Export it with the same vertices.")
+            raise RuntimeError(
+                f"The pose '{name}' has another vertex count than the source. Export it with the same vertices."
+            )
         add_key(source, name, points)
-    return source, add_object("Target", *meshes[1], (0.8 * max(np.ptp(points, axis=0).max() for points, _ in meshes), 0, 0))
+    return source, add_object(
+        "Target", *meshes[1], (0.8 * max(np.ptp(points, axis=0).max() for points, _ in meshes), 0, 0)
+    )
 
 
 def _play(bpy: Any, options: argparse.Namespace) -> None:
@@ -63,16 +70,34 @@ def _play(bpy: Any, options: argparse.Namespace) -> None:
     rows: list[Any] = [("Morph to another topology, with no landmarks", _ORANGE, [(points, faces) for points in morph])]
     if poses:
         names = [key.name for key in source.data.shape_keys.key_blocks[1 : len(poses)]]
-        bpy.ops.srnf.transfer(source=source.name, target=target.name, what="SHAPE_KEYS", key_names=[{"name": name} for name in names])
+        bpy.ops.srnf.transfer(
+            source=source.name, target=target.name, what="SHAPE_KEYS", key_names=[{"name": name} for name in names]
+        )
         taken = [coordinates(key.data) for key in target.data.shape_keys.key_blocks]
-        shapes = [shape for number in (1, 2)[: len(names)] for shape in ((poses[number], faces), (taken[number], target_faces))]
-        rows.append(("Transfer: the target at rest, then each pose of the source and of the target", _BLUE, [(taken[0], target_faces), *shapes]))
+        shapes = [
+            shape
+            for number in (1, 2)[: len(names)]
+            for shape in ((poses[number], faces), (taken[number], target_faces))
+        ]
+        rows.append(
+            (
+                "Transfer: the target at rest, then each pose of the source and of the target",
+                _BLUE,
+                [(taken[0], target_faces), *shapes],
+            )
+        )
     end = poses[1] if poses else morph[-1]
     bent = add_object("Along a key", rest, faces, -target.location)
     add_key(bent, "End", end)
     bpy.ops.srnf.morph(source=bent.name, shape_key="End")
     rows.append(("Morph along one shape key", _ORANGE, [(shown(bent, frame), faces) for frame in _FRAMES]))
-    rows.append(("The same key as Blender blends it", _GREY, [(rest + (frame - 1) / 24 * (end - rest), faces) for frame in _FRAMES]))
+    rows.append(
+        (
+            "The same key as Blender blends it",
+            _GREY,
+            [(rest + (frame - 1) / 24 * (end - rest), faces) for frame in _FRAMES],
+        )
+    )
     options.out.mkdir(parents=True, exist_ok=True)
     bpy.context.scene.frame_end = _FRAMES[-1]
     bpy.context.scene.frame_set(1)

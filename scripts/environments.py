@@ -37,7 +37,11 @@ def find_python(version: str) -> str | None:
     if sys.version.startswith(f"{version}."):
         return sys.executable
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-    commands = [[str(path)] for path in (shutil.which(f"python{version}"), *pyenv.glob(f"versions/{version}.*/bin/python")) if path]
+    commands = [
+        [str(path)]
+        for path in (shutil.which(f"python{version}"), *pyenv.glob(f"versions/{version}.*/bin/python"))
+        if path
+    ]
     for command in commands + ([["py", f"-{version}"]] if shutil.which("py") else []):
         found = subprocess.run([*command, "-c", "import sys; print(sys.executable)"], capture_output=True, text=True)
         if found.returncode == 0:

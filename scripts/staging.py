@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from characters import Array
 
 
@@ -55,13 +56,21 @@ def polygons(obj: Any) -> list[list[int]]:
     return [list(polygon.vertices) for polygon in _evaluated(obj).data.polygons]
 
 
-def render_sheet(path: Path, rows: list[tuple[str, tuple[float, ...], list[tuple[Array, Any]]]], turn: float = 55) -> None:
+def render_sheet(
+    path: Path, rows: list[tuple[str, tuple[float, ...], list[tuple[Array, Any]]]], turn: float = 55
+) -> None:
     """Each row has a caption, a colour, and meshes that stand on z. A scene of its own is made and removed."""
     bpy = _bpy()
     scene, made = bpy.data.scenes.new("Sheet"), []
     cosine, sine, (lean_cosine, lean_sine) = np.cos(np.radians(turn)), np.sin(np.radians(turn)), (0.97, 0.243)
-    view = np.array([[1, 0, 0], [0, lean_sine, lean_cosine], [0, -lean_cosine, lean_sine]]) @ [[cosine, sine, 0], [-sine, cosine, 0], [0, 0, 1]]
-    width, height = 1.08 * np.max([np.ptp(points @ view.T, axis=0)[:2] for *_, row in rows for points, _ in row], axis=0)
+    view = np.array([[1, 0, 0], [0, lean_sine, lean_cosine], [0, -lean_cosine, lean_sine]]) @ [
+        [cosine, sine, 0],
+        [-sine, cosine, 0],
+        [0, 0, 1],
+    ]
+    width, height = 1.08 * np.max(
+        [np.ptp(points @ view.T, axis=0)[:2] for *_, row in rows for points, _ in row], axis=0
+    )
     columns, pitch = max(len(row) for *_, row in rows), height + 0.14 * width
 
     def place(obj: Any, x: float, y: float, colour: tuple[float, ...]) -> None:
@@ -84,7 +93,11 @@ def render_sheet(path: Path, rows: list[tuple[str, tuple[float, ...], list[tuple
     camera.data.type, camera.data.sensor_fit, camera.data.ortho_scale = "ORTHO", "HORIZONTAL", columns * width
     scene.world = bpy.data.worlds.new("Paper")
     scene.world.color, scene.view_settings.view_transform = (1, 1, 1), "Standard"
-    scene.render.engine, scene.display.shading.color_type, scene.render.dither_intensity = "BLENDER_WORKBENCH", "OBJECT", 0
+    scene.render.engine, scene.display.shading.color_type, scene.render.dither_intensity = (
+        "BLENDER_WORKBENCH",
+        "OBJECT",
+        0,
+    )
     scene.render.resolution_x, scene.render.resolution_y = 1400, round(1400 * len(rows) * pitch / (columns * width))
     scene.render.image_settings.color_mode, scene.render.image_settings.compression = "RGB", 100
     bpy.ops.render.render(scene=scene.name)

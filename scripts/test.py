@@ -19,7 +19,9 @@ _TIME_LIMIT = 720
 def _run(title: str, command: list[str], folder: Path = ROOT, **variables: str) -> bool:
     settings = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **variables}
     try:
-        result = subprocess.run(command, cwd=folder, env=settings, capture_output=True, text=True, errors="replace", timeout=_TIME_LIMIT)
+        result = subprocess.run(
+            command, cwd=folder, env=settings, capture_output=True, text=True, errors="replace", timeout=_TIME_LIMIT
+        )
     except subprocess.TimeoutExpired:
         print(f"--- {title}: no end after {_TIME_LIMIT} s", flush=True)
         return False
@@ -58,9 +60,20 @@ def main() -> int:
         build(this_platform(), Path(scratch))  # fetches the wheels once, before the runs that need them
         core = pending.result()
         runs = [pool.submit(_pytest, "core, on the newest numpy and scipy", core, "tests/core")]
-        runs += [pool.submit(_pytest, f"add-on, on Blender {version}", python, "tests/addon") for version, python in blenders.items()]
+        runs += [
+            pool.submit(_pytest, f"add-on, on Blender {version}", python, "tests/addon")
+            for version, python in blenders.items()
+        ]
         if "4.2" in blenders:
-            runs.append(pool.submit(_pytest, "core, on the oldest numpy and scipy", blenders["4.2"], "tests/core", "--ignore=tests/core/extras"))
+            runs.append(
+                pool.submit(
+                    _pytest,
+                    "core, on the oldest numpy and scipy",
+                    blenders["4.2"],
+                    "tests/core",
+                    "--ignore=tests/core/extras",
+                )
+            )
         passed = _lint(core) & all([run.result() for run in runs])  # noqa: C419
     print("Everything passed." if passed else "Something failed; see above.")
     return not passed

@@ -38,7 +38,9 @@ def unshare(keys: Any) -> None:
         data = block.animation_data
         return data and data.action and (data.action, getattr(data, "action_slot_handle", 0))
 
-    if channel(keys) and any(other != keys and other.users and channel(other) == channel(keys) for other in bpy.data.shape_keys):
+    if channel(keys) and any(
+        other != keys and other.users and channel(other) == channel(keys) for other in bpy.data.shape_keys
+    ):
         keys.animation_data.action = keys.animation_data.action.copy()
 
 
@@ -54,7 +56,11 @@ def drop_empty_action(block: Any) -> None:
     action = block.animation_data and block.animation_data.action
     if action and action.users == 1:
         layers = getattr(action, "layers", None)
-        bags = [action] if layers is None else [bag for layer in layers for strip in layer.strips for bag in strip.channelbags]
+        bags = (
+            [action]
+            if layers is None
+            else [bag for layer in layers for strip in layer.strips for bag in strip.channelbags]
+        )
         if not any(len(bag.fcurves) for bag in bags):
             bpy.data.actions.remove(action)
 

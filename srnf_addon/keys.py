@@ -28,13 +28,17 @@ def _record(obj: Object) -> dict[str, Any]:
 def ours(obj: Object, kind: str | None = None) -> list[Any]:
     """The keys of one kind of job, or of all. A key that the artist renamed is theirs."""
     kinds, blocks = _record(obj)["keys"], obj.data.shape_keys.key_blocks if obj.data.shape_keys else []
-    return [key for key in blocks if key.name in kinds and key.interpolation == _MARK and kind in (None, kinds[key.name])]
+    return [
+        key for key in blocks if key.name in kinds and key.interpolation == _MARK and kind in (None, kinds[key.name])
+    ]
 
 
 def check_unlocked(obj: Object, keys: list[Any]) -> None:
     for key in keys:
         if key.lock_shape:
-            raise SrnfError(f"The shape key '{key.name}' of '{obj.name}' is locked. Unlock it, or rename it to keep it.")
+            raise SrnfError(
+                f"The shape key '{key.name}' of '{obj.name}' is locked. Unlock it, or rename it to keep it."
+            )
 
 
 def make_single_user(obj: Object) -> list[str]:

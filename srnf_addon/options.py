@@ -30,14 +30,23 @@ class Method:
 
 
 class Morph(Method):
-    steps: _defined(IntProperty, "Steps", "Shape keys to each target; more follow the curve closer", default=8, min=1, max=1000)
-    frame_start: _defined(IntProperty, "Start", "The frame where the morph begins", default=1, min=-_LAST_FRAME, max=_LAST_FRAME)
-    frame_end: _defined(IntProperty, "End", "The frame where the morph ends", default=25, min=-_LAST_FRAME, max=_LAST_FRAME)
+    steps: _defined(
+        IntProperty, "Steps", "Shape keys to each target; more follow the curve closer", default=8, min=1, max=1000
+    )
+    frame_start: _defined(
+        IntProperty, "Start", "The frame where the morph begins", default=1, min=-_LAST_FRAME, max=_LAST_FRAME
+    )
+    frame_end: _defined(
+        IntProperty, "End", "The frame where the morph ends", default=25, min=-_LAST_FRAME, max=_LAST_FRAME
+    )
     control: _defined(
         EnumProperty,
         "Control",
         "What plays the morph",
-        items=[("KEYFRAMES", "Keyframes", "Play over a frame range"), ("SLIDER", "Slider", "Follow one slider from 0 to 1")],
+        items=[
+            ("KEYFRAMES", "Keyframes", "Play over a frame range"),
+            ("SLIDER", "Slider", "Follow one slider from 0 to 1"),
+        ],
     )
     easing: _defined(
         EnumProperty,
@@ -66,7 +75,9 @@ class Transfer(Method):
             ("ANIMATION", "Animation", "A range of frames, as keyframed shape keys"),
         ],
     )
-    strength: _defined(FloatProperty, "Strength", "How much of the motion arrives", default=1, min=-10, max=10, soft_min=0, soft_max=2)
+    strength: _defined(
+        FloatProperty, "Strength", "How much of the motion arrives", default=1, min=-10, max=10, soft_min=0, soft_max=2
+    )
     mask: _defined(StringProperty, "Mask", "A vertex group of the target that scales the effect")
     pin: _defined(StringProperty, "Pin", "A vertex group of the target that stays put")
     to_selected: _defined(BoolProperty, "To All Selected", "Every selected mesh but the source is a target")
@@ -82,8 +93,12 @@ class Transfer(Method):
             ("LINK", "Follow Source", "Drive them by the source's sliders"),
         ],
     )
-    frame_start: _defined(IntProperty, "Start", "The first frame; if unset, the scene's", default=1, min=-_LAST_FRAME, max=_LAST_FRAME)
-    frame_end: _defined(IntProperty, "End", "The last frame; if unset, the scene's", default=25, min=-_LAST_FRAME, max=_LAST_FRAME)
+    frame_start: _defined(
+        IntProperty, "Start", "The first frame; if unset, the scene's", default=1, min=-_LAST_FRAME, max=_LAST_FRAME
+    )
+    frame_end: _defined(
+        IntProperty, "End", "The last frame; if unset, the scene's", default=25, min=-_LAST_FRAME, max=_LAST_FRAME
+    )
     frame_step: _defined(IntProperty, "Step", "Frames from one key to the next", default=1, min=1)
 
 

@@ -6,7 +6,14 @@ from typing import Any
 
 import bpy
 import numpy as np
-from bpy.props import CollectionProperty, FloatProperty, FloatVectorProperty, IntProperty, PointerProperty, StringProperty
+from bpy.props import (
+    CollectionProperty,
+    FloatProperty,
+    FloatVectorProperty,
+    IntProperty,
+    PointerProperty,
+    StringProperty,
+)
 
 from ..srnf_core._types import Floats, Ints
 from ..srnf_core.errors import SrnfError
@@ -54,7 +61,9 @@ class Pair:
 
     def __init__(self, source: Object, target: Object) -> None:
         self.source, self.target = source, target
-        self._stored = next((pair for pair in scene().srnf.pairs if {pair.first, pair.second} == {source, target}), None)
+        self._stored = next(
+            (pair for pair in scene().srnf.pairs if {pair.first, pair.second} == {source, target}), None
+        )
         self._flipped = self._stored is not None and self._stored.first != source
 
     def check_version(self) -> None:

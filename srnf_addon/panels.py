@@ -66,7 +66,9 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
             layout.progress(factor=fraction, text=f"{label} (Esc cancels)")
         for obj in dict.fromkeys(pair):
             if obj and keys.RECORD in obj.data:
-                layout.operator("srnf.remove_result", text=f"Remove Result from {obj.name}", icon="TRASH", translate=False).object = obj.name
+                layout.operator(
+                    "srnf.remove_result", text=f"Remove Result from {obj.name}", icon="TRASH", translate=False
+                ).object = obj.name
 
 
 class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
@@ -75,7 +77,13 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
     def draw(self, context: Any) -> None:
         layout, settings, source = self.layout, context.scene.srnf.morph, objects.panel_pair()[0]
         layout.prop(settings, "control", expand=True)
-        _fields(layout, settings, *(("frame_start", "frame_end") if settings.control == "KEYFRAMES" else ()), "steps", "easing")
+        _fields(
+            layout,
+            settings,
+            *(("frame_start", "frame_end") if settings.control == "KEYFRAMES" else ()),
+            "steps",
+            "easing",
+        )
         has_keys = source and source.data.shape_keys
         header, more = layout.panel("srnf_morph_more", default_closed=True)
         header.label(text="Advanced")
@@ -86,7 +94,9 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
             _name_list(more, settings, "via", (context.scene, "objects"), "Pass Through a Mesh")
         along = settings.shape_key if has_keys else ""
         text = f"Morph Along {along}" if along else "Morph"
-        _button(layout, "srnf.morph", settings, leave_out=() if along else ("shape_key",), text=text, icon="SHAPEKEY_DATA")
+        _button(
+            layout, "srnf.morph", settings, leave_out=() if along else ("shape_key",), text=text, icon="SHAPEKEY_DATA"
+        )
         if source and keys.SLIDER in source:
             layout.prop(source, keys.SLIDER_PATH, text="Morph", slider=True)
 

@@ -61,7 +61,9 @@ def basis(obj: Object) -> Arrays:
 
 def fingerprint(obj: Object) -> str:
     points, polygons = basis_points(obj), _polygons(obj.data)
-    return hashlib.sha1(b"".join(part.astype("<" + part.dtype.kind + "4").tobytes() for part in (points, *polygons))).hexdigest()
+    return hashlib.sha1(
+        b"".join(part.astype("<" + part.dtype.kind + "4").tobytes() for part in (points, *polygons))
+    ).hexdigest()
 
 
 def same_faces(first: Object, second: Object) -> bool:

@@ -26,8 +26,12 @@ class SRNF_PG_group(options.Group, options.Modes, options.Variations, bpy.types.
 
 
 class SRNF_PG_scene(options.Sphere, options.Mirror, bpy.types.PropertyGroup):
-    source: PointerProperty(type=bpy.types.Object, name="Source", description="Morphs, or gives its poses", poll=_is_mesh)
-    target: PointerProperty(type=bpy.types.Object, name="Target", description="Is morphed into, or takes the poses", poll=_is_mesh)
+    source: PointerProperty(
+        type=bpy.types.Object, name="Source", description="Morphs, or gives its poses", poll=_is_mesh
+    )
+    target: PointerProperty(
+        type=bpy.types.Object, name="Target", description="Is morphed into, or takes the poses", poll=_is_mesh
+    )
     morph: PointerProperty(type=SRNF_PG_morph)
     transfer: PointerProperty(type=SRNF_PG_transfer)
     group: PointerProperty(type=SRNF_PG_group)
@@ -41,7 +45,9 @@ _types: Any = bpy.types
 
 def attach() -> None:
     _types.Scene.srnf = PointerProperty(type=SRNF_PG_scene)
-    _types.Object.srnf_weight = FloatProperty(name="Weight", description="This mesh's share in a blend", default=1, soft_min=0, soft_max=1)
+    _types.Object.srnf_weight = FloatProperty(
+        name="Weight", description="This mesh's share in a blend", default=1, soft_min=0, soft_max=1
+    )
 
 
 def detach() -> None:

@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from ._classifying import GaussianClassifier, NearestNeighbourClassifier, distance_matrix, leave_one_out
+    from ._deforming import geodesic, shoot, transfer, transport
     from ._inverting import PCABasis, invert_srnf, invert_star_shaped
+    from ._matching import register
     from ._modelling import ShapeModel, blend, karcher_mean, random_characters
     from ._surfaces import SphericalSurface, parameterise
-    from ._deforming import geodesic, shoot, transfer, transport
-    from ._matching import register
     from .errors import SrnfError, SrnfWarning
     from .mesh.files import load, save
     from .mesh.model import Mesh
@@ -20,10 +20,10 @@ __version__ = "1.0.0"
 
 # Each name is imported on first use, so Blender's own process never loads scipy and a job loads only its part.
 _HOMES = {
-    '._classifying': ('GaussianClassifier', 'NearestNeighbourClassifier', 'distance_matrix', 'leave_one_out'),
-    '._inverting': ('PCABasis', 'invert_srnf', 'invert_star_shaped'),
-    '._modelling': ('ShapeModel', 'blend', 'karcher_mean', 'random_characters'),
-    '._surfaces': ('SphericalSurface', 'parameterise'),
+    "._classifying": ("GaussianClassifier", "NearestNeighbourClassifier", "distance_matrix", "leave_one_out"),
+    "._inverting": ("PCABasis", "invert_srnf", "invert_star_shaped"),
+    "._modelling": ("ShapeModel", "blend", "karcher_mean", "random_characters"),
+    "._surfaces": ("SphericalSurface", "parameterise"),
     "._deforming": ("geodesic", "shoot", "transfer", "transport"),
     "._matching": ("register",),
     ".errors": ("SrnfError", "SrnfWarning"),

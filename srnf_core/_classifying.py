@@ -21,7 +21,9 @@ from .statistics.classifiers import ClassGaussians, nearest_vote
 from .statistics.distances import pair_distances
 
 
-def distance_matrix(meshes: Sequence[Mesh], *, executor: Executor | None = None, cache: PathLike | None = None) -> Floats:
+def distance_matrix(
+    meshes: Sequence[Mesh], *, executor: Executor | None = None, cache: PathLike | None = None
+) -> Floats:
     """(k, k) elastic distances, blind to position, rotation, size and meshing.
 
     The work goes to `executor`, or to local processes. With a `cache` folder, an interrupted run resumes.
@@ -36,7 +38,9 @@ def distance_matrix(meshes: Sequence[Mesh], *, executor: Executor | None = None,
 def _distances(values: Any, columns: int | None = None) -> Floats:
     matrix = numbers(values, "'X'")
     if matrix.ndim != 2 or matrix.shape[1] != (len(matrix) if columns is None else columns) or (matrix < 0).any():
-        raise SrnfError(f"'X' has shape {matrix.shape}. Pass distances from each shape to each of those that are fitted.")
+        raise SrnfError(
+            f"'X' has shape {matrix.shape}. Pass distances from each shape to each of those that are fitted."
+        )
     return matrix
 
 
@@ -130,7 +134,9 @@ class GaussianClassifier(_Classifier):
         if checked_factor(self.shrinkage, "shrinkage") <= 0:
             raise SrnfError("'shrinkage' must be above 0. Pass, say, 0.05.")
         assert distances is not None
-        self._gaussians = ClassGaussians(distances, codes, checked_count(self.n_components, "n_components"), self.shrinkage)
+        self._gaussians = ClassGaussians(
+            distances, codes, checked_count(self.n_components, "n_components"), self.shrinkage
+        )
 
     def _decide(self, distances: Floats) -> Ints:
         return self._gaussians.predict(distances)
@@ -145,7 +151,9 @@ class Scores(NamedTuple):
 def check_class_sizes(y: ArrayLike) -> None:
     classes, codes = _classes(y, np.size(y))
     if (sizes := np.bincount(codes)).min() < 2:
-        raise SrnfError(f"The class '{classes[sizes.argmin()]}' has one shape, so none can be left out. Add another or remove it.")
+        raise SrnfError(
+            f"The class '{classes[sizes.argmin()]}' has one shape, so none can be left out. Add another or remove it."
+        )
 
 
 def leave_one_out(classifier: _Classifier, X: Any, y: ArrayLike, *, permutations: int = 0, seed: int = 0) -> Scores:
@@ -157,7 +165,10 @@ def leave_one_out(classifier: _Classifier, X: Any, y: ArrayLike, *, permutations
         raise SrnfError("'classifier' is not one of ours. Pass NearestNeighbourClassifier() or GaussianClassifier().")
     classes, codes = _classes(y, len(X))
     check_class_sizes(y)
-    permutations, random = checked_count(permutations, "permutations", 0), np.random.default_rng(checked_count(seed, "seed", 0, 2**63))
+    permutations, random = (
+        checked_count(permutations, "permutations", 0),
+        np.random.default_rng(checked_count(seed, "seed", 0, 2**63)),
+    )
     distances, fresh = classifier._own_distances(X), type(classifier)(**classifier.get_params())
 
     def predictions(labels: Ints) -> Ints:
@@ -173,4 +184,6 @@ def leave_one_out(classifier: _Classifier, X: Any, y: ArrayLike, *, permutations
         report(done / permutations, "Shuffling labels")
         shuffled = random.permutation(codes)
         as_good += int(np.sum(predictions(shuffled) == shuffled) >= np.sum(guesses == codes))
-    return Scores(classes[guesses], float(np.mean(guesses == codes)), as_good / (permutations + 1) if permutations else None)
+    return Scores(
+        classes[guesses], float(np.mean(guesses == codes)), as_good / (permutations + 1) if permutations else None
+    )

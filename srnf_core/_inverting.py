@@ -75,16 +75,23 @@ def invert_srnf(
     if not isinstance(pca, PCABasis) and (pca is not None or not harmonics):
         raise SrnfError("There is no basis to invert in. Pass a PCABasis as 'pca', or leave 'harmonics' on.")
     first = _start(start, targets[0], pca, degree)
-    degrees = [min(level, target.shape[1] - 1) for level, target in zip(level_degrees(degree, len(targets)), targets, strict=True)]
+    degrees = [
+        min(level, target.shape[1] - 1)
+        for level, target in zip(level_degrees(degree, len(targets)), targets, strict=True)
+    ]
     if pca and align:
         descent = from_sphere.aligning(targets, degrees, first, iterations, pca._modes, harmonics=harmonics)
     else:
         if not several and pca is None and start in (None, "sphere"):
             targets = from_sphere.line_from(first, targets[0])
             degrees = from_sphere.line_degrees(degree)
-        descent = from_sphere.through_levels(targets, degrees, first, iterations, pca._modes if pca else None, harmonics=harmonics)
+        descent = from_sphere.through_levels(
+            targets, degrees, first, iterations, pca._modes if pca else None, harmonics=harmonics
+        )
     descent.coefficients[..., 0] = 0
-    return Inversion(SphericalSurface._of(descent.coefficients, rows), descent.energies[-1], descent.energies, descent.converged)
+    return Inversion(
+        SphericalSurface._of(descent.coefficients, rows), descent.energies[-1], descent.energies, descent.converged
+    )
 
 
 def _start(start: str | SphericalSurface | None, field: Floats, pca: PCABasis | None, degree: int) -> Floats:

@@ -44,12 +44,19 @@ def karcher_mean(
 
 
 def blend(
-    meshes: Sequence[Mesh], weights: ArrayLike, *, method: str = "polar", rounds: int = 1, executor: Executor | None = None
+    meshes: Sequence[Mesh],
+    weights: ArrayLike,
+    *,
+    method: str = "polar",
+    rounds: int = 1,
+    executor: Executor | None = None,
 ) -> Mesh:
     """The weighted mean. The weights are scaled to sum to 1; a negative one pushes away from its shape."""
     listed, shares = checked_meshes(meshes, 2, "A blend"), numbers(weights, "'weights'")
     if shares.shape != (len(listed),) or shares.sum() <= 1e-3 * np.abs(shares).sum():
-        raise SrnfError(f"A blend of {len(listed)} shapes needs {len(listed)} weights with a sum above 0. Change the weights.")
+        raise SrnfError(
+            f"A blend of {len(listed)} shapes needs {len(listed)} weights with a sum above 0. Change the weights."
+        )
     check_method(method)
     with stage(0, 0.9):
         surface, shapes = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(None))
@@ -114,12 +121,16 @@ class ShapeModel:
 
     def _shapes(self, scores: Floats) -> Floats:
         vertices = self._template.vertices
-        return np.array(list(map_frames(self.shape, list(scores), len(vertices), "Making shapes"))).reshape(-1, *vertices.shape)
+        return np.array(list(map_frames(self.shape, list(scores), len(vertices), "Making shapes"))).reshape(
+            -1, *vertices.shape
+        )
 
     def mode(self, number: int, sigmas: ArrayLike = (-2, -1, 0, 1, 2)) -> Floats:
         """(len(sigmas), n, 3): along one mode, counted from 0."""
         steps = checked_times(sigmas, "the model", len(self._template.vertices))
-        return self._shapes(np.outer(steps, np.eye(checked_count(number, "number", 0, len(self.deviations) - 1) + 1)[-1]))
+        return self._shapes(
+            np.outer(steps, np.eye(checked_count(number, "number", 0, len(self.deviations) - 1) + 1)[-1])
+        )
 
     def project(self, mesh: Mesh) -> Floats:
         """The scores of a new shape, which is registered with the mean if it has other faces."""

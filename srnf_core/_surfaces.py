@@ -101,7 +101,9 @@ class SphericalSurface:
     ) -> SphericalSurface:
         """From (h, w, 3) points at even steps of the two angles, or a .npy or .mat file of them."""
         degree, rows = checked_size(degree, rows)
-        array, label = (equiangular.read_array(grid), f"'{grid}'") if isinstance(grid, str | os.PathLike) else (grid, "'grid'")
+        array, label = (
+            (equiangular.read_array(grid), f"'{grid}'") if isinstance(grid, str | os.PathLike) else (grid, "'grid'")
+        )
         fine = max(128, 2 * (degree + 1))
         return cls._of(transform_of(degree, fine).analyse(equiangular.resampled(array, fine, label)), rows)
 
@@ -185,11 +187,16 @@ class SphericalSurface:
         warped = composed(moving._coefficients, warp.directions(max(2 * self._rows, 24)))
         rotation = best_rotation(grid_srnf(warped, self._rows), self._field())
         surface, rows = self._like(on_sphere.turned(rotation, warped)), self._rows
-        return SphericalMatch(surface, self.distance(surface), rotation, warp.directions(rows).transpose(1, 2, 0), warp.jacobians(rows))
+        return SphericalMatch(
+            surface, self.distance(surface), rotation, warp.directions(rows).transpose(1, 2, 0), warp.jacobians(rows)
+        )
 
     def _path(self, solve: Any, times: ArrayLike) -> list[SphericalSurface]:
         nodes = 2 * self._rows**2
-        return [self._like(frame) for frame in map_frames(solve, checked_times(times, "the surface", nodes).tolist(), nodes, "Inverting")]
+        return [
+            self._like(frame)
+            for frame in map_frames(solve, checked_times(times, "the surface", nodes).tolist(), nodes, "Inverting")
+        ]
 
     def geodesic(self, other: SphericalSurface, times: ArrayLike) -> list[SphericalSurface]:
         """To a surface that is registered with this one. Each time is solved on its own."""

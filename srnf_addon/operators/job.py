@@ -97,7 +97,11 @@ def stop_running_job() -> None:
 def _problem(error: Exception) -> str:
     if isinstance(error, OSError):
         return f"The job cannot use the temporary folder: {error}. Free some disk space."
-    return "Blender ran out of memory. Use fewer frames or a lighter mesh." if isinstance(error, MemoryError) else str(error)
+    return (
+        "Blender ran out of memory. Use fewer frames or a lighter mesh."
+        if isinstance(error, MemoryError)
+        else str(error)
+    )
 
 
 class Reporting:

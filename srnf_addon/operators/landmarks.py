@@ -31,7 +31,9 @@ def _conflict(pair: Pair, vertices: tuple[int, int]) -> str:
             return f"'{obj.name}' has no vertex {vertices[side]}. Use a number from 0 to {len(obj.data.vertices) - 1}."
         used = np.flatnonzero(pair.landmarks()[:, side] == vertices[side])
         if len(used):
-            return f"Vertex {vertices[side]} of '{obj.name}' already holds landmark {used[0] + 1}. Remove that one first."
+            return (
+                f"Vertex {vertices[side]} of '{obj.name}' already holds landmark {used[0] + 1}. Remove that one first."
+            )
     return ""
 
 
@@ -71,7 +73,9 @@ class SRNF_OT_remove_landmark(options.Objects, Reporting, bpy.types.Operator):
         pair = Pair(*objects.find_pair(self.source, self.target))
         count = len(pair.landmarks())
         if self.number > count:
-            raise SrnfError(f"'{pair.source.name}' and '{pair.target.name}' have {count} landmarks. Use a lower number.")
+            raise SrnfError(
+                f"'{pair.source.name}' and '{pair.target.name}' have {count} landmarks. Use a lower number."
+            )
         for index in [self.number - 1] if self.number else reversed(range(count)):
             pair.remove_landmark(index)
         overlay.redraw()

@@ -56,17 +56,23 @@ class SRNF_OT_morph(options.Objects, options.Morph, Job, bpy.types.Operator):
         keys.check_unlocked(source, keys.ours(source, "morph"))
         check_job_size(f"'{source.name}'", count, len(source.data.vertices))
         if targets == [source]:
-            raise SrnfError(f"'{source.name}' is both the source and the target. Pick another target, or one of its keys.")
+            raise SrnfError(
+                f"'{source.name}' is both the source and the target. Pick another target, or one of its keys."
+            )
         if self.control == "KEYFRAMES" and self.frame_end <= self.frame_start:
             raise SrnfError(f"The morph of '{source.name}' ends at frame {self.frame_end}. Set an end after its start.")
         if any(key.name == self.shape_key for key in keys.ours(source, "morph")):
-            raise SrnfError(f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first.")
+            raise SrnfError(
+                f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first."
+            )
 
     def _write(self, source: Object, sent: Sent, count: int) -> Steps:
         writer = keys.KeyWriter(source, "morph", replace=True)
         if self.control == "SLIDER":
             source[keys.SLIDER] = float(source.get(keys.SLIDER, 0.0))
-            source.id_properties_ui(keys.SLIDER).update(min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, description="Morph")
+            source.id_properties_ui(keys.SLIDER).update(
+                min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, description="Morph"
+            )
         else:
             keys.remove_slider(source)
         for number in range(1, count + 1):

@@ -15,7 +15,9 @@ class SRNF_OT_sphere_map(options.Sphere, Job, bpy.types.Operator):
     bl_idname = "srnf.sphere_map"
     bl_label = "Sphere Map"
 
-    source: StringProperty(name="Source", description="The mesh's name; if empty, the panel's source", options={"SKIP_SAVE"})
+    source: StringProperty(
+        name="Source", description="The mesh's name; if empty, the panel's source", options={"SKIP_SAVE"}
+    )
 
     def run(self, exchange: Exchange) -> Steps:
         source = _checked(objects.find(self.source, "source"))

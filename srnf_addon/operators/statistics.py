@@ -91,7 +91,9 @@ class SRNF_OT_blend(GroupJob, bpy.types.Operator):
     bl_idname = "srnf.blend"
     bl_label = "Blend"
 
-    shares: CollectionProperty(type=SRNF_PG_share, description="Names and weights, in place of the group", options={"SKIP_SAVE"})
+    shares: CollectionProperty(
+        type=SRNF_PG_share, description="Names and weights, in place of the group", options={"SKIP_SAVE"}
+    )
 
     def run(self, exchange: Exchange) -> Steps:
         members = [objects.find(share.name, "mesh") for share in self.shares] or self._members()

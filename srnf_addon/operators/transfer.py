@@ -80,7 +80,9 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Job, bpy.types.Operato
         blocks = source.data.shape_keys.key_blocks if source.data.shape_keys else []
         if len(blocks) < 2:
             raise SrnfError(f"'{source.name}' has no shape keys. Transfer its pose or animation instead.")
-        return list(dict.fromkeys(entry.name for entry in self.key_names if entry.name)) or [key.name for key in blocks[1:]]
+        return list(dict.fromkeys(entry.name for entry in self.key_names if entry.name)) or [
+            key.name for key in blocks[1:]
+        ]
 
     def _frames(self, source: Object) -> Floats:
         start, end = (
@@ -103,7 +105,9 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Job, bpy.types.Operato
         key = existing.key_blocks.get(name) if existing and self.overwrite else None
         return key if key and key != existing.reference_key else None
 
-    def _send_target(self, exchange: Exchange, tag: str, source: reading.Reader, target: Object) -> Generator[None, Any, Sent]:
+    def _send_target(
+        self, exchange: Exchange, tag: str, source: reading.Reader, target: Object
+    ) -> Generator[None, Any, Sent]:
         yield
         base = reading.basis(target)
         for option in ("mask", "pin"):
@@ -130,7 +134,9 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Job, bpy.types.Operato
                 renamed.append(f"'{key.name}'")
             yield None
         if renamed:
-            writer.notes.append(f"'{writer.obj.name}' had keys of the same names, so new ones are {', '.join(renamed[:5])}")
+            writer.notes.append(
+                f"'{writer.obj.name}' had keys of the same names, so new ones are {', '.join(renamed[:5])}"
+            )
 
 
 def _send_animation(exchange: Exchange, reader: reading.Reader, frames: Floats) -> Generator[None, Any, Sent]:
@@ -150,7 +156,9 @@ def _send_animation(exchange: Exchange, reader: reading.Reader, frames: Floats) 
                     matrix = np.array(reading.evaluated(shown).matrix_world)[:3]
                     if numbers[frame] == 0:
                         sent, origin = Sent(exchange, "source", source, reader.rest, shown), matrix[:, 3]
-                    exchange.put(f"pose{numbers[frame]}", reader.points_of(shown) @ matrix[:, :3].T + (matrix[:, 3] - origin))
+                    exchange.put(
+                        f"pose{numbers[frame]}", reader.points_of(shown) @ matrix[:, :3].T + (matrix[:, 3] - origin)
+                    )
                 yield
     finally:
         scene.frame_set(current[0], subframe=current[1])
@@ -160,7 +168,9 @@ def _send_animation(exchange: Exchange, reader: reading.Reader, frames: Floats) 
 def _write_animation(writer: keys.KeyWriter, result: Sent, frames: Floats) -> Steps:
     for number, frame in enumerate(frames.tolist()):
         knots, values = keys.fade(frames, number)
-        key = writer.add(f"Frame {frame}", result.offsets(number), np.interp(objects.scene().frame_current, knots, values))
+        key = writer.add(
+            f"Frame {frame}", result.offsets(number), np.interp(objects.scene().frame_current, knots, values)
+        )
         curves.keyframe(key, knots, values)
         yield None
 

@@ -44,7 +44,8 @@ def _printable(text: str) -> str:
 
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
-        prog="srnf", description="Elastic shapes: match, morph and transfer between any two meshes (OBJ, PLY, OFF, STL)."
+        prog="srnf",
+        description="Elastic shapes: match, morph and transfer between any two meshes (OBJ, PLY, OFF, STL).",
     )
     parser.add_argument("--version", action="version", version=f"srnf {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True, metavar="COMMAND")

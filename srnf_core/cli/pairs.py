@@ -21,7 +21,9 @@ _LANDMARKS = "a table of vertex pairs, source then target, counted from 0"
 
 def add_commands(commands: Any) -> None:
     about = "the shapes between two meshes, on the first one's vertices"
-    parser = commands.add_parser("morph", help=about, description=f"Write {about}.", epilog="example: srnf morph cat.obj lion.obj --out frames")
+    parser = commands.add_parser(
+        "morph", help=about, description=f"Write {about}.", epilog="example: srnf morph cat.obj lion.obj --out frames"
+    )
     parser.add_argument("source", type=Path, help="the mesh at time 0")
     parser.add_argument("target", type=Path, help="the mesh at time 1")
     when = parser.add_mutually_exclusive_group()
@@ -41,7 +43,9 @@ def add_commands(commands: Any) -> None:
     parser.set_defaults(run=_transfer)
 
     about = "a match between two meshes, for --match"
-    parser = commands.add_parser("match", help=about, description=f"Save {about}.", epilog="example: srnf match cat.obj lion.obj --out match.npz")
+    parser = commands.add_parser(
+        "match", help=about, description=f"Save {about}.", epilog="example: srnf match cat.obj lion.obj --out match.npz"
+    )
     parser.add_argument("source", type=Path, help="one mesh")
     parser.add_argument("target", type=Path, help="the other")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the match")
@@ -51,8 +55,15 @@ def add_commands(commands: Any) -> None:
 
 
 def _add_shared(parser: ArgumentParser) -> None:
-    parser.add_argument("--out", type=Path, required=True, help="a folder, a mesh file, or a .npz with 'vertices' and 'faces'")
-    parser.add_argument("--format", choices=[suffix[1:] for suffix in FORMATS], default="obj", help="of the files in a folder (default obj)")
+    parser.add_argument(
+        "--out", type=Path, required=True, help="a folder, a mesh file, or a .npz with 'vertices' and 'faces'"
+    )
+    parser.add_argument(
+        "--format",
+        choices=[suffix[1:] for suffix in FORMATS],
+        default="obj",
+        help="of the files in a folder (default obj)",
+    )
     methods = "polar keeps the area of bent limbs; straight and spherical are the paper's (default polar)"
     parser.add_argument("--method", choices=["polar", "straight", "spherical"], default="polar", help=methods)
     how = parser.add_mutually_exclusive_group()
@@ -80,7 +91,9 @@ def _transfer(options: Namespace) -> str:
     source, target, poses = load(options.source), load(options.target), [load(path) for path in options.poses]
     paths = shape_paths(options.out, [f"{options.target.stem}-{path.stem}" for path in options.poses], options.format)
     protect(paths, [options.source, options.target, options.match, *options.poses])
-    shapes = transfer(source, poses, target, options.method, strength=options.strength, **_matching(options, source, target))
+    shapes = transfer(
+        source, poses, target, options.method, strength=options.strength, **_matching(options, source, target)
+    )
     write_shapes(paths, target, shapes)
     return f"Wrote {len(poses)} poses to {options.out}"
 
@@ -89,7 +102,9 @@ def _match(options: Namespace) -> str:
     protect([options.out, options.mesh], [options.source, options.target, options.landmarks])
     if options.mesh:
         format_of(options.mesh)
-    match = register(load(options.source), load(options.target), options.landmarks and load_landmarks(options.landmarks))
+    match = register(
+        load(options.source), load(options.target), options.landmarks and load_landmarks(options.landmarks)
+    )
     match.save(options.out)
     if options.mesh:
         save(options.mesh, match.source._moved(match.points))

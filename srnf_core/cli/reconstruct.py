@@ -19,11 +19,19 @@ def add_commands(commands: Any) -> None:
     example = "example: srnf reconstruct horse.obj --out horse.npz --picture horse.png"
     parser = commands.add_parser("reconstruct", help=about, description=f"Write {about}.", epilog=example)
     parser.add_argument("mesh", type=Path, help="a genus-0 mesh, or an equiangular grid in a .mat or .npy file")
-    parser.add_argument("--out", type=Path, required=True, metavar="FILE.npz", help="arrays 'original', 'recovered' and 'energies'")
+    parser.add_argument(
+        "--out", type=Path, required=True, metavar="FILE.npz", help="arrays 'original', 'recovered' and 'energies'"
+    )
     parser.add_argument("--degree", type=int, default=34, help="of the spherical harmonics (default 34)")
-    parser.add_argument("--rows", type=int, help="of the grid, which has twice as many columns (default: to suit the degree)")
-    parser.add_argument("--levels", type=int, default=4, help="wavelet levels; 1 uses the finest SRNF alone (default 4)")
-    parser.add_argument("--picture", type=Path, metavar="FILE.png", help="draw both surfaces and the error (needs the extra 'plots')")
+    parser.add_argument(
+        "--rows", type=int, help="of the grid, which has twice as many columns (default: to suit the degree)"
+    )
+    parser.add_argument(
+        "--levels", type=int, default=4, help="wavelet levels; 1 uses the finest SRNF alone (default 4)"
+    )
+    parser.add_argument(
+        "--picture", type=Path, metavar="FILE.png", help="draw both surfaces and the error (needs the extra 'plots')"
+    )
     parser.set_defaults(run=_reconstruct)
 
 

@@ -5,7 +5,7 @@ from scipy.spatial.transform import Rotation
 
 from .._threads import map_frames
 from .._types import Flags, Floats
-from ..inversion.srnf_map import best_rotation, rotate, srnf
+from ..inversion.srnf_map import best_rotation, inner, rotate, squared_distance, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows, mesh_srnf
 from ..mesh.followers import loose_followers
 from ..mesh.geometry import fit_similarity, mean_point
@@ -14,17 +14,28 @@ from ..mesh.repair import repair
 from .face_motion import FaceMotion
 from .methods import invert_near
 
+_TURN_COUNTS = 0.15, 0.3
+
 
 def morph_end(mesh: Mesh, matched: Floats, unmatched: Flags) -> Floats:
     """The matched positions, except that parts with no counterpart ride along instead of flattening."""
     if not unmatched.any():
         return matched
     whole = repair(mesh)
-    body = whole.subset(~unmatched[whole.originals])
+    body = whole.without(unmatched)
     end, followers = matched.copy(), loose_followers(mesh, whole, body)
     if followers:
         end[body.loose] = followers.carry(matched[body.originals], resize=True)
     return end
+
+
+def _straight_turn(first: Floats, last: Floats) -> Floats:
+    """The paper's rotation O, unless it explains little of the difference: ends that were aligned stay as they are."""
+    turn, last = best_rotation(first, last), last * np.sqrt(inner(first, first) / (inner(last, last) + 1e-300))
+    explained = 1 - squared_distance(first, last) / (inner(first - last, first - last) + 1e-300)
+    return Rotation.from_rotvec(
+        np.interp(explained, _TURN_COUNTS, (0, 1)) * Rotation.from_matrix(turn).as_rotvec()
+    ).as_matrix()
 
 
 def geodesic_frames(mesh: Mesh, end: Floats, times: Floats, method: str) -> Floats:
@@ -34,7 +45,7 @@ def geodesic_frames(mesh: Mesh, end: Floats, times: Floats, method: str) -> Floa
     fit = fit_similarity(surface.vertices, end[surface.originals], mass)
     whole_turn = fit.rotation
     if method == "straight":
-        whole_turn = best_rotation(mesh_srnf(surface.vertices, faces), mesh_srnf(end[surface.originals], faces))
+        whole_turn = _straight_turn(mesh_srnf(surface.vertices, faces), mesh_srnf(end[surface.originals], faces))
     # The deformation is solved with the whole body's motion taken out.
     ends = mesh.vertices - fit.start, (end - fit.end) @ whole_turn
     basis = VertexBasis(ends[0][surface.originals], faces, surface.links)

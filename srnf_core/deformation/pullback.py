@@ -24,7 +24,13 @@ class Pullback:
     """
 
     def __init__(
-        self, source: Surface, rest: Floats, target: Surface, basis: VertexBasis, onto: FacePoints, back: FacePoints | None
+        self,
+        source: Surface,
+        rest: Floats,
+        target: Surface,
+        basis: VertexBasis,
+        onto: FacePoints,
+        back: FacePoints | None,
     ) -> None:
         """`onto` has the target's vertices on the source; `back` the reverse, or None for the same mesh."""
         self._faces, self._basis, self._hosts = np.asfortranarray(source.faces), basis, link_hosts(target)
@@ -62,7 +68,9 @@ class Pullback:
         weight = self._detail
         if not self._trusted:
             allowed = _TORN**2 * np.maximum(self._size, dot(smooth[0], smooth[0]) + dot(smooth[1], smooth[1]))
-            weight = weight * (allowed / np.maximum(allowed, dot(detail[0], detail[0]) + dot(detail[1], detail[1]))) ** 2
+            weight = (
+                weight * (allowed / np.maximum(allowed, dot(detail[0], detail[0]) + dot(detail[1], detail[1]))) ** 2
+            )
         links = _times(gradient[:, :, self._hosts], self._link_gaps) + apply_rows(self._basis.links, matched)
         return (smooth[0] + weight * detail[0], smooth[1] + weight * detail[1]), links
 

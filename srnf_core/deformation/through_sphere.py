@@ -45,22 +45,31 @@ def spherical_frames(mesh: Mesh, end: Floats, times: Floats) -> Floats:
         return np.array(list(map_frames(solve, times.tolist(), len(end), "Morphing"))).reshape(-1, *end.shape)
 
 
-def spherical_poses(rest: Mesh, poses: Sequence[Floats], target: Mesh, onto_source: FacePoints, options: Options) -> Floats:
+def spherical_poses(
+    rest: Mesh, poses: Sequence[Floats], target: Mesh, onto_source: FacePoints, options: Options
+) -> Floats:
     if options.pinned is not None or options.up is not None:
         raise SrnfError(f"The spherical method can neither pin {target._label} nor keep it on the ground. Use 'polar'.")
     sphere = _sphere_map(target)
-    own, before = (sphere.coefficients(points, DEFAULT_DEGREE) for points in (target.vertices, onto_source.sample(rest.vertices)))
+    own, before = (
+        sphere.coefficients(points, DEFAULT_DEGREE) for points in (target.vertices, onto_source.sample(rest.vertices))
+    )
 
     def solve(pose: Floats) -> Floats:
         after = sphere.coefficients(onto_source.sample(pose), DEFAULT_DEGREE)
         return target.vertices + _at_vertices(sphere, transferred(before, after, own, options.strength, _ROWS) - own)
 
     with stage(0.5, 1):
-        return np.array(list(map_frames(solve, poses, len(target.vertices), "Transferring"))).reshape(-1, *target.vertices.shape)
+        return np.array(list(map_frames(solve, poses, len(target.vertices), "Transferring"))).reshape(
+            -1, *target.vertices.shape
+        )
 
 
 def sphere_and_levels(mesh: Mesh, levels: int) -> list[Floats]:
     """The mesh's vertices on a sphere of its own area, then on each wavelet level."""
     sphere, (_, centre, size) = SphereMap(mesh), normalised(mesh.vertices, mesh.faces)
     surfaces = pyramid(sphere.coefficients(mesh.vertices, DEFAULT_DEGREE), levels)
-    return [centre + size / np.sqrt(4 * np.pi) * sphere.directions, *(_at_vertices(sphere, surface) for surface in surfaces)]
+    return [
+        centre + size / np.sqrt(4 * np.pi) * sphere.directions,
+        *(_at_vertices(sphere, surface) for surface in surfaces),
+    ]

@@ -61,7 +61,7 @@ class _Transfer:
         self.target, self.options = target, options
         self.source = source = repair(rest, poses)
         whole = repair(target, () if maps else [rest.vertices, *poses])
-        self.surface = surface = whole.subset(~maps.unmatched[whole.originals]) if maps else whole
+        self.surface = surface = whole.without(maps.unmatched) if maps else whole
         self.followers = loose_followers(target, whole, surface)
         onto = maps.onto_source.take(surface.originals) if maps else FacePoints.at_vertices(surface.originals)
         onto = onto.renumbered(source.welded)
@@ -82,7 +82,9 @@ class _Transfer:
         if options.up is not None:
             moves = np.zeros(len(surface.vertices))
             for pose in poses:
-                moves = np.maximum(moves, magnitude(apply_rows(self.pullback.at_matches, self._placed(pose) - self.rest)))
+                moves = np.maximum(
+                    moves, magnitude(apply_rows(self.pullback.at_matches, self._placed(pose) - self.rest))
+                )
             self.always_still = self._still(moves)
 
     def _placed(self, pose: Floats) -> Floats:

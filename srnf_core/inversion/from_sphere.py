@@ -73,7 +73,9 @@ def _outward(surface: Floats) -> Floats:
     return -surface if inner(transform.synthesise(surface), cross(*transform.tangents(surface))) < 0 else surface
 
 
-def aligning(targets: list[Floats], degrees: list[int], start: Floats, iterations: int, modes: Floats, *, harmonics: bool) -> Descent:
+def aligning(
+    targets: list[Floats], degrees: list[int], start: Floats, iterations: int, modes: Floats, *, harmonics: bool
+) -> Descent:
     """Descent in turns with the rotation and reparameterisation steps of algorithm 1.
 
     Harmonics absorb both by themselves, but modes fix a frame. The result is turned back into the targets' own.
@@ -84,7 +86,9 @@ def aligning(targets: list[Floats], degrees: list[int], start: Floats, iteration
         turn = best_turn(targets[-1], current, turn)
         fields = [turned_field(field, turn) for field in targets]
         rotation = best_rotation(fields[-1], current)
-        descent = through_levels([rotate(rotation, field) for field in fields], degrees, surface, iterations, modes, harmonics=harmonics)
+        descent = through_levels(
+            [rotate(rotation, field) for field in fields], degrees, surface, iterations, modes, harmonics=harmonics
+        )
         surface, targets, degrees = descent.coefficients, targets[-1:], degrees[-1:]
     surface = np.einsum("ji,mcjl->mcil", rotation, composed(surface, rotate(turn.T, grid_of(rows).directions)))
     return Descent(surface, [energy_of(start, targets[-1]), *descent.energies[1:]], descent.converged)

@@ -28,7 +28,9 @@ def turned_field(field: Floats, turn: Floats) -> Floats:
 def best_turn(field: Floats, onto: Floats, near: Floats | None = None) -> Floats:
     """γ as a matrix: the best of many spread over all rotations, or the best close to `near`."""
     grid = grid_of(_SEARCH_ROWS)
-    moving, fixed = (Evaluator(smoothed(field_harmonics(each, _SEARCH_DEGREE), _SEARCH_DEGREE)) for each in (field, onto))
+    moving, fixed = (
+        Evaluator(smoothed(field_harmonics(each, _SEARCH_DEGREE), _SEARCH_DEGREE)) for each in (field, onto)
+    )
     goal = fixed(grid.directions) * grid.roots
     size = np.sum(goal**2) + 1e-300
 

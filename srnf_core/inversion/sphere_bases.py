@@ -48,7 +48,9 @@ class ModalBasis:
     def weights(self, coefficients: Floats) -> Floats:
         """The nearest that this basis comes to a surface."""
         weights = self._stiff @ coefficients.ravel()
-        return np.concatenate([weights, coefficients.ravel() - weights @ self._modes]) if self._with_harmonics else weights
+        return (
+            np.concatenate([weights, coefficients.ravel() - weights @ self._modes]) if self._with_harmonics else weights
+        )
 
     def surface(self, weights: Floats) -> Floats:
         flat = weights[: self._count] @ self._modes

@@ -44,7 +44,9 @@ class Followers:
                 spreads = [np.einsum("ga,gai,gai->g", weights, side, side) + 1e-300 for side in (before, after)]
                 matrix *= np.sqrt(spreads[1] / spreads[0])[:, None, None]
             miss = lengths(before @ matrix - after) / size
-            weights = np.ones_like(miss) if resize else 1 / (miss**2 + np.median(miss, axis=1, keepdims=True) ** 2 + 1e-18)
+            weights = (
+                np.ones_like(miss) if resize else 1 / (miss**2 + np.median(miss, axis=1, keepdims=True) ** 2 + 1e-18)
+            )
         group = self._groups
         return np.einsum("pi,pij->pj", self._points - start[group, 0], matrix[group]) + end[group, 0]
 

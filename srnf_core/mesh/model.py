@@ -22,7 +22,9 @@ class Mesh:
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike | Polygons, *, name: str = "") -> None:
         self.name = name
-        check_mesh_size(self._label, _length(vertices), len(faces.sizes) if isinstance(faces, Polygons) else _length(faces))
+        check_mesh_size(
+            self._label, _length(vertices), len(faces.sizes) if isinstance(faces, Polygons) else _length(faces)
+        )
         self.vertices: Floats = checked_points(vertices, self._label)
         self._polygons = _checked_polygons(faces, len(self.vertices), self._label)
         self.faces: Ints = triangulate(self.vertices, self._polygons)

@@ -61,6 +61,10 @@ class Surface:
         if len(self.welded) != user_vertices or any(((index < 0) | (index >= bound)).any() for index, bound in bounds):
             raise ValueError("an index is out of range")
 
+    def without(self, vertices: Flags) -> Surface:
+        """Less the parts that lie wholly among these vertices of the user's."""
+        return self.subset((np.bincount(self.parts, ~vertices[self.originals]) > 0)[self.parts])
+
     def subset(self, keep: Flags) -> Surface:
         """Some of the parts. The user's vertices on the others become loose."""
         if keep.all():
@@ -74,11 +78,11 @@ class Surface:
         return Surface(self.vertices[keep], faces, self.originals[keep], number[self.welded], loose, neighbours, slits)
 
 
-def repair(mesh: Mesh, poses: Sequence[Floats] | Floats = ()) -> Surface:
-    """Vertices that part in any of `poses` stay unwelded."""
+def repair(mesh: Mesh, poses: Sequence[Floats] | Floats = (), *, attach: bool = True) -> Surface:
+    """Vertices that part in any of `poses` stay unwelded. Without `attach`, so do lashes and fins that stand on a surface."""
     points, faces = mesh.vertices, _distinct_faces(mesh.faces)
     twins, border = twin_half_edges(faces)
-    leader = _weld(points, faces, border, poses)
+    leader = _weld(points, faces, border, poses, attach)
     changed = bool((leader != np.arange(len(points))).any())
     if changed:
         faces = _distinct_faces(leader[faces])
@@ -86,7 +90,9 @@ def repair(mesh: Mesh, poses: Sequence[Floats] | Floats = ()) -> Surface:
     longest = _edge_lengths(points, faces).reshape(-1, 3).max(axis=1, initial=0)
     usable = lengths(normals) > _SLIVER * longest**2
     if not usable.any():
-        raise SrnfError(f"{mesh._label} has no face with any area. Use a surface, and check that its scale is not zero.")
+        raise SrnfError(
+            f"{mesh._label} has no face with any area. Use a surface, and check that its scale is not zero."
+        )
     slits, faces, normals = unique_edges(half_edges(faces[~usable])), faces[usable], normals[usable]
     if changed or not usable.all():
         twins, border = twin_half_edges(faces)
@@ -114,7 +120,7 @@ def _distinct_faces(faces: Ints) -> Ints:
     return faces[keep]
 
 
-def _weld(points: Floats, faces: Ints, border: Flags, poses: Sequence[Floats] | Floats) -> Ints:
+def _weld(points: Floats, faces: Ints, border: Flags, poses: Sequence[Floats] | Floats, attach: bool) -> Ints:
     """For each vertex, the lowest-numbered one that it is welded to.
 
     A seam is made of borders, so a border vertex joins whatever lies on it. Inner vertices that
@@ -129,7 +135,7 @@ def _weld(points: Floats, faces: Ints, border: Flags, poses: Sequence[Floats] | 
     pairs = edges[_edge_lengths(points, faces) <= reach]
     if border.any():
         rim = np.unique(edges[border])
-        pairs = np.concatenate([pairs, _coincident(points, rim, reach)])
+        pairs = np.concatenate([pairs, _coincident(points, rim, reach, attach)])
     for pose in poses if len(pairs) else ():
         pairs = pairs[lengths(pose[pairs[:, 0]] - pose[pairs[:, 1]]) <= 10 * reach + 3e-7 * np.abs(pose).max()]
     if not len(pairs):
@@ -138,7 +144,7 @@ def _weld(points: Floats, faces: Ints, border: Flags, poses: Sequence[Floats] | 
     return np.unique(group, return_index=True)[1][group]
 
 
-def _coincident(points: Floats, rim: Ints, reach: float) -> Ints:
+def _coincident(points: Floats, rim: Ints, reach: float, attach: bool) -> Ints:
     """Pairs of a border vertex and another vertex on the same spot; at most one inner vertex a spot."""
     # Exact copies are listed once, since a tree is slow on a pile of equal points.
     spots, first, spot_of = np.unique(points[rim], axis=0, return_index=True, return_inverse=True)
@@ -151,6 +157,8 @@ def _coincident(points: Floats, rim: Ints, reach: float) -> Ints:
     ]
     tree = cKDTree(spots)
     pairs.append(rim[first][tree.query_pairs(reach, output_type="ndarray")])
+    if not attach:
+        return np.concatenate(pairs)
     inner = np.setdiff1d(np.arange(len(points)), rim, assume_unique=True)
     distance, spot = tree.query(points[inner], distance_upper_bound=reach)
     near = np.flatnonzero(np.isfinite(distance))

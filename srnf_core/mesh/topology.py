@@ -62,7 +62,9 @@ def agreeing_signs(edges: Ints, agree: Flags, count: int) -> tuple[Floats, Ints]
     """
     # Node i + count stands for node i negated.
     shift = np.where(agree, 0, count)
-    doubled = np.concatenate([edges + np.column_stack([0 * shift, shift]), edges + np.column_stack([0 * shift + count, count - shift])])
+    doubled = np.concatenate(
+        [edges + np.column_stack([0 * shift, shift]), edges + np.column_stack([0 * shift + count, count - shift])]
+    )
     plain, negated = components(doubled, 2 * count).reshape(2, count)
     return np.where(plain <= negated, 1.0, -1.0), np.unique(np.minimum(plain, negated), return_inverse=True)[1]
 

@@ -50,13 +50,17 @@ def match_accessories(
 
     under = Projector(body.vertices, body.faces)(own.vertices[extra])
     skin = Projector(other.vertices, other.faces[in_other_body[other.faces[:, 0]]], normal_weight=0.01 * size)
-    match.corners[extra], match.weights[extra] = skin(under.sample(mapped), under.sample(body_match.sample(other_normals)))
+    match.corners[extra], match.weights[extra] = skin(
+        under.sample(mapped), under.sample(body_match.sample(other_normals))
+    )
     hugging = np.zeros(len(in_body))
     hugging[extra] = np.einsum("ij,ij->i", normals[extra], under.sample(normals[in_body])) * own.mass[extra]
     unmatched[extra] = (np.bincount(own.parts, hugging) < 0.7 * np.bincount(own.parts, own.mass))[own.parts[extra]]
 
     carried = own.vertices.copy()
-    carried[extra] = Followers(own.vertices[extra], own.parts[extra], body.vertices, body.mass).carry(mapped, resize=True)
+    carried[extra] = Followers(own.vertices[extra], own.parts[extra], body.vertices, body.mass).carry(
+        mapped, resize=True
+    )
     parts, other_parts = _accessories(own, in_body), _accessories(other, in_other_body)
     if 0 < len(parts) * len(other_parts) <= _MOST_PAIRS:
         normals = vertex_normals(carried, own.faces)

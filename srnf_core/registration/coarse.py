@@ -14,8 +14,12 @@ from scipy.spatial.transform import Rotation
 from .._types import Flags, Floats, Ints
 from ..mesh.geometry import nearest_rotation
 from .outline import Outline
-from .starts import P, Start
+from .starts import Start
 
+_NORMAL_WEIGHT, _GEODESIC_WEIGHT = 0.2, 0.4  # against 1 for position, at unit area
+_SOFTNESS = 0.08
+_AREA_KEEPING = 0.7  # 1 would balance areas exactly, which unlike species cannot
+_NEIGHBOUR_WEIGHT = 0.4
 _ANCHORS = 24
 _FLAW_WEIGHTS, _FLAW_FLOORS = np.array([0.44, 0.26, 0.3]), np.array([1e-5, 1e-4, 1e-4])
 _LANDMARK_WEIGHT = 0.15
@@ -41,12 +45,12 @@ class Candidate:
     def __init__(self, source: Outline, target: Outline, start: Start, landmarks: Ints) -> None:
         self.source, self.target, self._landmarks = source, target, landmarks
         self._limbs = start.limbs or (source.points[:, :0], target.points[:, :0])
-        self._partners(start, 2 * P["soft"])
-        self.turns: Floats | None = None
+        self._match_softly(start, 2 * _SOFTNESS)
+        self.turns: Floats = np.empty((0, 3, 3), np.float32)  # of each region, from the first step on
         self._anchors = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass)
         self._anchor_distances = source.distances @ self._anchors.T
 
-    def _partners(self, features: Start, softness: float) -> None:
+    def _match_softly(self, features: Start, softness: float) -> None:
         """A soft match that nearly keeps area. The kernel's heavy tail cannot underflow."""
         source, target = self.source, self.target
         kernel = squared_distances(features.source / np.float32(softness), features.target / np.float32(softness), 1.0)
@@ -54,9 +58,9 @@ class Candidate:
         for _ in range(3):
             kernel *= kernel
         columns = target.mass
-        for _ in range(P["sink"]):
-            rows = source.mass / (kernel @ columns + 1e-30) ** P["damp"]
-            columns = target.mass / (rows @ kernel + 1e-30) ** P["damp"]
+        for _ in range(3):
+            rows = source.mass / (kernel @ columns + 1e-30) ** _AREA_KEEPING
+            columns = target.mass / (rows @ kernel + 1e-30) ** _AREA_KEEPING
         # Half of the weight reaches out from every source node, and half from every target node.
         forward, backward = source.mass / (kernel @ columns + 1e-30), target.mass / (rows @ kernel + 1e-30)
         kernel *= np.column_stack([forward, rows]) @ np.vstack([columns, backward]) / 2
@@ -79,12 +83,12 @@ class Candidate:
         own, other = self._anchor_distances, target.distances @ ((self._anchors / self.weights) @ self.plan).T
         own, other = own - source.mass @ own, other - target.mass @ other
         other *= np.sqrt((source.mass @ own**2) / (target.mass @ other**2 + 1e-12))
-        weight = P["gw"] / own.shape[1] ** 0.5
-        self._features = Start(
-            np.hstack([self.points, P["nw"] * self.normals, weight * own, self._limbs[0]]),
-            np.hstack([target.points, P["nw"] * target.normals, weight * other, self._limbs[1]]),
+        weight = _GEODESIC_WEIGHT / own.shape[1] ** 0.5
+        features = Start(
+            np.hstack([self.points, _NORMAL_WEIGHT * self.normals, weight * own, self._limbs[0]]),
+            np.hstack([target.points, _NORMAL_WEIGHT * target.normals, weight * other, self._limbs[1]]),
         )
-        self._partners(self._features, P["soft"])
+        self._match_softly(features, _SOFTNESS)
 
     def _bend(self, radius: float) -> None:
         source, target = self.source, self.target
@@ -94,16 +98,16 @@ class Candidate:
         start, end = regions @ source.points, regions @ goal
         spread = regions @ (source.points**2).sum(axis=1) - (start**2).sum(axis=1) + 1e-6
         covariance = ((regions @ _outer(goal, source.points)) - _outer(end, start)) / spread[:, None]
-        evidence = (covariance + P["ncov"] * regions @ _outer(facing, source.normals)).reshape(-1, 3, 3)
+        evidence = (covariance + regions @ _outer(facing, source.normals)).reshape(-1, 3, 3)
         # A round limb says nothing of its twist, so each region also follows its neighbours.
         beside = _rows_to_one(source.regions(0.12)[:, source.centres])
         turns, sweeps = self.turns, 1
-        if turns is None:
-            turns, sweeps = nearest_rotation((beside @ beside @ evidence.reshape(-1, 9)).reshape(-1, 3, 3)), P["sweeps"]
+        if not len(turns):
+            turns, sweeps = nearest_rotation((beside @ beside @ evidence.reshape(-1, 9)).reshape(-1, 3, 3)), 4
         for _ in range(sweeps):
-            turns = nearest_rotation(evidence + P["stiff"] * 4 * (beside @ turns.reshape(-1, 9)).reshape(-1, 3, 3))
+            turns = nearest_rotation(evidence + _NEIGHBOUR_WEIGHT * (beside @ turns.reshape(-1, 9)).reshape(-1, 3, 3))
         self.turns = turns = turns.astype(np.float32)
-        scale = np.clip((covariance * turns.reshape(-1, 9)).sum(axis=1) + 0.05, 0.5, 2) ** P["scale"]
+        scale = np.clip((covariance * turns.reshape(-1, 9)).sum(axis=1) + 0.05, 0.5, 2) ** 0.5
         self._regions = bells, start, end, scale
         self._place()
 
@@ -146,7 +150,9 @@ class Candidate:
             flaws.append(np.sqrt(np.abs(squared) * self.weights))
         partner, before = self.partners(), source.distances[source.centres]
         near = source.regions(0.2) * source.mass
-        flaws.append((np.abs(target.distances[partner[source.centres]][:, partner] - before) * near).sum(axis=0) / near.sum())
+        flaws.append(
+            (np.abs(target.distances[partner[source.centres]][:, partner] - before) * near).sum(axis=0) / near.sum()
+        )
         return np.array(flaws, float)
 
     def partners(self) -> Ints:

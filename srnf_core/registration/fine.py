@@ -8,12 +8,13 @@ from scipy.spatial import cKDTree
 
 from .._types import Floats, Ints
 from ..inversion.srnf_map import cross, dot
-from ..mesh.geometry import lengths, sum_rows, unit, vertex_normals
+from ..mesh.geometry import lengths, sum_rows, unit
 from ..mesh.operators import differences, factorise
 from .proxy import Proxy
 
-P = dict(nw=0.12, guard=0.3, cw=0.08, mom=0.5, ne=0, smooth=0.1, scale=0.5, inner=2, back=1.0, dead=0.35, sb=4,
-  mid=(.12,.12,.1,.1,.08,.08,.06,.06,.05,.04), fin=(.05,.04,.03,.02), pl=(.03,.02,.012))
+_NORMAL_WEIGHT, _CHART_WEIGHT, _BULGE_WEIGHT = 0.12, 0.3, 0.08  # against 1 for position, at unit area
+_NEIGHBOUR_WEIGHT = 0.1
+_MOMENTUM = 0.5  # sliding along a limb is slow without it
 _LANDMARK_WEIGHT = 30.0
 
 
@@ -59,54 +60,53 @@ class Fit:
 
     @staticmethod
     def _keys(points: Floats, normals: Floats, chart: Floats, bulge: Floats) -> Floats:
-        return np.hstack([points, P["nw"] * normals, P["guard"] * chart, P['cw'] * bulge])
+        return np.hstack([points, _NORMAL_WEIGHT * normals, _CHART_WEIGHT * chart, _BULGE_WEIGHT * bulge])
 
     def run(self, bends: tuple[float, ...], moulds: tuple[float, ...]) -> Bent:
         for number, reach in enumerate(bends):
             before = self.points
-            self.bend(reach)
+            self._bend(reach)
             if 0 < number < len(bends) - 1:
-                self.points = self.points + P["mom"] * (self.points - before)
+                self.points = self.points + _MOMENTUM * (self.points - before)
         for reach in moulds:
-            self.mould(reach)
+            self._mould(reach)
         return Bent(self.points, np.ascontiguousarray(self._turns.reshape(9, -1).T), self._chart)
 
-    def bend(self, reach: float) -> None:
+    def _bend(self, reach: float) -> None:
         """One step that keeps the source's shape over distances below `reach`."""
-        normals = np.einsum("ijn,nj->ni", self._turns, self.source.normals)
-        weights, force = self._pulls(normals, reach)
+        weights, force = self._pulls(reach)
         solve = factorise(self._laplacian + sparse.diags(weights))
         force += weights[:, None] * self.points
-        for _ in range(P["inner"]):
+        for _ in range(2):
             maps = self._ends @ (self._turns * self._scales).reshape(9, -1).T
             edges = np.einsum("eij,je->ei", maps.reshape(-1, 3, 3), self._rest * (self._weights / 2))
             self.points = solve(force + self._difference.T @ edges)
             self._update_turns()
 
-    def mould(self, reach: float) -> None:
+    def _mould(self, reach: float) -> None:
         """One step that forgets the source's shape, and only keeps the move itself smooth."""
-        normals = np.einsum("ijn,nj->ni", self._turns, self.source.normals)
-        weights, force = self._pulls(normals, reach)
+        weights, force = self._pulls(reach)
         self.points = self.points + factorise(self._laplacian + sparse.diags(weights))(force)
         self._update_turns()
 
-    def _pulls(self, normals: Floats, reach: float) -> tuple[Floats, Floats]:
+    def _pulls(self, reach: float) -> tuple[Floats, Floats]:
+        """Each node's weight in the fit, and the weighted sum of the moves that its partners ask for."""
+        normals = np.einsum("ijn,nj->ni", self._turns, self.source.normals)
         source, target, pins = self.source, self.target, self._pins
         keys = self._keys(self.points, normals, self._chart, self._bulge)
         forward = self._tree.query(keys, eps=0.5)[1]
         backward = cKDTree(keys, balanced_tree=False, compact_nodes=False).query(self._target_keys, eps=0.5)[1]
         own = np.concatenate([np.arange(len(source)), backward])
         other = np.concatenate([forward, np.arange(len(target))])
-        mass = np.concatenate([source.mass, P["back"] * target.mass]) / (2 * reach**2)
+        mass = np.concatenate([source.mass, target.mass]) / (2 * reach**2)
         pull, normal = target.points[other] - self.points[own], unit(target.normals)[other]
         # Along the surface, a gap within the spacing of the nodes is no gap.
         along = pull - normal * np.einsum("ij,ij->i", pull, normal)[:, None]
-        spacing = P["dead"] * np.sqrt(np.concatenate([target.mass[forward], source.mass[backward]]))
+        spacing = 0.35 * np.sqrt(np.concatenate([target.mass[forward], source.mass[backward]]))
         pull -= along * np.minimum(1, spacing / (lengths(along) + 1e-30))[:, None]
         weights, force = np.bincount(own, mass), sum_rows(own, mass[:, None] * pull, len(source))
         seen = sum_rows(own, mass[:, None] * self._target_chart[other], len(source)) / weights[:, None]
         self._chart = source.blur @ (source.blur @ ((seen + self._chart) / 2))
-        self._facing = sum_rows(own, mass[:, None] * normal, len(source)) / weights[:, None]
         offsets = np.einsum("ijn,nj->ni", self._turns[:, :, pins.nodes], pins.offsets)
         np.add.at(weights, pins.nodes, _LANDMARK_WEIGHT)
         np.add.at(force, pins.nodes, _LANDMARK_WEIGHT * (pins.goals - offsets - self.points[pins.nodes]))
@@ -116,12 +116,13 @@ class Fit:
         edges = (self._difference @ self.points).T * self._weights
         covariance = (self._ends.T @ (edges[:, None] * self._rest).reshape(9, -1).T) / self._spread[:, None]
         beside = self.source.blur @ self._turns.reshape(9, -1).T
-        facing = P["ne"] * (self._facing[:, :, None] * self.source.normals[:, None]).reshape(-1, 9)
-        self._turns = _turned_towards(self._turns, np.ascontiguousarray((covariance + facing + P["smooth"] * beside).T).reshape(3, 3, -1))
+        self._turns = _turned_towards(
+            self._turns, np.ascontiguousarray((covariance + _NEIGHBOUR_WEIGHT * beside).T).reshape(3, 3, -1)
+        )
         scales = np.einsum("kn,nk->n", self._turns.reshape(9, -1), covariance)
-        for _ in range(P["sb"]):
+        for _ in range(4):
             scales = self.source.blur @ scales
-        self._scales = np.clip(scales, 0.3, 3) ** P["scale"]
+        self._scales = np.sqrt(np.clip(scales, 0.3, 3))
 
 
 def _bulge(proxy: Proxy) -> Floats:
@@ -145,7 +146,9 @@ def _turned_towards(turns: Floats, matrices: Floats) -> Floats:
     """Two steps from `turns` towards the rotations nearest to `matrices`, at a tenth of the cost of an SVD."""
     for _ in range(2):
         torque = cross(turns, matrices).sum(axis=1)
-        half = (0.7 * torque / (np.abs(dot(turns, matrices).sum(axis=0)) + np.sqrt(dot(torque, torque)) / 2 + 1e-12))[:, None]
+        half = (0.7 * torque / (np.abs(dot(turns, matrices).sum(axis=0)) + np.sqrt(dot(torque, torque)) / 2 + 1e-12))[
+            :, None
+        ]
         sideways = cross(half, turns)
         turns = turns + (sideways + cross(half, sideways)) * (2 / (1 + dot(half, half)))
     return turns

@@ -1,30 +1,33 @@
-"""A second chance for each limb: a round head or a paw settles at whatever twist it starts from."""
+"""A second chance for each limb: a round head or a paw settles at whatever turn it starts from."""
 
 import numpy as np
 
 from .._types import Flags, Floats
-from ..mesh.geometry import unit
-from .coarse import Candidate, P
+from ..mesh.geometry import lengths, principal_axes, unit
+from .coarse import Candidate
 from .outline import Outline
 
 _TWISTS = np.radians([55, -55, 110, -110, 170])
+_TILT = np.radians(55)
 _RADII = 0.09, 0.08, 0.08, 0.08
 _CLEAR_GAIN = 0.02
 
 
 def untwisted(candidate: Candidate) -> Candidate:
-    """The candidate with each limb at its best twist. Limbs hardly affect each other, so all turn at once."""
+    """The candidate with each limb at its best twist or tilt. Limbs hardly affect each other, so all turn at once."""
     source = candidate.source
     limbs, ramp = _limbs(source)
-    axes = _outward(source) * ramp[source.centres, None]
-    angles = np.concatenate([[0], _TWISTS])
-    trials = [candidate.twisted(angle * axes) for angle in angles]
+    outward, ramp = _outward(source), ramp[source.centres, None]
+    axes = principal_axes(source.points.astype(float), source.mass).T
+    turns = [angle * outward for angle in (0, *_TWISTS)] + [sign * _TILT * axis for axis in axes for sign in (1, -1)]
+    trials = [candidate.twisted(turn * ramp) for turn in turns]
+    costs = _CLEAR_GAIN * np.array([lengths(turn).max() for turn in turns])
     for trial in trials:
         for radius in _RADII:
             trial.step(radius)
     best = trials[0]
     for limb in limbs:
-        scores = np.array([trial.score(limb) for trial in trials]) + P.get('gain',_CLEAR_GAIN) * np.abs(angles)
+        scores = np.array([trial.score(limb) for trial in trials]) + costs
         best = best.grafted(trials[int(scores.argmin())], limb)
     return best
 

@@ -31,7 +31,9 @@ class Warp(NamedTuple):
     def jacobians(self, rows: int) -> Floats:
         transform = transform_of(len(self.coefficients) - 1, rows)
         values = transform.synthesise(self.coefficients)
-        return dot(values, cross(*transform.tangents(self.coefficients))) / magnitude(values) ** 3 / transform.grid.weights
+        return (
+            dot(values, cross(*transform.tangents(self.coefficients))) / magnitude(values) ** 3 / transform.grid.weights
+        )
 
 
 class WarpEnergy:

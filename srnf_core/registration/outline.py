@@ -11,7 +11,7 @@ from .proxy import Proxy
 _REGIONS = 96
 _MOST_TIPS, _FEWEST_TIPS = 9, 4
 _TIP_SPACING = 0.13
-_SIDE_RADIUS = 0.14
+_SIDE_RADIUS, _BLUNT_RADIUS = 0.14, 0.13
 _CLEAR_TIP, _FAINT_TIP = 0.055, 0.012
 _PROFILE_RADII = np.array([0.08, 0.16, 0.28, 0.45])
 
@@ -47,7 +47,9 @@ class Outline:
 
         for node in np.argsort(-height, kind="stable").tolist():
             beside = around.indices[around.indptr[node] : around.indptr[node + 1]].tolist()
-            peaks = sorted({summit(other) for other in beside if other in peak_of}, key=lambda peak: (-height[peak], peak))
+            peaks = sorted(
+                {summit(other) for other in beside if other in peak_of}, key=lambda peak: (-height[peak], peak)
+            )
             peak_of[node] = peaks[0] if peaks else node
             for peak in peaks[1:]:
                 rise[peak], peak_of[peak] = float(height[peak] - height[node]), peaks[0]
@@ -64,9 +66,13 @@ class Outline:
         within = np.clip((_PROFILE_RADII[:, None, None] - self.distances[nodes]) / 0.05 + 0.5, 0, 1)
         return np.log(within @ self.mass).T
 
+    def bells(self, radius: float, around: Ints | slice = slice(None)) -> Floats:
+        """Weights that fade with the distance from each node. They stop short of float32's slow denormals."""
+        return np.exp(-np.minimum((self.distances[around] / np.float32(radius)) ** 2, 30))
+
     def regions(self, radius: float) -> Floats:
         """(regions, n): overlapping bells around the centres."""
-        return np.exp(-np.minimum((self.distances[self.centres] / np.float32(radius)) ** 2, 30))
+        return self.bells(radius, self.centres)
 
     @cached_property
     def chart(self) -> Floats:
@@ -81,12 +87,18 @@ class Outline:
     def _green(self) -> Floats:
         return np.linalg.inv(graph_laplacian(self.proxy.edges, len(self.mass)).toarray() + np.diag(1e-3 * self.mass))
 
+    @cached_property
+    def _blunting(self) -> Floats:
+        bells = self.bells(_BLUNT_RADIUS) * self.mass
+        return bells / bells.sum(axis=1, keepdims=True)
+
     def limb_coordinates(self, nodes: Ints) -> Floats:
         """(n, k): harmonic functions, each 1 at one of `nodes` and about 0 on the trunk, however long its limb."""
         green = self._green[:, nodes]
         harmonic = np.linalg.solve(green[nodes] + 1e-3 * np.eye(len(nodes)), green.T).T
         trunk = np.minimum(harmonic[self.remoteness.argmin()], 0.7)
-        return np.maximum((harmonic - trunk) / (1 - trunk), 0).astype(np.float32)
+        # Blurred, since the tip of one head may be an ear and that of another its nose.
+        return self._blunting @ np.maximum((harmonic - trunk) / (1 - trunk), 0).astype(np.float32)
 
     def sides(self, nodes: Ints) -> Floats:
         """(k, k, n): on which side of the way from one of `nodes` to another each node lies.
@@ -102,6 +114,6 @@ class Outline:
         sides = np.zeros((len(nodes), len(nodes), count), np.float32)
         if len(first):
             density = np.array([np.bincount(faces.ravel(), np.repeat(row, 3), count) for row in jacobians])
-            bells = np.exp(-np.minimum((self.distances / _SIDE_RADIUS) ** 2, 30))
+            bells = self.bells(_SIDE_RADIUS)
             sides[first, second] = density.astype(np.float32) @ bells / (self.mass @ bells)
         return sides - sides.transpose(1, 0, 2)

@@ -73,7 +73,9 @@ def _both_ways(source: Shape, target: Shape, bent: Bent) -> tuple[SurfaceMap, Su
     there.faces, there.weights = there.projector.locate(points, chart, normals)
     # A smooth move most of the way first, so that detail finer than the stand-in lands in order.
     points = points + own.surface_blur @ (own.surface_blur @ (there.points - points))
-    there.faces, there.weights = there.projector.locate(points, chart, unit(normals + vertex_normals(points, own.faces)))
+    there.faces, there.weights = there.projector.locate(
+        points, chart, unit(normals + vertex_normals(points, own.faces))
+    )
     chart = CHART_WEIGHT * (own.blur @ there.sample(target.charts[0]))
     laid = Projector(points, own.faces, chart, NORMAL_WEIGHT)
     back.faces, back.weights = laid.locate(other.points, CHART_WEIGHT * target.charts[0], other.normals)

@@ -34,7 +34,9 @@ class Proxy:
     @cached_property
     def paths(self) -> sparse.csr_matrix:
         """The edges, weighted by length."""
-        return graph(self.edges, len(self), lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]]) + 1e-9)
+        return graph(
+            self.edges, len(self), lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]]) + 1e-9
+        )
 
     @cached_property
     def around(self) -> sparse.csr_matrix:

@@ -6,14 +6,16 @@ import numpy as np
 
 from .._progress import report
 from .._types import Ints
-from ..mesh.geometry import fit_similarity
+from ..mesh.geometry import nearest_rotation
 from .coarse import Candidate, gap
 from .limbs import untwisted
 from .outline import Outline
-from .starts import Start, axis_starts, standing_start, tip_starts
+from .starts import LIMB, Start, axis_starts, standing_start, tip_starts
 
 _STANDING_BONUS = 0.05  # enough to settle a tie between symmetric matches, and no more
 _SAME_WAY_UP = 1 + 2 * np.cos(np.radians(35))
+_BENDING_COST, _MUCH_BENDING = 0.3, 0.35
+_LOST_LIMB_COST = 0.05
 _SAME_MATCH = 0.05
 
 
@@ -49,7 +51,7 @@ def best_candidates(source: Outline, target: Outline, landmarks: Ints, effort: E
     starts += closest(axis_starts(source, target), effort.axis_starts)
     field = [Candidate(source, target, start, landmarks) for start in starts]
     standing = [Candidate(source, target, standing_start(source, target), landmarks)] if effort.as_they_stand else []
-    score = _score_as_they_stand if effort.as_they_stand else Candidate.score
+    score = _score_with_priors if effort.as_they_stand else Candidate.score
     for number, (radii, going_on, untwist) in enumerate(effort.rounds):
         report(number / len(effort.rounds), "Trying starts")
         for candidate in field + standing:
@@ -62,10 +64,27 @@ def best_candidates(source: Outline, target: Outline, landmarks: Ints, effort: E
     return sorted(field + [candidate for candidate in standing if not _alike(field[0], candidate)], key=score)
 
 
-def _score_as_they_stand(candidate: Candidate) -> float:
-    source = candidate.source
-    turn = fit_similarity(source.points, candidate.points, source.mass).rotation
-    return candidate.score() - _STANDING_BONUS * (np.trace(turn) > _SAME_WAY_UP)
+def _score_with_priors(candidate: Candidate) -> float:
+    """Where the flaws nearly tie, less bending wins, and then standing the same way.
+
+    Without the first, a fox's tail would rather become a bear's leg than shrink to a stub.
+    """
+    turn = nearest_rotation(candidate.turns.mean(axis=0))
+    bending = float(np.mean(3 - np.einsum("kij,ij->k", candidate.turns, turn)))
+    priors = _BENDING_COST * min(bending, _MUCH_BENDING) - _STANDING_BONUS * (np.trace(turn) > _SAME_WAY_UP)
+    return candidate.score() + _LOST_LIMB_COST * _lost_limbs(candidate) + priors
+
+
+def _lost_limbs(candidate: Candidate) -> float:
+    """How many limbs end far from any tip of the other shape. A paw has too little area to show in the flaws."""
+    lost = 0.0
+    for own, other, plan in (
+        (candidate.source, candidate.target, candidate.plan),
+        (candidate.target, candidate.source, candidate.plan.T),
+    ):
+        astray = other.distances[other.tips][:, plan[own.tips].argmax(axis=1)].min(axis=0)
+        lost += float(np.clip((astray - 0.1) / 0.15, 0, 1) @ np.minimum(own.prominence / LIMB, 1) ** 2)
+    return lost
 
 
 def _alike(first: Candidate, second: Candidate, limit: float = _SAME_MATCH) -> bool:

@@ -23,7 +23,7 @@ class Shape:
 
     def __init__(self, mesh: Mesh, outline_nodes: int = _COARSE) -> None:
         self.mesh = mesh
-        self.surface = repair(mesh)
+        self.surface = repair(mesh, attach=False)
         self.in_body = body_vertices(self.surface)
         self.body = body = self.surface.subset(self.in_body)
         vertices, self.centre, self.size = normalised(body.vertices, body.faces)

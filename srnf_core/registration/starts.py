@@ -10,11 +10,11 @@ from ..mesh.geometry import principal_axes
 from .outline import Outline
 
 _CUBE_TURNS = Rotation.create_group("O").as_matrix()
-P = dict(bw=2.5, rw=0.5, lw=0.45, w0=0.06, w1=1.2, nw=0.2, gw=0.4, soft=0.08, sink=3, damp=0.7, stiff=0.1, ncov=1.0, scale=0.5, sweeps=4)
 _BEAM = 400
-_LIMB = 0.1  # the prominence of a tip that is surely one
+LIMB = 0.1  # the prominence of a tip that is surely one
 _MOST_LANDMARKS = 12
 _SIDE_WEIGHT = 0.09
+_LIMB_WEIGHT = 0.38
 _NORMAL_WEIGHT = 0.08
 
 
@@ -53,8 +53,10 @@ def tip_starts(source: Outline, target: Outline, landmarks: Ints, count: int) ->
         paired = np.flatnonzero(pairing >= 0)
         own, other = (np.concatenate([known, len(known) + tips]) for tips in (paired, pairing[paired]))
         if len(own) > 1:
-            clear = np.minimum(source.prominence[paired], target.prominence[pairing[paired]]) / _LIMB
-            weight = (P['lw'] * np.concatenate([np.ones(len(known)), np.minimum(clear, 1) ** 2])).astype(np.float32)
+            clear = np.minimum(source.prominence[paired], target.prominence[pairing[paired]]) / LIMB
+            weight = (_LIMB_WEIGHT * np.concatenate([np.ones(len(known)), np.minimum(clear, 1) ** 2])).astype(
+                np.float32
+            )
             limbs = weight * source.limb_coordinates(nodes[0][own]), weight * target.limb_coordinates(nodes[1][other])
             features = _features(source, nodes[0], sides[0], own), _features(target, nodes[1], sides[1], other)
             starts.append(Start(np.hstack([features[0], limbs[0]]), np.hstack([features[1], limbs[1]]), limbs))
@@ -65,7 +67,7 @@ def _varied(pairings: Ints, source: Outline, target: Outline, count: int) -> lis
     """Without those that merely leave a pair of whole limbs out of a better one."""
     kept = pairings[:1]
     for pairing in pairings[1:]:
-        limbs = np.minimum(source.prominence, target.prominence[kept]) > _LIMB
+        limbs = np.minimum(source.prominence, target.prominence[kept]) > LIMB
         if not ((kept == pairing) | ((pairing < 0) & limbs)).all(axis=1).any():
             kept = np.vstack([kept, pairing])
             if len(kept) == count:
@@ -111,11 +113,13 @@ def _pairings(source: Outline, target: Outline, landmarks: Ints) -> Ints:
         misses = mismatch(own[:, None], other)
         alone += misses.mean(axis=2) + misses.max(axis=2)
     # Pairing two tips earns what leaving them out would cost: more for a leg than for an ear.
-    worth = [P['w0'] + P['w1'] * np.minimum(outline.prominence, 0.2) for outline in (source, target)]
+    worth = [0.06 + 1.2 * np.minimum(outline.prominence, 0.2) for outline in (source, target)]
     alone -= worth[0][:, None] + worth[1]
     # With each limb's own length taken out, the distances say which limbs grow beside each other.
-    between = np.abs(_without_limbs(source)[..., None, None] - _without_limbs(target)) * P['bw'] / min(len(tips), len(others))
-    alone += P['rw'] * mismatch(source.remoteness[tips, None], target.remoteness[others])
+    between = (
+        np.abs(_without_limbs(source)[..., None, None] - _without_limbs(target)) * 2.5 / min(len(tips), len(others))
+    )
+    alone += 0.5 * mismatch(source.remoteness[tips, None], target.remoteness[others])
     beam, costs = np.empty((1, 0), np.int64), np.zeros(1)
     for tip in range(len(tips)):
         added = np.zeros((len(beam), len(others) + 1))

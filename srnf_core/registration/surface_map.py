@@ -56,7 +56,9 @@ class SurfaceMap:
         self._held[vertices] = True
 
     def folded(self, points: Floats, normals: Floats, faces: Ints) -> Flags:
-        facing = normals.take(faces[:, 0], axis=0) + normals.take(faces[:, 1], axis=0) + normals.take(faces[:, 2], axis=0)
+        facing = (
+            normals.take(faces[:, 0], axis=0) + normals.take(faces[:, 1], axis=0) + normals.take(faces[:, 2], axis=0)
+        )
         return np.einsum("ij,ij->i", area_normals(points, faces), facing) <= 0
 
     def unfold(self, rounds: int = 12) -> None:
@@ -81,7 +83,9 @@ class SurfaceMap:
             faces = own.faces[touched[own.faces[:, 0]] | touched[own.faces[:, 1]] | touched[own.faces[:, 2]]]
 
     def srnf_distance(self) -> float:
-        return float(np.sqrt(squared_distance(*(mesh_srnf(points, self.own.faces) for points in (self.own.points, self.points)))))
+        return float(
+            np.sqrt(squared_distance(*(mesh_srnf(points, self.own.faces) for points in (self.own.points, self.points))))
+        )
 
     def descend(self, steps: int = 2) -> None:
         """Lower ‖O q − Q(mapped)‖ over the rotation O and the map (equation 1).
@@ -97,7 +101,9 @@ class SurfaceMap:
             _, (along, across) = misfit_and_gradient(face_tangents(points.T, faces), target)
             move = -sum_rows(faces.T.ravel(), np.hstack([-along - across, along, across]).T, len(own))
             move = blur @ (move - normals * np.einsum("ij,ij->i", move, normals)[:, None])
-            move *= (np.minimum(0.5, np.minimum(_SLIDE, 0.25 * np.sqrt(own.mass)) / (lengths(move) + 1e-30)) * ~self._held)[:, None]
+            move *= (
+                np.minimum(0.5, np.minimum(_SLIDE, 0.25 * np.sqrt(own.mass)) / (lengths(move) + 1e-30)) * ~self._held
+            )[:, None]
             kept, was_folded = (self.faces.copy(), self.weights.copy()), self.folded(points, normals, faces)
             free = np.flatnonzero(~self._held)
             self._slide(free, (points + move)[free])
@@ -113,8 +119,12 @@ class SurfaceMap:
         own = self.own
         first, second = own.faces[:, :2].T
         points = self.points
-        stretch = np.log((lengths(points[first] - points[second]) + 1e-3) / (lengths(own.points[first] - own.points[second]) + 1e-3))
+        stretch = np.log(
+            (lengths(points[first] - points[second]) + 1e-3) / (lengths(own.points[first] - own.points[second]) + 1e-3)
+        )
         ends = np.concatenate([first, second])
-        stretch = np.bincount(ends, np.tile(stretch**2, 2), len(own)) / np.maximum(np.bincount(ends, minlength=len(own)), 1)
+        stretch = np.bincount(ends, np.tile(stretch**2, 2), len(own)) / np.maximum(
+            np.bincount(ends, minlength=len(own)), 1
+        )
         astray = lengths(self.sample(reverse.points) - own.points)
         return np.exp(-own.blur @ (own.blur @ np.minimum(stretch / 0.5 + (astray / 0.03) ** 2, 4)))

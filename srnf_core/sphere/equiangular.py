@@ -32,14 +32,18 @@ def read_array(path: PathLike) -> Floats:
             return levels.ravel()[-1] if levels.dtype == object else levels[-1]
         return max((value for value in stored.values() if np.ndim(value) == 3), key=np.size)
     except Exception as error:  # numpy, scipy and zlib each have errors of their own
-        raise SrnfError(f"'{path}' holds no readable (h, w, 3) array. Save it again, as .npy or as .mat up to -v7.") from error
+        raise SrnfError(
+            f"'{path}' holds no readable (h, w, 3) array. Save it again, as .npy or as .mat up to -v7."
+        ) from error
 
 
 def resampled(array: Floats, rows: int, label: str) -> Floats:
     """(3, rows, 2 × rows), with outward normals. Either axis may be the longitude, with or without a repeated seam."""
     points = numbers(array, label)
     if points.ndim != 3 or points.shape[2] != 3 or min(points.shape[:2]) < 4 or points.size > 3 * MAX_VERTICES:
-        raise SrnfError(f"{label} has shape {points.shape}. Pass an (h, w, 3) grid of 4 × 4 to {MAX_VERTICES:,} points.")
+        raise SrnfError(
+            f"{label} has shape {points.shape}. Pass an (h, w, 3) grid of 4 × 4 to {MAX_VERTICES:,} points."
+        )
     if lengths(points[0] - points[-1]).mean() < lengths(points[:, 0] - points[:, -1]).mean():
         points = points.transpose(1, 0, 2)
     step = lengths(np.diff(points, axis=1)).mean()

@@ -40,7 +40,9 @@ class Stretch:
     def _energies(self, corners: Floats, which: Ints | slice) -> Floats:
         edges, volume = corners[:, _NEXT] - corners[:, _LAST], volumes(corners)
         dirichlet = _dot(self._cotangents[which], _dot(edges, edges))
-        return np.where(volume > 0, dirichlet * ((self._deserved[which] / np.maximum(volume, 1e-100)) ** 2 + _SHAPE_TERM), np.inf)
+        return np.where(
+            volume > 0, dirichlet * ((self._deserved[which] / np.maximum(volume, 1e-100)) ** 2 + _SHAPE_TERM), np.inf
+        )
 
     def _derivatives(self, corners: Floats, which: Ints | slice) -> tuple[Floats, Floats, Floats]:
         """The gradient at each corner, and the Hessian's two positive parts: edge weights, and a vector to square."""
@@ -62,9 +64,13 @@ class Stretch:
             axes = _tangent_axes(sphere[vertices])
             gradient, growth = (np.einsum("kij,kj->ki", axes[owner], part[rows, corner]) for part in (gradient, growth))
             stiffness = (springs.sum(axis=1) - springs[rows, corner])[:, None, None] * np.eye(2)
-            hessian = sum_rows(owner, (stiffness + growth[:, :, None] * growth[:, None]).reshape(-1, 4), count).reshape(-1, 2, 2)
+            hessian = sum_rows(owner, (stiffness + growth[:, :, None] * growth[:, None]).reshape(-1, 4), count).reshape(
+                -1, 2, 2
+            )
             hessian *= 1 + 1e-12 * np.eye(2)
-            step = -np.einsum("kij,ki->kj", axes, np.linalg.solve(hessian, sum_rows(owner, gradient, count)[..., None])[..., 0])
+            step = -np.einsum(
+                "kij,ki->kj", axes, np.linalg.solve(hessian, sum_rows(owner, gradient, count)[..., None])[..., 0]
+            )
             before, searching = np.bincount(owner, self._energies(corners, which)), np.ones(count, bool)
             for length in (1.5, 0.5, 0.1):
                 at = np.flatnonzero(searching[owner])
@@ -90,7 +96,9 @@ class Stretch:
             local = local.reshape(-1, 6, 3)
             blocks = coupling * (local @ local.transpose(0, 2, 1)) + growth[:, :, None] * growth[:, None]
             hessian = sparse.csc_matrix(((blocks * (1 + 1e-6 * np.eye(6))).ravel(), (rows, columns)))
-            step = -np.einsum("kij,ki->kj", axes, factorise(hessian)(np.bincount(unknowns.ravel(), gradient.ravel())).reshape(-1, 2))
+            step = -np.einsum(
+                "kij,ki->kj", axes, factorise(hessian)(np.bincount(unknowns.ravel(), gradient.ravel())).reshape(-1, 2)
+            )
             before = self._energies(sphere[faces], everything).sum()
             for length in 1.5 * 0.5 ** np.arange(12):
                 moved = unit(sphere + length * step)

@@ -26,4 +26,7 @@ def smoothed(coefficients: Floats, degree: int) -> Floats:
 
 def pyramid(coefficients: Floats, levels: int) -> list[Floats]:
     """The last level is the surface itself; the difference of two levels is one octave of wavelets."""
-    return [*(smoothed(coefficients, degree) for degree in level_degrees(degree_of(coefficients), levels)[:-1]), coefficients]
+    return [
+        *(smoothed(coefficients, degree) for degree in level_degrees(degree_of(coefficients), levels)[:-1]),
+        coefficients,
+    ]

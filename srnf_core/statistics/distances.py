@@ -7,9 +7,10 @@ import numpy as np
 
 from .._progress import stage
 from .._types import Floats
+from ..errors import SrnfError
 from ..inversion.srnf_map import squared_distance
 from ..inversion.vertex_basis import mesh_srnf
-from ..mesh.geometry import nearest_rotation, normalised, unit
+from ..mesh.geometry import face_areas, nearest_rotation, normalised
 from ..mesh.model import Mesh
 from ..mesh.repair import repair
 from ..registration.coarse import Candidate
@@ -20,6 +21,7 @@ from .cache import Cache, digest
 from .pool import each_result
 
 _OUTLINE_NODES = 480
+_BLUR, _STRAIN_WEIGHT = 0.06, 1.5
 _TILE = 5  # a task is the pairs between two runs of this many shapes
 
 Pair = tuple[int, int]
@@ -35,39 +37,66 @@ def candidates(first: Outline, second: Outline) -> list[Candidate]:
     return best_candidates(source, target, np.empty((0, 2), np.int64), QUICK)
 
 
-def srnf_distance(candidate: Candidate) -> float:
-    """‖q₁ − O (q₂, γ)‖ for a soft match, in which each patch shares its area out among its partners."""
+def srnf_term(candidate: Candidate) -> float:
+    """‖q₁ − O (q₂, γ)‖ for a soft match, in which each patch shares its area out among its partners.
+
+    The difference is blurred, since below that scale it shows only how the two were meshed.
+    """
     source, target, plan = candidate.source, candidate.target, candidate.plan
     shared = plan * np.sqrt(source.mass / plan.sum(axis=1))[:, None] * np.sqrt(target.mass / plan.sum(axis=0))
-    correlation = (unit(source.normals).T @ shared @ unit(target.normals)).astype(float)
-    return float(np.sqrt(max(2 - 2 * np.sum(nearest_rotation(correlation) * correlation), 0)))
+    turned = target.normals @ nearest_rotation(source.normals.T @ shared @ target.normals).T
+    squared = 0.0
+    for own, normals, arrived in (
+        (source, source.normals, shared @ turned),
+        (target, turned, shared.T @ source.normals),
+    ):
+        bells = own.bells(_BLUR)
+        difference = bells @ (arrived - own.mass[:, None] * normals) / (bells @ own.mass)[:, None]
+        squared += float(own.mass @ (difference**2).sum(axis=1)) / 2
+    return squared**0.5
+
+
+def strain_term(candidate: Candidate) -> float:
+    """How much the match changes distances along the surface, which the SRNF cannot see."""
+    source, target = candidate.source, candidate.target
+    regions = source.regions(_BLUR) * candidate.weights
+    regions /= regions.sum(axis=1, keepdims=True)
+    images = (regions / candidate.weights) @ candidate.plan
+    ratios = (regions @ source.distances @ regions.T + 1e-4) / (images @ target.distances @ images.T + 1e-4)
+    return float(np.sqrt(np.mean(np.log(ratios) ** 2)))
+
+
+def elastic_distance(candidate: Candidate) -> float:
+    return float(np.hypot(srnf_term(candidate), _STRAIN_WEIGHT * strain_term(candidate)))
 
 
 def _tile(outlines: dict[int, Outline], pairs: list[Pair]) -> list[float]:
-    return [min(map(srnf_distance, candidates(outlines[first], outlines[second]))) for first, second in pairs]
+    return [min(map(elastic_distance, candidates(outlines[first], outlines[second]))) for first, second in pairs]
 
 
-def _same_faces(meshes: list[Mesh], pairs: list[Pair]) -> list[float]:
-    used = sorted({number for pair in pairs for number in pair})
-    surface = repair(meshes[used[0]], [meshes[number].vertices for number in used])
-    fields = {n: mesh_srnf(normalised(meshes[n].vertices[surface.originals], surface.faces)[0], surface.faces) for n in used}
-    return [np.sqrt(squared_distance(fields[first], fields[second])) for first, second in pairs]
+def _in_correspondence(meshes: list[Mesh], pairs: list[Pair]) -> Floats:
+    surface = repair(meshes[0], [mesh.vertices for mesh in meshes])
+    fields = []
+    for mesh in meshes:
+        if not face_areas(mesh.vertices, mesh.faces).any():
+            raise SrnfError(f"{mesh._label} has no area. Leave it out.")
+        fields.append(mesh_srnf(normalised(mesh.vertices[surface.originals], surface.faces)[0], surface.faces))
+    return np.sqrt([squared_distance(fields[first], fields[second]) for first, second in pairs])
 
 
 def pair_distances(meshes: list[Mesh], pairs: list[Pair], executor: Executor | None, cache: Cache) -> Floats:
-    keys, known, family = [digest(mesh) for mesh in meshes], cache.distances(), _families(meshes)
+    """Unless all share their faces, every pair is registered, so that one matrix has one scale."""
+    if all(meshes[0]._shares_faces(mesh) for mesh in meshes):
+        return _in_correspondence(meshes, pairs)
+    keys, known = [digest(mesh) for mesh in meshes], cache.distances()
     found: dict[Pair, float] = {}
-    alike, tiles = defaultdict(list), defaultdict(list)
+    tiles = defaultdict(list)
     for first, second in pairs:
-        if family[first] == family[second]:
-            alike[family[first]].append((first, second))
-        elif (value := known.get(frozenset((keys[first], keys[second])))) is not None:
-            found[first, second] = value
-        else:
+        value = 0.0 if keys[first] == keys[second] else known.get(frozenset((keys[first], keys[second])))
+        if value is None:
             tiles[first // _TILE, second // _TILE].append((first, second))
-    for group in alike.values():
-        found.update(zip(group, _same_faces(meshes, group), strict=True))
-
+        else:
+            found[first, second] = value
     groups = list(tiles.values())
     needed = sorted({number for group in groups for pair in group for number in pair})
     share = 2 * len(needed) / (2 * len(needed) + sum(map(len, groups)) + 1)
@@ -80,14 +109,3 @@ def pair_distances(meshes: list[Mesh], pairs: list[Pair], executor: Executor | N
             found.update(zip(groups[task], values, strict=True))
             cache.add_distances([(keys[first], keys[second], found[first, second]) for first, second in groups[task]])
     return np.array([found[pair] for pair in pairs])
-
-
-def _families(meshes: list[Mesh]) -> list[int]:
-    """For each mesh, the first with the same faces."""
-    leaders: list[int] = []
-    family = []
-    for number, mesh in enumerate(meshes):
-        family.append(next((leader for leader in leaders if meshes[leader]._shares_faces(mesh)), number))
-        if family[-1] == number:
-            leaders.append(number)
-    return family

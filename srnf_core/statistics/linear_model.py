@@ -43,11 +43,15 @@ class LinearModel(NamedTuple):
         for start in range(0, len(shapes), _BATCH):
             batch = np.array([chart.encode(shape)[1] - origin_guide for shape in shapes[start : start + _BATCH]])
             guides += weights[start : start + _BATCH].T @ batch
-        return cls(origin + mean, origin_guide + guides[0], axes, guides[1:].astype(np.float32), deviations, np.array(variance))
+        return cls(
+            origin + mean, origin_guide + guides[0], axes, guides[1:].astype(np.float32), deviations, np.array(variance)
+        )
 
     def at(self, scores: Floats) -> tuple[Floats, Floats]:
         count = len(scores)
-        return self.features + (scores * self.deviations[:count]) @ self.axes[:count], self.guide + scores @ self.guide_axes[:count]
+        return self.features + (scores * self.deviations[:count]) @ self.axes[
+            :count
+        ], self.guide + scores @ self.guide_axes[:count]
 
     def scores(self, features: Floats) -> Floats:
         return self.axes @ (features - self.features) / self.deviations

@@ -61,7 +61,9 @@ class LocalProcesses(ThreadPoolExecutor):
             if thread not in self._children:
                 command, pipe = [sys.executable, "-c", _CHILD, *sys.path], subprocess.PIPE
                 flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-                self._children[thread] = subprocess.Popen(command, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD, creationflags=flags)
+                self._children[thread] = subprocess.Popen(
+                    command, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD, creationflags=flags
+                )
             child: Any = self._children[thread]
             try:
                 pickle.dump((work, arguments), child.stdin)
@@ -109,7 +111,9 @@ def each_result(
     try:
         while done < len(tasks):
             report(done / len(tasks), label)
-            running.update({pool.submit(work, *task): number for number, task in islice(waiting, _IN_FLIGHT - len(running))})
+            running.update(
+                {pool.submit(work, *task): number for number, task in islice(waiting, _IN_FLIGHT - len(running))}
+            )
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 done += 1
                 yield running.pop(future), future.result()

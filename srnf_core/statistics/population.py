@@ -51,20 +51,28 @@ def gathered(meshes: list[Mesh], rounds: int, executor: Executor | None, cache: 
             mean = chart_at_mean(surface, repaired(), np.full(len(meshes), 1 / len(meshes)), "polar", 1).reference
             reference = template._moved(to_user(template, surface, mean))
         with stage(done / rounds, (done + 1) / rounds):
-            for number, points in _registered(reference, {number: meshes[number] for number in strangers}, executor, cache):
+            for number, points in _registered(
+                reference, {number: meshes[number] for number in strangers}, executor, cache
+            ):
                 shapes[number] = points
     return surface, repaired()
 
 
-def _registered(reference: Mesh, meshes: dict[int, Mesh], executor: Executor | None, cache: Cache) -> list[tuple[int, Floats]]:
+def _registered(
+    reference: Mesh, meshes: dict[int, Mesh], executor: Executor | None, cache: Cache
+) -> list[tuple[int, Floats]]:
     key = digest(reference)
     found = {number: cache.points(key, digest(mesh)) for number, mesh in meshes.items()}
     missing = [number for number, points in found.items() if points is None]
-    for task, (points, confidence) in each_result(on_template, [(reference, meshes[n]) for n in missing], executor, "Matching"):
+    for task, (points, confidence) in each_result(
+        on_template, [(reference, meshes[n]) for n in missing], executor, "Matching"
+    ):
         mesh = meshes[missing[task]]
         found[missing[task]] = points
         cache.add_points(key, digest(mesh), points)
         if confidence < DOUBTFUL:
-            message = f"{mesh._label} matches {reference._label} doubtfully. Leave it out if it is another kind of shape."
+            message = (
+                f"{mesh._label} matches {reference._label} doubtfully. Leave it out if it is another kind of shape."
+            )
             warnings.warn(message, SrnfWarning, stacklevel=5)
     return [(number, points) for number, points in found.items() if points is not None]

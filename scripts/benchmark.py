@@ -1,0 +1,46 @@
+"""Print each figure of docs/benchmarks.md beside its peer or yardstick."""
+
+import argparse
+import importlib
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+from environments import EXTRAS, ROOT, blender_environment, environment
+
+SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", "in_blender"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"any of {', '.join(SECTIONS)} (default: all)")
+    parser.add_argument(
+        "--data", type=Path, default=os.environ.get("SRNF_DATA"), help="the test meshes (default: SRNF_DATA)"
+    )
+    parser.add_argument("--research", type=Path, help="a folder with clones of the three research repositories")
+    parser.add_argument("--out", type=Path, default=ROOT / "build" / "benchmarks", help="for the pictures")
+    parser.add_argument("--here", action="store_true", help="run one section in this Python, and set nothing up")
+    options = parser.parse_args()
+    if options.data is None or set(options.sections) - set(SECTIONS):
+        parser.error(f"set SRNF_DATA or --data, and choose among {', '.join(SECTIONS)}")
+    options.out.mkdir(parents=True, exist_ok=True)
+    if options.here:
+        importlib.import_module(f"benchmarks.{options.sections[0]}").run(options)
+        return 0
+    failures = 0
+    for section in options.sections or SECTIONS:
+        print(f"\n== {section}", flush=True)
+        python = (
+            blender_environment("4.2")
+            if section == "in_blender"
+            else environment("peers", [*EXTRAS, "pyfmaps==1.3.1", "libigl==2.6.3"])
+        )
+        paths = [f"--{name}={path}" for name in ("data", "research", "out") if (path := getattr(options, name))]
+        settings = {**os.environ, "PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
+        failures += subprocess.run([python, __file__, section, "--here", *paths], env=settings).returncode != 0
+    return failures
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""One section of the benchmarks to a module; each has `run(options)`."""

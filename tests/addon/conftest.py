@@ -1,0 +1,70 @@
+import tempfile
+from pathlib import Path
+
+import pytest
+
+import characters
+from installing import blender_with_extension, leave
+from staging import add_key, add_object
+
+_folder = tempfile.TemporaryDirectory(prefix="srnf tést ", ignore_cleanup_errors=True)
+_blender = blender_with_extension(Path(_folder.name))
+_status = []
+
+
+def pytest_sessionfinish(exitstatus):
+    _status.append(int(exitstatus))
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_unconfigure():
+    _folder.cleanup()
+    leave(_status[0] if _status else 1)
+
+
+@pytest.fixture(autouse=True)
+def empty_file():
+    _blender.ops.wm.read_homefile(use_empty=True)
+
+
+@pytest.fixture(scope="session")
+def built_zip():
+    return next(Path(_folder.name).glob("*.zip"))
+
+
+@pytest.fixture(scope="session")
+def hound_arrays():
+    return characters.character(characters.HOUND, 0.05)
+
+
+@pytest.fixture(scope="session")
+def bear_arrays():
+    return characters.character(characters.BEAR, 0.05)
+
+
+@pytest.fixture(scope="session")
+def poses(hound_arrays):
+    return {name: characters.posed(characters.HOUND, hound_arrays[0], pose) for name, pose in characters.POSES.items()}
+
+
+@pytest.fixture
+def hound(hound_arrays):
+    return add_object("Hound", *hound_arrays)
+
+
+@pytest.fixture
+def keyed(hound, poses):
+    for name, points in poses.items():
+        add_key(hound, name, points)
+    return hound
+
+
+@pytest.fixture
+def twin(hound_arrays):
+    """The hound's faces, so jobs on it need no match."""
+    return add_object("Twin", hound_arrays[0] * [1.2, 1, 1], hound_arrays[1], (0, 4, 0))
+
+
+@pytest.fixture
+def bear(bear_arrays):
+    return add_object("Bear", *bear_arrays, (3, 0, 0))

@@ -1,0 +1,56 @@
+"""What the add-on's tests share."""
+
+import importlib
+
+import bpy
+import numpy as np
+
+from staging import coordinates
+
+
+def addon(module):
+    return importlib.import_module(f"bl_ext.user_default.srnf.srnf_addon.{module}")
+
+
+def key_names(obj):
+    return [key.name for key in obj.data.shape_keys.key_blocks] if obj.data.shape_keys else []
+
+
+def key(obj, name):
+    return obj.data.shape_keys.key_blocks[name]
+
+
+def offsets(obj, name):
+    return coordinates(key(obj, name).data) - coordinates(obj.data.shape_keys.reference_key.data)
+
+
+def curve_paths(block):
+    return [curve.data_path for curve in addon("curves")._action_curves(block) or []]
+
+
+def state():
+    """All that a failed job must leave alone."""
+    kinds = bpy.data.objects, bpy.data.meshes, bpy.data.shape_keys, bpy.data.actions
+    meshes = [
+        (key_names(obj), list(obj.data.keys()), coordinates(obj.data.vertices).tobytes())
+        for obj in bpy.data.objects
+        if obj.type == "MESH"
+    ]
+    return [kind.keys() for kind in kinds], meshes, len(bpy.context.scene.srnf.pairs), bpy.context.scene.frame_current
+
+
+def select(*objects):
+    """The last becomes active."""
+    for obj in bpy.context.scene.objects:
+        obj.select_set(obj in objects)
+    bpy.context.view_layer.objects.active = objects[-1]
+
+
+def gap(points, others):
+    """The mean distance to the nearest of `others`."""
+    return np.mean([np.linalg.norm(others - point, axis=1).min() for point in points[:: len(points) // 200 + 1]])
+
+
+def reopen(path):
+    bpy.ops.wm.save_as_mainfile(filepath=str(path))
+    bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)

@@ -1,0 +1,39 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import srnf_core as srnf
+
+ROOT = Path(__file__).parents[3]
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_the_core_installs_and_runs_outside_the_checkout(tmp_path, rod, hook, origin):
+    def run(*command, **more):
+        result = subprocess.run([*map(str, command)], cwd=tmp_path, capture_output=True, text=True, **more)
+        assert result.returncode == 0, result.stderr
+
+    copy, pip = tmp_path / "copy", (sys.executable, "-m", "pip")
+    shutil.copytree(ROOT / "srnf_core", copy / "srnf_core", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md", "LICENSE", "__init__.py"):
+        shutil.copy(ROOT / name, copy)
+    if origin == "git":
+        for verb in (["init"], ["add", "."], ["commit", "-m", "Copy"]):
+            run("git", "-C", copy, "-c", "user.name=test", "-c", "user.email=test@example.invalid", *verb)
+        package = f"git+{copy.as_uri()}"
+    else:
+        run(*pip, "wheel", "--no-deps", copy)
+        package = next(tmp_path.glob("*.whl"))
+    run(*pip, "install", "--no-deps", "--target", "site", package)
+    shutil.rmtree(copy, ignore_errors=True)
+    for mesh in (rod, hook):
+        srnf.save(tmp_path / f"{mesh.name}.obj", mesh)
+    command, settings = tmp_path / "site" / "bin" / "srnf", {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
+    run(command, "morph", "rod.obj", "hook.obj", "--out", "frames", env=settings)
+    run(command, "transfer", "rod.obj", "hook.obj", "rod.obj", "--out", "posed.obj", env=settings)
+    assert len(list((tmp_path / "frames").iterdir())) == 9
+    assert abs(srnf.load(tmp_path / "posed.obj").vertices - hook.vertices).max() < 0.01

@@ -1,0 +1,35 @@
+"""Files that a release wrote must open in every later one, so the fixtures are never made again."""
+
+import numpy as np
+import pytest
+
+import srnf_core as srnf
+
+
+def test_match_format_1(fixtures):
+    source, target = srnf.load(fixtures / "source.obj"), srnf.load(fixtures / "target.obj")
+    match, expected = (
+        srnf.Correspondence.load(fixtures / "match-1.npz", source, target),
+        np.load(fixtures / "expected-1.npz"),
+    )
+    assert np.allclose(match.points, expected["points"]) and np.allclose(match.reversed().points, expected["back"])
+
+
+@pytest.mark.parametrize("method", ["straight", "polar"])
+def test_model_format_1(fixtures, method):
+    model = srnf.ShapeModel.load(fixtures / f"model-{method}-1.npz")
+    assert np.allclose(model.shape([1, -0.5]), np.load(fixtures / "expected-1.npz")[method], atol=5e-3)
+
+
+def test_newer_and_damaged_files_are_refused(fixtures, tmp_path):
+    arrays = dict(np.load(fixtures / "model-polar-1.npz"))
+    for change, words in (
+        ({"version": 2}, "newer release"),
+        ({"axes": np.zeros(3)}, "damaged"),
+        ({"links": [[0, 10**6]]}, "damaged"),
+    ):
+        np.savez(tmp_path / "m.npz", **(arrays | change))
+        with pytest.raises(srnf.SrnfError, match=words):
+            srnf.ShapeModel.load(tmp_path / "m.npz")
+    with pytest.raises(srnf.SrnfError, match="not a saved model"):
+        srnf.ShapeModel.load(fixtures / "match-1.npz")

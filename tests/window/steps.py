@@ -1,0 +1,192 @@
+"""What an artist does in a real window. `steps(shot)` yields seconds to wait; see docs/development.md."""
+
+import importlib
+import sys
+import time
+from pathlib import Path
+
+import bpy
+import numpy as np
+from bpy_extras.view3d_utils import location_3d_to_region_2d
+from mathutils import Euler
+
+sys.path.insert(0, ".")
+import characters
+from staging import add_key, add_object
+
+
+def addon(module):
+    return importlib.import_module(f"bl_ext.user_default.srnf.srnf_addon.{module}")
+
+
+def window():
+    return bpy.context.window_manager.windows[0]
+
+
+def view(kind="WINDOW"):
+    area = next(area for area in window().screen.areas if area.type == "VIEW_3D")
+    return area, next(region for region in area.regions if region.type == kind)
+
+
+def call(operator, *mode, **options):
+    area, region = view()
+    with bpy.context.temp_override(window=window(), area=area, region=region):
+        return operator(*mode, **options)
+
+
+def press(key, x=500, y=500, **modifiers):
+    window().event_simulate("MOUSEMOVE", "NOTHING", x=x, y=y)
+    yield 0.2
+    for value in ("PRESS", "RELEASE"):
+        window().event_simulate(key, value, x=x, y=y, **modifiers)
+        yield 0.2
+
+
+def click_on(name, direction):
+    obj, region = bpy.data.objects[name], view()[1]
+    vertex = max(obj.data.vertices, key=lambda vertex: np.dot(vertex.co, direction))
+    spot = location_3d_to_region_2d(region, region.data, obj.matrix_world @ (vertex.co - 0.04 * vertex.normal))
+    yield from press("LEFTMOUSE", int(region.x + spot.x), int(region.y + spot.y))
+
+
+def running():
+    return addon("operators.job").Run.current
+
+
+def finish():
+    for _ in range(1200):
+        if not running():
+            return
+        yield 0.1
+    raise TimeoutError
+
+
+def keys(name):
+    blocks = bpy.data.objects[name].data.shape_keys
+    return len(blocks.key_blocks) if blocks else 0
+
+
+def start_slow_job():
+    """Returns its worker's process."""
+    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", source="Hound", target="Bear", steps=600, method="straight")
+    yield 1.5
+    assert running().worker.busy
+    return running().worker._process
+
+
+def left_nothing(process):
+    return not running() and process.poll() is not None and not list(Path(bpy.app.tempdir).glob("srnf-*"))
+
+
+def set_the_stage():
+    yield from press("ESC")
+    bpy.data.batch_remove(list(bpy.data.objects))
+    hound = add_object("Hound", *characters.character(characters.HOUND), (-1.2, -0.9, 0))
+    for name, pose in characters.POSES.items():
+        add_key(hound, name, characters.posed(characters.HOUND, characters.character(characters.HOUND)[0], pose))
+    bear = add_object("Bear", *characters.character(characters.BEAR), (0.3, 1.2, 0))
+    hound.select_set(True)
+    bear.select_set(True)
+    bpy.context.view_layer.objects.active = bear
+    space = view()[0].spaces.active
+    space.show_region_ui, space.show_region_toolbar = True, False
+    space.region_3d.view_rotation = Euler((1.3, 0, 1.0)).to_quaternion()
+    space.region_3d.view_location, space.region_3d.view_distance = (0, 0.6, 0.7), 8
+    yield 1
+    view("UI")[1].active_panel_category = "SRNF"
+    call(bpy.ops.ed.undo_push, message="Stage")
+    yield 1
+
+
+def landmarks_and_match(shot):
+    bpy.context.scene.srnf.mirror = True
+    call(bpy.ops.srnf.pick_landmarks, "INVOKE_DEFAULT")
+    for direction in ([0, -1, 0], [1, -1, -3]):
+        for name in ("Hound", "Bear"):
+            yield from click_on(name, direction)
+    yield from press("RET")
+    assert len(bpy.context.scene.srnf.pairs[0].landmarks) >= 3
+    call(bpy.ops.srnf.match, "INVOKE_DEFAULT")
+    yield from finish()
+    yield 1
+    shot("match")
+    call(bpy.ops.srnf.hide_match, "EXEC_DEFAULT", True)
+    bpy.context.scene.srnf.show_landmarks = False
+
+
+def progress_escape_and_undo(shot):
+    process = yield from start_slow_job()
+    yield 1
+    assert 0 < running().progress()[0] < 1
+    shot("progress")
+    yield from press("ESC")
+    assert left_nothing(process) and keys("Hound") == 3
+    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, control="SLIDER")
+    yield from finish()
+    assert keys("Hound") == 11
+    yield from press("Z", ctrl=True)
+    assert keys("Hound") == 3
+    yield from press("Z", ctrl=True, shift=True)
+    assert keys("Hound") == 11
+    bpy.context.scene.srnf.transfer.what = "SHAPE_KEYS"
+    call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True, what="SHAPE_KEYS")
+    yield from finish()
+    bpy.data.objects["Bear"].data.shape_keys.key_blocks["Wave"].value = 1
+    bpy.data.objects["Hound"].data.shape_keys.key_blocks["Wave"].value = 1
+    yield 1
+    shot("transfer")
+
+
+def deleting_and_loading():
+    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", source="Hound", target="Bear", steps=100)
+    while running().phase != "waiting":
+        yield 0.02
+    process = running().worker._process
+    bear = bpy.data.objects["Bear"]
+    copy = bear.copy()
+    bpy.data.objects.remove(bear)
+    yield from finish()
+    assert left_nothing(process) and keys("Hound") == 11
+    yield from press("ESC")
+    copy.name = "Bear"
+    bpy.context.scene.collection.objects.link(copy)
+    process = yield from start_slow_job()
+    bpy.ops.wm.read_homefile(use_empty=True)
+    yield 1
+    assert left_nothing(process) and not bpy.data.objects
+
+
+def longest_block():
+    """Prints the longest that the add-on holds the window at 100,000 vertices. Drawing is left out."""
+    for size in (1, 2):
+        call(bpy.ops.mesh.primitive_grid_add, x_subdivisions=316, y_subdivisions=316, size=size)
+    view()[0].spaces.active.show_object_viewport_mesh = False
+    bpy.data.objects["Grid"].data.vertices[0].co.z = 0.01
+    run, blocks = addon("operators.job").Run, []
+    advance = run.advance
+
+    def timed(*arguments):
+        start = time.perf_counter()
+        done = advance(*arguments)
+        blocks.append(time.perf_counter() - start)
+        return done
+
+    run.advance = timed
+    for operator, options in (
+        (bpy.ops.srnf.morph, {"steps": 24}),
+        (bpy.ops.srnf.transfer, {"what": "ANIMATION", "frame_start": 1, "frame_end": 24}),
+    ):
+        call(operator, "INVOKE_DEFAULT", source="Grid", target="Grid.001", **options)
+        yield from finish()
+    assert keys("Grid") == keys("Grid.001") == 25
+    print(f"Longest block at 100,000 vertices: {max(blocks):.3f} s")
+
+
+def steps(shot):
+    yield from set_the_stage()
+    shot("panel")
+    yield from landmarks_and_match(shot)
+    yield from progress_escape_and_undo(shot)
+    yield from deleting_and_loading()
+    yield from longest_block()
+    print("The window test passed.")
