@@ -34,11 +34,11 @@ def _label(position: Any, number: int) -> None:
     if spot is None:
         return
     blf.size(0, 16 * context.preferences.system.ui_scale)
-    width, height = blf.dimensions(0, "●")
+    size: Any = blf.dimensions(0, "●")
     blf.enable(0, blf.SHADOW)
     blf.shadow(0, 6, 0, 0, 0, 1)
     blf.color(0, *colorsys.hsv_to_rgb(number * 0.618 % 1, 0.7, 1), 1)
-    blf.position(0, spot.x - width / 2, spot.y - height / 2, 0)
+    blf.position(0, spot.x - size[0] / 2, spot.y - size[1] / 2, 0)
     blf.draw(0, f"● {number + 1}")
     blf.disable(0, blf.SHADOW)
 

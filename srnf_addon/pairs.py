@@ -150,10 +150,29 @@ def _forget_all(*_: Any) -> None:
     _fingerprints.clear()
 
 
+@bpy.app.handlers.persistent
+def _release_deleted(*_: Any) -> None:
+    """Our pointers would otherwise keep a deleted object in the file."""
+    scenes: Any = bpy.data.scenes
+    for settings in (each.srnf for each in scenes if not each.library):
+        for index, pair in reversed(list(enumerate(settings.pairs))):
+            if pair.version <= FORMAT_VERSION and not all(
+                obj and obj.users_collection for obj in (pair.first, pair.second)
+            ):
+                settings.pairs.remove(index)
+        for role in ("source", "target"):
+            if (obj := getattr(settings, role)) and not obj.users_collection:
+                setattr(settings, role, None)
+
+
 def _watchers() -> list[tuple[Any, Any]]:
     handlers = bpy.app.handlers
     resets = handlers.load_post, handlers.undo_post, handlers.redo_post
-    return [(handlers.depsgraph_update_post, _forget_edited), *((reset, _forget_all) for reset in resets)]
+    return [
+        (handlers.depsgraph_update_post, _forget_edited),
+        (handlers.save_pre, _release_deleted),
+        *((reset, _forget_all) for reset in resets),
+    ]
 
 
 def watch_edits() -> None:

@@ -47,7 +47,9 @@ def _fields(layout: Any, settings: Any, *names: str) -> None:
 
 
 class _Sidebar:
-    bl_space_type, bl_region_type, bl_category = "VIEW_3D", "UI", "SRNF"
+    bl_space_type: Any = "VIEW_3D"
+    bl_region_type: Any = "UI"
+    bl_category = "SRNF"
     layout: Any
 
 
@@ -89,7 +91,7 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
         header.label(text="Advanced")
         if more:
             _fields(more, settings, "method", "keep_size")
-            if has_keys:
+            if source and has_keys:
                 more.prop_search(settings, "shape_key", source.data.shape_keys, "key_blocks")
             _name_list(more, settings, "via", (context.scene, "objects"), "Pass Through a Mesh")
         along = settings.shape_key if has_keys else ""
@@ -121,8 +123,8 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
             _fields(more, settings, "method")
             for group in ("mask", "pin") if target else ():
                 more.prop_search(settings, group, target, "vertex_groups")
-        text = {"POSE": "Transfer Pose", "SHAPE_KEYS": "Transfer Shape Keys", "ANIMATION": "Transfer Animation"}
-        _button(layout, "srnf.transfer", settings, text=text[settings.what], icon="ARMATURE_DATA")
+        labels = {"POSE": "Transfer Pose", "SHAPE_KEYS": "Transfer Shape Keys", "ANIMATION": "Transfer Animation"}
+        _button(layout, "srnf.transfer", settings, text=labels[settings.what], icon="ARMATURE_DATA")
 
 
 class SRNF_PT_match(_Sidebar, bpy.types.Panel):

@@ -27,7 +27,8 @@ def register(a: Mesh, b: Mesh, landmarks: ArrayLike | None = None) -> Correspond
     from .registration.shape import Shape
 
     report(0, "Reading the meshes")
-    match = match_shapes(*side_by_side(Shape, (a, b), len(a.vertices) + len(b.vertices)), pairs)
+    source, target = side_by_side(Shape, (a, b), len(a.vertices) + len(b.vertices))
+    match = match_shapes(source, target, pairs)
     warn_if_doubtful(match)
     return match
 

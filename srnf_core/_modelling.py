@@ -66,7 +66,7 @@ def blend(
 
 
 class ShapeModel:
-    """PCA in SRNF space. Made by `fit` or `load`. Shapes have the first mesh's faces, and scores count standard deviations."""
+    """PCA in SRNF space. Made by `fit` or `load`. Shapes have the first mesh's faces, and scores are in σ."""
 
     def __init__(self, _template: Mesh, _chart: Chart, _linear: LinearModel) -> None:
         self._template, self._chart, self._linear = _template, _chart, _linear

@@ -32,8 +32,8 @@ def _hundred_keys(bpy: Any, data: Path) -> None:
     memory = [resource.getrusage(who).ru_maxrss / 1000 for who in (resource.RUSAGE_CHILDREN, resource.RUSAGE_SELF)]
     yardsticks = seconds / 100 / measures.yardstick(srnf.Mesh(rest, polygons(head)))
     show(
-        "100 keys on the head",
-        f"match {match:.1f} s, then {yardsticks:.2f} yardsticks a key; worker {memory[0]:.0f} MB, Blender {memory[1]:.0f} MB",
+        "100 keys on the head (memory: worker + Blender)",
+        f"match {match:.1f} s, then {yardsticks:.2f} yardsticks a key; {memory[0]:.0f} + {memory[1]:.0f} MB",
     )
 
 

@@ -85,7 +85,7 @@ def _ours(pair: tuple[Side, Side], srnf_stage: bool = True) -> tuple[float, floa
 
 
 def _zoom_out(a: srnf.Mesh, b: srnf.Mesh) -> Array:
-    """For each vertex of `a`, one of `b`: wave kernel signatures with the orientation term, then 30 to 100 functions."""
+    """For each vertex of `a`, one of `b`: wave kernel signatures, the orientation term, then 30 to 100 functions."""
     model = FunctionalMapping(
         *(TriMesh(np.array(mesh.vertices), np.array(mesh.faces), area_normalize=True) for mesh in (b, a))
     )

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ def _hound(rounds: int, cell: float = 0.0265) -> tuple[srnf.Mesh, srnf.Mesh]:
     return srnf.Mesh(both[:, :3], faces), srnf.Mesh(both[:, 3:], faces)
 
 
-def _best(work: partial, repeats: int = 3) -> float:
+def _best(work: Any, repeats: int = 3) -> float:
     return min(timed(work)[1] for _ in range(repeats))
 
 

@@ -71,7 +71,7 @@ class Run:
             task = next(self._steps, False)
             if task is False:
                 return True
-            if task:
+            if isinstance(task, Task):
                 self.worker.start(task.job, task.about, task.options)
                 self.phase = "waiting"
         return False
@@ -107,7 +107,7 @@ def _problem(error: Exception) -> str:
 class Reporting:
     """An operator whose `act` may raise SrnfError."""
 
-    bl_options = {"UNDO"}  # noqa: RUF012
+    bl_options: Any = {"UNDO"}  # noqa: RUF012
     report: Any
 
     def act(self) -> None:

@@ -13,14 +13,14 @@ from ..objects import Object
 from ..pairs import Pair, nearest_vertex
 from .job import Reporting
 
-_ON_THE_MIDDLE = 0.01  # of the mesh's width
+_ON_THE_MIDDLE = 0.05  # of the mesh's width
 
 
 def _mirrored(obj: Object, vertex: int) -> int | None:
     points = reading.basis_points(obj)
     low, high = points[:, 0].min(), points[:, 0].max()
     across = low + high - points[vertex, 0]
-    if abs(across - points[vertex, 0]) < 2 * _ON_THE_MIDDLE * (high - low):
+    if abs(across - points[vertex, 0]) < 2 * _ON_THE_MIDDLE * min(high - low, np.ptp(points, axis=0).min() * 2):
         return None
     return nearest_vertex(points, (across, *points[vertex, 1:]))
 

@@ -48,7 +48,7 @@ def _from_table(table: Path) -> list[Entry]:
     found = [Entry(row[column], table.parent / row[column].replace("\\", "/"), row[label]) for row in rows]
     if missing := [entry for entry in found if not _exists(entry.path)]:
         raise SrnfError(
-            f"'{table}' lists '{missing[0].name}', which is missing. Correct the row; paths start at the table's folder."
+            f"'{table}' lists '{missing[0].name}', which is missing. Correct it; paths start at the table's folder."
         )
     return found
 

@@ -58,4 +58,5 @@ def _reconstruct(options: Namespace) -> str:
     if options.picture:
         plots.recovery(options.picture, original, recovered, errors, result.energies)
     state = "converged" if result.converged else "did not converge"
-    return f"Wrote {options.out}: error {errors.mean():.2g} at unit area, energy {result.energies[0]:.2g} to {result.energy:.2g}, {state}"
+    energy = f"energy {result.energies[0]:.2g} to {result.energy:.2g}"
+    return f"Wrote {options.out}: error {errors.mean():.2g} at unit area, {energy}, {state}"

@@ -19,7 +19,7 @@ _ALIGNMENTS = 3
 
 
 def star_shaped(field: Floats) -> Floats:
-    """f = √(|q| ⟨q, e⟩) e (section 2.2), at the nodes. It is exact if the surface is star-shaped, and radially mapped."""
+    """f = √(|q| ⟨q, e⟩) e (section 2.2), at the nodes. It is exact for a surface r(e) e."""
     grid = grid_of(field.shape[1])
     field = field / grid.roots
     return np.sqrt(np.maximum(magnitude(field) * dot(field, grid.directions), 0)) * grid.directions
@@ -80,10 +80,10 @@ def aligning(
 
     Harmonics absorb both by themselves, but modes fix a frame. The result is turned back into the targets' own.
     """
-    surface, turn, rows = start, None, targets[-1].shape[1]
-    for _ in range(_ALIGNMENTS):
+    surface, turn, rows = start, np.eye(3), targets[-1].shape[1]
+    for done in range(_ALIGNMENTS):
         current = grid_srnf(surface, rows)
-        turn = best_turn(targets[-1], current, turn)
+        turn = best_turn(targets[-1], current, turn if done else None)
         fields = [turned_field(field, turn) for field in targets]
         rotation = best_rotation(fields[-1], current)
         descent = through_levels(

@@ -79,7 +79,7 @@ class Surface:
 
 
 def repair(mesh: Mesh, poses: Sequence[Floats] | Floats = (), *, attach: bool = True) -> Surface:
-    """Vertices that part in any of `poses` stay unwelded. Without `attach`, so do lashes and fins that stand on a surface."""
+    """Vertices that part in any of `poses` stay unwelded. Without `attach`, so do lashes that stand on the skin."""
     points, faces = mesh.vertices, _distinct_faces(mesh.faces)
     twins, border = twin_half_edges(faces)
     leader = _weld(points, faces, border, poses, attach)

@@ -66,7 +66,7 @@ def match_accessories(
         normals = vertex_normals(carried, own.faces)
         here, there = _bulk(carried, own.mass, parts), _bulk(other.vertices, other.mass, other_parts)
         for first, second in _paired(here / size, there / size):
-            part, spread = parts[first], lengths(there[second, 3:])
+            part, spread = parts[first], float(lengths(there[second, 3:]))
             laid = (carried[part] - here[first, :3]) * spread / lengths(here[first, 3:]) + there[second, :3]
             faces = other.faces[other.parts[other.faces[:, 0]] == other.parts[other_parts[second][0]]]
             used, faces = np.unique(faces, return_inverse=True)

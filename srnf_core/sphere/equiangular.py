@@ -4,6 +4,7 @@ import io
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from .._limits import MAX_VERTICES
@@ -37,7 +38,7 @@ def read_array(path: PathLike) -> Floats:
         ) from error
 
 
-def resampled(array: Floats, rows: int, label: str) -> Floats:
+def resampled(array: ArrayLike, rows: int, label: str) -> Floats:
     """(3, rows, 2 × rows), with outward normals. Either axis may be the longitude, with or without a repeated seam."""
     points = numbers(array, label)
     if points.ndim != 3 or points.shape[2] != 3 or min(points.shape[:2]) < 4 or points.size > 3 * MAX_VERTICES:

@@ -85,7 +85,7 @@ CHARTS = {chart.method: chart for chart in (Chart, PolarChart)}
 
 
 def chart_at_mean(surface: Surface, shapes: Sequence[Floats], weights: Floats, method: str, rounds: int = 2) -> Chart:
-    """Algorithm 2's loop over rotations: each round aligns the shapes with the mean so far, which needs no inversion."""
+    """Algorithm 2's loop over rotations: each round aligns the shapes with the mean so far, with no inversion."""
     chart = CHARTS[method](surface, surface.vertices)
     for _ in range(rounds):
         chart = CHARTS[method](surface, chart.guess(*chart.average(shapes, weights)))

@@ -1,5 +1,6 @@
 """Run as a script by Blender's isolated Python: launch.py JOB_FOLDER PARENT_PID SEARCH_PATH..."""
 
+import importlib
 import json
 import os
 import shutil
@@ -41,9 +42,7 @@ def _launch(folder: str, parent: str, *paths: str) -> None:
         with open(os.path.join(folder, "outcome"), "w", encoding="utf-8") as file:
             json.dump({"error": problem}, file)
         return
-    from srnf_core.worker.main import main
-
-    main(folder)
+    importlib.import_module("srnf_core.worker.main").main(folder)
 
 
 if __name__ == "__main__":

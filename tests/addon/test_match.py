@@ -88,6 +88,13 @@ def test_a_landmark_keeps_its_place_when_vertices_are_renumbered(hound, bear):
     assert points[pair().landmarks()[0, 1], 1] > points[:, 1].max() - 0.05
 
 
+def test_a_deleted_object_is_not_kept_in_the_file_by_its_landmarks(hound, bear, tmp_path):
+    bpy.ops.srnf.add_landmark(**PAIR)
+    bpy.context.scene.collection.objects.unlink(bear)
+    reopen(tmp_path / "kept.blend")
+    assert bpy.data.objects.keys() == ["Hound"]
+
+
 def test_scene_format_1(fixtures):
     """The file is from the first release, and is never made again."""
     bpy.ops.wm.open_mainfile(filepath=str(fixtures / "scene-1.blend"))

@@ -94,6 +94,7 @@ def set_the_stage():
     space.region_3d.view_location, space.region_3d.view_distance = (0, 0.6, 0.7), 8
     yield 1
     view("UI")[1].active_panel_category = "SRNF"
+    view()[0].tag_redraw()
     call(bpy.ops.ed.undo_push, message="Stage")
     yield 1
 
