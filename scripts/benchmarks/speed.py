@@ -17,7 +17,7 @@ from .common import animals, peak_memory, research, show, shrec_numbers, threads
 _TIMES = np.linspace(0, 1, 26)[1:-1]
 
 
-def _hound(rounds: int, cell: float = 0.0265) -> tuple[srnf.Mesh, srnf.Mesh]:
+def _hound(rounds: int, cell: float = 0.0303) -> tuple[srnf.Mesh, srnf.Mesh]:
     """About 8,000 vertices times 4 to the `rounds`, at rest and posed."""
     rest = srnf.Mesh(*characters.character(characters.HOUND, cell))
     pose = characters.posed(characters.HOUND, rest.vertices, characters.POSES["Run"])
@@ -31,7 +31,7 @@ def _best(work: Any, repeats: int = 3) -> float:
 
 def _million() -> str:
     """A million vertices with fine bumps; their height half-way is compared with that at the ends."""
-    smooth = _hound(3, 0.0187)
+    smooth = _hound(3, 0.022)
     bumps = 4e-4 * np.random.default_rng(0).choice([-1, 1], len(smooth[0].vertices))[:, None]
     ends = [srnf.Mesh(mesh.vertices + bumps * vertex_normals(mesh.vertices, mesh.faces), mesh.faces) for mesh in smooth]
     del smooth

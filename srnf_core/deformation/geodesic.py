@@ -40,7 +40,7 @@ def _straight_turn(first: Floats, last: Floats) -> Floats:
 
 def geodesic_frames(mesh: Mesh, end: Floats, times: Floats, method: str) -> Floats:
     """(len(times), n, 3): `mesh` at 0, the positions `end` at 1."""
-    surface = repair(mesh, [end])
+    surface = repair(mesh, [end]).in_cache_order()
     faces, mass = surface.faces, surface.mass
     fit = fit_similarity(surface.vertices, end[surface.originals], mass)
     whole_turn = fit.rotation

@@ -13,9 +13,10 @@ class Method(NamedTuple):
     hold: float
     iterations: int
     tolerance: float
+    rough: bool  # whether a rough preconditioner will do
 
 
-METHODS = {"polar": Method(1.0, 4, 0.03), "straight": Method(0.002, 80, 2e-3)}
+METHODS = {"polar": Method(1.0, 4, 0.03, rough=True), "straight": Method(0.002, 80, 2e-3, rough=False)}
 SPHERICAL = "spherical"
 
 
@@ -27,9 +28,9 @@ def check_method(name: str, *, spherical: bool = False) -> None:
 
 def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str) -> Floats:
     """(3, n) positions near `guess` whose SRNF is closest to `field`."""
-    hold, iterations, tolerance = METHODS[method]
+    hold, iterations, tolerance, rough = METHODS[method]
     return invert(
-        basis,
+        basis.rough() if rough else basis,
         field,
         guess,
         iterations=iterations,

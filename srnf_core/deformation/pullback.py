@@ -80,8 +80,7 @@ class Pullback:
         normal = cross(along, across)
         normal /= np.sqrt(magnitude(normal))
         gradient = along[:, None] * self._dual[0] + across[:, None] * self._dual[1] + normal[:, None] * self._dual[2]
-        at_faces = self._to_faces @ (self._to_vertices @ gradient.reshape(9, -1).T)
-        return np.ascontiguousarray(at_faces.T).reshape(3, 3, -1)
+        return apply_rows(self._to_faces, apply_rows(self._to_vertices, gradient.reshape(9, -1))).reshape(3, 3, -1)
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

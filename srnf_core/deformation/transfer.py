@@ -59,8 +59,8 @@ class _Transfer:
 
     def __init__(self, rest: Mesh, poses: Sequence[Floats], target: Mesh, maps: Maps | None, options: Options) -> None:
         self.target, self.options = target, options
-        self.source = source = repair(rest, poses)
-        whole = repair(target, () if maps else [rest.vertices, *poses])
+        self.source = source = repair(rest, poses).in_cache_order()
+        whole = repair(target, () if maps else [rest.vertices, *poses]).in_cache_order()
         self.surface = surface = whole.without(maps.unmatched) if maps else whole
         self.followers = loose_followers(target, whole, surface)
         onto = maps.onto_source.take(surface.originals) if maps else FacePoints.at_vertices(surface.originals)

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from .._types import Flags, Floats, Ints
-from ..mesh.operators import Solver, differences, factorise, row_sums
+from ..mesh.operators import differences, factorise, row_sums, two_level_solver, when_needed
 from .srnf_map import Tangents, cross, dot, magnitude, srnf
 
 _ROOT_HALF = 0.5**0.5
 _LINK_WEIGHT = 0.05  # against about 1 for an edge: links place the parts and hardly bend them
+_LARGE = 50_000
 _MAX_ASPECT = 1e3  # a thinner face is weighted as if it were this thin
 
 
@@ -54,7 +55,7 @@ class VertexBasis:
         self._metric = vv / area, -uv / area, uu / area
         self.links = differences(links, count)
         self.laplacian = self._laplacian()
-        self._free, self._solve = self._factorised(fixed)
+        self._fix(fixed)
 
     def _laplacian(self) -> sparse.csr_matrix:
         uu, uv, vv = self._metric
@@ -67,14 +68,24 @@ class VertexBasis:
         degree = sparse.diags(np.asarray(adjacency.sum(axis=1)).ravel())
         return (degree - adjacency + _LINK_WEIGHT * (self.links.T @ self.links)).tocsr()
 
-    def _factorised(self, fixed: Flags | None) -> tuple[Ints | slice, Solver]:
+    def _fix(self, fixed: Flags | None) -> None:
         # With nothing fixed, holding the first vertex takes out the translation.
-        free = slice(1, None) if fixed is None or not fixed.any() else np.flatnonzero(~fixed)
-        return free, factorise(self.laplacian[free][:, free])
+        free: Ints | slice = slice(1, None) if fixed is None or not fixed.any() else np.flatnonzero(~fixed)
+        laplacian, points = self.laplacian, self.rest.T
+        self._free = free
+        self._solve = self._rough_solve = when_needed(lambda: factorise(laplacian[free][:, free]))
+        if len(points[free]) > _LARGE:
+            self._rough_solve = when_needed(lambda: two_level_solver(laplacian[free][:, free], points[free]))
 
     def fixing(self, fixed: Flags) -> VertexBasis:
         other = copy.copy(self)
-        other._free, other._solve = self._factorised(fixed)
+        other._fix(fixed)
+        return other
+
+    def rough(self) -> VertexBasis:
+        """For a few steps of descent. On a large mesh an exact solve would cost more than all the rest of a step."""
+        other = copy.copy(self)
+        other._solve = self._rough_solve
         return other
 
     def tangents(self, coefficients: Floats) -> Tangents:

@@ -17,6 +17,7 @@ from .model import Mesh
 from .topology import agreeing_signs, best_in_groups, components, half_edges, submesh, twin_half_edges, unique_edges
 
 _WELD_DISTANCE = 2e-6  # of the mesh's radius: a few roundings of a 32-bit float
+_FITS_THE_CACHE = 30_000  # vertices
 _SLIVER = 1e-6  # area over the squared longest edge
 _CLEARLY_INSIDE_OUT = -0.25  # volume over the sum of its terms' sizes
 
@@ -60,6 +61,24 @@ class Surface:
         bounds += [(index, count) for index in (self.faces, self.welded, self.slits, self.links)]
         if len(self.welded) != user_vertices or any(((index < 0) | (index >= bound)).any() for index, bound in bounds):
             raise ValueError("an index is out of range")
+
+    def in_cache_order(self) -> Surface:
+        """Renumbered, if it is large, so that neighbours in space are neighbours in memory."""
+        if len(self.vertices) < _FITS_THE_CACHE:
+            return self
+        order = cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).indices
+        number = np.argsort(order)
+        by_vertex = np.argsort(number[self.faces[:, 0]], kind="stable")
+        faces, neighbours = number[self.faces[by_vertex]], np.argsort(by_vertex)[self.neighbours]
+        return Surface(
+            self.vertices[order],
+            faces,
+            self.originals[order],
+            number[self.welded],
+            self.loose,
+            neighbours,
+            number[self.slits],
+        )
 
     def without(self, vertices: Flags) -> Surface:
         """Less the parts that lie wholly among these vertices of the user's."""
