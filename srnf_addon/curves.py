@@ -31,17 +31,27 @@ def _find_driver(block: Any, path: str) -> Any:
     return block.animation_data.drivers.find(path) if block.animation_data else None
 
 
+def tracks(block: Any) -> list[Any]:
+    return list(block.animation_data.nla_tracks) if block.animation_data else []
+
+
+def is_animated(key: Any) -> bool:
+    return any(find(key.id_data, key.path_from_id("value")) for find in (_find, _find_driver))
+
+
 def unshare(keys: Any) -> None:
-    """A duplicate may play the same curves, and must not gain or lose any."""
+    """A duplicate may play the same curves, and must not gain or lose any. A linked action could not."""
 
     def channel(block: Any) -> object:
         data = block.animation_data
         return data and data.action and (data.action, getattr(data, "action_slot_handle", 0))
 
-    if channel(keys) and any(
-        other != keys and other.users and channel(other) == channel(keys) for other in bpy.data.shape_keys
-    ):
-        keys.animation_data.action = keys.animation_data.action.copy()
+    if not channel(keys):
+        return
+    data = keys.animation_data
+    shared = any(other != keys and other.users and channel(other) == channel(keys) for other in bpy.data.shape_keys)
+    if shared or data.action.library or data.action.override_library:
+        data.action = data.action.copy()
 
 
 def clear(block: Any, path: str) -> None:

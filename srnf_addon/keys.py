@@ -16,6 +16,7 @@ SLIDER_PATH = f'["{SLIDER}"]'
 # Keys take no custom properties, and relative keys ignore this setting. It tells ours from one
 # that the artist has since given the same name.
 _MARK = "KEY_CATMULL_ROM"
+_WHOLE_SHAPES = "morph", "pose", "animation"
 
 
 def _record(obj: Object) -> dict[str, Any]:
@@ -49,7 +50,17 @@ def make_single_user(obj: Object) -> list[str]:
     return [f"'{obj.name}' shared its mesh with other objects, and now has its own copy"]
 
 
+def _release_dependants(obj: Object, keys: list[Any]) -> None:
+    """Keys relative to these become relative to the basis, and go on doing what they did."""
+    for other in obj.data.shape_keys.key_blocks if keys else ():
+        if other.relative_key in keys and other not in keys:
+            offsets = reading.key_points(other) - reading.key_points(other.relative_key)
+            other.points.foreach_set("co", (reading.basis_points(obj) + offsets).ravel())
+            other.relative_key = obj.data.shape_keys.reference_key
+
+
 def remove(obj: Object, keys: list[Any]) -> None:
+    _release_dependants(obj, keys)
     record = _record(obj)
     for key in keys:
         record["keys"].pop(key.name, None)
@@ -75,6 +86,24 @@ def remove_all(obj: Object) -> None:
     del obj.data[RECORD]
 
 
+def _interference(obj: Object) -> list[str]:
+    """What would change how a new result looks."""
+    notes, rig, blocks = [], obj.find_armature(), obj.data.shape_keys.key_blocks
+    if active := [key.name for key in blocks[1:] if not key.mute and (key.value or curves.is_animated(key))]:
+        notes.append(
+            f"The key '{active[0]}' of '{obj.name}' is on or animated, and adds to the result until it is muted"
+        )
+    if (
+        rig
+        and rig.data.pose_position == "POSE"
+        and any(not np.allclose(bone.matrix_basis, np.eye(4), atol=1e-3) for bone in rig.pose.bones)
+    ):
+        notes.append(f"The armature '{rig.name}' is posed, and bends the result again. Set it to Rest Position")
+    if any(track.is_solo for track in curves.tracks(obj.data.shape_keys)):
+        notes.append(f"A solo NLA track on the keys of '{obj.name}' hides new keyframes. Turn its star off")
+    return notes
+
+
 class KeyWriter:
     """Adds one job's keys to an object. `notes` says what else had to change."""
 
@@ -92,18 +121,27 @@ class KeyWriter:
         self._record = _record(obj)
         self._record["made_basis"] |= made_basis
         self._basis = reading.basis_points(obj)
+        if kind in _WHOLE_SHAPES:
+            for earlier in ours(obj, "pose"):
+                earlier.value = 0
+            self.notes += _interference(obj)
 
     def add(self, name: str, offsets: Floats, value: float = 0.0) -> Any:
         key = self.obj.shape_key_add(name=name, from_mix=False)
         key.interpolation = _MARK
         self._record["keys"][key.name] = self._kind
         self.obj.data[RECORD] = json.dumps(self._record)
-        return self.overwrite(key, offsets, value)
+        curves.clear(key.id_data, key.path_from_id("value"))
+        return self._fill(key, offsets, value)
 
     def overwrite(self, key: Any, offsets: Floats, value: float) -> Any:
-        curves.clear(key.id_data, key.path_from_id("value"))
+        """Only the shape is replaced: the key's curve, driver and vertex group stay."""
+        _release_dependants(self.obj, [key])
+        return self._fill(key, offsets, value)
+
+    def _fill(self, key: Any, offsets: Floats, value: float) -> Any:
         key.points.foreach_set("co", (self._basis + offsets).astype(np.float32).ravel())
-        key.relative_key, key.vertex_group, key.value = key.id_data.reference_key, "", value
+        key.relative_key, key.value = key.id_data.reference_key, value
         self.obj.data.update()
         return key
 

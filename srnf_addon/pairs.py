@@ -85,7 +85,7 @@ class Pair:
         """(k, 2) vertices of the source and the target."""
 
         def vertex(obj: Object, spot: Any) -> int:
-            if len(obj.data.vertices) in (0, spot.vertex_count):
+            if obj.data.is_editmode or len(obj.data.vertices) in (0, spot.vertex_count):
                 return spot.vertex
             return nearest_vertex(reading.basis_points(obj), spot.position)
 

@@ -157,6 +157,8 @@ class SRNF_PT_match(_Sidebar, bpy.types.Panel):
 def match_status(pair: Pair) -> dict[str, str]:
     if pair.confidence is None:
         return {"text": "Not matched yet", "icon": "INFO"}
+    if pair.source.data.is_editmode or pair.target.data.is_editmode:
+        return {"text": "Edits will make the match stale", "icon": "INFO"}
     if pair.stale:
         return {"text": "Stale: will be matched again", "icon": "ERROR"}
     if pair.confidence < DOUBTFUL:

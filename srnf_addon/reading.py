@@ -19,6 +19,8 @@ _DEFORMING = frozenset(
     "ARMATURE CAST CLOTH CORRECTIVE_SMOOTH CURVE DISPLACE HOOK LAPLACIANDEFORM LAPLACIANSMOOTH LATTICE MESH_CACHE "
     "MESH_DEFORM MESH_SEQUENCE_CACHE SHRINKWRAP SIMPLE_DEFORM SMOOTH SOFT_BODY SURFACE_DEFORM WARP WAVE".split()
 )
+_RENUMBERING = frozenset({"BOOLEAN", "DECIMATE", "NODES", "REMESH", "WELD"})
+SIMULATING = frozenset({"CLOTH", "SOFT_BODY"})
 _WEIGHTS_AT_ONCE = 20_000
 
 
@@ -71,9 +73,17 @@ def same_faces(first: Object, second: Object) -> bool:
     return same_size and all(map(np.array_equal, _polygons(first.data), _polygons(second.data)))
 
 
+def world_matrix(obj: Object) -> Any:
+    """A hidden object's own matrix is not kept up to date."""
+    if obj.visible_get():
+        return obj.matrix_world.copy()
+    with stand_in(obj, {modifier.type for modifier in obj.modifiers}) as copy:
+        return evaluated(copy).matrix_world.copy()
+
+
 def linear(obj: Object) -> Floats:
     """The object's turn and scale in the world."""
-    matrix = np.array(obj.matrix_world)[:3, :3]
+    matrix = np.array(world_matrix(obj))[:3, :3]
     if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix) < 3:
         raise SrnfError(f"'{obj.name}' has a scale of zero. Give it a scale on each axis.")
     return matrix
@@ -112,14 +122,21 @@ class Reader:
     """An object at rest and as it stands, on one set of faces: those that its modifiers leave."""
 
     def __init__(self, obj: Object, without: frozenset[str] = frozenset()) -> None:
-        self.obj, self._without = obj, frozenset(without & {modifier.type for modifier in obj.modifiers})
+        kinds = {modifier.type for modifier in obj.modifiers}
+        # A copy would not show a simulation as it has run so far.
+        self.obj, self._without = obj, frozenset() if kinds & SIMULATING else without & kinds
         self.base = self.rest = basis(obj)
         with self.posed() as shown:
-            mesh = evaluated(shown).data
-            self._rebuilt = len(mesh.vertices) != len(self.base.points)
-        if self._rebuilt:
-            with stand_in(obj, _DEFORMING | self._without, keys=False) as copy:
-                self.rest = Arrays(self._through(copy, self.base.points), _polygons(evaluated(copy).data))
+            count = len(evaluated(shown).data.vertices)
+        self._rebuilt = count != len(self.base.points)
+        # Geometry nodes count as deforming, unless the faces depend on them.
+        for nodes in ({"NODES"}, set()) if self._rebuilt else ():
+            self._off = _DEFORMING | self._without | nodes
+            with stand_in(obj, self._off, keys=False) as copy:
+                mesh = self._through(copy, self.base.points)
+                self.rest = Arrays(_points(mesh), _polygons(mesh))
+            if len(self.rest.points) == count:
+                break
 
     @contextmanager
     def posed(self) -> Iterator[Object]:
@@ -131,7 +148,7 @@ class Reader:
             yield self.obj
 
     def points_of(self, shown: Object) -> Floats:
-        return self._checked(_points(evaluated(shown).data))
+        return self._checked(evaluated(shown).data)
 
     def now(self) -> Floats:
         with self.posed() as shown:
@@ -141,20 +158,27 @@ class Reader:
         """Other positions of the base mesh, through the modifiers that the rest shape went through."""
         if not self._rebuilt:
             return points
-        with stand_in(self.obj, _DEFORMING | self._without, keys=False) as copy:
+        with stand_in(self.obj, self._off, keys=False) as copy:
             return self._checked(self._through(copy, points))
 
     @staticmethod
-    def _through(copy: Object, points: Floats) -> Floats:
+    def _through(copy: Object, points: Floats) -> Any:
         copy.data.vertices.foreach_set("co", points.astype(np.float32).ravel())
         copy.data.update()
-        return _points(evaluated(copy).data)
+        return evaluated(copy).data
 
-    def _checked(self, points: Floats) -> Floats:
-        if len(points) != len(self.rest.points):
+    def _checked(self, mesh: Any) -> Floats:
+        points = _points(mesh)
+        # Triangulate picks other diagonals as the shape moves, and keeps the vertices.
+        renumbers = self._rebuilt and any(
+            modifier.type in _RENUMBERING and modifier.show_viewport for modifier in self.obj.modifiers
+        )
+        if len(points) != len(self.rest.points) or (
+            renumbers and not np.array_equal(_polygons(mesh)[1], self.rest.polygons[1])
+        ):
             raise SrnfError(
-                f"'{self.obj.name}' has {len(points)} vertices in this pose and {len(self.rest.points)} at rest. "
-                "Apply or turn off the modifier that changes its vertex count."
+                f"'{self.obj.name}' has other vertices in this pose ({len(points)}) than at rest "
+                f"({len(self.rest.points)}). Apply or turn off the modifier that changes them."
             )
         return points
 

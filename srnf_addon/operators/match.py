@@ -26,10 +26,13 @@ class SRNF_OT_match(options.Objects, Job, bpy.types.Operator):
 
     def run(self, exchange: Exchange) -> Steps:
         pair = objects.find_pair(self.source, self.target)
-        sent, rests = [], []
+        # Each is read as Transfer reads it, so that the match shown is the one used.
+        sent, rests, twins = [], [], reading.same_faces(*pair)
         for tag, obj in zip(("source", "target0"), pair, strict=True):
             objects.check_local(obj)
-            rests.append(reading.Reader(obj, reading.SUBDIVIDING).rest)
+            rests.append(
+                reading.Reader(obj, frozenset() if tag == "source" and not twins else reading.SUBDIVIDING).rest
+            )
             sent.append(Sent(exchange, tag, obj, rests[-1]))
             yield None
         Pair(*pair).send(exchange, "target0", rests[0].points, rests[1].points)
@@ -78,7 +81,9 @@ def _paint(obj: Object, values: Floats) -> None:
     colours = obj.data.color_attributes
     if COLOURS not in colours:
         obj.data[_EARLIER_COLOURS] = colours.active_color_name
+        rendered = colours.default_color_name
         colours.new(COLOURS, "FLOAT_COLOR", "POINT")
+        colours.default_color_name = rendered
     colours[COLOURS].data.foreach_set("color", values.astype(np.float32).ravel())
     colours.active_color_name = COLOURS
     obj.data.update()

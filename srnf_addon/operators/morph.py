@@ -85,8 +85,6 @@ class SRNF_OT_morph(options.Objects, options.Morph, Job, bpy.types.Operator):
                 curves.keyframe(key, frames, values)
                 key.value = np.interp(objects.scene().frame_current, frames, values)
             yield None
-        if self.shape_key and source.data.shape_keys.key_blocks[self.shape_key].value:
-            writer.notes.append(f"The key '{self.shape_key}' is still on, and adds to the morph. Set it to 0")
         self.tell(writer.notes)
 
     def _fade(self, count: int, number: int) -> tuple[Floats, Floats]:
@@ -103,7 +101,10 @@ class SRNF_OT_morph(options.Objects, options.Morph, Job, bpy.types.Operator):
 
 
 def _turn_of(obj: Object) -> Any:
-    return np.array(obj.matrix_world.to_quaternion().normalized().to_matrix(), float)
+    """The rotation alone. Of the three ways to read a mirrored matrix, that with the least turn is meant."""
+    left, _, right = np.linalg.svd(reading.linear(obj))
+    turn = left @ right
+    return turn if np.linalg.det(turn) > 0 else max((turn * (1 - 2 * axis) for axis in np.eye(3)), key=np.trace)
 
 
 def _send_target(exchange: Exchange, tag: str, source: Object, base: reading.Arrays, target: Object) -> Sent:

@@ -44,7 +44,8 @@ class GroupJob(options.Group, Job):
                 self._first_points = reader.now()
             sent.append(Sent(exchange, f"member{number}", obj, reader.rest._replace(points=reader.now())))
             yield
-        self._edge = max((obj.matrix_world @ Vector(corner)).x for obj in members for corner in obj.bound_box)
+        placed = [(obj, reading.world_matrix(obj)) for obj in members]
+        self._edge = max((matrix @ Vector(corner)).x for obj, matrix in placed for corner in obj.bound_box)
         return sent[0]
 
     def _new_object(self, name: str, first: Sent, number: int) -> Object:
@@ -57,7 +58,7 @@ class GroupJob(options.Group, Job):
         points = self._first_points + first.offsets(number)
         obj.data.vertices.foreach_set("co", points.astype(np.float32).ravel())
         obj.data.update()
-        across, matrix = points @ first.linear[0], template.matrix_world.copy()
+        across, matrix = points @ first.linear[0], reading.world_matrix(template)
         matrix[0][3] = self._edge + 0.15 * np.ptp(across) - across.min()
         self._edge = matrix[0][3] + across.max()
         obj.matrix_world = matrix

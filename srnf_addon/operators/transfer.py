@@ -60,8 +60,6 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Job, bpy.types.Operato
             elif len(frames):
                 yield from _write_animation(writer, result, frames)
             else:
-                for earlier in keys.ours(target, "pose"):
-                    earlier.value = 0
                 writer.add(f"{source.name} Pose", result.offsets(0), 1.0)
             self.tell(writer.notes)
 
@@ -126,6 +124,8 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Job, bpy.types.Operato
             key.slider_min, key.slider_max = -10, 10
             key.slider_min, key.slider_max = original.slider_min, original.slider_max
             key.value, key.mute = original.value, original.mute
+            if self.sliders != "VALUES":
+                curves.clear(key.id_data, key.path_from_id("value"))
             if self.sliders == "ANIMATION":
                 curves.copy_animation(original, key)
             elif self.sliders == "LINK":
@@ -133,6 +133,10 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Job, bpy.types.Operato
             if key.name != name:
                 renamed.append(f"'{key.name}'")
             yield None
+        if self.sliders == "ANIMATION" and curves.tracks(source.data.shape_keys):
+            writer.notes.append(
+                f"The NLA strips of the keys of '{source.name}' were not copied. Use Follow Source for those"
+            )
         if renamed:
             writer.notes.append(
                 f"'{writer.obj.name}' had keys of the same names, so new ones are {', '.join(renamed[:5])}"
@@ -142,7 +146,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Job, bpy.types.Operato
 def _send_animation(exchange: Exchange, reader: reading.Reader, frames: Floats) -> Generator[None, Any, Sent]:
     """The object's own travel counts too, from where it stands on the first frame."""
     scene, source = objects.scene(), reader.obj
-    caches = [modifier.point_cache for modifier in source.modifiers if modifier.type in ("CLOTH", "SOFT_BODY")]
+    caches = [modifier.point_cache for modifier in source.modifiers if modifier.type in reading.SIMULATING]
     # A simulation only advances one frame at a time, from its own start.
     simulated = caches or any(modifier.type == "NODES" for modifier in source.modifiers)
     first = min([int(frames[0]), *(cache.frame_start for cache in caches)])

@@ -41,7 +41,7 @@ def averaging(matrix: sparse.spmatrix) -> sparse.csr_matrix:
 
 
 def two_level_solver(matrix: sparse.csr_matrix, points: Floats) -> Solver:
-    """A rough solver for a Laplacian, in linear time: Jacobi for the detail, and an exact solve on clusters of nodes."""
+    """A rough, linear-time solver for a Laplacian: Jacobi for the detail, and an exact solve on clusters."""
     cell = np.empty(len(points), np.int64)
     cell[cKDTree(points).indices] = np.arange(len(points)) // _CLUSTER
     edges = np.column_stack(sparse.triu(matrix, 1).nonzero())

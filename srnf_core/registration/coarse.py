@@ -45,6 +45,7 @@ class Candidate:
     def __init__(self, source: Outline, target: Outline, start: Start, landmarks: Ints) -> None:
         self.source, self.target, self._landmarks = source, target, landmarks
         self._limbs = start.limbs or (source.points[:, :0], target.points[:, :0])
+        self._flaws: Floats | None = None
         self._match_softly(start, 2 * _SOFTNESS)
         self.turns: Floats = np.empty((0, 3, 3), np.float32)  # of each region, from the first step on
         self._anchors = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass)
@@ -67,7 +68,7 @@ class Candidate:
         if len(self._landmarks):
             self._free_partners = kernel[self._landmarks[:, 0]].argmax(axis=1)
             np.add.at(kernel, tuple(self._landmarks.T), _LANDMARK_WEIGHT / (len(self._landmarks) + 4))
-        self.plan = kernel
+        self.plan, self._flaws = kernel, None
         self.weights = kernel.sum(axis=1) + 1e-12
 
     def pulled(self, values: Floats) -> Floats:
@@ -133,6 +134,7 @@ class Candidate:
         """A copy that takes the partners of some nodes from `donor`."""
         other = copy.copy(self)
         other.plan = np.where(nodes[:, None], donor.plan, self.plan)
+        other._flaws = None
         other.weights = np.where(nodes, donor.weights, self.weights)
         other.turns = np.where(nodes[self.source.centres, None, None], donor.turns, self.turns)
         return other
@@ -160,7 +162,9 @@ class Candidate:
 
     def score(self, nodes: Flags | slice = slice(None)) -> float:
         """Lower is better. A difference of 0.1 is about a tenth more of every flaw."""
-        score = float(_FLAW_WEIGHTS @ np.log(self.flaws()[:, nodes].sum(axis=1) + _FLAW_FLOORS))
+        if self._flaws is None:
+            self._flaws = self.flaws()
+        score = float(_FLAW_WEIGHTS @ np.log(self._flaws[:, nodes].sum(axis=1) + _FLAW_FLOORS))
         if len(self._landmarks):
             misses = self.target.distances[self._free_partners, self._landmarks[:, 1]]
             score += 2 * float(np.maximum(misses - 0.1, 0).mean())

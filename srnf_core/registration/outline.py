@@ -25,6 +25,7 @@ class Outline:
         self.remoteness = self.distances @ self.mass
         self.centres = self._spread([int(self.remoteness.argmax())], min(_REGIONS, len(proxy)))
         self.tips, self.prominence = self._tips()
+        self._regions: dict[float, Floats] = {}
 
     def _spread(self, chosen: list[int], count: int) -> Ints:
         """Farthest-point sampling."""
@@ -72,7 +73,9 @@ class Outline:
 
     def regions(self, radius: float) -> Floats:
         """(regions, n): overlapping bells around the centres."""
-        return self.bells(radius, self.centres)
+        if radius not in self._regions:
+            self._regions[radius] = self.bells(radius, self.centres)
+        return self._regions[radius]
 
     @cached_property
     def chart(self) -> Floats:

@@ -16,6 +16,7 @@ _STANDING_BONUS = 0.05  # enough to settle a tie between symmetric matches, and 
 _SAME_WAY_UP = 1 + 2 * np.cos(np.radians(35))
 _BENDING_COST, _MUCH_BENDING = 0.3, 0.35
 _LOST_LIMB_COST = 0.05
+_OUT_OF_REACH = 0.12  # a lead that untwisting seldom makes up
 _SAME_MATCH = 0.05
 
 
@@ -59,7 +60,7 @@ def best_candidates(source: Outline, target: Outline, landmarks: Ints, effort: E
                 candidate.step(radius)
         field = _distinct(sorted(field, key=score), going_on)
         if untwist:
-            field = [untwisted(candidate) for candidate in field]
+            field = [untwisted(candidate) for candidate in field if score(candidate) < score(field[0]) + _OUT_OF_REACH]
     # Where both found the same match, the one that owes nothing to how the meshes stand is kept.
     return sorted(field + [candidate for candidate in standing if not _alike(field[0], candidate)], key=score)
 

@@ -38,6 +38,14 @@ def test_both_meshes_show_the_same_colours_until_hidden(hound, bear):
     assert not bear.data.color_attributes and status().startswith("Matched")
 
 
+def test_the_colours_stay_out_of_renders_and_the_panel_works_in_edit_mode(hound, bear):
+    bpy.ops.srnf.match(**PAIR)
+    assert not bear.data.color_attributes.default_color_name
+    bpy.context.view_layer.objects.active = bear
+    bpy.ops.object.mode_set(mode="EDIT")
+    assert "stale" in status()
+
+
 def test_doubtful_regions_are_red(hound):
     bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=3)
     bpy.context.object.name = "Bear"

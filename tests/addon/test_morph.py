@@ -139,3 +139,37 @@ def test_the_target_is_read_as_it_is_drawn(hound):
     ball = bpy.context.object
     bpy.ops.srnf.morph(source=ball.name, target="Cube", steps=1)
     assert np.allclose(np.linalg.norm(shown(ball, 25), axis=1), 0.85, atol=0.03)
+
+
+def test_a_hidden_target_keeps_its_scale_after_reopening(hound, twin, tmp_path):
+    twin.scale, twin.hide_viewport = (1, 1, 1.3), True
+    reopen(tmp_path / "hidden.blend")
+    bpy.ops.srnf.morph(source="Hound", target="Twin", steps=1)
+    start, end = (np.ptp(shown(bpy.data.objects["Hound"], frame)[:, 2]) for frame in (1, 25))
+    assert end == pytest.approx(1.3 * start)
+
+
+def test_a_mirrored_target_stays_upright(hound, bear):
+    bear.scale.x = -1
+    bpy.ops.srnf.morph(source="Hound", target="Bear", steps=1)
+    assert np.linalg.norm(shown(hound, 25) - shown(hound, 1), axis=1).mean() < 0.2
+
+
+def test_a_key_relative_to_ours_keeps_its_effect(hound, twin):
+    bpy.ops.srnf.morph(source="Hound", target="Twin", steps=1)
+    add_key(hound, "Fix", coordinates(key(hound, "Morph 1").data) + 0.01).relative_key = key(hound, "Morph 1")
+    bpy.ops.srnf.remove_result(object="Hound")
+    key(hound, "Fix").value = 1
+    assert np.allclose(shown(hound) - coordinates(hound.data.vertices), 0.01, atol=1e-6)
+
+
+def test_keys_that_play_a_linked_action(keyed, twin, tmp_path):
+    key(keyed, "Wave").keyframe_insert("value", frame=1)
+    animation = keyed.data.shape_keys.animation_data
+    bpy.data.libraries.write(str(tmp_path / "library.blend"), {animation.action})
+    with bpy.data.libraries.load(str(tmp_path / "library.blend"), link=True) as (offered, wanted):
+        wanted.actions = offered.actions
+    animation.action = wanted.actions[0]
+    bpy.ops.srnf.morph(source="Hound", target="Twin", steps=1)
+    reopen(tmp_path / "scene.blend")
+    assert np.allclose(shown(bpy.data.objects["Hound"], 25), shown(bpy.data.objects["Twin"]), atol=1e-5)

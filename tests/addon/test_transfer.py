@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import curve_paths, key, key_names, offsets, select
+from blender_tools import addon, curve_paths, key, key_names, offsets, select
 from staging import add_key, add_object, coordinates, shown
 
 
@@ -177,3 +177,17 @@ def test_cloth_is_stepped_frame_by_frame():
     transfer(what="ANIMATION", frame_start=5, frame_end=15, frame_step=5)
     assert shown(source, 15)[:, 2].min() < -0.3
     assert np.allclose(shown(twin), shown(source), atol=0.01)
+
+
+def test_an_animation_does_not_stack_on_an_earlier_pose_and_a_posed_rig_is_named(hound, rig, twin):
+    transfer()
+    posed = shown(twin)
+    transfer(what="ANIMATION", frame_start=1, frame_end=2)
+    assert np.allclose(shown(twin, 1), posed, atol=1e-5)
+    assert "'Rig' is posed" in addon("keys").KeyWriter(hound, "pose", replace=False).notes[0]
+
+
+def test_a_modifier_that_renumbers_the_source_is_explained(keyed, bear):
+    keyed.modifiers.new("Fewer", "DECIMATE").ratio = 0.5
+    with pytest.raises(RuntimeError, match=r"'Hound' has other vertices.*Apply"):
+        transfer("Bear", what="SHAPE_KEYS")
