@@ -127,7 +127,7 @@ def _figures(out: Path) -> None:
         chart.set_title("energy", fontsize=9)
         chart.legend(fontsize=6)
     hound = srnf.SphericalSurface.from_mesh(
-        srnf.Mesh(*characters.character(characters.Build(legs=1.3, neck=0.7, tail=1.1), 0.03))
+        srnf.Mesh(*characters.character(characters.Build(legs=1.3, neck=0.7, tail=1.1), 0.028))
     )
     sphere = srnf.SphericalSurface(hound.directions * _size(hound) / np.sqrt(4 * np.pi))
     results = {

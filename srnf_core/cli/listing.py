@@ -1,5 +1,6 @@
 """The meshes and labels that a folder or a table names."""
 
+import unicodedata
 import warnings
 from pathlib import Path
 from typing import NamedTuple
@@ -39,18 +40,32 @@ def _from_table(table: Path) -> list[Entry]:
     if _is_mesh(table.name):
         raise SrnfError(f"'{table}' is one mesh. Give a folder of meshes, or a CSV that lists them.")
     rows = read_table(table, spaces=False)
-    header = [cell.lower() for cell in rows.pop(0)] if rows and not any(map(_is_mesh, rows[0])) else []
+    header: list[str] = []
+    while rows and not any(map(_is_mesh, rows[0])):
+        header = [cell.lower() for cell in rows.pop(0)]
     column = next((at for row in rows for at, cell in enumerate(row) if _is_mesh(cell)), None)
     if column is None:
         raise SrnfError(f"'{table}' names no OBJ, PLY, OFF or STL file. Write a file and a label on each row.")
     label = next((header.index(name) for name in _LABEL_HEADINGS if name in header), int(column == 0))
     rows = [row + [""] * (max(column, label) + 1 - len(row)) for row in rows]
-    found = [Entry(row[column], table.parent / row[column].replace("\\", "/"), row[label]) for row in rows]
+    found = [Entry(row[column], _located(table.parent, row[column]), _plain(row[label])) for row in rows]
     if missing := [entry for entry in found if not _exists(entry.path)]:
         raise SrnfError(
             f"'{table}' lists '{missing[0].name}', which is missing. Correct it; paths start at the table's folder."
         )
     return found
+
+
+def _plain(label: str) -> str:
+    """Labels that look alike are one class."""
+    return " ".join(unicodedata.normalize("NFC", label).split())
+
+
+def _located(folder: Path, name: str) -> Path:
+    """Windows writes other slashes, and macOS other accents."""
+    spellings = name, unicodedata.normalize("NFC", name), unicodedata.normalize("NFD", name)
+    paths = [folder / spelling.replace("\\", "/") for spelling in spellings]
+    return next(filter(_exists, paths), paths[0])
 
 
 def _exists(path: Path) -> bool:

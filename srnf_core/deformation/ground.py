@@ -1,7 +1,6 @@
 """What an animation needs beyond its poses: a level frame, and feet that stay down."""
 
 import numpy as np
-from scipy.special import logsumexp
 
 from .._types import Floats
 from ..mesh.geometry import Similarity, nearest_rotation
@@ -23,4 +22,11 @@ def levelled(fit: Similarity, up: Floats) -> Similarity:
 def lowest(positions: Floats, mass: Floats, up: Floats) -> float:
     """The height of the soles of (3, n) positions."""
     softness = _SOLE * np.sqrt(mass.sum())
-    return float(-softness * logsumexp(-np.einsum("i,ij->j", up, positions) / softness))
+    heights = np.einsum("i,ij->j", up, positions)
+    return float(heights.min() - softness * np.log(np.exp((heights.min() - heights) / softness).sum()))
+
+
+def steadied(lifts: Floats) -> Floats:
+    """Averaged over about seven frames: a large paw that tilts must not bounce the whole body."""
+    bell = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
+    return np.convolve(np.pad(lifts, 3, "edge"), bell, "valid") if len(lifts) else lifts

@@ -16,7 +16,7 @@ from ..mesh.model import Mesh
 from ..mesh.projection import FacePoints
 from ..mesh.repair import Surface, repair
 from .face_motion import FaceMotion
-from .ground import levelled, lowest
+from .ground import levelled, lowest, steadied
 from .methods import invert_near
 from .pullback import Pullback
 
@@ -47,10 +47,14 @@ def transfer_poses(rest: Mesh, poses: Sequence[Floats], target: Mesh, maps: Maps
     job = _Transfer(rest, poses, target, maps, options)
     results = np.empty((len(poses), *target.vertices.shape))
 
+    lifts = np.zeros(len(poses))
+
     def solve(index: int) -> None:
-        results[index] = job.solve(poses[index])
+        results[index], lifts[index] = job.solve(poses[index])
 
     list(map_frames(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring"))
+    if options.up is not None:
+        results += np.outer(steadied(lifts), job.fit.rotation @ options.up)[:, None]
     return results
 
 
@@ -102,28 +106,31 @@ class _Transfer:
         still[faces[~(still[faces[:, 0]] & still[faces[:, 1]] & still[faces[:, 2]])]] = False
         return still | resting
 
-    def solve(self, pose: Floats) -> Floats:
+    def solve(self, pose: Floats) -> tuple[Floats, float]:
+        """The target's vertices, and the lift that would stand them on the ground."""
         strength, surface = self.options.strength, self.surface
         posed = self._placed(pose)
         matched = apply_rows(self.pullback.at_matches, posed)
         moves = matched - self.matched_rest
         distance = magnitude(moves)
         if strength == 0 or distance.max() <= _AT_REST * self.size or self.pinned.all():
-            return self.target.vertices
+            return self.target.vertices, 0.0
         still = (self._still(distance) if self.always_still is None else self.always_still) & ~self.pinned
         basis, start = self.basis, None
         if still.any():
             basis = self._fixing((still | self.pinned).tobytes())
             start = basis.rest + strength * moves * (still & (distance > _AT_REST * self.size))
         shape = self._deformed(basis, start, posed, matched)
+        lift = 0.0
         if not (still.any() or self.pinned.any()):
-            shape = shape + self._travel(shape, posed, moves)[:, None]
+            shape = shape + mean_point((basis.rest + strength * moves - shape).T, surface.mass)[:, None]
+            lift = self._lift(shape, posed)
         result = self.target.vertices + (shape - basis.rest).take(surface.welded, axis=1).T
         if self.followers:
             result[surface.loose] = self.followers.carry(shape.T)
         if self.options.pinned is not None:
             result[self.options.pinned] = self.target.vertices[self.options.pinned]
-        return result
+        return result, lift
 
     def _deformed(self, basis: VertexBasis, start: Floats | None, posed: Floats, matched: Floats) -> Floats:
         strength = self.options.strength
@@ -148,15 +155,15 @@ class _Transfer:
         field = own + scale * (rotate(turn.T, after) - before)
         return rotate(turn if self.options.strength == 1 else best_rotation(field, polar), field)
 
-    def _travel(self, shape: Floats, posed: Floats, moves: Floats) -> Floats:
-        """The shift that carries the source's own travel over, and keeps the soles at its soles' height."""
-        mass, up, strength = self.surface.mass, self.options.up, self.options.strength
-        shift = mean_point((self.basis.rest + strength * moves - shape).T, mass)
-        if up is None:
-            return shift
-        up = self.fit.rotation @ up
-        lift = strength * (lowest(posed, mass, up) - lowest(self.rest, mass, up))
-        return shift + up * (lift + lowest(self.basis.rest, mass, up) - lowest(shape, mass, up) - up @ shift)
+    def _lift(self, shape: Floats, posed: Floats) -> float:
+        """How far up the shape must go to have its soles at the height of the source's."""
+        if self.options.up is None:
+            return 0.0
+        soles = [
+            lowest(points, self.surface.mass, self.fit.rotation @ self.options.up)
+            for points in (posed, self.rest, self.basis.rest, shape)
+        ]
+        return self.options.strength * (soles[0] - soles[1]) + soles[2] - soles[3]
 
 
 def _placement(matched: Floats, surface: Surface, up: Floats | None, *, may_mirror: bool) -> Similarity:

@@ -12,8 +12,13 @@ from ..mesh.model import Mesh, numbers
 def load_landmarks(path: PathLike) -> Ints:
     """(k, 2) from a table with a pair of vertex numbers on each row, below an optional header."""
     rows = [[cell for cell in row if cell] for row in read_table(path)]
-    if rows and not any(_is_number(cell) for cell in rows[0]):
-        rows = rows[1:]
+    header: list[str] = []
+    while rows and not any(map(_is_number, rows[0])):
+        header = rows.pop(0)
+    # Notes may follow the pair. A third number would leave it unclear which two are meant.
+    rows = [row if any(map(_is_number, row[2:])) else row[:2] for row in rows]
+    if [cell.lower() for cell in header[:2]] == ["target", "source"]:
+        rows = [row[::-1] for row in rows]
     if not rows:
         raise SrnfError(f"'{path}' holds no landmarks. Write a pair of vertex numbers on each row.")
     for row in rows:

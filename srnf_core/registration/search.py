@@ -14,8 +14,8 @@ from .starts import LIMB, Start, axis_starts, standing_start, tip_starts
 
 _STANDING_BONUS = 0.05  # enough to settle a tie between symmetric matches, and no more
 _SAME_WAY_UP = 1 + 2 * np.cos(np.radians(35))
-_BENDING_COST, _MUCH_BENDING = 0.3, 0.35
-_LOST_LIMB_COST = 0.05
+_BENDING_COST, _MUCH_BENDING = 0.3, 0.25
+_LOST_LIMB_COST = 0.015
 _OUT_OF_REACH = 0.12  # a lead that untwisting seldom makes up
 _SAME_MATCH = 0.05
 

@@ -71,7 +71,14 @@ def test_text_stl(tmp_path):
 @pytest.mark.parametrize(("encoding", "line_end"), SAVED_AS)
 @pytest.mark.parametrize(
     "lines",
-    [["1,2", "30,4"], ["cät;lion", "1;2", "", "30;4;"], ["1\t2", "30\t4"], ["1  2", " 30 4"], ['"1","2"', "30.0,4"]],
+    [
+        ["1,2", "30,4"],
+        ["cät;lion", "1;2", "", "30;4;"],
+        ["1\t2", "30\t4"],
+        ["1  2", " 30 4"],
+        ['"1","2"', "30.0,4"],
+        ["Marks,,", "target,source,note", "2,1,nose", "4,30,"],
+    ],
 )
 def test_landmark_files_as_people_save_them(tmp_path, lines, encoding, line_end):
     (tmp_path / "a.csv").write_bytes(line_end.join(lines).encode(encoding))
