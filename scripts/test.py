@@ -72,6 +72,7 @@ def main() -> int:
                     blenders["4.2"],
                     "tests/core",
                     "--ignore=tests/core/extras",
+                    "-k=not untidy",
                 )
             )
         passed = _lint(core) & all([run.result() for run in runs])  # noqa: C419

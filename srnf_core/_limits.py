@@ -7,7 +7,7 @@ MAX_FACES = 10_000_000
 MAX_FRAME_VERTICES = 250_000_000
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_COORDINATE = 1e30
-DOUBTFUL = 0.4  # a match of lower confidence earns a warning
+DOUBTFUL = 0.55  # a match of lower confidence earns a warning
 
 
 def check_mesh_size(name: str, vertices: int, faces: int) -> None:

@@ -21,7 +21,7 @@ from srnf_core.registration.shape import Shape
 from .common import in_parallel, research, show, shrec_numbers, timed, turned
 
 Side = tuple[Path, Array]  # a mesh, and its vertices that have a known partner
-_PEER_PAIRS = 2
+_PEER_PAIRS = 2  # ZoomOut takes up to a minute on the denser meshes
 
 
 def _remeshed(folder: Path, name: str) -> Side:

@@ -6,14 +6,19 @@ from .._types import Floats, Ints
 from .geometry import lengths
 from .topology import edge_keys, edges_of_keys, half_edges
 
+_SPARE_FACES = 20_000
+
 
 def split_long_edges(values: Floats, faces: Ints, longest: float, rounds: int = 12) -> tuple[Floats, Ints, Ints]:
     """New vertices, new faces, and each new face's old one. Columns past the third are interpolated too."""
     parent = np.arange(len(faces))
-    for _ in range(rounds):
+    for done in range(rounds):
         edges = half_edges(faces)
         points = np.ascontiguousarray(values[:, :3])
         length = lengths(points.take(edges[:, 0], axis=0) - points.take(edges[:, 1], axis=0))
+        if not done:
+            # Even a sliver falls into about (length / longest)² pieces, so a mesh of needles gets longer edges.
+            longest = max(longest, np.sqrt(np.sum(length**2) / 3 / (_SPARE_FACES + 2 * len(faces))))
         long = length > longest
         if not long.any():
             break

@@ -8,6 +8,7 @@ import srnf_core as srnf
 from primitives import ball, capsule, subdivided
 from srnf_core.mesh.geometry import area_normals, vertex_normals
 from srnf_core.mesh.projection import surface_distances
+from srnf_core.mesh.subdivision import split_long_edges
 from untidy import shuffled
 
 
@@ -93,6 +94,11 @@ def test_the_smallest_meshes(faces):
         np.isfinite(srnf.geodesic(tiny, ball(1), [0.5])).all()
         and np.isfinite(srnf.geodesic(ball(1), tiny, [0.5])).all()
     )
+
+
+def test_a_mesh_of_slivers_is_not_subdivided_without_end():
+    needle = ball(2, (1e-4, 1e-4, 1))
+    assert len(split_long_edges(50 * needle.vertices, needle.faces, 0.03)[1]) < 200_000
 
 
 def test_a_saved_match_fits_moved_or_swapped_meshes_but_not_edited_ones(tmp_path, hound, bear, match):
