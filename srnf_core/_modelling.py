@@ -30,6 +30,7 @@ from .statistics.linear_model import LinearModel
 from .statistics.population import gathered, on_template, to_user
 
 FORMAT_VERSION = 1
+_MODEL_HOLD = 0.05  # a guide fitted to the data knows the shear better than a blend of two shapes does
 
 
 def karcher_mean(
@@ -117,7 +118,7 @@ class ShapeModel:
         given, count = numbers(scores, "'scores'"), len(self.deviations)
         if given.ndim != 1 or len(given) > count:
             raise SrnfError(f"The model has {count} modes. Pass a flat list of that many scores, or fewer.")
-        return to_user(self._template, self._chart.surface, self._chart.decode(*self._linear.at(given)))
+        return to_user(self._template, self._chart.surface, self._chart.decode(*self._linear.at(given), _MODEL_HOLD))
 
     def _shapes(self, scores: Floats) -> Floats:
         vertices = self._template.vertices

@@ -26,9 +26,10 @@ def check_method(name: str, *, spherical: bool = False) -> None:
         raise SrnfError(f"There is no method {name!r}. Use {' or '.join(map(repr, names))}.")
 
 
-def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str) -> Floats:
+def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str, least_hold: float = 0.0) -> Floats:
     """(3, n) positions near `guess` whose SRNF is closest to `field`."""
     hold, iterations, tolerance, rough = METHODS[method]
+    hold = max(hold, least_hold)
     return invert(
         basis.rough() if rough else basis,
         field,

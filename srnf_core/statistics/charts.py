@@ -43,8 +43,8 @@ class Chart:
     def guess(self, features: Floats, guide: Floats) -> Floats:
         return self._unpack(features, guide)[1].T
 
-    def decode(self, features: Floats, guide: Floats) -> Floats:
-        shape = invert_near(self._basis, *self._unpack(features, guide), self.method).T
+    def decode(self, features: Floats, guide: Floats, least_hold: float = 0.0) -> Floats:
+        shape = invert_near(self._basis, *self._unpack(features, guide), self.method, least_hold).T
         return shape - mean_point(shape, self.surface.mass)
 
     def average(self, shapes: Sequence[Floats], weights: Floats) -> tuple[Floats, Floats]:
