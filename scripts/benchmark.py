@@ -7,7 +7,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from environments import EXTRAS, ROOT, blender_environment, environment
+from kit.environments import EXTRAS, ROOT, blender_environment, environment
 
 SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", "in_blender"
 

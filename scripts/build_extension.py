@@ -10,7 +10,7 @@ import tomllib
 import zipfile
 from pathlib import Path
 
-from environments import ROOT
+from kit.environments import ROOT
 
 _SCIPY = {"3.11": "1.15.3", "3.13": "1.18.1"}
 # The wheels' platform tags, and the Pythons: no Blender with 3.13 runs on Intel Macs.

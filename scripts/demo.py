@@ -7,7 +7,7 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from environments import ROOT, blender_environment
+from kit.environments import ROOT, blender_environment
 
 _ORANGE, _BLUE, _GREY = (1.0, 0.62, 0.3), (0.45, 0.68, 1.0), (0.8, 0.8, 0.8)
 _FRAMES = 1, 7, 13, 19, 25
@@ -30,8 +30,8 @@ def _cast(options: argparse.Namespace) -> tuple[Any, Any]:
     """The source, with each pose as a key, and the target beside it."""
     import numpy as np
 
-    import characters
-    from staging import add_key, add_object
+    from kit import characters
+    from kit.staging import add_key, add_object
 
     if options.files:
         from bl_ext.user_default.srnf import srnf_core  # type: ignore[import-not-found]
@@ -60,7 +60,7 @@ def _cast(options: argparse.Namespace) -> tuple[Any, Any]:
 
 
 def _play(bpy: Any, options: argparse.Namespace) -> None:
-    from staging import add_key, add_object, coordinates, polygons, render_sheet, shown
+    from kit.staging import add_key, add_object, coordinates, polygons, render_sheet, shown
 
     source, target = _cast(options)
     rest, faces, target_faces = shown(source), polygons(source), polygons(target)
@@ -110,7 +110,7 @@ def main() -> int:
     options = _options()
     if not options.here:
         return subprocess.run([blender_environment("4.2"), __file__, "--here", *sys.argv[1:]]).returncode
-    from installing import blender_with_extension, leave
+    from kit.installing import blender_with_extension, leave
 
     status = 0
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

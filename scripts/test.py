@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from build_extension import build, this_platform
-from environments import BLENDERS, EXTRAS, ROOT, blender_environment, environment, find_python
+from kit.environments import BLENDERS, EXTRAS, ROOT, blender_environment, environment, find_python
 
 _TOOLS = ["pytest", "ruff==0.17.8", "mypy==2.5.0", "fake-bpy-module-4.2"]
 _TIME_LIMIT = 720

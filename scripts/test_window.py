@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 from build_extension import build, this_platform
-from environments import ROOT
+from kit.environments import ROOT
 
 _DRIVER = """
 import os, runpy, sys, traceback, bpy
@@ -41,8 +41,8 @@ def main() -> int:
     )
     options = parser.parse_args()
     options.out.mkdir(parents=True, exist_ok=True)
-    for script in ("tests/window/steps.py", "scripts/characters.py", "scripts/staging.py"):
-        shutil.copy(ROOT / script, options.out)
+    shutil.copy(ROOT / "tests" / "window" / "steps.py", options.out)
+    shutil.copytree(ROOT / "scripts" / "kit", options.out / "kit", dirs_exist_ok=True)
     with tempfile.TemporaryDirectory() as folder:
         archive = build(this_platform(), Path(folder))
         if options.runner:

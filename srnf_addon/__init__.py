@@ -1,11 +1,18 @@
-"""All that touches Blender: it reads objects, runs the worker, writes keys and draws panels."""
+"""All that touches Blender, and no mathematics. Imports point down this list:
+
+ui          panels, their settings, and the overlay
+operators   one job to a file
+scene       Blender data in and out
+backend     the worker's process
+"""
 
 import bpy
 
-from . import overlay, pairs, panels, settings
-from .operators import job, landmarks, lists, match, morph, remove, sphere, statistics, transfer
+from .operators import job, landmarks, lists, match, morph, remove, several, sphere, transfer
+from .scene import pairs
+from .ui import overlay, panels, settings
 
-_MODULES = pairs, settings, morph, transfer, match, landmarks, lists, remove, sphere, statistics, panels
+_MODULES = pairs, settings, morph, transfer, match, landmarks, lists, remove, sphere, several, panels
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 
 

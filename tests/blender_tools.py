@@ -5,7 +5,7 @@ import importlib
 import bpy
 import numpy as np
 
-from staging import coordinates
+from kit.staging import coordinates
 
 
 def addon(module):
@@ -25,7 +25,7 @@ def offsets(obj, name):
 
 
 def curve_paths(block):
-    return [curve.data_path for curve in addon("curves")._action_curves(block) or []]
+    return [curve.data_path for curve in addon("scene.curves").active(block) or []]
 
 
 def state():

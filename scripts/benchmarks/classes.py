@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import srnf_core as srnf
-from characters import Array
+from kit.characters import Array
 from srnf_core.cli.listing import entries
 from srnf_core.mesh.geometry import fit_similarity, lengths, normalised, principal_axes
-from srnf_core.registration.outline import Outline
+from srnf_core.registration.s1_prepare.coarse import Outline
 from srnf_core.statistics import distances
 
 from .common import in_parallel, research, show, shrec_numbers, timed, turned

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-import measures
-import real_files
 import srnf_core as srnf
-from installing import blender_with_extension, leave
-from staging import add_key, add_object, coordinates, polygons, render_sheet, shown
+from kit import measures, real_files
+from kit.installing import blender_with_extension, leave
+from kit.staging import add_key, add_object, coordinates, polygons, render_sheet, shown
 
 from .common import animals, show, timed
 

@@ -9,14 +9,15 @@ import numpy as np
 from pyFM.functional import FunctionalMapping
 from pyFM.mesh import TriMesh
 
-import measures
 import srnf_core as srnf
-from characters import Array
+from kit import measures
+from kit.characters import Array
 from srnf_core.inversion.srnf_map import squared_distance
 from srnf_core.inversion.vertex_basis import mesh_srnf
 from srnf_core.mesh.geometry import normalised
+from srnf_core.mesh.prepared import Prepared
 from srnf_core.registration.pipeline import match_shapes
-from srnf_core.registration.shape import Shape
+from srnf_core.registration.s1_prepare.shape import Shape
 
 from .common import in_parallel, research, show, shrec_numbers, timed, turned
 
@@ -79,7 +80,11 @@ def _loaded(pair: tuple[Side, Side]) -> tuple[srnf.Mesh, srnf.Mesh, Array, Array
 def _ours(pair: tuple[Side, Side], srnf_stage: bool = True) -> tuple[float, float, float]:
     """The match error, the SRNF distance, and the seconds."""
     a, b, own, true = _loaded(pair)
-    match, seconds = timed(lambda: match_shapes(Shape(a), Shape(b), np.empty((0, 2), int), srnf_stage=srnf_stage))
+    match, seconds = timed(
+        lambda: srnf.Correspondence(
+            a, b, match_shapes(Shape(Prepared(a)), Shape(Prepared(b)), np.empty((0, 2), int), srnf_stage=srnf_stage)
+        )
+    )
     fields = [mesh_srnf(normalised(points, a.faces)[0], a.faces) for points in (a.vertices, match.points)]
     return measures.match_error(match, own, true), np.sqrt(squared_distance(*fields)), seconds
 

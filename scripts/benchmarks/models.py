@@ -6,9 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-import characters
-import measures
 import srnf_core as srnf
+from kit import characters, measures
 from srnf_core.cli import plots
 from srnf_core.mesh.subdivision import split_long_edges
 from srnf_core.sphere.collapse import collapse_layers

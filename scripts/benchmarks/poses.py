@@ -6,10 +6,10 @@ from pathlib import Path
 import igl
 import numpy as np
 
-import measures
 import srnf_core as srnf
-from characters import Array
-from untidy import FORMS
+from kit import measures
+from kit.characters import Array
+from kit.untidy import FORMS
 
 from .common import animals, peak_memory, show
 

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-import characters
-import measures
 import srnf_core as srnf
-from primitives import subdivided
+from kit import characters, measures
+from kit.primitives import subdivided
 from srnf_core.mesh.geometry import lengths, vertex_normals
 
 from .common import animals, peak_memory, research, show, shrec_numbers, threads, timed

@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import cKDTree
 
-import characters
 import srnf_core as srnf
-from characters import Array
-from primitives import bent, capsule
+from kit import characters
+from kit.characters import Array
+from kit.primitives import bent, capsule
 from srnf_core.cli import plots
 from srnf_core.inversion.from_sphere import sphere_like
 from srnf_core.inversion.optimiser import invert

@@ -1,53 +1,38 @@
 """What the operators that use the worker share: blocking in a script, responsive from a button."""
 
 import time
-from collections.abc import Generator
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Generator, Iterable
+from typing import Any, NamedTuple, TypeVar, cast
 
-import bpy
 import numpy as np
+from bpy.types import Context, Event, Operator
 
-from ...srnf_core._types import Floats
-from ...srnf_core.errors import SrnfError
+from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.worker.exchange import Exchange
-from .. import objects, overlay, reading
-from ..objects import Object
-from ..process import Worker
+from ...srnf_core.worker.job import Job
+from ..backend import Worker
+from ..scene import viewport
+from ..scene.characters import Character
+from ..scene.objects import settings, view_layer
 
 _SLICE = 0.04  # seconds of our own work between two redraws
 
 
-@dataclass
-class Task:
-    """Yielded once, when the input is in the exchange; the steps go on when the worker is done."""
+Result = TypeVar("Result")
+Returned = Any  # the set of flags that Blender takes from an operator
 
-    job: str
+
+class _Task(NamedTuple):
+    job: Job[Any]
     about: str
-    options: dict[str, object]
 
 
-Steps = Generator[Task | None, None, None]
+Steps = Generator[_Task | None, Any, None]
 
 
-class Sent:
-    """An object whose mesh went to the worker."""
-
-    def __init__(self, exchange: Exchange, tag: str, obj: Object, arrays: reading.Arrays, shown: Object = None) -> None:
-        """`shown` is the stand-in whose transform counts, if there is one."""
-        self.tag, self.linear, self._exchange = tag, reading.linear(shown or obj), exchange
-        self._identity, self._fingerprint = objects.identity_of(obj), reading.fingerprint(obj)
-        exchange.put_mesh(tag, obj.name, arrays.points @ self.linear.T, arrays.polygons)
-
-    def again(self) -> Object:
-        obj = objects.find_again(self._identity)
-        if reading.fingerprint(obj) != self._fingerprint:
-            raise SrnfError(f"'{obj.name}' was edited while the job ran. Run the job again.")
-        return obj
-
-    def offsets(self, number: int) -> Floats:
-        """One of the worker's shapes, in the object's own space."""
-        return self._exchange.get(f"{self.tag}.shape{number}") @ np.linalg.inv(self.linear).T.astype(np.float32)
+def in_the_worker(job: Job[Result], *about: Character) -> Generator[_Task, Any, Result]:
+    """The steps go on when the worker is done. No reference to Blender's data may be kept across it."""
+    return (yield _Task(job, " and ".join(f"'{character.name}'" for character in about[:3])))
 
 
 class Run:
@@ -55,7 +40,7 @@ class Run:
 
     current: "Run | None" = None
 
-    def __init__(self, operator: Any) -> None:
+    def __init__(self, operator: "Working") -> None:
         self.operator, self.worker = operator, Worker()
         self._steps = operator.run(self.worker.exchange)
         self.phase = "reading"
@@ -64,15 +49,17 @@ class Run:
         """Whether the job is done."""
         deadline = time.monotonic() + seconds
         while not self.worker.busy and time.monotonic() < deadline:
+            result = None
             if self.phase == "waiting":
-                self.phase = "writing"
-                for warning in self.worker.warnings():
-                    self.operator.report({"WARNING"}, warning)
-            task = next(self._steps, False)
-            if task is False:
+                self.phase, outcome = "writing", self.worker.outcome()
+                self.operator.tell(outcome.warnings)
+                result = outcome.result
+            try:
+                task = self._steps.send(result)
+            except StopIteration:
                 return True
-            if isinstance(task, Task):
-                self.worker.start(task.job, task.about, task.options)
+            if task:
+                self.worker.start(*task)
                 self.phase = "waiting"
         return False
 
@@ -113,7 +100,7 @@ class Reporting:
     def act(self) -> None:
         raise NotImplementedError
 
-    def execute(self, _context: Any) -> Any:
+    def execute(self, _context: Context) -> Returned:
         try:
             self.act()
         except (SrnfError, OSError, MemoryError) as error:
@@ -121,13 +108,23 @@ class Reporting:
             return {"CANCELLED"}
         return {"FINISHED"}
 
-    def tell(self, notes: list[str]) -> None:
-        for note in notes:
+    def take_from_panel(self) -> None:
+        """From a button or a menu, a click on a piece means what the panel says it means."""
+        given = cast(Operator, self).properties
+        if hasattr(given, "whole_characters") and not given.is_property_set("whole_characters"):
+            given.whole_characters = settings().whole_characters  # type: ignore[attr-defined]
+
+    def invoke(self, context: Context, _event: Event) -> Returned:
+        self.take_from_panel()
+        return self.execute(context)
+
+    def tell(self, notes: Iterable[str]) -> None:
+        for note in dict.fromkeys(notes):
             self.report({"WARNING"}, note)
 
 
-class Job(Reporting):
-    """A subclass's `run` checks and reads, yields a Task, checks again, and only then writes."""
+class Working(Reporting):
+    """A subclass's `run` checks and reads, waits `in_the_worker`, checks again, and only then writes."""
 
     def run(self, exchange: Exchange) -> Steps:
         raise NotImplementedError
@@ -135,8 +132,7 @@ class Job(Reporting):
     def _begin(self) -> Run:
         if Run.current:
             raise SrnfError("Another job is running. Wait for it, or press Esc to cancel it.")
-        layer: Any = bpy.context.view_layer
-        layer.update()
+        view_layer().update()
         Run.current = Run(self)
         return Run.current
 
@@ -148,7 +144,8 @@ class Job(Reporting):
         finally:
             run.close()
 
-    def invoke(self, context: Any, _event: Any) -> Any:
+    def invoke(self, context: Context, _event: Event) -> Returned:
+        self.take_from_panel()
         try:
             self._run = self._begin()
         except (SrnfError, OSError) as error:
@@ -156,10 +153,10 @@ class Job(Reporting):
             return {"CANCELLED"}
         self._timer = context.window_manager.event_timer_add(0.02, window=context.window)
         self._shown: tuple[float, str] | None = None
-        context.window_manager.modal_handler_add(self)
+        context.window_manager.modal_handler_add(cast(Operator, self))
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Any, event: Any) -> Any:
+    def modal(self, context: Context, event: Event) -> Returned:
         run = self._run
         if run is not Run.current or (event.type == "ESC" and event.value == "PRESS" and run.phase != "writing"):
             self.cancel(context)
@@ -181,16 +178,16 @@ class Job(Reporting):
         # While objects are read or written, input that could delete them is held back.
         return {"PASS_THROUGH"} if run.phase == "waiting" else {"RUNNING_MODAL"}
 
-    def _show(self, context: Any, progress: tuple[float, str]) -> None:
+    def _show(self, context: Context, progress: tuple[float, str]) -> None:
         if progress != self._shown:
             self._shown = progress
             context.workspace.status_text_set(f"{progress[1]}: {progress[0]:.0%}. Esc cancels")
-            overlay.redraw()
+            viewport.redraw()
 
-    def cancel(self, context: Any) -> None:
+    def cancel(self, context: Context) -> None:
         """Blender calls this too, when it loads a file or quits."""
         self._run.close()
         context.window_manager.event_timer_remove(self._timer)
         if context.workspace:
             context.workspace.status_text_set(None)
-        overlay.redraw()
+        viewport.redraw()

@@ -1,49 +1,59 @@
 """Placing and removing landmarks, by clicking or from a script."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import bpy
 import numpy as np
 from bpy.props import IntProperty
+from bpy.types import Context, Event
 from bpy_extras import view3d_utils
 
-from ...srnf_core.errors import SrnfError
-from .. import objects, options, overlay, reading
-from ..objects import Object
-from ..pairs import Pair, nearest_vertex
-from .job import Reporting
+from ...srnf_core.support.errors import SrnfError
+from ..scene import characters, reading, viewport
+from ..scene.characters import Character
+from ..scene.figures import Layout, moved
+from ..scene.objects import settings
+from ..scene.pairs import Pair, Spot, nearest_vertex, number_of
+from . import options
+from .job import Reporting, Returned
+from .lists import hold_in_panel
 
 _ON_THE_MIDDLE = 0.05  # of the mesh's width
 
 
-def _mirrored(obj: Object, vertex: int) -> int | None:
-    points = reading.basis_points(obj)
+def _spot_at(character: Character, number: int) -> Spot:
+    starts = np.cumsum([0, *map(reading.vertex_count, character.pieces)])
+    if not 0 <= number < starts[-1]:
+        raise SrnfError(f"'{character.name}' has no vertex {number}. Use a number from 0 to {starts[-1] - 1}.")
+    index = int(np.searchsorted(starts, number, "right")) - 1
+    return Spot(character.pieces[index], int(number - starts[index]))
+
+
+def _mirrored(character: Character, spot: Spot) -> Spot | None:
+    layout, vertex = Layout.of_bases(character), number_of(spot, character)
+    points = moved(np.linalg.pinv(layout.anchor), layout.figure.points)
     low, high = points[:, 0].min(), points[:, 0].max()
     across = low + high - points[vertex, 0]
     if abs(across - points[vertex, 0]) < 2 * _ON_THE_MIDDLE * min(high - low, np.ptp(points, axis=0).min() * 2):
         return None
-    return nearest_vertex(points, (across, *points[vertex, 1:]))
+    return _spot_at(character, nearest_vertex(points, np.array([across, *points[vertex, 1:]])))
 
 
-def _conflict(pair: Pair, vertices: tuple[int, int]) -> str:
-    for side, obj in enumerate((pair.source, pair.target)):
-        if vertices[side] >= len(obj.data.vertices) or vertices[side] < 0:
-            return f"'{obj.name}' has no vertex {vertices[side]}. Use a number from 0 to {len(obj.data.vertices) - 1}."
-        used = np.flatnonzero(pair.landmarks()[:, side] == vertices[side])
-        if len(used):
-            return (
-                f"Vertex {vertices[side]} of '{obj.name}' already holds landmark {used[0] + 1}. Remove that one first."
-            )
+def _conflict(pair: Pair, spots: Sequence[Spot]) -> str:
+    for number, used in enumerate(pair.spots(), 1):
+        for spot, other in zip(spots, used, strict=True):
+            if spot == other:
+                return f"Vertex {spot.vertex} of '{spot.piece.name}' already holds landmark {number}. Remove it first."
     return ""
 
 
-def _add(pair: Pair, vertices: tuple[int, int], *, mirror: bool) -> None:
-    if problem := _conflict(pair, vertices):
+def _add(pair: Pair, spots: Sequence[Spot], *, mirror: bool) -> None:
+    if problem := _conflict(pair, spots):
         raise SrnfError(problem)
-    pair.add_landmark(vertices)
+    pair.add_landmark(spots)
     if mirror:
-        first, second = _mirrored(pair.source, vertices[0]), _mirrored(pair.target, vertices[1])
-        if first is not None and second is not None and not _conflict(pair, (first, second)):
+        first, second = _mirrored(pair.source, spots[0]), _mirrored(pair.target, spots[1])
+        if first and second and not _conflict(pair, (first, second)):
             pair.add_landmark((first, second))
 
 
@@ -57,8 +67,12 @@ class SRNF_OT_add_landmark(options.Objects, options.Mirror, Reporting, bpy.types
     target_vertex: IntProperty(name="Target Vertex", options={"SKIP_SAVE"})
 
     def act(self) -> None:
-        pair = Pair(*objects.find_pair(self.source, self.target))
-        _add(pair, (self.source_vertex, self.target_vertex), mirror=self.mirror)
+        pair = Pair(*characters.find_pair(self.source, self.target, whole=self.whole_characters))
+        _add(
+            pair,
+            (_spot_at(pair.source, self.source_vertex), _spot_at(pair.target, self.target_vertex)),
+            mirror=self.mirror,
+        )
 
 
 class SRNF_OT_remove_landmark(options.Objects, Reporting, bpy.types.Operator):
@@ -70,7 +84,7 @@ class SRNF_OT_remove_landmark(options.Objects, Reporting, bpy.types.Operator):
     number: IntProperty(name="Number", description="As shown, from 1; 0 removes all", min=0, options={"SKIP_SAVE"})
 
     def act(self) -> None:
-        pair = Pair(*objects.find_pair(self.source, self.target))
+        pair = Pair(*characters.find_pair(self.source, self.target, whole=self.whole_characters))
         count = len(pair.landmarks())
         if self.number > count:
             raise SrnfError(
@@ -78,7 +92,7 @@ class SRNF_OT_remove_landmark(options.Objects, Reporting, bpy.types.Operator):
             )
         for index in [self.number - 1] if self.number else reversed(range(count)):
             pair.remove_landmark(index)
-        overlay.redraw()
+        viewport.redraw()
 
 
 class SRNF_OT_pick_landmarks(bpy.types.Operator):
@@ -88,57 +102,56 @@ class SRNF_OT_pick_landmarks(bpy.types.Operator):
     bl_label = "Pick Landmarks"
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
-    def invoke(self, context: Any, _event: Any) -> Any:
+    def invoke(self, context: Context, _event: Event) -> Returned:
         try:
-            source, target = objects.find_pair("", "")
+            source, target = characters.find_pair("", "", whole=settings().whole_characters)
         except SrnfError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
-        settings = context.scene.srnf
-        # Landmarks are drawn for the panel's pair, which must now outlast the selection.
-        settings.source, settings.target, settings.show_landmarks = source, target, True
+        hold_in_panel(source, target)
+        settings().show_landmarks = True
         context.window_manager.modal_handler_add(self)
         context.window.cursor_modal_set("CROSSHAIR")
         self._prompt(context, source)
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Any, event: Any) -> Any:
+    def modal(self, context: Context, event: Event) -> Returned:
         if event.value != "PRESS":
             return {"PASS_THROUGH"}
-        source, target = objects.panel_pair()
+        source, target = characters.panel_pair(whole=settings().whole_characters)
         if event.type in ("ESC", "RET", "RIGHTMOUSE") or not (source and target) or context.mode != "OBJECT":
             self.cancel(context)
             return {"FINISHED"}
         region = _region_under(context, event)
         if event.type != "LEFTMOUSE" or event.alt or region is None:
             return {"PASS_THROUGH"}
-        vertex = _vertex_under(target if overlay.pending else source, region, event)
-        if vertex is None:
+        spot = _spot_under(target if viewport.pending else source, region, event)
+        if spot is None:
             return {"RUNNING_MODAL"}
-        if overlay.pending:
+        if viewport.pending:
             try:
-                _add(Pair(source, target), (overlay.pending.pop(), vertex), mirror=context.scene.srnf.mirror)
+                _add(Pair(source, target), (viewport.pending.pop(), spot), mirror=settings().mirror)
             except SrnfError as error:
                 self.report({"WARNING"}, str(error))
         else:
-            overlay.pending.append(vertex)
-        self._prompt(context, target if overlay.pending else source)
+            viewport.pending.append(spot)
+        self._prompt(context, target if viewport.pending else source)
         return {"RUNNING_MODAL"}
 
     @staticmethod
-    def _prompt(context: Any, obj: Object) -> None:
-        context.workspace.status_text_set(f"Click a point on '{obj.name}'. Esc or Enter ends")
-        overlay.redraw()
+    def _prompt(context: Context, character: Character) -> None:
+        context.workspace.status_text_set(f"Click a point on '{character.name}'. Esc or Enter ends")
+        viewport.redraw()
 
-    def cancel(self, context: Any) -> None:
-        overlay.pending.clear()
+    def cancel(self, context: Context) -> None:
+        viewport.pending.clear()
         if context.window:
             context.window.cursor_modal_restore()
             context.workspace.status_text_set(None)
-        overlay.redraw()
+        viewport.redraw()
 
 
-def _region_under(context: Any, event: Any) -> Any:
+def _region_under(context: Context, event: Event) -> bpy.types.Region | None:
     """The viewport under the mouse, unless a sidebar or toolbar covers it there."""
     for area in context.screen.areas:
         under = {
@@ -151,14 +164,20 @@ def _region_under(context: Any, event: Any) -> Any:
     return None
 
 
-def _vertex_under(obj: Object, region: Any, event: Any) -> int | None:
-    spot, inverse = (event.mouse_x - region.x, event.mouse_y - region.y), obj.matrix_world.inverted_safe()
-    origin = view3d_utils.region_2d_to_origin_3d(region, region.data, spot)
-    direction = view3d_utils.region_2d_to_vector_3d(region, region.data, spot)
-    if not obj.visible_get():
+def _spot_under(character: Character, region: bpy.types.Region, event: Event) -> Spot | None:
+    at = event.mouse_x - region.x, event.mouse_y - region.y
+    origin = view3d_utils.region_2d_to_origin_3d(region, region.data, at)
+    direction = view3d_utils.region_2d_to_vector_3d(region, region.data, at)
+    hits = []
+    for piece in (piece for piece in character.pieces if piece.visible_get() and piece.type == "MESH"):
+        inverse = piece.matrix_world.inverted_safe()
+        hit, position, _, _ = piece.ray_cast(inverse @ origin, inverse.to_3x3() @ direction)
+        if hit:
+            hits.append(((piece.matrix_world @ position - origin).length, piece, position))
+    if not hits:
         return None
-    hit, position, _, _ = obj.ray_cast(inverse @ origin, inverse.to_3x3() @ direction)
-    return nearest_vertex(reading.shown_points(obj), position) if hit else None
+    _, piece, position = min(hits, key=lambda each: each[0])
+    return Spot(piece, nearest_vertex(reading.shown_points(piece), position))
 
 
 CLASSES = SRNF_OT_add_landmark, SRNF_OT_remove_landmark, SRNF_OT_pick_landmarks

@@ -1,11 +1,21 @@
 """The panel's own small edits: filling the pair, and its lists of names."""
 
-from typing import Any
-
 import bpy
 from bpy.props import EnumProperty, IntProperty
+from bpy.types import Collection, Context, Object
 
-from .. import objects
+from ..scene import characters
+from ..scene.characters import Character
+from ..scene.objects import settings
+from .job import Returned
+
+
+def hold_in_panel(*pair: Character | None) -> None:
+    """So that the pair outlasts the selection."""
+    for role, character in zip(("source", "target"), pair, strict=True):
+        root = character.root if character else None
+        setattr(settings(), role, root if isinstance(root, Object) else None)
+        setattr(settings(), f"{role}_collection", root if isinstance(root, Collection) else None)
 
 
 class SRNF_OT_swap(bpy.types.Operator):
@@ -15,8 +25,9 @@ class SRNF_OT_swap(bpy.types.Operator):
     bl_label = "Swap"
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
-    def execute(self, context: Any) -> Any:
-        context.scene.srnf.target, context.scene.srnf.source = objects.panel_pair()
+    def execute(self, _context: Context) -> Returned:
+        source, target = characters.panel_pair(whole=settings().whole_characters)
+        hold_in_panel(target, source)
         return {"FINISHED"}
 
 
@@ -30,9 +41,8 @@ class SRNF_OT_edit_list(bpy.types.Operator):
     which: EnumProperty(items=[("via", "Through", ""), ("key_names", "Keys", "")])
     remove: IntProperty(default=-1, options={"SKIP_SAVE"})
 
-    def execute(self, context: Any) -> Any:
-        settings = context.scene.srnf
-        names = settings.morph.via if self.which == "via" else settings.transfer.key_names
+    def execute(self, _context: Context) -> Returned:
+        names = settings().morph.via if self.which == "via" else settings().transfer.key_names
         if self.remove < 0:
             names.add()
         else:

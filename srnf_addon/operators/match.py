@@ -1,16 +1,18 @@
-"""Showing the match as the same colours on both meshes."""
-
-from typing import Any
+"""Showing the match as the same colours on both characters."""
 
 import bpy
 import numpy as np
 
-from ...srnf_core._types import Floats
+from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
-from .. import objects, options, reading
-from ..objects import Object
-from ..pairs import Pair
-from .job import Job, Reporting, Sent, Steps, Task
+from ...srnf_core.worker.jobs.match import ShowMatch
+from ..scene import characters, reading, viewport
+from ..scene.characters import Character
+from ..scene.figures import Reading, add_skeleton, twins
+from ..scene.objects import check_local, mesh_of
+from ..scene.pairs import Pair
+from . import options
+from .job import Reporting, Steps, Working, in_the_worker
 
 COLOURS = "SRNF Match"
 _EARLIER_COLOURS = "srnf_earlier_colours"
@@ -18,53 +20,56 @@ _DOUBT = 0.15  # below this a vertex is marked
 _RED = np.array([1.0, 0.0, 0.0])
 
 
-class SRNF_OT_match(options.Objects, Job, bpy.types.Operator):
-    """Match the two meshes, and paint matching places alike. Red marks doubtful regions"""
+class SRNF_OT_match(options.Objects, Working, bpy.types.Operator):
+    """Match the two characters, and paint matching places alike. Red marks doubtful regions"""
 
     bl_idname = "srnf.match"
     bl_label = "Show Match"
 
     def run(self, exchange: Exchange) -> Steps:
-        pair = objects.find_pair(self.source, self.target)
+        pair = characters.find_pair(self.source, self.target, whole=self.whole_characters)
+        for piece in (*pair[0].pieces, *pair[1].pieces):
+            check_local(piece)
         # Each is read as Transfer reads it, so that the match shown is the one used.
-        sent, rests, twins = [], [], reading.same_faces(*pair)
-        for tag, obj in zip(("source", "target0"), pair, strict=True):
-            objects.check_local(obj)
-            rests.append(
-                reading.Reader(obj, frozenset() if tag == "source" and not twins else reading.SUBDIVIDING).rest
-            )
-            sent.append(Sent(exchange, tag, obj, rests[-1]))
-            yield None
-        Pair(*pair).send(exchange, "target0", rests[0].points, rests[1].points)
-        yield Task("match", f"'{pair[0].name}' and '{pair[1].name}'", {})
+        reads = Reading(pair[0], subdivided=not twins(*pair)), Reading(pair[1], subdivided=False)
+        for read in reads:
+            yield from add_skeleton(read.character, read.layout, read.readers)
+        layouts = reads[0].layout, reads[1].layout
+        job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(*pair).pairing(layouts))
+        matched = yield from in_the_worker(job, *pair)
 
-        pair = sent[0].again(), sent[1].again()
-        Pair(*pair).receive(exchange, "target0")
-        places = [exchange.get(f"{mesh.tag}.places") for mesh in sent]
-        for obj, own in zip(pair, places, strict=True):
-            yield None
-            if len(own) >= len(obj.data.vertices):
-                _paint(obj, _pattern(own, places[0][:, :3])[: len(obj.data.vertices)])
-            else:
-                self.tell([f"A modifier removes vertices of '{obj.name}', so it is not painted. Apply the modifier"])
-        _set_shading("MATERIAL", "VERTEX")
-        self.report({"INFO"}, f"Matched, with confidence {exchange.hear('confidence'):.0%}")
+        pair = layouts[0].again(), layouts[1].again()
+        Pair(*pair).keep(matched.found)
+        for character, layout, places in zip(pair, layouts, matched.places, strict=True):
+            for piece, colours in zip(character.pieces, layout.split(_pattern(places, job.source.points)), strict=True):
+                yield None
+                if piece.type == "MESH" and len(colours) >= reading.vertex_count(piece):
+                    _paint(mesh_of(piece), colours[: reading.vertex_count(piece)])
+                else:
+                    self.tell([f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"])
+        viewport.swap_colouring("MATERIAL", "VERTEX")
+        self.report({"INFO"}, f"Matched, with confidence {matched.found.confidence:.0%}")
 
 
 class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
-    """Take the match's colours off both meshes. The match itself is kept"""
+    """Take the match's colours off both characters. The match itself is kept"""
 
     bl_idname = "srnf.hide_match"
     bl_label = "Hide"
 
     def act(self) -> None:
-        for obj in objects.find_pair(self.source, self.target):
-            colours = obj.data.color_attributes
-            if COLOURS in colours:
+        for character in characters.find_pair(self.source, self.target, whole=self.whole_characters):
+            for mesh in painted(character):
+                colours = mesh.color_attributes
                 colours.remove(colours[COLOURS])
-                if (earlier := obj.data.pop(_EARLIER_COLOURS, "")) in colours:
+                if (earlier := mesh.pop(_EARLIER_COLOURS, "")) in colours:
                     colours.active_color_name = earlier
-        _set_shading("VERTEX", "MATERIAL")
+        viewport.swap_colouring("VERTEX", "MATERIAL")
+
+
+def painted(character: Character) -> set[bpy.types.Mesh]:
+    pieces = character.pieces if character.alone else characters.members(character.root)
+    return {mesh_of(piece) for piece in pieces if piece.type == "MESH" and COLOURS in mesh_of(piece).color_attributes}
 
 
 def _pattern(places: Floats, source: Floats) -> Floats:
@@ -77,23 +82,16 @@ def _pattern(places: Floats, source: Floats) -> Floats:
     return np.column_stack([(1 - doubt) * colours + doubt * _RED, np.ones(len(places))])
 
 
-def _paint(obj: Object, values: Floats) -> None:
-    colours = obj.data.color_attributes
+def _paint(mesh: bpy.types.Mesh, values: Floats) -> None:
+    colours = mesh.color_attributes
     if COLOURS not in colours:
-        obj.data[_EARLIER_COLOURS] = colours.active_color_name
+        mesh[_EARLIER_COLOURS] = colours.active_color_name
         rendered = colours.default_color_name
         colours.new(COLOURS, "FLOAT_COLOR", "POINT")
         colours.default_color_name = rendered
-    colours[COLOURS].data.foreach_set("color", values.astype(np.float32).ravel())
+    colours[COLOURS].data.foreach_set("color", values.astype(np.float32).ravel())  # type: ignore[attr-defined]
     colours.active_color_name = COLOURS
-    obj.data.update()
-
-
-def _set_shading(before: str, after: str) -> None:
-    screen: Any = None if bpy.app.background else bpy.context.screen
-    for area in screen.areas if screen else ():
-        if area.type == "VIEW_3D" and area.spaces.active.shading.color_type == before:
-            area.spaces.active.shading.color_type = after
+    mesh.update()
 
 
 CLASSES = SRNF_OT_match, SRNF_OT_hide_match

@@ -1,121 +1,143 @@
 """Morph: the source becomes the target, by keys on the source."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Generator
 
-import bpy
 import numpy as np
+from bpy.types import Object, Operator, ShapeKey
 
-from ...srnf_core._limits import check_job_size
-from ...srnf_core._types import Floats
-from ...srnf_core.errors import SrnfError
-from ...srnf_core.worker.exchange import Exchange
-from .. import curves, keys, objects, options, reading
-from ..objects import Object
-from ..pairs import Pair
-from .job import Job, Sent, Steps, Task
+from ...srnf_core.support.errors import SrnfError
+from ...srnf_core.support.types import Floats
+from ...srnf_core.worker.exchange import Exchange, Shelf
+from ...srnf_core.worker.job import Pairing
+from ...srnf_core.worker.jobs.morph import Morph, Stop
+from ..scene import characters, keys, reading, skinning
+from ..scene.characters import Character
+from ..scene.curves import is_animated
+from ..scene.figures import Layout, Reading, add_skeleton, first_key, twins
+from ..scene.objects import shape_key, shape_keys
+from ..scene.pairs import Pair
+from ..scene.timing import Timing
+from . import options
+from .job import Steps, Working, in_the_worker
 
-_EASINGS: dict[str, Callable[[Floats], Floats]] = {
-    "EASE_IN": lambda t: t**2,
-    "EASE_OUT": lambda t: t * (2 - t),
-    "EASE_IN_OUT": lambda t: t**2 * (3 - 2 * t),
-}
 
-
-class SRNF_OT_morph(options.Objects, options.Morph, Job, bpy.types.Operator):
+class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
     """Turn the source into the target, with shape keys on the source"""
 
     bl_idname = "srnf.morph"
     bl_label = "Morph"
 
     def run(self, exchange: Exchange) -> Steps:
-        source = objects.find(self.source, "source")
+        source = characters.find(self.source, "source", whole=self.whole_characters)
         names = [] if self.shape_key else [*(entry.name for entry in self.via if entry.name), self.target]
-        targets = [objects.find(name, "target") for name in names]
-        count = self.steps * max(len(targets), 1)
-        self._check(source, targets, count)
-        base = reading.basis(source)
-        sent = Sent(exchange, "source", source, base)
-        if self.shape_key:
-            exchange.put("end", (yield from reading.key_shape(source, self.shape_key)) @ sent.linear.T)
-        sent_targets = []
-        for number, target in enumerate(targets):
-            yield None
-            sent_targets.append(_send_target(exchange, f"target{number}", source, base, target))
-        settings = {"targets": len(targets), "steps": self.steps, "method": self.method, "keep_size": self.keep_size}
-        yield Task("morph", f"'{source.name}'", settings)
-
-        source, targets = sent.again(), [target.again() for target in sent_targets]
-        self._check(source, targets, count)
-        for target, sent_target in zip(targets, sent_targets, strict=True):
-            Pair(source, target).receive(exchange, sent_target.tag)
-        yield from self._write(source, sent, count)
-
-    def _check(self, source: Object, targets: list[Object], count: int) -> None:
-        objects.check_takes_keys(source)
-        keys.check_unlocked(source, keys.ours(source, "morph"))
-        check_job_size(f"'{source.name}'", count, len(source.data.vertices))
-        if targets == [source]:
-            raise SrnfError(
-                f"'{source.name}' is both the source and the target. Pick another target, or one of its keys."
+        targets = [characters.find(name, "target", whole=self.whole_characters) for name in names]
+        timing = Timing(
+            self.steps * max(len(targets), 1),
+            self.easing,
+            None if self.control == "SLIDER" else (self.frame_start, self.frame_end),
+        )
+        self._check(source, targets, timing)
+        layout, skins = Layout.of_bases(source), exchange.shelf()
+        start, end = yield from self._ends(exchange, source, layout, timing, skins)
+        stops, layouts = [], []
+        if targets:
+            yield from add_skeleton(source, layout)
+        for target in targets:
+            read = Reading(target, subdivided=not twins(source, target))
+            yield from add_skeleton(target, read.layout, read.readers)
+            # A morph may come back to where it began.
+            drawn, pairing = (
+                (start, Pairing())
+                if target == source
+                else (read.now(), Pair(source, target).pairing((layout, read.layout)))
             )
-        if self.control == "KEYFRAMES" and self.frame_end <= self.frame_start:
+            stops.append(Stop(read.layout.figure, drawn, pairing, _turn_of(layout) @ _turn_of(read.layout).T))
+            layouts.append(read.layout)
+        job = Morph(layout.figure, start, skins, stops, end, self.steps, self.method, self.keep_size)
+        morphed = yield from in_the_worker(job, source)
+
+        source, targets = layout.again(), [each.again() for each in layouts]
+        self._check(source, targets, timing)
+        for target, found in zip(targets, morphed.found, strict=True):
+            Pair(source, target).keep(found)
+        writer = keys.KeyWriter(source, "morph", replace=True, counted=[key for _, key in self._held_keys(source)])
+        timing.prepare(source)
+        for number, offsets in enumerate(morphed.keys, 1):
+            for key in writer.add(f"Morph {number}", layout.moving(offsets)).values():
+                timing.play(key, number, source.anchor)
+            yield None
+        self.tell(writer.notes)
+
+    def _check(self, source: Character, targets: list[Character], timing: Timing) -> None:
+        keys.check_writable(source, timing.count, "morph")
+        for target in targets:
+            if target != source or len(targets) == 1:
+                characters.check_apart(source, target)
+        if timing.frames and self.frame_end <= self.frame_start:
             raise SrnfError(f"The morph of '{source.name}' ends at frame {self.frame_end}. Set an end after its start.")
-        if any(key.name == self.shape_key for key in keys.ours(source, "morph")):
+        if not timing.frames and (source.anchor.library or source.anchor.override_library):
+            raise SrnfError(
+                f"'{source.name}' is linked, so it cannot hold the slider. Make it local, or use Keyframes."
+            )
+        if any(key.name == self.shape_key for piece in source.pieces for key in keys.ours(piece, "morph")):
             raise SrnfError(
                 f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first."
             )
 
-    def _write(self, source: Object, sent: Sent, count: int) -> Steps:
-        writer = keys.KeyWriter(source, "morph", replace=True)
-        if self.control == "SLIDER":
-            source[keys.SLIDER] = float(source.get(keys.SLIDER, 0.0))
-            source.id_properties_ui(keys.SLIDER).update(
-                min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, description="Morph"
+    def _held_keys(self, source: Character) -> list[tuple[Object, ShapeKey]]:
+        """The keys that are on and stay so. They are part of how the source is drawn."""
+        held = []
+        for piece in source.pieces:
+            gone = keys.ours(piece, "morph") + keys.ours(piece, "pose")
+            on = (key for key in shape_keys(piece) if key.value and not key.mute and key.name != self.shape_key)
+            held += [(piece, key) for key in on if key not in gone and not is_animated(key)]
+        return held
+
+    def _ends(
+        self, exchange: Exchange, source: Character, layout: Layout, timing: Timing, skins: Shelf
+    ) -> Generator[None, None, tuple[Floats, Floats | None]]:
+        """The source as it is drawn at the start, and with the key that it runs along. Fills `skins` for each step."""
+        held = yield from _moves(source, layout, [(piece, key, key.value) for piece, key in self._held_keys(source)])
+        along = None
+        if self.shape_key:
+            first_key(source, self.shape_key)
+            along = yield from _moves(
+                source,
+                layout,
+                [(piece, key, 1) for piece in source.pieces if (key := shape_key(piece, self.shape_key))],
             )
-        else:
-            keys.remove_slider(source)
-        for number in range(1, count + 1):
-            key = writer.add(f"Morph {number}", sent.offsets(number - 1))
-            times, values = self._fade(count, number)
-            if self.control == "SLIDER":
-                curves.drive_through(key, source, keys.SLIDER_PATH, times, values)
-            else:
-                frames = self.frame_start + times * (self.frame_end - self.frame_start)
-                curves.keyframe(key, frames, values)
-                key.value = np.interp(objects.scene().frame_current, frames, values)
-            yield None
-        self.tell(writer.notes)
-
-    def _fade(self, count: int, number: int) -> tuple[Floats, Floats]:
-        """One key's value against the time from 0 to 1."""
-        knots, values = keys.fade(np.linspace(0, 1, count + 1), number)
-        if self.easing == "LINEAR":
-            return knots, values
-        # Straight pieces, one a frame, survive export as they are.
-        pieces = 48 if self.control == "SLIDER" else min(self.frame_end - self.frame_start, 500)
-        times = np.linspace(0, 1, pieces + 1)
-        eased = _EASINGS[self.easing](times)
-        first, last = np.searchsorted(eased, knots[0], "right") - 1, np.searchsorted(eased, knots[-1])
-        return times[first : last + 1], np.interp(eased[first : last + 1], knots, values)
+        posed = yield from skinning.read_skins(exchange.shelf(), source, layout, timing.key_frames())
+        start = layout.figure.points
+        for number, skin in enumerate(posed or ([np.tile(np.eye(3, 4), (len(held), 1, 1))] if held.any() else [])):
+            skin[..., 3] += np.einsum("nij,nj->ni", skin[..., :3], held)
+            if number == 0:
+                start, along = (
+                    start + skin[..., 3],
+                    None if along is None else np.einsum("nij,nj->ni", skin[..., :3], along),
+                )
+            if number > 0 or len(posed) <= 1:
+                skins.append(skin)
+        return start, None if along is None else start + along
 
 
-def _turn_of(obj: Object) -> Any:
+def _moves(
+    source: Character, layout: Layout, mix: list[tuple[Object, ShapeKey, float]]
+) -> Generator[None, None, Floats]:
+    """What some keys add to the figure, each at its value."""
+    total = np.zeros_like(layout.figure.points)
+    for piece, key, value in mix:
+        index = source.pieces.index(piece)
+        layout.split(total)[index][:] += (
+            value * (yield from reading.key_moves(piece, key)) @ layout.matrices[index][:3, :3].T
+        )
+    return total
+
+
+def _turn_of(layout: Layout) -> Floats:
     """The rotation alone. Of the three ways to read a mirrored matrix, that with the least turn is meant."""
-    left, _, right = np.linalg.svd(reading.linear(obj))
+    left, _, right = np.linalg.svd(layout.anchor[:3, :3])
     turn = left @ right
     return turn if np.linalg.det(turn) > 0 else max((turn * (1 - 2 * axis) for axis in np.eye(3)), key=np.trace)
-
-
-def _send_target(exchange: Exchange, tag: str, source: Object, base: reading.Arrays, target: Object) -> Sent:
-    reader = reading.Reader(target, reading.SUBDIVIDING if reading.same_faces(source, target) else frozenset())
-    sent = Sent(exchange, tag, target, reader.rest)
-    # A morph may come back to where it began.
-    exchange.put(f"{tag}.shown", (base.points if target == source else reader.now()) @ sent.linear.T)
-    exchange.put(f"{tag}.turn", _turn_of(source) @ _turn_of(target).T)
-    if target != source:
-        Pair(source, target).send(exchange, tag, base.points, reader.rest.points)
-    return sent
 
 
 CLASSES = (SRNF_OT_morph,)

@@ -1,15 +1,17 @@
 """A mesh's sphere map and wavelet levels, as keys."""
 
-import bpy
 from bpy.props import StringProperty
+from bpy.types import Operator
 
 from ...srnf_core.worker.exchange import Exchange
-from .. import keys, objects, options, reading
-from ..objects import Object
-from .job import Job, Sent, Steps, Task
+from ...srnf_core.worker.jobs.sphere_map import SphereMapping
+from ..scene import characters, keys
+from ..scene.figures import Layout
+from . import options
+from .job import Steps, Working, in_the_worker
 
 
-class SRNF_OT_sphere_map(options.Sphere, Job, bpy.types.Operator):
+class SRNF_OT_sphere_map(options.Sphere, Working, Operator):
     """Add shape keys that turn the source into its sphere map and into each wavelet level"""
 
     bl_idname = "srnf.sphere_map"
@@ -20,21 +22,18 @@ class SRNF_OT_sphere_map(options.Sphere, Job, bpy.types.Operator):
     )
 
     def run(self, exchange: Exchange) -> Steps:
-        source = _checked(objects.find(self.source, "source"))
-        sent = Sent(exchange, "source", source, reading.basis(source))
-        yield Task("sphere_map", f"'{source.name}'", {"levels": self.levels})
+        source = characters.find(self.source, "source")
+        keys.check_writable(source, self.levels + 1, "sphere")
+        layout = Layout.of_bases(source)
+        shapes = yield from in_the_worker(SphereMapping(layout.figure, self.levels), source)
 
-        writer = keys.KeyWriter(_checked(sent.again()), "sphere", replace=True)
-        for number in range(self.levels + 1):
-            writer.add(f"Level {number}" if number else "Sphere", sent.offsets(number))
+        source = layout.again()
+        keys.check_writable(source, self.levels + 1, "sphere")
+        writer = keys.KeyWriter(source, "sphere", replace=True)
+        for number, offsets in enumerate(shapes):
+            writer.add(f"Level {number}" if number else "Sphere", layout.moving(offsets))
             yield None
         self.tell(writer.notes)
-
-
-def _checked(source: Object) -> Object:
-    objects.check_takes_keys(source)
-    keys.check_unlocked(source, keys.ours(source, "sphere"))
-    return source
 
 
 CLASSES = (SRNF_OT_sphere_map,)

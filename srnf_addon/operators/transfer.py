@@ -1,181 +1,172 @@
 """Transfer: the source's pose, keys or animation, as keys on each target."""
 
-from collections.abc import Generator
-from typing import Any
+from collections.abc import Iterator
 
-import bpy
 import numpy as np
+from bpy.types import Object, Operator, ShapeKey
 
-from ...srnf_core._limits import check_job_size
-from ...srnf_core._types import Floats
-from ...srnf_core.errors import SrnfError
+from ...srnf_core.support.errors import SrnfError
+from ...srnf_core.support.limits import check_job_size
+from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
-from .. import curves, keys, objects, options, reading
-from ..objects import Object
-from ..pairs import Pair
-from .job import Job, Sent, Steps, Task
+from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
+from ..scene import characters, curves, key_animation, keys, skinning
+from ..scene.characters import Character
+from ..scene.figures import Layout, Reading, add_skeleton, first_key, key_names, read_animation, twins, weights_in
+from ..scene.objects import scene, selected, shape_key
+from ..scene.pairs import Pair
+from ..scene.skinning import is_skeletal
+from . import options
+from .job import Steps, Working, in_the_worker
 
 
-class SRNF_OT_transfer(options.Objects, options.Transfer, Job, bpy.types.Operator):
-    """Put the source's pose, shape keys or animation on the target, as shape keys"""
+class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
+    """Put the source's pose, shape keys or animation on the target"""
 
     bl_idname = "srnf.transfer"
     bl_label = "Transfer"
 
     def run(self, exchange: Exchange) -> Steps:
-        source, targets = self._objects()
-        names = self._key_names(source) if self.what == "SHAPE_KEYS" else []
-        frames = self._frames(source) if self.what == "ANIMATION" else np.empty(0, int)
-        count = len(names) + len(frames) or 1
-        self._check(targets, names, count)
-        twins = all(reading.same_faces(source, target) for target in targets)
-        reader = reading.Reader(source, reading.SUBDIVIDING if twins else frozenset())
-        check_job_size(f"'{source.name}'", count, len(reader.rest.points))
-        if len(frames):
-            sent = yield from _send_animation(exchange, reader, frames)
-        else:
-            sent = Sent(exchange, "source", source, reader.rest)
-            for number in range(count):
-                pose = reader.shaped((yield from reading.key_shape(source, names[number]))) if names else reader.now()
-                exchange.put(f"pose{number}", pose @ sent.linear.T)
-                yield None
-            if not names and np.allclose(pose, reader.rest.points, rtol=0, atol=1e-6 * np.abs(pose).max(initial=0)):
-                self.tell([f"'{source.name}' stands in its rest pose, so the new key moves nothing"])
-        sent_targets = []
-        for number, target in enumerate(targets):
-            sent_targets.append((yield from self._send_target(exchange, f"target{number}", reader, target)))
-        settings = {"method": self.method, "strength": self.strength, "animation": bool(len(frames))}
-        about = " and ".join(f"'{obj.name}'" for obj in (source, *targets))
-        yield Task("transfer", about, {"targets": len(targets), "poses": count, **settings})
+        source, targets = self._characters()
+        yield from self._as_keys(exchange, source, targets)
 
-        source, targets = sent.again(), [target.again() for target in sent_targets]
-        self._check(targets, names, count)
-        if names and not (source.data.shape_keys and all(name in source.data.shape_keys.key_blocks for name in names)):
-            raise SrnfError(f"A shape key of '{source.name}' was removed or renamed while the job ran. Run it again.")
-        for target, result in zip(targets, sent_targets, strict=True):
-            Pair(source, target).receive(exchange, result.tag)
-            writer = keys.KeyWriter(target, self.what.lower(), replace=self.what == "ANIMATION")
-            if names:
-                yield from self._write_keys(writer, result, source, names)
-            elif len(frames):
-                yield from _write_animation(writer, result, frames)
-            else:
-                writer.add(f"{source.name} Pose", result.offsets(0), 1.0)
-            self.tell(writer.notes)
-
-    def _objects(self) -> tuple[Object, list[Object]]:
+    def _characters(self) -> tuple[Character, list[Character]]:
         if not self.to_selected:
-            source, target = objects.find_pair(self.source, self.target)
+            source, target = characters.find_pair(self.source, self.target, whole=self.whole_characters)
             return source, [target]
-        source = objects.find(self.source, "source")
-        named = [objects.find(self.target, "target")] if self.target else []
-        targets = [objects.readable(obj) for obj in dict.fromkeys(named + objects.selected_meshes()) if obj != source]
+        source = characters.find(self.source, "source", whole=self.whole_characters)
+        named = [characters.find(self.target, "target")] if self.target else []
+        taken = {piece for each in (source, *named) for piece in each.pieces}
+        others = characters.grouped(selected(), whole=self.whole_characters, apart_from=source)
+        targets = [
+            each.checked()
+            for each in named + [each for each in others if not taken & set(each.pieces)]
+            if each != source
+        ]
         if not targets:
             raise SrnfError(f"No mesh but '{source.name}' is selected. Select the meshes that should take the keys.")
+        for target in targets:
+            characters.check_apart(source, target)
         return source, targets
 
-    def _key_names(self, source: Object) -> list[str]:
-        blocks = source.data.shape_keys.key_blocks if source.data.shape_keys else []
-        if len(blocks) < 2:
-            raise SrnfError(f"'{source.name}' has no shape keys. Transfer its pose or animation instead.")
-        return list(dict.fromkeys(entry.name for entry in self.key_names if entry.name)) or [
-            key.name for key in blocks[1:]
-        ]
-
-    def _frames(self, source: Object) -> Floats:
+    def _frames(self, source: Character) -> list[int]:
         start, end = (
-            getattr(self if self.properties.is_property_set(name) else objects.scene(), name)
+            getattr(self if self.properties.is_property_set(name) else scene(), name)
             for name in ("frame_start", "frame_end")
         )
         if end < start:
             raise SrnfError(f"The range of '{source.name}' ends at frame {end}, before it starts. Set a later end.")
-        return np.append(np.arange(start, end, self.frame_step), end)
+        return [*range(start, end, self.frame_step), end]
 
-    def _check(self, targets: list[Object], names: list[str], count: int) -> None:
+    def _key_names(self, source: Character) -> list[str]:
+        if not key_names(source):
+            raise SrnfError(f"'{source.name}' has no shape keys. Transfer its pose or animation instead.")
+        names = list(dict.fromkeys(entry.name for entry in self.key_names if entry.name)) or key_names(source)
+        return [first_key(source, name).name for name in names]
+
+    def _check(self, targets: list[Character], names: list[str], count: int) -> None:
         for target in targets:
-            objects.check_takes_keys(target)
-            check_job_size(f"'{target.name}'", count, len(target.data.vertices))
-            replaced = keys.ours(target, "animation") if self.what == "ANIMATION" else []
-            keys.check_unlocked(target, replaced + [key for name in names if (key := self._overwritten(target, name))])
+            keys.check_writable(target, count, "animation" if self.what == "ANIMATION" else "")
+            for piece in target.pieces if self.overwrite else ():
+                keys.check_unlocked(piece, [key for name in names if (key := shape_key(piece, name))])
 
-    def _overwritten(self, target: Object, name: str) -> Any:
-        existing = target.data.shape_keys
-        key = existing.key_blocks.get(name) if existing and self.overwrite else None
-        return key if key and key != existing.reference_key else None
-
-    def _send_target(
-        self, exchange: Exchange, tag: str, source: reading.Reader, target: Object
-    ) -> Generator[None, Any, Sent]:
-        yield
-        base = reading.basis(target)
-        for option in ("mask", "pin"):
-            if getattr(self, option):
-                exchange.put(f"{tag}.{option}", (yield from reading.group_weights(target, getattr(self, option))))
-        Pair(source.obj, target).send(exchange, tag, source.rest.points, base.points)
-        return Sent(exchange, tag, target, base)
-
-    def _write_keys(self, writer: keys.KeyWriter, result: Sent, source: Object, names: list[str]) -> Steps:
-        renamed = []
-        replaced = [self._overwritten(writer.obj, name) for name in names]
-        for number, name in enumerate(names):
-            original, offsets = source.data.shape_keys.key_blocks[name], result.offsets(number)
-            key = writer.overwrite(replaced[number], offsets, 0) if replaced[number] else writer.add(name, offsets)
-            # Each bound is clamped by the other, so the range is opened first.
-            key.slider_min, key.slider_max = -10, 10
-            key.slider_min, key.slider_max = original.slider_min, original.slider_max
-            key.value, key.mute = original.value, original.mute
-            if self.sliders != "VALUES":
-                curves.clear(key.id_data, key.path_from_id("value"))
-            if self.sliders == "ANIMATION":
-                curves.copy_animation(original, key)
-            elif self.sliders == "LINK":
-                curves.drive(key, original.id_data, original.path_from_id("value"))
-            if key.name != name:
-                renamed.append(f"'{key.name}'")
-            yield None
-        if self.sliders == "ANIMATION" and curves.tracks(source.data.shape_keys):
-            writer.notes.append(
-                f"The NLA strips of the keys of '{source.name}' were not copied. Use Follow Source for those"
+    def _as_keys(self, exchange: Exchange, source: Character, targets: list[Character]) -> Steps:
+        names = self._key_names(source) if self.what == "SHAPE_KEYS" else []
+        frames = self._frames(source) if self.what == "ANIMATION" else []
+        count = len(names) + len(frames) or 1
+        self._check(targets, names, count)
+        subdivided, poses = not all(twins(source, target) for target in targets), exchange.shelf()
+        if frames:
+            read = yield from read_animation(poses, source, frames, subdivided=subdivided)
+        else:
+            read = Reading(source, subdivided=subdivided)
+            check_job_size(f"'{source.name}'", count, len(read.layout.figure.points))
+            for name in names:
+                poses.append((yield from read.with_key(name)))
+                yield None
+            if not names:
+                poses.append(read.now())
+                if np.allclose(
+                    poses[0], read.layout.figure.points, rtol=0, atol=1e-6 * np.abs(poses[0]).max(initial=0)
+                ):
+                    self.tell([f"'{source.name}' stands in its rest pose, so the new key moves nothing"])
+        yield from add_skeleton(source, read.layout, read.readers)
+        layouts, receivers = [Layout.of_bases(target) for target in targets], []
+        for target, layout in zip(targets, layouts, strict=True):
+            yield from add_skeleton(target, layout)
+            # Transferred shape keys stay in rest space, so that they play under any pose.
+            skins = (
+                exchange.shelf()
+                if names
+                else (yield from skinning.read_skins(exchange.shelf(), target, layout, frames))
             )
-        if renamed:
-            writer.notes.append(
-                f"'{writer.obj.name}' had keys of the same names, so new ones are {', '.join(renamed[:5])}"
-            )
-
-
-def _send_animation(exchange: Exchange, reader: reading.Reader, frames: Floats) -> Generator[None, Any, Sent]:
-    """The object's own travel counts too, from where it stands on the first frame."""
-    scene, source = objects.scene(), reader.obj
-    caches = [modifier.point_cache for modifier in source.modifiers if modifier.type in reading.SIMULATING]
-    # A simulation only advances one frame at a time, from its own start.
-    simulated = caches or any(modifier.type == "NODES" for modifier in source.modifiers)
-    first = min([int(frames[0]), *(cache.frame_start for cache in caches)])
-    numbers = {frame: number for number, frame in enumerate(frames.tolist())}
-    current = scene.frame_current, scene.frame_subframe
-    try:
-        with reader.posed() as shown:
-            for frame in range(first, int(frames[-1]) + 1) if simulated else numbers:
-                scene.frame_set(frame)
-                if frame in numbers:
-                    matrix = np.array(reading.evaluated(shown).matrix_world)[:3]
-                    if numbers[frame] == 0:
-                        sent, origin = Sent(exchange, "source", source, reader.rest, shown), matrix[:, 3]
-                    exchange.put(
-                        f"pose{numbers[frame]}", reader.points_of(shown) @ matrix[:, :3].T + (matrix[:, 3] - origin)
-                    )
-                yield
-    finally:
-        scene.frame_set(current[0], subframe=current[1])
-    return sent
-
-
-def _write_animation(writer: keys.KeyWriter, result: Sent, frames: Floats) -> Steps:
-    for number, frame in enumerate(frames.tolist()):
-        knots, values = keys.fade(frames, number)
-        key = writer.add(
-            f"Frame {frame}", result.offsets(number), np.interp(objects.scene().frame_current, knots, values)
+            receivers.append(Receiver(layout.figure, Pair(source, target).pairing((read.layout, layout)), skins))
+            for option in ("mask", "pin"):
+                if getattr(self, option):
+                    setattr(receivers[-1], option, (yield from weights_in(target, getattr(self, option))))
+        job = Transfer(
+            read.layout.figure,
+            poses,
+            receivers,
+            self.what,
+            self.method,
+            self.strength,
+            self.align_rest,
+            not names and is_skeletal(source),
         )
-        curves.keyframe(key, knots, values)
+        results = yield from in_the_worker(job, source, *targets)
+
+        source, targets = read.layout.again(), [layout.again() for layout in layouts]
+        self._check(targets, names, count)
+        if set(names) - set(key_names(source)):
+            raise SrnfError(f"A shape key of '{source.name}' was removed or renamed while the job ran. Run it again.")
+        for target, layout, received in zip(targets, layouts, results, strict=True):
+            Pair(source, target).keep(received.found)
+            writer = keys.KeyWriter(target, self.what.lower(), replace=self.what == "ANIMATION")
+            offsets = map(layout.moving, received.keys)
+            if names:
+                yield from self._write_keys(writer, offsets, [first_key(source, name) for name in names], target)
+            elif frames:
+                yield from _write_animation(writer, offsets, frames)
+            else:
+                writer.add(f"{source.name} Pose", next(offsets), 1.0)
+            self.tell(writer.notes)
+
+    def _write_keys(
+        self,
+        writer: keys.KeyWriter,
+        offsets: Iterator[list[Floats | None]],
+        originals: list[ShapeKey],
+        target: Character,
+    ) -> Steps:
+        copies: dict[Object, list[tuple[ShapeKey, ShapeKey]]] = {}
+        for original, own in zip(originals, offsets, strict=True):
+            for piece, key in writer.add(original.name, own, overwrite=self.overwrite).items():
+                # Each bound is clamped by the other, so the range is opened first.
+                key.slider_min, key.slider_max = -10, 10
+                key.slider_min, key.slider_max = original.slider_min, original.slider_max
+                key.value, key.mute = original.value, original.mute
+                if self.sliders != "VALUES":
+                    key_animation.clear(key)
+                if self.sliders == "LINK":
+                    curves.drive(key, "value", original.id_data, original.path_from_id("value"))
+                copies.setdefault(piece, []).append((original, key))
+            yield None
+        made = {original.name: key for pairs in copies.values() for original, key in pairs}
+        for pairs in copies.values() if self.sliders == "ANIMATION" else ():
+            key_animation.copy_animation(pairs, made | {original.name: key for original, key in pairs})
+        if renamed := [f"'{key.name}'" for name, key in made.items() if key.name != name]:
+            writer.notes.append(f"'{target.name}' had keys of the same names, so new ones are {', '.join(renamed[:5])}")
+        if idle := [f"'{original.name}'" for original in originals if original.name not in made]:
+            writer.notes.append(
+                f"No piece of '{target.name}' is moved by {', '.join(idle[:5])}, so none got such a key"
+            )
+
+
+def _write_animation(writer: keys.KeyWriter, offsets: Iterator[list[Floats | None]], frames: list[int]) -> Steps:
+    for number, (frame, own) in enumerate(zip(frames, offsets, strict=True)):
+        for key in writer.add(f"Frame {frame}", own).values():
+            key_animation.keyframe(key, *keys.fade(np.array(frames), number))
         yield None
 
 

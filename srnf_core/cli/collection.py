@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import checked_count, checked_meshes
-from .._extras import extra
-from .._progress import stage
-from .._storage import write_table
-from ..errors import SrnfError
+from ..api.arguments import checked_count, checked_meshes
 from ..mesh.files import save
+from ..support.errors import SrnfError
+from ..support.extras import extra
+from ..support.progress import stage
+from ..support.storage import write_table
 from . import plots
 from .listing import entries, readable
 from .output import protect, write_shapes
@@ -78,7 +78,7 @@ def _executor(address: str | None) -> Iterator[Executor | None]:
 
 
 def _model(options: Namespace) -> str:
-    from .._modelling import ShapeModel
+    from ..api.modelling import ShapeModel
 
     out, listed = options.out, entries(options.input, options.out)
     samples = [
@@ -111,7 +111,7 @@ def _model(options: Namespace) -> str:
 
 
 def _classify(options: Namespace) -> str:
-    from .._classifying import (
+    from ..api.classifying import (
         GaussianClassifier,
         NearestNeighbourClassifier,
         check_class_sizes,

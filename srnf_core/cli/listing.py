@@ -1,16 +1,15 @@
 """The meshes and labels that a folder or a table names."""
 
 import unicodedata
-import warnings
 from pathlib import Path
 from typing import NamedTuple
 
-from .._progress import report
-from .._storage import read_table
-from ..errors import SrnfError, SrnfWarning
 from ..mesh.files import FORMATS, load
 from ..mesh.model import Mesh
-from ..mesh.repair import repair
+from ..mesh.prepared import Prepared
+from ..support.errors import SrnfError, warn
+from ..support.progress import report
+from ..support.storage import read_table
 
 _LABEL_HEADINGS = "label", "class", "group", "category"
 
@@ -82,9 +81,9 @@ def readable(listed: list[Entry]) -> tuple[list[Entry], list[Mesh]]:
         report(number / len(listed), "Reading")
         try:
             mesh = load(entry.path)
-            repair(mesh)
+            _ = Prepared(mesh).surface
         except SrnfError as error:
-            warnings.warn(f"Skipped '{entry.name}': {error}", SrnfWarning, stacklevel=1)
+            warn(f"Skipped '{entry.name}': {error}")
             continue
         kept.append(entry)
         meshes.append(mesh)

@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
-from .._progress import listening
-from ..errors import SrnfError, SrnfWarning
+from ..support.errors import SrnfError, SrnfWarning
+from ..support.progress import listening
 from . import collection, pairs, reconstruct
 
 _BAR_WIDTH = 28

@@ -4,11 +4,11 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .._storage import write_arrays
-from .._types import Floats
-from ..errors import SrnfError
 from ..mesh.files import FORMATS, save
-from ..mesh.model import Mesh
+from ..mesh.model import Mesh, with_vertices
+from ..support.errors import SrnfError
+from ..support.storage import write_arrays
+from ..support.types import Floats
 
 
 def protect(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
@@ -34,4 +34,4 @@ def write_shapes(paths: list[Path], mesh: Mesh, shapes: Floats) -> None:
         write_arrays(paths[0], {"vertices": shapes, "faces": mesh.faces})
         return
     for path, shape in zip(paths, shapes, strict=True):
-        save(path, mesh._moved(shape))
+        save(path, with_vertices(mesh, shape))

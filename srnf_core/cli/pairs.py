@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from .._arguments import checked_count
-from .._deforming import geodesic, transfer
-from .._limits import check_job_size
-from .._matching import register
+from ..api.arguments import checked_count
+from ..api.correspondence import Correspondence
+from ..api.deforming import geodesic, transfer
+from ..api.matching import register
 from ..mesh.files import FORMATS, format_of, load, save
-from ..mesh.model import Mesh
-from ..registration.correspondence import Correspondence
+from ..mesh.model import Mesh, label_of, with_vertices
 from ..registration.landmarks import load_landmarks
+from ..support.limits import check_job_size
 from .output import protect, shape_paths, write_shapes
 
 _LANDMARKS = "a table of vertex pairs, source then target, counted from 0"
@@ -79,7 +79,7 @@ def _matching(options: Namespace, source: Mesh, target: Mesh) -> dict[str, Any]:
 
 def _morph(options: Namespace) -> str:
     source, target = load(options.source), load(options.target)
-    check_job_size(source._label, checked_count(options.steps, "--steps", 1, 100_000) + 1, len(source.vertices))
+    check_job_size(label_of(source), checked_count(options.steps, "--steps", 1, 100_000) + 1, len(source.vertices))
     times = options.times or np.linspace(0, 1, options.steps + 1)
     paths = shape_paths(options.out, [f"morph-{number:03}" for number in range(len(times))], options.format)
     protect(paths, [options.source, options.target, options.match])
@@ -107,5 +107,5 @@ def _match(options: Namespace) -> str:
     )
     match.save(options.out)
     if options.mesh:
-        save(options.mesh, match.source._moved(match.points))
+        save(options.mesh, with_vertices(match.source, match.points))
     return f"Wrote {options.out}, with confidence {match.confidence:.2f}"

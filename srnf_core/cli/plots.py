@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import extra
-from .._storage import whole_file
-from .._types import Floats, Ints
-from ..errors import SrnfError, SrnfWarning
 from ..mesh.geometry import area_normals, principal_axes, unit
 from ..sphere.grid import grid_of
+from ..support.errors import SrnfError, warn
+from ..support.extras import extra
+from ..support.storage import whole_file
+from ..support.types import Floats, Ints
 
 _CLAY = np.array([0.85, 0.78, 0.68])
 _LIGHT = unit(np.array([0.3, 0.4, 0.85]))
@@ -27,7 +27,7 @@ def available() -> bool:
     try:
         check_available()
     except SrnfError as error:
-        warnings.warn(f"No plots were drawn. {error}", SrnfWarning, stacklevel=1)
+        warn(f"No plots were drawn. {error}")
         return False
     return True
 

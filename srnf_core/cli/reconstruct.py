@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from .._progress import stage
-from .._storage import write_arrays
 from ..mesh.files import load
 from ..mesh.geometry import lengths
+from ..support.progress import stage
+from ..support.storage import write_arrays
 from . import plots
 from .output import protect
 
@@ -36,8 +36,8 @@ def add_commands(commands: Any) -> None:
 
 
 def _reconstruct(options: Namespace) -> str:
-    from .._inverting import invert_srnf
-    from .._surfaces import SphericalSurface
+    from ..api.inverting import invert_srnf
+    from ..api.surfaces import SphericalSurface
     from ..sphere.equiangular import SUFFIXES
 
     protect([options.out, options.picture], [options.mesh])

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from .._types import Floats, Ints
 from ..inversion.srnf_map import Tangents, cross, dot, magnitude
-from ..mesh.repair import Surface
+from ..mesh.surface import Surface
 from ..mesh.topology import agreeing_signs, graph
+from ..support.types import Floats, Ints
 
 _THINNEST = 0.05  # of |q|: extrapolation stops shrinking a face here
 

@@ -3,25 +3,26 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .._threads import map_frames
-from .._types import Flags, Floats
 from ..inversion.srnf_map import best_rotation, inner, rotate, squared_distance, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows, mesh_srnf
 from ..mesh.followers import loose_followers
 from ..mesh.geometry import fit_similarity, mean_point
-from ..mesh.model import Mesh
-from ..mesh.repair import repair
+from ..mesh.prepared import Prepared
+from ..registration.match import OneWay
+from ..support.threads import map_frames
+from ..support.types import Floats
 from .face_motion import FaceMotion
 from .methods import invert_near
 
 _TURN_COUNTS = 0.15, 0.3
 
 
-def morph_end(mesh: Mesh, matched: Floats, unmatched: Flags) -> Floats:
+def morph_end(mesh: Prepared, target: Floats, way: OneWay) -> Floats:
     """The matched positions, except that parts with no counterpart ride along instead of flattening."""
+    matched, unmatched = way.onto.sample(target), way.unmatched
     if not unmatched.any():
         return matched
-    whole = repair(mesh)
+    whole = mesh.surface
     body = whole.without(unmatched)
     end, followers = matched.copy(), loose_followers(mesh, whole, body)
     if followers:
@@ -38,9 +39,9 @@ def _straight_turn(first: Floats, last: Floats) -> Floats:
     ).as_matrix()
 
 
-def geodesic_frames(mesh: Mesh, end: Floats, times: Floats, method: str) -> Floats:
+def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> Floats:
     """(len(times), n, 3): `mesh` at 0, the positions `end` at 1."""
-    surface = repair(mesh, [end]).in_cache_order()
+    surface = mesh.parting_in([end]).in_cache_order()
     faces, mass = surface.faces, surface.mass
     fit = fit_similarity(surface.vertices, end[surface.originals], mass)
     whole_turn = fit.rotation

@@ -1,9 +1,10 @@
 """What an animation needs beyond its poses: a level frame, and feet that stay down."""
 
 import numpy as np
+from scipy.special import logsumexp
 
-from .._types import Floats
 from ..mesh.geometry import Similarity, nearest_rotation
+from ..support.types import Floats
 
 _UPRIGHT = np.cos(np.radians(40))
 _SAME_HEADING = np.radians(8)
@@ -23,7 +24,7 @@ def lowest(positions: Floats, mass: Floats, up: Floats) -> float:
     """The height of the soles of (3, n) positions."""
     softness = _SOLE * np.sqrt(mass.sum())
     heights = np.einsum("i,ij->j", up, positions)
-    return float(heights.min() - softness * np.log(np.exp((heights.min() - heights) / softness).sum()))
+    return float(-softness * logsumexp(-heights / softness))
 
 
 def steadied(lifts: Floats) -> Floats:

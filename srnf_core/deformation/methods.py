@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from .._types import Floats
-from ..errors import SrnfError
 from ..inversion.optimiser import invert
 from ..inversion.vertex_basis import VertexBasis
+from ..support.errors import SrnfError
+from ..support.types import Floats
 
 
 class Method(NamedTuple):

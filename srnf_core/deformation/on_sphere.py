@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from .._types import Floats
 from ..inversion.optimiser import invert
 from ..inversion.sphere_bases import HarmonicBasis, grid_srnf
 from ..inversion.srnf_map import best_rotation, differential, inner, rotate
 from ..sphere.harmonics import degree_of, transform_of
+from ..support.types import Floats
 
 _HOLD = 1e-3  # of the Dirichlet term against the shear that the SRNF cannot see
 _SMALL_STEP = 1e-3

@@ -3,16 +3,36 @@
 import numpy as np
 from scipy import sparse
 
-from .._types import Floats
 from ..inversion.srnf_map import Tangents, cross, dot, magnitude
 from ..inversion.vertex_basis import VertexBasis, apply_rows, face_tangents
 from ..mesh.operators import averaging, row_sums
 from ..mesh.projection import FacePoints
-from ..mesh.repair import Surface
-from .face_motion import link_hosts
+from ..mesh.surface import Surface
+from ..support.types import Floats
+from .face_motion import link_hosts, turn
 
 _COARSE = 12  # a source face this many times the target's area would show as a facet
 _TORN = 1.5  # detail this many times its face's size comes from a match that jumps a gap
+
+
+class Gradients:
+    """A surface's deformation gradients, averaged at its vertices. Off it, space grows as the root of the area does."""
+
+    def __init__(self, surface: Surface, rest: Floats) -> None:
+        self._faces = np.asfortranarray(surface.faces)
+        along, across = face_tangents(rest, self._faces)
+        normal = cross(along, across)
+        self.area = area = magnitude(normal)
+        self._dual = cross(across, normal) / area**2, cross(normal, along) / area**2, normal / area**1.5
+        self.to_vertices = averaging(row_sums(surface.faces, area[:, None], len(surface.vertices)).T)
+
+    def __call__(self, pose: Floats) -> Floats:
+        """(9, n), from (3, n) positions."""
+        along, across = face_tangents(pose, self._faces)
+        normal = cross(along, across)
+        normal /= np.sqrt(magnitude(normal))
+        gradient = along[:, None] * self._dual[0] + across[:, None] * self._dual[1] + normal[:, None] * self._dual[2]
+        return apply_rows(self.to_vertices, gradient.reshape(9, -1))
 
 
 class Pullback:
@@ -31,16 +51,18 @@ class Pullback:
         basis: VertexBasis,
         onto: FacePoints,
         back: FacePoints | None,
+        turns: Floats | None,
+        firm: int,
     ) -> None:
-        """`onto` has the target's vertices on the source; `back` the reverse, or None for the same mesh."""
-        self._faces, self._basis, self._hosts = np.asfortranarray(source.faces), basis, link_hosts(target)
+        """`onto` has the target's vertices on the source; `back` the reverse, or None for the same mesh.
+
+        `turns` (3, m) bring the target's faces into the source's rest pose. The last `firm` links are contacts.
+        """
+        self._basis, self._hosts = basis, link_hosts(target)
         self._trusted = back is None
-        along, across = face_tangents(rest, self._faces)
-        normal = cross(along, across)
-        area = magnitude(normal)
-        self._dual = cross(across, normal) / area**2, cross(normal, along) / area**2, normal / area**1.5
+        self._source = source_gradients = Gradients(source, rest)
+        area, to_vertices = source_gradients.area, source_gradients.to_vertices
         self.at_matches = row_sums(onto.corners, onto.weights, len(source.vertices))
-        to_vertices = averaging(row_sums(source.faces, area[:, None], len(source.vertices)).T)
         own_area = magnitude(cross(*basis.rest_tangents))
         to_faces = row_sums(target.faces, np.array(1 / 3), len(target.vertices))
         gather = to_faces @ self.at_matches
@@ -49,21 +71,25 @@ class Pullback:
             # A coarse target averages all the source under each face, not three samples of it.
             covered = row_sums(back.corners, back.weights * source.mass[:, None], len(target.vertices)).T
             gather = averaging(to_faces @ covered + sparse.diags(0.1 * own_area) @ gather)
-        self._to_vertices, self._to_faces = to_vertices, gather.tocsr()
+        self._to_faces = gather.tocsr()
 
         matched = apply_rows(self.at_matches, rest)
         self.matched_tangents = basis.tangents(matched)
-        own = basis.rest_tangents
+        own, links = basis.rest_tangents, apply_rows(basis.links, basis.rest)
+        if turns is not None:
+            own, links = (*turn(turns, *own),), turn(turns[:, self._hosts], links)[0]  # type: ignore[assignment]
+        self.own, self._links = own, links
         self._size = dot(own[0], own[0]) + dot(own[1], own[1])
         unlike = sum(dot(own[i] - self.matched_tangents[i], own[i] - self.matched_tangents[i]) for i in (0, 1))
         self._detail = np.exp(-unlike / self._size) * np.minimum(1, _COARSE / coarseness) ** 2
-        self._link_gaps = apply_rows(basis.links, basis.rest - matched)
+        self._link_gaps = links - apply_rows(basis.links, matched)
+        self._firm = slice(len(target.links) - firm, None)
 
-    def __call__(self, pose: Floats, matched: Floats) -> tuple[Tangents, Floats]:
-        """The target's tangents and link vectors for the source's `pose`, which is `matched` at the matches."""
-        gradient = self._gradients(pose)
+    def __call__(self, pose: Floats, matched: Floats) -> tuple[Tangents, Floats, Floats]:
+        """The target's tangents, links and gradients for the source's `pose`, which is `matched` at the matches."""
+        gradient = apply_rows(self._to_faces, self._source(pose)).reshape(3, 3, -1)
         posed = self._basis.tangents(matched)
-        smooth = [_times(gradient, tangent) for tangent in self._basis.rest_tangents]
+        smooth = [_times(gradient, tangent) for tangent in self.own]
         detail = [posed[i] - _times(gradient, self.matched_tangents[i]) for i in (0, 1)]
         weight = self._detail
         if not self._trusted:
@@ -72,15 +98,8 @@ class Pullback:
                 weight * (allowed / np.maximum(allowed, dot(detail[0], detail[0]) + dot(detail[1], detail[1]))) ** 2
             )
         links = _times(gradient[:, :, self._hosts], self._link_gaps) + apply_rows(self._basis.links, matched)
-        return (smooth[0] + weight * detail[0], smooth[1] + weight * detail[1]), links
-
-    def _gradients(self, pose: Floats) -> Floats:
-        """(3, 3, m). Off the surface, space grows as the root of the area does."""
-        along, across = face_tangents(pose, self._faces)
-        normal = cross(along, across)
-        normal /= np.sqrt(magnitude(normal))
-        gradient = along[:, None] * self._dual[0] + across[:, None] * self._dual[1] + normal[:, None] * self._dual[2]
-        return apply_rows(self._to_faces, apply_rows(self._to_vertices, gradient.reshape(9, -1))).reshape(3, 3, -1)
+        links[:, self._firm] = _times(gradient[:, :, self._hosts[self._firm]], self._links[:, self._firm])
+        return (smooth[0] + weight * detail[0], smooth[1] + weight * detail[1]), links, gradient
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:

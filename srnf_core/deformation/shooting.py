@@ -2,21 +2,20 @@
 
 import numpy as np
 
-from .._threads import map_frames
-from .._types import Floats
 from ..inversion.srnf_map import best_rotation, differential, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis
 from ..mesh.geometry import lengths, mean_point
-from ..mesh.model import Mesh
-from ..mesh.repair import repair
+from ..mesh.prepared import Prepared
+from ..support.threads import map_frames
+from ..support.types import Floats
 from .methods import invert_near
 
 _SMALL_STEP = 1e-3  # the paper's ε, as a share of the size
 
 
-def shoot_frames(mesh: Mesh, velocity: Floats, times: Floats) -> Floats:
+def shoot_frames(mesh: Prepared, velocity: Floats, times: Floats) -> Floats:
     """The surfaces whose SRNFs are Q(f) + t Q_*(v)."""
-    surface = repair(mesh, [mesh.vertices + velocity])
+    surface = mesh.parting_in([mesh.vertices + velocity])
     basis = VertexBasis(surface.vertices, surface.faces, surface.links)
     own = np.ascontiguousarray(velocity[surface.originals].T)
     field, direction = srnf(basis.rest_tangents), differential(basis.rest_tangents, basis.tangents(own))
@@ -29,9 +28,9 @@ def shoot_frames(mesh: Mesh, velocity: Floats, times: Floats) -> Floats:
     return np.array(list(map_frames(solve, times.tolist(), len(velocity), "Shooting"))).reshape(-1, *velocity.shape)
 
 
-def transported(origin: Floats, velocity: Floats, mesh: Mesh) -> Floats:
+def transported(origin: Floats, velocity: Floats, mesh: Prepared) -> Floats:
     """The field w on `mesh` with Q_*(w) = Q_*(v), for a velocity v at the positions `origin` of the same faces."""
-    surface = repair(mesh, [origin])
+    surface = mesh.parting_in([origin])
     basis = VertexBasis(surface.vertices, surface.faces, surface.links)
     start, own = (np.ascontiguousarray(values[surface.originals].T) for values in (origin, velocity))
     field, tangents = srnf(basis.rest_tangents), basis.tangents(start)

@@ -4,24 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._progress import stage
-from .._threads import map_frames
-from .._types import Floats
-from ..errors import SrnfError
 from ..mesh.geometry import normalised
-from ..mesh.model import Mesh
+from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints
 from ..sphere.grid import DEFAULT_DEGREE, rows_for
 from ..sphere.harmonics import Evaluator
 from ..sphere.parameterisation import SphereMap
 from ..sphere.wavelets import pyramid
+from ..support.errors import SrnfError
+from ..support.progress import stage
+from ..support.threads import map_frames
+from ..support.types import Floats
 from .on_sphere import geodesic_at, transferred
 from .transfer import Options
 
 _ROWS = rows_for(DEFAULT_DEGREE)
 
 
-def _sphere_map(mesh: Mesh) -> SphereMap:
+def _sphere_map(mesh: Prepared) -> SphereMap:
     with stage(0, 0.5):
         return SphereMap(mesh)
 
@@ -30,7 +30,7 @@ def _at_vertices(sphere: SphereMap, coefficients: Floats) -> Floats:
     return Evaluator(coefficients)(sphere.directions.T).T
 
 
-def spherical_frames(mesh: Mesh, end: Floats, times: Floats) -> Floats:
+def spherical_frames(mesh: Prepared, end: Floats, times: Floats) -> Floats:
     sphere, ends = _sphere_map(mesh), (mesh.vertices, end)
     surfaces = [sphere.coefficients(points, DEFAULT_DEGREE) for points in ends]
     details = [points - _at_vertices(sphere, surface) for points, surface in zip(ends, surfaces, strict=True)]
@@ -46,10 +46,10 @@ def spherical_frames(mesh: Mesh, end: Floats, times: Floats) -> Floats:
 
 
 def spherical_poses(
-    rest: Mesh, poses: Sequence[Floats], target: Mesh, onto_source: FacePoints, options: Options
+    rest: Prepared, poses: Sequence[Floats], target: Prepared, onto_source: FacePoints, options: Options
 ) -> Floats:
     if options.pinned is not None or options.up is not None:
-        raise SrnfError(f"The spherical method can neither pin {target._label} nor keep it on the ground. Use 'polar'.")
+        raise SrnfError(f"The spherical method can neither pin {target.label} nor keep it on the ground. Use 'polar'.")
     sphere = _sphere_map(target)
     own, before = (
         sphere.coefficients(points, DEFAULT_DEGREE) for points in (target.vertices, onto_source.sample(rest.vertices))
@@ -65,7 +65,7 @@ def spherical_poses(
         )
 
 
-def sphere_and_levels(mesh: Mesh, levels: int) -> list[Floats]:
+def sphere_and_levels(mesh: Prepared, levels: int) -> list[Floats]:
     """The mesh's vertices on a sphere of its own area, then on each wavelet level."""
     sphere, (_, centre, size) = SphereMap(mesh), normalised(mesh.vertices, mesh.faces)
     surfaces = pyramid(sphere.coefficients(mesh.vertices, DEFAULT_DEGREE), levels)

@@ -3,21 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 
-from .._threads import map_frames
-from .._types import Flags, Floats
 from ..inversion.srnf_map import best_rotation, cross, magnitude, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
 from ..mesh.followers import loose_followers
-from ..mesh.geometry import Similarity, fit_similarity, mean_point, signed_volume
-from ..mesh.model import Mesh
+from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, signed_volume, upright
+from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints
-from ..mesh.repair import Surface, repair
-from .face_motion import FaceMotion
+from ..mesh.surface import Surface
+from ..registration.match import Match
+from ..support.threads import map_frames
+from ..support.types import Flags, Floats
+from .face_motion import FaceMotion, link_hosts, turn
 from .ground import levelled, lowest, steadied
 from .methods import invert_near
+from .pieces import RigidParts, lasting_contacts, riders
 from .pullback import Pullback
 
 _AT_REST = 1e-6  # of the size: the rounding of 32-bit positions
@@ -31,20 +34,14 @@ class Options:
     strength: float = 1.0
     pinned: Flags | None = None
     up: Floats | None = None
+    align_rest: bool = False
+    additive: bool = False  # the poses are shape keys: the source at rest leaves the target at rest
+    skeletal: bool = False  # only bones move the source, so what one bone carries on the target stays rigid
 
 
-@dataclass
-class Maps:
-    """A match in the user's numbering."""
-
-    onto_source: FacePoints
-    onto_target: FacePoints
-    unmatched: Flags  # the target's vertices on parts that the source lacks
-
-
-def transfer_poses(rest: Mesh, poses: Sequence[Floats], target: Mesh, maps: Maps | None, options: Options) -> Floats:
-    """(k, n_target, 3). With no `maps`, the two meshes share their faces."""
-    job = _Transfer(rest, poses, target, maps, options)
+def transfer_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options) -> Floats:
+    """(k, n_target, 3)."""
+    job = _Transfer(rest, poses, target, match, options)
     results = np.empty((len(poses), *target.vertices.shape))
 
     lifts = np.zeros(len(poses))
@@ -58,26 +55,51 @@ def transfer_poses(rest: Mesh, poses: Sequence[Floats], target: Mesh, maps: Maps
     return results
 
 
+def rest_turns(source: Prepared, target: Prepared, match: Match) -> Floats:
+    """(n_target, 3) rotation vectors that bring the target's limbs into the source's rest pose."""
+    from ..registration.s1_prepare.shape import Body, Shape
+    from ..registration.s4_finish.rest_pose import limb_turns
+
+    shape = Shape(Body(target))
+    turns = limb_turns(shape, shape.body.spread(match.back.onto.sample(source.vertices)))
+    return shape.brought_down(turns, -2)[shape.body.parts.welded]
+
+
 class _Transfer:
     """All that the poses of one job share."""
 
-    def __init__(self, rest: Mesh, poses: Sequence[Floats], target: Mesh, maps: Maps | None, options: Options) -> None:
-        self.target, self.options = target, options
-        self.source = source = repair(rest, poses).in_cache_order()
-        whole = repair(target, () if maps else [rest.vertices, *poses]).in_cache_order()
-        self.surface = surface = whole.without(maps.unmatched) if maps else whole
+    def __init__(
+        self, rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options
+    ) -> None:
+        self.target, self.options, maps = target, options, None if match.is_identity else match
+        self.source = source = rest.parting_in(poses).in_cache_order()
+        whole = (target.surface if maps else target.parting_in([rest.vertices, *poses])).in_cache_order()
+        surface = whole.without(riders(whole, maps.back.unmatched)) if maps else whole
         self.followers = loose_followers(target, whole, surface)
-        onto = maps.onto_source.take(surface.originals) if maps else FacePoints.at_vertices(surface.originals)
+        onto = maps.back.onto.take(surface.originals) if maps else FacePoints.at_vertices(surface.originals)
         onto = onto.renumbered(source.welded)
-        back = maps.onto_target.take(source.originals).renumbered(surface.welded) if maps else None
+        back = maps.there.onto.take(source.originals).renumbered(surface.welded) if maps else None
 
         self.fit = _placement(onto.sample(source.vertices), surface, options.up, may_mirror=maps is None)
         self.rest = self._placed(rest.vertices)
         self.pinned = np.zeros(len(surface.vertices), bool)
         if options.pinned is not None:
             self.pinned[np.delete(surface.welded, surface.loose)[np.delete(options.pinned, surface.loose)]] = True
-        self.basis = VertexBasis(surface.vertices, surface.faces, surface.links, self.pinned)
-        self.pullback = Pullback(source, self.rest, surface, self.basis, onto, back)
+        partners = (self.fit.scale * onto.sample(pose[source.originals]) for pose in chain([rest.vertices], poses))
+        contacts = (
+            lasting_contacts(surface, target.skeleton if options.skeletal else None, partners)
+            if maps
+            else np.empty((0, 2), int)
+        )
+        self.surface = surface = surface.linked(contacts)
+        self.rigid = RigidParts(surface, target.skeleton) if target.skeleton and options.skeletal else None
+        self.basis = VertexBasis(surface.vertices, surface.faces, surface.links, self.pinned, len(contacts))
+        turns = rest_turns(rest, target, match)[surface.originals] if options.align_rest else np.zeros(1)
+        self.turns = np.ascontiguousarray(turns[surface.faces].mean(axis=1).T) if turns.any() else None
+        self.reposed = (
+            lengths(turns) > 0 if turns.any() and not options.additive else np.zeros(len(surface.vertices), bool)
+        )
+        self.pullback = Pullback(source, self.rest, surface, self.basis, onto, back, self.turns, len(contacts))
         self.matched_rest = apply_rows(self.pullback.at_matches, self.rest)
         self.size = np.sqrt(surface.mass.sum())
         self._fixing = lru_cache(4)(lambda bits: self.basis.fixing(np.frombuffer(bits, bool)))
@@ -97,6 +119,7 @@ class _Transfer:
         return np.ascontiguousarray(rotate(self.fit.scale * self.fit.rotation, offsets)) + self.fit.end[:, None]
 
     def _still(self, moves: Floats) -> Flags:
+        moves = moves + self.size * self.reposed
         resting = moves <= _AT_REST * self.size
         still = moves <= _NEARLY_STILL * moves.max()
         if self.surface.mass[still | resting].sum() < _STILL_AREA * self.size**2:
@@ -113,7 +136,7 @@ class _Transfer:
         matched = apply_rows(self.pullback.at_matches, posed)
         moves = matched - self.matched_rest
         distance = magnitude(moves)
-        if strength == 0 or distance.max() <= _AT_REST * self.size or self.pinned.all():
+        if strength == 0 or (distance.max() <= _AT_REST * self.size and not self.reposed.any()) or self.pinned.all():
             return self.target.vertices, 0.0
         still = (self._still(distance) if self.always_still is None else self.always_still) & ~self.pinned
         basis, start = self.basis, None
@@ -121,9 +144,14 @@ class _Transfer:
             basis = self._fixing((still | self.pinned).tobytes())
             start = basis.rest + strength * moves * (still & (distance > _AT_REST * self.size))
         shape = self._deformed(basis, start, posed, matched)
+        if self.rigid and not self.pinned.any():
+            self.rigid.snap(shape)
         lift = 0.0
         if not (still.any() or self.pinned.any()):
-            shape = shape + mean_point((basis.rest + strength * moves - shape).T, surface.mass)[:, None]
+            shape = (
+                shape
+                + mean_point((basis.rest + strength * moves - shape).T, surface.mass * ~self.reposed + 1e-300)[:, None]
+            )
             lift = self._lift(shape, posed)
         result = self.target.vertices + (shape - basis.rest).take(surface.welded, axis=1).T
         if self.followers:
@@ -134,7 +162,12 @@ class _Transfer:
 
     def _deformed(self, basis: VertexBasis, start: Floats | None, posed: Floats, matched: Floats) -> Floats:
         strength = self.options.strength
-        tangents, links = self.pullback(posed, matched)
+        tangents, links, gradients = self.pullback(posed, matched)
+        if self.turns is not None and self.options.additive:
+            along, across = turn(-self.turns, *tangents)
+            tangents, links = (along, across), turn(-self.turns[:, link_hosts(self.surface)], links)[0]
+        elif self.rigid:
+            self.rigid.straighten(tangents, self.pullback.own, gradients)
         if strength == 1:
             field = srnf(tangents)
         else:
@@ -176,4 +209,10 @@ def _placement(matched: Floats, surface: Surface, up: Floats | None, *, may_mirr
         errors = [np.sum((option(matched) - surface.vertices) ** 2) for option in (fit, other)]
         if errors[1] < 0.5 * errors[0]:
             return other
-    return fit if up is None else levelled(fit, up)
+    return (
+        fit._replace(rotation=upright(fit.rotation))
+        if up is None and not may_mirror
+        else fit
+        if up is None
+        else levelled(fit, up)
+    )

@@ -2,7 +2,7 @@
 
 from typing import Protocol
 
-from .._types import Floats
+from ..support.types import Floats
 from .srnf_map import Tangents
 
 

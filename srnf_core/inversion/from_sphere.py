@@ -4,10 +4,10 @@ from functools import partial
 
 import numpy as np
 
-from .._progress import report
-from .._types import Floats
 from ..sphere.grid import grid_of, rows_for
 from ..sphere.harmonics import composed, degree_of, resized, transform_of
+from ..support.progress import report
+from ..support.types import Floats
 from .optimiser import Descent, invert
 from .rigid_search import best_turn, turned_field
 from .sphere_bases import HarmonicBasis, ModalBasis, grid_srnf

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._types import Floats
+from ..support.types import Floats
 from .basis import Basis
 from .srnf_map import inner, misfit_and_gradient
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
-from .._types import Floats
 from ..sphere.grid import grid_of
 from ..sphere.harmonics import Evaluator, transform_of
 from ..sphere.wavelets import smoothed
+from ..support.types import Floats
 from .srnf_map import rotate, squared_distance
 
 _SEARCH_DEGREE, _SEARCH_ROWS, _TRIALS, _REFINED = 10, 14, 400, 4

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Floats
 from ..sphere.harmonics import degree_of, eigenvalues, resized, transform_of
+from ..support.types import Floats
 from .srnf_map import Tangents, srnf
 
 

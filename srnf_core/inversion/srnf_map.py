@@ -6,8 +6,8 @@ root of their point's quadrature weight, so every integral is a plain sum.
 
 import numpy as np
 
-from .._types import Floats
 from ..mesh.geometry import nearest_rotation
+from ..support.types import Floats
 
 Tangents = tuple[Floats, Floats]
 

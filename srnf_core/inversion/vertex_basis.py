@@ -7,12 +7,13 @@ import copy
 import numpy as np
 from scipy import sparse
 
-from .._types import Flags, Floats, Ints
 from ..mesh.operators import differences, factorise, row_sums, two_level_solver, when_needed
+from ..support.types import Flags, Floats, Ints
 from .srnf_map import Tangents, cross, dot, magnitude, srnf
 
 _ROOT_HALF = 0.5**0.5
 _LINK_WEIGHT = 0.05  # against about 1 for an edge: links place the parts and hardly bend them
+_FIRM_WEIGHT = 1.5
 _LARGE = 50_000
 _MAX_ASPECT = 1e3  # a thinner face is weighted as if it were this thin
 
@@ -39,10 +40,11 @@ def apply_rows(matrix: sparse.csr_matrix, field: Floats) -> Floats:
 class VertexBasis:
     """Tangents at the faces, with the rest shape's Laplacian, factorised once, as the preconditioner.
 
-    `links` are further pairs of vertices whose offsets `integrate` keeps. `fixed` vertices never move.
+    `links` are further pairs of vertices whose offsets `integrate` keeps. The last `firm` of them
+    hold as edges do. `fixed` vertices never move.
     """
 
-    def __init__(self, vertices: Floats, faces: Ints, links: Ints, fixed: Flags | None = None) -> None:
+    def __init__(self, vertices: Floats, faces: Ints, links: Ints, fixed: Flags | None = None, firm: int = 0) -> None:
         count = len(vertices)
         self.faces = np.asfortranarray(faces)
         self.rest = np.ascontiguousarray(vertices.T)
@@ -54,6 +56,7 @@ class VertexBasis:
         area = np.maximum(magnitude(cross(along, across)), (uu + vv) / _MAX_ASPECT)
         self._metric = vv / area, -uv / area, uu / area
         self.links = differences(links, count)
+        self._link_weights = np.where(np.arange(len(links)) < len(links) - firm, _LINK_WEIGHT, _FIRM_WEIGHT)
         self.laplacian = self._laplacian()
         self._fix(fixed)
 
@@ -66,7 +69,7 @@ class VertexBasis:
         adjacency = sparse.csr_matrix((weights, ends), (self.rest.shape[1],) * 2)
         adjacency = adjacency + adjacency.T
         degree = sparse.diags(np.asarray(adjacency.sum(axis=1)).ravel())
-        return (degree - adjacency + _LINK_WEIGHT * (self.links.T @ self.links)).tocsr()
+        return (degree - adjacency + self.links.T @ sparse.diags(self._link_weights) @ self.links).tocsr()
 
     def _fix(self, fixed: Flags | None) -> None:
         # With nothing fixed, holding the first vertex takes out the translation.
@@ -112,5 +115,5 @@ class VertexBasis:
         uu, uv, vv = self._metric
         force = self.adjoint((uu * along + uv * across, uv * along + vv * across))
         if self.links.shape[0]:
-            force += _LINK_WEIGHT * apply_rows(self.links.T, link_vectors - apply_rows(self.links, start))
+            force += apply_rows(self.links.T, self._link_weights * (link_vectors - apply_rows(self.links, start)))
         return start + self.precondition(force)

@@ -3,9 +3,9 @@
 from pathlib import Path
 from types import ModuleType
 
-from .._storage import read_bytes, whole_file
-from .._types import PathLike
-from ..errors import SrnfError
+from ..support.errors import SrnfError
+from ..support.storage import read_bytes, whole_file
+from ..support.types import PathLike
 from .formats import obj, off, ply, stl
 from .model import Mesh, checked_mesh
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._types import Floats, Ints
+from ..support.types import Floats, Ints
 from .geometry import lengths, nearest_rotation
-from .model import Mesh
-from .repair import Surface
+from .prepared import Prepared
+from .surface import Surface
 from .topology import members
 
 _ANCHORS = 48
@@ -51,7 +51,7 @@ class Followers:
         return np.einsum("pi,pij->pj", self._points - start[group, 0], matrix[group]) + end[group, 0]
 
 
-def loose_followers(mesh: Mesh, whole: Surface, body: Surface) -> Followers | None:
+def loose_followers(mesh: Prepared, whole: Surface, body: Surface) -> Followers | None:
     """The vertices of `mesh` that `body`, a subset of `whole`, leaves out: each part as one, loose vertices singly."""
     if not len(body.loose):
         return None

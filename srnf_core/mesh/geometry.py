@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..support.types import Floats, Ints
 
 
 def lengths(vectors: Floats) -> Floats:
@@ -28,6 +28,12 @@ def area_normals(vertices: Floats, faces: Ints) -> Floats:
 
 def face_areas(vertices: Floats, faces: Ints) -> Floats:
     return lengths(area_normals(vertices, faces))
+
+
+def edge_lengths(vertices: Floats, faces: Ints) -> Floats:
+    """(3m,): from each corner to the next."""
+    vertices = np.ascontiguousarray(vertices)
+    return lengths(vertices.take(faces.ravel(), axis=0) - vertices.take(faces[:, [1, 2, 0]].ravel(), axis=0))
 
 
 def sum_rows(index: Ints, rows: Floats, count: int) -> Floats:
@@ -99,3 +105,15 @@ def principal_axes(points: Floats, weights: Floats) -> Floats:
     axes = axes * np.where(skew < 0, -1, 1)
     axes[:, np.abs(skew).argmin()] *= np.sign(np.linalg.det(axes))
     return axes
+
+
+def swing(start: Floats, end: Floats) -> Floats:
+    """The rotation vectors of the least turns between unit vectors."""
+    axis = np.cross(start, end)
+    return unit(axis) * np.arctan2(lengths(axis), np.einsum("...i,...i->...", start, end))[..., None]
+
+
+def upright(rotation: Floats) -> Floats:
+    """The nearest turn by right angles, if there is one close by: the rest is a difference of build."""
+    square = np.round(rotation)
+    return square if np.allclose(square @ square.T, np.eye(3)) and np.trace(square.T @ rotation) > 2.9 else rotation

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._types import Floats, Ints
+from ..support.types import Floats, Ints
 from .topology import best_in_groups, components, members, unique_edges
 
 _SAMPLES = 5000
@@ -35,13 +35,20 @@ def part_links(points: Floats, parts: Ints) -> Ints:
     return unique_edges(np.concatenate(links))
 
 
-def _nearest_in_another_group(points: Floats, group: Ints) -> tuple[Floats, Ints]:
+def contacts(points: Floats, parts: Ints, reach: float) -> Ints:
+    """(k, 2): each vertex that lies within `reach` of another part, with its nearest vertex there."""
+    distance, nearest = _nearest_in_another_group(points, parts, reach)
+    touching = np.flatnonzero(np.isfinite(distance))
+    return unique_edges(np.column_stack([touching, nearest[touching]]))
+
+
+def _nearest_in_another_group(points: Floats, group: Ints, reach: float = np.inf) -> tuple[Floats, Ints]:
     """Two groups differ in some bit of their numbers, so one search a bit and side finds them all."""
     distance, nearest = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
     for bit in range(int(group.max()).bit_length()):
         side = (group >> bit) & 1
         for own, others in ((side == 0, side == 1), (side == 1, side == 0)):
-            found, index = cKDTree(points[others]).query(points[own])
+            found, index = cKDTree(points[others], balanced_tree=False).query(points[own], distance_upper_bound=reach)
             better = found < distance[own]
             at = np.flatnonzero(own)[better]
             distance[at], nearest[at] = found[better], np.flatnonzero(others)[index[better]]

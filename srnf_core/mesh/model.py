@@ -7,12 +7,14 @@ import copy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._limits import MAX_COORDINATE, check_mesh_size
-from .._types import Floats, Ints
-from ..errors import SrnfError
+from ..support.errors import SrnfError
+from ..support.limits import MAX_COORDINATE, check_mesh_size
+from ..support.public import public
+from ..support.types import Floats, Ints
 from .polygons import Polygons, triangulate
 
 
+@public
 class Mesh:
     """Vertices (n, 3) and triangles (m, 3), copied and read-only.
 
@@ -23,30 +25,36 @@ class Mesh:
     def __init__(self, vertices: ArrayLike, faces: ArrayLike | Polygons, *, name: str = "") -> None:
         self.name = name
         check_mesh_size(
-            self._label, _length(vertices), len(faces.sizes) if isinstance(faces, Polygons) else _length(faces)
+            label_of(self), _length(vertices), len(faces.sizes) if isinstance(faces, Polygons) else _length(faces)
         )
-        self.vertices: Floats = checked_points(vertices, self._label)
-        self._polygons = _checked_polygons(faces, len(self.vertices), self._label)
+        self.vertices: Floats = checked_points(vertices, label_of(self))
+        self._polygons = _checked_polygons(faces, len(self.vertices), label_of(self))
         self.faces: Ints = triangulate(self.vertices, self._polygons)
         self.vertices.flags.writeable = self.faces.flags.writeable = False
 
     def __repr__(self) -> str:
         return f"<Mesh {self.name!r}: {len(self.vertices)} vertices, {len(self.faces)} triangles>"
 
-    @property
-    def _label(self) -> str:
-        return f"'{self.name}'" if self.name else "The mesh"
 
-    def _moved(self, vertices: Floats) -> Mesh:
-        """The same faces on other positions."""
-        moved = copy.copy(self)
-        moved.vertices = vertices
-        return moved
+def label_of(mesh: Mesh) -> str:
+    return f"'{mesh.name}'" if mesh.name else "The mesh"
 
-    def _shares_faces(self, other: Mesh) -> bool:
-        if len(self.vertices) != len(other.vertices):
-            return False
-        return np.array_equal(self.faces, other.faces) or all(map(np.array_equal, self._polygons, other._polygons))
+
+def polygons_of(mesh: Mesh) -> Polygons:
+    return mesh._polygons
+
+
+def with_vertices(mesh: Mesh, vertices: Floats) -> Mesh:
+    """The same faces on other positions."""
+    moved = copy.copy(mesh)
+    moved.vertices = vertices
+    return moved
+
+
+def share_faces(first: Mesh, second: Mesh) -> bool:
+    if len(first.vertices) != len(second.vertices):
+        return False
+    return np.array_equal(first.faces, second.faces) or all(map(np.array_equal, first._polygons, second._polygons))
 
 
 def checked_mesh(mesh: object, role: str) -> Mesh:

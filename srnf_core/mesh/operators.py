@@ -9,7 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
-from .._types import Floats, Ints
+from ..support.types import Floats, Ints
 from .topology import components
 
 _CLUSTER = 32

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..support.types import Floats, Ints
 
 # Clipping ears is cubic at worst; larger polygons keep their fan.
 _MAX_CLIPPED_CORNERS = 500

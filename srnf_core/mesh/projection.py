@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._types import Floats, Ints
+from ..support.types import Floats, Ints
 from .geometry import area_normals, lengths, unit
 from .subdivision import split_long_edges
 

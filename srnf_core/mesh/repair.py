@@ -2,115 +2,58 @@
 
 from __future__ import annotations
 
+import hashlib
 from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._types import Flags, Floats, Ints
-from ..errors import SrnfError
-from .geometry import area_normals, lengths, sum_rows, vertex_areas
-from .links import part_links
-from .model import Mesh
-from .topology import agreeing_signs, best_in_groups, components, half_edges, submesh, twin_half_edges, unique_edges
+from ..support.errors import SrnfError
+from ..support.types import Flags, Floats, Ints
+from .geometry import area_normals, edge_lengths, lengths, sum_rows
+from .model import Mesh, label_of
+from .surface import Surface
+from .topology import agreeing_signs, best_in_groups, components, half_edges, twin_half_edges, unique_edges
 
 _WELD_DISTANCE = 2e-6  # of the mesh's radius: a few roundings of a 32-bit float
-_FITS_THE_CACHE = 30_000  # vertices
 _SLIVER = 1e-6  # area over the squared longest edge
 _CLEARLY_INSIDE_OUT = -0.25  # volume over the sum of its terms' sizes
 
 
-@dataclass
-class Surface:
-    """The repaired mesh, and the way back to the user's numbering."""
+class Repair:
+    """Finds a mesh's seams once. Each way of welding them gives a surface, which is made once too."""
 
-    vertices: Floats
-    faces: Ints
-    originals: Ints  # for each vertex, one of the user's
-    welded: Ints  # for each of the user's vertices, the vertex here; a loose one has its nearest
-    loose: Ints  # the user's vertices that are on no usable face
-    neighbours: Ints  # pairs of faces that share an edge
-    slits: Ints  # the edges of dropped faces
+    def __init__(self, mesh: Mesh) -> None:
+        self._mesh, self._faces = mesh, _distinct_faces(mesh.faces)
+        self._twins = twin_half_edges(self._faces)
+        self._seams, self._roots, self._reach = _coincidences(mesh.vertices, self._faces, self._twins[1])
+        self._made: dict[bytes, Surface] = {}
 
-    @cached_property
-    def mass(self) -> Floats:
-        return vertex_areas(self.vertices, self.faces)
-
-    @cached_property
-    def parts(self) -> Ints:
-        return components(np.concatenate([self.faces[:, :2], self.faces[:, 1:], self.slits]), len(self.vertices))
-
-    @cached_property
-    def links(self) -> Ints:
-        """Pairs of vertices that hold the parts together and keep the slits shut."""
-        return np.concatenate([self.slits, part_links(self.vertices, self.parts)])
-
-    @cached_property
-    def face_at(self) -> Ints:
-        """One face at each vertex."""
-        face = np.empty(len(self.vertices), np.int64)
-        face[self.faces.ravel()] = np.repeat(np.arange(len(self.faces)), 3)
-        return face
-
-    def check(self, user_vertices: int) -> None:
-        """For arrays from a file: sparse matrices trust their indices."""
-        count = len(self.vertices)
-        bounds = [(self.originals, user_vertices), (self.neighbours, len(self.faces))]
-        bounds += [(index, count) for index in (self.faces, self.welded, self.slits, self.links)]
-        if len(self.welded) != user_vertices or any(((index < 0) | (index >= bound)).any() for index, bound in bounds):
-            raise ValueError("an index is out of range")
-
-    def in_cache_order(self) -> Surface:
-        """Renumbered, if it is large, so that neighbours in space are neighbours in memory."""
-        if len(self.vertices) < _FITS_THE_CACHE:
-            return self
-        order = cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).indices
-        number = np.argsort(order)
-        by_vertex = np.argsort(number[self.faces[:, 0]], kind="stable")
-        faces, neighbours = number[self.faces[by_vertex]], np.argsort(by_vertex)[self.neighbours]
-        return Surface(
-            self.vertices[order],
-            faces,
-            self.originals[order],
-            number[self.welded],
-            self.loose,
-            neighbours,
-            number[self.slits],
-        )
-
-    def without(self, vertices: Flags) -> Surface:
-        """Less the parts that lie wholly among these vertices of the user's."""
-        return self.subset((np.bincount(self.parts, ~vertices[self.originals]) > 0)[self.parts])
-
-    def subset(self, keep: Flags) -> Surface:
-        """Some of the parts. The user's vertices on the others become loose."""
-        if keep.all():
-            return self
-        number = np.cumsum(keep) - 1
-        faces, _ = submesh(self.faces, keep)
-        number[~keep] = cKDTree(self.vertices[keep]).query(self.vertices[~keep])[1]
-        loose = np.union1d(self.loose, np.flatnonzero(~keep[self.welded]))
-        neighbours = submesh(self.neighbours, keep[self.faces[:, 0]])[0]
-        slits = submesh(self.slits, keep)[0]
-        return Surface(self.vertices[keep], faces, self.originals[keep], number[self.welded], loose, neighbours, slits)
+    def surface(self, poses: Sequence[Floats] | Floats = (), *, attach: bool = True) -> Surface:
+        """Vertices that part in any of `poses` stay unwelded. Without `attach`, so do lashes that stand on the skin."""
+        pairs = np.concatenate([self._seams, self._roots]) if attach else self._seams
+        for pose in poses if len(pairs) else ():
+            apart = lengths(pose[pairs[:, 0]] - pose[pairs[:, 1]])
+            pairs = pairs[apart <= 10 * self._reach + 3e-7 * np.abs(pose).max()]
+        if (key := hashlib.sha1(pairs.tobytes()).digest()) not in self._made:
+            group = components(pairs, len(self._mesh.vertices))
+            leader = np.unique(group, return_index=True)[1][group]
+            self._made[key] = _welded(self._mesh, self._faces, *self._twins, leader)
+        return self._made[key]
 
 
-def repair(mesh: Mesh, poses: Sequence[Floats] | Floats = (), *, attach: bool = True) -> Surface:
-    """Vertices that part in any of `poses` stay unwelded. Without `attach`, so do lashes that stand on the skin."""
-    points, faces = mesh.vertices, _distinct_faces(mesh.faces)
-    twins, border = twin_half_edges(faces)
-    leader = _weld(points, faces, border, poses, attach)
+def _welded(mesh: Mesh, faces: Ints, twins: Ints, border: Flags, leader: Ints) -> Surface:
+    """`leader` is, for each vertex, the lowest-numbered one that it is welded to."""
+    points = mesh.vertices
     changed = bool((leader != np.arange(len(points))).any())
     if changed:
         faces = _distinct_faces(leader[faces])
     normals = area_normals(points, faces)
-    longest = _edge_lengths(points, faces).reshape(-1, 3).max(axis=1, initial=0)
+    longest = edge_lengths(points, faces).reshape(-1, 3).max(axis=1, initial=0)
     usable = lengths(normals) > _SLIVER * longest**2
     if not usable.any():
         raise SrnfError(
-            f"{mesh._label} has no face with any area. Use a surface, and check that its scale is not zero."
+            f"{label_of(mesh)} has no face with any area. Use a surface, and check that its scale is not zero."
         )
     slits, faces, normals = unique_edges(half_edges(faces[~usable])), faces[usable], normals[usable]
     if changed or not usable.all():
@@ -126,10 +69,6 @@ def repair(mesh: Mesh, poses: Sequence[Floats] | Floats = (), *, attach: bool = 
     return Surface(points[originals], number[faces], originals, welded, loose, twins // 3, slits)
 
 
-def _edge_lengths(points: Floats, faces: Ints) -> Floats:
-    return lengths(points.take(faces.ravel(), axis=0) - points.take(faces[:, [1, 2, 0]].ravel(), axis=0))
-
-
 def _distinct_faces(faces: Ints) -> Ints:
     low, middle, high = np.sort(faces, axis=1).T
     key = low << 32 | middle
@@ -139,32 +78,25 @@ def _distinct_faces(faces: Ints) -> Ints:
     return faces[keep]
 
 
-def _weld(points: Floats, faces: Ints, border: Flags, poses: Sequence[Floats] | Floats, attach: bool) -> Ints:
-    """For each vertex, the lowest-numbered one that it is welded to.
+def _coincidences(points: Floats, faces: Ints, border: Flags) -> tuple[Ints, Ints, float]:
+    """Pairs of vertices on seams, pairs where a border stands on an inner vertex, and how near both lie.
 
     A seam is made of borders, so a border vertex joins whatever lies on it. Inner vertices that
     coincide, as on closed lips, stay apart unless an edge joins them.
     """
-    count = len(points)
+    none = np.empty((0, 2), np.int64)
     if not len(faces):
-        return np.arange(count)
+        return none, none, 0.0
     on_faces = points[faces[:, 0]]
     reach = _WELD_DISTANCE * lengths(on_faces - on_faces.mean(axis=0)).max()
     edges = half_edges(faces)
-    pairs = edges[_edge_lengths(points, faces) <= reach]
-    if border.any():
-        rim = np.unique(edges[border])
-        pairs = np.concatenate([pairs, _coincident(points, rim, reach, attach)])
-    for pose in poses if len(pairs) else ():
-        pairs = pairs[lengths(pose[pairs[:, 0]] - pose[pairs[:, 1]]) <= 10 * reach + 3e-7 * np.abs(pose).max()]
-    if not len(pairs):
-        return np.arange(count)
-    group = components(pairs, count)
-    return np.unique(group, return_index=True)[1][group]
+    collapsed = edges[edge_lengths(points, faces) <= reach]
+    seams, roots = _on_the_rim(points, np.unique(edges[border]), reach) if border.any() else (none, none)
+    return np.concatenate([collapsed, seams]), roots, reach
 
 
-def _coincident(points: Floats, rim: Ints, reach: float, attach: bool) -> Ints:
-    """Pairs of a border vertex and another vertex on the same spot; at most one inner vertex a spot."""
+def _on_the_rim(points: Floats, rim: Ints, reach: float) -> tuple[Ints, Ints]:
+    """Pairs of border vertices on one spot, and pairs of one with an inner vertex; at most one of those a spot."""
     # Exact copies are listed once, since a tree is slow on a pile of equal points.
     spots, first, spot_of = np.unique(points[rim], axis=0, return_index=True, return_inverse=True)
     spot_of = spot_of.ravel()
@@ -176,13 +108,11 @@ def _coincident(points: Floats, rim: Ints, reach: float, attach: bool) -> Ints:
     ]
     tree = cKDTree(spots)
     pairs.append(rim[first][tree.query_pairs(reach, output_type="ndarray")])
-    if not attach:
-        return np.concatenate(pairs)
     inner = np.setdiff1d(np.arange(len(points)), rim, assume_unique=True)
     distance, spot = tree.query(points[inner], distance_upper_bound=reach)
     near = np.flatnonzero(np.isfinite(distance))
     near = near[best_in_groups(spot[near], distance[near])]
-    return np.concatenate([*pairs, np.column_stack([rim[first[spot[near]]], inner[near]])])
+    return np.concatenate(pairs), np.column_stack([rim[first[spot[near]]], inner[near]])
 
 
 def _oriented(points: Floats, faces: Ints, normals: Floats, twins: Ints, border: Flags) -> Ints:

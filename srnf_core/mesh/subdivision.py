@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
-from .geometry import lengths
+from ..support.types import Floats, Ints
+from .geometry import edge_lengths
 from .topology import edge_keys, edges_of_keys, half_edges
 
 _SPARE_FACES = 20_000
@@ -12,21 +12,19 @@ _SPARE_FACES = 20_000
 def split_long_edges(values: Floats, faces: Ints, longest: float, rounds: int = 12) -> tuple[Floats, Ints, Ints]:
     """New vertices, new faces, and each new face's old one. Columns past the third are interpolated too."""
     parent = np.arange(len(faces))
-    for done in range(rounds):
-        edges = half_edges(faces)
-        points = np.ascontiguousarray(values[:, :3])
-        length = lengths(points.take(edges[:, 0], axis=0) - points.take(edges[:, 1], axis=0))
-        if not done:
-            # Even a sliver falls into about (length / longest)² pieces, so a mesh of needles gets longer edges.
-            longest = max(longest, np.sqrt(np.sum(length**2) / 3 / (_SPARE_FACES + 2 * len(faces))))
+    # Even a sliver falls into about (length / longest)² pieces, so a mesh of needles gets longer edges.
+    length = edge_lengths(values[:, :3], faces)
+    longest = max(longest, np.sqrt(np.sum(length**2) / 3 / (_SPARE_FACES + 2 * len(faces))))
+    for _ in range(rounds):
         long = length > longest
         if not long.any():
             break
-        keys, number = np.unique(edge_keys(edges[long]), return_inverse=True)
-        middle = np.full(len(edges), -1)
+        keys, number = np.unique(edge_keys(half_edges(faces)[long]), return_inverse=True)
+        middle = np.full(len(long), -1)
         middle[long] = len(values) + number
         values = np.concatenate([values, values[edges_of_keys(keys)].mean(axis=1)])
         faces, parent = _bisect(faces, parent, middle.reshape(-1, 3), length.reshape(-1, 3))
+        length = edge_lengths(values[:, :3], faces)
     return values, faces, parent
 
 

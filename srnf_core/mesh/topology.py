@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from .._types import Flags, Floats, Ints
+from ..support.types import Flags, Floats, Ints
 
 
 def half_edges(faces: Ints) -> Ints:

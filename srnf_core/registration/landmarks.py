@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._storage import read_table
-from .._types import Ints, PathLike
-from ..errors import SrnfError
-from ..mesh.model import Mesh, numbers
+from ..mesh.model import Mesh, label_of, numbers
+from ..support.errors import SrnfError
+from ..support.storage import read_table
+from ..support.types import Ints, PathLike
 
 
 def load_landmarks(path: PathLike) -> Ints:
@@ -48,20 +48,20 @@ def checked_landmarks(landmarks: ArrayLike | None, source: Mesh, target: Mesh) -
         outside = np.flatnonzero((column < 0) | (column >= len(mesh.vertices)))
         if len(outside):
             raise SrnfError(
-                f"Landmark {outside[0] + 1} is out of range: it names vertex {column[outside[0]]} of {mesh._label}, "
+                f"Landmark {outside[0] + 1} is out of range: it names vertex {column[outside[0]]} of {label_of(mesh)}, "
                 f"whose vertices count from 0 to {len(mesh.vertices) - 1}. Correct or remove it."
             )
     return pairs
 
 
-def check_agreement(pairs: Ints, source: Mesh, target: Mesh) -> None:
+def check_agreement(pairs: Ints, *labels: str) -> None:
     """`pairs` are welded numbers, so the copies of a vertex along a seam count as one."""
-    for side, mesh in enumerate((source, target)):
+    for side, label in enumerate(labels):
         first_use: dict[int, int] = {}
         for row, vertex in enumerate(pairs[:, side].tolist()):
             earlier = first_use.setdefault(vertex, row)
             if pairs[earlier, 1 - side] != pairs[row, 1 - side]:
                 raise SrnfError(
                     f"Landmarks {earlier + 1} and {row + 1} contradict each other: they pair one point of "
-                    f"{mesh._label} with two different points. Remove one of them."
+                    f"{label} with two different points. Remove one of them."
                 )

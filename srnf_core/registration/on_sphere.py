@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._progress import report
-from .._types import Floats
 from ..inversion.optimiser import minimise
 from ..inversion.rigid_search import best_turn, field_harmonics
 from ..inversion.srnf_map import best_rotation, cross, dot, inner, magnitude, rotate
 from ..sphere.grid import grid_of, rows_for
 from ..sphere.harmonics import Evaluator, eigenvalues, resized, transform_of
 from ..sphere.wavelets import smoothed
+from ..support.progress import report
+from ..support.types import Floats
 
 _LEVELS = (6, 3), (12, 6), (24, 10)  # the degree of the fields, and of the warp
 _LEAST_JACOBIAN = 0.02

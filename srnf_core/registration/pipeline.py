@@ -1,35 +1,55 @@
 """From two prepared shapes to their match: search, fit level by level, then finish on the meshes."""
 
+from functools import partial
+
 import numpy as np
 
-from .._progress import report, stage
-from .._types import Floats, Ints
-from ..mesh.geometry import unit, vertex_normals
-from ..mesh.projection import FacePoints, Projector, closest_in_triangles
-from .accessories import match_accessories
-from .correspondence import Correspondence, OneWay
-from .fine import Bent, Fit, Pins
+from ..mesh.geometry import lengths, unit, vertex_normals
+from ..mesh.prepared import Prepared
+from ..mesh.projection import FacePoints, Projector
+from ..support.progress import report, stage
+from ..support.threads import side_by_side
+from ..support.types import Floats, Ints
+from . import tuning
 from .landmarks import check_agreement
-from .search import THOROUGH, best_candidates
-from .shape import Shape
-from .surface_map import CHART_WEIGHT, NORMAL_WEIGHT, SurfaceMap
+from .match import Match, OneWay
+from .s1_prepare.shape import Body, Shape
+from .s2_search.candidate import Candidate
+from .s2_search.race import AS_DRAWN, THOROUGH, Race
+from .s3_fit.closest_points import Bent, Fit, Guide, Pins
+from .s3_fit.joints import joint_depths
+from .s4_finish.rest_pose import limb_turns
+from .s4_finish.small_parts import match_accessories
+from .s4_finish.surface_map import CHART_WEIGHT, NORMAL_WEIGHT, SurfaceMap
 
-# For each stand-in above the outline: the reach of each bending step, then of each moulding step.
+# For each stand-in above the coarse one: the reach of each bending step, then of each moulding step.
+DEBUG = {}
 _SCHEDULES = (
     ((0.08,) * 4 + (0.06,) * 8 + (0.04,) * 10, ()),
     ((0.05, 0.04, 0.04, 0.03, 0.03, 0.02), (0.03, 0.02, 0.012, 0.008)),
 )
 
 
-def match_shapes(source: Shape, target: Shape, landmarks: Ints, *, srnf_stage: bool = True) -> Correspondence:
-    """`landmarks` are in the user's numbering."""
-    shapes = source, target
-    welded = np.column_stack([shape.surface.welded[column] for shape, column in zip(shapes, landmarks.T, strict=True)])
-    check_agreement(welded, source.mesh, target.mesh)
-    on_body = source.in_body[welded[:, 0]] & target.in_body[welded[:, 1]]
-    pairs = np.column_stack([shape.body.welded[column] for shape, column in zip(shapes, landmarks.T, strict=True)])
-    with stage(0, 0.8):
-        bent = _fitted(source, target, pairs)
+def shapes_of(source: Prepared, target: Prepared) -> list[Shape]:
+    size = len(source.vertices) + len(target.vertices)
+    bodies = side_by_side(Body, (source, target), size)
+    return side_by_side(partial(Shape, even_head=all(body.neck for body in bodies)), bodies, size)
+
+
+def match_shapes(
+    source: Shape, target: Shape, landmarks: Ints, *, srnf_stage: bool = True, as_drawn: bool = False
+) -> Match:
+    """`landmarks` are in the user's numbering. With `as_drawn` there is no search: the two are fitted as they stand."""
+    shapes, bodies = (source, target), (source.body, target.body)
+    welded = np.column_stack([body.surface.welded[column] for body, column in zip(bodies, landmarks.T, strict=True)])
+    check_agreement(welded, source.body.mesh.label, target.body.mesh.label)
+    on_body = source.body.in_body[welded[:, 0]] & target.body.in_body[welded[:, 1]]
+    pairs = np.column_stack([body.parts.welded[column] for body, column in zip(bodies, landmarks.T, strict=True)])
+    with stage(0, 0.4):
+        nodes = np.column_stack([source.nodes(pairs[:, 0], -1), target.nodes(pairs[:, 1], -1)])
+        race = Race(source, target, nodes)
+        winner = race.run(AS_DRAWN if as_drawn else THOROUGH)[0]
+    bent = _fitted(source, target, pairs, winner, symmetric=race.is_symmetric(winner))
     report(0.8, "Finishing the match")
     maps = _both_ways(source, target, bent)
     for side, surface_map in enumerate(maps):
@@ -42,26 +62,37 @@ def match_shapes(source: Shape, target: Shape, landmarks: Ints, *, srnf_stage: b
     there, back = (_one_way(shapes[side], shapes[1 - side], maps[side], sure[side]) for side in (0, 1))
     for way, own, side in ((there, source, 0), (back, target, 1)):
         _meet(way, own, landmarks[:, side], landmarks[:, 1 - side])
+    DEBUG.update(race=race, winner=winner, maps=maps)
     report(1, "Finishing the match")
-    return Correspondence(source.mesh, target.mesh, (there, back), whole)
+    return Match(there, back, whole, rest_gap=float(lengths(limb_turns(target, maps[1].points)).max()))
 
 
-def _fitted(source: Shape, target: Shape, pairs: Ints) -> Bent:
+def _fitted(source: Shape, target: Shape, pairs: Ints, winner: Candidate, *, symmetric: bool) -> Bent:
     """The source's working mesh, bent onto the target's. `pairs` are landmarks on the two."""
-    with stage(0, 0.5):
-        nodes = np.column_stack([source.nodes(pairs[:, 0], -1), target.nodes(pairs[:, 1], -1)])
-        best = best_candidates(source.outline, target.outline, nodes, THOROUGH)[0]
-    bent = Bent(best.points.astype(float), best.maps.reshape(-1, 9).astype(float), best.pulled(target.outline.chart))
+    marks, arms = [], source.arms.any() and target.arms.any()
+    for shape, depth in zip((source, target), joint_depths(source, target, winner), strict=True):
+        along = tuning.JOINT_MARK * depth if depth.any() else tuning.ARM_MARK * arms * shape.arms
+        marks.append(shape.coarsened((tuning.HEAD_MARK * shape.head + along)[:, None]))
+    bent = Bent(
+        winner.points.astype(float), winner.maps.reshape(-1, 9).astype(float), winner.pulled(target.coarse.chart)
+    )
     for depth in range(len(source.levels) - 1):
         level = -2 - depth
-        proxy = source.levels[level]
-        bent = bent.refined(source.levels[level + 1], proxy, source.interpolations[level + 1])
+        stand_in = source.levels[level]
+        bent = bent.refined(source.levels[level + 1], stand_in, source.interpolations[level + 1])
         if depth < len(_SCHEDULES):
-            report(0.5 + 0.25 * depth, "Fitting the meshes")
+            report(0.4 + 0.2 * depth, "Fitting the meshes")
             nodes = source.nodes(pairs[:, 0], level)
-            offsets = source.levels[0].points[pairs[:, 0]] - proxy.points[nodes]
-            pins = Pins(nodes, offsets, target.levels[0].points[pairs[:, 1]])
-            bent = Fit(proxy, target.levels[level], target.charts[level], bent, pins).run(*_SCHEDULES[depth])
+            pins = Pins(
+                nodes,
+                source.levels[0].points[pairs[:, 0]] - stand_in.points[nodes],
+                target.levels[0].points[pairs[:, 1]],
+            )
+            symmetry = (
+                (source.twins(level), target.twins(level), target.mirror) if symmetric and target.mirror else None
+            )
+            guide = Guide(target.charts[level], (marks[0][level], marks[1][level]), pins, symmetry)
+            bent = Fit(stand_in, target.levels[level], bent, guide).run(*_SCHEDULES[depth])
     return bent
 
 
@@ -84,20 +115,19 @@ def _both_ways(source: Shape, target: Shape, bent: Bent) -> tuple[SurfaceMap, Su
 
 def _one_way(own: Shape, other: Shape, surface_map: SurfaceMap, sure: Floats) -> OneWay:
     """From working meshes to the user's own."""
-    count = len(own.body.vertices)
-    corners = other.body.faces[other.body_face[surface_map.faces[:count]]]
-    weights = closest_in_triangles(surface_map.points[:count], *other.levels[0].points[corners.T])[0]
-    body_match = FacePoints(corners, weights).renumbered(np.flatnonzero(other.in_body))
-    match, unmatched = match_accessories(own.surface, own.in_body, other.surface, other.in_body, body_match)
-    welded = own.surface.welded
-    onto, unmatched = match.take(welded).renumbered(other.surface.originals), unmatched[welded]
-    return OneWay(onto, unmatched, sure[own.body.welded] * ~unmatched)
+    body, count = own.body, len(own.body.parts.vertices)
+    landed = surface_map.sample(other.body.working.points)[:count]
+    on_body = other.body.on_parts(surface_map.faces[:count], landed).renumbered(np.flatnonzero(other.body.in_body))
+    match, unmatched = match_accessories(body.surface, body.in_body, other.body.surface, other.body.in_body, on_body)
+    welded = body.surface.welded
+    onto, unmatched = match.take(welded).renumbered(other.body.surface.originals), unmatched[welded]
+    return OneWay(onto, unmatched, sure[body.parts.welded] * ~unmatched)
 
 
 def _meet(way: OneWay, own: Shape, vertices: Ints, partners: Ints) -> None:
     """Landmarks hold to the last digit, on accessories too, and for each copy of a vertex along a seam."""
-    welded = own.surface.welded.copy()
-    welded[own.surface.loose] = len(welded) + np.arange(len(own.surface.loose))
+    welded = own.body.surface.welded.copy()
+    welded[own.body.surface.loose] = len(welded) + np.arange(len(own.body.surface.loose))
     partner = np.full(2 * len(welded), -1)
     partner[welded[vertices]] = partners
     met = np.flatnonzero(partner[welded] >= 0)

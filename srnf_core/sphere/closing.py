@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
-from ..errors import SrnfError
 from ..mesh.geometry import face_areas, sum_rows
-from ..mesh.repair import Surface
+from ..mesh.surface import Surface
 from ..mesh.topology import components, half_edges, twin_half_edges
+from ..support.errors import SrnfError
+from ..support.types import Floats, Ints
 
 _LARGEST_HOLE = 0.2  # of the area
 _REMEDY = "Repair the mesh, or use the method 'polar', which takes any mesh."

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from .._types import Flags, Floats, Ints
 from ..mesh.geometry import lengths
 from ..mesh.topology import best_in_groups, edge_keys, half_edges
+from ..support.types import Flags, Floats, Ints
 
 
 class Layer(NamedTuple):

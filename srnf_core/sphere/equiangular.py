@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from .._limits import MAX_VERTICES
-from .._storage import read_bytes
-from .._types import Floats, PathLike
-from ..errors import SrnfError
 from ..mesh.geometry import lengths, signed_volume
 from ..mesh.model import numbers
+from ..support.errors import SrnfError
+from ..support.limits import MAX_VERTICES
+from ..support.storage import read_bytes
+from ..support.types import Floats, PathLike
 from .grid import grid_of
 
 SUFFIXES = ".mat", ".npy"

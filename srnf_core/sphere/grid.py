@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..support.types import Floats, Ints
 
 DEFAULT_DEGREE = 34
 MAX_DEGREE, MAX_ROWS = 128, 512

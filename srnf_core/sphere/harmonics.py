@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._types import Floats
+from ..support.types import Floats
 from .grid import angles_of, directions_at, grid_of
 
 _CHUNK = 8192

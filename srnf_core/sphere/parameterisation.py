@@ -3,14 +3,13 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from .._progress import report, stage
-from .._types import Floats, Ints
-from ..errors import SrnfError
 from ..mesh.geometry import nearest_rotation, normalised, unit, vertex_areas
-from ..mesh.model import Mesh
+from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints
-from ..mesh.repair import repair
 from ..mesh.topology import half_edges, twin_half_edges
+from ..support.errors import SrnfError
+from ..support.progress import report, stage
+from ..support.types import Floats, Ints
 from .closing import closed_sphere
 from .collapse import Layer, collapse_layers, independent
 from .grid import grid_of
@@ -25,12 +24,12 @@ _SOLVED_WHOLE = 3000  # vertices; past this the spread is settled, and only neig
 class SphereMap:
     """A mesh on the unit sphere. `directions` has one for each of the user's vertices."""
 
-    def __init__(self, mesh: Mesh) -> None:
-        self.mesh, self._surface = mesh, repair(mesh)
-        points, self.faces = closed_sphere(self._surface, mesh._label)
+    def __init__(self, mesh: Prepared) -> None:
+        self.mesh, self._surface = mesh.mesh, mesh.surface
+        points, self.faces = closed_sphere(self._surface, mesh.label)
         self.sphere = _spread(normalised(points, self.faces)[0], self.faces)
         if not (volumes(self.sphere[self.faces]) > 0).all():
-            raise SrnfError(f"{mesh._label} has faces too thin to map onto a sphere. Remesh it.")
+            raise SrnfError(f"{mesh.label} has faces too thin to map onto a sphere. Remesh it.")
         self.directions = self.sphere[self._surface.welded]
         self._located: dict[int, FacePoints] = {}
 

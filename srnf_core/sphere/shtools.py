@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import extra
-from .._storage import read_bytes, whole_file
-from .._types import Floats
-from ..errors import SrnfError
 from ..mesh.model import numbers
+from ..support.errors import SrnfError
+from ..support.extras import extra
+from ..support.storage import read_bytes, whole_file
+from ..support.types import Floats
 
 _CONVENTION = {"normalization": "ortho", "csphase": 1}
 

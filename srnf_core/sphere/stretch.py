@@ -8,9 +8,9 @@ triangle deserves and s the area that it has. That is the stretch of the way bac
 import numpy as np
 from scipy import sparse
 
-from .._types import Flags, Floats, Ints
 from ..mesh.geometry import lengths, sum_rows, unit
 from ..mesh.operators import factorise
+from ..support.types import Flags, Floats, Ints
 
 _NEXT, _LAST = [1, 2, 0], [2, 0, 1]
 _SHAPE_TERM = 0.02

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats
+from ..support.types import Floats
 from .harmonics import degree_of, eigenvalues, resized
 
 _FADED = 2.0  # a level's Gaussian has fallen to exp(−2) at the level's own degree

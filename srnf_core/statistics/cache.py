@@ -7,10 +7,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .._storage import read_bytes, whole_file
-from .._types import Floats, PathLike
-from ..errors import SrnfError
 from ..mesh.model import Mesh
+from ..support.errors import SrnfError
+from ..support.storage import read_bytes, whole_file
+from ..support.types import Floats, PathLike
 
 # Raise this when registration or the distance changes, so that old results are not mixed with new.
 _RECIPE = b"1"

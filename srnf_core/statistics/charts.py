@@ -8,13 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._types import Floats
 from ..deformation.face_motion import face_rotations, link_hosts, rotation_vectors, turn
 from ..deformation.methods import invert_near
 from ..inversion.srnf_map import best_rotation, cross, magnitude, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
 from ..mesh.geometry import fit_similarity, mean_point
-from ..mesh.repair import Surface
+from ..mesh.surface import Surface
+from ..support.types import Floats
 
 _THINNEST = 0.05  # of |q| at the reference
 

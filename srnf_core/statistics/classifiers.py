@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._types import Floats, Ints
+from ..support.types import Floats, Ints
 
 
 def nearest_vote(distances: Floats, labels: Ints, neighbours: int) -> Ints:

@@ -5,36 +5,36 @@ from concurrent.futures import Executor
 
 import numpy as np
 
-from .._progress import stage
-from .._types import Floats
-from ..errors import SrnfError
 from ..inversion.srnf_map import squared_distance
 from ..inversion.vertex_basis import mesh_srnf
 from ..mesh.geometry import face_areas, nearest_rotation, normalised
-from ..mesh.model import Mesh
-from ..mesh.repair import repair
-from ..registration.coarse import Candidate
-from ..registration.outline import Outline
-from ..registration.search import QUICK, best_candidates
-from ..registration.shape import Shape
+from ..mesh.model import Mesh, label_of, share_faces
+from ..mesh.prepared import Prepared
+from ..registration.s1_prepare.coarse import CoarseStandIn
+from ..registration.s1_prepare.shape import Body, Shape
+from ..registration.s2_search.candidate import Candidate
+from ..registration.s2_search.race import quick_candidates
+from ..support.errors import SrnfError
+from ..support.progress import stage
+from ..support.types import Floats
 from .cache import Cache, digest
 from .pool import each_result
 
-_OUTLINE_NODES = 480
+_COARSE_NODES = 480
 _BLUR, _STRAIN_WEIGHT = 0.06, 1.5
 _TILE = 5  # a task is the pairs between two runs of this many shapes
 
 Pair = tuple[int, int]
 
 
-def outline_of(mesh: Mesh) -> Outline:
-    return Shape(mesh, _OUTLINE_NODES).outline
+def coarse_of(mesh: Mesh) -> CoarseStandIn:
+    return Shape(Body(Prepared(mesh)), _COARSE_NODES).coarse
 
 
-def candidates(first: Outline, second: Outline) -> list[Candidate]:
+def candidates(first: CoarseStandIn, second: CoarseStandIn) -> list[Candidate]:
     # The order must not depend on the list's, or the matrix would change with it.
-    source, target = sorted((first, second), key=lambda outline: float(outline.remoteness @ outline.mass))
-    return best_candidates(source, target, np.empty((0, 2), np.int64), QUICK)
+    source, target = sorted((first, second), key=lambda coarse: float(coarse.remoteness @ coarse.mass))
+    return quick_candidates(source, target)
 
 
 def srnf_term(candidate: Candidate) -> float:
@@ -70,23 +70,23 @@ def elastic_distance(candidate: Candidate) -> float:
     return float(np.hypot(srnf_term(candidate), _STRAIN_WEIGHT * strain_term(candidate)))
 
 
-def _tile(outlines: dict[int, Outline], pairs: list[Pair]) -> list[float]:
-    return [min(map(elastic_distance, candidates(outlines[first], outlines[second]))) for first, second in pairs]
+def _tile(stand_ins: dict[int, CoarseStandIn], pairs: list[Pair]) -> list[float]:
+    return [min(map(elastic_distance, candidates(stand_ins[first], stand_ins[second]))) for first, second in pairs]
 
 
 def _in_correspondence(meshes: list[Mesh], pairs: list[Pair]) -> Floats:
-    surface = repair(meshes[0], [mesh.vertices for mesh in meshes])
+    surface = Prepared(meshes[0]).parting_in([mesh.vertices for mesh in meshes])
     fields = []
     for mesh in meshes:
         if not face_areas(mesh.vertices, mesh.faces).any():
-            raise SrnfError(f"{mesh._label} has no area. Leave it out.")
+            raise SrnfError(f"{label_of(mesh)} has no area. Leave it out.")
         fields.append(mesh_srnf(normalised(mesh.vertices[surface.originals], surface.faces)[0], surface.faces))
     return np.sqrt([squared_distance(fields[first], fields[second]) for first, second in pairs])
 
 
 def pair_distances(meshes: list[Mesh], pairs: list[Pair], executor: Executor | None, cache: Cache) -> Floats:
     """Unless all share their faces, every pair is registered, so that one matrix has one scale."""
-    if all(meshes[0]._shares_faces(mesh) for mesh in meshes):
+    if all(share_faces(meshes[0], mesh) for mesh in meshes):
         return _in_correspondence(meshes, pairs)
     keys, known = [digest(mesh) for mesh in meshes], cache.distances()
     found: dict[Pair, float] = {}
@@ -101,9 +101,9 @@ def pair_distances(meshes: list[Mesh], pairs: list[Pair], executor: Executor | N
     needed = sorted({number for group in groups for pair in group for number in pair})
     share = 2 * len(needed) / (2 * len(needed) + sum(map(len, groups)) + 1)
     with stage(0, share):
-        results = each_result(outline_of, [(meshes[number],) for number in needed], executor, "Preparing")
-        outlines = {needed[task]: outline for task, outline in results}
-    tasks = [({number: outlines[number] for pair in group for number in pair}, group) for group in groups]
+        results = each_result(coarse_of, [(meshes[number],) for number in needed], executor, "Preparing")
+        stand_ins = {needed[task]: coarse for task, coarse in results}
+    tasks = [({number: stand_ins[number] for pair in group for number in pair}, group) for group in groups]
     with stage(share, 1):
         for task, values in each_result(_tile, tasks, executor, "Comparing"):
             found.update(zip(groups[task], values, strict=True))

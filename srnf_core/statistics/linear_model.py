@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
-from ..errors import SrnfError
+from ..support.errors import SrnfError
+from ..support.types import Floats
 from .charts import Chart
 from .pca import principal_components
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._types import Floats
+from ..support.types import Floats
 
 _SPARE = 20
 _POWER_STEPS = 3

@@ -11,9 +11,9 @@ from contextlib import suppress
 from itertools import islice
 from typing import Any
 
-from .._progress import listening, report
-from .._threads import core_count
-from ..errors import SrnfError
+from ..support.errors import SrnfError
+from ..support.progress import listening, report
+from ..support.threads import core_count
 
 _IN_FLIGHT = 256
 _TRIES = 2

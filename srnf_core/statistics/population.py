@@ -1,31 +1,29 @@
 """A collection of meshes, brought onto the first one's vertices."""
 
-import warnings
 from concurrent.futures import Executor
 
 import numpy as np
 
-from .._limits import DOUBTFUL
-from .._progress import stage
-from .._types import Floats
 from ..deformation.geodesic import morph_end
-from ..errors import SrnfWarning
 from ..mesh.geometry import fit_similarity
-from ..mesh.model import Mesh
-from ..mesh.repair import Surface, repair
+from ..mesh.model import Mesh, label_of, share_faces, with_vertices
+from ..mesh.prepared import Prepared
+from ..mesh.surface import Surface
 from ..registration.pipeline import match_shapes
-from ..registration.shape import Shape
+from ..registration.s1_prepare.shape import Body, Shape
+from ..support.errors import warn
+from ..support.limits import DOUBTFUL
+from ..support.progress import stage
+from ..support.types import Floats
 from .cache import Cache, digest
 from .charts import chart_at_mean
 from .pool import each_result
 
 
-def on_template(template: Mesh, mesh: Mesh) -> tuple[Floats, float]:
-    """`mesh` on the template's vertices, and the match's confidence."""
-    if template._shares_faces(mesh):
-        return mesh.vertices, 1.0
-    match = match_shapes(Shape(template), Shape(mesh), np.empty((0, 2), np.int64))
-    return morph_end(template, match.points, match._ways[0].unmatched), match.confidence
+def on_template(template: Prepared, shape: Shape, mesh: Mesh) -> tuple[Floats, float]:
+    """`mesh` on the vertices of the template, whose `shape` is made once for all, and the match's confidence."""
+    match = match_shapes(shape, Shape(Body(Prepared(mesh))), np.empty((0, 2), np.int64))
+    return morph_end(template, mesh.vertices, match.there), match.confidence
 
 
 def to_user(template: Mesh, surface: Surface, shape: Floats) -> Floats:
@@ -38,8 +36,8 @@ def gathered(meshes: list[Mesh], rounds: int, executor: Executor | None, cache: 
     """The repaired template, and each mesh on it. Later rounds register with the mean so far (algorithm 2)."""
     template = meshes[0]
     shapes = [mesh.vertices for mesh in meshes]
-    strangers = [number for number, mesh in enumerate(meshes) if not template._shares_faces(mesh)]
-    surface = repair(template, [shape for number, shape in enumerate(shapes) if number not in strangers])
+    strangers = [number for number, mesh in enumerate(meshes) if not share_faces(template, mesh)]
+    surface = Prepared(template).parting_in([shape for number, shape in enumerate(shapes) if number not in strangers])
 
     def repaired() -> list[Floats]:
         untouched = len(surface.originals) == len(template.vertices)
@@ -49,7 +47,7 @@ def gathered(meshes: list[Mesh], rounds: int, executor: Executor | None, cache: 
     for done in range(rounds if strangers else 0):
         if done:
             mean = chart_at_mean(surface, repaired(), np.full(len(meshes), 1 / len(meshes)), "polar", 1).reference
-            reference = template._moved(to_user(template, surface, mean))
+            reference = with_vertices(template, to_user(template, surface, mean))
         with stage(done / rounds, (done + 1) / rounds):
             for number, points in _registered(
                 reference, {number: meshes[number] for number in strangers}, executor, cache
@@ -64,15 +62,16 @@ def _registered(
     key = digest(reference)
     found = {number: cache.points(key, digest(mesh)) for number, mesh in meshes.items()}
     missing = [number for number, points in found.items() if points is None]
-    for task, (points, confidence) in each_result(
-        on_template, [(reference, meshes[n]) for n in missing], executor, "Matching"
-    ):
+    template = Prepared(reference)
+    shape = Shape(Body(template)) if missing else None
+    tasks = [(template, shape, meshes[number]) for number in missing]
+    for task, (points, confidence) in each_result(on_template, tasks, executor, "Matching"):
         mesh = meshes[missing[task]]
         found[missing[task]] = points
         cache.add_points(key, digest(mesh), points)
         if confidence < DOUBTFUL:
             message = (
-                f"{mesh._label} matches {reference._label} doubtfully. Leave it out if it is another kind of shape."
+                f"{label_of(mesh)} matches {template.label} doubtfully. Leave it out if it is another kind of shape."
             )
-            warnings.warn(message, SrnfWarning, stacklevel=5)
+            warn(message)
     return [(number, points) for number, points in found.items() if points is not None]

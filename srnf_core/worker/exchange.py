@@ -1,52 +1,58 @@
-"""The folder through which Blender and the worker talk. It needs numpy alone."""
+"""The private temporary folder through which Blender and the worker talk."""
 
-import json
+import os
+import pickle
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._storage import whole_file
-from .._types import Floats, Ints
+from ..support.public import PACKAGE
+from ..support.storage import whole_file
+from ..support.types import Floats
 
-Polygons = tuple[Ints, Ints]
+
+class Shelf(Sequence[Floats]):
+    """A list of arrays on disk, so that neither process holds all the frames of a job."""
+
+    def __init__(self, folder: Path) -> None:
+        self._stem, self._count = str(folder / os.urandom(6).hex()), 0
+
+    def append(self, array: Floats) -> None:
+        with whole_file(f"{self._stem}-{self._count}") as file:
+            np.save(file, array)
+        self._count += 1
+
+    def __len__(self) -> int:
+        return self._count
+
+    def __getitem__(self, index: int) -> Floats:  # type: ignore[override]
+        return np.load(f"{self._stem}-{range(self._count)[index]}")
+
+
+class _Reader(pickle.Unpickler):
+    def find_class(self, module: str, name: str) -> Any:
+        """The core has another name in each of the two processes."""
+        _, found, inside = module.rpartition("srnf_core")
+        return super().find_class(PACKAGE + inside if found else module, name)
 
 
 class Exchange:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def path(self, name: str) -> Path:
-        return self.folder / name
-
-    def has(self, name: str) -> bool:
-        return self.path(name).exists()
-
-    def put(self, name: str, array: Floats) -> None:
-        with whole_file(self.path(name)) as file:
-            np.save(file, array)
-
-    def get(self, name: str) -> Floats:
-        return np.load(self.path(name))
-
-    def optional(self, name: str) -> Floats | None:
-        return self.get(name) if self.has(name) else None
-
-    def put_bytes(self, name: str, data: bytes) -> None:
-        with whole_file(self.path(name)) as file:
-            file.write(data)
+    def shelf(self) -> Shelf:
+        return Shelf(self.folder)
 
     def tell(self, name: str, value: object) -> None:
-        self.put_bytes(name, json.dumps(value).encode())
+        with whole_file(self.folder / name) as file:
+            pickle.dump(value, file, protocol=4)
 
     def hear(self, name: str) -> Any:
         """What was told, or None if nothing was."""
         try:
-            return json.loads(self.path(name).read_bytes())
+            with open(self.folder / name, "rb") as file:
+                return _Reader(file).load()
         except OSError:
             return None
-
-    def put_mesh(self, tag: str, name: str, points: Floats, polygons: Polygons) -> None:
-        self.tell(f"{tag}.name", name)
-        for part, array in zip(("points", "sizes", "corners"), (points, *polygons), strict=True):
-            self.put(f"{tag}.{part}", array)

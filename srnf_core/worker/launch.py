@@ -1,8 +1,13 @@
-"""Run as a script by Blender's isolated Python: launch.py JOB_FOLDER PARENT_PID SEARCH_PATH..."""
+"""Run as a script by Blender's isolated Python: launch.py JOB_FOLDER PARENT_PID SEARCH_PATH...
+
+This is the only place that changes `sys.path`, and it starts the first thread. Both happen in the
+worker's own process, never in Blender's: an isolated Python sees neither the extension nor its
+wheels unless it is told where they are, and the thread ends the worker when Blender ends.
+"""
 
 import importlib
-import json
 import os
+import pickle
 import shutil
 import sys
 import threading
@@ -35,12 +40,8 @@ def _launch(folder: str, parent: str, *paths: str) -> None:
     try:
         import scipy.sparse.linalg  # noqa: F401
     except (ImportError, ValueError, AttributeError) as error:
-        problem = (
-            f"SciPy does not load ({error}). Extensions share their wheels, so another one may have brought a "
-            "SciPy that does not suit this Blender. Disable that extension, or install this one again."
-        )
-        with open(os.path.join(folder, "outcome"), "w", encoding="utf-8") as file:
-            json.dump({"error": problem}, file)
+        with open(os.path.join(folder, "no scipy"), "wb") as file:
+            pickle.dump(str(error), file)
         return
     importlib.import_module("srnf_core.worker.main").main(folder)
 

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import pytest
 
-import characters
-from installing import blender_with_extension, leave
-from staging import add_key, add_object
+from kit import characters
+from kit.installing import blender_with_extension, leave
+from kit.staging import add_key, add_object
 
 _folder = tempfile.TemporaryDirectory(prefix="srnf tést ", ignore_cleanup_errors=True)
 _blender = blender_with_extension(Path(_folder.name))

@@ -12,7 +12,8 @@ import numpy as np
 import pytest
 
 from blender_tools import addon, key_names, state
-from staging import add_object
+from kit.staging import add_object
+from released import missing
 
 ROOT = Path(__file__).parents[2]
 
@@ -42,7 +43,7 @@ def operator_lines():
 
 
 def test_the_operators_are_those_released(fixtures):
-    assert list(operator_lines()) == (fixtures / "operators.txt").read_text().splitlines()
+    assert not missing((fixtures / "operators.txt").read_text().splitlines(), list(operator_lines()))
 
 
 @pytest.mark.parametrize(
@@ -95,7 +96,7 @@ def test_a_linked_mesh_gives_but_cannot_take(keyed, twin, tmp_path):
 
 
 def after_start(monkeypatch, action):
-    worker = addon("process").Worker
+    worker = addon("backend").Worker
     start = worker.start
     monkeypatch.setattr(worker, "start", lambda self, *arguments: (start(self, *arguments), action(self)))
 
@@ -146,8 +147,8 @@ def test_an_object_that_changes_during_the_job(hound, twin, monkeypatch, change,
 
 def test_a_foreign_scipy_is_explained(hound, twin, tmp_path, monkeypatch):
     (tmp_path / "scipy.py").write_text("raise ImportError('built for another numpy')")
-    paths = addon("process")._search_paths()
-    monkeypatch.setattr(addon("process"), "_search_paths", lambda: [str(tmp_path), *paths])
+    paths = addon("backend")._search_paths()
+    monkeypatch.setattr(addon("backend"), "_search_paths", lambda: [str(tmp_path), *paths])
     refused("another one may have brought", target="Twin")
 
 
@@ -156,7 +157,7 @@ def test_the_worker_ends_when_its_parent_does(tmp_path):
     job = tmp_path / "job"
     job.mkdir()
     os.mkfifo(job / "request")  # reading it never ends
-    paths = addon("process")._search_paths()
+    paths = addon("backend")._search_paths()
     command = [sys.executable, f"{paths[0]}/srnf_core/worker/launch.py", str(job)]
     parent = (
         f"import os, subprocess, time; subprocess.Popen({command!r} + [str(os.getpid())] + {paths!r}); time.sleep(1)"

@@ -2,9 +2,9 @@ import bpy
 import numpy as np
 import pytest
 
-import real_files
 from blender_tools import offsets
-from staging import coordinates, shown
+from kit import real_files
+from kit.staging import coordinates, shown
 
 CHARACTERS = (
     "bird-animations bird-eagle fox-animations fox-dog fox-panda human-male human-zombie model-dragon model-spider"

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-import characters
 import srnf_core as srnf
-from primitives import ball, bent, capsule
+from kit import characters
+from kit.primitives import ball, bent, capsule
 
 
 @pytest.fixture
@@ -61,7 +61,7 @@ def two_kinds():
     """Four rods and four plates, each meshed differently and turned at random."""
     from scipy.spatial.transform import Rotation
 
-    from untidy import shuffled
+    from kit.untidy import shuffled
 
     meshes = []
     for number in range(8):

@@ -11,8 +11,8 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Euler
 
 sys.path.insert(0, ".")
-import characters
-from staging import add_key, add_object
+from kit import characters
+from kit.staging import add_key, add_object
 
 
 def addon(module):

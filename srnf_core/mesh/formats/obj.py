@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..._limits import check_mesh_size
-from ..._types import Floats
-from ..model import Mesh
+from ...support.limits import check_mesh_size
+from ...support.types import Floats
+from ..model import Mesh, polygons_of
 from ..polygons import Polygons
 from .text import encoded, lines_of, point_lines, points_of
 
@@ -30,5 +30,5 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
 
 
 def write(mesh: Mesh) -> bytes:
-    faces = ["f " + " ".join(str(corner + 1) for corner in row) for row in mesh._polygons.rows()]
+    faces = ["f " + " ".join(str(corner + 1) for corner in row) for row in polygons_of(mesh).rows()]
     return encoded(point_lines(mesh.vertices, "v ") + faces)

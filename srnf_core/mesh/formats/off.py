@@ -2,9 +2,9 @@
 
 import re
 
-from ..._limits import check_mesh_size
-from ..._types import Floats
-from ..model import Mesh
+from ...support.limits import check_mesh_size
+from ...support.types import Floats
+from ..model import Mesh, polygons_of
 from ..polygons import Polygons
 from .text import encoded, lines_of, point_lines, points_of
 
@@ -27,5 +27,5 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
 
 
 def write(mesh: Mesh) -> bytes:
-    faces = [" ".join(map(str, [len(row), *row])) for row in mesh._polygons.rows()]
+    faces = [" ".join(map(str, [len(row), *row])) for row in polygons_of(mesh).rows()]
     return encoded(["OFF", f"{len(mesh.vertices)} {len(faces)} 0", *point_lines(mesh.vertices), *faces])

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..._limits import check_mesh_size
-from ..._storage import decode
-from ..._types import Floats
-from ..model import Mesh
+from ...support.limits import check_mesh_size
+from ...support.storage import decode
+from ...support.types import Floats
+from ..model import Mesh, polygons_of
 from ..polygons import Polygons
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
@@ -102,7 +102,7 @@ def _column(runs: list[Floats], name: str) -> Polygons:
 
 
 def write(mesh: Mesh) -> bytes:
-    sizes, corners = mesh._polygons
+    sizes, corners = polygons_of(mesh)
     small = sizes.max() < 256
     header = (
         f"ply\nformat binary_little_endian 1.0\nelement vertex {len(mesh.vertices)}\n"

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ..._limits import check_mesh_size
-from ..._types import Floats
+from ...support.limits import check_mesh_size
+from ...support.types import Floats
 from ..geometry import area_normals, unit
 from ..model import Mesh
 from ..polygons import Polygons

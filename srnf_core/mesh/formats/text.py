@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ..._storage import decode
-from ..._types import Floats
+from ...support.storage import decode
+from ...support.types import Floats
 
 
 def lines_of(data: bytes) -> list[str]:

@@ -1,0 +1,28 @@
+"""Writes the cast as arrays, for the sections that run without Blender."""
+
+from argparse import Namespace
+
+import numpy as np
+
+from kit import cast
+from kit.characters import Array
+from kit.installing import leave
+
+
+def stored(options: Namespace, name: str) -> tuple[cast.Subject, Array]:
+    """A character, and for a person the three poses that its own rig gives."""
+    arrays = dict(np.load(options.out / "cast" / f"{name}.npz"))
+    return cast.Subject(*(arrays[name] for name in cast.Subject._fields)), arrays["poses"]
+
+
+def run(options: Namespace) -> None:
+    import bpy
+
+    (options.out / "cast").mkdir(exist_ok=True)
+    for name in f"{cast.PEOPLE} {cast.FOUR_LEGGED} {cast.DINOSAURS}".split():
+        bpy.ops.wm.read_homefile(use_empty=True)
+        subject = cast.subject_of(cast.bring_in(bpy, options.data, name))
+        poses = cast.poses(options.data).values() if name in cast.PEOPLE.split() else ()
+        posed = np.array([subject.skinned(subject.bone_moves(pose)) for pose in poses])
+        np.savez(options.out / "cast" / f"{name}.npz", poses=posed, **subject._asdict())
+    leave(0)

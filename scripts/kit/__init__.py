@@ -1,0 +1,1 @@
+"""What the commands, the benchmarks and the tests share."""

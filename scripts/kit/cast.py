@@ -1,0 +1,167 @@
+"""The cast of whole characters: in Blender as imported, and as arrays with their own rigs as the truth.
+
+Bones' names are used here to measure results. The product never reads them.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kit.staging import shown
+
+from .characters import Array
+
+PEOPLE = "casual king swat formal witch medieval knight mage female sintel sophia bunny valid-woman valid-man woman man"
+FOUR_LEGGED, DINOSAURS = "bull cow horse stag wolf", "stegosaurus triceratops trex velociraptor"
+_ROLES = {
+    "spine": "abdomen|spine|spine_01",
+    "head": "head",
+    "arm": "upperarm|arm",
+    "forearm": "lowerarm|forearm",
+    "hand": "wrist|hand",
+    "thigh": "upperleg|thigh|upleg",
+    "shin": "lowerleg|calf|leg",
+    "foot": "foot",
+}
+JOINTS = ["head", *(f"{role}.{side}" for role in ("arm", "forearm", "hand", "thigh", "shin") for side in "LR")]
+
+
+def bone_for(role: str, names: list[str]) -> int:
+    """The number of the bone that plays a role of poses.json, such as "arm.L"."""
+    kind, _, side = role.partition(".")
+    word = {"L": "left", "R": "right"}.get(side)
+    pattern = rf"{word}({_ROLES[kind]})|({_ROLES[kind]})[._]{side}" if side else _ROLES[kind]
+    return next(number for number, name in enumerate(names) if re.fullmatch(pattern, name, re.I))
+
+
+class Subject(NamedTuple):
+    """A character at rest in world space, with z up."""
+
+    points: Array
+    faces: Array
+    piece: Array  # each vertex's object
+    pieces: Array  # their names
+    weights: Array  # (n, bones)
+    joints: Array
+    parents: Array
+    bones: Array
+
+    @property
+    def height(self) -> float:
+        return float(np.ptp(self.points[:, 2]))
+
+    def bone(self, role: str) -> int:
+        return bone_for(role, self.bones.tolist())
+
+    def below(self, role: str) -> Array:
+        """Which bones move with this one."""
+        parents = self.parents
+        moved = np.arange(len(parents)) == self.bone(role)
+        for _ in parents:
+            moved |= moved[parents] & (parents >= 0)
+        return moved
+
+    def bone_moves(self, pose: dict[str, list[float]]) -> Array:
+        """(bones, 4, 4): from the rest to one of the poses, in world space."""
+        from mathutils import Euler, Vector
+
+        moves = np.tile(np.eye(4), (len(self.joints), 1, 1))
+
+        def joint(role: str) -> Array:
+            return (moves[self.bone(role)] @ [*self.joints[self.bone(role)], 1])[:3]
+
+        def turn(role: str, rotation: Any) -> None:
+            move = np.eye(4)
+            move[:3, :3] = np.array(rotation.to_matrix())
+            move[:3, 3] = joint(role) - move[:3, :3] @ joint(role)
+            moves[self.below(role)] = move @ moves[self.below(role)]
+
+        for side, way in (("L", 1), ("R", -1)):
+            for role, child in ((f"arm.{side}", f"forearm.{side}"), (f"forearm.{side}", f"hand.{side}")):
+                turn(role, Vector((joint(child) - joint(role)).tolist()).rotation_difference(Vector((way, 0, 0))))
+        for role in sorted(pose, key=lambda role: self.below(role).sum()):
+            turn(role, Euler(np.radians(pose[role]).tolist()))
+        return moves
+
+    def skinned(self, moves: Array) -> Array:
+        blended = (self.weights @ moves[:, :3].reshape(-1, 12)).reshape(-1, 3, 4)
+        return np.einsum("nij,nj->ni", blended[..., :3], self.points) + blended[..., 3]
+
+
+def poses(data: Path) -> dict[str, dict[str, list[float]]]:
+    return json.loads((data / "cast" / "poses.json").read_text())
+
+
+def bring_in(bpy: Any, data: Path, name: str, place: tuple[float, float, float] = (0, 0, 0)) -> Any:
+    """The imported character's armature, named after it. What it holds in its hands is hidden."""
+    before = set(bpy.data.objects)
+    bpy.ops.import_scene.gltf(filepath=str(next((data / "cast").glob(f"*/{name}.glb"))), loglevel=50)
+    new = set(bpy.data.objects) - before
+    for obj in new:
+        if obj.parent_bone.startswith("handslot"):
+            obj.hide_viewport = obj.hide_render = True
+        if obj.parent is None:
+            obj.location = np.add(obj.location, place)
+    rig = next(obj for obj in new if obj.type == "ARMATURE")
+    rig.name = f"{name} rig"
+    bpy.context.view_layer.update()
+    return rig
+
+
+def pieces_of(rig: Any) -> list[Any]:
+    meshes = (obj for obj in rig.children_recursive if obj.type == "MESH" and obj.visible_get())
+    return sorted(meshes, key=lambda obj: obj.name)
+
+
+def drawn(pieces: list[Any], frame: int | None = None) -> Array:
+    return np.concatenate([shown(obj, frame, world=True) for obj in pieces])
+
+
+def subject_of(rig: Any) -> Subject:
+    pieces, bones, position = pieces_of(rig), rig.data.bones, rig.data.pose_position
+    rig.data.pose_position = "REST"
+    points, sizes = drawn(pieces), [len(obj.data.vertices) for obj in pieces]
+    rig.data.pose_position = position
+    weights, faces = np.zeros((len(points), len(bones)), np.float32), []
+    for obj, first in zip(pieces, np.cumsum([0, *sizes]), strict=False):
+        faces += [first + np.array(triangle.vertices) for triangle in obj.data.loop_triangles]
+        if obj.parent_bone:
+            weights[first : first + len(obj.data.vertices), bones.find(obj.parent_bone)] = 1
+        numbers = [bones.find(group.name) for group in obj.vertex_groups]
+        for vertex in obj.data.vertices:
+            for member in vertex.groups:
+                weights[first + vertex.index, numbers[member.group]] += member.weight * (numbers[member.group] >= 0)
+    return Subject(
+        points,
+        np.array(faces),
+        np.repeat(np.arange(len(pieces)), sizes),
+        np.array([obj.name for obj in pieces]),
+        weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-9),
+        np.array([rig.matrix_world @ bone.head_local for bone in bones]),
+        np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
+        np.array([bone.name for bone in bones]),
+    )
+
+
+def strike(rig: Any, moves: Array) -> None:
+    """Pose the rig by each bone's move in world space, and stop its clips."""
+    from mathutils import Matrix
+
+    rig.animation_data_clear()
+    world = np.array(rig.matrix_world)
+    placed = {
+        bone.name: Matrix((np.linalg.inv(world) @ move @ world @ np.array(bone.matrix_local)).tolist())
+        for bone, move in zip(rig.data.bones, moves, strict=True)
+    }
+    for bone in rig.data.bones:
+        above = (
+            {"parent_matrix": placed[bone.parent.name], "parent_matrix_local": bone.parent.matrix_local}
+            if bone.parent
+            else {}
+        )
+        rig.pose.bones[bone.name].matrix_basis = bone.convert_local_to_pose(
+            placed[bone.name], bone.matrix_local, invert=True, **above
+        )

@@ -1,0 +1,86 @@
+"""Local Python environments under .venv, made on first use."""
+
+import ctypes.util
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[2]
+
+# Each Blender's Python, and the numpy that it ships.
+BLENDERS = {
+    "4.2": ("3.11", ["bpy==4.2.23", "numpy==1.24.3", "scipy==1.15.3"]),
+    "4.5": ("3.11", ["bpy==4.5.18", "numpy==1.26.4"]),
+    "5.2": ("3.13", ["bpy==5.2.6", "numpy==2.3.4"]),
+}
+EXTRAS = ["numpy", "scipy", "matplotlib", "pyshtools", "dask[distributed]", "scikit-learn"]
+_LINUX_LIBRARIES = {
+    "GL": "libgl1",
+    "SM": "libsm6",
+    "ICE": "libice6",
+    "X11": "libx11-6",
+    "Xext": "libxext6",
+    "Xfixes": "libxfixes3",
+    "Xi": "libxi6",
+    "Xrender": "libxrender1",
+    "xkbcommon": "libxkbcommon0",
+    "Xxf86vm": "libxxf86vm1",
+    "gomp": "libgomp1",
+    "EGL": "libegl1",
+    "EGL_mesa": "libegl-mesa0 libgl1-mesa-dri",
+}
+
+
+def find_python(version: str) -> str | None:
+    if sys.version.startswith(f"{version}."):
+        return sys.executable
+    pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
+    commands = [
+        [str(path)]
+        for path in (shutil.which(f"python{version}"), *pyenv.glob(f"versions/{version}.*/bin/python"))
+        if path
+    ]
+    for command in commands + ([["py", f"-{version}"]] if shutil.which("py") else []):
+        found = subprocess.run([*command, "-c", "import sys; print(sys.executable)"], capture_output=True, text=True)
+        if found.returncode == 0:
+            return found.stdout.strip()
+    return None
+
+
+def environment(name: str, packages: list[str], base: str = sys.executable) -> str:
+    """The path of the environment's Python."""
+    folder = ROOT / ".venv" / name
+    python, stamp = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python"), folder / "packages.txt"
+    if not stamp.exists() or stamp.read_text() != "\n".join(packages):
+        print(f"Setting up {folder}", flush=True)
+        subprocess.run([base, "-m", "venv", folder], check=True)
+        install = [str(python), "-m", "pip", "install", "--disable-pip-version-check", "--no-compile", *packages]
+        result = subprocess.run(install, capture_output=True, text=True)
+        if result.returncode:
+            sys.exit(f"pip could not install {' '.join(packages)}:\n{result.stderr[-3000:]}")
+        stamp.write_text("\n".join(packages))
+    return str(python)
+
+
+def blender_environment(version: str) -> str:
+    python_version, packages = BLENDERS[version]
+    base = find_python(python_version)
+    if base is None:
+        sys.exit(f"Blender {version} needs Python {python_version}. Install it, and put it on the PATH.")
+    _system_libraries()
+    return environment(f"blender-{version}", [*packages, "pytest"], base)
+
+
+def _system_libraries() -> None:
+    """Those that the bpy wheel links on Linux. Only root, as in a container, has them installed unasked."""
+    if sys.platform != "linux":
+        return
+    missing = " ".join(package for name, package in _LINUX_LIBRARIES.items() if not ctypes.util.find_library(name))
+    if missing and os.geteuid() == 0 and shutil.which("apt-get"):
+        print(f"Installing {missing}", flush=True)
+        subprocess.run(["apt-get", "update", "-qq"], check=True)
+        subprocess.run(["apt-get", "install", "-y", "-qq", *missing.split()], check=True, stdout=subprocess.DEVNULL)
+    elif missing:
+        print(f"Blender may need more system libraries. On Debian or Ubuntu: sudo apt-get install {missing}")

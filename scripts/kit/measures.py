@@ -1,0 +1,128 @@
+"""The measures that docs/benchmarks.md defines, for the benchmarks and the tests."""
+
+import time
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+from scipy.sparse.linalg import splu
+from scipy.spatial import cKDTree
+
+from kit.cast import Subject
+from kit.characters import Array
+from srnf_core import Correspondence, Mesh
+from srnf_core.api.correspondence import match_of
+from srnf_core.inversion.vertex_basis import mesh_srnf
+from srnf_core.mesh.geometry import diagonal, face_areas, fit_similarity, lengths, vertex_areas
+from srnf_core.mesh.operators import graph_laplacian
+from srnf_core.mesh.projection import surface_distances
+from srnf_core.mesh.topology import graph, half_edges, unique_edges
+
+
+def area(points: Array, faces: Array) -> float:
+    return float(face_areas(points, faces).sum())
+
+
+def aligned(points: Array, onto: Array) -> Array:
+    return fit_similarity(points, onto).rigid()(points)
+
+
+def area_ratio(frame: Array, a: Mesh, b: Mesh, time: float = 0.5) -> float:
+    return area(frame, a.faces) / ((1 - time) * area(a.vertices, a.faces) + time * area(b.vertices, a.faces))
+
+
+def edge_lengths(points: Array, faces: Array) -> Array:
+    edges = unique_edges(half_edges(faces))
+    return lengths(points[edges[:, 0]] - points[edges[:, 1]])
+
+
+def edge_error(frame: Array, a: Mesh, b: Mesh, time: float = 0.5) -> float:
+    """In percent."""
+    blended = (1 - time) * edge_lengths(a.vertices, a.faces) + time * edge_lengths(b.vertices, a.faces)
+    return float(100 * np.abs(edge_lengths(frame, a.faces) - blended).sum() / blended.sum())
+
+
+def misfit(frame: Array, a: Mesh, b: Mesh, time: float = 0.5) -> float:
+    line = (1 - time) * mesh_srnf(a.vertices, a.faces) + time * mesh_srnf(b.vertices, a.faces)
+    return float(np.sum((mesh_srnf(frame, a.faces) - line) ** 2) / area(a.vertices, a.faces))
+
+
+def pose_error(points: Array, expected: Array, rest: Array) -> float:
+    """In percent of the rest shape's diagonal."""
+    return float(100 * lengths(aligned(points, expected) - expected).mean() / diagonal(rest))
+
+
+def surface_gap(points: Array, faces: Array, other: Mesh) -> float:
+    """The mean distance between two surfaces, both ways, in percent of the second's diagonal."""
+    there, back = (
+        surface_distances(points, other.vertices, other.faces),
+        surface_distances(other.vertices, points, faces),
+    )
+    return float(50 * (there.mean() + back.mean()) / diagonal(other.vertices))
+
+
+def path_lengths(mesh: Mesh, starts: Array, ends: Array) -> Array:
+    """Along the surface, × 100 at unit area. Paths may cut across two edges, which straightens them."""
+    near = graph(unique_edges(half_edges(mesh.faces)), len(mesh.vertices))
+    rows, columns = (near @ near + near).nonzero()
+    chords = sparse.csr_matrix((lengths(mesh.vertices[rows] - mesh.vertices[columns]) + 1e-12, (rows, columns)))
+    return (
+        100
+        * csgraph.dijkstra(chords, indices=starts)[np.arange(len(starts)), ends]
+        / np.sqrt(area(mesh.vertices, mesh.faces))
+    )
+
+
+def match_error(match: Correspondence, own: Array, true: Array) -> float:
+    """`own` and `true` are vertices that correspond. A matched point counts as its face's nearest corner."""
+    return float(path_lengths(match.target, true, match_of(match).there.onto.nearest_vertices()[own]).mean())
+
+
+def nearest_vertices(points: Array, among: Array) -> Array:
+    return cKDTree(among).query(points)[1]
+
+
+def yardstick(mesh: Mesh, repeats: int = 3) -> float:
+    """Seconds."""
+    count = len(mesh.vertices)
+    matrix = (graph_laplacian(unique_edges(half_edges(mesh.faces)), count) + sparse.identity(count)).tocsc()
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        splu(matrix).solve(np.array(mesh.vertices))
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def limbs_right(source: Subject, target: Subject, landed: Array) -> bool:
+    """`landed` has, for each vertex of the source, one of the target."""
+    area, own, there = vertex_areas(source.points, source.faces), source.weights.argmax(1), target.weights.argmax(1)
+    limbs = {"head": "head", "forearm.L": "arm.L", "forearm.R": "arm.R", "shin.L": "thigh.L", "shin.R": "thigh.R"}
+    return all(
+        np.average(target.below(limb)[there[landed]], weights=area * source.below(end)[own]) > 0.5
+        for end, limb in limbs.items()
+    )
+
+
+def asymmetry(source: Array, matched: Array, target: Array) -> float:
+    """In percent of the target's height, over the vertices that have a twin across x = 0."""
+    mirror = np.array([-1, 1, 1])
+    apart, twin = cKDTree(source).query(source * mirror)
+    paired = apart < 0.004 * np.ptp(source[:, 2])
+    return float(100 * lengths(matched - matched[twin] * mirror)[paired].mean() / np.ptp(target[:, 2]))
+
+
+def opened_seam(subject: Subject, poses: Array) -> float:
+    """In percent of the height."""
+    first, second = cKDTree(subject.points).query_pairs(0.004 * subject.height, output_type="ndarray").T
+    apart = subject.piece[first] != subject.piece[second]
+    first, second = first[apart], second[apart]
+    alike = np.abs(subject.weights[first] - subject.weights[second]).sum(axis=1) < 0.2
+    first, second = first[alike], second[alike]
+    before = lengths(subject.points[first] - subject.points[second])
+    return float(100 * (lengths(poses[:, first] - poses[:, second]) - before).max(initial=0) / subject.height)
+
+
+def share_missed(moves: Array, true: Array) -> float:
+    """In percent."""
+    return float(100 * lengths(moves - true).sum() / lengths(true).sum())

@@ -1,0 +1,1 @@
+"""Blender data in and out: characters, their arrays, keys, curves, materials, armatures and saved pairs."""

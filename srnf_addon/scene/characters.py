@@ -1,0 +1,208 @@
+"""Characters: which meshes a name, a click or a selection stands for."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import bpy
+from bpy.types import Collection, Object
+
+from ...srnf_core.support.errors import SrnfError
+from .objects import CONVERTIBLE, ancestors, armature_of, check_readable, custom, deformers, mesh_of, selected, settings
+
+Root = Object | Collection
+_SHAPES = CONVERTIBLE | {"MESH"}
+PICKABLE = _SHAPES | {"ARMATURE", "EMPTY"}
+
+
+@dataclass(frozen=True)
+class Character:
+    root: Root  # what names it: a lone mesh, an armature, an empty or a collection
+    pieces: tuple[Object, ...]
+
+    @classmethod
+    def of(cls, root: Root) -> Character:
+        if isinstance(root, Object) and root.type in _SHAPES:
+            return cls(root, (root,))
+        return cls(root, tuple(obj for obj in members(root) if obj.visible_get() and not is_left_out(obj)))
+
+    @property
+    def name(self) -> str:
+        return self.root.name
+
+    @property
+    def alone(self) -> bool:
+        return self.pieces == (self.root,)
+
+    @property
+    def armature(self) -> Object | None:
+        """The one that moves most of its pieces."""
+        rigs = [rig for piece in self.pieces if (rig := armature_of(piece))]
+        return max(rigs, key=rigs.count) if rigs else None
+
+    @property
+    def anchor(self) -> Object:
+        """The object whose place and turn count as the character's."""
+        if isinstance(self.root, Object):
+            return self.root
+        return self.armature or [self.pieces[0], *ancestors(self.pieces[0])][-1]
+
+    def checked(self) -> Character:
+        root = self.root
+        if isinstance(root, Object) and root.type not in PICKABLE:
+            raise SrnfError(f"'{root.name}' is not a mesh. Pick a mesh, an armature, an empty or a collection.")
+        if isinstance(root, Object) and root.instance_collection and not self.pieces:
+            raise SrnfError(f"'{root.name}' only shows a collection. Use Object > Apply > Make Instances Real first.")
+        if not self.pieces:
+            remedy = (
+                "Show one, or stop leaving it out"
+                if members(root)
+                else "Pick something that holds a character's meshes"
+            )
+            raise SrnfError(f"'{root.name}' is empty: it has no visible mesh. {remedy}.")
+        for obj in (*self.pieces, *([self.armature] if self.armature and self.armature.users_scene else [])):
+            check_readable(obj)
+        return self
+
+
+def is_left_out(obj: Object) -> bool:
+    return bool(getattr(obj, "srnf_left_out", False))
+
+
+def members(root: Root) -> list[Object]:
+    """Every mesh that it deforms, parents or holds, hidden ones too; by name."""
+    everything = [obj for obj in bpy.data.objects if obj.users_scene]
+    if isinstance(root, Collection):
+        found = list(root.all_objects)
+    else:
+        found = [obj for obj in everything if any(root in (each, *ancestors(each)) for each in (obj, *deformers(obj)))]
+    widgets = {bone.custom_shape for obj in everything if obj.pose for bone in obj.pose.bones}
+    meshes = (obj for obj in found if obj.type == "MESH" and obj not in widgets and not is_arrival(obj))
+    return sorted(
+        (obj for obj in meshes if mesh_of(obj).polygons or obj.modifiers or obj.mode == "EDIT"),
+        key=lambda obj: obj.name,
+    )
+
+
+def is_arrival(obj: Object) -> bool:
+    """Whether it is a copy of a target's piece that a morph ends on."""
+    return ARRIVAL in custom(obj)
+
+
+ARRIVAL = "srnf_arrival"
+
+
+def _roots_above(obj: Object) -> list[Object]:
+    """What a click on it may stand for, the widest first."""
+    if obj.type not in _SHAPES:
+        return [obj]
+    if rig := armature_of(obj):
+        return [rig, obj]
+    return [*(each for each in ancestors(obj)[::-1] if each.type == "EMPTY" and obj.type == "MESH"), obj]
+
+
+def whole_characters(picks: Sequence[Root], apart_from: Character | None = None) -> list[Character]:
+    """The character of each pick. A root that all of several picks share is no character: they are its parts."""
+    chains: list[Sequence[Root]] = [_roots_above(pick) if isinstance(pick, Object) else [pick] for pick in picks]
+    others = [_roots_above(apart_from.pieces[0])] if apart_from and apart_from.pieces else []
+
+    def is_shared(root: Root) -> bool:
+        return (
+            any(root in chain for chain in others)
+            if others
+            else len(chains) > 1 and all(root in chain for chain in chains)
+        )
+
+    return [Character.of(next((root for root in chain if not is_shared(root)), chain[-1])) for chain in chains]
+
+
+def grouped(picks: Sequence[Object], *, whole: bool, apart_from: Character | None = None) -> list[Character]:
+    """The characters among some objects. Unless `whole`, only the picked meshes of one armature count as one."""
+    taken = apart_from.pieces if apart_from else ()
+    meshes = [obj for obj in picks if obj.type == "MESH" and obj not in taken and not is_arrival(obj)]
+    holders = [Character.of(obj) for obj in picks if obj.type in ("ARMATURE", "EMPTY")]
+    found = []
+    for mesh, character in zip(meshes, whole_characters(meshes, apart_from), strict=True):
+        together = tuple(piece for piece in character.pieces if piece in meshes)
+        if whole:
+            found.append(character)
+        else:
+            found.append(
+                Character(character.root, together) if armature_of(mesh) and len(together) > 1 else Character.of(mesh)
+            )
+    for holder in sorted(holders, key=lambda holder: len(holder.pieces)):
+        if holder.pieces and not {*taken, *meshes, *(obj for each in found for obj in each.pieces)} & set(
+            holder.pieces
+        ):
+            found.append(holder)
+    found = [each for each in dict.fromkeys(found) if each.pieces]
+    return sorted(found, key=lambda each: picks[0] not in (each.root, *each.pieces))
+
+
+def panel_pair(*, whole: bool) -> tuple[Character | None, Character | None]:
+    """The panel's source and target. The selection fills the empty ones: the last object picked is the target."""
+    source, target = (
+        getattr(settings(), f"{role}_collection")
+        or (obj if (obj := getattr(settings(), role)) and obj.users_scene else None)
+        for role in ("source", "target")
+    )
+    spare = [obj for obj in selected() if obj.type in PICKABLE and obj not in (source, target) and not is_arrival(obj)]
+    spare.sort(key=lambda obj: obj.type != "MESH" and not whole)
+    if target is None and len(spare) > (source is None):
+        target = spare.pop(0)
+    if source is None and spare:
+        # With several pieces of the target selected, the source is the first that belongs to another character.
+        strangers = [
+            obj
+            for obj in spare
+            if whole and isinstance(target, Object) and _roots_above(obj)[0] != _roots_above(target)[0]
+        ]
+        source = (strangers or spare)[0]
+    picks = [pick for pick in (source, target) if pick]
+    found = iter(whole_characters(picks) if whole else map(Character.of, picks))
+    return next(found) if source else None, next(found) if target else None
+
+
+def named(name: str, role: str) -> Root:
+    root = bpy.data.objects.get(name) or bpy.data.collections.get(name)
+    if root is None:
+        raise SrnfError(f"There is no object '{name}', and no such collection. Check the name of the {role}.")
+    return root
+
+
+def find(name: str, role: str, *, whole: bool = False) -> Character:
+    """The named character, or with no name the panel's "source" or "target"."""
+    character = Character.of(named(name, role)) if name else panel_pair(whole=whole)[role == "target"]
+    if character is None:
+        raise SrnfError(f"There is no {role}. Select two characters, or pick one in the panel.")
+    return character.checked()
+
+
+def check_apart(source: Character, target: Character) -> None:
+    if shared := [piece for piece in source.pieces if piece in target.pieces]:
+        name = source.name if source.root == target.root else shared[0].name
+        raise SrnfError(f"'{name}' is both the source and the target. Pick two characters that share no piece.")
+
+
+def find_pair(source_name: str, target_name: str, *, whole: bool = False) -> tuple[Character, Character]:
+    source, target = find(source_name, "source", whole=whole), find(target_name, "target", whole=whole)
+    check_apart(source, target)
+    return source, target
+
+
+class Remembered:
+    """Undo kills references and names change, so a character is looked up anew after a wait."""
+
+    def __init__(self, character: Character) -> None:
+        self._blocks = [(block.session_uid, block.name) for block in (character.root, *character.pieces)]
+
+    def again(self) -> Character:
+        living: dict[int, Any] = {obj.session_uid: obj for obj in bpy.data.objects if obj.users_scene}
+        living |= {collection.session_uid: collection for collection in bpy.data.collections}
+        for uid, name in self._blocks:
+            if uid not in living:
+                raise SrnfError(f"'{name}' was deleted while the job ran. Undo that, and run the job again.")
+        root, *pieces = (living[uid] for uid, _ in self._blocks)
+        return Character(root, tuple(pieces)).checked()

@@ -1,0 +1,157 @@
+"""F-curves, drivers and the actions that hold them, in Blender with and without action slots."""
+
+from collections.abc import Container, Iterable, Sequence
+from contextlib import suppress
+from typing import Any, cast
+
+import bpy
+import numpy as np
+from bpy.types import ID, Action, FCurve, ShapeKey
+
+from ...srnf_core.support.types import Floats
+
+# Slots, and the collections that hold curves, have other types in each Blender.
+Slot = Any
+Curves = Any
+
+_POINT_FIELDS = "co interpolation easing back amplitude period type".split()
+_POINT_FIELDS += "handle_left_type handle_right_type handle_left handle_right".split()
+_LINEAR = 1  # the number of that interpolation
+
+
+def slot_of(player: bpy.types.AnimData | bpy.types.NlaStrip) -> Slot:
+    return getattr(player, "action_slot", None)
+
+
+def curves_in(action: Action | None, slot: Slot) -> Curves | None:
+    if action is None or "action_slot" not in bpy.types.AnimData.bl_rna.properties:
+        return action.fcurves if action else None
+    strips = [strip for layer in action.layers for strip in layer.strips] if slot else []  # type: ignore[attr-defined]
+    return next((bag.fcurves for strip in strips if (bag := strip.channelbag(slot))), None)
+
+
+def animation_of(block: ID) -> bpy.types.AnimData | None:
+    return getattr(block, "animation_data", None)
+
+
+def active(block: ID) -> Curves | None:
+    data = animation_of(block)
+    return curves_in(data.action, slot_of(data)) if data else None
+
+
+def tracks(block: ID) -> list[bpy.types.NlaTrack]:
+    data = animation_of(block)
+    return list(data.nla_tracks) if data else []
+
+
+def flattened(strips: Iterable[bpy.types.NlaStrip]) -> list[bpy.types.NlaStrip]:
+    return [each for strip in strips for each in (flattened(strip.strips) if strip.type == "META" else [strip])]
+
+
+def all_played(block: ID) -> list[FCurve]:
+    """The curves of its action and of its NLA strips."""
+    strips = flattened(strip for track in tracks(block) for strip in track.strips)
+    return [
+        curve
+        for held in (active(block), *(curves_in(strip.action, slot_of(strip)) for strip in strips))
+        for curve in held or ()
+    ]
+
+
+def new_action(name: str, block: ID) -> tuple[Action, Slot, Curves]:
+    action: Any = bpy.data.actions.new(name)
+    if "action_slot" not in bpy.types.AnimData.bl_rna.properties:
+        action.id_root = block.id_type
+        return action, None, action.fcurves
+    slot = action.slots.new(block.id_type, block.name)
+    return action, slot, action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True).fcurves
+
+
+def play(player: bpy.types.AnimData | bpy.types.NlaStrip, action: Action | None, slot: Slot) -> None:
+    player.action = action
+    if slot:
+        player.action_slot = slot  # type: ignore[union-attr]
+
+
+def driver_of(block: ID, path: str) -> FCurve | None:
+    data = animation_of(block)
+    return data.drivers.find(path) if data else None
+
+
+def is_animated(key: ShapeKey) -> bool:
+    path = key.path_from_id("value")
+    return bool(driver_of(key.id_data, path)) or any(curve.data_path == path for curve in all_played(key.id_data))
+
+
+def draw(curve: FCurve, xs: Sequence[float] | Floats, ys: Sequence[float] | Floats) -> None:
+    """Straight lines through these points."""
+    curve.keyframe_points.add(len(xs))
+    curve.keyframe_points.foreach_set("co", np.column_stack([xs, ys]).astype(np.float32).ravel())
+    curve.keyframe_points.foreach_set("interpolation", np.full(len(xs), _LINEAR, np.int32))
+    curve.extrapolation = "CONSTANT"
+    curve.update()
+
+
+def drive(driven: bpy.types.bpy_struct, name: str, owner: ID, path: str) -> FCurve:
+    """Make one property follow another. No Python runs, so it needs neither the add-on nor auto-run."""
+    curve = cast(FCurve, driven.driver_add(name))
+    curve.keyframe_points.clear()
+    for modifier in list(curve.modifiers):
+        curve.modifiers.remove(modifier)
+    curve.driver.type = "AVERAGE"
+    target = curve.driver.variables.new().targets[0]
+    target.id_type = owner.id_type  # type: ignore[assignment]
+    target.id, target.data_path = owner, path
+    return curve
+
+
+def copy_fields(original: Any, twin: Any, skip: Container[str] = ()) -> None:
+    """Twice, since one setting may bound another, as an end does its start."""
+    for prop in 2 * [
+        prop for prop in original.bl_rna.properties if not prop.is_readonly and prop.identifier not in skip
+    ]:
+        with suppress(AttributeError, TypeError, ValueError, RuntimeError):
+            setattr(twin, prop.identifier, getattr(original, prop.identifier))
+
+
+def copy_modifiers(original: FCurve | bpy.types.NlaStrip, twin: FCurve | bpy.types.NlaStrip) -> None:
+    for modifier in original.modifiers:
+        made: Any = twin.modifiers.new(modifier.type)  # type: ignore[union-attr]
+        copy_fields(modifier, made)
+        for point in getattr(modifier, "control_points", ()):
+            copy_fields(point, made.control_points.add(point.frame))
+
+
+def copy_curve(curve: FCurve, twin: FCurve) -> None:
+    if curve.sampled_points:
+        draw(twin, *np.array([point.co for point in curve.sampled_points]).T)
+    twin.extrapolation, twin.mute, twin.auto_smoothing = curve.extrapolation, curve.mute, curve.auto_smoothing
+    twin.keyframe_points.add(len(curve.keyframe_points))
+    for point, made in zip(curve.keyframe_points, twin.keyframe_points, strict=False):
+        for name in _POINT_FIELDS:
+            setattr(made, name, getattr(point, name))
+    copy_modifiers(curve, twin)
+    twin.update()
+
+
+def summary(held: Curves | None) -> list[object]:
+    """Equal for two sets of curves that play alike."""
+
+    def fields(modifier: Any) -> list[str]:
+        names = [prop.identifier for prop in modifier.bl_rna.properties if prop.type in ("FLOAT", "INT", "ENUM")]
+        return [str(np.array(getattr(modifier, name))) for name in names]
+
+    def points(curve: FCurve) -> list[object]:
+        drawn = [(*point.co, point.interpolation) for point in curve.keyframe_points]
+        handles = [
+            (*point.handle_left, *point.handle_right)
+            for point in curve.keyframe_points
+            if "FREE" in point.handle_left_type or "ALIGNED" in point.handle_left_type
+        ]
+        return [*(drawn or [(*point.co, "LINEAR") for point in curve.sampled_points]), *handles]
+
+    ordered = sorted(held or (), key=lambda curve: (curve.data_path, curve.array_index))
+    return [
+        (curve.data_path, curve.mute, curve.extrapolation, points(curve), list(map(fields, curve.modifiers)))
+        for curve in ordered
+    ]

@@ -1,0 +1,223 @@
+"""A character as one mesh in world space, and the way back to its pieces."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+from bpy.types import Armature, Object, ShapeKey
+
+from ...srnf_core.mesh.geometry import diagonal
+from ...srnf_core.mesh.polygons import Polygons
+from ...srnf_core.mesh.skeleton import Skeleton
+from ...srnf_core.support.errors import SrnfError
+from ...srnf_core.support.limits import check_job_size
+from ...srnf_core.support.types import Floats
+from ...srnf_core.worker.exchange import Shelf
+from ...srnf_core.worker.job import Figure
+from . import reading
+from .characters import Character, Remembered
+from .curves import is_animated
+from .frames import keeping_the_frame, stepping
+from .objects import ancestors, deformers, mesh_of, shape_key, shape_keys
+
+_STILL = 2e-6  # of the character's size: a key that moves a piece less is left off it
+_STRONGEST = 8  # bones a vertex
+
+
+def moved(matrix: Floats, points: Floats) -> Floats:
+    return points @ matrix[:3, :3].T + matrix[:3, 3]
+
+
+def carrying_bone(obj: Object) -> tuple[Object, str] | None:
+    """The armature and the bone that it hangs on, itself or through its parents."""
+    for each in (obj, *ancestors(obj)):
+        if (
+            each.parent
+            and each.parent_type == "BONE"
+            and each.parent.pose
+            and each.parent_bone in each.parent.pose.bones
+        ):
+            return each.parent, each.parent_bone
+    return None
+
+
+def _rest_matrix(piece: Object, character: Character) -> Floats:
+    """Where the piece stands with the bones at rest."""
+    matrix = reading.world_matrix(piece)
+    if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 3:
+        raise SrnfError(f"'{piece.name}' has a scale of zero. Give it a scale on each axis.")
+    carrier = None if character.alone else carrying_bone(piece)
+    if carrier is None:
+        return matrix
+    rig, bone = reading.world_matrix(carrier[0]), reading.evaluated(carrier[0]).pose.bones[carrier[1]]
+    return rig @ np.array(bone.bone.matrix_local) @ np.linalg.pinv(rig @ np.array(bone.matrix)) @ matrix
+
+
+def twins(first: Character, second: Character) -> bool:
+    """Whether they have the same faces, piece by piece."""
+    return len(first.pieces) == len(second.pieces) and all(map(reading.same_faces, first.pieces, second.pieces))
+
+
+class Layout:
+    """Which of a figure's vertices belong to each piece, and where the pieces stood. It outlasts an undo."""
+
+    def __init__(self, character: Character, rests: Sequence[reading.Arrays]) -> None:
+        self.matrices = [_rest_matrix(piece, character) for piece in character.pieces]
+        self.anchor = reading.world_matrix(character.anchor)
+        self.starts = np.cumsum([0, *(len(rest.points) for rest in rests)])
+        self._remembered, self._prints = Remembered(character), list(map(reading.fingerprint, character.pieces))
+        sizes = np.concatenate([rest.polygons.sizes for rest in rests])
+        corners = np.concatenate(
+            [rest.polygons.corners + start for rest, start in zip(rests, self.starts, strict=False)]
+        )
+        points = self.joined([rest.points for rest in rests])
+        self.figure = Figure(character.name, points, Polygons(sizes, corners), self.anchor[:3, 3])
+
+    @classmethod
+    def of_bases(cls, character: Character) -> "Layout":
+        """On the vertices that take keys."""
+        return cls(character, [reading.basis(piece) for piece in character.pieces])
+
+    def joined(self, points: Sequence[Floats]) -> Floats:
+        with np.errstate(invalid="ignore"):
+            return np.concatenate([moved(matrix, own) for matrix, own in zip(self.matrices, points, strict=True)])
+
+    def split(self, values: Floats) -> list[Floats]:
+        return np.split(values, self.starts[1:-1])
+
+    def local(self, offsets: Floats) -> list[Floats]:
+        """Offsets in the world, in each piece's own space."""
+        inverses = (np.linalg.inv(matrix[:3, :3]).T.astype(np.float32) for matrix in self.matrices)
+        return [own @ inverse for own, inverse in zip(self.split(offsets), inverses, strict=True)]
+
+    def moving(self, offsets: Floats) -> list[Floats | None]:
+        """The same, with None for a piece that stays still. A lone mesh always gets its key."""
+        least = _STILL * self._size if len(self.matrices) > 1 else -1
+        moves = [np.abs(own).max(initial=0) > least for own in self.split(offsets)]
+        return [own if move else None for own, move in zip(self.local(offsets), moves, strict=True)]
+
+    @cached_property
+    def _size(self) -> float:
+        return diagonal(self.figure.points)
+
+    def again(self) -> Character:
+        character = self._remembered.again()
+        for piece, before in zip(character.pieces, self._prints, strict=True):
+            if reading.fingerprint(piece) != before:
+                raise SrnfError(f"'{piece.name}' was edited while the job ran. Run the job again.")
+        return character
+
+
+class Reading:
+    """A character at rest and as it stands, on the faces that its modifiers leave."""
+
+    def __init__(self, character: Character, *, subdivided: bool = True) -> None:
+        self.character = character
+        self.readers = [
+            reading.Reader(piece, frozenset() if subdivided else reading.SUBDIVIDING) for piece in character.pieces
+        ]
+        self.layout = Layout(character, [reader.rest for reader in self.readers])
+
+    @contextmanager
+    def watching(self) -> Iterator[Callable[[], Floats]]:
+        """Gives a function for its vertices as they are drawn, to be called on any frame."""
+        with ExitStack() as stack:
+            shown = [(reader, stack.enter_context(reader.posed())) for reader in self.readers]
+            yield lambda: np.concatenate(
+                [moved(reading.world_matrix(obj), reader.points_of(obj)) for reader, obj in shown]
+            )
+
+    def now(self) -> Floats:
+        with self.watching() as drawn, np.errstate(invalid="ignore"):
+            return drawn()
+
+    def with_key(self, name: str) -> Generator[None, None, Floats]:
+        """At rest, with one key at 1 on every piece that has it."""
+        shapes = []
+        for reader in self.readers:
+            key = shape_key(reader.obj, name)
+            shapes.append(
+                reader.shaped(reader.base.points + (yield from reading.key_moves(reader.obj, key)))
+                if key
+                else reader.rest.points
+            )
+        return self.layout.joined(shapes)
+
+
+def read_animation(
+    poses: Shelf, source: Character, frames: Sequence[int], *, subdivided: bool
+) -> Generator[None, None, Reading]:
+    """Fills `poses`. The character's own travel counts too, from where it stands on the first frame."""
+    with keeping_the_frame(), ExitStack() as stack:
+        for number in stepping(frames):
+            if number == 0:
+                read = Reading(source, subdivided=subdivided)
+                check_job_size(f"'{source.name}'", len(frames), len(read.layout.figure.points))
+                drawn = stack.enter_context(read.watching())
+            poses.append(drawn())
+            yield
+    return read
+
+
+def key_names(character: Character) -> list[str]:
+    return list(dict.fromkeys(key.name for piece in character.pieces for key in shape_keys(piece)))
+
+
+def first_key(character: Character, name: str) -> ShapeKey:
+    """Keys of one name on several pieces are one key, and this one speaks for them."""
+    found = [key for piece in character.pieces if (key := shape_key(piece, name))]
+    if not found:
+        raise SrnfError(f"'{character.name}' has no shape key '{name}' other than its basis. Pick one of its keys.")
+    return max(found, key=lambda key: (is_animated(key), key.value != 0))
+
+
+def weights_in(character: Character, group: str) -> Generator[None, None, Floats]:
+    if not any(group in piece.vertex_groups for piece in character.pieces):
+        raise SrnfError(f"'{character.name}' has no vertex group '{group}'. Pick one of its groups.")
+    weights = []
+    for piece in character.pieces:
+        weights.append((yield from reading.group_weights(piece, group)))
+    return np.concatenate(weights)
+
+
+def add_skeleton(
+    character: Character, layout: Layout, readers: Sequence[reading.Reader] = ()
+) -> Generator[None, None, None]:
+    """Gives the figure its armature's joints and weights, if it has any. `readers` are those that it was read by."""
+    rig = character.armature
+    if rig is None:
+        return
+    bones, tables = cast(Armature, rig.data).bones, [np.empty((0, 3))]
+    for number, piece in enumerate(character.pieces):
+        start, end = layout.starts[number : number + 2]
+        if rig in deformers(piece) and piece.type == "MESH":
+            if readers and readers[number].rebuilt:
+                with readers[number].posed() as shown:
+                    rows = finished(reading.memberships(reading.drawn_mesh(shown)))
+            else:
+                rows = yield from reading.memberships(mesh_of(piece))
+            numbers = [
+                bones.find(each.name) if each.name in bones and bones[each.name].use_deform else -1
+                for each in piece.vertex_groups
+            ]
+            rows[:, 1] = np.array([*numbers, -1])[np.minimum(rows[:, 1].astype(int), len(numbers))]
+            tables.append(rows[(rows[:, 1] >= 0) & (rows[:, 2] > 0)] + [start, 0, 0])
+        elif (carrier := carrying_bone(piece)) and carrier[0] == rig:
+            tables.append(
+                np.column_stack([np.arange(start, end), np.full((end - start, 2), [bones.find(carrier[1]), 1])])
+            )
+    if len(rows := np.concatenate(tables)):
+        joints = moved(reading.world_matrix(rig), reading.column(bones, "head_local", np.float32, 3))
+        parents = np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones])
+        layout.figure.skeleton = Skeleton.from_rows(joints, parents, rows, layout.starts[-1], _STRONGEST)
+
+
+def finished(steps: Generator[None, None, Floats]) -> Floats:
+    """Without pausing: a drawn mesh does not outlast a redraw."""
+    try:
+        while True:
+            next(steps)
+    except StopIteration as end:
+        return end.value

@@ -1,0 +1,165 @@
+"""The animation of our shape keys. It lives in actions of our own, so that the artist's are never written to."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import cast
+
+import bpy
+import numpy as np
+from bpy.types import Action, Key, ShapeKey
+
+from ...srnf_core.support.types import Floats
+from . import curves
+from .frames import curve_times
+from .objects import custom, scene, view_layer
+
+_OURS, _EARLIER, _EARLIER_SLOT = "srnf_keys", "srnf_earlier_action", "srnf_earlier_slot"
+_STRIP_PLACE = {
+    "name",
+    "action",
+    "action_slot",
+    "action_slot_handle",
+    "last_slot_identifier",
+    "frame_start_ui",
+    "frame_end_ui",
+    "frame_start_raw",
+    "frame_end_raw",
+    "frame_start",
+    "frame_end",
+}
+
+
+def _is_ours(action: Action | None) -> bool:
+    return action is not None and _OURS in custom(action) and not action.library
+
+
+def own_curves(block: Key) -> curves.Curves:
+    """Those of our action on these keys. It starts as a copy of the curves that they played."""
+    data = block.animation_data or block.animation_data_create()
+    earlier, earlier_slot, played = data.action, curves.slot_of(data), curves.active(block)
+    if earlier and _is_ours(earlier) and earlier.users - earlier.use_fake_user == 1 and played is not None:
+        return played
+    action, slot, held = curves.new_action(f"{block.user.name} Keys", block)
+    action[_OURS] = True
+    for curve in played or ():
+        curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
+    if earlier and _is_ours(earlier):
+        action.id_properties_ensure().update(earlier.id_properties_ensure())  # type: ignore[union-attr]
+    elif earlier:
+        action[_EARLIER], action[_EARLIER_SLOT] = earlier, earlier_slot.handle if earlier_slot else 0
+    curves.play(data, action, slot)
+    return held
+
+
+def keyframe(key: ShapeKey, frames: Floats, values: Floats) -> None:
+    curves.draw(own_curves(cast(Key, key.id_data)).new(key.path_from_id("value")), curve_times(frames), values)
+    key.value = float(np.interp(scene().frame_current_final, curve_times(frames), values))
+
+
+def clear(key: ShapeKey) -> None:
+    """Remove the key's curve and driver, and its curves in the NLA strips that we made."""
+    block, path = cast(Key, key.id_data), key.path_from_id("value")
+    if (played := curves.active(block)) is not None and played.find(path):
+        held = own_curves(block)
+        held.remove(held.find(path))
+    if driver := curves.driver_of(block, path):
+        block.animation_data.drivers.remove(driver)
+    for track in curves.tracks(block):
+        for strip in [strip for strip in track.strips if _is_ours(strip.action)]:
+            held, action = curves.curves_in(strip.action, curves.slot_of(strip)), strip.action
+            if held is not None and (curve := held.find(path)):
+                held.remove(curve)
+            if not held:
+                track.strips.remove(strip)
+                if not track.strips:
+                    block.animation_data.nla_tracks.remove(track)
+                if action.users == 0:
+                    bpy.data.actions.remove(action)
+
+
+def hand_back(block: Key) -> None:
+    """The keys play the artist's action again, unless the artist has since worked in ours."""
+    data = block.animation_data
+    if data and (action := data.action) and not action.library:
+        earlier = action.get(_EARLIER)
+        slot = next((each for each in getattr(earlier, "slots", ()) if each.handle == action.get(_EARLIER_SLOT)), None)
+        # The first release wrote into whichever action the keys played, and made one without our mark.
+        if (_is_ours(action) or _is_bare(action)) and curves.summary(curves.active(block)) == curves.summary(
+            curves.curves_in(earlier, slot)
+        ):
+            values = [key.value for key in block.key_blocks]
+            curves.play(data, earlier, slot)
+            if action.users == 0:
+                bpy.data.actions.remove(action)
+            view_layer().update()
+            block.key_blocks.foreach_set("value", values)
+    if data and not (data.action or data.drivers or data.nla_tracks):
+        block.animation_data_clear()
+
+
+def _is_bare(action: Action) -> bool:
+    return not any(curves.curves_in(action, slot) for slot in getattr(action, "slots", [None]))
+
+
+def copy_animation(pairs: Sequence[tuple[ShapeKey, ShapeKey]], siblings: Mapping[str, ShapeKey]) -> None:
+    """The keyframes, NLA strips and drivers of some keys, onto the keys of one piece.
+
+    A driver that reads one of the source's keys then reads its `siblings` entry, so correctives fire.
+    """
+    for source in {cast(Key, original.id_data) for original, _ in pairs}:
+        paths = {old.path_from_id("value"): new.path_from_id("value") for old, new in pairs if old.id_data == source}
+        block, data = cast(Key, pairs[0][1].id_data), source.animation_data
+        if data is None:
+            continue
+        # In tweak mode the action is one strip's, which is copied below.
+        played = None if data.use_tweak_mode else curves.active(source)
+        if any(curve.data_path in paths for curve in played or ()):
+            _copy_curves(played, own_curves(block), paths)
+        for track in data.nla_tracks:
+            _copy_track(track, block, paths)
+        for driver in [driver for driver in data.drivers if driver.data_path in paths]:
+            twin = (block.animation_data or block.animation_data_create()).drivers.from_existing(src_driver=driver)
+            twin.data_path = paths[driver.data_path]
+            for variable in twin.driver.variables:
+                if variable.type == "SINGLE_PROP":
+                    _read_sibling(variable.targets[0], source, siblings)
+
+
+def _copy_curves(played: curves.Curves | None, held: curves.Curves, paths: Mapping[str, str]) -> None:
+    for curve in played or ():
+        if curve.data_path in paths:
+            curves.copy_curve(curve, held.new(paths[curve.data_path]))
+
+
+def _copy_track(track: bpy.types.NlaTrack, block: Key, paths: Mapping[str, str]) -> None:
+    twin = None
+    for strip in curves.flattened(track.strips):
+        played = curves.curves_in(strip.action, curves.slot_of(strip))
+        if not any(curve.data_path in paths for curve in played or ()):
+            continue
+        if twin is None:
+            twin = (block.animation_data or block.animation_data_create()).nla_tracks.new()
+            twin.name, twin.mute = track.name, track.mute
+        action, slot, held = curves.new_action(f"{strip.action.name} on {block.user.name}", block)
+        action[_OURS] = True
+        _copy_curves(played, held, paths)
+        # Made past the end of the track, so that it never overlaps a neighbour while it is set up.
+        made = twin.strips.new(strip.name, int(strip.frame_end) + 1, action)
+        curves.play(made, action, slot)
+        curves.copy_fields(strip, made, _STRIP_PLACE)
+        made.frame_start_raw, made.frame_end_raw = strip.frame_start, strip.frame_end
+        made.blend_in, made.blend_out = strip.blend_in, strip.blend_out
+        curves.copy_modifiers(strip, made)
+        for curve in strip.fcurves:
+            if own := made.fcurves.find(curve.data_path):
+                own.keyframe_points.clear()
+                curves.copy_curve(curve, own)
+
+
+def _read_sibling(target: bpy.types.DriverTarget, source: Key, siblings: Mapping[str, ShapeKey]) -> None:
+    with suppress(ValueError, AttributeError):
+        owner, _, name = target.data_path.rpartition(".")
+        read = target.id.path_resolve(owner)
+        if isinstance(read, ShapeKey) and read.id_data == source and read.name in siblings:
+            target.id_type = "KEY"
+            target.id, target.data_path = siblings[read.name].id_data, siblings[read.name].path_from_id(name)

@@ -1,0 +1,114 @@
+"""Single objects: their typed data, and whether a job can use them."""
+
+from typing import Any, cast
+
+import bpy
+from bpy.types import ID, Key, Object, Scene, ShapeKey
+
+from ...srnf_core.support.errors import SrnfError
+
+_COPYING_MODIFIERS = {"MIRROR", "ARRAY", "SCREW", "SKIN"}
+CONVERTIBLE = frozenset({"FONT", "CURVE", "SURFACE", "META"})  # drawn as meshes, so a morph can end on them
+
+
+def scene() -> Scene:
+    return cast(Scene, bpy.context.scene)
+
+
+def view_layer() -> bpy.types.ViewLayer:
+    return cast(bpy.types.ViewLayer, bpy.context.view_layer)
+
+
+def settings() -> Any:
+    """The panel's, which Blender adds to the scene at run time."""
+    return scene().srnf  # type: ignore[attr-defined]
+
+
+def custom(block: ID) -> dict[str, Any]:
+    """The data-block itself, as the mapping of custom properties that its stub does not declare."""
+    return cast(dict[str, Any], block)
+
+
+def mesh_of(obj: Object) -> bpy.types.Mesh:
+    return cast(bpy.types.Mesh, obj.data)
+
+
+def key_block(obj: Object) -> Key | None:
+    return mesh_of(obj).shape_keys if obj.type == "MESH" else None
+
+
+def shape_keys(obj: Object) -> list[ShapeKey]:
+    """All but the basis."""
+    block = key_block(obj)
+    return list(block.key_blocks)[1:] if block else []
+
+
+def shape_key(obj: Object, name: str) -> ShapeKey | None:
+    block = key_block(obj)
+    key = block.key_blocks.get(name) if block else None
+    return key if block and key != block.reference_key else None
+
+
+def selected() -> list[Object]:
+    """The active one first."""
+    objects = view_layer().objects
+    return sorted((obj for obj in objects.selected if obj), key=lambda obj: (obj != objects.active, obj.name))
+
+
+def ancestors(obj: Object) -> list[Object]:
+    """The nearest first."""
+    return [obj.parent, *ancestors(obj.parent)] if obj.parent else []
+
+
+def deformers(obj: Object) -> list[Object]:
+    """The armatures that deform it."""
+    modifiers = [modifier for modifier in obj.modifiers if isinstance(modifier, bpy.types.ArmatureModifier)]
+    rigs = [modifier.object for modifier in modifiers if modifier.object]
+    return rigs + ([obj.parent] if obj.parent and obj.parent_type == "ARMATURE" else [])
+
+
+def armature_of(obj: Object) -> Object | None:
+    """The one that deforms it, or else the nearest above it."""
+    return next((each for each in (*deformers(obj), *ancestors(obj)) if each.type == "ARMATURE"), None)
+
+
+def check_readable(obj: Object) -> None:
+    if getattr(obj.data, "is_editmode", False):
+        raise SrnfError(f"'{obj.name}' is in Edit Mode. Switch to Object Mode first.")
+    if not obj.users_scene:
+        raise SrnfError(f"'{obj.name}' is in no scene. Link it to one of the scene's collections.")
+
+
+def check_local(obj: Object) -> None:
+    if any(block and (block.library or block.override_library) for block in (obj, obj.data)):
+        raise SrnfError(
+            f"'{obj.name}' is linked from another file, so changes to it would not be saved. "
+            "Use Object > Relations > Make Local on the object and its data."
+        )
+
+
+def check_not_tweaked(block: Object | Key | None, name: str) -> None:
+    if block and block.animation_data and block.animation_data.use_tweak_mode:
+        raise SrnfError(
+            f"An NLA strip of '{name}' is being tweaked. Leave tweak mode first, with Tab in the NLA editor."
+        )
+
+
+def check_editable(obj: Object) -> None:
+    """For writing something that has a value at each of its vertices."""
+    if obj.type != "MESH":
+        raise SrnfError(f"'{obj.name}' is not a mesh. Pick a mesh, or use Object > Convert > Mesh.")
+    check_local(obj)
+    check_not_tweaked(key_block(obj), obj.name)
+    for modifier in obj.modifiers:
+        if modifier.type in _COPYING_MODIFIERS and modifier.show_viewport:
+            raise SrnfError(
+                f"'{obj.name}' has the {modifier.type.title()} modifier '{modifier.name}', and shape keys "
+                "cannot move what that adds. Apply the modifier first."
+            )
+
+
+def check_takes_keys(obj: Object) -> None:
+    check_editable(obj)
+    if (block := key_block(obj)) and not block.use_relative:
+        raise SrnfError(f"'{obj.name}' has absolute shape keys. Turn on Relative in its Shape Keys panel.")

@@ -1,0 +1,1 @@
+"""The sidebar, what it remembers, and what is drawn in the viewport."""

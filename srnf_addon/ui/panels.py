@@ -1,0 +1,245 @@
+"""The sidebar."""
+
+from collections.abc import Sequence
+from typing import Any, cast
+
+import bpy
+from bpy.types import Context, Key, UILayout
+
+from ...srnf_core.support.limits import DOUBTFUL
+from ..operators.job import Run
+from ..operators.match import painted
+from ..operators.remove import has_result
+from ..operators.several import group_members
+from ..scene import characters, keys
+from ..scene.characters import Character
+from ..scene.objects import custom, key_block, settings, shape_keys
+from ..scene.pairs import Pair
+
+_MOST_ROWS = 12
+
+
+def _button(layout: UILayout, operator: str, chosen: Any, *, leave_out: tuple[str, ...] = (), **look: Any) -> None:
+    """A button that hands the panel's chosen to an operator."""
+    row = layout.row()
+    row.scale_y, row.enabled = 1.3, Run.current is None
+    call: Any = row.operator(operator, **look)
+    for field in call.bl_rna.properties:
+        name = field.identifier
+        if name in ("rna_type", "source", "target", "whole_characters", *leave_out) or not hasattr(chosen, name):
+            continue
+        if field.type == "COLLECTION":
+            for entry in getattr(chosen, name):
+                getattr(call, name).add().name = entry.name
+        else:
+            setattr(call, name, getattr(chosen, name))
+
+
+def _name_list(layout: UILayout, chosen: Any, which: str, among: tuple[Any, str], text: str) -> None:
+    for index, entry in enumerate(getattr(chosen, which)):
+        row = layout.row(align=True)
+        row.prop_search(entry, "name", *among, text="")
+        call: Any = row.operator("srnf.edit_list", text="", icon="X")
+        call.which, call.remove = which, index
+    layout.operator("srnf.edit_list", text=text, icon="ADD").which = which
+
+
+def _fields(layout: UILayout, chosen: Any, *names: str) -> None:
+    column = layout.column()
+    column.use_property_split, column.use_property_decorate = True, False
+    for name in names:
+        column.prop(chosen, name)
+
+
+def _fold(layout: UILayout, name: str, text: str) -> UILayout | None:
+    """A section that starts closed, or None while it is."""
+    header, body = cast(tuple[UILayout, UILayout], layout.panel(f"srnf_{name}", default_closed=True))
+    header.label(text=text)
+    return body
+
+
+class _Sidebar:
+    bl_space_type: Any = "VIEW_3D"
+    bl_region_type: Any = "UI"
+    bl_category = "SRNF"
+    layout: UILayout
+
+
+def _pair() -> tuple[Character | None, Character | None]:
+    return characters.panel_pair(whole=settings().whole_characters)
+
+
+def _keyed(character: Character | None) -> Key | None:
+    """The keys of the piece that has the most, to choose names from."""
+    return (
+        key_block(max(character.pieces, key=lambda piece: len(shape_keys(piece))))
+        if character and character.pieces
+        else None
+    )
+
+
+class SRNF_PT_main(_Sidebar, bpy.types.Panel):
+    bl_label = "Elastic Shapes"
+
+    def draw(self, context: Context) -> None:
+        layout, pair = self.layout, _pair()
+        row = layout.row()
+        column = row.column()
+        for role, character in zip(("source", "target"), pair, strict=True):
+            name = f"{role}_collection" if getattr(settings(), f"{role}_collection") else role
+            column.prop(settings(), name, placeholder=character.name if character else "Click a character")
+        row.operator("srnf.swap", text="", icon="UV_SYNC_SELECT")
+        layout.prop(settings(), "whole_characters")
+        body = _fold(
+            layout,
+            "pieces",
+            "Pieces" + (f": {len(pair[0].pieces)} and {len(pair[1].pieces)}" if pair[0] and pair[1] else ""),
+        )
+        if body:
+            self._pieces(body, pair)
+        if Run.current:
+            fraction, label = Run.current.progress()
+            layout.progress(factor=fraction, text=f"{label} (Esc cancels)")
+        for character in dict.fromkeys(pair):
+            if character and has_result(character.root):
+                call: Any = layout.operator(
+                    "srnf.remove_result", text=f"Remove Result: {character.name}", icon="TRASH", translate=False
+                )
+                call.object = character.name
+
+    @staticmethod
+    def _pieces(layout: UILayout, pair: Sequence[Character | None]) -> None:
+        for character in pair:
+            if character and not character.alone:
+                column = layout.column(align=True)
+                column.label(text=character.name, translate=False)
+                for piece in (piece for piece in characters.members(character.root) if piece.visible_get()):
+                    column.prop(piece, "srnf_left_out", text=piece.name, invert_checkbox=True, translate=False)
+        layout.label(text="Or pick collections:")
+        _fields(layout, settings(), "source_collection", "target_collection")
+
+
+class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
+    bl_label = "Morph"
+
+    def draw(self, context: Context) -> None:
+        layout, chosen, source = self.layout, settings().morph, _pair()[0]
+        layout.prop(chosen, "control", expand=True)
+        _fields(
+            layout,
+            chosen,
+            *(("frame_start", "frame_end") if chosen.control == "KEYFRAMES" else ()),
+            "steps",
+            "easing",
+        )
+        has_keys = _keyed(source)
+        more = _fold(layout, "morph_more", "Advanced")
+        if more:
+            _fields(more, chosen, "method", "keep_size")
+            if has_keys:
+                more.prop_search(chosen, "shape_key", has_keys, "key_blocks")
+            _name_list(more, chosen, "via", (context.scene, "objects"), "Pass Through Another")
+        along = chosen.shape_key if has_keys else ""
+        text = f"Morph Along {along}" if along else "Morph"
+        _button(
+            layout, "srnf.morph", chosen, leave_out=() if along else ("shape_key",), text=text, icon="SHAPEKEY_DATA"
+        )
+        if source and source.pieces and keys.SLIDER in custom(source.anchor):
+            layout.prop(source.anchor, keys.SLIDER_PATH, text="Morph", slider=True)
+
+
+class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
+    bl_label = "Transfer"
+
+    def draw(self, context: Context) -> None:
+        layout, chosen, (source, target) = self.layout, settings().transfer, _pair()
+        layout.prop(chosen, "what", expand=True)
+        if chosen.what == "SHAPE_KEYS":
+            _fields(layout, chosen, "sliders", "overwrite")
+            if keyed := _keyed(source):
+                text = "Choose Another Key" if chosen.key_names else "Choose Keys (Now All)"
+                _name_list(layout, chosen, "key_names", (keyed, "key_blocks"), text)
+        elif chosen.what == "ANIMATION":
+            _fields(layout, chosen, "frame_start", "frame_end", "frame_step")
+        _fields(layout, chosen, "strength", "to_selected")
+        more = _fold(layout, "transfer_more", "Advanced")
+        if more:
+            _fields(more, chosen, "method")
+            for group in ("mask", "pin") if target and target.pieces else ():
+                more.prop_search(
+                    chosen, group, max(target.pieces, key=lambda piece: len(piece.vertex_groups)), "vertex_groups"
+                )
+        labels = {"POSE": "Transfer Pose", "SHAPE_KEYS": "Transfer Shape Keys", "ANIMATION": "Transfer Animation"}
+        _button(layout, "srnf.transfer", chosen, text=labels[chosen.what], icon="ARMATURE_DATA")
+
+
+class SRNF_PT_match(_Sidebar, bpy.types.Panel):
+    bl_label = "Match and Landmarks"
+
+    def draw(self, context: Context) -> None:
+        layout, chosen, (source, target) = self.layout, settings(), _pair()
+        if not (source and target and source.pieces and target.pieces) or source == target:
+            layout.label(text="Select two characters")
+            return
+        pair = Pair(source, target)
+        layout.label(**match_status(pair))
+        row = layout.row()
+        _button(row, "srnf.match", chosen, icon="COLOR")
+        if painted(source) or painted(target):
+            _button(row, "srnf.hide_match", chosen)
+        layout.operator("srnf.pick_landmarks", icon="EYEDROPPER")
+        row = layout.row()
+        row.prop(chosen, "mirror")
+        row.prop(chosen, "show_landmarks")
+        column, landmarks = layout.column(align=True), pair.landmarks().tolist()
+        for number, (first, second) in enumerate(landmarks, 1):
+            row = column.row()
+            row.label(text=f"{number}:  vertex {first} to {second}")
+            row.operator("srnf.remove_landmark", text="", icon="X", emboss=False).number = number
+        if landmarks:
+            layout.operator("srnf.remove_landmark", text="Remove All").number = 0
+
+
+def match_status(pair: Pair) -> dict[str, Any]:
+    if pair.confidence is None:
+        return {"text": "Not matched yet", "icon": "INFO"}
+    if any(piece.mode == "EDIT" for piece in (*pair.source.pieces, *pair.target.pieces)):
+        return {"text": "Edits will make the match stale", "icon": "INFO"}
+    if pair.stale:
+        return {"text": "Stale: will be matched again", "icon": "ERROR"}
+    if pair.confidence < DOUBTFUL:
+        return {"text": f"Doubtful ({pair.confidence:.0%}): add landmarks", "icon": "ERROR"}
+    return {"text": f"Matched, confidence {pair.confidence:.0%}", "icon": "CHECKMARK"}
+
+
+class SRNF_PT_group(_Sidebar, bpy.types.Panel):
+    bl_label = "Several Meshes"
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    def draw(self, context: Context) -> None:
+        layout, chosen = self.layout, settings().group
+        members = group_members(chosen.collection, whole=settings().whole_characters)
+        layout.prop_search(chosen, "collection", bpy.data, "collections")
+        layout.label(text=f"{len(members)} characters" + ("" if chosen.collection else " selected"))
+        _fields(layout, chosen, "method")
+        _button(layout, "srnf.mean_shape", chosen)
+        _fields(layout, chosen, "modes")
+        _button(layout, "srnf.modes", chosen)
+        _fields(layout, chosen, "count", "seed", "spread")
+        _button(layout, "srnf.random_variations", chosen)
+        column = layout.column(align=True)
+        for member in members[:_MOST_ROWS]:
+            column.prop(member.anchor, "srnf_weight", text=member.name, slider=True, translate=False)
+        _button(layout, "srnf.blend", chosen)
+
+
+class SRNF_PT_sphere(_Sidebar, bpy.types.Panel):
+    bl_label = "Sphere Map"
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    def draw(self, context: Context) -> None:
+        _fields(self.layout, settings(), "levels")
+        _button(self.layout, "srnf.sphere_map", settings(), icon="MESH_UVSPHERE")
+
+
+CLASSES = SRNF_PT_main, SRNF_PT_morph, SRNF_PT_transfer, SRNF_PT_match, SRNF_PT_group, SRNF_PT_sphere

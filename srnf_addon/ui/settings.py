@@ -1,0 +1,64 @@
+"""What the panel remembers, in the scene."""
+
+from typing import Any
+
+import bpy
+from bpy.props import BoolProperty, CollectionProperty, FloatProperty, PointerProperty
+from bpy.types import Collection, Object
+
+from ..operators import options
+from ..scene.characters import PICKABLE
+from ..scene.pairs import SRNF_PG_pair
+
+
+def _is_pickable(_: object, obj: Object) -> bool:
+    return obj.type in PICKABLE
+
+
+class SRNF_PG_morph(options.Morph, bpy.types.PropertyGroup):
+    pass
+
+
+class SRNF_PG_transfer(options.Transfer, bpy.types.PropertyGroup):
+    pass
+
+
+class SRNF_PG_group(options.Group, options.Modes, options.Variations, bpy.types.PropertyGroup):
+    pass
+
+
+class SRNF_PG_scene(options.Sphere, options.Mirror, bpy.types.PropertyGroup):
+    source: PointerProperty(
+        type=bpy.types.Object, name="Source", description="Morphs, or gives its poses", poll=_is_pickable
+    )
+    target: PointerProperty(
+        type=bpy.types.Object, name="Target", description="Is morphed into, or takes the poses", poll=_is_pickable
+    )
+    source_collection: PointerProperty(type=Collection, name="Source", description="A collection as the source")
+    target_collection: PointerProperty(type=Collection, name="Target", description="A collection as the target")
+    whole_characters: BoolProperty(
+        name="Whole Characters",
+        description="A click on a piece picks its whole character. Turn it off for single meshes",
+        default=True,
+    )
+    morph: PointerProperty(type=SRNF_PG_morph)
+    transfer: PointerProperty(type=SRNF_PG_transfer)
+    group: PointerProperty(type=SRNF_PG_group)
+    pairs: CollectionProperty(type=SRNF_PG_pair)
+    show_landmarks: BoolProperty(name="Show", description="Draw the landmarks in the viewport", default=True)
+
+
+CLASSES = options.SRNF_PG_name, SRNF_PG_morph, SRNF_PG_transfer, SRNF_PG_group, SRNF_PG_scene
+_types: Any = bpy.types
+
+
+def attach() -> None:
+    _types.Scene.srnf = PointerProperty(type=SRNF_PG_scene)
+    _types.Object.srnf_weight = FloatProperty(
+        name="Weight", description="This character's share in a blend", default=1, soft_min=0, soft_max=1
+    )
+    _types.Object.srnf_left_out = BoolProperty(name="Left Out", description="Leave this piece out of its character")
+
+
+def detach() -> None:
+    del _types.Scene.srnf, _types.Object.srnf_weight, _types.Object.srnf_left_out

@@ -1,0 +1,193 @@
+"""The public entries to means, blends and shape models (sections 3.4 and 3.5)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import fields
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr, ndtri
+
+from ..deformation.methods import check_method
+from ..mesh.model import Mesh, checked_mesh, numbers, polygons_of, share_faces, with_vertices
+from ..mesh.polygons import Polygons
+from ..mesh.prepared import Prepared
+from ..mesh.surface import Surface
+from ..registration.s1_prepare.shape import Body, Shape
+from ..statistics.cache import Cache
+from ..statistics.charts import CHARTS, Chart, chart_at_mean
+from ..statistics.linear_model import LinearModel
+from ..statistics.population import gathered, on_template, to_user
+from ..support.errors import SrnfError
+from ..support.limits import check_job_size
+from ..support.progress import report, stage
+from ..support.public import public
+from ..support.storage import read_archive, write_archive
+from ..support.threads import map_frames
+from ..support.types import Floats, PathLike
+from .arguments import checked_count, checked_factor, checked_meshes, checked_times
+from .deforming import transfer
+from .matching import register
+
+FORMAT_VERSION = 1
+_MODEL_HOLD = 0.05  # a guide fitted to the data knows the shear better than a blend of two shapes does
+
+
+def karcher_mean(
+    meshes: Sequence[Mesh], *, method: str = "straight", rounds: int = 2, executor: Executor | None = None
+) -> Mesh:
+    """The mean, with the first mesh's faces and where it stands.
+
+    Meshes with other faces are registered `rounds` times: with the first, then with the mean so far.
+    """
+    listed = checked_meshes(meshes, 2, "A mean")
+    return blend(listed, np.ones(len(listed)), method=method, rounds=rounds, executor=executor)
+
+
+def blend(
+    meshes: Sequence[Mesh],
+    weights: ArrayLike,
+    *,
+    method: str = "polar",
+    rounds: int = 1,
+    executor: Executor | None = None,
+) -> Mesh:
+    """The weighted mean. The weights are scaled to sum to 1; a negative one pushes away from its shape."""
+    listed, shares = checked_meshes(meshes, 2, "A blend"), numbers(weights, "'weights'")
+    if shares.shape != (len(listed),) or shares.sum() <= 1e-3 * np.abs(shares).sum():
+        raise SrnfError(
+            f"A blend of {len(listed)} shapes needs {len(listed)} weights with a sum above 0. Change the weights."
+        )
+    check_method(method)
+    with stage(0, 0.9):
+        surface, shapes = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(None))
+    chart = chart_at_mean(surface, shapes, np.abs(shares) / np.abs(shares).sum(), method)
+    mean = chart.decode(*chart.average(shapes, shares / shares.sum()))
+    return Mesh(to_user(listed[0], surface, mean), polygons_of(listed[0]), name="mean")
+
+
+@public
+class ShapeModel:
+    """PCA in SRNF space. Made by `fit` or `load`. Shapes have the first mesh's faces, and scores are in σ."""
+
+    def __init__(self, _template: Mesh, _chart: Chart, _linear: LinearModel) -> None:
+        self._template, self._chart, self._linear = _template, _chart, _linear
+
+    @classmethod
+    def fit(
+        cls,
+        meshes: Sequence[Mesh],
+        *,
+        modes: int = 30,
+        method: str = "straight",
+        rounds: int = 1,
+        executor: Executor | None = None,
+        cache: PathLike | None = None,
+    ) -> ShapeModel:
+        """At most `modes` modes. "straight" is the paper's model; "polar" keeps the limbs of a pose model whole."""
+        listed, modes = checked_meshes(meshes, 2, "A shape model"), checked_count(modes, "modes")
+        check_method(method)
+        with stage(0, 0.8):
+            surface, shapes = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(cache))
+        report(0.8, "Finding the modes")
+        chart = chart_at_mean(surface, shapes, np.full(len(shapes), 1 / len(shapes)), method)
+        return cls(listed[0], chart, LinearModel.fit(chart, shapes, modes))
+
+    def __repr__(self) -> str:
+        return f"<ShapeModel: {len(self.deviations)} {self.method} modes on {len(self._template.vertices)} vertices>"
+
+    @property
+    def method(self) -> str:
+        return self._chart.method
+
+    @property
+    def deviations(self) -> Floats:
+        """Each mode's standard deviation."""
+        return self._linear.deviations.copy()
+
+    @property
+    def explained_variance(self) -> Floats:
+        """Each mode's share of the whole variance."""
+        return self._linear.deviations**2 / self._linear.variance
+
+    @cached_property
+    def mean(self) -> Mesh:
+        return Mesh(self.shape([]), polygons_of(self._template), name="mean")
+
+    def shape(self, scores: ArrayLike) -> Floats:
+        """(n, 3), from the scores of the first modes."""
+        given, count = numbers(scores, "'scores'"), len(self.deviations)
+        if given.ndim != 1 or len(given) > count:
+            raise SrnfError(f"The model has {count} modes. Pass a flat list of that many scores, or fewer.")
+        return to_user(self._template, self._chart.surface, self._chart.decode(*self._linear.at(given), _MODEL_HOLD))
+
+    def _shapes(self, scores: Floats) -> Floats:
+        vertices = self._template.vertices
+        return np.array(list(map_frames(self.shape, list(scores), len(vertices), "Making shapes"))).reshape(
+            -1, *vertices.shape
+        )
+
+    def mode(self, number: int, sigmas: ArrayLike = (-2, -1, 0, 1, 2)) -> Floats:
+        """(len(sigmas), n, 3): along one mode, counted from 0."""
+        steps = checked_times(sigmas, "the model", len(self._template.vertices))
+        return self._shapes(
+            np.outer(steps, np.eye(checked_count(number, "number", 0, len(self.deviations) - 1) + 1)[-1])
+        )
+
+    @cached_property
+    def _matchable(self) -> tuple[Prepared, Shape]:
+        mean = Prepared(self.mean)
+        return mean, Shape(Body(mean))
+
+    def project(self, mesh: Mesh) -> Floats:
+        """The scores of a new shape, which is registered with the mean if it has other faces."""
+        shape = checked_mesh(mesh, "mesh").vertices
+        if not share_faces(self.mean, mesh):
+            shape = on_template(*self._matchable, mesh)[0]
+        return self._linear.scores(self._chart.encode(shape[self._chart.surface.originals])[0])
+
+    def sample(self, count: int, *, seed: int = 0, limit: float = 2.0) -> Floats:
+        """(count, n, 3) random shapes, with normal scores truncated at ± `limit`."""
+        check_job_size("the model", checked_count(count, "count"), len(self._template.vertices))
+        tail = ndtr(-abs(checked_factor(limit, "limit")))
+        random = np.random.default_rng(checked_count(seed, "seed", 0, 2**63))
+        return self._shapes(ndtri(random.uniform(tail, 1 - tail, (count, len(self.deviations)))))
+
+    def save(self, path: PathLike) -> None:
+        surface, (sizes, corners) = self._chart.surface, polygons_of(self._template)
+        arrays = {"method": self.method, "template": self._template.vertices, "sizes": sizes, "corners": corners}
+        arrays |= {f"surface_{field.name}": getattr(surface, field.name) for field in fields(surface)}
+        arrays |= {"links": surface.links, "reference": self._chart.reference, **self._linear._asdict()}
+        write_archive(path, "model", FORMAT_VERSION, arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> ShapeModel:
+        with read_archive(path, "model", FORMAT_VERSION) as arrays:
+            template = Mesh(arrays["template"], Polygons(arrays["sizes"], arrays["corners"]), name=str(path))
+            surface = Surface(*(arrays[f"surface_{field.name}"] for field in fields(Surface)))
+            surface.links = arrays["links"]
+            surface.check(len(template.vertices))
+            chart = CHARTS[str(arrays["method"])](surface, numbers(arrays["reference"], f"'{path}'"))
+            linear = LinearModel(*(arrays[name] for name in LinearModel._fields))
+            linear.check(chart)
+            return cls(template, chart, linear)
+
+
+def random_characters(
+    shapes: ShapeModel, poses: ShapeModel, count: int, *, seed: int = 0, rest: Mesh | None = None, method: str = "polar"
+) -> Floats:
+    """(count, n, 3): random bodies in random poses (section 4.3), on the faces of `shapes`.
+
+    `rest` is the pose model's character as the bodies stand; by default, that model's first mesh.
+    """
+    if not (isinstance(shapes, ShapeModel) and isinstance(poses, ShapeModel)):
+        raise SrnfError("Random characters need two shape models. Make them with ShapeModel.fit.")
+    rest = poses._template if rest is None else checked_mesh(rest, "rest")
+    match = register(rest, shapes.mean)
+    bodies, stances = shapes.sample(count, seed=seed), poses.sample(count, seed=seed + 1)
+    for body, stance in zip(bodies, stances, strict=True):
+        body[:] = transfer(rest, [stance], with_vertices(shapes.mean, body.copy()), method, correspondence=match)[0]
+    return bodies

@@ -1,0 +1,104 @@
+"""The repaired mesh that every job works on."""
+
+from __future__ import annotations
+
+import copy
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..support.types import Flags, Floats, Ints
+from .geometry import diagonal, vertex_areas
+from .links import contacts, part_links
+from .topology import components, submesh
+
+_TOUCHING = 0.004  # of the diagonal
+_FITS_THE_CACHE = 30_000  # vertices
+
+
+@dataclass
+class Surface:
+    """The repaired mesh, and the way back to the user's numbering."""
+
+    vertices: Floats
+    faces: Ints
+    originals: Ints  # for each vertex, one of the user's
+    welded: Ints  # for each of the user's vertices, the vertex here; a loose one has its nearest
+    loose: Ints  # the user's vertices that are on no usable face
+    neighbours: Ints  # pairs of faces that share an edge
+    slits: Ints  # the edges of dropped faces
+
+    @cached_property
+    def mass(self) -> Floats:
+        return vertex_areas(self.vertices, self.faces)
+
+    @cached_property
+    def parts(self) -> Ints:
+        return components(np.concatenate([self.faces[:, :2], self.faces[:, 1:], self.slits]), len(self.vertices))
+
+    @cached_property
+    def links(self) -> Ints:
+        """Pairs of vertices that hold the parts together and keep the slits shut."""
+        return np.concatenate([self.slits, part_links(self.vertices, self.parts)])
+
+    @cached_property
+    def contacts(self) -> Ints:
+        """Pairs of vertices where two parts touch."""
+        return contacts(self.vertices, self.parts, _TOUCHING * diagonal(self.vertices))
+
+    @cached_property
+    def face_at(self) -> Ints:
+        """One face at each vertex."""
+        face = np.empty(len(self.vertices), np.int64)
+        face[self.faces.ravel()] = np.repeat(np.arange(len(self.faces)), 3)
+        return face
+
+    def linked(self, more: Ints) -> Surface:
+        """With further links, after its own."""
+        other = copy.copy(self)
+        other.links = np.concatenate([self.links, more])
+        return other
+
+    def check(self, user_vertices: int) -> None:
+        """For arrays from a file: sparse matrices trust their indices."""
+        count = len(self.vertices)
+        bounds = [(self.originals, user_vertices), (self.neighbours, len(self.faces))]
+        bounds += [(index, count) for index in (self.faces, self.welded, self.slits, self.links)]
+        if len(self.welded) != user_vertices or any(((index < 0) | (index >= bound)).any() for index, bound in bounds):
+            raise ValueError("an index is out of range")
+
+    def in_cache_order(self) -> Surface:
+        """Renumbered, if it is large, so that neighbours in space are neighbours in memory."""
+        if len(self.vertices) < _FITS_THE_CACHE:
+            return self
+        order = cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).indices
+        number = np.argsort(order)
+        by_vertex = np.argsort(number[self.faces[:, 0]], kind="stable")
+        faces, neighbours = number[self.faces[by_vertex]], np.argsort(by_vertex)[self.neighbours]
+        return Surface(
+            self.vertices[order],
+            faces,
+            self.originals[order],
+            number[self.welded],
+            self.loose,
+            neighbours,
+            number[self.slits],
+        )
+
+    def without(self, vertices: Flags) -> Surface:
+        """Less the parts that lie wholly among these vertices of the user's."""
+        return self.subset((np.bincount(self.parts, ~vertices[self.originals]) > 0)[self.parts])
+
+    def subset(self, keep: Flags) -> Surface:
+        """Some of the parts. The user's vertices on the others become loose."""
+        if keep.all():
+            return self
+        number = np.cumsum(keep) - 1
+        faces, _ = submesh(self.faces, keep)
+        number[~keep] = cKDTree(self.vertices[keep]).query(self.vertices[~keep])[1]
+        loose = np.union1d(self.loose, np.flatnonzero(~keep[self.welded]))
+        neighbours = submesh(self.neighbours, keep[self.faces[:, 0]])[0]
+        slits = submesh(self.slits, keep)[0]
+        return Surface(self.vertices[keep], faces, self.originals[keep], number[self.welded], loose, neighbours, slits)

@@ -1,0 +1,179 @@
+"""Growing each start into a match of the two coarse stand-ins, and scoring it.
+
+A step bends the source onto its current partners, rigidly within each of many overlapping regions,
+and then finds new partners by position, normal and geodesic distances.
+"""
+
+from __future__ import annotations
+
+import copy
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...mesh.geometry import nearest_rotation
+from ...support.types import Flags, Floats, Ints
+from ..s1_prepare.coarse import CoarseStandIn
+from .starts import Start
+
+_NORMAL_WEIGHT, _GEODESIC_WEIGHT = 0.2, 0.4  # against 1 for position, at unit area
+_SOFTNESS = 0.08
+_AREA_KEEPING = 0.7  # 1 would balance areas exactly, which unlike species cannot
+_NEIGHBOUR_WEIGHT = 0.4
+_ANCHORS = 24
+_FLAW_WEIGHTS, _FLAW_FLOORS = np.array([0.44, 0.26, 0.3]), np.array([1e-5, 1e-4, 1e-4])
+_LANDMARK_WEIGHT = 0.15
+
+
+def squared_distances(first: Floats, second: Floats, plus: float = 0.0) -> Floats:
+    """All pairs, by one matrix product."""
+    left = np.column_stack([first, (first**2).sum(axis=1) + plus, np.ones(len(first), np.float32)])
+    right = np.column_stack([-2 * second, np.ones(len(second), np.float32), (second**2).sum(axis=1)])
+    return left @ right.T
+
+
+def gap(start: Start, source: CoarseStandIn, target: CoarseStandIn, stride: int = 2) -> float:
+    """The mean distance from a node to the nearest on the other side."""
+    squared = squared_distances(start.source[::stride], start.target[::stride], 1e-6)
+    sides = ((1, source.mass[::stride]), (0, target.mass[::stride]))
+    return sum(float(np.sqrt(np.abs(squared.min(axis=axis))) @ mass / mass.sum()) for axis, mass in sides) / 2
+
+
+class Candidate:
+    """One start's match as it grows."""
+
+    def __init__(self, source: CoarseStandIn, target: CoarseStandIn, start: Start, landmarks: Ints) -> None:
+        self.source, self.target, self._landmarks = source, target, landmarks
+        self._limbs = start.limbs or (source.points[:, :0], target.points[:, :0])
+        self._flaws: Floats | None = None
+        self._match_softly(start, 2 * _SOFTNESS)
+        self.turns: Floats = np.empty((0, 3, 3), np.float32)  # of each region, from the first step on
+        self._anchors = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass)
+        self._anchor_distances = source.distances @ self._anchors.T
+
+    def _match_softly(self, features: Start, softness: float) -> None:
+        """A soft match that nearly keeps area. The kernel's heavy tail cannot underflow."""
+        source, target = self.source, self.target
+        kernel = squared_distances(features.source / np.float32(softness), features.target / np.float32(softness), 1.0)
+        np.reciprocal(kernel, out=kernel)
+        for _ in range(3):
+            kernel *= kernel
+        columns = target.mass
+        for _ in range(3):
+            rows = source.mass / (kernel @ columns + 1e-30) ** _AREA_KEEPING
+            columns = target.mass / (rows @ kernel + 1e-30) ** _AREA_KEEPING
+        # Half of the weight reaches out from every source node, and half from every target node.
+        forward, backward = source.mass / (kernel @ columns + 1e-30), target.mass / (rows @ kernel + 1e-30)
+        kernel *= np.column_stack([forward, rows]) @ np.vstack([columns, backward]) / 2
+        if len(self._landmarks):
+            self._free_partners = kernel[self._landmarks[:, 0]].argmax(axis=1)
+            np.add.at(kernel, tuple(self._landmarks.T), _LANDMARK_WEIGHT / (len(self._landmarks) + 4))
+        self.plan, self._flaws = kernel, None
+        self.weights = kernel.sum(axis=1) + 1e-12
+
+    def pulled(self, values: Floats) -> Floats:
+        """The target's per-node `values`, at each source node's partners."""
+        return self.plan @ values / self.weights[:, None]
+
+    def step(self, radius: float) -> None:
+        self._bend(radius)
+        self._rematch()
+
+    def _rematch(self) -> None:
+        source, target = self.source, self.target
+        own, other = self._anchor_distances, target.distances @ ((self._anchors / self.weights) @ self.plan).T
+        own, other = own - source.mass @ own, other - target.mass @ other
+        other *= np.sqrt((source.mass @ own**2) / (target.mass @ other**2 + 1e-12))
+        weight = _GEODESIC_WEIGHT / own.shape[1] ** 0.5
+        features = Start(
+            np.hstack([self.points, _NORMAL_WEIGHT * self.normals, weight * own, self._limbs[0]]),
+            np.hstack([target.points, _NORMAL_WEIGHT * target.normals, weight * other, self._limbs[1]]),
+        )
+        self._match_softly(features, _SOFTNESS)
+
+    def _bend(self, radius: float) -> None:
+        source, target = self.source, self.target
+        goal, facing = np.hsplit(self.pulled(np.hstack([target.points, target.normals])), 2)
+        bells = source.regions(radius)
+        regions = _rows_to_one(bells * self.weights)
+        start, end = regions @ source.points, regions @ goal
+        spread = regions @ (source.points**2).sum(axis=1) - (start**2).sum(axis=1) + 1e-6
+        covariance = ((regions @ _outer(goal, source.points)) - _outer(end, start)) / spread[:, None]
+        evidence = (covariance + regions @ _outer(facing, source.normals)).reshape(-1, 3, 3)
+        # A round limb says nothing of its twist, so each region also follows its neighbours.
+        beside = _rows_to_one(source.regions(0.12)[:, source.centres])
+        turns, sweeps = self.turns, 1
+        if not len(turns):
+            turns, sweeps = nearest_rotation((beside @ beside @ evidence.reshape(-1, 9)).reshape(-1, 3, 3)), 4
+        for _ in range(sweeps):
+            turns = nearest_rotation(evidence + _NEIGHBOUR_WEIGHT * (beside @ turns.reshape(-1, 9)).reshape(-1, 3, 3))
+        self.turns = turns = turns.astype(np.float32)
+        scale = np.clip((covariance * turns.reshape(-1, 9)).sum(axis=1) + 0.05, 0.5, 2) ** 0.5
+        self._regions = bells, start, end, scale
+        self._place()
+
+    def _place(self) -> None:
+        source, turns = self.source, self.turns
+        bells, start, end, scale = self._regions
+        maps = scale[:, None, None] * turns
+        shift = end - np.einsum("kij,kj->ki", maps, start)
+        blend = _rows_to_one(bells.T**2 + 1e-20)
+        self.maps = (blend @ maps.reshape(-1, 9)).reshape(-1, 3, 3)
+        self.points = np.einsum("nij,nj->ni", self.maps, source.points) + blend @ shift
+        self.normals = np.einsum("nij,nj->ni", (blend @ turns.reshape(-1, 9)).reshape(-1, 3, 3), source.normals)
+
+    def twisted(self, rotations: Floats) -> Candidate:
+        """A copy with each region turned on its spot, by rotation vectors in the source's frame."""
+        other = copy.copy(self)
+        other.turns = (self.turns @ Rotation.from_rotvec(rotations).as_matrix()).astype(np.float32)
+        other._place()
+        other._rematch()
+        return other
+
+    def grafted(self, donor: Candidate, nodes: Flags) -> Candidate:
+        """A copy that takes the partners of some nodes from `donor`."""
+        other = copy.copy(self)
+        other.plan = np.where(nodes[:, None], donor.plan, self.plan)
+        other._flaws = None
+        other.weights = np.where(nodes, donor.weights, self.weights)
+        other.turns = np.where(nodes[self.source.centres, None, None], donor.turns, self.turns)
+        return other
+
+    def flaws(self) -> Floats:
+        """(3, n): how far partners lie apart in position and normal, and how the match changes short distances.
+
+        A swap or a twist tears short distances. A mirror image keeps them, but cannot be reached by
+        bending, so positions and normals give it away. Each row sums to the mean over the surface.
+        """
+        source, target = self.source, self.target
+        flaws = []
+        for own, other in ((self.points, target.points), (self.normals, target.normals)):
+            squared = (squared_distances(own, other) * self.plan).sum(axis=1)
+            flaws.append(np.sqrt(np.abs(squared) * self.weights))
+        partner, before = self.partners(), source.distances[source.centres]
+        near = source.regions(0.2) * source.mass
+        flaws.append(
+            (np.abs(target.distances[partner[source.centres]][:, partner] - before) * near).sum(axis=0) / near.sum()
+        )
+        return np.array(flaws, float)
+
+    def partners(self) -> Ints:
+        return self.plan.argmax(axis=1)
+
+    def score(self, nodes: Flags | slice = slice(None)) -> float:
+        """Lower is better. A difference of 0.1 is about a tenth more of every flaw."""
+        if self._flaws is None:
+            self._flaws = self.flaws()
+        score = float(_FLAW_WEIGHTS @ np.log(self._flaws[:, nodes].sum(axis=1) + _FLAW_FLOORS))
+        if len(self._landmarks):
+            misses = self.target.distances[self._free_partners, self._landmarks[:, 1]]
+            score += 2 * float(np.maximum(misses - 0.1, 0).mean())
+        return score
+
+
+def _outer(left: Floats, right: Floats) -> Floats:
+    return (left[:, :, None] * right[:, None]).reshape(-1, 9)
+
+
+def _rows_to_one(weights: Floats) -> Floats:
+    return weights / weights.sum(axis=1, keepdims=True)

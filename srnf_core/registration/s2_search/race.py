@@ -1,0 +1,185 @@
+"""A race between the starts, in rounds that drop the worst."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ...mesh.geometry import nearest_rotation
+from ...support.progress import report
+from ...support.types import Ints
+from .. import tuning
+from ..s1_prepare.coarse import CoarseStandIn
+from ..s1_prepare.shape import Shape
+from .candidate import Candidate, gap
+from .limbs import untwisted
+from .starts import LIMB, Start, axis_starts, standing_start, tip_starts
+
+_STANDING_BONUS = 0.05  # enough to settle a tie between symmetric matches, and no more
+_SAME_WAY_UP = 1 + 2 * np.cos(np.radians(35))
+_BENDING_COST, _MUCH_BENDING = 0.3, 0.25
+_LOST_LIMB_COST = 0.015
+_OUT_OF_REACH = 0.12  # a lead that untwisting seldom makes up
+_SAME_MATCH = 0.05
+
+
+class Round(NamedTuple):
+    radii: tuple[float, ...]  # of the regions, in each step
+    going_on: int
+    untwist: bool = False
+
+
+class Effort(NamedTuple):
+    pairings: int
+    tip_starts: int
+    axis_starts: int
+    rounds: tuple[Round, ...]
+    as_they_stand: bool
+
+
+_ROUNDS = Round((0.2, 0.16), 10), Round((0.13, 0.11), 5), Round((0.1, 0.09, 0.08), 2, untwist=True)
+THOROUGH = Effort(48, 16, 5, (*_ROUNDS, Round((0.08, 0.08, 0.07, 0.07), 1)), as_they_stand=True)
+QUICK = Effort(24, 7, 5, (Round((0.2, 0.15), 4), Round((0.12, 0.1, 0.08), 4)), as_they_stand=False)
+
+
+AS_DRAWN = Effort(0, 0, 0, (Round((0.2, 0.16, 0.13, 0.11, 0.1, 0.09), 1),), as_they_stand=True)
+
+
+class Race:
+    """The search for one pair. `landmarks` are pairs of the coarse stand-ins' nodes."""
+
+    def __init__(self, source: Shape, target: Shape, landmarks: Ints) -> None:
+        self._shapes, self._landmarks = (source, target), landmarks
+        self._mirrors = (source.mirror, target.mirror) if source.mirror and target.mirror else None
+        self.lead = 1.0  # the winner's, over the best start that led to another match
+
+    def run(self, effort: Effort) -> list[Candidate]:
+        """The last round's survivors, best first."""
+        source, target = (shape.coarse for shape in self._shapes)
+        arms = tuning.ARM_FEATURE * all(shape.arms.any() for shape in self._shapes)
+        heads = [
+            shape.coarsened(np.column_stack([tuning.HEAD_FEATURE * shape.head, arms * shape.arms]))[-1].astype(
+                np.float32
+            )
+            for shape in self._shapes
+        ]
+        standing = []
+        if effort.as_they_stand:
+            start = standing_start(source, target)
+            standing = [Candidate(source, target, start.marked(*heads), self._landmarks)]
+        field = [
+            Candidate(source, target, start.marked(*heads), self._landmarks)
+            for start in _starts(source, target, self._landmarks, effort)
+        ]
+        return _survivors(field, standing, effort, self._score, self)
+
+    def is_symmetric(self, candidate: Candidate) -> bool:
+        return self._mirrors is not None and self.asymmetry(candidate) < tuning.NEARLY_SYMMETRIC
+
+    def asymmetry(self, candidate: Candidate) -> float:
+        """The mean distance from a node's partner to the twin of its twin's partner."""
+        if not self._mirrors:
+            return 0.0
+        own, other = (shape.twins(-1) for shape in self._shapes)
+        partner = candidate.partners()
+        weights = candidate.source.mass * own.trust * other.trust[partner]
+        return float(
+            candidate.target.distances[partner, other.nodes[partner[own.nodes]]] @ weights / (weights.sum() + 1e-9)
+        )
+
+    def _score(self, candidate: Candidate) -> float:
+        """The flaws, and what is likely before one looks.
+
+        Less bending wins a near tie, or a fox's tail would rather become a bear's leg than shrink to a stub.
+        Two shapes that are built square to the world most likely stand upright, and face one way.
+        """
+        turn = nearest_rotation(candidate.turns.mean(axis=0))
+        bending = float(np.mean(3 - np.einsum("kij,ij->k", candidate.turns, turn)))
+        priors = _BENDING_COST * min(bending, _MUCH_BENDING) + _LOST_LIMB_COST * _lost_limbs(candidate)
+        priors += tuning.ASYMMETRY_COST * min(self.asymmetry(candidate), 0.2)
+        if np.trace(turn) > _SAME_WAY_UP:
+            priors -= _STANDING_BONUS
+        if self._mirrors and all(mirror.is_square for mirror in self._mirrors):
+            priors -= tuning.UPRIGHT_BONUS * bool(max(turn[2, 2], turn[1, 1] if self._on_y else 0) > 0.8)
+        return candidate.score() + priors
+
+    @cached_property
+    def _on_y(self) -> bool:
+        return all(shape.body.neck is None or shape.body.neck.up[1] for shape in self._shapes)
+
+
+def _starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints, effort: Effort) -> list[Start]:
+    def closest(starts: list[Start], count: int) -> list[Start]:
+        return sorted(starts, key=lambda start: gap(start, source, target))[:count]
+
+    if not effort.pairings:
+        return []
+    starts = tip_starts(source, target, landmarks, effort.pairings)
+    # The likeliest pairings always run, since unlike proportions widen the gap of a right one.
+    sure = effort.tip_starts // 2
+    return (
+        starts[:sure]
+        + closest(starts[sure:], effort.tip_starts - sure)
+        + closest(axis_starts(source, target), effort.axis_starts)
+    )
+
+
+def quick_candidates(source: CoarseStandIn, target: CoarseStandIn) -> list[Candidate]:
+    """By their flaws alone, so that they owe nothing to how the two stand."""
+    none = np.empty((0, 2), np.int64)
+    return _survivors(
+        [Candidate(source, target, start, none) for start in _starts(source, target, none, QUICK)],
+        [],
+        QUICK,
+        Candidate.score,
+    )
+
+
+def _survivors(
+    field: list[Candidate],
+    standing: list[Candidate],
+    effort: Effort,
+    score: Callable[[Candidate], float],
+    race: Race | None = None,
+) -> list[Candidate]:
+    for number, (radii, going_on, untwist) in enumerate(effort.rounds):
+        report(number / len(effort.rounds), "Trying starts")
+        for candidate in field + standing:
+            for radius in radii:
+                candidate.step(radius)
+        if untwist and race:
+            first, *others = sorted(field + standing, key=score)
+            race.lead = min(
+                (score(other) - score(first) for other in others if not _alike(first, other, 0.1)), default=0.4
+            )
+        field = _distinct(sorted(field, key=score), going_on)
+        if untwist:
+            best = min(map(score, field + standing))
+            field = [untwisted(candidate) for candidate in field if score(candidate) < best + _OUT_OF_REACH]
+    # Where both found the same match, the one that owes nothing to how the meshes stand is kept.
+    return sorted(field + [each for each in standing if not (field and _alike(field[0], each))], key=score)
+
+
+def _lost_limbs(candidate: Candidate) -> float:
+    """How many limbs end far from any tip of the other shape. A paw has too little area to show in the flaws."""
+    lost = 0.0
+    for own, other, plan in (
+        (candidate.source, candidate.target, candidate.plan),
+        (candidate.target, candidate.source, candidate.plan.T),
+    ):
+        astray = other.distances[other.tips][:, plan[own.tips].argmax(axis=1)].min(axis=0)
+        lost += float(np.clip((astray - 0.1) / 0.15, 0, 1) @ np.minimum(own.prominence / LIMB, 1) ** 2)
+    return lost
+
+
+def _alike(first: Candidate, second: Candidate, limit: float = _SAME_MATCH) -> bool:
+    return bool(first.target.distances[first.partners(), second.partners()] @ first.source.mass < limit)
+
+
+def _distinct(ranked: list[Candidate], count: int) -> list[Candidate]:
+    kept: list[Candidate] = []
+    for candidate in ranked:
+        if len(kept) < count and not any(_alike(candidate, other, _SAME_MATCH / 2) for other in kept):
+            kept.append(candidate)
+    return kept

@@ -1,0 +1,144 @@
+"""Rough first guesses at a match. Each is a pair of feature arrays, in which matched nodes lie close."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from ...mesh.geometry import principal_axes
+from ...support.types import Floats, Ints
+from ..s1_prepare.coarse import CoarseStandIn
+
+_CUBE_TURNS = Rotation.create_group("O").as_matrix()
+_BEAM = 400
+LIMB = 0.1  # the prominence of a tip that is surely one
+_MOST_LANDMARKS = 12
+_SIDE_WEIGHT = 0.09
+_LIMB_WEIGHT = 0.38
+_NORMAL_WEIGHT = 0.08
+
+
+class Start(NamedTuple):
+    source: Floats
+    target: Floats
+    limbs: tuple[Floats, Floats] | None = None  # further features, which keep paired limbs together for good
+
+    def marked(self, own: Floats, other: Floats) -> "Start":
+        """With further features that hold for good."""
+        limbs = self.limbs or (own[:, :0], other[:, :0])
+        return Start(
+            np.hstack([self.source, own]),
+            np.hstack([self.target, other]),
+            (np.hstack([limbs[0], own]), np.hstack([limbs[1], other])),
+        )
+
+
+def _overlay(coarse: CoarseStandIn, axes: Floats) -> Floats:
+    """Positions and normals along `axes`, with the proportions evened out part of the way."""
+    points, normals = coarse.points @ axes, coarse.normals @ axes
+    spread = np.sqrt(coarse.mass @ points**2) + 0.01
+    return np.hstack([points * np.sqrt(0.15 / spread), _NORMAL_WEIGHT * normals]).astype(np.float32)
+
+
+def standing_start(source: CoarseStandIn, target: CoarseStandIn) -> Start:
+    """The two laid over each other as they stand."""
+    return Start(_overlay(source, np.eye(3)), _overlay(target, np.eye(3)))
+
+
+def axis_starts(source: CoarseStandIn, target: CoarseStandIn) -> list[Start]:
+    """The 24 ways to lay the axes of inertia on each other."""
+    own, other = (principal_axes(coarse.points.astype(float), coarse.mass) for coarse in (source, target))
+    fixed = _overlay(target, other)
+    return [Start(_overlay(source, own @ turn), fixed) for turn in _CUBE_TURNS]
+
+
+def tip_starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints, count: int) -> list[Start]:
+    """One start for each of the likeliest pairings of limb tips. `landmarks` are pairs of nodes."""
+    landmarks = _spread_out(source, landmarks)
+    nodes = [np.concatenate([landmarks[:, side], coarse.tips]) for side, coarse in enumerate((source, target))]
+    sides = source.sides(nodes[0]), target.sides(nodes[1])
+    known, starts = np.arange(len(landmarks)), []
+    for pairing in _varied(_pairings(source, target, landmarks), source, target, count):
+        paired = np.flatnonzero(pairing >= 0)
+        own, other = (np.concatenate([known, len(known) + tips]) for tips in (paired, pairing[paired]))
+        if len(own) > 1:
+            clear = np.minimum(source.prominence[paired], target.prominence[pairing[paired]]) / LIMB
+            weight = (_LIMB_WEIGHT * np.concatenate([np.ones(len(known)), np.minimum(clear, 1) ** 2])).astype(
+                np.float32
+            )
+            limbs = weight * source.limb_coordinates(nodes[0][own]), weight * target.limb_coordinates(nodes[1][other])
+            features = _features(source, nodes[0], sides[0], own), _features(target, nodes[1], sides[1], other)
+            starts.append(Start(np.hstack([features[0], limbs[0]]), np.hstack([features[1], limbs[1]]), limbs))
+    return starts
+
+
+def _varied(pairings: Ints, source: CoarseStandIn, target: CoarseStandIn, count: int) -> list[Ints]:
+    """Without those that merely leave a pair of whole limbs out of a better one."""
+    kept = pairings[:1]
+    for pairing in pairings[1:]:
+        limbs = np.minimum(source.prominence, target.prominence[kept]) > LIMB
+        if not ((kept == pairing) | ((pairing < 0) & limbs)).all(axis=1).any():
+            kept = np.vstack([kept, pairing])
+            if len(kept) == count:
+                break
+    return list(kept)
+
+
+def _spread_out(source: CoarseStandIn, landmarks: Ints) -> Ints:
+    """The few landmarks that lie farthest apart."""
+    if len(landmarks) <= _MOST_LANDMARKS:
+        return landmarks
+    between, chosen = source.distances[np.ix_(landmarks[:, 0], landmarks[:, 0])], [0]
+    while len(chosen) < _MOST_LANDMARKS:
+        chosen.append(int(between[chosen].min(axis=0).argmax()))
+    return landmarks[chosen]
+
+
+def _features(coarse: CoarseStandIn, nodes: Ints, sides: Floats, chosen: Ints) -> Floats:
+    distances = coarse.distances[nodes[chosen]]
+    distances = distances - (distances @ coarse.mass)[:, None]
+    distances *= 0.25 / np.sqrt(len(chosen) * distances**2 @ coarse.mass + 1e-12)[:, None]
+    first, second = np.triu_indices(len(chosen), 1)
+    side = sides[chosen[first], chosen[second]]
+    side *= _SIDE_WEIGHT / np.sqrt((side**2 @ coarse.mass).sum() + 1e-20)
+    return np.vstack([distances, side]).T
+
+
+def _without_limbs(coarse: CoarseStandIn) -> Floats:
+    tips = coarse.tips
+    return coarse.distances[np.ix_(tips, tips)] - coarse.remoteness[tips] - coarse.remoteness[tips, None]
+
+
+def _pairings(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints) -> Ints:
+    """For each source tip its target tip or −1, best first, by a beam search on the distances between them."""
+
+    def mismatch(own: Floats, other: Floats) -> Floats:
+        return np.abs(own - other) / (own + other + 0.1)
+
+    tips, others = source.tips, target.tips
+    alone = 0.12 * np.abs(source.profiles(tips)[:, None] - target.profiles(others)).mean(axis=2)
+    if len(landmarks):
+        own, other = source.distances[np.ix_(tips, landmarks[:, 0])], target.distances[np.ix_(others, landmarks[:, 1])]
+        misses = mismatch(own[:, None], other)
+        alone += misses.mean(axis=2) + misses.max(axis=2)
+    # Pairing two tips earns what leaving them out would cost: more for a leg than for an ear.
+    worth = [0.06 + 1.2 * np.minimum(coarse.prominence, 0.2) for coarse in (source, target)]
+    alone -= worth[0][:, None] + worth[1]
+    # With each limb's own length taken out, the distances say which limbs grow beside each other.
+    between = (
+        np.abs(_without_limbs(source)[..., None, None] - _without_limbs(target)) * 2.5 / min(len(tips), len(others))
+    )
+    alone += 0.5 * mismatch(source.remoteness[tips, None], target.remoteness[others])
+    beam, costs = np.empty((1, 0), np.int64), np.zeros(1)
+    for tip in range(len(tips)):
+        added = np.zeros((len(beam), len(others) + 1))
+        added[:, 1:] = alone[tip]
+        for earlier, partner in enumerate(beam.T):
+            used = np.flatnonzero(partner >= 0)
+            added[used, 1:] += between[earlier, tip, partner[used]]
+            added[used, partner[used] + 1] = np.inf
+        total = (costs[:, None] + added).ravel()
+        best = np.argsort(total, kind="stable")[: min(_BEAM, int(np.isfinite(total).sum()))]
+        parent, choice = np.divmod(best, len(others) + 1)
+        beam, costs = np.column_stack([beam[parent], choice - 1]), total[best]
+    return beam

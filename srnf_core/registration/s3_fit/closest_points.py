@@ -1,0 +1,175 @@
+"""Fitting one stand-in to another: as rigidly as possible at first, and then as closely."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ...inversion.srnf_map import cross, dot
+from ...mesh.geometry import lengths, sum_rows, unit
+from ...mesh.operators import differences, factorise
+from ...support.types import Floats, Ints
+from ..s1_prepare.mirror import Mirror, Twins
+from ..s1_prepare.stand_in import StandIn
+
+_NORMAL_WEIGHT, _CHART_WEIGHT, _BULGE_WEIGHT = 0.12, 0.3, 0.08  # against 1 for position, at unit area
+_NEIGHBOUR_WEIGHT = 0.1
+_MOMENTUM = 0.5  # sliding along a limb is slow without it
+_LANDMARK_WEIGHT = 30.0
+
+
+class Bent(NamedTuple):
+    """Where the source's nodes are, how each is turned, and where on the target's chart each belongs."""
+
+    points: Floats
+    turns: Floats  # (n, 9)
+    chart: Floats
+
+    def refined(self, coarse: StandIn, fine: StandIn, interpolation: sparse.csr_matrix) -> "Bent":
+        turns = interpolation @ self.turns
+        detail = np.einsum("nij,nj->ni", turns.reshape(-1, 3, 3), fine.points - interpolation @ coarse.points)
+        return Bent(interpolation @ self.points + detail, turns, interpolation @ self.chart)
+
+
+class Pins(NamedTuple):
+    """Landmarks: nodes, the landmarks' offsets from them, and where the landmarks must go."""
+
+    nodes: Ints
+    offsets: Floats
+    goals: Floats
+
+
+class Guide(NamedTuple):
+    """What else tells a node where it belongs, on one level."""
+
+    chart: Floats  # the target's
+    marks: tuple[Floats, Floats]  # further coordinates that are equal at matched places
+    pins: Pins
+    symmetry: tuple[Twins, Twins, Mirror] | None  # the source's twins, and the target's with its plane
+
+
+class Fit:
+    """Non-rigid closest points, both ways. The chart keeps a leg from seizing the one beside it."""
+
+    def __init__(self, source: StandIn, target: StandIn, bent: Bent, guide: Guide) -> None:
+        chart, pins, self._symmetry = guide.chart, guide.pins, guide.symmetry
+        self.source, self.target, self._target_chart, self._pins = source, target, chart, pins
+        self.points, self._chart = bent.points, bent.chart
+        self._turns = _orthonormal(np.ascontiguousarray(bent.turns.T).reshape(3, 3, -1))
+        self._target_keys = self._keys(
+            target.points, target.normals, chart, np.hstack([_BULGE_WEIGHT * _bulge(target), guide.marks[1]])
+        )
+        self._traits = np.hstack([_BULGE_WEIGHT * _bulge(source), guide.marks[0]])
+        self._tree = cKDTree(self._target_keys, balanced_tree=False)
+        self._difference = differences(source.edges, len(source))
+        self._ends = abs(self._difference)
+        self._rest = np.ascontiguousarray((self._difference @ source.points).T)
+        squared = dot(self._rest, self._rest) + 1e-18
+        self._weights = np.clip(self._ends @ source.mass / (3 * squared), 0.02, 10)
+        self._laplacian = (self._difference.T @ sparse.diags(self._weights) @ self._difference).tocsc()
+        self._spread = self._ends.T @ (self._weights * squared) + 1e-30
+        self._scales = np.ones(len(source))
+
+    @staticmethod
+    def _keys(points: Floats, normals: Floats, chart: Floats, traits: Floats) -> Floats:
+        return np.hstack([points, _NORMAL_WEIGHT * normals, _CHART_WEIGHT * chart, traits])
+
+    def run(self, bends: tuple[float, ...], moulds: tuple[float, ...]) -> Bent:
+        for number, reach in enumerate(bends):
+            before = self.points
+            self._bend(reach)
+            self._even()
+            if 0 < number < len(bends) - 1:
+                self.points = self.points + _MOMENTUM * (self.points - before)
+        for reach in moulds:
+            self._mould(reach)
+            self._even()
+        return Bent(self.points, np.ascontiguousarray(self._turns.reshape(9, -1).T), self._chart)
+
+    def _even(self) -> None:
+        if self._symmetry:
+            own, other, mirror = self._symmetry
+            self.points = own.evened(self.points, self._turns.transpose(2, 0, 1), mirror, other.trust[self._partners])
+
+    def _bend(self, reach: float) -> None:
+        """One step that keeps the source's shape over distances below `reach`."""
+        weights, force = self._pulls(reach)
+        solve = factorise(self._laplacian + sparse.diags(weights))
+        force += weights[:, None] * self.points
+        for _ in range(2):
+            maps = self._ends @ (self._turns * self._scales).reshape(9, -1).T
+            edges = np.einsum("eij,je->ei", maps.reshape(-1, 3, 3), self._rest * (self._weights / 2))
+            self.points = solve(force + self._difference.T @ edges)
+            self._update_turns()
+
+    def _mould(self, reach: float) -> None:
+        """One step that forgets the source's shape, and only keeps the move itself smooth."""
+        weights, force = self._pulls(reach)
+        self.points = self.points + factorise(self._laplacian + sparse.diags(weights))(force)
+        self._update_turns()
+
+    def _pulls(self, reach: float) -> tuple[Floats, Floats]:
+        """Each node's weight in the fit, and the weighted sum of the moves that its partners ask for."""
+        normals = np.einsum("ijn,nj->ni", self._turns, self.source.normals)
+        source, target, pins = self.source, self.target, self._pins
+        keys = self._keys(self.points, normals, self._chart, self._traits)
+        forward = self._tree.query(keys, eps=0.5)[1]
+        self._partners = forward
+        backward = cKDTree(keys, balanced_tree=False, compact_nodes=False).query(self._target_keys, eps=0.5)[1]
+        own = np.concatenate([np.arange(len(source)), backward])
+        other = np.concatenate([forward, np.arange(len(target))])
+        mass = np.concatenate([source.mass, target.mass]) / (2 * reach**2)
+        pull, normal = target.points[other] - self.points[own], unit(target.normals)[other]
+        # Along the surface, a gap within the spacing of the nodes is no gap.
+        along = pull - normal * np.einsum("ij,ij->i", pull, normal)[:, None]
+        spacing = 0.35 * np.sqrt(np.concatenate([target.mass[forward], source.mass[backward]]))
+        pull -= along * np.minimum(1, spacing / (lengths(along) + 1e-30))[:, None]
+        weights, force = np.bincount(own, mass), sum_rows(own, mass[:, None] * pull, len(source))
+        seen = sum_rows(own, mass[:, None] * self._target_chart[other], len(source)) / weights[:, None]
+        self._chart = source.blur @ (source.blur @ ((seen + self._chart) / 2))
+        offsets = np.einsum("ijn,nj->ni", self._turns[:, :, pins.nodes], pins.offsets)
+        np.add.at(weights, pins.nodes, _LANDMARK_WEIGHT)
+        np.add.at(force, pins.nodes, _LANDMARK_WEIGHT * (pins.goals - offsets - self.points[pins.nodes]))
+        return weights, force
+
+    def _update_turns(self) -> None:
+        edges = (self._difference @ self.points).T * self._weights
+        covariance = (self._ends.T @ (edges[:, None] * self._rest).reshape(9, -1).T) / self._spread[:, None]
+        beside = self.source.blur @ self._turns.reshape(9, -1).T
+        self._turns = _turned_towards(
+            self._turns, np.ascontiguousarray((covariance + _NEIGHBOUR_WEIGHT * beside).T).reshape(3, 3, -1)
+        )
+        scales = np.einsum("kn,nk->n", self._turns.reshape(9, -1), covariance)
+        for _ in range(4):
+            scales = self.source.blur @ scales
+        self._scales = np.sqrt(np.clip(scales, 0.3, 3))
+
+
+def _bulge(stand_in: StandIn) -> Floats:
+    """(n, 1): how far each node stands out of the surface around it, which a change of pose mostly keeps."""
+    near = stand_in.blur @ stand_in.points
+    far = stand_in.blur @ (stand_in.blur @ (stand_in.blur @ near))
+    height = np.einsum("ij,ij->i", near - far, unit(stand_in.normals))
+    return np.tanh((height - stand_in.mass @ height) / (2 * height.std() + 1e-9))[:, None]
+
+
+def _orthonormal(matrices: Floats) -> Floats:
+    """(3, 3, n) rotations near blends of rotations."""
+    first = matrices[:, 0] + np.array([[1e-9], [0], [0]])
+    first /= np.sqrt(dot(first, first))
+    third = cross(first, matrices[:, 1] + np.array([[0], [1e-9], [1e-9]]))
+    third /= np.sqrt(dot(third, third))
+    return _turned_towards(np.stack([first, cross(third, first), third], axis=1), matrices)
+
+
+def _turned_towards(turns: Floats, matrices: Floats) -> Floats:
+    """Two steps from `turns` towards the rotations nearest to `matrices`, at a tenth of the cost of an SVD."""
+    for _ in range(2):
+        torque = cross(turns, matrices).sum(axis=1)
+        half = (0.7 * torque / (np.abs(dot(turns, matrices).sum(axis=0)) + np.sqrt(dot(torque, torque)) / 2 + 1e-12))[
+            :, None
+        ]
+        sideways = cross(half, turns)
+        turns = turns + (sideways + cross(half, sideways)) * (2 / (1 + dot(half, half)))
+    return turns

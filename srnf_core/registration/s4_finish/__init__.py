@@ -1,0 +1,1 @@
+"""Stage 4: the map is put on the meshes' own faces, and small parts find their partners."""

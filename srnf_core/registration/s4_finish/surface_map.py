@@ -1,0 +1,128 @@
+"""One direction of a match between two working meshes, and the steps that finish it."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from ...inversion.srnf_map import best_rotation, misfit_and_gradient, rotate, squared_distance
+from ...inversion.vertex_basis import face_tangents, mesh_srnf
+from ...mesh.geometry import area_normals, lengths, sum_rows, unit
+from ...mesh.projection import FacePoints, Projector
+from ...support.types import Flags, Floats, Ints
+from ..s1_prepare.stand_in import StandIn
+
+CHART_WEIGHT, NORMAL_WEIGHT = 0.4, 0.012
+_SLIDE = 0.002  # the most that a step of the SRNF stage moves a vertex, at unit area
+_LANDMARK_REACH = 0.05
+
+
+class SurfaceMap:
+    """Where each vertex of `own` lies on `other`: a face, and weights of its corners."""
+
+    def __init__(self, own: StandIn, other: StandIn, chart: Floats) -> None:
+        self.own, self.other, self._chart = own, other, CHART_WEIGHT * chart
+        self.projector = Projector(other.points, other.faces, self._chart, NORMAL_WEIGHT)
+        self.faces, self.weights = np.zeros(len(own), np.int64), np.zeros((len(own), 3))
+        self._held = np.zeros(len(own), bool)
+
+    def sample(self, values: Floats, at: Ints | slice = slice(None)) -> Floats:
+        return FacePoints(self.other.faces[self.faces[at]], self.weights[at]).sample(values)
+
+    @property
+    def points(self) -> Floats:
+        return self.sample(self.other.points)
+
+    def _move(self, vertices: Ints, points: Floats, chart: Floats, normals: Floats) -> None:
+        self.faces[vertices], self.weights[vertices] = self.projector.locate(points, chart, normals)
+
+    def _slide(self, vertices: Ints, points: Floats) -> None:
+        self._move(vertices, points, self.sample(self._chart, vertices), self.sample(self.other.normals, vertices))
+
+    def pin(self, vertices: Ints, partners: Ints) -> None:
+        """Put `vertices` on their partners for good; the surface around them follows."""
+        if not len(vertices):
+            return
+        points = self.points
+        search = {"min_only": True, "return_predecessors": True, "limit": _LANDMARK_REACH}
+        distance, _, nearest = csgraph.dijkstra(self.own.paths, indices=vertices, **search)
+        near = np.flatnonzero(np.isfinite(distance))
+        miss = np.zeros_like(points)
+        miss[vertices] = self.other.points[partners] - points[vertices]
+        self._slide(near, points[near] + miss[nearest[near]] * (1 - distance[near, None] / _LANDMARK_REACH) ** 2)
+        corner = np.empty(len(self.other), np.int64)
+        corner[self.other.faces.ravel()] = np.arange(self.other.faces.size)
+        self.faces[vertices], self.weights[vertices] = corner[partners] // 3, np.eye(3)[corner[partners] % 3]
+        self._held[vertices] = True
+
+    def folded(self, points: Floats, normals: Floats, faces: Ints) -> Flags:
+        facing = (
+            normals.take(faces[:, 0], axis=0) + normals.take(faces[:, 1], axis=0) + normals.take(faces[:, 2], axis=0)
+        )
+        return np.einsum("ij,ij->i", area_normals(points, faces), facing) <= 0
+
+    def unfold(self, rounds: int = 12) -> None:
+        """Relax the vertices of faces that lie upside down on the other surface, and their neighbours."""
+        own = self.own
+        table = np.hstack([self.other.points, self.other.normals, self._chart])
+        values = self.sample(table)
+        faces, blur = own.faces, own.surface_blur
+        for number in range(rounds):
+            bad = np.zeros(len(own))
+            bad[faces[self.folded(values[:, :3], values[:, 3:6], faces)]] = 1
+            moving = np.flatnonzero((blur @ bad if number % 3 == 2 else bad) * ~self._held)
+            if not len(moving):
+                return
+            rows = blur[moving]
+            for _ in range(3):
+                values[moving] = rows @ values
+            self._move(moving, values[moving, :3], values[moving, 6:], unit(values[moving, 3:6]))
+            values[moving] = self.sample(table, moving)
+            touched = np.zeros(len(own), bool)
+            touched[moving] = True
+            faces = own.faces[touched[own.faces[:, 0]] | touched[own.faces[:, 1]] | touched[own.faces[:, 2]]]
+
+    def descend(self, steps: int = 2) -> None:
+        """Lower ‖O q − Q(mapped)‖ over the rotation O and the map (equation 1).
+
+        That energy rewards equal normals, so left alone it slides a map around a bent limb. Here a
+        step is smooth and short, folds no face, and is kept only if the distance falls.
+        """
+        own, faces = self.own, self.own.faces
+        field, blur = mesh_srnf(own.points, faces), own.surface_blur
+        mapped = mesh_srnf(self.points, faces)
+        distance = squared_distance(field, mapped)
+        for _ in range(steps):
+            points, normals = self.points, unit(self.sample(self.other.normals))
+            target = rotate(best_rotation(field, mapped), field)
+            _, (along, across) = misfit_and_gradient(face_tangents(points.T, faces), target)
+            move = -sum_rows(faces.T.ravel(), np.hstack([-along - across, along, across]).T, len(own))
+            move = blur @ (move - normals * np.einsum("ij,ij->i", move, normals)[:, None])
+            move *= (
+                np.minimum(0.5, np.minimum(_SLIDE, 0.25 * np.sqrt(own.mass)) / (lengths(move) + 1e-30)) * ~self._held
+            )[:, None]
+            kept, was_folded = (self.faces.copy(), self.weights.copy()), self.folded(points, normals, faces)
+            free = np.flatnonzero(~self._held)
+            self._slide(free, (points + move)[free])
+            for _ in range(3):
+                back = faces[self.folded(self.points, self.sample(self.other.normals), faces) & ~was_folded].ravel()
+                self.faces[back], self.weights[back] = kept[0][back], kept[1][back]
+            mapped, before = mesh_srnf(self.points, faces), distance
+            if (distance := squared_distance(field, mapped)) >= before:
+                self.faces, self.weights = kept
+                return
+
+    def confidence(self, reverse: SurfaceMap) -> Floats:
+        """For each vertex, from 0 to 1: low where the map stretches, or the way back leads elsewhere."""
+        own = self.own
+        first, second = own.faces[:, :2].T
+        points = self.points
+        stretch = np.log(
+            (lengths(points[first] - points[second]) + 1e-3) / (lengths(own.points[first] - own.points[second]) + 1e-3)
+        )
+        ends = np.concatenate([first, second])
+        stretch = np.bincount(ends, np.tile(stretch**2, 2), len(own)) / np.maximum(
+            np.bincount(ends, minlength=len(own)), 1
+        )
+        astray = lengths(self.sample(reverse.points) - own.points)
+        return np.exp(-own.blur @ (own.blur @ np.minimum(stretch / 0.5 + (astray / 0.03) ** 2, 4)))

@@ -1,0 +1,20 @@
+"""Sphere Map."""
+
+from dataclasses import dataclass
+
+from ..exchange import Exchange, Shelf
+from ..job import Figure, Job, shelved
+
+
+@dataclass
+class SphereMapping(Job[Shelf]):
+    """Gives the sphere, then the wavelet levels from coarse to fine."""
+
+    source: Figure
+    levels: int
+
+    def run(self, exchange: Exchange) -> Shelf:
+        from ...deformation.through_sphere import sphere_and_levels
+
+        source = self.source.prepared()
+        return shelved(exchange, source, sphere_and_levels(source, self.levels))

@@ -1,0 +1,69 @@
+import ast
+import inspect
+import pickle
+import tomllib
+from pathlib import Path
+
+import srnf_core as srnf
+from released import missing
+from srnf_core.cli.main import build_parser
+
+ROOT = Path(__file__).parents[3]
+LAYERS = {
+    name: number
+    for number, name in enumerate(
+        "support mesh sphere inversion registration deformation rigging statistics api worker cli".split()
+    )
+}
+
+
+def parameters(function):
+    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values() if p.name != "self"]
+    return str(inspect.Signature(bare))
+
+
+def public_lines():
+    for name in srnf.__all__:
+        thing = getattr(srnf, name)
+        if not inspect.isclass(thing):
+            yield name + parameters(thing)
+        elif issubclass(thing, Exception):
+            yield name
+        else:
+            yield name if "(_" in parameters(thing) or ", _" in parameters(thing) else name + parameters(thing)
+            for member in (member for member in dir(thing) if not member.startswith("_")):
+                value = getattr(thing, member)
+                yield f"{name}.{member}" + (parameters(value) if callable(value) else "")
+    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
+        yield f"srnf {name} " + " ".join((action.option_strings or [action.dest])[-1] for action in command._actions)
+
+
+def test_the_public_names_are_those_released(fixtures):
+    assert not missing((fixtures / "public-interface.txt").read_text().splitlines(), list(public_lines()))
+
+
+def test_public_classes_name_the_package(rod):
+    assert {thing.__module__ for name in srnf.__all__ if inspect.isclass(thing := getattr(srnf, name))} == {"srnf_core"}
+    assert b"srnf_core.mesh.model" not in pickle.dumps(rod)
+
+
+def test_the_manifest_has_the_core_version():
+    assert tomllib.loads((ROOT / "blender_manifest.toml").read_text())["version"] == srnf.__version__
+
+
+def test_imports_point_one_way():
+    for package, layer in LAYERS.items():
+        for path in (ROOT / "srnf_core" / package).rglob("*.py"):
+            depth = len(path.relative_to(ROOT / "srnf_core").parts)
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
+                    other = node.module.split(".")[0]
+                    assert LAYERS[other] < layer, f"{path} imports {other}"
+
+
+def test_the_core_never_imports_blender_or_itself_by_name():
+    for path in (ROOT / "srnf_core").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
+            names += [node.module] if isinstance(node, ast.ImportFrom) and not node.level else []
+            assert path.name == "launch.py" or not {name.split(".")[0] for name in names} & {"bpy", "srnf_core"}
