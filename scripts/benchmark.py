@@ -9,7 +9,9 @@ from pathlib import Path
 
 from kit.environments import EXTRAS, ROOT, blender_environment, environment
 
-SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", "in_blender"
+IN_BLENDER = "in_blender", "characters", "clothes", "become", "rigs"
+ON_THE_CAST = "cast_matching", "parts"
+SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", *ON_THE_CAST, *IN_BLENDER
 
 
 def main() -> int:
@@ -18,22 +20,23 @@ def main() -> int:
     parser.add_argument(
         "--data", type=Path, default=os.environ.get("SRNF_DATA"), help="the test meshes (default: SRNF_DATA)"
     )
-    parser.add_argument("--research", type=Path, help="a folder with clones of the three research repositories")
+    parser.add_argument("--research", type=Path, help="a folder with clones of the four research repositories")
     parser.add_argument("--out", type=Path, default=ROOT / "build" / "benchmarks", help="for the pictures")
     parser.add_argument("--here", action="store_true", help="run one section in this Python, and set nothing up")
     options = parser.parse_args()
-    if options.data is None or set(options.sections) - set(SECTIONS):
+    if options.data is None or set(options.sections) - {"cast_arrays", *SECTIONS}:
         parser.error(f"set SRNF_DATA or --data, and choose among {', '.join(SECTIONS)}")
     options.out.mkdir(parents=True, exist_ok=True)
     if options.here:
         importlib.import_module(f"benchmarks.{options.sections[0]}").run(options)
         return 0
     failures = 0
-    for section in options.sections or SECTIONS:
+    sections = options.sections or SECTIONS
+    for section in ["cast_arrays"] * bool(set(sections) & set(ON_THE_CAST)) + list(sections):
         print(f"\n== {section}", flush=True)
         python = (
             blender_environment("4.2")
-            if section == "in_blender"
+            if section in ("cast_arrays", *IN_BLENDER)
             else environment("peers", [*EXTRAS, "pyfmaps==1.3.1", "libigl==2.6.3"])
         )
         paths = [f"--{name}={path}" for name in ("data", "research", "out") if (path := getattr(options, name))]

@@ -15,14 +15,19 @@ def stored(options: Namespace, name: str) -> tuple[cast.Subject, Array]:
     return cast.Subject(*(arrays[name] for name in cast.Subject._fields)), arrays["poses"]
 
 
+def stored_keys(options: Namespace, name: str) -> dict[str, Array]:
+    return dict(np.load(options.out / "cast" / f"{name}-keys.npz"))
+
+
 def run(options: Namespace) -> None:
     import bpy
 
     (options.out / "cast").mkdir(exist_ok=True)
     for name in f"{cast.PEOPLE} {cast.FOUR_LEGGED} {cast.DINOSAURS}".split():
         bpy.ops.wm.read_homefile(use_empty=True)
-        subject = cast.subject_of(cast.bring_in(bpy, options.data, name))
+        subject = cast.subject_of(rig := cast.bring_in(bpy, options.data, name))
         poses = cast.poses(options.data).values() if name in cast.PEOPLE.split() else ()
         posed = np.array([subject.skinned(subject.bone_moves(pose)) for pose in poses])
         np.savez(options.out / "cast" / f"{name}.npz", poses=posed, **subject._asdict())
+        np.savez(options.out / "cast" / f"{name}-keys.npz", **cast.key_moves(cast.pieces_of(rig)))
     leave(0)

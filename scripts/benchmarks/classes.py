@@ -11,7 +11,7 @@ import srnf_core as srnf
 from kit.characters import Array
 from srnf_core.cli.listing import entries
 from srnf_core.mesh.geometry import fit_similarity, lengths, normalised, principal_axes
-from srnf_core.registration.s1_prepare.coarse import Outline
+from srnf_core.registration.s1_prepare.coarse import CoarseStandIn
 from srnf_core.statistics import distances
 
 from .common import in_parallel, research, show, shrec_numbers, timed, turned
@@ -34,9 +34,9 @@ def _unregistered(mesh: srnf.Mesh) -> list[Array]:
     return [(np.sqrt(surface.weights)[..., None] * values).ravel() for values in (surface.srnf(), surface.points)]
 
 
-def _icp(first: Outline, second: Outline) -> float:
+def _icp(first: CoarseStandIn, second: CoarseStandIn) -> float:
     """The best of four starts on the axes of inertia."""
-    own, other = (outline.points[::2] @ principal_axes(outline.points, outline.mass) for outline in (first, second))
+    own, other = (stand_in.points[::2] @ principal_axes(stand_in.points, stand_in.mass) for stand_in in (first, second))
     tree, gaps = cKDTree(other), []
     for signs in ([1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]):
         points = own * signs
@@ -46,7 +46,7 @@ def _icp(first: Outline, second: Outline) -> float:
     return min(gaps)
 
 
-def _row(first: Outline, others: list[Outline]) -> list[list[float]]:
+def _row(first: CoarseStandIn, others: list[CoarseStandIn]) -> list[list[float]]:
     """Our distance, then three more from the same pass: its SRNF term, the matched surfaces' distance, and ICP's."""
     rows = []
     for second in others:
@@ -60,8 +60,8 @@ def _row(first: Outline, others: list[Outline]) -> list[list[float]]:
 
 
 def _all_pairs(meshes: list[srnf.Mesh]) -> Array:
-    outlines = in_parallel(distances.outline_of, meshes)
-    rows = in_parallel(_row, outlines, [outlines[number + 1 :] for number in range(len(outlines))])
+    stand_ins = in_parallel(distances.coarse_of, meshes)
+    rows = in_parallel(_row, stand_ins, [stand_ins[number + 1 :] for number in range(len(stand_ins))])
     matrices = np.zeros((4, len(meshes), len(meshes)))
     for (first, second), values in zip(
         combinations(range(len(meshes)), 2), (row for run in rows for row in run), strict=True

@@ -26,6 +26,7 @@ _RESEARCH = {
     "remeshed": "SGA18_orientation_BCICP_dataset/Dataset",
     "faust": "Intrinsic-Symmetry-Curve-Generation-/Trilateral/Mesh/faust",
     "shrec": "Intrinsic-Symmetry-Curve-Generation-/Trilateral/Mesh/SCB/Data/watertight_shrec07",
+    "smal": "DUO-FM/data/SMAL_r",
     "grids": "SRNF/sample_surfaces",
 }
 
@@ -86,3 +87,8 @@ def animals(data: Path, name: str) -> list[srnf.Mesh]:
     return [
         srnf.load(data / "cat-lion" / f"{name}-{pose}.obj") for pose in ("reference", *(f"0{n}" for n in range(1, 10)))
     ]
+
+
+def summary(values: Iterable[float]) -> str:
+    listed = np.array(list(values))
+    return f"mean {listed.mean():.2f}, median {np.median(listed):.2f}, worst {listed.max():.2f} ({len(listed)})"

@@ -2,8 +2,6 @@
 
 import warnings
 from argparse import Namespace
-from itertools import combinations
-from pathlib import Path
 
 import numpy as np
 from pyFM.functional import FunctionalMapping
@@ -16,73 +14,20 @@ from srnf_core.inversion.srnf_map import squared_distance
 from srnf_core.inversion.vertex_basis import mesh_srnf
 from srnf_core.mesh.geometry import normalised
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.registration.pipeline import match_shapes
-from srnf_core.registration.s1_prepare.shape import Shape
+from srnf_core.registration.pipeline import match_shapes, shapes_of
 
-from .common import in_parallel, research, show, shrec_numbers, timed, turned
+from .common import in_parallel, show, timed
+from .pairs import Side, loaded, research_sets
 
-Side = tuple[Path, Array]  # a mesh, and its vertices that have a known partner
 _PEER_PAIRS = 2  # ZoomOut takes up to a minute on the denser meshes
-
-
-def _remeshed(folder: Path, name: str) -> Side:
-    known = np.loadtxt(folder / "vtx_5k" / "corres" / f"{name}.vts", dtype=int) - 1
-    return folder / "vtx_5k" / f"{name}.off", known[:: len(known) // 200]
-
-
-def _shrec(folder: Path, number: int) -> Side:
-    lines = (folder / "Corrs" / f"{number}.vts").read_text().splitlines()
-    return folder / "Meshes" / f"{number}.off", np.array([int(line.split()[0]) for line in lines if line.strip()])
-
-
-def _sets(options: Namespace) -> dict[str, list[tuple[Side, Side]]]:
-    random, remeshed, shrec = np.random.default_rng(2026), research(options, "remeshed"), research(options, "shrec")
-
-    def some(pairs: list, count: int) -> list:
-        return [pairs[index] for index in random.choice(len(pairs), count, replace=False)]
-
-    people = [
-        (f"tr_reg_{a:03}", f"tr_reg_{b:03}")
-        for a, b in combinations(range(80), 2)
-        if a // 10 != b // 10 and a % 10 != b % 10
-    ]
-    sets = {
-        "FAUST": [(_remeshed(remeshed / "FAUST", a), _remeshed(remeshed / "FAUST", b)) for a, b in some(people, 40)]
-    }
-    for name, count in (("TOSCA_Isometric", 40), ("TOSCA_nonIsometric", 8)):
-        listed = [
-            line.split() for line in (remeshed / name / "test_pairs.txt").read_text().splitlines() if line.strip()
-        ]
-        sets[name] = [(_remeshed(remeshed / name, a), _remeshed(remeshed / name, b)) for a, b in some(listed, count)]
-    for name in ("human", "teddy", "hand", "armadillo", "four-legged"):
-        sets[f"SHREC07 {name}"] = [
-            (_shrec(shrec, a), _shrec(shrec, b)) for a, b in some(list(combinations(shrec_numbers(name), 2)), 8)
-        ]
-    folder = options.data / "cat-lion"
-    markers, poses = srnf.load_landmarks(folder / "markers.csv"), ["reference", *(f"0{n}" for n in range(1, 10))]
-    for name, shift in (("same pose", 0), ("different poses", 3)):
-        sets[f"cat to lion, {name}"] = [
-            (
-                (folder / f"cat-{pose}.obj", markers[:, 0]),
-                (folder / f"lion-{poses[(n + shift) % 10]}.obj", markers[:, 1]),
-            )
-            for n, pose in enumerate(poses)
-        ]
-    return sets
-
-
-def _loaded(pair: tuple[Side, Side]) -> tuple[srnf.Mesh, srnf.Mesh, Array, Array]:
-    (first, own), (second, true) = pair
-    count = min(len(own), len(true))
-    return turned(srnf.load(first), 1), turned(srnf.load(second), 2), own[:count], true[:count]
 
 
 def _ours(pair: tuple[Side, Side], srnf_stage: bool = True) -> tuple[float, float, float]:
     """The match error, the SRNF distance, and the seconds."""
-    a, b, own, true = _loaded(pair)
+    a, b, own, true = loaded(pair)
     match, seconds = timed(
         lambda: srnf.Correspondence(
-            a, b, match_shapes(Shape(Prepared(a)), Shape(Prepared(b)), np.empty((0, 2), int), srnf_stage=srnf_stage)
+            a, b, match_shapes(*shapes_of(Prepared(a), Prepared(b)), np.empty((0, 2), int), srnf_stage=srnf_stage)
         )
     )
     fields = [mesh_srnf(normalised(points, a.faces)[0], a.faces) for points in (a.vertices, match.points)]
@@ -100,7 +45,7 @@ def _zoom_out(a: srnf.Mesh, b: srnf.Mesh) -> Array:
 
 
 def _peer(pair: tuple[Side, Side]) -> tuple[float, float]:
-    a, b, own, true = _loaded(pair)
+    a, b, own, true = loaded(pair)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         landed, seconds = timed(_zoom_out, a, b)
@@ -108,7 +53,7 @@ def _peer(pair: tuple[Side, Side]) -> tuple[float, float]:
 
 
 def run(options: Namespace) -> None:
-    for name, pairs in _sets(options).items():
+    for name, pairs in research_sets(options).items():
         ours, peer = (
             np.array(in_parallel(_ours, pairs)),
             np.array(in_parallel(_peer, pairs[: 10 if name == "FAUST" else _PEER_PAIRS])),

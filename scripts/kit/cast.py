@@ -10,12 +10,21 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kit.staging import shown
+from kit.staging import coordinates, shown
 
 from .characters import Array
 
 PEOPLE = "casual king swat formal witch medieval knight mage female sintel sophia bunny valid-woman valid-man woman man"
 FOUR_LEGGED, DINOSAURS = "bull cow horse stag wolf", "stegosaurus triceratops trex velociraptor"
+TUNED_ON = "casual witch knight sintel sophia bunny valid-woman woman bull stag wolf stegosaurus trex"
+ONE_MAKER = (
+    "casual king swat formal witch medieval",
+    "knight mage",
+    "female sintel sophia bunny",
+    "valid-woman valid-man",
+    "woman man",
+)
+A_POSED = "woman", "man"
 _ROLES = {
     "spine": "abdomen|spine|spine_01",
     "head": "head",
@@ -165,3 +174,18 @@ def strike(rig: Any, moves: Array) -> None:
         rig.pose.bones[bone.name].matrix_basis = bone.convert_local_to_pose(
             placed[bone.name], bone.matrix_local, invert=True, **above
         )
+
+
+def key_moves(pieces: list[Any]) -> dict[str, Array]:
+    """What each shape key adds to the pieces at rest, in world space."""
+    starts, moves = np.cumsum([0, *(len(obj.data.vertices) for obj in pieces)]), dict[str, Array]()
+    for obj, start, end in zip(pieces, starts, starts[1:], strict=False):
+        for key in obj.data.shape_keys.key_blocks[1:] if obj.data.shape_keys else ():
+            own = coordinates(key.data) - coordinates(key.relative_key.data)
+            moves.setdefault(key.name, np.zeros((starts[-1], 3), np.float32))
+            moves[key.name][start:end] = own @ np.array(obj.matrix_world)[:3, :3].T
+    return moves
+
+
+def is_tuned_on(*names: str) -> bool:
+    return set(names) <= set(TUNED_ON.split())

@@ -126,3 +126,18 @@ def opened_seam(subject: Subject, poses: Array) -> float:
 def share_missed(moves: Array, true: Array) -> float:
     """In percent."""
     return float(100 * lengths(moves - true).sum() / lengths(true).sum())
+
+
+def legs_right(source: Subject, target: Subject, landed: Array) -> bool:
+    """For animals: each foot that touches the ground lands low down on its own side, and the front on the front."""
+    own, there = ((each.points - each.points.min(axis=0)) / np.ptp(each.points, axis=0) for each in (source, target))
+    there, area, feet = there[landed], vertex_areas(source.points, source.faces), own[:, 2] < 0.06
+    checks = [feet * (own[:, 0] < 0.5), feet * (own[:, 0] > 0.5), own[:, 1] < 0.1]
+    landings = [
+        (there[:, 2] < 0.3) & (there[:, 0] < 0.5),
+        (there[:, 2] < 0.3) & (there[:, 0] > 0.5),
+        there[:, 1] < 0.35,
+    ]
+    return all(
+        np.average(good, weights=area * chosen + 1e-30) > 0.7 for chosen, good in zip(checks, landings, strict=True)
+    )

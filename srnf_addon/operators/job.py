@@ -9,11 +9,12 @@ from bpy.types import Context, Event, Operator
 
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.worker.exchange import Exchange
-from ...srnf_core.worker.job import Job
+from ...srnf_core.worker.job import Found, Job
 from ..backend import Worker
 from ..scene import viewport
 from ..scene.characters import Character
 from ..scene.objects import settings, view_layer
+from ..scene.pairs import FIT_WORDS, Pair
 
 _SLICE = 0.04  # seconds of our own work between two redraws
 
@@ -128,6 +129,11 @@ class Working(Reporting):
 
     def run(self, exchange: Exchange) -> Steps:
         raise NotImplementedError
+
+    def keep(self, pair: Pair, found: Found) -> None:
+        pair.keep(found)
+        if found.fit != "whole":
+            self.report({"INFO"}, f"'{pair.source.name}' and '{pair.target.name}' are matched {FIT_WORDS[found.fit]}")
 
     def _begin(self) -> Run:
         if Run.current:

@@ -171,7 +171,7 @@ def _spot_under(character: Character, region: bpy.types.Region, event: Event) ->
     hits = []
     for piece in (piece for piece in character.pieces if piece.visible_get() and piece.type == "MESH"):
         inverse = piece.matrix_world.inverted_safe()
-        hit, position, _, _ = piece.ray_cast(inverse @ origin, inverse.to_3x3() @ direction)
+        hit, position, _, _ = piece.ray_cast(inverse @ origin, inverse.to_3x3() @ direction)  # type: ignore[attr-defined]
         if hit:
             hits.append(((piece.matrix_world @ position - origin).length, piece, position))
     if not hits:

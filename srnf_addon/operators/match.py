@@ -20,7 +20,7 @@ _DOUBT = 0.15  # below this a vertex is marked
 _RED = np.array([1.0, 0.0, 0.0])
 
 
-class SRNF_OT_match(options.Objects, Working, bpy.types.Operator):
+class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
     """Match the two characters, and paint matching places alike. Red marks doubtful regions"""
 
     bl_idname = "srnf.match"
@@ -35,11 +35,11 @@ class SRNF_OT_match(options.Objects, Working, bpy.types.Operator):
         for read in reads:
             yield from add_skeleton(read.character, read.layout, read.readers)
         layouts = reads[0].layout, reads[1].layout
-        job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(*pair).pairing(layouts))
+        job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(*pair).pairing(layouts, self.fit))
         matched = yield from in_the_worker(job, *pair)
 
         pair = layouts[0].again(), layouts[1].again()
-        Pair(*pair).keep(matched.found)
+        self.keep(Pair(*pair), matched.found)
         for character, layout, places in zip(pair, layouts, matched.places, strict=True):
             for piece, colours in zip(character.pieces, layout.split(_pattern(places, job.source.points)), strict=True):
                 yield None

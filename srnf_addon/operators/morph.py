@@ -49,7 +49,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             drawn, pairing = (
                 (start, Pairing())
                 if target == source
-                else (read.now(), Pair(source, target).pairing((layout, read.layout)))
+                else (read.now(), Pair(source, target).pairing((layout, read.layout), self.fit))
             )
             stops.append(Stop(read.layout.figure, drawn, pairing, _turn_of(layout) @ _turn_of(read.layout).T))
             layouts.append(read.layout)
@@ -59,7 +59,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         source, targets = layout.again(), [each.again() for each in layouts]
         self._check(source, targets, timing)
         for target, found in zip(targets, morphed.found, strict=True):
-            Pair(source, target).keep(found)
+            self.keep(Pair(source, target), found)
         writer = keys.KeyWriter(source, "morph", replace=True, counted=[key for _, key in self._held_keys(source)])
         timing.prepare(source)
         for number, offsets in enumerate(morphed.keys, 1):

@@ -20,6 +20,13 @@ def _defined(kind: Any, name: str, description: str, **more: Any) -> Any:
     return kind(name=name, description=description, options={"SKIP_SAVE"}, **more)
 
 
+def align_rest(*, default: bool) -> Any:
+    """Off in scripts, whose results must not change, and on in the panel."""
+    return _defined(
+        BoolProperty, "Align Rest Poses", "First bring the limbs of the two rest poses together", default=default
+    )
+
+
 class Picking:
     whole_characters: _defined(BoolProperty, "Whole Characters", "A selected mesh stands for its whole character")
 
@@ -29,7 +36,21 @@ class Objects(Picking):
     target: _defined(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
 
 
-class Method:
+class Fit:
+    fit: _defined(
+        EnumProperty,
+        "Fit",
+        "How the two belong together",
+        items=[
+            ("AUTO", "Automatic", "Choose from the shapes"),
+            ("WHOLE", "Whole", "All of one goes to all of the other, wherever they stand"),
+            ("PART", "Part", "One is a piece of the other's kind, such as a head, anywhere and at any size"),
+            ("IN_PLACE", "In Place", "One lies on the other as they stand: clothes, lashes or a copy"),
+        ],
+    )
+
+
+class Method(Fit):
     method: _defined(EnumProperty, "Method", "How shapes in between are found", items=[_NATURAL, _STRAIGHT, _SPHERICAL])
 
 
@@ -82,7 +103,7 @@ class Transfer(Method):
     strength: _defined(
         FloatProperty, "Strength", "How much of the motion arrives", default=1, min=-10, max=10, soft_min=0, soft_max=2
     )
-    align_rest: _defined(BoolProperty, "Align Rest Poses", "First bring the limbs of the two rest poses together")
+    align_rest: align_rest(default=False)
     mask: _defined(StringProperty, "Mask", "A vertex group of the target that scales the effect")
     pin: _defined(StringProperty, "Pin", "A vertex group of the target that stays put")
     to_selected: _defined(BoolProperty, "To All Selected", "Every selected character but the source is a target")

@@ -13,7 +13,7 @@ from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.limits import check_job_size
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange, Shelf
-from ...srnf_core.worker.job import Job
+from ...srnf_core.worker.job import Figure, Job
 from ...srnf_core.worker.jobs.several import Blend, Group, Modes, Variations
 from ..scene import characters, keys, reading
 from ..scene.characters import Character
@@ -28,7 +28,7 @@ _SLIDER_RANGE = 3  # standard deviations
 def group_members(collection: str, *, whole: bool) -> list[Character]:
     if not collection:
         return characters.grouped(selected(), whole=whole)
-    found = bpy.data.collections.get(collection)
+    found: bpy.types.Collection | None = bpy.data.collections.get(collection)
     widgets = set(found.all_objects) - set(characters.members(found)) if found else set()
     held = [obj for obj in found.all_objects if obj.type != "MESH" or obj not in widgets] if found else []
     return sorted(characters.grouped(held, whole=whole), key=lambda member: member.name)
@@ -46,7 +46,7 @@ class GroupJob(options.Group, Working):
             raise SrnfError(
                 f"This needs at least 2 characters, and got {len(members)}. Select more, or pick a collection."
             )
-        figures = []
+        figures: list[Figure] = []
         for member in members:
             read = Reading(member.checked(), subdivided=False)
             if not figures:
@@ -69,7 +69,7 @@ class GroupJob(options.Group, Working):
         self._edge, root, pieces = shift[0, 3] + points[:, 0].max(), None, []
         if not template.alone:
             root = bpy.data.objects.new(name, None)
-            root.location = (shift @ layout.anchor)[:3, 3]
+            root.location = (shift @ layout.anchor)[:3, 3].tolist()
             scene().collection.objects.link(root)
         for piece, matrix, own in zip(template.pieces, layout.matrices, layout.split(points), strict=True):
             obj = bpy.data.objects.new(f"{name} {piece.name}" if root else name, bpy.data.meshes.new_from_object(piece))

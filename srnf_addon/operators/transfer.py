@@ -13,7 +13,7 @@ from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
 from ..scene import characters, curves, key_animation, keys, skinning
 from ..scene.characters import Character
 from ..scene.figures import Layout, Reading, add_skeleton, first_key, key_names, read_animation, twins, weights_in
-from ..scene.objects import scene, selected, shape_key
+from ..scene.objects import ancestors, scene, selected, shape_key
 from ..scene.pairs import Pair
 from ..scene.skinning import is_skeletal
 from . import options
@@ -77,7 +77,9 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         self._check(targets, names, count)
         subdivided, poses = not all(twins(source, target) for target in targets), exchange.shelf()
         if frames:
-            read = yield from read_animation(poses, source, frames, subdivided=subdivided)
+            above = [[each.anchor, *ancestors(each.anchor)] for each in (source, *targets)]
+            shared = next((obj for obj in above[0] if all(obj in chain for chain in above)), None)
+            read = yield from read_animation(poses, source, frames, subdivided=subdivided, shared=shared)
         else:
             read = Reading(source, subdivided=subdivided)
             check_job_size(f"'{source.name}'", count, len(read.layout.figure.points))
@@ -100,7 +102,9 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
                 if names
                 else (yield from skinning.read_skins(exchange.shelf(), target, layout, frames))
             )
-            receivers.append(Receiver(layout.figure, Pair(source, target).pairing((read.layout, layout)), skins))
+            receivers.append(
+                Receiver(layout.figure, Pair(source, target).pairing((read.layout, layout), self.fit), skins)
+            )
             for option in ("mask", "pin"):
                 if getattr(self, option):
                     setattr(receivers[-1], option, (yield from weights_in(target, getattr(self, option))))
@@ -121,7 +125,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         if set(names) - set(key_names(source)):
             raise SrnfError(f"A shape key of '{source.name}' was removed or renamed while the job ran. Run it again.")
         for target, layout, received in zip(targets, layouts, results, strict=True):
-            Pair(source, target).keep(received.found)
+            self.keep(Pair(source, target), received.found)
             writer = keys.KeyWriter(target, self.what.lower(), replace=self.what == "ANIMATION")
             offsets = map(layout.moving, received.keys)
             if names:

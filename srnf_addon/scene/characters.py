@@ -166,7 +166,7 @@ def panel_pair(*, whole: bool) -> tuple[Character | None, Character | None]:
 
 
 def named(name: str, role: str) -> Root:
-    root = bpy.data.objects.get(name) or bpy.data.collections.get(name)
+    root: Root | None = bpy.data.objects.get(name) or bpy.data.collections.get(name)
     if root is None:
         raise SrnfError(f"There is no object '{name}', and no such collection. Check the name of the {role}.")
     return root

@@ -116,7 +116,7 @@ def copy_fields(original: Any, twin: Any, skip: Container[str] = ()) -> None:
 
 def copy_modifiers(original: FCurve | bpy.types.NlaStrip, twin: FCurve | bpy.types.NlaStrip) -> None:
     for modifier in original.modifiers:
-        made: Any = twin.modifiers.new(modifier.type)  # type: ignore[union-attr]
+        made: Any = twin.modifiers.new(modifier.type)  # type: ignore[attr-defined]
         copy_fields(modifier, made)
         for point in getattr(modifier, "control_points", ()):
             copy_fields(point, made.control_points.add(point.frame))
@@ -141,7 +141,7 @@ def summary(held: Curves | None) -> list[object]:
         names = [prop.identifier for prop in modifier.bl_rna.properties if prop.type in ("FLOAT", "INT", "ENUM")]
         return [str(np.array(getattr(modifier, name))) for name in names]
 
-    def points(curve: FCurve) -> list[object]:
+    def points(curve: Any) -> list[object]:
         drawn = [(*point.co, point.interpolation) for point in curve.keyframe_points]
         handles = [
             (*point.handle_left, *point.handle_right)

@@ -147,16 +147,20 @@ class Reading:
 
 
 def read_animation(
-    poses: Shelf, source: Character, frames: Sequence[int], *, subdivided: bool
+    poses: Shelf, source: Character, frames: Sequence[int], *, subdivided: bool, shared: Object | None = None
 ) -> Generator[None, None, Reading]:
-    """Fills `poses`. The character's own travel counts too, from where it stands on the first frame."""
+    """Fills `poses`. The character's own travel counts too, from where it stands on the first frame.
+
+    That of `shared`, an object above the target too, does not: the target travels with it already.
+    """
     with keeping_the_frame(), ExitStack() as stack:
         for number in stepping(frames):
             if number == 0:
                 read = Reading(source, subdivided=subdivided)
                 check_job_size(f"'{source.name}'", len(frames), len(read.layout.figure.points))
                 drawn = stack.enter_context(read.watching())
-            poses.append(drawn())
+                home = reading.world_matrix(shared) if shared else None
+            poses.append(moved(home @ np.linalg.pinv(reading.world_matrix(shared)), drawn()) if shared else drawn())
             yield
     return read
 

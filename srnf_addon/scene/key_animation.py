@@ -44,7 +44,7 @@ def own_curves(block: Key) -> curves.Curves:
     for curve in played or ():
         curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
     if earlier and _is_ours(earlier):
-        action.id_properties_ensure().update(earlier.id_properties_ensure())  # type: ignore[union-attr]
+        action.id_properties_ensure().update(earlier.id_properties_ensure())  # type: ignore[attr-defined]
     elif earlier:
         action[_EARLIER], action[_EARLIER_SLOT] = earlier, earlier_slot.handle if earlier_slot else 0
     curves.play(data, action, slot)
@@ -159,7 +159,7 @@ def _copy_track(track: bpy.types.NlaTrack, block: Key, paths: Mapping[str, str])
 def _read_sibling(target: bpy.types.DriverTarget, source: Key, siblings: Mapping[str, ShapeKey]) -> None:
     with suppress(ValueError, AttributeError):
         owner, _, name = target.data_path.rpartition(".")
-        read = target.id.path_resolve(owner)
+        read: object = target.id.path_resolve(owner)
         if isinstance(read, ShapeKey) and read.id_data == source and read.name in siblings:
             target.id_type = "KEY"
             target.id, target.data_path = siblings[read.name].id_data, siblings[read.name].path_from_id(name)

@@ -55,6 +55,7 @@ class SRNF_PG_pair(bpy.types.PropertyGroup):
     match: StringProperty(description="A match file, in base 64")
     made_from: StringProperty(description="A hash of the meshes and landmarks that were matched")
     confidence: FloatProperty()
+    fit: StringProperty(default="whole")
 
 
 CLASSES = SRNF_PG_spot, SRNF_PG_landmark, SRNF_PG_pair
@@ -62,6 +63,9 @@ CLASSES = SRNF_PG_spot, SRNF_PG_landmark, SRNF_PG_pair
 
 def nearest_vertex(points: Floats, position: Floats | Vector) -> int:
     return int(((points - np.array(position)) ** 2).sum(axis=1).argmin())
+
+
+FIT_WORDS = {"whole": "whole", "part": "as a part", "in_place": "in place"}
 
 
 class Spot(NamedTuple):
@@ -156,10 +160,14 @@ class Pair:
         return self._stored.confidence if self._stored and self._stored.made_from else None
 
     @property
+    def fit(self) -> str:
+        return self._stored.fit if self._stored else "whole"
+
+    @property
     def stale(self) -> bool:
         return self._stored is not None and self._stored.made_from not in ("", self._state(cached=True))
 
-    def pairing(self, layouts: tuple[Layout, Layout]) -> Pairing:
+    def pairing(self, layouts: tuple[Layout, Layout], fit: str) -> Pairing:
         """The landmarks, on the figures as they were read, and the match if it is still good."""
         self.check_version()
 
@@ -173,13 +181,13 @@ class Pair:
         landmarks = [list(map(number, spots, (self.source, self.target), layouts)) for spots in self.spots()]
         good = self._stored is not None and self._stored.made_from == self._state()
         stored = base64.b64decode(self._stored.match) if self._stored and good else None
-        return Pairing(np.array(landmarks, int).reshape(-1, 2), stored, self._state(cached=True))
+        return Pairing(np.array(landmarks, int).reshape(-1, 2), stored, self._state(cached=True), fit.lower())
 
     def keep(self, found: Found) -> None:
         if found.file:
             stored = self._writable()
             stored.match = base64.b64encode(found.file).decode()
-            stored.made_from, stored.confidence = found.made_from, found.confidence
+            stored.made_from, stored.confidence, stored.fit = found.made_from, found.confidence, found.fit
 
 
 @bpy.app.handlers.persistent

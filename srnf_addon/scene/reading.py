@@ -213,9 +213,9 @@ def memberships(mesh: bpy.types.Mesh) -> Generator[None, None, Floats]:
 def group_weights(obj: Object, name: str) -> Generator[None, None, Floats]:
     """All zero if it has no such group."""
     weights = np.zeros(vertex_count(obj), np.float32)
-    if group := obj.vertex_groups.get(name):
+    if name in obj.vertex_groups:
         rows = yield from memberships(mesh_of(obj))
-        rows = rows[rows[:, 1] == group.index]
+        rows = rows[rows[:, 1] == obj.vertex_groups.find(name)]
         weights[rows[:, 0].astype(int)] = rows[:, 2]
     return weights
 

@@ -1,7 +1,7 @@
 """What plays a morph: keyframes over a range, or one slider."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from bpy.types import Object, ShapeKey
@@ -52,9 +52,8 @@ class Timing(NamedTuple):
             keys.remove_idle_slider(holder)
         else:
             holder[keys.SLIDER] = float(holder.get(keys.SLIDER, 0.0))
-            holder.id_properties_ui(keys.SLIDER).update(
-                min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, description="Morph"
-            )  # type: ignore[union-attr]
+            slider: Any = holder.id_properties_ui(keys.SLIDER)
+            slider.update(min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, description="Morph")
 
     def play(self, key: ShapeKey, number: int, holder: Object) -> None:
         """Fade a key in and out in its turn. They count from 1."""

@@ -14,7 +14,7 @@ from ..operators.several import group_members
 from ..scene import characters, keys
 from ..scene.characters import Character
 from ..scene.objects import custom, key_block, settings, shape_keys
-from ..scene.pairs import Pair
+from ..scene.pairs import FIT_WORDS, Pair
 
 _MOST_ROWS = 12
 
@@ -135,7 +135,7 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
         has_keys = _keyed(source)
         more = _fold(layout, "morph_more", "Advanced")
         if more:
-            _fields(more, chosen, "method", "keep_size")
+            _fields(more, chosen, "fit", "method", "keep_size")
             if has_keys:
                 more.prop_search(chosen, "shape_key", has_keys, "key_blocks")
             _name_list(more, chosen, "via", (context.scene, "objects"), "Pass Through Another")
@@ -164,7 +164,7 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
         _fields(layout, chosen, "strength", "to_selected")
         more = _fold(layout, "transfer_more", "Advanced")
         if more:
-            _fields(more, chosen, "method")
+            _fields(more, chosen, "align_rest", "fit", "method")
             for group in ("mask", "pin") if target and target.pieces else ():
                 more.prop_search(
                     chosen, group, max(target.pieces, key=lambda piece: len(piece.vertex_groups)), "vertex_groups"
@@ -184,7 +184,7 @@ class SRNF_PT_match(_Sidebar, bpy.types.Panel):
         pair = Pair(source, target)
         layout.label(**match_status(pair))
         row = layout.row()
-        _button(row, "srnf.match", chosen, icon="COLOR")
+        _button(row, "srnf.match", chosen.transfer, icon="COLOR")
         if painted(source) or painted(target):
             _button(row, "srnf.hide_match", chosen)
         layout.operator("srnf.pick_landmarks", icon="EYEDROPPER")
@@ -209,7 +209,10 @@ def match_status(pair: Pair) -> dict[str, Any]:
         return {"text": "Stale: will be matched again", "icon": "ERROR"}
     if pair.confidence < DOUBTFUL:
         return {"text": f"Doubtful ({pair.confidence:.0%}): add landmarks", "icon": "ERROR"}
-    return {"text": f"Matched, confidence {pair.confidence:.0%}", "icon": "CHECKMARK"}
+    return {
+        "text": f"Matched{'' if pair.fit == 'whole' else ' ' + FIT_WORDS[pair.fit]}, confidence {pair.confidence:.0%}",
+        "icon": "CHECKMARK",
+    }
 
 
 class SRNF_PT_group(_Sidebar, bpy.types.Panel):

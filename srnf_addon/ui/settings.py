@@ -20,7 +20,7 @@ class SRNF_PG_morph(options.Morph, bpy.types.PropertyGroup):
 
 
 class SRNF_PG_transfer(options.Transfer, bpy.types.PropertyGroup):
-    pass
+    align_rest: options.align_rest(default=True)
 
 
 class SRNF_PG_group(options.Group, options.Modes, options.Variations, bpy.types.PropertyGroup):

@@ -15,7 +15,8 @@ from ..support.public import public
 from ..support.storage import read_archive, write_archive
 from ..support.types import Floats, PathLike
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 lacks what follows `confidence`: all its matches are whole
+_NOTES = "fit", "reflected", "rest_gap", "as_drawn", "doubt"
 _UNCHANGED = 1e-4  # of the radius: above the rounding of a text file, below any edit
 _SIDES = "source", "target"
 
@@ -43,12 +44,22 @@ class Correspondence:
         """(n_source,), from 0 to 1."""
         return self._match.there.confidence.copy()
 
+    @property
+    def fit(self) -> str:
+        """The kind of match that was made: "whole", "part" or "in_place"."""
+        return self._match.fit
+
+    @property
+    def reflected(self) -> bool:
+        """Whether one mesh was matched as its mirror image."""
+        return self._match.reflected
+
     def reversed(self) -> Correspondence:
         """The same match, from the target to the source."""
         return Correspondence(self.target, self.source, self._match.reversed())
 
     def save(self, path: PathLike) -> None:
-        arrays: dict[str, object] = {"confidence": self.confidence}
+        arrays: dict[str, object] = {name: getattr(self._match, name) for name in ("confidence", *_NOTES)}
         for side, mesh, way in zip(_SIDES, (self.source, self.target), self._match[:2], strict=True):
             arrays[f"{side}_faces"], arrays[f"{side}_shape"] = _digest(mesh), _bare_shape(mesh).astype(np.float32)
             arrays[f"{side}_corners"], arrays[f"{side}_weights"] = way.onto.corners.astype(np.int32), way.onto.weights
@@ -70,10 +81,11 @@ class Correspondence:
                         "Match the meshes again."
                     )
             ways = _stored_way(arrays, sides[0], source, target), _stored_way(arrays, sides[1], target, source)
+            notes = {name: arrays[name].item() for name in _NOTES} if arrays["version"] > 1 else {}
             same = share_faces(source, target) and all(
                 map(np.array_equal, ways[0].onto, OneWay.identity(len(source.vertices)).onto)
             )
-            return cls(source, target, Match(*ways, float(arrays["confidence"]), same))
+            return cls(source, target, Match(*ways, float(arrays["confidence"]), same, **notes))
 
 
 def match_of(correspondence: Correspondence) -> Match:

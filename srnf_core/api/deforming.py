@@ -9,6 +9,7 @@ from ..deformation.geodesic import geodesic_frames, morph_end
 from ..deformation.methods import SPHERICAL, check_method
 from ..deformation.shooting import shoot_frames, transported
 from ..deformation.transfer import Options, transfer_poses
+from ..deformation.worn import worn_poses
 from ..mesh.geometry import unit
 from ..mesh.model import Mesh, checked_mesh, label_of, numbers, share_faces
 from ..mesh.prepared import Prepared
@@ -31,6 +32,7 @@ def geodesic(
     *,
     correspondence: Correspondence | None = None,
     landmarks: ArrayLike | None = None,
+    fit: str = "auto",
 ) -> Floats:
     """(len(times), n_a, 3): `a` at time 0, and `b` where it stands at time 1. Times may lie outside 0 to 1.
 
@@ -42,9 +44,9 @@ def geodesic(
     times = checked_times(times, source.label, len(a.vertices))
     share = _share_of_match(a, b, correspondence)
     with stage(0, share):
-        match = match_for(source, target, correspondence, landmarks)
+        match = match_for(source, target, correspondence, landmarks, fit)
     with stage(share, 1):
-        return frames_to(source, morph_end(source, b.vertices, match.there), times, method)
+        return frames_to(source, morph_end(source, b.vertices, match), times, method)
 
 
 def frames_to(mesh: Prepared, end: Floats, times: Floats, method: str) -> Floats:
@@ -67,6 +69,7 @@ def transfer(
     mask: ArrayLike | None = None,
     pin: ArrayLike | None = None,
     up: ArrayLike | None = None,
+    fit: str = "auto",
     align_rest: bool = False,
 ) -> Floats:
     """(k, n_target, 3): `target` in each of the k poses of `rest`, where the target stands.
@@ -87,7 +90,7 @@ def transfer(
     source, receiver = Prepared(rest), Prepared(target)
     share = _share_of_match(rest, target, correspondence)
     with stage(0, share):
-        match = match_for(source, receiver, correspondence, landmarks)
+        match = match_for(source, receiver, correspondence, landmarks, fit)
     with stage(share, 1):
         results = poses_on(source, shapes, receiver, match, options)
     if weights is not None:
@@ -98,6 +101,8 @@ def transfer(
 
 
 def poses_on(source: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options) -> Floats:
+    if match.fit == "in_place":
+        return worn_poses(source, poses, target, match, options)
     if match.rest_gap > _OTHER_REST and not (options.align_rest or options.additive):
         warn(
             f"{source.label} and {target.label} rest in different poses: a limb is turned by "
@@ -122,7 +127,7 @@ def transport(a: Mesh, velocity: ArrayLike, b: Mesh, *, correspondence: Correspo
     a, b = checked_mesh(a, "source"), checked_mesh(b, "target")
     field = per_vertex(velocity, a, "'velocity'", (3,))
     target = Prepared(b)
-    onto = match_for(Prepared(a), target, correspondence, None).back.onto
+    onto = match_for(Prepared(a), target, correspondence, None, "auto" if correspondence else "whole").back.onto
     return transported(onto.sample(a.vertices), onto.sample(field), target)
 
 

@@ -2,52 +2,90 @@
 
 from numpy.typing import ArrayLike
 
-from ..mesh.model import Mesh, share_faces
+from ..mesh.model import Mesh
 from ..mesh.prepared import Prepared
 from ..registration.landmarks import checked_landmarks
 from ..registration.match import Match
 from ..support.errors import SrnfError, warn
 from ..support.limits import DOUBTFUL
-from ..support.progress import report
 from .arguments import prepared
 from .correspondence import Correspondence, match_between
 
+FITS = "auto", "whole", "part", "in_place"
 
-def register(a: Mesh, b: Mesh, landmarks: ArrayLike | None = None) -> Correspondence:
+
+def register(
+    a: Mesh, b: Mesh, landmarks: ArrayLike | None = None, *, fit: str = "auto", reflect: bool = False
+) -> Correspondence:
     """Match two meshes. `landmarks` are (k, 2) vertex numbers on `a` and `b`, and are met exactly.
 
-    A doubtful match raises an `SrnfWarning`.
+    `fit` is "whole" for all of one to all of the other, "part" where one is a piece of the other's kind,
+    "in_place" where one lies on the other as they stand, or "auto" to choose. With `reflect`, `b` may be
+    matched as its mirror image. A doubtful match raises an `SrnfWarning`.
     """
     source, target = prepared(a, "source"), prepared(b, "target")
-    return Correspondence(source.mesh, target.mesh, match_for(source, target, None, landmarks))
+    return Correspondence(source.mesh, target.mesh, new_match(source, target, landmarks, fit, reflect=bool(reflect)))
 
 
 def warn_if_doubtful(match: Match, source: Prepared, target: Prepared) -> None:
     if match.confidence < DOUBTFUL:
+        where = f", most of all {match.doubt}" if match.doubt else ""
         warn(
             f"The match of {source.label} and {target.label} is doubtful (confidence "
-            f"{match.confidence:.2f}). Look at it, and add landmarks where it is wrong."
+            f"{match.confidence:.2f}){where}. Look at it, and add landmarks where it is wrong."
         )
 
 
-def match_for(
-    source: Prepared, target: Prepared, correspondence: Correspondence | None, landmarks: ArrayLike | None
-) -> Match:
-    """The match that a job was handed, or else a new one."""
-    if correspondence is not None:
-        if not isinstance(correspondence, Correspondence):
-            raise SrnfError("'correspondence' is not a match. Pass the result of register or Correspondence.load.")
-        if landmarks is not None:
-            raise SrnfError("A finished match cannot take landmarks. Pass them to register instead.")
-        return match_between(correspondence, source.mesh, target.mesh)
-    pairs = checked_landmarks(landmarks, source.mesh, target.mesh)
-    if share_faces(source.mesh, target.mesh) and (pairs[:, 0] == pairs[:, 1]).all():
-        return Match.identity(len(source.vertices))
-    # Jobs on one topology start sooner without these.
-    from ..registration.pipeline import match_shapes, shapes_of
+def _checked_fit(fit: str) -> str:
+    if not isinstance(fit, str) or fit not in FITS:
+        raise SrnfError(f"There is no fit {fit!r}. Use {', '.join(map(repr, FITS))}.")
+    return fit
 
-    report(0, "Reading the meshes")
-    shapes = shapes_of(source, target)
-    match = match_shapes(shapes[0], shapes[1], pairs)
+
+def new_match(
+    source: Prepared,
+    target: Prepared,
+    landmarks: ArrayLike | None,
+    fit: str,
+    *,
+    reflect: bool = False,
+    as_drawn: bool = False,
+    earlier: Match | None = None,
+) -> Match:
+    """`earlier` is a match of these meshes and landmarks, which stands in for a search if it is of the right kind."""
+    pairs, fit = checked_landmarks(landmarks, source.mesh, target.mesh), _checked_fit(fit)
+    if fit in ("auto", "whole") and source.is_numbered_like(target) and (pairs[:, 0] == pairs[:, 1]).all():
+        return Match.identity(len(source.vertices))._replace(reflected=reflect and source.is_inside_out_beside(target))
+    # Jobs on one topology start sooner without these.
+    from ..registration.choice import searched_match, standing_match
+
+    match = standing_match(source, target, pairs, fit)
+    if (
+        match is None
+        and earlier
+        and earlier.fit in ((fit,) if fit != "auto" else ("whole", "part"))
+        and not earlier.as_drawn
+    ):
+        match = earlier
+    match = match or searched_match(source, target, pairs, fit, reflect=reflect, as_drawn=as_drawn)
     warn_if_doubtful(match, source, target)
     return match
+
+
+def match_for(
+    source: Prepared,
+    target: Prepared,
+    correspondence: Correspondence | None,
+    landmarks: ArrayLike | None,
+    fit: str = "auto",
+) -> Match:
+    """The match that a job was handed, or else a new one."""
+    if correspondence is None:
+        return new_match(source, target, landmarks, fit)
+    if not isinstance(correspondence, Correspondence):
+        raise SrnfError("'correspondence' is not a match. Pass the result of register or Correspondence.load.")
+    if landmarks is not None:
+        raise SrnfError("A finished match cannot take landmarks. Pass them to register instead.")
+    if _checked_fit(fit) not in ("auto", correspondence.fit):
+        raise SrnfError(f"The match was made with the fit {correspondence.fit!r}. Pass {fit!r} to register instead.")
+    return match_between(correspondence, source.mesh, target.mesh)

@@ -186,7 +186,7 @@ def random_characters(
     if not (isinstance(shapes, ShapeModel) and isinstance(poses, ShapeModel)):
         raise SrnfError("Random characters need two shape models. Make them with ShapeModel.fit.")
     rest = poses._template if rest is None else checked_mesh(rest, "rest")
-    match = register(rest, shapes.mean)
+    match = register(rest, shapes.mean, fit="whole")
     bodies, stances = shapes.sample(count, seed=seed), poses.sample(count, seed=seed + 1)
     for body, stance in zip(bodies, stances, strict=True):
         body[:] = transfer(rest, [stance], with_vertices(shapes.mean, body.copy()), method, correspondence=match)[0]

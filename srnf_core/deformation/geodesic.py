@@ -5,10 +5,11 @@ from scipy.spatial.transform import Rotation
 
 from ..inversion.srnf_map import best_rotation, inner, rotate, squared_distance, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows, mesh_srnf
+from ..mesh.filling import Filling
 from ..mesh.followers import loose_followers
 from ..mesh.geometry import fit_similarity, mean_point
 from ..mesh.prepared import Prepared
-from ..registration.match import OneWay
+from ..registration.match import Match
 from ..support.threads import map_frames
 from ..support.types import Floats
 from .face_motion import FaceMotion
@@ -17,12 +18,17 @@ from .methods import invert_near
 _TURN_COUNTS = 0.15, 0.3
 
 
-def morph_end(mesh: Prepared, target: Floats, way: OneWay) -> Floats:
+def morph_end(mesh: Prepared, target: Floats, match: Match) -> Floats:
     """The matched positions, except that parts with no counterpart ride along instead of flattening."""
-    matched, unmatched = way.onto.sample(target), way.unmatched
+    matched, unmatched = match.there.onto.sample(target), match.there.unmatched
     if not unmatched.any():
         return matched
     whole = mesh.surface
+    if match.fit != "whole" and not unmatched.all():
+        # What has no partner goes with the rest, and takes up the difference smoothly.
+        known = ~unmatched[whole.originals]
+        carried = fit_similarity(whole.vertices, matched[whole.originals], known * whole.mass + 1e-300)(mesh.vertices)
+        return carried + Filling(whole, known)((matched - carried)[whole.originals])[whole.welded]
     body = whole.without(unmatched)
     end, followers = matched.copy(), loose_followers(mesh, whole, body)
     if followers:

@@ -25,6 +25,7 @@ from .pullback import Pullback
 
 _AT_REST = 1e-6  # of the size: the rounding of 32-bit positions
 _NEARLY_STILL = 0.01  # of the pose's largest move
+_SAME_STANCE = np.radians(15)  # a smaller tilt between two characters is their build
 _STILL_AREA = 0.02  # less than this is a hinge, not a region at rest
 
 
@@ -80,9 +81,16 @@ class _Transfer:
         onto = onto.renumbered(source.welded)
         back = maps.there.onto.take(source.originals).renumbered(surface.welded) if maps else None
 
-        self.fit = _placement(onto.sample(source.vertices), surface, options.up, may_mirror=maps is None)
+        outside = match.back.unmatched[surface.originals] & (match.fit == "part")
+        self.fit = _placement(
+            onto.sample(source.vertices),
+            surface,
+            surface.mass * ~outside + 1e-300,
+            options.up,
+            may_mirror=maps is None or match.reflected,
+        )
         self.rest = self._placed(rest.vertices)
-        self.pinned = np.zeros(len(surface.vertices), bool)
+        self.pinned = outside.copy()
         if options.pinned is not None:
             self.pinned[np.delete(surface.welded, surface.loose)[np.delete(options.pinned, surface.loose)]] = True
         partners = (self.fit.scale * onto.sample(pose[source.originals]) for pose in chain([rest.vertices], poses))
@@ -101,7 +109,7 @@ class _Transfer:
         )
         self.pullback = Pullback(source, self.rest, surface, self.basis, onto, back, self.turns, len(contacts))
         self.matched_rest = apply_rows(self.pullback.at_matches, self.rest)
-        self.size = np.sqrt(surface.mass.sum())
+        self.size = np.sqrt(surface.mass[~outside].sum())
         self._fixing = lru_cache(4)(lambda bits: self.basis.fixing(np.frombuffer(bits, bool)))
         # An animation shares one still region: a region that came and went would jitter.
         self.always_still = None
@@ -199,18 +207,18 @@ class _Transfer:
         return self.options.strength * (soles[0] - soles[1]) + soles[2] - soles[3]
 
 
-def _placement(matched: Floats, surface: Surface, up: Floats | None, *, may_mirror: bool) -> Similarity:
+def _placement(matched: Floats, surface: Surface, mass: Floats, up: Floats | None, *, may_mirror: bool) -> Similarity:
     """The source's frame to the target's."""
-    fit = fit_similarity(matched, surface.vertices, surface.mass)
+    fit = fit_similarity(matched, surface.vertices, mass)
     if may_mirror and signed_volume(matched, surface.faces) * signed_volume(surface.vertices, surface.faces) < 0:
         # The same faces, inside-out: a mirrored copy, if a reflection fits it clearly better.
-        other = fit_similarity(-matched, surface.vertices, surface.mass)
+        other = fit_similarity(-matched, surface.vertices, mass)
         other = other._replace(rotation=-other.rotation, start=-other.start)
         errors = [np.sum((option(matched) - surface.vertices) ** 2) for option in (fit, other)]
         if errors[1] < 0.5 * errors[0]:
             return other
     return (
-        fit._replace(rotation=upright(fit.rotation))
+        fit._replace(rotation=upright(fit.rotation, _SAME_STANCE))
         if up is None and not may_mirror
         else fit
         if up is None

@@ -113,7 +113,11 @@ def swing(start: Floats, end: Floats) -> Floats:
     return unit(axis) * np.arctan2(lengths(axis), np.einsum("...i,...i->...", start, end))[..., None]
 
 
-def upright(rotation: Floats) -> Floats:
+def upright(rotation: Floats, within: float) -> Floats:
     """The nearest turn by right angles, if there is one close by: the rest is a difference of build."""
     square = np.round(rotation)
-    return square if np.allclose(square @ square.T, np.eye(3)) and np.trace(square.T @ rotation) > 2.9 else rotation
+    return (
+        square
+        if np.allclose(square @ square.T, np.eye(3)) and np.trace(square.T @ rotation) > 1 + 2 * np.cos(within)
+        else rotation
+    )

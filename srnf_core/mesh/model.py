@@ -51,6 +51,11 @@ def with_vertices(mesh: Mesh, vertices: Floats) -> Mesh:
     return moved
 
 
+def mirror_image(mesh: Mesh) -> Mesh:
+    """Across x. Vertices and faces keep their numbers, so it is inside out until it is repaired."""
+    return with_vertices(mesh, mesh.vertices * [-1, 1, 1])
+
+
 def share_faces(first: Mesh, second: Mesh) -> bool:
     if len(first.vertices) != len(second.vertices):
         return False

@@ -8,7 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..support.types import Floats
-from .model import Mesh, label_of, with_vertices
+from .geometry import normalised, signed_volume
+from .model import Mesh, label_of, mirror_image, polygons_of, share_faces, with_vertices
 from .repair import Repair
 from .skeleton import Skeleton
 from .surface import Surface
@@ -41,3 +42,19 @@ class Prepared:
     def posed(self, vertices: Floats) -> Prepared:
         """The same faces on other positions."""
         return self if np.array_equal(vertices, self.vertices) else Prepared(with_vertices(self.mesh, vertices))
+
+    def mirrored(self) -> Prepared:
+        return Prepared(mirror_image(self.mesh))
+
+    def is_numbered_like(self, other: Prepared) -> bool:
+        """Equal faces prove it, unless each is loose: any two such meshes of one size have equal faces."""
+        if not share_faces(self.mesh, other.mesh):
+            return False
+        if len(self.faces) < 8 or len(self.vertices) != polygons_of(self.mesh).corners.size:
+            return True
+        return len(self.parting_in([other.vertices]).vertices) < 1.5 * len(self.surface.vertices)
+
+    def is_inside_out_beside(self, other: Prepared) -> bool:
+        """For meshes with the same faces: whether one is the other's mirror image."""
+        volumes = [signed_volume(normalised(mesh.vertices, self.faces)[0], self.faces) for mesh in (self, other)]
+        return volumes[0] * volumes[1] < -1e-5

@@ -30,6 +30,7 @@ class Match(NamedTuple):
     fit: str = "whole"
     reflected: bool = False  # whether the target is matched as its mirror image
     rest_gap: float = 0.0  # the largest turn between two matched limbs, in radians
+    as_drawn: bool = False  # matched as they stood, since one has no anatomy
     doubt: str = ""  # where the match is least sure, in words
 
     @classmethod

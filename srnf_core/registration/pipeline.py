@@ -18,22 +18,17 @@ from .s2_search.candidate import Candidate
 from .s2_search.race import AS_DRAWN, THOROUGH, Race
 from .s3_fit.closest_points import Bent, Fit, Guide, Pins
 from .s3_fit.joints import joint_depths
+from .s4_finish.confidence import chance, evidence, weakest_place
 from .s4_finish.rest_pose import limb_turns
 from .s4_finish.small_parts import match_accessories
-from .s4_finish.surface_map import CHART_WEIGHT, NORMAL_WEIGHT, SurfaceMap
-
-# For each stand-in above the coarse one: the reach of each bending step, then of each moulding step.
-DEBUG = {}
-_SCHEDULES = (
-    ((0.08,) * 4 + (0.06,) * 8 + (0.04,) * 10, ()),
-    ((0.05, 0.04, 0.04, 0.03, 0.03, 0.02), (0.03, 0.02, 0.012, 0.008)),
-)
+from .s4_finish.surface_map import SurfaceMap
 
 
-def shapes_of(source: Prepared, target: Prepared) -> list[Shape]:
+def shapes_of(source: Prepared, target: Prepared) -> tuple[Shape, Shape]:
     size = len(source.vertices) + len(target.vertices)
     bodies = side_by_side(Body, (source, target), size)
-    return side_by_side(partial(Shape, even_head=all(body.neck for body in bodies)), bodies, size)
+    first, second = side_by_side(partial(Shape, even_head=all(body.neck for body in bodies)), bodies, size)
+    return first, second
 
 
 def match_shapes(
@@ -58,20 +53,20 @@ def match_shapes(
         if srnf_stage:
             surface_map.descend()
     sure = [maps[side].confidence(maps[1 - side]) for side in (0, 1)]
-    whole = min(float(np.average(sure[side], weights=maps[side].own.mass)) for side in (0, 1))
     there, back = (_one_way(shapes[side], shapes[1 - side], maps[side], sure[side]) for side in (0, 1))
     for way, own, side in ((there, source, 0), (back, target, 1)):
         _meet(way, own, landmarks[:, side], landmarks[:, 1 - side])
-    DEBUG.update(race=race, winner=winner, maps=maps)
     report(1, "Finishing the match")
-    return Match(there, back, whole, rest_gap=float(lengths(limb_turns(target, maps[1].points)).max()))
+    rest_gap = float(lengths(limb_turns(target, maps[1].points)).max())
+    confidence = 1.0 if as_drawn else chance(evidence(race, winner, maps))
+    return Match(there, back, confidence, rest_gap=rest_gap, doubt=weakest_place(source, sure[0]))
 
 
 def _fitted(source: Shape, target: Shape, pairs: Ints, winner: Candidate, *, symmetric: bool) -> Bent:
     """The source's working mesh, bent onto the target's. `pairs` are landmarks on the two."""
     marks, arms = [], source.arms.any() and target.arms.any()
-    for shape, depth in zip((source, target), joint_depths(source, target, winner), strict=True):
-        along = tuning.JOINT_MARK * depth if depth.any() else tuning.ARM_MARK * arms * shape.arms
+    for shape, joints in zip((source, target), joint_depths(source, target, winner), strict=True):
+        along = tuning.JOINT_MARK * joints if joints.any() else tuning.ARM_MARK * arms * shape.arms
         marks.append(shape.coarsened((tuning.HEAD_MARK * shape.head + along)[:, None]))
     bent = Bent(
         winner.points.astype(float), winner.maps.reshape(-1, 9).astype(float), winner.pulled(target.coarse.chart)
@@ -80,7 +75,7 @@ def _fitted(source: Shape, target: Shape, pairs: Ints, winner: Candidate, *, sym
         level = -2 - depth
         stand_in = source.levels[level]
         bent = bent.refined(source.levels[level + 1], stand_in, source.interpolations[level + 1])
-        if depth < len(_SCHEDULES):
+        if depth < len(tuning.FIT_REACHES):
             report(0.4 + 0.2 * depth, "Fitting the meshes")
             nodes = source.nodes(pairs[:, 0], level)
             pins = Pins(
@@ -92,14 +87,14 @@ def _fitted(source: Shape, target: Shape, pairs: Ints, winner: Candidate, *, sym
                 (source.twins(level), target.twins(level), target.mirror) if symmetric and target.mirror else None
             )
             guide = Guide(target.charts[level], (marks[0][level], marks[1][level]), pins, symmetry)
-            bent = Fit(stand_in, target.levels[level], bent, guide).run(*_SCHEDULES[depth])
+            bent = Fit(stand_in, target.levels[level], bent, guide).run(*tuning.FIT_REACHES[depth])
     return bent
 
 
 def _both_ways(source: Shape, target: Shape, bent: Bent) -> tuple[SurfaceMap, SurfaceMap]:
     own, other = source.levels[0], target.levels[0]
     there, back = SurfaceMap(own, other, target.charts[0]), SurfaceMap(other, own, source.charts[0])
-    points, chart = bent.points, CHART_WEIGHT * bent.chart
+    points, chart = bent.points, tuning.MAP_CHART * bent.chart
     normals = unit(np.einsum("nij,nj->ni", bent.turns.reshape(-1, 3, 3), own.normals))
     there.faces, there.weights = there.projector.locate(points, chart, normals)
     # A smooth move most of the way first, so that detail finer than the stand-in lands in order.
@@ -107,9 +102,9 @@ def _both_ways(source: Shape, target: Shape, bent: Bent) -> tuple[SurfaceMap, Su
     there.faces, there.weights = there.projector.locate(
         points, chart, unit(normals + vertex_normals(points, own.faces))
     )
-    chart = CHART_WEIGHT * (own.blur @ there.sample(target.charts[0]))
-    laid = Projector(points, own.faces, chart, NORMAL_WEIGHT)
-    back.faces, back.weights = laid.locate(other.points, CHART_WEIGHT * target.charts[0], other.normals)
+    chart = tuning.MAP_CHART * (own.blur @ there.sample(target.charts[0]))
+    laid = Projector(points, own.faces, chart, tuning.MAP_NORMAL)
+    back.faces, back.weights = laid.locate(other.points, tuning.MAP_CHART * target.charts[0], other.normals)
     return there, back
 
 

@@ -1,16 +1,71 @@
-"""The matcher's tuned constants, by stage. Lengths are at unit area, and weights are against 1 for position."""
+"""The matcher's tuned constants, by stage, each with what it trades.
 
-SYMMETRIC_SHARE = 0.7
-SYMMETRIC_MISS = 0.006
-HEAD_SHARE = 0.11
-CLEAR_NECK = 0.55
-HEAD_FEATURE = 0.15
-HEAD_MARK = 0.08
-JOINT_MARK = 0.05
-LEAST_LIMB = 0.004
-LIKE_LIMBS = 0.55
-NEARLY_SYMMETRIC = 0.09
-ASYMMETRY_COST = 1.5
-UPRIGHT_BONUS = 0.2
-ARM_MARK = 0.3
-ARM_FEATURE = 0.35
+Lengths are at unit area. Weights are against 1 for position. Scores are logarithms of flaws, so 0.1 is a tenth more.
+"""
+
+# Stage 1: prepare
+LONGEST_EDGE = 0.032  # length: a low-poly mesh is cut to about 3,000 vertices; shorter is slower
+FINE_NODES, MIDDLE_NODES, COARSE_NODES = 6000, 1800, 640  # more see finer limbs; the search is quadratic in the last
+REGIONS = 96  # rigid patches: more bend more freely, and hold a limb together less
+FEWEST_TIPS, MOST_TIPS = 4, 9  # more allow for tails and horns, and multiply the pairings
+TIP_SPACING = 0.13  # length: less tells toes apart, and takes both ears for limbs
+FAINT_TIP, CLEAR_TIP, LIMB = 0.012, 0.055, 0.1  # lengths by which a tip stands out: a last resort, usable, a limb
+SIDE_RADIUS, BLUNT_RADIUS = 0.14, 0.13  # lengths of blurs: more is steadier across species, and less exact
+WELL_INSIDE = 0.33  # share of the area that is more than any one limb has
+WIDENING = 0.3  # radius gained a length: a sleeve or a thigh widens less, the trunk more
+SYMMETRIC_SHARE, SYMMETRIC_MISS = 0.7, 0.006  # this share has a twin within this length; looser admits posed bodies
+CLEAR_NECK = 0.55  # log of the shoulders' width over the neck's: less finds a hood's neck, and takes a waist for one
+HEAD_SHARE = 0.11  # share of the area that a larger head is shrunk to for matching
+
+# Stage 2: search
+BEAM = 400  # pairings of tips kept at each step: more find unlikely ones, in proportionate time
+START_NORMAL, START_SIDES = 0.08, 0.09  # weights: more tell front from back, and suffer from a change of pose
+START_LIMBS = 0.38  # weight that keeps paired limbs together; more keeps a wrong pairing too
+SEARCH_NORMAL, SEARCH_GEODESIC = 0.2, 0.4  # weights: the first separates touching limbs, the second resists tearing
+HEAD_FEATURE, ARM_FEATURE = 0.15, 0.35  # weights that keep head on head and arm on arm; more stretch the neck
+SEARCH_NEIGHBOURS = 0.4  # weight of the turns around a region: more stop twists, and stiffen joints
+SEARCH_LANDMARKS = 0.15  # share of the plan that landmarks hold; more lets one wrong landmark tear it
+SOFTNESS = 0.08  # length over which partners are shared: more escapes bad starts, and blurs
+AREA_KEEPING = 0.7  # exponent: 1 would balance areas exactly, which unlike species cannot
+FLAW_WEIGHTS = 0.44, 0.26, 0.3  # of position, normal and short distances in the score
+STANDING_BONUS = 0.05  # score: enough to settle a tie between symmetric matches, and no more
+UPRIGHT_BONUS = 0.2  # score, for two shapes built square to the world; more would overrule one that lies on its back
+ASYMMETRY_COST = 1.5  # score a length, between symmetric shapes: stops crossed legs, and favours rigid matches
+NEARLY_SYMMETRIC = 0.09  # length of asymmetry below which the map is made symmetric
+BENDING_COST, MUCH_BENDING = 0.3, 0.25  # score a unit of bending, and its cap: more misses extreme poses
+LOST_LIMB_COST = 0.015  # score for a limb that ends nowhere; more forces a tail onto an ear
+CLEAR_GAIN = 0.02  # score that a radian of twist must earn, or noise would turn round limbs
+OUT_OF_REACH = 0.12  # score: a lead that untwisting seldom makes up; more is slower
+SAME_MATCH = 0.05  # mean length between two matches that count as one
+
+# Stage 3: fit. For each stand-in above the coarse one: the length over which each bending step keeps the shape,
+# then each moulding step. More steps slide further along limbs, in proportionate time.
+FIT_REACHES = (
+    ((0.08,) * 4 + (0.06,) * 8 + (0.04,) * 10, ()),
+    ((0.05, 0.04, 0.04, 0.03, 0.03, 0.02), (0.03, 0.02, 0.012, 0.008)),
+)
+FIT_NORMAL, FIT_BULGE = 0.12, 0.08  # weights that bring nose to nose; more chase folds of cloth
+FIT_CHART = 0.3  # weight that keeps a leg from seizing the one beside it; more keeps the search's errors
+HEAD_MARK, ARM_MARK, JOINT_MARK = 0.08, 0.2, 0.05  # weights that bring joints to joints; more stretch between them
+FIT_NEIGHBOURS = 0.1  # weight of the turns around a node
+FIT_LANDMARKS = 30.0  # weight: the fit nearly meets them, so that pinning them later folds nothing
+MOMENTUM = 0.5  # share of the last step: sliding along a limb is slow without it, and rings with more
+LEAST_LIMB = 0.004  # share of the area that a bone must move to be evidence; less pairs fingers by chance
+LIKE_LIMBS = 0.55  # overlap from which two bones are a pair
+
+# Stage 4: finish
+MAP_CHART, MAP_NORMAL = 0.4, 0.012  # weights that choose between surfaces that lie close
+SLIDE = 0.002  # length of a step of the SRNF stage; longer ones slide around bent limbs
+LANDMARK_REACH = 0.05  # length over which the surface follows a landmark
+PARTNER_REACH = 0.07  # length within which two small parts can pair
+SLENDER, SHORTEST_LIMB = 2.2, 0.22  # a limb that has a pose: its length over its radius, and over the shape's
+# The log odds that a match is right. `scripts/benchmark.py cast_matching` fits them again on its tuning halves.
+PRIOR_ODDS = 1.0
+EVIDENCE = {"flaws": 0, "lead": 0, "lost limbs": 0, "astray": 0, "torn": 0, "symmetric and upright": 0}
+
+# Choosing the fit
+ON_THE_SKIN, WORN_REACH = 0.0015, 0.07  # lengths: the same surface, and the loosest garment
+MOST_COVERED = 0.97  # share of the source near the target above which it is a second character
+TRUSTED_REACH, TRUSTED_FACING = 0.025, 0.6  # length and cosine: looser follows the skin further, and tears skirts
+PART_FITS = 0.075  # misfit below which a part is taken for one unasked
+CLEARLY_MIRRORED = 0.15  # score by which the mirror image must win to earn a warning

@@ -23,7 +23,7 @@ from .pool import each_result
 def on_template(template: Prepared, shape: Shape, mesh: Mesh) -> tuple[Floats, float]:
     """`mesh` on the vertices of the template, whose `shape` is made once for all, and the match's confidence."""
     match = match_shapes(shape, Shape(Body(Prepared(mesh))), np.empty((0, 2), np.int64))
-    return morph_end(template, mesh.vertices, match.there), match.confidence
+    return morph_end(template, mesh.vertices, match), match.confidence
 
 
 def to_user(template: Mesh, surface: Surface, shape: Floats) -> Floats:

@@ -63,6 +63,7 @@ class Found:
     file: bytes | None  # None if there is nothing new to keep
     confidence: float
     made_from: str
+    fit: str
 
 
 @dataclass
@@ -72,25 +73,26 @@ class Pairing:
     landmarks: Ints = field(default_factory=lambda: np.empty((0, 2), int))
     stored: bytes | None = None
     state: str = ""  # a hash of the meshes and landmarks
+    fit: str = "auto"
 
-    def match(self, exchange: Exchange, source: Prepared, target: Prepared) -> tuple[Match, Found]:
+    def match(
+        self, exchange: Exchange, source: Prepared, target: Prepared, *, as_drawn: bool = False
+    ) -> tuple[Match, Found]:
         """The stored match if it still fits, or else a new one."""
         from ..api.correspondence import Correspondence, match_of
-        from ..api.matching import match_for, warn_if_doubtful
+        from ..api.matching import new_match
 
-        path = exchange.folder / "match"
+        path, earlier, file = exchange.folder / "match", None, None
         if self.stored:
-            with whole_file(path) as file:
-                file.write(self.stored)
+            with whole_file(path) as stored:
+                stored.write(self.stored)
             with suppress(SrnfError):
-                match = match_of(Correspondence.load(path, source.mesh, target.mesh))
-                warn_if_doubtful(match, source, target)
-                return match, Found(None, match.confidence, self.state)
-        match = match_for(source, target, None, self.landmarks)
-        if match.is_identity:
-            return match, Found(None, match.confidence, self.state)
-        Correspondence(source.mesh, target.mesh, match).save(path)
-        return match, Found(path.read_bytes(), match.confidence, self.state)
+                earlier = match_of(Correspondence.load(path, source.mesh, target.mesh))
+        match = new_match(source, target, self.landmarks, self.fit, as_drawn=as_drawn, earlier=earlier)
+        if match is not earlier and not match.is_identity:
+            Correspondence(source.mesh, target.mesh, match).save(path)
+            file = path.read_bytes()
+        return match, Found(file, match.confidence, self.state, match.fit)
 
 
 def key_offsets(shape: Floats, mesh: Prepared, skin: Floats | None = None) -> Floats:

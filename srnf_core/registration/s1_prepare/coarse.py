@@ -7,13 +7,9 @@ from scipy.sparse import csgraph
 
 from ...mesh.operators import graph_laplacian
 from ...support.types import Floats, Ints
+from .. import tuning
 from .stand_in import StandIn
 
-_REGIONS = 96
-_MOST_TIPS, _FEWEST_TIPS = 9, 4
-_TIP_SPACING = 0.13
-_SIDE_RADIUS, _BLUNT_RADIUS = 0.14, 0.13
-_CLEAR_TIP, _FAINT_TIP = 0.055, 0.012
 _PROFILE_RADII = np.array([0.08, 0.16, 0.28, 0.45])
 
 
@@ -24,7 +20,7 @@ class CoarseStandIn:
         self.mass = (stand_in.mass / stand_in.mass.sum()).astype(np.float32)
         self.distances = csgraph.dijkstra(stand_in.chords).astype(np.float32)
         self.remoteness = self.distances @ self.mass
-        self.centres = self._spread([int(self.remoteness.argmax())], min(_REGIONS, len(stand_in)))
+        self.centres = self._spread([int(self.remoteness.argmax())], min(tuning.REGIONS, len(stand_in)))
         self.tips, self.prominence = self._tips()
         self._regions: dict[float, Floats] = {}
 
@@ -57,10 +53,14 @@ class CoarseStandIn:
                 rise[peak], peak_of[peak] = float(height[peak] - height[node]), peaks[0]
         tips: list[int] = []
         for peak in sorted(rise, key=lambda peak: -rise[peak]):
-            needed = _CLEAR_TIP if len(tips) > _FEWEST_TIPS else _FAINT_TIP
-            if rise[peak] > needed and len(tips) < _MOST_TIPS and (self.distances[peak, tips] > _TIP_SPACING).all():
+            needed = tuning.CLEAR_TIP if len(tips) > tuning.FEWEST_TIPS else tuning.FAINT_TIP
+            if (
+                rise[peak] > needed
+                and len(tips) < tuning.MOST_TIPS
+                and (self.distances[peak, tips] > tuning.TIP_SPACING).all()
+            ):
                 tips.append(peak)
-        spread = self._spread(tips, min(_FEWEST_TIPS, len(height)))
+        spread = self._spread(tips, min(tuning.FEWEST_TIPS, len(height)))
         return spread, np.array([rise.get(tip, 0.0) for tip in spread.tolist()])
 
     def profiles(self, nodes: Ints) -> Floats:
@@ -93,7 +93,7 @@ class CoarseStandIn:
 
     @cached_property
     def _blunting(self) -> Floats:
-        bells = self.bells(_BLUNT_RADIUS) * self.mass
+        bells = self.bells(tuning.BLUNT_RADIUS) * self.mass
         return bells / bells.sum(axis=1, keepdims=True)
 
     def limb_coordinates(self, nodes: Ints) -> Floats:
@@ -118,6 +118,6 @@ class CoarseStandIn:
         sides = np.zeros((len(nodes), len(nodes), count), np.float32)
         if len(first):
             density = np.array([np.bincount(faces.ravel(), np.repeat(row, 3), count) for row in jacobians])
-            bells = self.bells(_SIDE_RADIUS)
+            bells = self.bells(tuning.SIDE_RADIUS)
             sides[first, second] = density.astype(np.float32) @ bells / (self.mass @ bells)
         return sides - sides.transpose(1, 0, 2)

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csgraph
 
+from ...mesh.geometry import lengths
 from ...support.types import Floats
+from .. import tuning
 from .stand_in import StandIn
 
 _RINGS = 40
-_LONGEST = 0.8  # at unit area
 
 
 class Limb(NamedTuple):
@@ -21,22 +22,19 @@ class Limb(NamedTuple):
 
     @classmethod
     def at(cls, level: StandIn, tip: int) -> Limb:
-        """The trunk starts where the rings around the tip suddenly widen."""
+        """The trunk starts where the rings around the tip begin to widen for good."""
         depth = csgraph.dijkstra(level.chords, indices=tip)
-        step = _LONGEST / _RINGS
-        area = np.interp(np.arange(_RINGS + 1) * step, np.sort(depth), np.cumsum(level.mass[np.argsort(depth)]))
-        girth = np.convolve(np.diff(area) / step, [0.25, 0.5, 0.25], "same")
-        ring = next(
-            (
-                at
-                for at in range(5, _RINGS - 2)
-                if girth[at : at + 3].min() > 1.55 * girth[max(at - 6, 1) : at - 1].max()
-            ),
-            0,
+        order = np.argsort(depth)
+        at = np.linspace(0.15, 1, _RINGS) * np.interp(
+            tuning.WELL_INSIDE, np.cumsum(level.mass[order]) / level.mass.sum(), depth[order]
         )
-        return cls(depth, max(ring - 0.7, 0) * step, float(np.median(girth[max(ring - 6, 0) : ring + 1])) / (2 * np.pi))
+        rings = np.exp(-np.minimum(((depth - at[:, None]) / 0.012) ** 2, 50)) * level.mass
+        rings /= rings.sum(axis=1, keepdims=True)
+        radii = np.sqrt(np.abs(rings @ lengths(level.points) ** 2 - lengths(rings @ level.points) ** 2))
+        root = int((radii - tuning.WIDENING * at).argmin())
+        return cls(depth, float(at[root]), float(np.median(radii[root // 2 : root + 1])) + 1e-6)
 
     @property
     def reach(self) -> Floats:
         """1 at the tip, and 0 on the trunk."""
-        return np.maximum(1 - self.depth / (self.length + self.radius), 0) * (self.length > 0)
+        return np.maximum(1 - self.depth / (self.length + self.radius), 0)

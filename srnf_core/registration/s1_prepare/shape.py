@@ -11,14 +11,12 @@ from ...mesh.prepared import Prepared
 from ...mesh.projection import FacePoints, closest_in_triangles
 from ...mesh.subdivision import split_long_edges
 from ...support.types import Floats, Ints
+from .. import tuning
 from .coarse import CoarseStandIn
 from .head import Neck, neck_of
 from .limb import Limb
 from .mirror import Mirror, Twins, mirrors
 from .stand_in import StandIn
-
-_LONGEST_EDGE = 0.032  # at unit area: a low-poly mesh is cut to about 3,000 vertices
-_FINE, _MIDDLE, _COARSE = 6000, 1800, 640
 
 
 class Body:
@@ -29,7 +27,7 @@ class Body:
         self.in_body = body_vertices(self.surface)
         self.parts = parts = self.surface.subset(self.in_body)
         vertices, self.centre, self.size = normalised(parts.vertices, parts.faces)
-        vertices, faces, self.face_of = split_long_edges(vertices, parts.faces, _LONGEST_EDGE)
+        vertices, faces, self.face_of = split_long_edges(vertices, parts.faces, tuning.LONGEST_EDGE)
         self.working = StandIn.of_mesh(vertices, faces, parts.links)
 
     @cached_property
@@ -59,7 +57,7 @@ class Body:
 class Shape:
     """A body as a working mesh and as ever coarser stand-ins. With `even_head`, its head has the common size."""
 
-    def __init__(self, body: Body, coarse_nodes: int = _COARSE, *, even_head: bool = False) -> None:
+    def __init__(self, body: Body, coarse_nodes: int = tuning.COARSE_NODES, *, even_head: bool = False) -> None:
         self.body, self.levels, self.mirror = body, [body.working], body.mirrors[0] if body.mirrors else None
         self.head = np.zeros(len(body.working))
         if even_head and body.neck:
@@ -72,9 +70,11 @@ class Shape:
         vertices = self.levels[0].points
         self._twins: dict[int, Twins] = {}
         self.labels: list[Ints] = []  # for each level's nodes, their cluster on the next
-        if len(vertices) > 1.4 * _FINE:
-            self._coarsen(self.levels[0].clusters(_FINE, evenness=0.6, rounds=2 if len(vertices) < 50_000 else 1))
-        for count in (_MIDDLE, coarse_nodes):
+        if len(vertices) > 1.4 * tuning.FINE_NODES:
+            self._coarsen(
+                self.levels[0].clusters(tuning.FINE_NODES, evenness=0.6, rounds=2 if len(vertices) < 50_000 else 1)
+            )
+        for count in (tuning.MIDDLE_NODES, coarse_nodes):
             self._coarsen(self.levels[-1].clusters(count))
         self.coarse = CoarseStandIn(self.levels[-1])
 

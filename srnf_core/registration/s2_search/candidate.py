@@ -13,16 +13,12 @@ from scipy.spatial.transform import Rotation
 
 from ...mesh.geometry import nearest_rotation
 from ...support.types import Flags, Floats, Ints
+from .. import tuning
 from ..s1_prepare.coarse import CoarseStandIn
 from .starts import Start
 
-_NORMAL_WEIGHT, _GEODESIC_WEIGHT = 0.2, 0.4  # against 1 for position, at unit area
-_SOFTNESS = 0.08
-_AREA_KEEPING = 0.7  # 1 would balance areas exactly, which unlike species cannot
-_NEIGHBOUR_WEIGHT = 0.4
 _ANCHORS = 24
-_FLAW_WEIGHTS, _FLAW_FLOORS = np.array([0.44, 0.26, 0.3]), np.array([1e-5, 1e-4, 1e-4])
-_LANDMARK_WEIGHT = 0.15
+_FLAW_FLOORS = np.array([1e-5, 1e-4, 1e-4])
 
 
 def squared_distances(first: Floats, second: Floats, plus: float = 0.0) -> Floats:
@@ -46,7 +42,7 @@ class Candidate:
         self.source, self.target, self._landmarks = source, target, landmarks
         self._limbs = start.limbs or (source.points[:, :0], target.points[:, :0])
         self._flaws: Floats | None = None
-        self._match_softly(start, 2 * _SOFTNESS)
+        self._match_softly(start, 2 * tuning.SOFTNESS)
         self.turns: Floats = np.empty((0, 3, 3), np.float32)  # of each region, from the first step on
         self._anchors = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass)
         self._anchor_distances = source.distances @ self._anchors.T
@@ -60,14 +56,14 @@ class Candidate:
             kernel *= kernel
         columns = target.mass
         for _ in range(3):
-            rows = source.mass / (kernel @ columns + 1e-30) ** _AREA_KEEPING
-            columns = target.mass / (rows @ kernel + 1e-30) ** _AREA_KEEPING
+            rows = source.mass / (kernel @ columns + 1e-30) ** tuning.AREA_KEEPING
+            columns = target.mass / (rows @ kernel + 1e-30) ** tuning.AREA_KEEPING
         # Half of the weight reaches out from every source node, and half from every target node.
         forward, backward = source.mass / (kernel @ columns + 1e-30), target.mass / (rows @ kernel + 1e-30)
         kernel *= np.column_stack([forward, rows]) @ np.vstack([columns, backward]) / 2
         if len(self._landmarks):
             self._free_partners = kernel[self._landmarks[:, 0]].argmax(axis=1)
-            np.add.at(kernel, tuple(self._landmarks.T), _LANDMARK_WEIGHT / (len(self._landmarks) + 4))
+            np.add.at(kernel, tuple(self._landmarks.T), tuning.SEARCH_LANDMARKS / (len(self._landmarks) + 4))
         self.plan, self._flaws = kernel, None
         self.weights = kernel.sum(axis=1) + 1e-12
 
@@ -84,12 +80,12 @@ class Candidate:
         own, other = self._anchor_distances, target.distances @ ((self._anchors / self.weights) @ self.plan).T
         own, other = own - source.mass @ own, other - target.mass @ other
         other *= np.sqrt((source.mass @ own**2) / (target.mass @ other**2 + 1e-12))
-        weight = _GEODESIC_WEIGHT / own.shape[1] ** 0.5
+        weight = tuning.SEARCH_GEODESIC / own.shape[1] ** 0.5
         features = Start(
-            np.hstack([self.points, _NORMAL_WEIGHT * self.normals, weight * own, self._limbs[0]]),
-            np.hstack([target.points, _NORMAL_WEIGHT * target.normals, weight * other, self._limbs[1]]),
+            np.hstack([self.points, tuning.SEARCH_NORMAL * self.normals, weight * own, self._limbs[0]]),
+            np.hstack([target.points, tuning.SEARCH_NORMAL * target.normals, weight * other, self._limbs[1]]),
         )
-        self._match_softly(features, _SOFTNESS)
+        self._match_softly(features, tuning.SOFTNESS)
 
     def _bend(self, radius: float) -> None:
         source, target = self.source, self.target
@@ -106,7 +102,9 @@ class Candidate:
         if not len(turns):
             turns, sweeps = nearest_rotation((beside @ beside @ evidence.reshape(-1, 9)).reshape(-1, 3, 3)), 4
         for _ in range(sweeps):
-            turns = nearest_rotation(evidence + _NEIGHBOUR_WEIGHT * (beside @ turns.reshape(-1, 9)).reshape(-1, 3, 3))
+            turns = nearest_rotation(
+                evidence + tuning.SEARCH_NEIGHBOURS * (beside @ turns.reshape(-1, 9)).reshape(-1, 3, 3)
+            )
         self.turns = turns = turns.astype(np.float32)
         scale = np.clip((covariance * turns.reshape(-1, 9)).sum(axis=1) + 0.05, 0.5, 2) ** 0.5
         self._regions = bells, start, end, scale
@@ -164,7 +162,7 @@ class Candidate:
         """Lower is better. A difference of 0.1 is about a tenth more of every flaw."""
         if self._flaws is None:
             self._flaws = self.flaws()
-        score = float(_FLAW_WEIGHTS @ np.log(self._flaws[:, nodes].sum(axis=1) + _FLAW_FLOORS))
+        score = float(np.log(self._flaws[:, nodes].sum(axis=1) + _FLAW_FLOORS) @ tuning.FLAW_WEIGHTS)
         if len(self._landmarks):
             misses = self.target.distances[self._free_partners, self._landmarks[:, 1]]
             score += 2 * float(np.maximum(misses - 0.1, 0).mean())

@@ -4,13 +4,13 @@ import numpy as np
 
 from ...mesh.geometry import lengths, principal_axes, unit
 from ...support.types import Flags, Floats
+from .. import tuning
 from ..s1_prepare.coarse import CoarseStandIn
 from .candidate import Candidate
 
 _TWISTS = np.radians([55, -55, 110, -110, 170])
 _TILT = np.radians(55)
 _RADII = 0.09, 0.08, 0.08, 0.08
-_CLEAR_GAIN = 0.02
 
 
 def untwisted(candidate: Candidate) -> Candidate:
@@ -21,7 +21,7 @@ def untwisted(candidate: Candidate) -> Candidate:
     axes = principal_axes(source.points.astype(float), source.mass).T
     turns = [angle * outward for angle in (0, *_TWISTS)] + [sign * _TILT * axis for axis in axes for sign in (1, -1)]
     trials = [candidate.twisted(turn * ramp) for turn in turns]
-    costs = _CLEAR_GAIN * np.array([lengths(turn).max() for turn in turns])
+    costs = tuning.CLEAR_GAIN * np.array([lengths(turn).max() for turn in turns])
     for trial in trials:
         for radius in _RADII:
             trial.step(radius)

@@ -14,14 +14,9 @@ from ..s1_prepare.coarse import CoarseStandIn
 from ..s1_prepare.shape import Shape
 from .candidate import Candidate, gap
 from .limbs import untwisted
-from .starts import LIMB, Start, axis_starts, standing_start, tip_starts
+from .starts import Start, axis_starts, standing_start, tip_starts
 
-_STANDING_BONUS = 0.05  # enough to settle a tie between symmetric matches, and no more
 _SAME_WAY_UP = 1 + 2 * np.cos(np.radians(35))
-_BENDING_COST, _MUCH_BENDING = 0.3, 0.25
-_LOST_LIMB_COST = 0.015
-_OUT_OF_REACH = 0.12  # a lead that untwisting seldom makes up
-_SAME_MATCH = 0.05
 
 
 class Round(NamedTuple):
@@ -96,17 +91,21 @@ class Race:
         """
         turn = nearest_rotation(candidate.turns.mean(axis=0))
         bending = float(np.mean(3 - np.einsum("kij,ij->k", candidate.turns, turn)))
-        priors = _BENDING_COST * min(bending, _MUCH_BENDING) + _LOST_LIMB_COST * _lost_limbs(candidate)
+        priors = tuning.BENDING_COST * min(bending, tuning.MUCH_BENDING) + tuning.LOST_LIMB_COST * lost_limbs(candidate)
         priors += tuning.ASYMMETRY_COST * min(self.asymmetry(candidate), 0.2)
         if np.trace(turn) > _SAME_WAY_UP:
-            priors -= _STANDING_BONUS
-        if self._mirrors and all(mirror.is_square for mirror in self._mirrors):
-            priors -= tuning.UPRIGHT_BONUS * bool(max(turn[2, 2], turn[1, 1] if self._on_y else 0) > 0.8)
-        return candidate.score() + priors
+            priors -= tuning.STANDING_BONUS
+        return candidate.score() + priors - tuning.UPRIGHT_BONUS * self.is_upright(candidate)
+
+    def is_upright(self, candidate: Candidate) -> bool:
+        """Whether two shapes that are built square to the world keep their way up, on z or on y."""
+        turn = nearest_rotation(candidate.turns.mean(axis=0))
+        square = self._mirrors is not None and all(mirror.is_square for mirror in self._mirrors)
+        return square and bool(max(turn[2, 2], turn[1, 1] if self._on_y else 0) > 0.8)
 
     @cached_property
     def _on_y(self) -> bool:
-        return all(shape.body.neck is None or shape.body.neck.up[1] for shape in self._shapes)
+        return all(shape.body.neck and shape.body.neck.up[1] for shape in self._shapes)
 
 
 def _starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints, effort: Effort) -> list[Start]:
@@ -156,12 +155,12 @@ def _survivors(
         field = _distinct(sorted(field, key=score), going_on)
         if untwist:
             best = min(map(score, field + standing))
-            field = [untwisted(candidate) for candidate in field if score(candidate) < best + _OUT_OF_REACH]
+            field = [untwisted(candidate) for candidate in field if score(candidate) < best + tuning.OUT_OF_REACH]
     # Where both found the same match, the one that owes nothing to how the meshes stand is kept.
     return sorted(field + [each for each in standing if not (field and _alike(field[0], each))], key=score)
 
 
-def _lost_limbs(candidate: Candidate) -> float:
+def lost_limbs(candidate: Candidate) -> float:
     """How many limbs end far from any tip of the other shape. A paw has too little area to show in the flaws."""
     lost = 0.0
     for own, other, plan in (
@@ -169,17 +168,22 @@ def _lost_limbs(candidate: Candidate) -> float:
         (candidate.target, candidate.source, candidate.plan.T),
     ):
         astray = other.distances[other.tips][:, plan[own.tips].argmax(axis=1)].min(axis=0)
-        lost += float(np.clip((astray - 0.1) / 0.15, 0, 1) @ np.minimum(own.prominence / LIMB, 1) ** 2)
+        lost += float(np.clip((astray - 0.1) / 0.15, 0, 1) @ np.minimum(own.prominence / tuning.LIMB, 1) ** 2)
     return lost
 
 
-def _alike(first: Candidate, second: Candidate, limit: float = _SAME_MATCH) -> bool:
+def _alike(first: Candidate, second: Candidate, limit: float = tuning.SAME_MATCH) -> bool:
     return bool(first.target.distances[first.partners(), second.partners()] @ first.source.mass < limit)
 
 
 def _distinct(ranked: list[Candidate], count: int) -> list[Candidate]:
     kept: list[Candidate] = []
     for candidate in ranked:
-        if len(kept) < count and not any(_alike(candidate, other, _SAME_MATCH / 2) for other in kept):
+        if len(kept) < count and not any(_alike(candidate, other, tuning.SAME_MATCH / 2) for other in kept):
             kept.append(candidate)
     return kept
+
+
+def mirror_lead(source: CoarseStandIn, target: CoarseStandIn, mirrored: CoarseStandIn) -> float:
+    """By how much the target's mirror image scores better than the target."""
+    return quick_candidates(source, target)[0].score() - quick_candidates(source, mirrored)[0].score()

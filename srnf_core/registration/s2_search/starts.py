@@ -7,15 +7,11 @@ from scipy.spatial.transform import Rotation
 
 from ...mesh.geometry import principal_axes
 from ...support.types import Floats, Ints
+from .. import tuning
 from ..s1_prepare.coarse import CoarseStandIn
 
 _CUBE_TURNS = Rotation.create_group("O").as_matrix()
-_BEAM = 400
-LIMB = 0.1  # the prominence of a tip that is surely one
 _MOST_LANDMARKS = 12
-_SIDE_WEIGHT = 0.09
-_LIMB_WEIGHT = 0.38
-_NORMAL_WEIGHT = 0.08
 
 
 class Start(NamedTuple):
@@ -37,7 +33,7 @@ def _overlay(coarse: CoarseStandIn, axes: Floats) -> Floats:
     """Positions and normals along `axes`, with the proportions evened out part of the way."""
     points, normals = coarse.points @ axes, coarse.normals @ axes
     spread = np.sqrt(coarse.mass @ points**2) + 0.01
-    return np.hstack([points * np.sqrt(0.15 / spread), _NORMAL_WEIGHT * normals]).astype(np.float32)
+    return np.hstack([points * np.sqrt(0.15 / spread), tuning.START_NORMAL * normals]).astype(np.float32)
 
 
 def standing_start(source: CoarseStandIn, target: CoarseStandIn) -> Start:
@@ -62,8 +58,8 @@ def tip_starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints, co
         paired = np.flatnonzero(pairing >= 0)
         own, other = (np.concatenate([known, len(known) + tips]) for tips in (paired, pairing[paired]))
         if len(own) > 1:
-            clear = np.minimum(source.prominence[paired], target.prominence[pairing[paired]]) / LIMB
-            weight = (_LIMB_WEIGHT * np.concatenate([np.ones(len(known)), np.minimum(clear, 1) ** 2])).astype(
+            clear = np.minimum(source.prominence[paired], target.prominence[pairing[paired]]) / tuning.LIMB
+            weight = (tuning.START_LIMBS * np.concatenate([np.ones(len(known)), np.minimum(clear, 1) ** 2])).astype(
                 np.float32
             )
             limbs = weight * source.limb_coordinates(nodes[0][own]), weight * target.limb_coordinates(nodes[1][other])
@@ -76,7 +72,7 @@ def _varied(pairings: Ints, source: CoarseStandIn, target: CoarseStandIn, count:
     """Without those that merely leave a pair of whole limbs out of a better one."""
     kept = pairings[:1]
     for pairing in pairings[1:]:
-        limbs = np.minimum(source.prominence, target.prominence[kept]) > LIMB
+        limbs = np.minimum(source.prominence, target.prominence[kept]) > tuning.LIMB
         if not ((kept == pairing) | ((pairing < 0) & limbs)).all(axis=1).any():
             kept = np.vstack([kept, pairing])
             if len(kept) == count:
@@ -100,7 +96,7 @@ def _features(coarse: CoarseStandIn, nodes: Ints, sides: Floats, chosen: Ints) -
     distances *= 0.25 / np.sqrt(len(chosen) * distances**2 @ coarse.mass + 1e-12)[:, None]
     first, second = np.triu_indices(len(chosen), 1)
     side = sides[chosen[first], chosen[second]]
-    side *= _SIDE_WEIGHT / np.sqrt((side**2 @ coarse.mass).sum() + 1e-20)
+    side *= tuning.START_SIDES / np.sqrt((side**2 @ coarse.mass).sum() + 1e-20)
     return np.vstack([distances, side]).T
 
 
@@ -138,7 +134,7 @@ def _pairings(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints) -> 
             added[used, 1:] += between[earlier, tip, partner[used]]
             added[used, partner[used] + 1] = np.inf
         total = (costs[:, None] + added).ravel()
-        best = np.argsort(total, kind="stable")[: min(_BEAM, int(np.isfinite(total).sum()))]
+        best = np.argsort(total, kind="stable")[: min(tuning.BEAM, int(np.isfinite(total).sum()))]
         parent, choice = np.divmod(best, len(others) + 1)
         beam, costs = np.column_stack([beam[parent], choice - 1]), total[best]
     return beam

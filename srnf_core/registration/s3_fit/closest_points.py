@@ -10,13 +10,9 @@ from ...inversion.srnf_map import cross, dot
 from ...mesh.geometry import lengths, sum_rows, unit
 from ...mesh.operators import differences, factorise
 from ...support.types import Floats, Ints
+from .. import tuning
 from ..s1_prepare.mirror import Mirror, Twins
 from ..s1_prepare.stand_in import StandIn
-
-_NORMAL_WEIGHT, _CHART_WEIGHT, _BULGE_WEIGHT = 0.12, 0.3, 0.08  # against 1 for position, at unit area
-_NEIGHBOUR_WEIGHT = 0.1
-_MOMENTUM = 0.5  # sliding along a limb is slow without it
-_LANDMARK_WEIGHT = 30.0
 
 
 class Bent(NamedTuple):
@@ -58,9 +54,9 @@ class Fit:
         self.points, self._chart = bent.points, bent.chart
         self._turns = _orthonormal(np.ascontiguousarray(bent.turns.T).reshape(3, 3, -1))
         self._target_keys = self._keys(
-            target.points, target.normals, chart, np.hstack([_BULGE_WEIGHT * _bulge(target), guide.marks[1]])
+            target.points, target.normals, chart, np.hstack([tuning.FIT_BULGE * _bulge(target), guide.marks[1]])
         )
-        self._traits = np.hstack([_BULGE_WEIGHT * _bulge(source), guide.marks[0]])
+        self._traits = np.hstack([tuning.FIT_BULGE * _bulge(source), guide.marks[0]])
         self._tree = cKDTree(self._target_keys, balanced_tree=False)
         self._difference = differences(source.edges, len(source))
         self._ends = abs(self._difference)
@@ -73,7 +69,7 @@ class Fit:
 
     @staticmethod
     def _keys(points: Floats, normals: Floats, chart: Floats, traits: Floats) -> Floats:
-        return np.hstack([points, _NORMAL_WEIGHT * normals, _CHART_WEIGHT * chart, traits])
+        return np.hstack([points, tuning.FIT_NORMAL * normals, tuning.FIT_CHART * chart, traits])
 
     def run(self, bends: tuple[float, ...], moulds: tuple[float, ...]) -> Bent:
         for number, reach in enumerate(bends):
@@ -81,7 +77,7 @@ class Fit:
             self._bend(reach)
             self._even()
             if 0 < number < len(bends) - 1:
-                self.points = self.points + _MOMENTUM * (self.points - before)
+                self.points = self.points + tuning.MOMENTUM * (self.points - before)
         for reach in moulds:
             self._mould(reach)
             self._even()
@@ -129,8 +125,8 @@ class Fit:
         seen = sum_rows(own, mass[:, None] * self._target_chart[other], len(source)) / weights[:, None]
         self._chart = source.blur @ (source.blur @ ((seen + self._chart) / 2))
         offsets = np.einsum("ijn,nj->ni", self._turns[:, :, pins.nodes], pins.offsets)
-        np.add.at(weights, pins.nodes, _LANDMARK_WEIGHT)
-        np.add.at(force, pins.nodes, _LANDMARK_WEIGHT * (pins.goals - offsets - self.points[pins.nodes]))
+        np.add.at(weights, pins.nodes, tuning.FIT_LANDMARKS)
+        np.add.at(force, pins.nodes, tuning.FIT_LANDMARKS * (pins.goals - offsets - self.points[pins.nodes]))
         return weights, force
 
     def _update_turns(self) -> None:
@@ -138,7 +134,7 @@ class Fit:
         covariance = (self._ends.T @ (edges[:, None] * self._rest).reshape(9, -1).T) / self._spread[:, None]
         beside = self.source.blur @ self._turns.reshape(9, -1).T
         self._turns = _turned_towards(
-            self._turns, np.ascontiguousarray((covariance + _NEIGHBOUR_WEIGHT * beside).T).reshape(3, 3, -1)
+            self._turns, np.ascontiguousarray((covariance + tuning.FIT_NEIGHBOURS * beside).T).reshape(3, 3, -1)
         )
         scales = np.einsum("kn,nk->n", self._turns.reshape(9, -1), covariance)
         for _ in range(4):

@@ -5,13 +5,13 @@ from scipy.spatial.transform import Rotation
 
 from ...mesh.geometry import fit_similarity, lengths, mean_point, swing, unit, upright
 from ...support.types import Floats
+from .. import tuning
 from ..s1_prepare.limb import Limb
 from ..s1_prepare.shape import Shape
 from ..s1_prepare.stand_in import StandIn
 
-_SLENDER = 3.0  # a limb's length over its radius
-_SAME_POSE = np.radians([10, 18])  # smaller turns are build, or the match's noise
-_RINGS = 12
+_SAME_POSE = np.radians([17, 25])  # smaller turns are build, or the match's noise
+_JOINTS = np.array([0.3, 0.62, 0.92])  # wrist, elbow and root, along the limb
 
 
 def limb_turns(shape: Shape, matched: Floats) -> Floats:
@@ -29,10 +29,10 @@ def limb_turns(shape: Shape, matched: Floats) -> Floats:
             level.points[nodes] - mean_point(level.points, level.mass * (remoteness < np.median(remoteness)))
         )
         limbs.append(Limb.at(level, int(nodes[away.argmax()])))
-    limbs = [limb for limb in limbs if limb.length > _SLENDER * limb.radius]
+    limbs = [limb for limb in limbs if limb.length > tuning.SLENDER * limb.radius]
     limbs = [limb for limb in limbs if sum(abs(np.log(limb.length / other.length)) < 0.3 for other in limbs) > 1]
     trunk = level.mass * (np.max([np.zeros(len(level)), *(limb.reach for limb in limbs)], axis=0) == 0) + 1e-12
-    others = others @ upright(fit_similarity(others, level.points, trunk).rotation).T
+    others = others @ upright(fit_similarity(others, level.points, trunk).rotation, np.radians(35)).T
     turns, held = np.zeros((len(level), 3)), np.zeros(len(level))
     for limb in limbs:
         share = np.clip((limb.length + 1.6 * limb.radius - limb.depth) / (2 * limb.radius), 0, 1)
@@ -43,25 +43,23 @@ def limb_turns(shape: Shape, matched: Floats) -> Floats:
 
 def _turns_along(limb: Limb, level: StandIn, others: Floats) -> Floats:
     """The limb is two straight bones, and the hand or the paw goes with the lower one."""
-    at = np.linspace(0.15, 0.97, _RINGS)
-    rings = (
-        np.exp(-(((limb.depth / limb.length - at[:, None]) / 0.06) ** 2)) * level.mass * (limb.depth < limb.length)
-        + 1e-30
-    )
-    centres = [rings @ points / rings.sum(axis=1, keepdims=True) for points in (level.points, others)]
-
-    def bones(split: int) -> tuple[float, Floats]:
-        basis = np.column_stack([np.ones(_RINGS), np.minimum(at - at[split], 0), np.maximum(at - at[split], 0)])
-        fitted = np.linalg.lstsq(basis, np.hstack(centres), rcond=None)[0]
-        return float(np.sum((basis @ fitted - np.hstack(centres)) ** 2)), fitted[1:]
-
-    split = min(range(4, 9), key=lambda split: bones(split)[0])
-    own, other = (unit(half) for half in np.hsplit(bones(split)[1], 2))
-    whole = Rotation.from_rotvec(_clear(swing(*(unit(line[-1] - line[0]) for line in centres))))
-    lower, upper = (Rotation.from_rotvec(_clear(swing(whole.apply(own[k]), other[k]), 0.6)) * whole for k in (0, 1))
-    towards = np.clip((limb.depth - at[split] * limb.length) / (2 * limb.radius) + 0.5, 0, 1)[:, None]
-    return (1 - towards) * lower.as_rotvec() + towards * upper.as_rotvec()
+    rings = np.exp(-np.minimum(((limb.depth / limb.length - _JOINTS[:, None]) / 0.1) ** 2, 50)) * level.mass
+    own, other = (rings @ points / rings.sum(axis=1, keepdims=True) for points in (level.points, others))
+    spans = [
+        lengths(line[2] - line[0])
+        / np.sqrt(np.average(lengths(points - mean_point(points, level.mass)) ** 2, weights=level.mass))
+        for line, points in ((own, level.points), (other, others))
+    ]
+    if min(spans) < tuning.SHORTEST_LIMB:
+        return np.zeros_like(level.points)  # an ear that lies on a scalp has no direction there
+    whole = Rotation.from_rotvec(_clear(swing(unit(own[2] - own[0]), unit(other[2] - other[0]))))
+    bends = [swing(whole.apply(unit(own[k + 1] - own[k])), unit(other[k + 1] - other[k])) for k in (0, 1)]
+    # A skirt or a large foot makes a straight leg look bent, so a limb that lies right needs a clearer bend.
+    bent = np.interp(lengths(bends[0] - bends[1]), (1.0 if whole.magnitude() else 3.5) * _SAME_POSE, (0, 1))
+    lower, upper = ((Rotation.from_rotvec(bent * bend) * whole).as_rotvec() for bend in bends)
+    towards = np.clip((limb.depth - _JOINTS[1] * limb.length) / (2 * limb.radius) + 0.5, 0, 1)[:, None]
+    return (1 - towards) * lower + towards * upper
 
 
-def _clear(turn: Floats, scale: float = 1.0) -> Floats:
-    return turn * np.interp(lengths(turn), scale * _SAME_POSE, (0, 1))
+def _clear(turn: Floats) -> Floats:
+    return turn * np.interp(lengths(turn), _SAME_POSE, (0, 1))

@@ -8,8 +8,8 @@ from ...mesh.projection import FacePoints, Projector
 from ...mesh.surface import Surface
 from ...mesh.topology import members
 from ...support.types import Flags, Floats, Ints
+from .. import tuning
 
-_PARTNER_REACH = 0.07  # of the size
 _MOST_PAIRS = 250_000  # past this, as with hair cards, parts are not paired
 
 
@@ -81,10 +81,10 @@ def _paired(here: Floats, there: Floats) -> list[tuple[int, int]]:
     unlike = lengths(here[:, None, 3:] - there[:, 3:]) / np.minimum(spread, other_spread)
     places = here[:, :3].copy()
     for _ in range(4):
-        apart = lengths(places[:, None] - there[:, :3]) / _PARTNER_REACH
+        apart = lengths(places[:, None] - there[:, :3]) / tuning.PARTNER_REACH
         first, second = linear_sum_assignment(np.minimum(apart**2 + (unlike / 1.2) ** 2, 1))
         good = apart[first, second] ** 2 + (unlike[first, second] / 1.2) ** 2 < 1
         first, second = first[good], second[good]
-        near = np.exp(-((lengths(places[:, None] - places[first]) / _PARTNER_REACH) ** 2))
+        near = np.exp(-((lengths(places[:, None] - places[first]) / tuning.PARTNER_REACH) ** 2))
         places += near @ (there[second, :3] - places[first]) / (near.sum(axis=1, keepdims=True) + 0.1)
     return list(zip(first.tolist(), second.tolist(), strict=True))

@@ -7,22 +7,19 @@ from scipy.sparse import csgraph
 
 from ...inversion.srnf_map import best_rotation, misfit_and_gradient, rotate, squared_distance
 from ...inversion.vertex_basis import face_tangents, mesh_srnf
-from ...mesh.geometry import area_normals, lengths, sum_rows, unit
+from ...mesh.geometry import area_normals, edge_lengths, face_areas, lengths, sum_rows, unit
 from ...mesh.projection import FacePoints, Projector
 from ...support.types import Flags, Floats, Ints
+from .. import tuning
 from ..s1_prepare.stand_in import StandIn
-
-CHART_WEIGHT, NORMAL_WEIGHT = 0.4, 0.012
-_SLIDE = 0.002  # the most that a step of the SRNF stage moves a vertex, at unit area
-_LANDMARK_REACH = 0.05
 
 
 class SurfaceMap:
     """Where each vertex of `own` lies on `other`: a face, and weights of its corners."""
 
     def __init__(self, own: StandIn, other: StandIn, chart: Floats) -> None:
-        self.own, self.other, self._chart = own, other, CHART_WEIGHT * chart
-        self.projector = Projector(other.points, other.faces, self._chart, NORMAL_WEIGHT)
+        self.own, self.other, self._chart = own, other, tuning.MAP_CHART * chart
+        self.projector = Projector(other.points, other.faces, self._chart, tuning.MAP_NORMAL)
         self.faces, self.weights = np.zeros(len(own), np.int64), np.zeros((len(own), 3))
         self._held = np.zeros(len(own), bool)
 
@@ -44,12 +41,12 @@ class SurfaceMap:
         if not len(vertices):
             return
         points = self.points
-        search = {"min_only": True, "return_predecessors": True, "limit": _LANDMARK_REACH}
+        search = {"min_only": True, "return_predecessors": True, "limit": tuning.LANDMARK_REACH}
         distance, _, nearest = csgraph.dijkstra(self.own.paths, indices=vertices, **search)
         near = np.flatnonzero(np.isfinite(distance))
         miss = np.zeros_like(points)
         miss[vertices] = self.other.points[partners] - points[vertices]
-        self._slide(near, points[near] + miss[nearest[near]] * (1 - distance[near, None] / _LANDMARK_REACH) ** 2)
+        self._slide(near, points[near] + miss[nearest[near]] * (1 - distance[near, None] / tuning.LANDMARK_REACH) ** 2)
         corner = np.empty(len(self.other), np.int64)
         corner[self.other.faces.ravel()] = np.arange(self.other.faces.size)
         self.faces[vertices], self.weights[vertices] = corner[partners] // 3, np.eye(3)[corner[partners] % 3]
@@ -99,7 +96,8 @@ class SurfaceMap:
             move = -sum_rows(faces.T.ravel(), np.hstack([-along - across, along, across]).T, len(own))
             move = blur @ (move - normals * np.einsum("ij,ij->i", move, normals)[:, None])
             move *= (
-                np.minimum(0.5, np.minimum(_SLIDE, 0.25 * np.sqrt(own.mass)) / (lengths(move) + 1e-30)) * ~self._held
+                np.minimum(0.5, np.minimum(tuning.SLIDE, 0.25 * np.sqrt(own.mass)) / (lengths(move) + 1e-30))
+                * ~self._held
             )[:, None]
             kept, was_folded = (self.faces.copy(), self.weights.copy()), self.folded(points, normals, faces)
             free = np.flatnonzero(~self._held)
@@ -111,6 +109,18 @@ class SurfaceMap:
             if (distance := squared_distance(field, mapped)) >= before:
                 self.faces, self.weights = kept
                 return
+
+    def round_trip(self, reverse: SurfaceMap) -> Floats:
+        """How far from each vertex the way there and back ends."""
+        return lengths(self.sample(reverse.points) - self.own.points)
+
+    def torn_share(self) -> float:
+        """Of the area: faces whose corners land far further apart than any change of build would put them."""
+        own = self.own
+        before, after = (
+            edge_lengths(points, own.faces).reshape(-1, 3).max(axis=1) for points in (own.points, self.points)
+        )
+        return float(np.average(after > 3 * before + 0.03, weights=face_areas(own.points, own.faces) + 1e-30))
 
     def confidence(self, reverse: SurfaceMap) -> Floats:
         """For each vertex, from 0 to 1: low where the map stretches, or the way back leads elsewhere."""
@@ -124,5 +134,5 @@ class SurfaceMap:
         stretch = np.bincount(ends, np.tile(stretch**2, 2), len(own)) / np.maximum(
             np.bincount(ends, minlength=len(own)), 1
         )
-        astray = lengths(self.sample(reverse.points) - own.points)
+        astray = self.round_trip(reverse)
         return np.exp(-own.blur @ (own.blur @ np.minimum(stretch / 0.5 + (astray / 0.03) ** 2, 4)))

@@ -71,9 +71,9 @@ class Morph(Job[Morphed]):
         from ...deformation.placement import placed_on
 
         target = stop.figure.prepared()
-        match, found = stop.pairing.match(exchange, source, target)
+        match, found = stop.pairing.match(exchange, source, target, as_drawn=True)
         morphed.found.append(found)
-        end = morph_end(source, checked_points(stop.drawn, target.label), match.there)
+        end = morph_end(source, checked_points(stop.drawn, target.label), match)
         origins = stop.figure.origin, self.source.origin
         return placed_on(start, end, origins, stop.own_turn, may_turn=not match.is_identity, keep_size=self.keep_size)(
             end

@@ -1,0 +1,104 @@
+"""Which kind of match two meshes get."""
+
+import numpy as np
+
+from ..mesh.geometry import area_normals, lengths, mean_point, normalised
+from ..mesh.prepared import Prepared
+from ..mesh.projection import FacePoints
+from ..support.errors import SrnfError, warn
+from ..support.progress import listening, report
+from ..support.types import Ints
+from . import tuning
+from .as_drawn import is_plain, match_as_drawn
+from .in_place import is_worn, match_in_place
+from .match import Match
+from .part import match_part
+from .pipeline import match_shapes, shapes_of
+from .s1_prepare.shape import Body, Shape
+from .s2_search.race import mirror_lead
+from .same_surface import placement_of_copy
+
+
+def standing_match(source: Prepared, target: Prepared, landmarks: Ints, fit: str) -> Match | None:
+    """The match in place, if that is asked for or plain to see. It is quick, and depends on where the meshes stand."""
+    if fit != "in_place" and (fit != "auto" or len(landmarks)):
+        return None
+    place = placement_of_copy(source.surface.vertices, target.surface.vertices)
+    if fit == "auto" and not place and not is_worn(source.surface, target.surface):
+        return None
+    match = match_in_place(source, target, place)
+    for way, (own, other) in ((match.there, landmarks.T), (match.back, landmarks.T[::-1])):
+        way.onto.corners[own], way.onto.weights[own] = FacePoints.at_vertices(other)
+        way.confidence[own] = 1
+    return match
+
+
+def searched_match(
+    source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, reflect: bool, as_drawn: bool
+) -> Match:
+    """Whole to whole, or part to whole. With `as_drawn`, shapes that have no anatomy are matched as they stand."""
+    if fit == "part":
+        if match := _as_part(source, target, landmarks):
+            return match
+        raise SrnfError(
+            f"Neither {source.label} nor {target.label} has a place on the other. "
+            "Check the landmarks, or use the fit 'whole'."
+        )
+    report(0, "Reading the meshes")
+    shapes = shapes_of(source, target)
+    if as_drawn and not len(landmarks) and any(is_plain(shape) for shape in shapes):
+        return match_as_drawn(*shapes)
+    if fit == "auto" and (match := _if_plainly_a_part(source, target, shapes, landmarks)):
+        return match
+    match = match_shapes(shapes[0], shapes[1], landmarks)
+    # Only a shape with no plane of symmetry and no limbs to pose has a handedness that a match can tell.
+    if not any(shape.mirror for shape in shapes) and (reflect or all(map(_is_limbless, shapes))):
+        with listening(None):
+            mirrored = Shape(Body(target.mirrored()))
+            if mirror_lead(shapes[0].coarse, shapes[1].coarse, mirrored.coarse) > tuning.CLEARLY_MIRRORED * (
+                not reflect
+            ):
+                if reflect:
+                    return match_shapes(shapes[0], mirrored, landmarks)._replace(reflected=True)
+                warn(
+                    f"{target.label} fits {source.label} far better as its mirror image: one may be a left and one "
+                    "a right. Pass reflect=True, or --reflect."
+                )
+    return match
+
+
+def _is_limbless(shape: Shape) -> bool:
+    return bool(np.sum(shape.coarse.prominence > 0.12) < 4)
+
+
+def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float = np.inf) -> Match | None:
+    if is_smaller_kind(source, target):
+        return match_part(source, target, landmarks, least)
+    match = match_part(target, source, landmarks[:, ::-1], least)
+    return match and match.reversed()
+
+
+def is_smaller_kind(first: Prepared, second: Prepared) -> bool:
+    """Whether the first is the part: at any size, a part is the more compact, and the more open."""
+
+    def sprawl(mesh: Prepared) -> float:
+        surface = mesh.surface
+        opening = lengths(area_normals(surface.vertices, surface.faces).sum(axis=0)) / surface.mass.sum()
+        points = normalised(surface.vertices, surface.faces)[0]
+        return float(np.sqrt(np.average(lengths(points) ** 2, weights=surface.mass)) - opening)
+
+    return sprawl(first) < sprawl(second)
+
+
+def _if_plainly_a_part(
+    source: Prepared, target: Prepared, shapes: tuple[Shape, Shape], landmarks: Ints
+) -> Match | None:
+    """Tried where one of the two has limbs, and the other is cut open or has none."""
+    limbless = [_is_limbless(shape) for shape in shapes]
+    opening = [lengths(mean_point(shape.levels[0].normals, shape.levels[0].mass)) > 0.025 for shape in shapes]
+    if limbless[0] == limbless[1] and opening[0] == opening[1]:
+        return None
+    part = shapes[0] if is_smaller_kind(source, target) else shapes[1]
+    if len(part.body.mirrors) > 1 or _is_limbless(shapes[1 - shapes.index(part)]):
+        return None  # a ball or a rod fits the end of any limb
+    return _as_part(source, target, landmarks, tuning.PART_FITS)

@@ -1,0 +1,122 @@
+"""Matching as the meshes stand: clothes, lashes, or a copy of the same surface."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mesh.geometry import Similarity, diagonal, edge_lengths, lengths, unit, vertex_normals
+from ..mesh.prepared import Prepared
+from ..mesh.projection import FacePoints, Projector
+from ..mesh.surface import Surface
+from ..mesh.topology import half_edges
+from ..support.errors import SrnfError
+from ..support.types import Flags, Floats
+from . import tuning
+from .match import Match, OneWay
+
+_SAMPLES = 1500
+
+
+class Nearest(NamedTuple):
+    """For each vertex of one surface, the nearest place on another. Lengths are shares of the larger one's size."""
+
+    onto: FacePoints
+    distance: Floats
+    height: Floats  # along the other's normal
+    facing: Floats  # the cosine between the two normals
+
+    @classmethod
+    def of(cls, points: Floats, normals: Floats, other: Surface, size: float) -> Nearest:
+        # The normal only chooses between places about equally near, such as two lips.
+        onto = Projector(other.vertices, other.faces, normal_weight=1e-4 * size)(points, normals, candidates=12)
+        offsets, there = (
+            points - onto.sample(other.vertices),
+            unit(onto.sample(vertex_normals(other.vertices, other.faces))),
+        )
+        return cls(
+            onto,
+            lengths(offsets) / size,
+            np.einsum("ij,ij->i", offsets, there) / size,
+            np.einsum("ij,ij->i", normals, there),
+        )
+
+
+def _size(*surfaces: Surface) -> float:
+    return float(np.sqrt(max(surface.mass.sum() for surface in surfaces)))
+
+
+def _sampled(own: Surface, other: Surface) -> Nearest:
+    share = np.cumsum(own.mass)
+    chosen = np.searchsorted(share, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * share[-1])
+    return Nearest.of(own.vertices[chosen], vertex_normals(own.vertices, own.faces)[chosen], other, _size(own, other))
+
+
+def is_worn(source: Surface, target: Surface) -> bool:
+    """Whether the target lies on a part of the source. Two characters on one spot cover each other, or cut through."""
+    slack = tuning.WORN_REACH * _size(source, target)
+    low, high = source.vertices.min(axis=0) - slack, source.vertices.max(axis=0) + slack
+    if np.mean(((target.vertices > low) & (target.vertices < high)).all(axis=1)) < 0.8:
+        return False
+    on = _sampled(target, source)
+    if np.mean(on.distance < tuning.WORN_REACH) < 0.75:
+        return False
+    if np.mean(on.distance < tuning.ON_THE_SKIN) > 0.97:
+        return True
+    small = target.mass.sum() < 0.04 * source.mass.sum() or (
+        diagonal(target.vertices) < 0.35 * diagonal(source.vertices) and np.mean(on.facing > 0.3) < 0.6
+    )
+    covered, outside = (
+        np.mean(_sampled(source, target).distance < tuning.WORN_REACH),
+        np.mean(on.height > -tuning.ON_THE_SKIN),
+    )
+    return bool(
+        small
+        or (
+            outside > np.interp(covered, (0.6, 0.97), (0.7, 0.95))
+            and covered < tuning.MOST_COVERED
+            and np.mean(np.abs(on.facing)) > 0.55
+        )
+    )
+
+
+def match_in_place(source: Prepared, target: Prepared, place: Similarity | None) -> Match:
+    """`place` lays the target on the source, if it is a copy that stands elsewhere."""
+    surfaces = source.surface, target.surface
+    if place:
+        surfaces = surfaces[0], replace(surfaces[1], vertices=place(surfaces[1].vertices))
+    ways, gaps = [], []
+    for own, other in (surfaces, surfaces[::-1]):
+        near = Nearest.of(own.vertices, vertex_normals(own.vertices, own.faces), other, _size(own, other))
+        trust = near.distance < tuning.ON_THE_SKIN / 10 if place else _trusted(own, other, near)
+        ways.append(
+            OneWay(
+                near.onto.take(own.welded).renumbered(other.originals),
+                (near.distance > tuning.WORN_REACH)[own.welded],
+                trust[own.welded].astype(float),
+            )
+        )
+        gaps.append(np.average(near.distance < tuning.WORN_REACH, weights=own.mass))
+    if max(gaps) < 0.02:
+        raise SrnfError(
+            f"{source.label} and {target.label} are far apart, so neither lies on the other. "
+            "Move one onto the other, or use the fit 'whole' or 'part'."
+        )
+    return Match(
+        ways[0], ways[1], float(max(gaps)), fit="in_place", doubt=f"where {target.label} is far from {source.label}"
+    )
+
+
+def _trusted(own: Surface, other: Surface, near: Nearest) -> Flags:
+    """Partners that are near and face the same way, away from where neighbours' partners jump, as between two legs."""
+    facing = near.facing * np.where(np.bincount(own.parts, own.mass * near.facing) < 0, -1, 1)[own.parts]
+    edges, size = half_edges(own.faces), _size(own, other)
+    partners = near.onto.sample(other.vertices)
+    jumps = (
+        lengths(partners[edges[:, 0]] - partners[edges[:, 1]]) > 2 * edge_lengths(own.vertices, own.faces) + 0.01 * size
+    )
+    trust = (near.distance < tuning.TRUSTED_REACH) & (facing > tuning.TRUSTED_FACING)
+    trust[edges[jumps].ravel()] = False
+    return trust | (near.distance < tuning.ON_THE_SKIN / 10)

@@ -1,0 +1,170 @@
+"""Matching a piece to a whole of its kind: its place and size are found, and that region is matched as a whole."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
+
+from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, principal_axes, swing, unit
+from ..mesh.model import Mesh
+from ..mesh.prepared import Prepared
+from ..mesh.projection import Projector
+from ..mesh.topology import half_edges, submesh, twin_half_edges
+from ..support.errors import warn
+from ..support.types import Flags, Floats, Ints
+from . import tuning
+from .match import Match, OneWay
+from .pipeline import match_shapes
+from .s1_prepare.shape import Body, Shape
+from .s1_prepare.stand_in import StandIn
+from .s2_search.candidate import squared_distances
+
+_SAMPLES = 220
+_SHARES = 0.012 * 1.3 ** np.arange(14)  # of the whole's area: from a hand to a bust
+_TWISTS, _FOLLOWED_UP = 12, 4
+_NORMAL_WEIGHT = 0.1
+
+
+class Place(NamedTuple):
+    misfit: float  # at the part's unit area
+    onto: Similarity  # from the part's working mesh to the whole's
+    tip: int
+
+
+def _some(mass: Floats) -> Ints:
+    share = np.cumsum(mass)
+    return np.searchsorted(share, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * share[-1])
+
+
+def _outward(part: Body) -> Floats:
+    """The ways in which it may point: away from its cut, up, or along its length."""
+    level = part.working
+    ways = [
+        mean_point(level.normals, level.mass),
+        *(sign * principal_axes(level.points, level.mass)[:, 0] for sign in (1, -1)),
+    ]
+    return unit(np.array(ways if lengths(ways[0]) > 0.03 else [*ways[1:], np.array([0.0, 0, 1])]))
+
+
+def places(part: Body, whole: Shape, landmarks: Ints) -> list[Place]:
+    """The best place at each of the whole's tips, best first. `landmarks` are pairs on the two working meshes."""
+    own, level = part.working, whole.levels[0]
+    chosen = _some(own.mass)
+    points, normals, ways = own.points[chosen], own.normals[chosen], _outward(part)
+    twists, found = np.arange(_TWISTS)[:, None] * 2 * np.pi / _TWISTS, []
+    tree = cKDTree(level.points, balanced_tree=False)
+    for tip in whole.coarse.tips.tolist():
+        depth = whole.brought_down(whole.coarse.distances[tip].astype(float), -1)
+        order, trials = np.argsort(depth), []
+        for share in _SHARES:
+            cap = order[: max(np.searchsorted(np.cumsum(level.mass[order]), share), 3)]
+            if len(landmarks) and depth[landmarks[:, 1]].max() > 1.3 * depth[cap[-1]]:
+                continue
+            some, size = cap[_some(level.mass[cap])], np.sqrt(level.mass[cap].sum())
+            centre, way = (
+                mean_point(level.points[cap], level.mass[cap]),
+                unit(mean_point(level.normals[cap], level.mass[cap])),
+            )
+            keys = np.hstack([(level.points[some] - centre) / size, _NORMAL_WEIGHT * level.normals[some]]).astype(
+                np.float32
+            )
+            turns = [
+                np.eye(3),
+                *(
+                    turn
+                    for start in ways
+                    for turn in (
+                        Rotation.from_rotvec(twists * way) * Rotation.from_rotvec(swing(start, way))
+                    ).as_matrix()
+                ),
+            ]
+            for turn in turns:
+                squared = squared_distances(
+                    np.hstack([points @ turn.T, _NORMAL_WEIGHT * normals @ turn.T]).astype(np.float32)[::2], keys[::2]
+                )
+                trials.append(
+                    (
+                        float(squared.min(axis=0).mean() + squared.min(axis=1).mean()),
+                        Similarity(turn, size, np.zeros(3), centre),
+                        some,
+                    )
+                )
+        settled = [
+            _settled(points, normals, level, tree, *trial[1:], tip)
+            for trial in sorted(trials, key=lambda trial: trial[0])[:_FOLLOWED_UP]
+        ]
+        found += sorted(settled, key=lambda place: place.misfit)[:1]
+    return sorted(found, key=lambda place: place.misfit)
+
+
+def _settled(
+    points: Floats, normals: Floats, level: StandIn, tree: cKDTree, onto: Similarity, cap: Ints, tip: int
+) -> Place:
+    """Closest points both ways, the way back from the cap alone, so that the part cannot shrink to a dot."""
+    for _ in range(12):
+        laid = onto(points)
+        apart, there = tree.query(laid)
+        behind, back = cKDTree(laid).query(level.points[cap])
+        near = behind <= np.quantile(behind, 0.75)
+        onto = fit_similarity(
+            np.vstack([points, points[back[near]]]), np.vstack([level.points[there], level.points[cap[near]]])
+        )
+    turned = lengths(normals @ onto.rotation.T - level.normals[there])
+    along = np.abs(np.einsum("ij,ij->i", laid - level.points[there], level.normals[there]))
+    misfit = np.mean(np.maximum(along, apart / 2) / (onto.scale + 1e-30) + _NORMAL_WEIGHT * turned)
+    return Place(float(misfit) * (0.85 if np.trace(onto.rotation) > 2.8 else 1), onto, tip)
+
+
+def cropped(mesh: Prepared, keep: Flags) -> tuple[Prepared, Ints]:
+    """The faces among these of the user's vertices, and the user's number for each vertex there."""
+    faces, _ = submesh(mesh.faces, keep)
+    return Prepared(Mesh(mesh.vertices[keep], faces, name=mesh.mesh.name)), np.flatnonzero(keep)
+
+
+def match_part(part: Prepared, whole: Prepared, landmarks: Ints, least: float = np.inf) -> Match | None:
+    """From the part to the whole; None if no place fits with a misfit under `least`."""
+    body, shape = Body(part), Shape(Body(whole))
+    pairs = np.column_stack([body.parts.welded[landmarks[:, 0]], shape.body.parts.welded[landmarks[:, 1]]])
+    found = places(body, shape, pairs)
+    if not found or found[0].misfit > least:
+        return None
+    laid = found[0].onto((part.vertices - body.centre) / body.size) * shape.body.size + shape.body.centre
+    size = found[0].onto.scale * shape.body.size
+    cover = Projector(laid, part.faces)(whole.vertices)
+    rim = np.zeros(len(laid))
+    surface = part.surface
+    rim[np.isin(surface.welded, half_edges(surface.faces)[twin_half_edges(surface.faces)[1]])] = 1
+    apart = lengths(cover.sample(laid) - whole.vertices)
+    keep = (apart < 0.1 * size) & ((cover.sample(rim) < 0.99) | (apart < 0.02 * size))
+    keep[landmarks[:, 1]] = True
+    if not keep[whole.faces].all(axis=1).any():
+        return None
+    region, numbers = cropped(whole, keep)
+    inner = np.column_stack([landmarks[:, 0], np.searchsorted(numbers, landmarks[:, 1])])
+    shapes = [Shape(Body(mesh)) for mesh in (part.posed(laid), region)]
+    match = match_shapes(shapes[0], shapes[1], inner, as_drawn=True)
+    nearest = cKDTree(region.vertices).query(whole.vertices)[1]
+    back = OneWay(
+        match.back.onto.take(nearest), match.back.unmatched[nearest] | ~keep, match.back.confidence[nearest] * keep
+    )
+    centre = ", ".join(f"{value:.3g}" for value in laid.mean(axis=0))
+    if any(
+        other.misfit < 1.15 * found[0].misfit and lengths(other.onto.end - found[0].onto.end) > found[0].onto.scale / 2
+        for other in found[1:]
+    ):
+        warn(
+            f"{part.label} fits more than one place on {whole.label}, and was put around ({centre}). "
+            "One landmark settles it."
+        )
+    confidence = float(np.interp(found[0].misfit / tuning.PART_FITS, (0.6, 1, 1.4), (0.95, 0.6, 0.1)))
+    there = match.there._replace(onto=match.there.onto.renumbered(numbers))
+    return Match(
+        there,
+        back,
+        confidence,
+        fit="part",
+        doubt=f"at ({centre}) on {whole.label}, the best place found for {part.label}",
+    )
