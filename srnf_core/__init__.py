@@ -24,6 +24,7 @@ if _TYPE_CHECKING:
     from .api.inverting import PCABasis, invert_srnf, invert_star_shaped
     from .api.matching import register
     from .api.modelling import ShapeModel, blend, karcher_mean, random_characters
+    from .api.rigging import transfer_rig
     from .api.surfaces import SphericalSurface, parameterise
     from .mesh.files import load, save
     from .mesh.model import Mesh
@@ -39,6 +40,7 @@ _HOMES = {
     ".api.modelling": ("ShapeModel", "blend", "karcher_mean", "random_characters"),
     ".api.surfaces": ("SphericalSurface", "parameterise"),
     ".api.deforming": ("geodesic", "shoot", "transfer", "transport"),
+    ".api.rigging": ("transfer_rig",),
     ".api.matching": ("register",),
     ".support.errors": ("SrnfError", "SrnfWarning"),
     ".mesh.files": ("load", "save"),

@@ -4,6 +4,7 @@ import multiprocessing
 import os
 import re
 import sys
+import tempfile
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +17,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import srnf_core as srnf
+from kit.installing import blender_with_extension, leave
 
 SHREC_CLASSES = {
     "human": 1, "glasses": 41, "airplane": 61, "ant": 81, "octopus": 121, "table": 141, "teddy": 161,
@@ -92,3 +94,14 @@ def animals(data: Path, name: str) -> list[srnf.Mesh]:
 def summary(values: Iterable[float]) -> str:
     listed = np.array(list(values))
     return f"mean {listed.mean():.2f}, median {np.median(listed):.2f}, worst {listed.max():.2f} ({len(listed)})"
+
+
+def in_blender(work: Callable[[Any, Namespace], None]) -> Callable[[Namespace], None]:
+    """For a section that needs the bpy module with the extension installed."""
+
+    def run(options: Namespace) -> None:
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            work(blender_with_extension(Path(folder)), options)
+        leave(0)
+
+    return run

@@ -5,6 +5,7 @@ Bones' names are used here to measure results. The product never reads them.
 
 import json
 import re
+from itertools import permutations
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -24,6 +25,7 @@ ONE_MAKER = (
     "valid-woman valid-man",
     "woman man",
 )
+HOLD = 10
 A_POSED = "woman", "man"
 _ROLES = {
     "spine": "abdomen|spine|spine_01",
@@ -189,3 +191,41 @@ def key_moves(pieces: list[Any]) -> dict[str, Array]:
 
 def is_tuned_on(*names: str) -> bool:
     return set(names) <= set(TUNED_ON.split())
+
+
+def unseen_pairs() -> list[tuple[str, str]]:
+    """People of different makers, none of them tuned on."""
+    names = [name for name in PEOPLE.split() if not is_tuned_on(name)]
+    pairs = [pair for pair in permutations(names, 2) if not any(set(pair) <= set(each.split()) for each in ONE_MAKER)]
+    return pairs[::3]
+
+
+def perform(rig: Any, steps: list[dict[str, list[float]]], hold: int = HOLD) -> None:
+    """Gives the rig an action that reaches one pose every `hold` frames, from frame 1."""
+    subject, bases = subject_of(rig), []
+    for pose in steps:
+        strike(rig, subject.bone_moves(pose))
+        bases.append([bone.matrix_basis.copy() for bone in rig.pose.bones])
+    for number, own in enumerate(bases):
+        for bone, basis in zip(rig.pose.bones, own, strict=True):
+            bone.matrix_basis = basis
+            for channel in ("location", "rotation_quaternion"):
+                bone.keyframe_insert(channel, frame=1 + hold * number)
+
+
+def without_rig(bpy: Any, rig: Any) -> Any:
+    """The same pieces at rest under an empty, with no weights."""
+    rig.data.pose_position, root = "REST", bpy.data.objects.new(rig.name.replace("rig", "bare"), None)
+    bpy.context.scene.collection.objects.link(root)
+    root.location = rig.matrix_world.translation
+    bpy.context.view_layer.update()
+    for piece in pieces_of(rig):
+        world = piece.matrix_world.copy()
+        piece.vertex_groups.clear()
+        piece.modifiers.clear()
+        piece.parent, piece.parent_type = root, "OBJECT"
+        piece.matrix_parent_inverse.identity()
+        piece.matrix_world = world
+    bpy.data.objects.remove(rig)
+    bpy.context.view_layer.update()
+    return root

@@ -141,3 +141,41 @@ def legs_right(source: Subject, target: Subject, landed: Array) -> bool:
     return all(
         np.average(good, weights=area * chosen + 1e-30) > 0.7 for chosen, good in zip(checks, landings, strict=True)
     )
+
+
+def foot_slide(rest: Array, frames: Array) -> float:
+    """The most that one foot slides while it is down, in percent of the height.
+
+    A clip may walk on the spot, so the ground is taken to pass at the one steady speed that suits the soles best.
+    """
+    height, floor = np.ptp(rest[:, 2]), rest[:, 2].min()
+    low = np.flatnonzero(rest[:, 2] < floor + 0.04 * height)
+    across, along = (rest[low, axis] - (rest[low, axis].max() + rest[low, axis].min()) / 2 for axis in (0, 1))
+    foot = (across > 0) + 2 * (along > 0) * (np.ptp(along) > 0.45 * height)
+    steps, downs = [], []
+    for own in (low[foot == number] for number in np.unique(foot)):
+        lift = np.maximum(frames[1:, own, 2], frames[:-1, own, 2]) - floor
+        touch = np.exp((lift.min(axis=1, keepdims=True) - lift) / (0.005 * height))
+        steps.append(
+            np.einsum("tk,tki->ti", touch / touch.sum(axis=1, keepdims=True), np.diff(frames[:, own, :2], axis=0))
+        )
+        downs.append(lift.min(axis=1) < 0.012 * height)
+    ground, worst = np.median(np.array(steps)[np.array(downs)], axis=0), 0.0
+    for own, down in zip(steps, downs, strict=True):
+        for stance in np.unique(np.cumsum(~down)[down]):
+            path = np.cumsum([[0, 0], *(own - ground)[down & (np.cumsum(~down) == stance)]], axis=0)
+            worst = max(worst, float(lengths(path[:, None] - path).max()))
+    return 100 * worst / height
+
+
+def astray(first: Mesh, second: Mesh) -> float:
+    """In percent. With both boxes centred, the larger share of a surface that lies off the other."""
+    meshes = [
+        (mesh.vertices - (mesh.vertices.max(axis=0) + mesh.vertices.min(axis=0)) / 2, mesh.faces)
+        for mesh in (first, second)
+    ]
+    far = 0.03 * np.ptp(second.vertices, axis=0).max()
+    return 100 * max(
+        float(np.average(surface_distances(own[0][own[1]].mean(axis=1), *other) > far, weights=face_areas(*own)))
+        for own, other in (meshes, meshes[::-1])
+    )

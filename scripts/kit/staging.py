@@ -103,3 +103,28 @@ def render_sheet(
     bpy.ops.render.render(scene=scene.name)
     bpy.data.images["Render Result"].save_render(str(path), scene=scene)
     bpy.data.batch_remove([*made, *(obj.data for obj in made), scene.world, scene])
+
+
+def add_letters(text: str, voxel: float = 0.0) -> Any:
+    """Extruded and upright, as a mesh; remeshed if `voxel` is given."""
+    bpy = _bpy()
+    curve = bpy.data.curves.new(text, "FONT")
+    curve.body, curve.extrude, curve.align_x, curve.align_y = text, 0.1, "CENTER", "CENTER"
+    drawing = bpy.data.objects.new("Drawing", curve)
+    bpy.context.scene.collection.objects.link(drawing)
+    if voxel:
+        drawing.modifiers.new("Remesh", "REMESH").voxel_size = voxel
+    obj = bpy.data.objects.new(text, bpy.data.meshes.new_from_object(_evaluated(drawing)))
+    obj.rotation_euler.x = np.pi / 2
+    bpy.context.scene.collection.objects.link(obj)
+    bpy.data.batch_remove([drawing, curve])
+    return obj
+
+
+def paint(obj: Any, colour: Sequence[float]) -> Any:
+    material = _bpy().data.materials.new(f"{obj.name} Paint")
+    material.use_nodes, material.diffuse_color = True, (*colour, 1)
+    material.node_tree.nodes["Principled BSDF"].inputs["Base Color"].default_value = (*colour, 1)
+    obj.data.materials.clear()
+    obj.data.materials.append(material)
+    return material

@@ -9,12 +9,12 @@ from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange, Shelf
 from ...srnf_core.worker.job import Pairing
-from ...srnf_core.worker.jobs.morph import Morph, Stop
-from ..scene import characters, keys, reading, skinning
+from ...srnf_core.worker.jobs.morph import Morph, Role, Stop
+from ..scene import arrivals, characters, colours, keys, materials, reading, skinning
 from ..scene.characters import Character
 from ..scene.curves import is_animated
 from ..scene.figures import Layout, Reading, add_skeleton, first_key, twins
-from ..scene.objects import shape_key, shape_keys
+from ..scene.objects import shape_key, shape_keys, view_layer
 from ..scene.pairs import Pair
 from ..scene.timing import Timing
 from . import options
@@ -39,7 +39,9 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         self._check(source, targets, timing)
         layout, skins = Layout.of_bases(source), exchange.shelf()
         start, end = yield from self._ends(exchange, source, layout, timing, skins)
-        stops, layouts = [], []
+        stops, layouts, paints, unread = [], [], [], set[str]()
+        if self.become and targets:
+            paints.append((yield from colours.paint_of(source, layout, unread)))
         if targets:
             yield from add_skeleton(source, layout)
         for target in targets:
@@ -53,13 +55,16 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             )
             stops.append(Stop(read.layout.figure, drawn, pairing, _turn_of(layout) @ _turn_of(read.layout).T))
             layouts.append(read.layout)
-        job = Morph(layout.figure, start, skins, stops, end, self.steps, self.method, self.keep_size)
+            if paints:
+                paints.append((yield from colours.paint_of(target, read.layout, unread, read.readers)))
+        job = Morph(layout.figure, start, skins, stops, end, self.steps, self.method, self.keep_size, paints)
         morphed = yield from in_the_worker(job, source)
 
         source, targets = layout.again(), [each.again() for each in layouts]
         self._check(source, targets, timing)
         for target, found in zip(targets, morphed.found, strict=True):
             self.keep(Pair(source, target), found)
+        arrivals.remove(source.pieces)
         writer = keys.KeyWriter(source, "morph", replace=True, counted=[key for _, key in self._held_keys(source)])
         timing.prepare(source)
         for number, offsets in enumerate(morphed.keys, 1):
@@ -67,6 +72,43 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
                 timing.play(key, number, source.anchor)
             yield None
         self.tell(writer.notes)
+        if morphed.roles:
+            self._tell_of_materials([source, *targets], unread)
+            yield from self._arrive(source, layout, targets, layouts, stops, morphed.roles, timing)
+        view_layer().update()
+
+    def _arrive(
+        self,
+        source: Character,
+        layout: Layout,
+        targets: list[Character],
+        layouts: list[Layout],
+        stops: list[Stop],
+        roles: list[Role],
+        timing: Timing,
+    ) -> Steps:
+        controller = arrivals.start(source, layout, f"{source.name} Becomes {targets[-1].name}", timing, len(stops))
+        for knot, (target, own, stop, role) in enumerate(zip(targets, layouts, stops, roles[1:], strict=True), 1):
+            copies = arrivals.copy_of(
+                target, own, stop.drawn, role.place, controller, subdivided=not twins(source, target)
+            )
+            yield from arrivals.write_keys(copies, own, role, timing, source.anchor)
+            yield from arrivals.cast_in(copies, role, controller, knot)
+        for piece in source.pieces:
+            self.tell(keys.make_single_user(piece))
+        yield from arrivals.cast_in(source.pieces, roles[0], controller, 0)
+
+    def _tell_of_materials(self, cast: list[Character], unread: set[str]) -> None:
+        used = (slot.material for character in cast for piece in character.pieces for slot in piece.material_slots)
+        unmixed = {material.name for material in used if material and not materials.can_mix(material)}
+        self.tell(
+            f"The material '{name}' has no surface shader to mix, so it appears and goes at once"
+            for name in sorted(unmixed)
+        )
+        self.tell(
+            f"The colours of the material '{name}' cannot be read, so its viewport colour stands in while the looks mix"
+            for name in sorted(unread - unmixed)
+        )
 
     def _check(self, source: Character, targets: list[Character], timing: Timing) -> None:
         keys.check_writable(source, timing.count, "morph")

@@ -27,6 +27,12 @@ def align_rest(*, default: bool) -> Any:
     )
 
 
+def become(*, default: bool) -> Any:
+    return _defined(
+        BoolProperty, "Become", "End as the target itself, with its own detail and materials", default=default
+    )
+
+
 class Picking:
     whole_characters: _defined(BoolProperty, "Whole Characters", "A selected mesh stands for its whole character")
 
@@ -84,6 +90,7 @@ class Morph(Method):
             ("EASE_IN_OUT", "Ease In and Out", "Start and end slowly"),
         ],
     )
+    become: become(default=False)
     keep_size: _defined(BoolProperty, "Keep Size", "End at the source's size, not the target's")
     shape_key: _defined(StringProperty, "Along Key", "Morph along this key of the source, in place of a target")
     via: _defined(CollectionProperty, "Through", "Objects to pass through before the target", type=SRNF_PG_name)
@@ -98,6 +105,8 @@ class Transfer(Method):
             ("POSE", "Pose", "The source as it stands now, as one shape key"),
             ("SHAPE_KEYS", "Keys", "The source's shape keys"),
             ("ANIMATION", "Animation", "A range of frames, as keyframed shape keys"),
+            ("RIG", "Rig", "The source's armature, with weights and actions, fitted inside the target"),
+            ("ACTION", "Action", "A range of frames, as an action on the target's own bones"),
         ],
     )
     strength: _defined(
@@ -108,7 +117,11 @@ class Transfer(Method):
     pin: _defined(StringProperty, "Pin", "A vertex group of the target that stays put")
     to_selected: _defined(BoolProperty, "To All Selected", "Every selected character but the source is a target")
     key_names: _defined(CollectionProperty, "Keys", "The keys to carry over; all if empty", type=SRNF_PG_name)
-    overwrite: _defined(BoolProperty, "Overwrite", "Replace the target's keys of the same names")
+    overwrite: _defined(
+        BoolProperty, "Overwrite", "Replace the target's keys of the same names, or set its own rig aside"
+    )
+    all_actions: _defined(BoolProperty, "All Actions", "Copy the source's other actions too")
+    influences: _defined(IntProperty, "Bones a Vertex", "The most bones that move one vertex", default=4, min=1, max=8)
     sliders: _defined(
         EnumProperty,
         "Sliders",

@@ -4,10 +4,11 @@ from bpy.props import StringProperty
 from bpy.types import Object, Operator
 
 from ...srnf_core.support.errors import SrnfError
-from ..scene import characters, keys
+from ..scene import armatures, arrivals, bone_actions, characters, keys
 from ..scene.characters import Root
 from ..scene.objects import (
     ancestors,
+    armature_of,
     check_local,
     check_not_tweaked,
     check_readable,
@@ -37,24 +38,38 @@ class SRNF_OT_remove_result(Reporting, Operator):
         if not (self.object or active):
             raise SrnfError("There is no active object. Select the character that holds the result.")
         root = characters.named(self.object or active.name, "character")
-        keyed = holding_keys(root)
-        if not keyed:
+        while isinstance(root, Object) and characters.is_arrival(root) and root.parent:
+            root = root.parent
+        pieces, rigs = all_pieces(root), acting_rigs(root)
+        keyed, rigged = list(filter(keys.ours, pieces)), list(filter(armatures.record_of, pieces))
+        changed = [piece for piece in pieces if piece in (*keyed, *rigged) or characters.BECOMING in custom(piece)]
+        if not (changed or rigs):
             raise SrnfError(f"'{root.name}' has no result to remove. Pick the character that holds the keys.")
-        for piece in keyed:
+        for rig in rigs:
+            check_not_tweaked(rig, rig.name)
+        for piece in changed:
             check_readable(piece)
             check_local(piece)
             check_not_tweaked(key_block(piece), piece.name)
             keys.check_unlocked(piece, keys.ours(piece))
-        for piece in keyed:
+        for piece in changed:
             self.tell(keys.make_single_user(piece))
+        arrivals.remove(changed)
+        for rig in rigs:
+            bone_actions.hand_back(rig)
+        for piece in keyed:
             keys.remove_all(piece)
-            keys.share_again(piece)
         for holder in {
             root,
             *keyed,
             *(each for piece in keyed for each in (*ancestors(piece), *deformers(piece))),
         }:
             keys.remove_idle_slider(holder)
+        for piece in rigged:
+            armatures.unbind(piece)
+        for piece in changed:
+            keys.share_again(piece)
+        view_layer().update()
 
 
 def all_pieces(root: Root) -> list[Object]:
@@ -62,12 +77,16 @@ def all_pieces(root: Root) -> list[Object]:
     return [root] if isinstance(root, Object) and root.type == "MESH" else characters.members(root)
 
 
+def acting_rigs(root: Root) -> set[Object]:
+    """Its armatures that play an action of ours in place of their own."""
+    return {rig for piece in all_pieces(root) if (rig := armature_of(piece)) and bone_actions.taken_over(rig)}
+
+
 def has_result(root: Root) -> bool:
-    return any(keys.RECORD in custom(mesh_of(piece)) for piece in all_pieces(root))
-
-
-def holding_keys(root: Root) -> list[Object]:
-    return [piece for piece in all_pieces(root) if keys.ours(piece)]
+    pieces = all_pieces(root)
+    return any(keys.RECORD in custom(mesh_of(piece)) or armatures.RECORD in custom(piece) for piece in pieces) or bool(
+        acting_rigs(root)
+    )
 
 
 CLASSES = (SRNF_OT_remove_result,)

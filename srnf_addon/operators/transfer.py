@@ -13,22 +13,37 @@ from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
 from ..scene import characters, curves, key_animation, keys, skinning
 from ..scene.characters import Character
 from ..scene.figures import Layout, Reading, add_skeleton, first_key, key_names, read_animation, twins, weights_in
-from ..scene.objects import ancestors, scene, selected, shape_key
+from ..scene.objects import scene, selected, shape_key
 from ..scene.pairs import Pair
 from ..scene.skinning import is_skeletal
 from . import options
+from .action import transfer_action
 from .job import Steps, Working, in_the_worker
+from .rig import transfer_rig
 
 
 class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
-    """Put the source's pose, shape keys or animation on the target"""
+    """Put the source's pose, shape keys, animation or rig on the target"""
 
     bl_idname = "srnf.transfer"
     bl_label = "Transfer"
 
     def run(self, exchange: Exchange) -> Steps:
         source, targets = self._characters()
-        yield from self._as_keys(exchange, source, targets)
+        if self.what not in ("RIG", "ACTION"):
+            yield from self._as_keys(exchange, source, targets)
+            return
+        if len(targets) > 1:
+            raise SrnfError(
+                f"{len(targets)} characters are selected, and a rig or an action goes to one at a time. "
+                "Turn off To All Selected."
+            )
+        if self.what == "RIG":
+            chosen = {name: getattr(self, name) for name in ("fit", "influences", "all_actions", "overwrite")}
+            yield from transfer_rig(self, source, targets[0], **chosen)
+        else:
+            frames = self._frames(source)
+            yield from transfer_action(self, exchange, source, targets[0], frames, fit=self.fit, strength=self.strength)
 
     def _characters(self) -> tuple[Character, list[Character]]:
         if not self.to_selected:
@@ -77,9 +92,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         self._check(targets, names, count)
         subdivided, poses = not all(twins(source, target) for target in targets), exchange.shelf()
         if frames:
-            above = [[each.anchor, *ancestors(each.anchor)] for each in (source, *targets)]
-            shared = next((obj for obj in above[0] if all(obj in chain for chain in above)), None)
-            read = yield from read_animation(poses, source, frames, subdivided=subdivided, shared=shared)
+            read = yield from read_animation(poses, source, targets, frames, subdivided=subdivided)
         else:
             read = Reading(source, subdivided=subdivided)
             check_job_size(f"'{source.name}'", count, len(read.layout.figure.points))

@@ -13,6 +13,7 @@ from ...srnf_core.support.errors import SrnfError
 from .objects import CONVERTIBLE, ancestors, armature_of, check_readable, custom, deformers, mesh_of, selected, settings
 
 Root = Object | Collection
+ARRIVAL, BECOMING = "srnf_arrival", "srnf_becoming"
 _SHAPES = CONVERTIBLE | {"MESH"}
 PICKABLE = _SHAPES | {"ARMATURE", "EMPTY"}
 
@@ -26,7 +27,7 @@ class Character:
     def of(cls, root: Root) -> Character:
         if isinstance(root, Object) and root.type in _SHAPES:
             return cls(root, (root,))
-        return cls(root, tuple(obj for obj in members(root) if obj.visible_get() and not is_left_out(obj)))
+        return cls(root, tuple(obj for obj in members(root) if is_shown(obj) and not is_left_out(obj)))
 
     @property
     def name(self) -> str:
@@ -91,7 +92,9 @@ def is_arrival(obj: Object) -> bool:
     return ARRIVAL in custom(obj)
 
 
-ARRIVAL = "srnf_arrival"
+def is_shown(obj: Object) -> bool:
+    """A source that our own morph hides on this frame still counts."""
+    return obj.visible_get() or (BECOMING in custom(obj) and obj.hide_viewport and not obj.hide_get())
 
 
 def _roots_above(obj: Object) -> list[Object]:

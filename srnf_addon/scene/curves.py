@@ -67,6 +67,17 @@ def new_action(name: str, block: ID) -> tuple[Action, Slot, Curves]:
     return action, slot, action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True).fcurves
 
 
+def new_curve(action: Action, slot: Slot, path: str, index: int, group: str) -> FCurve:
+    holder: Any = action.layers[0].strips[0].channelbag(slot) if slot else action  # type: ignore[attr-defined]
+    curve = holder.fcurves.new(path, index=index)
+    curve.group = holder.groups.get(group) or holder.groups.new(group)
+    return curve
+
+
+def slot_by_handle(action: Action | None, handle: int | None) -> Slot:
+    return next((slot for slot in getattr(action, "slots", ()) if slot.handle == handle), None)
+
+
 def play(player: bpy.types.AnimData | bpy.types.NlaStrip, action: Action | None, slot: Slot) -> None:
     player.action = action
     if slot:

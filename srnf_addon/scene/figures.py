@@ -3,10 +3,9 @@
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
-from typing import cast
 
 import numpy as np
-from bpy.types import Armature, Object, ShapeKey
+from bpy.types import Object, ShapeKey
 
 from ...srnf_core.mesh.geometry import diagonal
 from ...srnf_core.mesh.polygons import Polygons
@@ -20,7 +19,7 @@ from . import reading
 from .characters import Character, Remembered
 from .curves import is_animated
 from .frames import keeping_the_frame, stepping
-from .objects import ancestors, deformers, mesh_of, shape_key, shape_keys
+from .objects import ancestors, bones_of, deformers, mesh_of, shape_key, shape_keys
 
 _STILL = 2e-6  # of the character's size: a key that moves a piece less is left off it
 _STRONGEST = 8  # bones a vertex
@@ -147,12 +146,14 @@ class Reading:
 
 
 def read_animation(
-    poses: Shelf, source: Character, frames: Sequence[int], *, subdivided: bool, shared: Object | None = None
+    poses: Shelf, source: Character, targets: Sequence[Character], frames: Sequence[int], *, subdivided: bool
 ) -> Generator[None, None, Reading]:
     """Fills `poses`. The character's own travel counts too, from where it stands on the first frame.
 
-    That of `shared`, an object above the target too, does not: the target travels with it already.
+    That of an object above the targets too does not: they travel with it already.
     """
+    above = [[each.anchor, *ancestors(each.anchor)] for each in (source, *targets)]
+    shared = next((obj for obj in above[0] if all(obj in chain for chain in above)), None)
     with keeping_the_frame(), ExitStack() as stack:
         for number in stepping(frames):
             if number == 0:
@@ -193,7 +194,7 @@ def add_skeleton(
     rig = character.armature
     if rig is None:
         return
-    bones, tables = cast(Armature, rig.data).bones, [np.empty((0, 3))]
+    bones, tables = bones_of(rig), [np.empty((0, 3))]
     for number, piece in enumerate(character.pieces):
         start, end = layout.starts[number : number + 2]
         if rig in deformers(piece) and piece.type == "MESH":

@@ -82,7 +82,7 @@ def hand_back(block: Key) -> None:
     data = block.animation_data
     if data and (action := data.action) and not action.library:
         earlier = action.get(_EARLIER)
-        slot = next((each for each in getattr(earlier, "slots", ()) if each.handle == action.get(_EARLIER_SLOT)), None)
+        slot = curves.slot_by_handle(earlier, action.get(_EARLIER_SLOT))
         # The first release wrote into whichever action the keys played, and made one without our mark.
         if (_is_ours(action) or _is_bare(action)) and curves.summary(curves.active(block)) == curves.summary(
             curves.curves_in(earlier, slot)

@@ -14,7 +14,7 @@ from ...srnf_core.support.types import Floats
 from . import curves, key_animation, reading
 from .characters import Character
 from .curves import is_animated
-from .objects import check_takes_keys, custom, key_block, mesh_of, shape_key, shape_keys
+from .objects import check_takes_keys, check_version, custom, key_block, mesh_of, shape_key, shape_keys
 
 RECORD, FORMAT_VERSION = "srnf_results", 1
 SLIDER = "srnf_morph"
@@ -33,8 +33,7 @@ def _record(obj: Object) -> dict[str, Any]:
         "made_basis": False,
         "keys": {},
     }
-    if record["version"] > FORMAT_VERSION:
-        raise SrnfError(f"'{obj.name}' holds results from a newer release. Update the extension.")
+    check_version(record, FORMAT_VERSION, obj.name)
     return record
 
 

@@ -33,6 +33,15 @@ def mesh_of(obj: Object) -> bpy.types.Mesh:
     return cast(bpy.types.Mesh, obj.data)
 
 
+def bones_of(rig: Object) -> bpy.types.ArmatureBones:
+    return cast(bpy.types.Armature, rig.data).bones
+
+
+def check_version(record: Any, newest: int, name: str) -> None:
+    if record["version"] > newest:
+        raise SrnfError(f"'{name}' holds results from a newer release. Update the extension.")
+
+
 def key_block(obj: Object) -> Key | None:
     return mesh_of(obj).shape_keys if obj.type == "MESH" else None
 

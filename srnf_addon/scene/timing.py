@@ -9,6 +9,7 @@ from bpy.types import Object, ShapeKey
 from ...srnf_core.support.types import Floats
 from . import curves, key_animation, keys
 from .characters import Character
+from .frames import curve_times
 
 _EASINGS: dict[str, Callable[[Floats], Floats]] = {
     "LINEAR": lambda t: t,
@@ -28,6 +29,9 @@ class Timing(NamedTuple):
     def frames_at(self, times: Floats) -> Floats:
         assert self.frames
         return self.frames[0] + times * (self.frames[1] - self.frames[0])
+
+    def curve_times(self, times: Floats) -> Floats:
+        return curve_times(self.frames_at(times))
 
     def key_frames(self) -> list[float]:
         """The frame of the start, and then that on which each key is at 1."""
@@ -54,9 +58,10 @@ class Timing(NamedTuple):
             holder[keys.SLIDER] = float(holder.get(keys.SLIDER, 0.0))
             slider: Any = holder.id_properties_ui(keys.SLIDER)
             slider.update(min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, description="Morph")
+            holder.update_tag()  # a driver that once misses the property stays off
 
     def play(self, key: ShapeKey, number: int, holder: Object) -> None:
-        """Fade a key in and out in its turn. They count from 1."""
+        """Fade a key in and out in its turn. Key 0 is the start."""
         times, values = self.eased(*keys.fade(np.linspace(0, 1, self.count + 1), number))
         if self.frames:
             key_animation.keyframe(key, self.frames_at(times), values)

@@ -17,6 +17,18 @@ from ..scene.objects import custom, key_block, settings, shape_keys
 from ..scene.pairs import FIT_WORDS, Pair
 
 _MOST_ROWS = 12
+_RANGE, _AS_KEYS = (
+    ("frame_start", "frame_end", "frame_step"),
+    ("strength", "to_selected", "align_rest", "fit", "method"),
+)
+# For each kind of transfer: its button, the choices that it shows, and those that are folded away.
+_TRANSFERS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
+    "POSE": ("Transfer Pose", (), _AS_KEYS),
+    "SHAPE_KEYS": ("Transfer Shape Keys", ("sliders",), ("overwrite", *_AS_KEYS)),
+    "ANIMATION": ("Transfer Animation", _RANGE, _AS_KEYS),
+    "RIG": ("Transfer Rig", ("all_actions",), ("overwrite", "influences", "fit")),
+    "ACTION": ("Transfer Action", _RANGE, ("strength", "fit")),
+}
 
 
 def _button(layout: UILayout, operator: str, chosen: Any, *, leave_out: tuple[str, ...] = (), **look: Any) -> None:
@@ -113,7 +125,7 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
             if character and not character.alone:
                 column = layout.column(align=True)
                 column.label(text=character.name, translate=False)
-                for piece in (piece for piece in characters.members(character.root) if piece.visible_get()):
+                for piece in (piece for piece in characters.members(character.root) if characters.is_shown(piece)):
                     column.prop(piece, "srnf_left_out", text=piece.name, invert_checkbox=True, translate=False)
         layout.label(text="Or pick collections:")
         _fields(layout, settings(), "source_collection", "target_collection")
@@ -129,13 +141,12 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
             layout,
             chosen,
             *(("frame_start", "frame_end") if chosen.control == "KEYFRAMES" else ()),
-            "steps",
-            "easing",
+            "become",
         )
         has_keys = _keyed(source)
         more = _fold(layout, "morph_more", "Advanced")
         if more:
-            _fields(more, chosen, "fit", "method", "keep_size")
+            _fields(more, chosen, "steps", "easing", "keep_size", "fit", "method")
             if has_keys:
                 more.prop_search(chosen, "shape_key", has_keys, "key_blocks")
             _name_list(more, chosen, "via", (context.scene, "objects"), "Pass Through Another")
@@ -153,24 +164,31 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
 
     def draw(self, context: Context) -> None:
         layout, chosen, (source, target) = self.layout, settings().transfer, _pair()
-        layout.prop(chosen, "what", expand=True)
-        if chosen.what == "SHAPE_KEYS":
-            _fields(layout, chosen, "sliders", "overwrite")
-            if keyed := _keyed(source):
-                text = "Choose Another Key" if chosen.key_names else "Choose Keys (Now All)"
-                _name_list(layout, chosen, "key_names", (keyed, "key_blocks"), text)
-        elif chosen.what == "ANIMATION":
-            _fields(layout, chosen, "frame_start", "frame_end", "frame_step")
-        _fields(layout, chosen, "strength", "to_selected")
-        more = _fold(layout, "transfer_more", "Advanced")
-        if more:
-            _fields(more, chosen, "align_rest", "fit", "method")
-            for group in ("mask", "pin") if target and target.pieces else ():
-                more.prop_search(
-                    chosen, group, max(target.pieces, key=lambda piece: len(piece.vertex_groups)), "vertex_groups"
-                )
-        labels = {"POSE": "Transfer Pose", "SHAPE_KEYS": "Transfer Shape Keys", "ANIMATION": "Transfer Animation"}
-        _button(layout, "srnf.transfer", chosen, text=labels[chosen.what], icon="ARMATURE_DATA")
+        column = layout.column(align=True)
+        for modes in (("POSE", "SHAPE_KEYS", "ANIMATION"), ("RIG", "ACTION")):
+            row = column.row(align=True)
+            for mode in modes:
+                row.prop_enum(chosen, "what", mode)
+        label, usual, advanced = _TRANSFERS[chosen.what]
+        _fields(layout, chosen, *usual)
+        if chosen.what == "SHAPE_KEYS" and (keyed := _keyed(source)):
+            text = "Choose Another Key" if chosen.key_names else "Choose Keys (Now All)"
+            _name_list(layout, chosen, "key_names", (keyed, "key_blocks"), text)
+        as_keys = chosen.what not in ("RIG", "ACTION")
+        if more := _fold(layout, "transfer_more", "Advanced"):
+            _fields(more, chosen, *advanced)
+            if as_keys and target and target.pieces:
+                grouped = max(target.pieces, key=lambda piece: len(piece.vertex_groups))
+                for group in ("mask", "pin"):
+                    more.prop_search(chosen, group, grouped, "vertex_groups")
+        _button(
+            layout,
+            "srnf.transfer",
+            chosen,
+            leave_out=() if as_keys else ("to_selected",),
+            text=label,
+            icon="ARMATURE_DATA",
+        )
 
 
 class SRNF_PT_match(_Sidebar, bpy.types.Panel):

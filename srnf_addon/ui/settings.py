@@ -16,7 +16,7 @@ def _is_pickable(_: object, obj: Object) -> bool:
 
 
 class SRNF_PG_morph(options.Morph, bpy.types.PropertyGroup):
-    pass
+    become: options.become(default=True)
 
 
 class SRNF_PG_transfer(options.Transfer, bpy.types.PropertyGroup):

@@ -7,7 +7,6 @@ from scipy.spatial import cKDTree
 
 from ..inversion.srnf_map import Tangents
 from ..mesh.geometry import face_areas, fit_similarity, lengths, nearest_rotation, sum_rows
-from ..mesh.operators import row_sums
 from ..mesh.skeleton import Skeleton
 from ..mesh.surface import Surface
 from ..mesh.topology import members
@@ -15,7 +14,7 @@ from ..support.types import Flags, Floats, Ints
 
 _LARGE = 0.035  # a part's radius, of the size: a smaller one that has no partner rides along
 _WORN = 0.25  # of a part's area that touches others: a belt or long hair, but not a sword
-_PARTING = 0.12  # of the size: touching points whose partners part further lie on two limbs
+_PARTING = 0.12  # of a pose's largest move: touching points whose partners part further lie on two limbs, or lips
 
 
 def riders(surface: Surface, unmatched: Flags) -> Flags:
@@ -43,11 +42,15 @@ def lasting_contacts(surface: Surface, skeleton: Skeleton | None, matched: Itera
     if not len(pairs):
         return pairs
     if skeleton:
-        own = skeleton.take(surface.originals)
-        weights = row_sums(own.bones, own.weights, len(own.joints))
+        weights = skeleton.take(surface.originals).matrix()
         return pairs[np.asarray(abs(weights[pairs[:, 0]] - weights[pairs[:, 1]]).sum(axis=1)).ravel() < 0.6]
-    gaps = np.array([lengths(points[pairs[:, 0]] - points[pairs[:, 1]]) for points in matched])
-    return pairs[np.ptp(gaps, axis=0) < _PARTING * size]
+    shapes, lasting = iter(matched), np.ones(len(pairs), bool)
+    rest = next(shapes)
+    before = lengths(rest[pairs[:, 0]] - rest[pairs[:, 1]])
+    for points in shapes:
+        parting = np.abs(lengths(points[pairs[:, 0]] - points[pairs[:, 1]]) - before)
+        lasting &= parting <= _PARTING * min(size, lengths(points - rest).max()) + 1e-6 * size
+    return pairs[lasting]
 
 
 class RigidParts:

@@ -18,6 +18,7 @@ from ..registration.match import Match
 from ..support.threads import map_frames
 from ..support.types import Flags, Floats
 from .face_motion import FaceMotion, link_hosts, turn
+from .feet import Feet
 from .ground import levelled, lowest, steadied
 from .methods import invert_near
 from .pieces import RigidParts, lasting_contacts, riders
@@ -25,7 +26,7 @@ from .pullback import Pullback
 
 _AT_REST = 1e-6  # of the size: the rounding of 32-bit positions
 _NEARLY_STILL = 0.01  # of the pose's largest move
-_SAME_STANCE = np.radians(15)  # a smaller tilt between two characters is their build
+SAME_STANCE = np.radians(15)  # a smaller tilt between two characters is their build
 _STILL_AREA = 0.02  # less than this is a hinge, not a region at rest
 
 
@@ -53,6 +54,7 @@ def transfer_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, ma
     list(map_frames(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring"))
     if options.up is not None:
         results += np.outer(steadied(lifts), job.fit.rotation @ options.up)[:, None]
+        job.plant(poses, results)
     return results
 
 
@@ -196,6 +198,30 @@ class _Transfer:
         field = own + scale * (rotate(turn.T, after) - before)
         return rotate(turn if self.options.strength == 1 else best_rotation(field, polar), field)
 
+    def plant(self, poses: Sequence[Floats], results: Floats) -> None:
+        """Corrects the frames of an animation, unless a part of the target is held."""
+        options, surface = self.options, self.surface
+        if (
+            options.up is None
+            or len(poses) < 2
+            or options.strength != 1
+            or self.pinned.any()
+            or np.any(self.always_still)
+        ):
+            return
+        feet = Feet(surface, self.fit.rotation @ options.up)
+        soles, centre = (
+            self.pullback.at_matches[feet.vertices],
+            surface.mass @ self.pullback.at_matches / surface.mass.sum(),
+        )
+        paths = np.array([[*(soles @ placed.T), placed @ centre] for placed in map(self._placed, poses)])
+        travel, corrections = feet.planted(
+            soles @ self.rest.T, paths[:, :-1], results[:, surface.originals[feet.vertices]], paths[:, -1]
+        )
+        reach = feet.reach()[surface.welded]
+        for frame, shift, own in zip(results, travel, corrections, strict=True):
+            frame += shift + reach @ own
+
     def _lift(self, shape: Floats, posed: Floats) -> float:
         """How far up the shape must go to have its soles at the height of the source's."""
         if self.options.up is None:
@@ -217,10 +243,6 @@ def _placement(matched: Floats, surface: Surface, mass: Floats, up: Floats | Non
         errors = [np.sum((option(matched) - surface.vertices) ** 2) for option in (fit, other)]
         if errors[1] < 0.5 * errors[0]:
             return other
-    return (
-        fit._replace(rotation=upright(fit.rotation, _SAME_STANCE))
-        if up is None and not may_mirror
-        else fit
-        if up is None
-        else levelled(fit, up)
-    )
+    if up is not None:
+        return levelled(fit, up)
+    return fit if may_mirror else fit._replace(rotation=upright(fit.rotation, SAME_STANCE))

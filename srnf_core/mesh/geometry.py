@@ -82,6 +82,10 @@ class Similarity(NamedTuple):
     def __call__(self, points: Floats) -> Floats:
         return self.scale * (points - self.start) @ self.rotation.T + self.end
 
+    def matrix(self) -> Floats:
+        """(4, 4)."""
+        return np.block([[self.scale * self.rotation, self(np.zeros(3))[:, None]], [np.eye(4)[3:]]])
+
     def rigid(self) -> "Similarity":
         return self._replace(scale=1.0)
 

@@ -11,7 +11,7 @@ from ..mesh.geometry import Similarity, diagonal, edge_lengths, lengths, unit, v
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints, Projector
 from ..mesh.surface import Surface
-from ..mesh.topology import half_edges
+from ..mesh.topology import half_edges, twin_half_edges
 from ..support.errors import SrnfError
 from ..support.types import Flags, Floats
 from . import tuning
@@ -65,20 +65,21 @@ def is_worn(source: Surface, target: Surface) -> bool:
         return False
     if np.mean(on.distance < tuning.ON_THE_SKIN) > 0.97:
         return True
-    small = target.mass.sum() < 0.04 * source.mass.sum() or (
-        diagonal(target.vertices) < 0.35 * diagonal(source.vertices) and np.mean(on.facing > 0.3) < 0.6
-    )
-    covered, outside = (
-        np.mean(_sampled(source, target).distance < tuning.WORN_REACH),
-        np.mean(on.height > -tuning.ON_THE_SKIN),
-    )
+    gap, area = np.median(on.distance), target.mass.sum() / source.mass.sum()
+    if gap > tuning.USUAL_GAP or area > 2:
+        return False
+    compact = diagonal(target.vertices) < 0.35 * diagonal(source.vertices) and np.mean(on.facing > 0.3) < 0.6
+    if (area < 0.04 or compact) and gap < min(tuning.USUAL_GAP / 2, np.sqrt(area) / 2):
+        return True  # lashes, eyes or teeth, on either side of the skin
+    # Cloth has a hem or an inner wall. A surface with neither is a solid, and a body of its own.
+    if not twin_half_edges(target.faces)[1].any() and np.mean(on.facing < -0.5) < 0.2:
+        return False
+    covered = np.mean(_sampled(source, target).distance < tuning.WORN_REACH)
+    outside = np.mean(on.height > -tuning.ON_THE_SKIN)
     return bool(
-        small
-        or (
-            outside > np.interp(covered, (0.6, 0.97), (0.7, 0.95))
-            and covered < tuning.MOST_COVERED
-            and np.mean(np.abs(on.facing)) > 0.55
-        )
+        outside > np.interp(covered, (0.6, 0.97), (0.7, 0.95))
+        and covered < tuning.MOST_COVERED
+        and np.mean(np.abs(on.facing)) > 0.55
     )
 
 

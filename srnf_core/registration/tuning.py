@@ -65,6 +65,7 @@ EVIDENCE = {"flaws": 0, "lead": 0, "lost limbs": 0, "astray": 0, "torn": 0, "sym
 
 # Choosing the fit
 ON_THE_SKIN, WORN_REACH = 0.0015, 0.07  # lengths: the same surface, and the loosest garment
+USUAL_GAP = 0.04  # median length from a garment to the skin: more admits a ball gown, and a nearby character
 MOST_COVERED = 0.97  # share of the source near the target above which it is a second character
 TRUSTED_REACH, TRUSTED_FACING = 0.025, 0.6  # length and cosine: looser follows the skin further, and tears skirts
 PART_FITS = 0.075  # misfit below which a part is taken for one unasked

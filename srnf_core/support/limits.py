@@ -5,6 +5,8 @@ from .errors import SrnfError
 MAX_VERTICES = 5_000_000
 MAX_FACES = 10_000_000
 MAX_FRAME_VERTICES = 250_000_000
+MAX_BONES = 2000
+MAX_BONE_FRAMES = 5_000_000
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_COORDINATE = 1e30
 DOUBTFUL = 0.55  # a match of lower confidence earns a warning
@@ -21,4 +23,14 @@ def check_job_size(name: str, frames: int, vertices: int) -> None:
         raise SrnfError(
             f"{frames:,} shapes of {name}, at {vertices:,} vertices each, pass the limit of "
             f"{MAX_FRAME_VERTICES:,} positions a job. Ask for fewer, or split the job."
+        )
+
+
+def check_bone_count(name: str, bones: int, frames: int = 1) -> None:
+    if bones > MAX_BONES:
+        raise SrnfError(f"{name} has {bones:,} bones, and the limit is {MAX_BONES:,}. Use a rig of deforming bones.")
+    if bones * frames > MAX_BONE_FRAMES:
+        raise SrnfError(
+            f"{frames:,} frames of {name}, with {bones:,} bones, pass the limit of {MAX_BONE_FRAMES:,} keyed poses "
+            "a job. Ask for fewer frames or actions."
         )

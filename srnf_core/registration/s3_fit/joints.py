@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...mesh.operators import row_sums
+from ...mesh.skeleton import subtrees
 from ...support.types import Floats
 from .. import tuning
 from ..s1_prepare.shape import Shape
@@ -13,12 +13,7 @@ def _below(shape: Shape) -> Floats:
     """(n, bones) on the working mesh: how much each vertex moves with each bone, or with one below it."""
     skeleton = shape.body.mesh.skeleton
     assert skeleton
-    chain = np.eye(len(skeleton.parents), dtype=np.float32)
-    above = skeleton.parents
-    for _ in above:
-        chain[above >= 0, above[above >= 0]] = 1
-        above = np.where(above >= 0, skeleton.parents[above], -1)
-    return shape.body.spread(row_sums(skeleton.bones, skeleton.weights, len(chain)).astype(np.float32) @ chain)
+    return shape.body.spread(skeleton.matrix().astype(np.float32) @ subtrees(skeleton.parents).T.astype(np.float32))
 
 
 def joint_depths(source: Shape, target: Shape, winner: Candidate) -> tuple[Floats, Floats]:

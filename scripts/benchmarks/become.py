@@ -1,0 +1,91 @@
+"""Morphs that arrive, as Cycles renders them, and morphs between letters."""
+
+from argparse import Namespace
+from typing import Any
+
+import numpy as np
+
+import srnf_core as srnf
+from kit import cast, measures, rendering
+from kit.staging import add_letters, paint, polygons, shown
+
+from .common import in_blender, show, timed
+
+PAIRS = (
+    "wolf stag",
+    "knight mage",
+    "sophia bunny",
+    "king valid-woman",
+    "cube monkey",
+    "uv_sphere torus",
+    "uv_sphere SRNF",
+)
+LETTERS = "LT", "VN", "UJ", "ZK", "IY"
+
+
+def _bring(bpy: Any, options: Namespace, name: str, colour: tuple[float, float, float]) -> tuple[Any, list[Any]]:
+    if name.isupper():
+        obj = add_letters(name)
+    elif f"primitive_{name}_add" in dir(bpy.ops.mesh):
+        getattr(bpy.ops.mesh, f"primitive_{name}_add")()
+        obj = bpy.context.object
+    else:
+        rig = cast.bring_in(bpy, options.data, name)
+        rig.data.pose_position = "REST"
+        for above in [rig.parent or rig] if name.startswith("valid") else []:
+            above.scale *= 0.01
+        return rig, cast.pieces_of(rig)
+    paint(obj, colour)
+    return obj, [obj]
+
+
+def _show(pieces: list[Any], shown: bool) -> None:
+    for piece in pieces:
+        piece.hide_render = not shown
+
+
+def arriving(bpy: Any, options: Namespace, pair: str, frames: range = range(1, 26)) -> list[Any]:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    (source, own), (target, other) = map(
+        _bring, [bpy] * 2, [options] * 2, pair.split(), [(0.8, 0.3, 0.1), (0.1, 0.3, 0.8)]
+    )
+    rendering.set_up(bpy)
+    rendering.aim(bpy, cast.drawn(own + other))
+    ends = []
+    for pieces, rest in ((own, other), (other, own)):
+        _show(pieces, True)
+        _show(rest, False)
+        ends.append(rendering.picture(bpy))
+    _show(own, True)
+    _show(other, False)
+    seconds = []
+    for become in (False, True):
+        bpy.context.scene.srnf.pairs.clear()
+        seconds.append(timed(bpy.ops.srnf.morph, source=source.name, target=target.name, become=become)[1])
+    pictures = [rendering.picture(bpy, frame) for frame in frames]
+    wrong = [rendering.wrong_pixels(*both) for both in zip(ends, (pictures[0], pictures[-1]), strict=True)]
+    figures = (
+        f"wrong pixels {wrong[0]:.1f}% and {wrong[1]:.1f}%, largest change {rendering.largest_change(pictures):.2f}"
+    )
+    show(pair.replace(" ", " to "), f"{figures}, {seconds[1] / seconds[0]:.2f} times the time")
+    return pictures
+
+
+def letters(bpy: Any, pair: str) -> float:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    source, target = (add_letters(letter, voxel=0.02) for letter in pair)
+    bpy.ops.srnf.morph(source=source.name, target=target.name, steps=1)
+    return measures.astray(*(srnf.Mesh(shown(obj, 25, world=True), polygons(obj)) for obj in (source, target)))
+
+
+@in_blender
+def run(bpy: Any, options: Namespace) -> None:
+    for pair in PAIRS:
+        pictures = arriving(bpy, options, pair)
+        rendering.save_sheet(
+            bpy, options.out / f"become {pair}.png", [list(row) for row in np.array_split(pictures, 3)]
+        )
+    show(
+        "surface astray, without Become",
+        ", ".join(f"{' to '.join(pair)} {letters(bpy, pair):.1f}%" for pair in LETTERS),
+    )

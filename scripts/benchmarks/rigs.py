@@ -1,0 +1,129 @@
+"""Rigs and actions between the cast's people, each against the target's own rig."""
+
+from argparse import Namespace
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from kit import cast, measures, real_files
+from kit.characters import Array
+
+from .common import in_blender, show, summary, timed
+
+
+def _by_name(source: Any, target: Any) -> bool:
+    """Copies each bone's local rotation, if the two rigs have the same names for the limbs."""
+    if not all(bone.name in target.pose.bones for bone in source.pose.bones if bone.children):
+        return False
+    target.animation_data_clear()
+    for bone in target.pose.bones:
+        bone.matrix_basis.identity()
+        if theirs := source.pose.bones.get(bone.name):
+            bone.matrix_basis = theirs.matrix_basis.to_quaternion().to_matrix().to_4x4()
+    return True
+
+
+def _automatic_weights(bpy: Any, rig: Any, pieces: list[Any]) -> None:
+    rig.data.pose_position = "REST"
+    for piece in pieces:
+        piece.vertex_groups.clear()
+        piece.modifiers.clear()
+    for obj in bpy.context.view_layer.objects:
+        obj.select_set(obj in (rig, *pieces))
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.parent_set(type="ARMATURE_AUTO", keep_transform=True)
+    rig.data.pose_position = "POSE"
+
+
+def _pair(bpy: Any, options: Namespace, names: tuple[str, str]) -> dict[str, float]:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    source, target = cast.bring_in(bpy, options.data, names[0]), cast.bring_in(bpy, options.data, names[1], (3, 0, 0))
+    own, poses, pieces = cast.subject_of(target), cast.poses(options.data), cast.pieces_of(target)
+    cast.perform(source, list(poses.values()))
+    expected = [own.skinned(own.bone_moves(pose)) for pose in poses.values()]
+
+    def error(before: Any = None) -> float:
+        errors = []
+        for number, shape in enumerate(expected):
+            bpy.context.scene.frame_set(1 + cast.HOLD * number)
+            if before and not before():
+                return np.nan
+            errors.append(measures.pose_error(cast.drawn(pieces), shape, own.points))
+        return float(np.mean(errors))
+
+    last = 1 + cast.HOLD * (len(poses) - 1)
+    bpy.ops.srnf.transfer(
+        source=source.name, target=target.name, what="ACTION", frame_start=1, frame_end=last, frame_step=cast.HOLD
+    )
+    figures = {"ACTION: pose error": error(), "  rotations copied by name": error(lambda: _by_name(source, target))}
+    bare = cast.without_rig(bpy, target)
+    bpy.ops.srnf.transfer(source=source.name, target=bare.name, what="RIG")
+    rig = pieces[0].find_armature()
+    joints = [
+        rig.matrix_world @ rig.data.bones[cast.bone_for(role, rig.data.bones.keys())].head_local for role in cast.JOINTS
+    ]
+    misses = np.linalg.norm(np.array(joints) - own.joints[[own.bone(role) for role in cast.JOINTS]], axis=1)
+    figures |= {"RIG: joint error": 100 * misses.mean() / own.height, "RIG: pose error": error()}
+    _automatic_weights(bpy, rig, pieces)
+    return figures | {"  Blender's automatic weights on those bones": error()}
+
+
+def _walk(bpy: Any, source: Any, target: Any, frames: tuple[int, int], label: str) -> None:
+    """`source` and `target` are armatures."""
+
+    def played(pieces: list[Any]) -> Array:
+        return np.array([cast.drawn(pieces, frame) for frame in range(frames[0], frames[1] + 1)])
+
+    pieces, rests = cast.pieces_of(target), [cast.subject_of(rig).points for rig in (source, target)]
+    slides = {"source": measures.foot_slide(rests[0], played(cast.pieces_of(source)))}
+    for what in ("ACTION", "ANIMATION", "RIG"):
+        target = cast.without_rig(bpy, target) if what == "ANIMATION" else target
+        bpy.ops.srnf.transfer(
+            source=source.name,
+            target=target.name,
+            what=what,
+            frame_start=frames[0],
+            frame_end=frames[1],
+            align_rest=True,
+        )
+        slides[what] = measures.foot_slide(rests[1], played(pieces))
+        bpy.ops.srnf.remove_result(object=target.name)
+    show(f"foot slide, {label}", ", ".join(f"{name} {value:.2f}" for name, value in slides.items()))
+
+
+def _times(bpy: Any, options: Namespace) -> None:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    source, target = cast.bring_in(bpy, options.data, "king"), cast.bring_in(bpy, options.data, "man", (3, 0, 0))
+    cast.perform(source, 3 * list(cast.poses(options.data).values()), 12)
+    names = {"source": source.name, "target": target.name}
+    seconds = {"match": timed(bpy.ops.srnf.match, **names)[1]}
+    for what in ("ANIMATION", "ACTION", "RIG"):
+        seconds[what] = timed(
+            bpy.ops.srnf.transfer, **names, what=what, frame_start=1, frame_end=100, overwrite=True, align_rest=True
+        )[1]
+        bpy.ops.srnf.remove_result(object=target.name)
+    count = len(cast.drawn(cast.pieces_of(target)))
+    show(
+        f"seconds, {count:,} vertices and 100 frames",
+        ", ".join(f"{name} {value:.1f}" for name, value in seconds.items()),
+    )
+
+
+@in_blender
+def run(bpy: Any, options: Namespace) -> None:
+    figures = defaultdict(list)
+    for names in cast.unseen_pairs():
+        for name, value in _pair(bpy, options, names).items():
+            figures[name] += [value] * bool(np.isfinite(value))
+    for name, values in figures.items():
+        show(name, summary(values) if values else "no pair has the same names")
+    bpy.ops.wm.read_homefile(use_empty=True)
+    fox, dog = (real_files.import_character(bpy, options.data, name) for name in ("fox-animations", "fox-dog"))
+    _walk(bpy, fox.find_armature(), dog.find_armature(), real_files.play(bpy, fox, "Walk"), "the fox's Walk on the dog")
+    for name in ("female", "mage", "valid-man"):
+        bpy.ops.wm.read_homefile(use_empty=True)
+        king = cast.bring_in(bpy, options.data, "king")
+        frames = real_files.play(bpy, cast.pieces_of(king)[0], "Walk")
+        _walk(bpy, king, cast.bring_in(bpy, options.data, name, (3, 0, 0)), frames, f"the king's Walk on {name}")
+    _times(bpy, options)

@@ -1,0 +1,89 @@
+"""Transfer, as a rig: the target gets the source's armature, weights and actions."""
+
+import numpy as np
+from bpy.types import Object
+
+from ...srnf_core.support.errors import SrnfError
+from ...srnf_core.support.limits import check_bone_count
+from ...srnf_core.worker.jobs.rig import Rigged, TransferRig
+from ..scene import armatures, bone_actions, bone_moves, curves, keys, reading
+from ..scene.bone_actions import Clip
+from ..scene.characters import Character
+from ..scene.figures import Layout, Reading, add_skeleton, moved, twins
+from ..scene.objects import bones_of, view_layer
+from ..scene.pairs import Pair
+from .job import Steps, Working, in_the_worker
+
+
+def _armature(source: Character) -> Object:
+    if source.armature is None:
+        raise SrnfError(f"'{source.name}' has no armature to give. If the target has one, transfer an Action instead.")
+    return source.armature
+
+
+def transfer_rig(
+    operator: Working,
+    source: Character,
+    target: Character,
+    *,
+    fit: str,
+    influences: int,
+    all_actions: bool,
+    overwrite: bool,
+) -> Steps:
+    original = _armature(source)
+    names, world = bones_of(original).keys(), reading.world_matrix(original)
+    armatures.check_riggable(target, set(names), overwrite=overwrite)
+    clips = bone_actions.clips_of(original, others=all_actions)
+    check_bone_count(f"'{source.name}'", len(names), sum(len(clip.times) for clip in clips))
+    read, layout = Reading(source, subdivided=not twins(source, target)), Layout.of_bases(target)
+    yield from add_skeleton(source, read.layout, read.readers)
+    if read.layout.figure.skeleton is None:
+        raise SrnfError(
+            f"No bone of '{original.name}' has weights on '{source.name}'. Give it weights, or transfer an Action."
+        )
+    motions = [(yield from bone_moves.read_moves(original, world, None, [0]))]
+    for clip in clips:
+        motions.append((yield from bone_moves.read_moves(original, world, clip.again()[1], clip.times)))
+    tails = moved(world, reading.column(bones_of(original), "tail_local", np.float32, 3))
+    constraints = bool(bone_actions.overridden(original, set(names)))
+    pairing = Pair(source, target).pairing((read.layout, layout), fit)
+    job = TransferRig(read.layout.figure, layout.figure, pairing, tails, motions, constraints, influences)
+    rigged = yield from in_the_worker(job, source, target)
+
+    source, target = read.layout.again(), layout.again()
+    if bones_of(original := _armature(source)).keys() != names:
+        raise SrnfError(f"The bones of '{source.name}' were edited while the job ran. Run the job again.")
+    armatures.check_riggable(target, set(names), overwrite=overwrite)
+    operator.keep(Pair(source, target), rigged.found)
+    name = (
+        target.name
+        if any(target.root == (armatures.record_of(piece) or {}).get("rig") for piece in target.pieces)
+        else f"{target.name} Rig"
+    )
+    for piece in target.pieces:
+        operator.tell(keys.make_single_user(piece))
+        if armatures.record_of(piece):
+            armatures.unbind(piece)
+    rig = armatures.fitted_copy(original, rigged, name, target.pieces[0])
+    for piece, vertices in zip(target.pieces, layout.split(np.arange(layout.starts[-1])), strict=True):
+        yield from armatures.bind(piece, rig, rigged.skeleton.take(vertices))
+    yield from _write_clips(rig, clips, rigged)
+    view_layer().update()
+
+
+def _write_clips(rig: Object, clips: list[Clip], rigged: Rigged) -> Steps:
+    world = reading.world_matrix(rig)
+    bone_moves.write_pose(rig, bone_moves.local_channels(rig, world, rigged.clips[0]))
+    for clip, moves in zip(clips, rigged.clips[1:], strict=True):
+        original, played = clip.again()
+        if original is None:
+            continue
+        action, slot = yield from bone_actions.new_action(
+            rig, f"{original.name} on {rig.name}", world, moves, np.array(clip.times)
+        )
+        bone_actions.copy_the_rest(played or (), action, slot)
+        if clip.playing:
+            curves.play(rig.animation_data or rig.animation_data_create(), action, slot)
+        if len(clips) > 1 or not clip.playing:
+            bone_actions.stash(rig, action, slot)

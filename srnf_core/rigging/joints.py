@@ -1,0 +1,102 @@
+"""The source's joints inside the target. A joint is a weighted mean of the skin around it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from ..deformation.transfer import SAME_STANCE
+from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, unit, upright, vertex_normals
+from ..mesh.prepared import Prepared
+from ..registration.match import Match
+from ..registration.s1_prepare.mirror import Mirror
+from ..registration.s1_prepare.shape import Body
+from ..support.types import Flags, Floats
+
+_SAMPLES = 4000  # from each side
+_SOFT = 0.02  # of the size: skin nearer than this counts no more, so that a joint under the skin sees around itself
+_RIDGE = 0.3  # of the skin's spread: less follows the match's noise, and more ignores a change of build
+_TWINS = 0.003  # of the size
+
+
+class Skin(NamedTuple):
+    """Matched points of two surfaces, spread over both."""
+
+    source: Floats
+    normals: Floats  # the source's
+    target: Floats
+    mass: Floats
+
+    @classmethod
+    def of(cls, source: Prepared, target: Prepared, match: Match) -> "Skin":
+        normals = vertex_normals(source.surface.vertices, source.surface.faces)[source.surface.welded]
+        chosen, masses = [], []
+        for mesh, way in ((source, match.there), (target, match.back)):
+            surface = mesh.surface
+            share = np.cumsum(surface.mass * np.where(way.unmatched[surface.originals], 1e-9, 1))
+            picks = np.searchsorted(share, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * share[-1])
+            vertices, counts = np.unique(picks, return_counts=True)
+            chosen.append(surface.originals[vertices])
+            masses.append(counts / _SAMPLES)
+        there, back = match.there.onto.take(chosen[0]), match.back.onto.take(chosen[1])
+        return cls(
+            np.vstack([source.vertices[chosen[0]], back.sample(source.vertices)]),
+            np.vstack([normals[chosen[0]], unit(back.sample(normals))]),
+            np.vstack([there.sample(target.vertices), target.vertices[chosen[1]]]),
+            np.concatenate(masses),
+        )
+
+    def carried(self, point: Floats, soft: float) -> Floats:
+        """By the skin that is seen from inside there: the other leg faces the joint, and does not count."""
+        offsets = self.source - point
+        facing = np.maximum(np.einsum("ij,ij->i", unit(offsets), self.normals), 0.01)
+        weights = self.mass * facing / (1 + (lengths(offsets) / soft) ** 2) ** 3
+        weights /= weights.sum()
+        fit = fit_similarity(self.source, self.target, weights)
+        before, left = self.source - fit.start, self.target - fit(self.source)
+        spread = (weights * before.T) @ before
+        shear = np.linalg.solve(
+            spread + (_RIDGE * np.trace(spread) / 3 + 1e-300) * np.eye(3), (weights * before.T) @ left
+        )
+        return fit(point) + (point - fit.start) @ shear
+
+
+def carried_joints(
+    joints: Floats, skinned: Flags, source: Prepared, target: Prepared, match: Match
+) -> tuple[Floats, Similarity]:
+    """The target's joints, and what lays the source on the target as a whole. `skinned` bones move some skin."""
+    if match.fit == "in_place":
+        place = _standing_place(source, target, match)
+        return place(joints), place
+    skin, size = Skin.of(source, target, match), np.sqrt(source.surface.mass.sum())
+    place = fit_similarity(skin.source, skin.target, skin.mass)
+    place = place._replace(rotation=upright(place.rotation, 2 * SAME_STANCE))
+    carried = np.empty_like(joints)
+    carried[skinned] = [skin.carried(joint, _SOFT * size) for joint in joints[skinned]]
+    # A pole or a root lies outside the skin, and keeps its place among the joints near it.
+    for bone in np.flatnonzero(~skinned):
+        offsets = joints[bone] - joints[skinned]
+        nearness = (lengths(offsets) / size + 1e-6) ** -4
+        carried[bone] = mean_point(carried[skinned] + place.scale * offsets @ place.rotation.T, nearness)
+    mirrors = [_mirror_of(mesh) for mesh in (source, target)]
+    if mirrors[0] and mirrors[1] and abs(mirrors[1].normal @ place.rotation @ mirrors[0].normal) > 0.9:
+        apart, twin = cKDTree(joints).query(mirrors[0](joints))
+        paired = apart < _TWINS * size
+        carried[paired] = (carried + mirrors[1](carried[twin]))[paired] / 2
+    return carried, place
+
+
+def _standing_place(source: Prepared, target: Prepared, match: Match) -> Similarity:
+    """A garment's rig stays where the body's is. That of a copy goes to where the copy stands."""
+    trust, under = match.back.confidence > 0.5, match.back.onto.sample(source.vertices)
+    place = fit_similarity(under, target.vertices, trust + 1e-300)
+    misses = lengths(place(under) - target.vertices)[trust] / place.scale
+    is_copy = trust.any() and misses.max() < 3e-4 * np.sqrt(source.surface.mass.sum())
+    return place if is_copy else Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))
+
+
+def _mirror_of(mesh: Prepared) -> Mirror | None:
+    body = Body(mesh)
+    for normal, offset in body.mirrors[:1]:
+        return Mirror(normal, offset * body.size + body.centre @ normal)
+    return None
