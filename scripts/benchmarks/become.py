@@ -63,7 +63,10 @@ def arriving(bpy: Any, options: Namespace, pair: str, frames: range = range(1, 2
         bpy.context.scene.srnf.pairs.clear()
         seconds.append(timed(bpy.ops.srnf.morph, source=source.name, target=target.name, become=become)[1])
     pictures = [rendering.picture(bpy, frame) for frame in frames]
-    wrong = [rendering.wrong_pixels(*both) for both in zip(ends, (pictures[0], pictures[-1]), strict=True)]
+    copies = [obj for obj in bpy.data.objects if obj.type == "MESH" and "srnf_arrival" in obj]
+    camera = bpy.context.scene.camera
+    camera.location = np.add(camera.location, cast.drawn(copies).min(axis=0) - cast.drawn(other).min(axis=0))
+    wrong = [rendering.wrong_pixels(*both) for both in zip(ends, (pictures[0], rendering.picture(bpy)), strict=True)]
     figures = (
         f"wrong pixels {wrong[0]:.1f}% and {wrong[1]:.1f}%, largest change {rendering.largest_change(pictures):.2f}"
     )

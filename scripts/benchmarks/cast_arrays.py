@@ -7,6 +7,7 @@ import numpy as np
 from kit import cast
 from kit.characters import Array
 from kit.installing import leave
+from srnf_core.support.storage import write_arrays
 
 
 def stored(options: Namespace, name: str) -> tuple[cast.Subject, Array]:
@@ -19,6 +20,15 @@ def stored_keys(options: Namespace, name: str) -> dict[str, Array]:
     return dict(np.load(options.out / "cast" / f"{name}-keys.npz"))
 
 
+def _facing_front(animal: cast.Subject) -> cast.Subject:
+    """The measures take the head to lie towards −y, and one file has it along x."""
+    way = animal.joints[animal.bone("head")] - animal.points.mean(axis=0)
+    if abs(way[0]) < abs(way[1]):
+        return animal
+    turn = np.array([[0, -np.sign(way[0]), 0], [np.sign(way[0]), 0, 0], [0, 0, 1]])
+    return animal._replace(points=animal.points @ turn, joints=animal.joints @ turn)
+
+
 def run(options: Namespace) -> None:
     import bpy
 
@@ -26,8 +36,10 @@ def run(options: Namespace) -> None:
     for name in f"{cast.PEOPLE} {cast.FOUR_LEGGED} {cast.DINOSAURS}".split():
         bpy.ops.wm.read_homefile(use_empty=True)
         subject = cast.subject_of(rig := cast.bring_in(bpy, options.data, name))
+        if name not in cast.PEOPLE.split():
+            subject = _facing_front(subject)
         poses = cast.poses(options.data).values() if name in cast.PEOPLE.split() else ()
         posed = np.array([subject.skinned(subject.bone_moves(pose)) for pose in poses])
         np.savez(options.out / "cast" / f"{name}.npz", poses=posed, **subject._asdict())
-        np.savez(options.out / "cast" / f"{name}-keys.npz", **cast.key_moves(cast.pieces_of(rig)))
+        write_arrays(options.out / "cast" / f"{name}-keys.npz", cast.key_moves(cast.pieces_of(rig)))
     leave(0)

@@ -87,16 +87,17 @@ def _report(name: str, trials: list[Trial]) -> None:
 
 
 def fitted_odds(trials: list[Trial]) -> dict[str, float]:
-    """Logistic regression with a slight ridge."""
+    """Logistic regression with a slight ridge. Wrong matches are rare, so each counts four times."""
     table = np.array([[trial.evidence[name] for name in tuning.EVIDENCE] for trial in trials])
     mean, spread = table.mean(axis=0), table.std(axis=0) + 1e-9
     signs = np.array([1 if trial.right else -1 for trial in trials])
 
     def loss(weights: Array) -> float:
         odds = weights[0] + (table - mean) / spread @ weights[1:]
-        return float(np.logaddexp(0, -signs * odds).sum() + 0.25 * weights[1:] @ weights[1:])
+        return float(np.logaddexp(0, -signs * odds) @ (2.5 - 1.5 * signs) + 1.0 * weights[1:] @ weights[1:])
 
-    prior, *weights = minimize(loss, np.zeros(1 + len(mean))).x
+    bounds = [(0, None) if name == "symmetric and upright" else (None, 0) for name in tuning.EVIDENCE]
+    prior, *weights = minimize(loss, np.zeros(1 + len(mean)), bounds=[(None, None), *bounds]).x
     return {"prior": prior - mean / spread @ weights, **dict(zip(tuning.EVIDENCE, weights / spread, strict=True))}
 
 

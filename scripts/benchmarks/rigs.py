@@ -112,7 +112,7 @@ def _times(bpy: Any, options: Namespace) -> None:
 
 @in_blender
 def run(bpy: Any, options: Namespace) -> None:
-    figures = defaultdict(list)
+    figures = defaultdict[str, list[float]](list)
     for names in cast.unseen_pairs():
         for name, value in _pair(bpy, options, names).items():
             figures[name] += [value] * bool(np.isfinite(value))

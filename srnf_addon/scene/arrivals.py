@@ -88,7 +88,7 @@ def copy_of(
         _link_beside(copy, controller)
         copy.shape_key_clear()
         copy.vertex_groups.clear()
-        for name in list(mesh.keys()):
+        for name in list(custom(mesh).keys()):
             del mesh[name]
         for name in [each.name for each in mesh.attributes if each.name.startswith("srnf_")]:
             mesh.attributes.remove(mesh.attributes[name])

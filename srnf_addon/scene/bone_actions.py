@@ -43,7 +43,7 @@ def clips_of(rig: Object, *, others: bool) -> list[Clip]:
         ]
     clips: dict[Action, Clip] = {}
     for action, slot in found:
-        start, end = action.frame_range
+        start, end = action.frame_range[:]
         times = sorted({start, *range(math.ceil(start + 0.01), math.ceil(end - 0.01)), end})
         playing = bool(data and data.action == action)
         clips.setdefault(action, Clip(action.session_uid, slot.handle if slot else None, times, playing))

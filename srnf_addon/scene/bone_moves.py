@@ -86,7 +86,7 @@ def _continuous(turns: Sequence[Quaternion], mode: Any) -> Floats:
     if mode in _ROTATIONS:
         values = np.array(turns)
         values[1:] *= np.cumprod(np.where(np.einsum("ti,ti->t", values[1:], values[:-1]) < 0, -1, 1))[:, None]
-        return values if mode == "QUATERNION" else np.array([[turn.angle, *turn.axis] for turn in turns])
+        return values if mode == "QUATERNION" else np.array([[turn.angle, *turn.axis[:]] for turn in turns])
     angles = [turns[0].to_euler(mode)]
     for turn in turns[1:]:
         angles.append(turn.to_euler(mode, angles[-1]))

@@ -98,6 +98,9 @@ class Mixer:
         colour = node("BsdfDiffuse", node("Attribute", attribute_name=f"srnf_colour_{_SIDES[side]}"))
         mixed = node("MixShader", away, surface.links[0].from_socket, colour)
         fade = node("MapRange", away, node("Attribute", attribute_name=f"srnf_solid_{_SIDES[side]}"), 1.0)
+        # A half-faded layer would shade the skin just under it, so all rays but the camera's soon pass through.
+        haste = node("MapRange", node("LightPath"), 0.0, 1.0, 8.0, 1.0)
+        fade = node("Math", fade, haste, operation="MULTIPLY", use_clamp=True)
         tree.links.new(node("MixShader", fade, mixed, node("BsdfTransparent")), surface)
 
 
@@ -121,9 +124,8 @@ def undress(piece: Object) -> None:
     record, mesh, used = custom(piece).get(_SLOTS), mesh_of(piece), set()
     if record is None:
         return
-    for slot, link in zip(
-        piece.material_slots, [*record["links"], *["DATA"] * len(piece.material_slots)], strict=False
-    ):
+    links: list[Any] = [*record["links"], *["DATA"] * len(piece.material_slots)]
+    for slot, link in zip(piece.material_slots, links, strict=False):
         if slot.material and _MIXED in custom(slot.material):
             used.add(slot.material)
             slot.material = original_of(slot.material) if link == "OBJECT" else None

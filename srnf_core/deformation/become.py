@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..mesh.geometry import area_normals, lengths, sum_rows, unit, vertex_normals
+from ..mesh.geometry import area_normals, lengths, signed_volume, sum_rows, unit, vertex_normals
 from ..mesh.model import polygons_of
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints, Projector
@@ -17,7 +17,7 @@ from ..mesh.topology import best_in_groups
 from ..registration.match import OneWay
 from ..support.types import Floats
 
-_SINK, _DEEPEST = 0.004, 0.03  # of the size
+_SINK = 0.004  # of the size
 _GAPS, _SOLID_UNTIL = (0.01, 0.06), (0.85, 0.45)  # a face that ends far from the neighbour's skin fades sooner
 _FACING = 0.02  # of the size: what a colour sample that faces another way counts as
 _COVER = np.array([0.006, 0.014, 0.03])  # of the size: how far above a sample a garment hides it
@@ -58,6 +58,7 @@ class Neighbour:
             np.sqrt(lengths(area_normals(self._points, self._faces)).sum()),
             vertex_normals(self._points, self._faces),
         )
+        self._thickness = 1.5 * abs(signed_volume(self._points, self._faces)) / self._size**2
         self._projector = Projector(self._points, self._faces)
         places, normals = swatches.places.sample(points), unit(swatches.places.sample(self._normals[surface.welded]))
         tree, seen = cKDTree(places, balanced_tree=False), np.ones(len(places), bool)
@@ -69,7 +70,7 @@ class Neighbour:
         self._tree = cKDTree(np.hstack([places, _FACING * self._size * normals])[seen], balanced_tree=False)
 
     def received(self, mesh: Prepared, laid: Floats, own: Floats) -> tuple[Floats, Look]:
-        """What sinks an actor that is `laid` on this one under its skin, and its look there. `own` is its true shape."""
+        """For an actor that is `laid` on this one: what sinks it, and its look. `own` is its true shape."""
         (sizes, corners), surface = polygons_of(mesh.mesh), mesh.surface
         face = np.repeat(np.arange(len(sizes)), sizes)
         centres = sum_rows(face, laid[corners], len(sizes)) / sizes[:, None]
@@ -80,7 +81,7 @@ class Neighbour:
         np.maximum.at(proud, surface.welded[corners], heights[face])
         # An uneven depth, so that two flat faces never coincide and the look passes over them gradually.
         uneven = 1 + 0.2 * np.sin(25 * own / self._size + [1, 2, 3]).sum(axis=1)
-        depth = _SINK * self._size * uneven + np.minimum(proud, _DEEPEST * self._size)[surface.welded]
+        depth = _SINK * self._size * uneven + np.minimum(proud, self._thickness)[surface.welded]
         sink = -(depth[:, None] * normals)[surface.originals[surface.welded]]
         keys = np.hstack([0.6 * laid[corners] + 0.4 * centres[face], _FACING * self._size * normals[corners]])
         near = self._tree.query(keys, range(1, min(3, self._tree.n) + 1), eps=1)[1]

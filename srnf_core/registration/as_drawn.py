@@ -2,7 +2,10 @@
 
 import numpy as np
 
-from ..mesh.geometry import area_normals, lengths, principal_axes, unit
+from ..mesh.geometry import area_normals, face_areas, lengths, principal_axes, unit
+from ..mesh.projection import surface_distances
+from ..support.progress import stage
+from . import tuning
 from .match import Match
 from .pipeline import match_shapes
 from .s1_prepare.shape import Shape
@@ -19,4 +22,27 @@ def is_plain(shape: Shape) -> bool:
 
 
 def match_as_drawn(source: Shape, target: Shape) -> Match:
-    return match_shapes(source, target, np.empty((0, 2), np.int64), as_drawn=True)._replace(as_drawn=True)
+    """As they stand, unless that tears the surface and a search finds a way round: a V can unfold into an N."""
+    none = np.empty((0, 2), np.int64)
+    with stage(0, 0.5):
+        match = match_shapes(source, target, none, as_drawn=True, plain=True)
+    if (missed := _missed(source, target, match)) > tuning.WELL_COVERED:
+        with stage(0.5, 1):
+            searched = match_shapes(source, target, none, plain=True)
+        match = searched if _missed(source, target, searched) < 0.8 * missed else match
+    return match._replace(as_drawn=True, confidence=1.0)
+
+
+def _missed(source: Shape, target: Shape, match: Match) -> float:
+    """The larger share of the laid source, or of the target, that lies off the other."""
+    own, other = source.body.mesh, target.body.mesh
+    laid, reach = (match.there.onto.sample(other.vertices), own.faces), 0.025 * np.ptp(other.vertices, axis=0).max()
+    return max(
+        float(
+            np.average(
+                surface_distances(points[faces].mean(axis=1), *under) > reach,
+                weights=face_areas(points, faces) + 1e-300,
+            )
+        )
+        for (points, faces), under in ((laid, (other.vertices, other.faces)), ((other.vertices, other.faces), laid))
+    )

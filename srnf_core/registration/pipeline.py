@@ -32,9 +32,18 @@ def shapes_of(source: Prepared, target: Prepared) -> tuple[Shape, Shape]:
 
 
 def match_shapes(
-    source: Shape, target: Shape, landmarks: Ints, *, srnf_stage: bool = True, as_drawn: bool = False
+    source: Shape,
+    target: Shape,
+    landmarks: Ints,
+    *,
+    srnf_stage: bool = True,
+    as_drawn: bool = False,
+    plain: bool = False,
 ) -> Match:
-    """`landmarks` are in the user's numbering. With `as_drawn` there is no search: the two are fitted as they stand."""
+    """`landmarks` are in the user's numbering.
+
+    With `as_drawn` there is no search: the two are fitted as they stand. `plain` shapes may differ in topology.
+    """
     shapes, bodies = (source, target), (source.body, target.body)
     welded = np.column_stack([body.surface.welded[column] for body, column in zip(bodies, landmarks.T, strict=True)])
     check_agreement(welded, source.body.mesh.label, target.body.mesh.label)
@@ -49,8 +58,11 @@ def match_shapes(
     maps = _both_ways(source, target, bent)
     for side, surface_map in enumerate(maps):
         surface_map.pin(pairs[on_body, side], pairs[on_body, 1 - side])
+        surface_map.draw_in(maps[1 - side], _lone_tips(shapes[side], shapes[1 - side], surface_map))
         surface_map.unfold()
-        if srnf_stage:
+        if plain:
+            surface_map.close_tears()
+        elif srnf_stage:
             surface_map.descend()
     sure = [maps[side].confidence(maps[1 - side]) for side in (0, 1)]
     there, back = (_one_way(shapes[side], shapes[1 - side], maps[side], sure[side]) for side in (0, 1))
@@ -106,6 +118,13 @@ def _both_ways(source: Shape, target: Shape, bent: Bent) -> tuple[SurfaceMap, Su
     laid = Projector(points, own.faces, chart, tuning.MAP_NORMAL)
     back.faces, back.weights = laid.locate(other.points, tuning.MAP_CHART * target.charts[0], other.normals)
     return there, back
+
+
+def _lone_tips(own: Shape, other: Shape, surface_map: SurfaceMap) -> Ints:
+    """The vertices at the ends of limbs that land far from every tip of the other shape."""
+    ends = np.flatnonzero(np.isin(own.nodes(np.arange(len(own.levels[0])), -1), own.coarse.tips))
+    landed = other.nodes(other.levels[0].faces[surface_map.faces[ends], 0], -1)
+    return ends[other.coarse.distances[other.coarse.tips][:, landed].min(axis=0) > tuning.LOST_SKIN * 2]
 
 
 def _one_way(own: Shape, other: Shape, surface_map: SurfaceMap, sure: Floats) -> OneWay:

@@ -30,6 +30,8 @@ def placement_of_copy(source: Floats, target: Floats) -> Similarity | None:
         apart, nearest = tree.query(place(some), distance_upper_bound=30 * reach)
         if (near := np.isfinite(apart)).mean() < 0.9:
             return None
+        if len(np.unique(nearest[near])) < 0.7 * len(some):
+            return None  # shrunk to a dot, anything lies on anything
         place = fit_similarity(some[near], source[nearest[near]])
         return place if np.mean(tree.query(place(some), distance_upper_bound=reach)[0] < reach) > 0.9 else None
 

@@ -56,17 +56,20 @@ LIKE_LIMBS = 0.55  # overlap from which two bones are a pair
 # Stage 4: finish
 MAP_CHART, MAP_NORMAL = 0.4, 0.012  # weights that choose between surfaces that lie close
 SLIDE = 0.002  # length of a step of the SRNF stage; longer ones slide around bent limbs
+LOST_TIP, LOST_SKIN = 0.2, 0.07  # lengths by which the way back misses: less shrinks limbs that do have a partner
+TEAR, TEAR_ROUNDS = 0.012, 60  # length by which a face of a plain shape may miss the other, and tries to mend it
 LANDMARK_REACH = 0.05  # length over which the surface follows a landmark
 PARTNER_REACH = 0.07  # length within which two small parts can pair
 SLENDER, SHORTEST_LIMB = 2.2, 0.22  # a limb that has a pose: its length over its radius, and over the shape's
 # The log odds that a match is right. `scripts/benchmark.py cast_matching` fits them again on its tuning halves.
-PRIOR_ODDS = 1.0
-EVIDENCE = {"flaws": 0, "lead": 0, "lost limbs": 0, "astray": 0, "torn": 0, "symmetric and upright": 0}
+PRIOR_ODDS = -20.84
+EVIDENCE = {"flaws": -3.9, "lost limbs": -0.37, "astray": -1.28, "torn": -1.21, "symmetric and upright": 3.18}
 
 # Choosing the fit
 ON_THE_SKIN, WORN_REACH = 0.0015, 0.07  # lengths: the same surface, and the loosest garment
 USUAL_GAP = 0.04  # median length from a garment to the skin: more admits a ball gown, and a nearby character
 MOST_COVERED = 0.97  # share of the source near the target above which it is a second character
 TRUSTED_REACH, TRUSTED_FACING = 0.025, 0.6  # length and cosine: looser follows the skin further, and tears skirts
+WELL_COVERED = 0.035  # share of a plain shape that may be missed before a search is tried, at twice the time
 PART_FITS = 0.075  # misfit below which a part is taken for one unasked
 CLEARLY_MIRRORED = 0.15  # score by which the mirror image must win to earn a warning

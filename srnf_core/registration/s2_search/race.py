@@ -47,7 +47,6 @@ class Race:
     def __init__(self, source: Shape, target: Shape, landmarks: Ints) -> None:
         self._shapes, self._landmarks = (source, target), landmarks
         self._mirrors = (source.mirror, target.mirror) if source.mirror and target.mirror else None
-        self.lead = 1.0  # the winner's, over the best start that led to another match
 
     def run(self, effort: Effort) -> list[Candidate]:
         """The last round's survivors, best first."""
@@ -67,7 +66,7 @@ class Race:
             Candidate(source, target, start.marked(*heads), self._landmarks)
             for start in _starts(source, target, self._landmarks, effort)
         ]
-        return _survivors(field, standing, effort, self._score, self)
+        return _survivors(field, standing, effort, self._score)
 
     def is_symmetric(self, candidate: Candidate) -> bool:
         return self._mirrors is not None and self.asymmetry(candidate) < tuning.NEARLY_SYMMETRIC
@@ -140,18 +139,12 @@ def _survivors(
     standing: list[Candidate],
     effort: Effort,
     score: Callable[[Candidate], float],
-    race: Race | None = None,
 ) -> list[Candidate]:
     for number, (radii, going_on, untwist) in enumerate(effort.rounds):
         report(number / len(effort.rounds), "Trying starts")
         for candidate in field + standing:
             for radius in radii:
                 candidate.step(radius)
-        if untwist and race:
-            first, *others = sorted(field + standing, key=score)
-            race.lead = min(
-                (score(other) - score(first) for other in others if not _alike(first, other, 0.1)), default=0.4
-            )
         field = _distinct(sorted(field, key=score), going_on)
         if untwist:
             best = min(map(score, field + standing))

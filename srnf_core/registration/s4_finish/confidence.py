@@ -21,7 +21,6 @@ def evidence(race: Race, winner: Candidate, maps: Sequence[SurfaceMap]) -> dict[
         torn.append(own.torn_share())
     return {
         "flaws": winner.score(),
-        "lead": float(np.clip(race.lead, 0, 0.3)),
         "lost limbs": min(lost_limbs(winner), 3),
         "astray": float(np.log(max(astray) + 1e-3)),
         "torn": float(np.log(max(torn) + 1e-3)),

@@ -8,7 +8,9 @@ from scipy.sparse import csgraph
 from ...inversion.srnf_map import best_rotation, misfit_and_gradient, rotate, squared_distance
 from ...inversion.vertex_basis import face_tangents, mesh_srnf
 from ...mesh.geometry import area_normals, edge_lengths, face_areas, lengths, sum_rows, unit
+from ...mesh.operators import averaging, factorise, graph_laplacian
 from ...mesh.projection import FacePoints, Projector
+from ...mesh.topology import components, graph, half_edges
 from ...support.types import Flags, Floats, Ints
 from .. import tuning
 from ..s1_prepare.stand_in import StandIn
@@ -52,6 +54,20 @@ class SurfaceMap:
         self.faces[vertices], self.weights[vertices] = corner[partners] // 3, np.eye(3)[corner[partners] % 3]
         self._held[vertices] = True
 
+    def draw_in(self, reverse: SurfaceMap, tips: Ints) -> None:
+        """A limb with one of these `tips` that the way back never reaches has no partner, and shrinks to its root."""
+        own, astray = self.own, self.round_trip(reverse)
+        lost, tips = (astray > tuning.LOST_SKIN) & ~self._held, tips[astray[tips] > tuning.LOST_TIP]
+        region = components(own.edges[lost[own.edges].all(axis=1)], len(own))
+        lost &= np.isin(region, region[tips])
+        if 0 < own.mass[lost].sum() < tuning.WELL_INSIDE / 2:
+            laplacian, values = (
+                graph_laplacian(own.edges, len(own))[lost],
+                self.sample(np.hstack([self.other.points, self.other.normals, self._chart])),
+            )
+            values = factorise(laplacian[:, lost])(-laplacian[:, ~lost] @ values[~lost])
+            self._move(np.flatnonzero(lost), values[:, :3], values[:, 6:], unit(values[:, 3:6]))
+
     def folded(self, points: Floats, normals: Floats, faces: Ints) -> Flags:
         facing = (
             normals.take(faces[:, 0], axis=0) + normals.take(faces[:, 1], axis=0) + normals.take(faces[:, 2], axis=0)
@@ -78,6 +94,23 @@ class SurfaceMap:
             touched = np.zeros(len(own), bool)
             touched[moving] = True
             faces = own.faces[touched[own.faces[:, 0]] | touched[own.faces[:, 1]] | touched[own.faces[:, 2]]]
+
+    def close_tears(self) -> None:
+        """Faces that span a gap of the other surface are drawn together, down to a thread where they cannot go."""
+        own, plain = self.own, Projector(self.other.points, self.other.faces)
+        points, faces = self.points, own.faces
+        for _ in range(tuning.TEAR_ROUNDS):
+            centres = points[faces].mean(axis=1)
+            torn = faces[lengths(plain(centres, candidates=3).sample(self.other.points) - centres) > tuning.TEAR]
+            if face_areas(points, torn).sum() < 0.004:
+                return
+            moving = np.unique(torn)
+            weights = averaging(graph(half_edges(torn), len(own)) + own.around)[moving]
+            for _ in range(3):
+                points[moving] = weights @ points
+            self.faces[moving], self.weights[moving] = plain.locate(points[moving], None, None)
+            points[moving] = self.sample(self.other.points, moving)
+            faces = own.faces[np.isin(own.faces, moving).any(axis=1)]
 
     def descend(self, steps: int = 2) -> None:
         """Lower ‖O q − Q(mapped)‖ over the rotation O and the map (equation 1).

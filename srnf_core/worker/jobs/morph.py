@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ...mesh.geometry import fit_similarity
 from ...mesh.model import checked_points
 from ...support.progress import report, stage
 from ...support.types import Floats, Ints
@@ -19,6 +20,9 @@ if TYPE_CHECKING:
     from ...mesh.geometry import Similarity
     from ...mesh.prepared import Prepared
     from ...registration.match import Match
+
+
+_UNTURNED = 1 + 2 * np.cos(np.radians(45))
 
 
 class Paint(NamedTuple):
@@ -85,7 +89,7 @@ class Morph(Job[Morphed]):
         for actor, place in zip(actors, [np.eye(4), *(leg.place.matrix() for leg in legs)], strict=False):
             morphed.roles.append(Role(exchange.shelf(), place, {side: (*look,) for side, look in actor.looks.items()}))  # type: ignore[misc]
         with stage(share, 1):
-            for step, frame in enumerate(self._path(drawn, ends)):
+            for step, frame in enumerate(self._path(drawn, ends, [leg.match.as_drawn for leg in legs] or [False])):
                 shapes = [actor.at(step / self.steps, frame) for actor in actors] or [frame]
                 if step:
                     morphed.keys.append(key_offsets(shapes[0], source, skin_at(self.skins, step - 1)))
@@ -93,13 +97,22 @@ class Morph(Job[Morphed]):
                     role.keys.append((shape - actor.exact).astype(np.float32))
         return morphed
 
-    def _path(self, start: Prepared, ends: list[Floats]) -> Iterator[Floats]:
+    def _path(self, start: Prepared, ends: list[Floats], plain: list[bool]) -> Iterator[Floats]:
+        """Plain shapes have no limbs to bend, so by the natural method each vertex goes straight, unless all turn."""
         from ...api.deforming import frames_to
 
+        times = np.arange(1, self.steps + 1) / self.steps
         yield start.vertices
         for number, end in enumerate(ends):
             with stage(number / len(ends), (number + 1) / len(ends)):
-                frames = frames_to(start, end, np.arange(1, self.steps + 1) / self.steps, self.method)
+                if (
+                    plain[number]
+                    and self.method == "polar"
+                    and np.trace(fit_similarity(start.vertices, end).rotation) > _UNTURNED
+                ):
+                    frames = start.vertices + times[:, None, None] * (end - start.vertices)
+                else:
+                    frames = frames_to(start, end, times, self.method)
             yield from frames
             start = start.posed(end)
 
