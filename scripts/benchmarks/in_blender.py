@@ -3,7 +3,6 @@
 import resource
 import subprocess
 import sys
-import tempfile
 from argparse import Namespace
 from pathlib import Path
 from typing import Any
@@ -12,10 +11,9 @@ import numpy as np
 
 import srnf_core as srnf
 from kit import measures, real_files
-from kit.installing import blender_with_extension, leave
 from kit.staging import add_key, add_object, coordinates, polygons, render_sheet, shown
 
-from .common import animals, show, timed
+from .common import animals, in_blender, show, timed
 
 
 def _hundred_keys(bpy: Any, data: Path) -> None:
@@ -106,11 +104,9 @@ def _characters(bpy: Any, data: Path, out: Path) -> None:
     render_sheet(out.resolve() / "animation.png", rows, 70)
 
 
-def run(options: Namespace) -> None:
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
-        bpy = blender_with_extension(Path(folder))
-        _tiny_job(bpy)
-        _hundred_keys(bpy, options.data)
-        _modifiers(bpy, options.data)
-        _characters(bpy, options.data, options.out)
-    leave(0)
+@in_blender
+def run(bpy: Any, options: Namespace) -> None:
+    _tiny_job(bpy)
+    _hundred_keys(bpy, options.data)
+    _modifiers(bpy, options.data)
+    _characters(bpy, options.data, options.out)

@@ -13,9 +13,9 @@ from kit.characters import Array
 from srnf_core import Correspondence, Mesh
 from srnf_core.api.correspondence import match_of
 from srnf_core.inversion.vertex_basis import mesh_srnf
-from srnf_core.mesh.geometry import diagonal, face_areas, fit_similarity, lengths, vertex_areas
+from srnf_core.mesh.geometry import diagonal, face_areas, fit_similarity, lengths, unit, vertex_areas, vertex_normals
 from srnf_core.mesh.operators import graph_laplacian
-from srnf_core.mesh.projection import surface_distances
+from srnf_core.mesh.projection import Projector, surface_distances
 from srnf_core.mesh.topology import graph, half_edges, unique_edges
 
 
@@ -179,3 +179,9 @@ def astray(first: Mesh, second: Mesh) -> float:
         float(np.average(surface_distances(own[0][own[1]].mean(axis=1), *other) > far, weights=face_areas(*own)))
         for own, other in (meshes, meshes[::-1])
     )
+
+
+def sunk(points: Array, body: Array, faces: Array) -> Array:
+    """Which points lie over a millimetre under the skin of a body in metres."""
+    under = Projector(body, faces)(points, candidates=12)
+    return np.einsum("ij,ij->i", points - under.sample(body), unit(under.sample(vertex_normals(body, faces)))) < -0.001

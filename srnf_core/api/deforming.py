@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..deformation.close_up import expressions
 from ..deformation.geodesic import geodesic_frames, morph_end
 from ..deformation.methods import SPHERICAL, check_method
 from ..deformation.shooting import shoot_frames, transported
@@ -103,6 +104,18 @@ def transfer(
 def poses_on(source: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options) -> Floats:
     if match.fit == "in_place":
         return worn_poses(source, poses, target, match, options)
+    faces = expressions(source, poses, target, match, options)
+    if not faces:
+        return _whole_poses(source, poses, target, match, options)
+    results = np.empty((len(poses), *target.vertices.shape))
+    if others := [number for number in range(len(poses)) if number not in faces]:
+        results[others] = _whole_poses(source, [poses[number] for number in others], target, match, options)
+    for number in list(faces):
+        results[number] = faces.pop(number)
+    return results
+
+
+def _whole_poses(source: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options) -> Floats:
     if match.rest_gap > _OTHER_REST and not (options.align_rest or options.additive):
         warn(
             f"{source.label} and {target.label} rest in different poses: a limb is turned by "

@@ -13,9 +13,15 @@ from .topology import half_edges, unique_edges
 class Filling:
     """Values that are known at some vertices of a surface, filled in smoothly over the others."""
 
-    def __init__(self, surface: Surface, known: Flags, more_edges: Ints | None = None) -> None:
+    def __init__(self, surface: Surface, known: Flags, more_edges: Ints | None = None, *, linked: bool = True) -> None:
         edges = unique_edges(
-            np.concatenate([half_edges(surface.faces), surface.links, *([] if more_edges is None else [more_edges])])
+            np.concatenate(
+                [
+                    half_edges(surface.faces),
+                    surface.links if linked else surface.slits,
+                    *([] if more_edges is None else [more_edges]),
+                ]
+            )
         )
         length = lengths(surface.vertices[edges[:, 0]] - surface.vertices[edges[:, 1]])
         laplacian = graph_laplacian(edges, len(known), 1 / (length / np.median(length) + 0.1))

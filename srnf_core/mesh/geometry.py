@@ -86,6 +86,9 @@ class Similarity(NamedTuple):
         """(4, 4)."""
         return np.block([[self.scale * self.rotation, self(np.zeros(3))[:, None]], [np.eye(4)[3:]]])
 
+    def inverse(self) -> "Similarity":
+        return Similarity(self.rotation.T, 1 / self.scale, self.end, self.start)
+
     def rigid(self) -> "Similarity":
         return self._replace(scale=1.0)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import Similarity, diagonal, edge_lengths, lengths, unit, vertex_normals
+from ..mesh.geometry import Similarity, diagonal, edge_lengths, fit_similarity, lengths, unit, vertex_normals
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints, Projector
 from ..mesh.surface import Surface
@@ -91,7 +91,7 @@ def match_in_place(source: Prepared, target: Prepared, place: Similarity | None)
     ways, gaps = [], []
     for own, other in (surfaces, surfaces[::-1]):
         near = Nearest.of(own.vertices, vertex_normals(own.vertices, own.faces), other, _size(own, other))
-        trust = near.distance < tuning.ON_THE_SKIN / 10 if place else _trusted(own, other, near)
+        trust = near.distance < tuning.ON_THE_SKIN / 10 if place else trusted(own, other, near)
         ways.append(
             OneWay(
                 near.onto.take(own.welded).renumbered(other.originals),
@@ -110,7 +110,15 @@ def match_in_place(source: Prepared, target: Prepared, place: Similarity | None)
     )
 
 
-def _trusted(own: Surface, other: Surface, near: Nearest) -> Flags:
+def copy_place(source: Prepared, target: Prepared, match: Match) -> Similarity | None:
+    """For a match in place: what lays the target on the source, if it is a copy of it and not something worn."""
+    trust, under = match.back.confidence > 0.5, match.back.onto.sample(source.vertices)
+    place = fit_similarity(target.vertices, under, trust + 1e-300)
+    misses = lengths(place(target.vertices) - under)[trust]
+    return place if trust.any() and misses.max() < 3e-4 * _size(source.surface) else None
+
+
+def trusted(own: Surface, other: Surface, near: Nearest) -> Flags:
     """Partners that are near and face the same way, away from where neighbours' partners jump, as between two legs."""
     facing = near.facing * np.where(np.bincount(own.parts, own.mass * near.facing) < 0, -1, 1)[own.parts]
     edges, size = half_edges(own.faces), _size(own, other)

@@ -20,7 +20,7 @@ def placement_of_copy(source: Floats, target: Floats) -> Similarity | None:
     """What lays the `target` points on the `source` points, if nearly all of the fewer are among the others."""
     if len(target) > len(source):
         back = placement_of_copy(target, source)
-        return back and Similarity(back.rotation.T, 1 / back.scale, back.end, back.start)
+        return back and back.inverse()
     if len(target) <= _NEIGHBOURS:
         return None
     tree, reach = cKDTree(source, balanced_tree=False), _EXACT * diagonal(source)

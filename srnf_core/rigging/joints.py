@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from ..deformation.transfer import SAME_STANCE
 from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, unit, upright, vertex_normals
 from ..mesh.prepared import Prepared
+from ..registration.in_place import copy_place
 from ..registration.match import Match
 from ..registration.s1_prepare.mirror import Mirror
 from ..registration.s1_prepare.shape import Body
@@ -66,7 +67,8 @@ def carried_joints(
 ) -> tuple[Floats, Similarity]:
     """The target's joints, and what lays the source on the target as a whole. `skinned` bones move some skin."""
     if match.fit == "in_place":
-        place = _standing_place(source, target, match)
+        # A garment's rig stays where the body's is. That of a copy goes to where the copy stands.
+        place = (copy_place(source, target, match) or Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))).inverse()
         return place(joints), place
     skin, size = Skin.of(source, target, match), np.sqrt(source.surface.mass.sum())
     place = fit_similarity(skin.source, skin.target, skin.mass)
@@ -84,15 +86,6 @@ def carried_joints(
         paired = apart < _TWINS * size
         carried[paired] = (carried + mirrors[1](carried[twin]))[paired] / 2
     return carried, place
-
-
-def _standing_place(source: Prepared, target: Prepared, match: Match) -> Similarity:
-    """A garment's rig stays where the body's is. That of a copy goes to where the copy stands."""
-    trust, under = match.back.confidence > 0.5, match.back.onto.sample(source.vertices)
-    place = fit_similarity(under, target.vertices, trust + 1e-300)
-    misses = lengths(place(under) - target.vertices)[trust] / place.scale
-    is_copy = trust.any() and misses.max() < 3e-4 * np.sqrt(source.surface.mass.sum())
-    return place if is_copy else Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))
 
 
 def _mirror_of(mesh: Prepared) -> Mirror | None:

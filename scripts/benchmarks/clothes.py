@@ -1,0 +1,156 @@
+"""A body's poses and keys on what it wears, beside Blender's Surface Deform."""
+
+from argparse import Namespace
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from kit import cast, measures, rendering
+from kit.characters import Array
+from kit.staging import add_object, coordinates, paint, polygons, shown
+
+from .common import in_blender, show, timed
+
+_ON_THE_FACE = "Brows", "Lashes", "Teeth"
+
+
+def bound(bpy: Any, obj: Any, body: Any) -> Any:
+    modifier = obj.modifiers.new("Follow", "SURFACE_DEFORM")
+    modifier.target = body
+    with bpy.context.temp_override(object=obj):
+        bpy.ops.object.surfacedeform_bind(modifier=modifier.name)
+    bpy.context.view_layer.update()
+    return obj
+
+
+def dressed(bpy: Any, options: Namespace, name: str) -> tuple[Any, dict[str, Any]]:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    rig = cast.bring_in(bpy, options.data, name)
+    return rig, {piece.name: piece for piece in cast.pieces_of(rig)}
+
+
+def bare_copy(piece: Any) -> Any:
+    return add_object(f"Bare {piece.name}", shown(piece, world=True), polygons(piece))
+
+
+def _person(bpy: Any, options: Namespace, name: str, totals: dict[str, list[Array]]) -> None:
+    rig, pieces = dressed(bpy, options, name)
+    subject, body = cast.subject_of(rig), pieces["Body"]
+    worn = [piece for label, piece in pieces.items() if label in ("Dress", "Overalls", "Shoes", "Hair")]
+    copies = {
+        "ours": list(map(bare_copy, worn)),
+        "Surface Deform": [bound(bpy, bare_copy(piece), body) for piece in worn],
+    }
+    rest, faces = cast.drawn(worn), np.array([triangle.vertices for triangle in body.data.loop_triangles])
+    sunk_at_rest = measures.sunk(rest, shown(body, world=True), faces)
+
+    def note(*, posed: bool) -> None:
+        for piece in copies["ours"]:
+            bpy.ops.srnf.transfer(source=body.name, target=piece.name)
+        for label, own in copies.items():
+            points = cast.drawn(own)
+            totals[f"sunk {label}"].append(measures.sunk(points, shown(body, world=True), faces) & ~sunk_at_rest)
+            if posed:
+                totals[f"missed {label}"].append(np.array([points - rest, cast.drawn(worn) - rest]))
+
+    for pose in cast.poses(options.data).values():
+        cast.strike(rig, subject.bone_moves(pose))
+        note(posed=True)
+    rig.data.pose_position = "REST"
+    for key in body.data.shape_keys.key_blocks[1:7]:
+        key.value = 1
+        note(posed=False)
+        key.value = 0
+    names = body.data.shape_keys.key_blocks.keys()[7:]
+    for label in _ON_THE_FACE:
+        copy, true = bare_copy(pieces[label]), cast.key_moves([pieces[label]])
+        bpy.ops.srnf.transfer(
+            source=body.name, target=copy.name, what="SHAPE_KEYS", key_names=[{"name": each} for each in names]
+        )
+        ours = cast.key_moves([copy])
+        totals[label] += [np.array([ours[each], true.get(each, 0 * ours[each])]) for each in names]
+
+
+def _speed(bpy: Any, options: Namespace) -> None:
+    _, pieces = dressed(bpy, options, "woman")
+    body, root = pieces.pop("Body"), bpy.data.objects.new("Outfit", None)
+    bpy.context.scene.collection.objects.link(root)
+    keys = body.data.shape_keys.key_blocks[7:]
+    for piece in pieces.values():
+        bare_copy(piece).parent = root
+    ours = timed(
+        bpy.ops.srnf.transfer,
+        source=body.name,
+        target=root.name,
+        what="SHAPE_KEYS",
+        key_names=[{"name": key.name} for key in keys],
+    )[1]
+    copies = list(map(bare_copy, pieces.values()))
+
+    def by_hand() -> None:
+        for copy in copies:
+            bound(bpy, copy, body)
+        for key in keys:
+            key.value = 1
+            for copy in copies:
+                with bpy.context.temp_override(object=copy):
+                    bpy.ops.object.modifier_apply_as_shapekey(keep_modifier=True, modifier="Follow")
+                copy.data.shape_keys.key_blocks[-1].value = 0
+            key.value = 0
+
+    show(
+        f"{len(keys)} face keys onto {len(copies)} pieces",
+        f"ours {ours:.1f} s, Surface Deform {timed(by_hand)[1]:.1f} s",
+    )
+
+
+def dress_pictures(bpy: Any, options: Namespace, size: int = 320) -> list[Array]:
+    """The walk on the dress by Surface Deform and by us, then both with a fin that makes three faces meet."""
+    rig, pieces = dressed(bpy, options, "woman")
+    subject, dress, body = cast.subject_of(rig), pieces.pop("Dress"), pieces["Body"]
+    points, faces = shown(dress, world=True), polygons(dress)
+    copies = [bound(bpy, bare_copy(dress), body), bare_copy(dress)]
+    finned = add_object(
+        "Finned",
+        np.vstack([coordinates(body.data.vertices), [[0, 0, 1]]]),
+        [*polygons(body), [*polygons(body)[0][:2], len(body.data.vertices)]],
+    )
+    try:
+        bound(bpy, add_object("Probe", points, faces), finned)
+    except RuntimeError as error:
+        print(error)
+    show(
+        "Surface Deform binds to a body with three faces on an edge",
+        str(bpy.data.objects["Probe"].modifiers[0].is_bound),
+    )
+    bpy.data.batch_remove([finned, bpy.data.objects["Probe"], dress])
+    cast.strike(rig, subject.bone_moves(cast.poses(options.data)["walk"]))
+    bpy.ops.srnf.transfer(source=body.name, target=copies[1].name)
+    rendering.set_up(bpy, size, sun=True)
+    rendering.aim(bpy, cast.drawn([body]), turn=60)
+    pictures = []
+    for copy in copies:
+        paint(copy, (0.1, 0.25, 0.7))
+        copy.data.shade_smooth()
+        for other in copies:
+            other.hide_render = other != copy
+        pictures.append(rendering.picture(bpy))
+    return pictures
+
+
+@in_blender
+def run(bpy: Any, options: Namespace) -> None:
+    totals = defaultdict[str, list[Array]](list)
+    for name in cast.A_POSED:
+        _person(bpy, options, name, totals)
+    for label in ("ours", "Surface Deform"):
+        missed, sunk = (
+            measures.share_missed(*np.concatenate(totals[f"missed {label}"], axis=1)),
+            np.concatenate(totals[f"sunk {label}"]),
+        )
+        show(f"garment, shoes and hair, {label}", f"share missed {missed:.2f}%, newly sunk {100 * sunk.mean():.2f}%")
+    missed_by = {label: measures.share_missed(*np.concatenate(totals[label], axis=1)) for label in _ON_THE_FACE}
+    show("face keys, share missed", ", ".join(f"{label.lower()} {value:.0f}%" for label, value in missed_by.items()))
+    _speed(bpy, options)
+    rendering.save_sheet(bpy, options.out / "dress.png", [dress_pictures(bpy, options)])
