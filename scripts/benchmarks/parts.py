@@ -94,12 +94,12 @@ def _cut_scan(options: Namespace, number: int) -> tuple[float, bool]:
     faces = whole.faces[keep[whole.faces].all(axis=1)]
     piece = components(half_edges(faces), len(keep))
     keep = piece == np.bincount(piece, vertex_areas(whole.vertices, faces)).argmax()
-    target, order = untidy.shuffled(other)
+    target, numbers = untidy.shuffled(other)
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         match = srnf.register(_kept(whole, keep), target)
     own = np.arange(keep.sum())[::25]
-    return measures.match_error(match, own, np.argsort(order)[np.flatnonzero(keep)[own]]), bool(caught)
+    return measures.match_error(match, own, numbers[np.flatnonzero(keep)[own]]), bool(caught)
 
 
 def run(options: Namespace) -> None:
@@ -116,9 +116,10 @@ def run(options: Namespace) -> None:
         f"{sum(0.8 <= each <= 1.3 for each in blinks)} of {len(blinks)}: {np.round(blinks[::2], 2).tolist()}",
     )
     errors, warned = np.array(in_parallel(partial(_cut_scan, options), range(100, 124))).T
+    silent = (errors > 20) & (warned == 0)
     for label, half in (("40% cut away", slice(0, None, 2)), ("the front only", slice(1, None, 2))):
         show(
             f"FAUST, {label}: match error",
-            f"{summary(errors[half])}; {int(np.sum((errors[half] > 20) & ~warned[half].astype(bool)))} over 20 unwarned",
+            f"{summary(errors[half])}; {silent[half].sum()} over 20 with no warning",
         )
     print(np.round(errors), warned)

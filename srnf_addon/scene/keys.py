@@ -147,6 +147,7 @@ class KeyWriter:
     def __init__(self, character: Character, kind: str, *, replace: bool, counted: Container[ShapeKey] = ()) -> None:
         """`counted` are the keys that are on, and that the result allows for."""
         self.pieces, self._kind, self.notes = character.pieces, kind, list[str]()
+        self._name = character.name
         self._opened: dict[Object, tuple[dict[str, Any], Floats]] = {}
         for piece in self.pieces:
             if kind in _WHOLE_SHAPES:
@@ -162,7 +163,7 @@ class KeyWriter:
         keys = [key for key in shape_keys(piece) if key not in silenced and key not in counted and not key.mute]
         if active := next((key for key in keys if key.value or is_animated(key)), None):
             self.notes.append(
-                f"The key '{active.name}' of '{piece.name}' is on or animated, and adds to the result until it is muted"
+                f"The key '{active.name}' of '{self._name}' is on or animated, and adds to the result until it is muted"
             )
         if (block := key_block(piece)) and any(track.is_solo for track in curves.tracks(block)):
             self.notes.append(f"A solo NLA track on the keys of '{piece.name}' hides new keyframes. Turn its star off")

@@ -24,7 +24,15 @@ def register(
     matched as its mirror image. A doubtful match raises an `SrnfWarning`.
     """
     source, target = prepared(a, "source"), prepared(b, "target")
-    return Correspondence(source.mesh, target.mesh, new_match(source, target, landmarks, fit, reflect=bool(reflect)))
+    match = new_match(source, target, landmarks, fit, reflect=bool(reflect))
+    if match.is_identity and source.is_mirror_image_of(target):
+        match = match._replace(reflected=bool(reflect))
+        if not reflect:
+            warn(
+                f"{target.label} is a mirror image of {source.label}, with the same faces. "
+                f"Pass reflect=True, or --reflect."
+            )
+    return Correspondence(source.mesh, target.mesh, match)
 
 
 def warn_if_doubtful(match: Match, source: Prepared, target: Prepared) -> None:
@@ -55,7 +63,7 @@ def new_match(
     """`earlier` is a match of these meshes and landmarks, which stands in for a search if it is of the right kind."""
     pairs, fit = checked_landmarks(landmarks, source.mesh, target.mesh), _checked_fit(fit)
     if fit in ("auto", "whole") and source.is_numbered_like(target) and (pairs[:, 0] == pairs[:, 1]).all():
-        return Match.identity(len(source.vertices))._replace(reflected=reflect and source.is_inside_out_beside(target))
+        return Match.identity(len(source.vertices))
     # Jobs on one topology start sooner without these.
     from ..registration.choice import searched_match, standing_match
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,7 @@ from ..mesh.surface import Surface
 from ..registration.s1_prepare.shape import Body, Shape
 from ..statistics.cache import Cache
 from ..statistics.charts import CHARTS, Chart, chart_at_mean
+from ..statistics.hands import of_one_hand
 from ..statistics.linear_model import LinearModel
 from ..statistics.population import gathered, on_template, to_user
 from ..support.errors import SrnfError
@@ -27,24 +29,30 @@ from ..support.progress import report, stage
 from ..support.public import public
 from ..support.storage import read_archive, write_archive
 from ..support.threads import map_frames
-from ..support.types import Floats, PathLike
+from ..support.types import Flags, Floats, PathLike
 from .arguments import checked_count, checked_factor, checked_meshes, checked_times
 from .deforming import transfer
 from .matching import register
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 has no gain
 _MODEL_HOLD = 0.05  # a guide fitted to the data knows the shear better than a blend of two shapes does
 
 
 def karcher_mean(
-    meshes: Sequence[Mesh], *, method: str = "straight", rounds: int = 2, executor: Executor | None = None
+    meshes: Sequence[Mesh],
+    *,
+    method: str = "straight",
+    rounds: int = 2,
+    executor: Executor | None = None,
+    reflect: bool = False,
 ) -> Mesh:
     """The mean, with the first mesh's faces and where it stands.
 
     Meshes with other faces are registered `rounds` times: with the first, then with the mean so far.
+    With `reflect`, shapes of the other hand than the first are mirrored, and a warning names them.
     """
     listed = checked_meshes(meshes, 2, "A mean")
-    return blend(listed, np.ones(len(listed)), method=method, rounds=rounds, executor=executor)
+    return blend(listed, np.ones(len(listed)), method=method, rounds=rounds, executor=executor, reflect=reflect)
 
 
 def blend(
@@ -54,6 +62,7 @@ def blend(
     method: str = "polar",
     rounds: int = 1,
     executor: Executor | None = None,
+    reflect: bool = False,
 ) -> Mesh:
     """The weighted mean. The weights are scaled to sum to 1; a negative one pushes away from its shape."""
     listed, shares = checked_meshes(meshes, 2, "A blend"), numbers(weights, "'weights'")
@@ -62,19 +71,51 @@ def blend(
             f"A blend of {len(listed)} shapes needs {len(listed)} weights with a sum above 0. Change the weights."
         )
     check_method(method)
-    with stage(0, 0.9):
+    with stage(0, 0.1):
+        listed, _ = of_one_hand(listed, executor, Cache(None), reflect=bool(reflect))
+    with stage(0.1, 0.9):
         surface, shapes = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(None))
     chart = chart_at_mean(surface, shapes, np.abs(shares) / np.abs(shares).sum(), method)
     mean = chart.decode(*chart.average(shapes, shares / shares.sum()))
+    mean *= chart.gain(mean, shapes, shares / shares.sum())
     return Mesh(to_user(listed[0], surface, mean), polygons_of(listed[0]), name="mean")
+
+
+class Study(NamedTuple):
+    parts: tuple[Mesh, Chart, LinearModel, float]  # of the model
+    shapes: list[Floats]  # each mesh, on the first one's repaired surface
+    mirrored: Flags
+
+
+def study(
+    meshes: Sequence[Mesh],
+    modes: int,
+    method: str,
+    rounds: int,
+    executor: Executor | None,
+    cache: PathLike | None,
+    *,
+    reflect: bool,
+) -> Study:
+    listed, modes = checked_meshes(meshes, 2, "A shape model"), checked_count(modes, "modes")
+    check_method(method)
+    with stage(0, 0.1):
+        listed, mirrored = of_one_hand(listed, executor, Cache(cache), reflect=reflect)
+    with stage(0.1, 0.8):
+        surface, shapes = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(cache))
+    report(0.8, "Finding the modes")
+    chart = chart_at_mean(surface, shapes, even := np.full(len(shapes), 1 / len(shapes)), method)
+    linear = LinearModel.fit(chart, shapes, modes)
+    gain = chart.gain(chart.decode(linear.features, linear.guide, _MODEL_HOLD), shapes, even)
+    return Study((listed[0], chart, linear, gain), shapes, mirrored)
 
 
 @public
 class ShapeModel:
     """PCA in SRNF space. Made by `fit` or `load`. Shapes have the first mesh's faces, and scores are in σ."""
 
-    def __init__(self, _template: Mesh, _chart: Chart, _linear: LinearModel) -> None:
-        self._template, self._chart, self._linear = _template, _chart, _linear
+    def __init__(self, _template: Mesh, _chart: Chart, _linear: LinearModel, _gain: float) -> None:
+        self._template, self._chart, self._linear, self._gain = _template, _chart, _linear, _gain
 
     @classmethod
     def fit(
@@ -86,15 +127,13 @@ class ShapeModel:
         rounds: int = 1,
         executor: Executor | None = None,
         cache: PathLike | None = None,
+        reflect: bool = False,
     ) -> ShapeModel:
-        """At most `modes` modes. "straight" is the paper's model; "polar" keeps the limbs of a pose model whole."""
-        listed, modes = checked_meshes(meshes, 2, "A shape model"), checked_count(modes, "modes")
-        check_method(method)
-        with stage(0, 0.8):
-            surface, shapes = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(cache))
-        report(0.8, "Finding the modes")
-        chart = chart_at_mean(surface, shapes, np.full(len(shapes), 1 / len(shapes)), method)
-        return cls(listed[0], chart, LinearModel.fit(chart, shapes, modes))
+        """At most `modes` modes. "straight" is the paper's model; "polar" keeps the limbs of a pose model whole.
+
+        With `reflect`, shapes of the other hand than the first are mirrored, and a warning names them.
+        """
+        return cls(*study(meshes, modes, method, rounds, executor, cache, reflect=bool(reflect)).parts)
 
     def __repr__(self) -> str:
         return f"<ShapeModel: {len(self.deviations)} {self.method} modes on {len(self._template.vertices)} vertices>"
@@ -122,7 +161,9 @@ class ShapeModel:
         given, count = numbers(scores, "'scores'"), len(self.deviations)
         if given.ndim != 1 or len(given) > count:
             raise SrnfError(f"The model has {count} modes. Pass a flat list of that many scores, or fewer.")
-        return to_user(self._template, self._chart.surface, self._chart.decode(*self._linear.at(given), _MODEL_HOLD))
+        return to_user(
+            self._template, self._chart.surface, self._gain * self._chart.decode(*self._linear.at(given), _MODEL_HOLD)
+        )
 
     def _shapes(self, scores: Floats) -> Floats:
         vertices = self._template.vertices
@@ -142,9 +183,10 @@ class ShapeModel:
         mean = Prepared(self.mean)
         return mean, Shape(Body(mean))
 
-    def project(self, mesh: Mesh) -> Floats:
+    def project(self, mesh: Mesh, *, reflect: bool = False) -> Floats:
         """The scores of a new shape, which is registered with the mean if it has other faces."""
-        shape = checked_mesh(mesh, "mesh").vertices
+        mesh = of_one_hand([self.mean, checked_mesh(mesh, "mesh")], None, Cache(None), reflect=bool(reflect))[0][1]
+        shape = mesh.vertices
         if not share_faces(self.mean, mesh):
             shape = on_template(*self._matchable, mesh)[0]
         return self._linear.scores(self._chart.encode(shape[self._chart.surface.originals])[0])
@@ -160,7 +202,12 @@ class ShapeModel:
         surface, (sizes, corners) = self._chart.surface, polygons_of(self._template)
         arrays = {"method": self.method, "template": self._template.vertices, "sizes": sizes, "corners": corners}
         arrays |= {f"surface_{field.name}": getattr(surface, field.name) for field in fields(surface)}
-        arrays |= {"links": surface.links, "reference": self._chart.reference, **self._linear._asdict()}
+        arrays |= {
+            "gain": self._gain,
+            "links": surface.links,
+            "reference": self._chart.reference,
+            **self._linear._asdict(),
+        }
         write_archive(path, "model", FORMAT_VERSION, arrays)
 
     @classmethod
@@ -173,7 +220,7 @@ class ShapeModel:
             chart = CHARTS[str(arrays["method"])](surface, numbers(arrays["reference"], f"'{path}'"))
             linear = LinearModel(*(arrays[name] for name in LinearModel._fields))
             linear.check(chart)
-            return cls(template, chart, linear)
+            return cls(template, chart, linear, checked_factor(arrays.get("gain", 1.0), "gain"))
 
 
 def random_characters(

@@ -110,9 +110,14 @@ class SphericalSurface:
         return cls._of(transform_of(degree, fine).analyse(equiangular.resampled(array, fine, label)), rows)
 
     @classmethod
-    def from_pyshtools(cls, coordinates: Any) -> SphericalSurface:
-        """From three `SHCoeffs`, or three of their files, for x, y and z. Needs the extra `shtools`."""
-        coefficients = shtools.from_shcoeffs(coordinates)
+    def from_pyshtools(
+        cls, coordinates: Any, *, normalization: str | None = None, csphase: int = 1
+    ) -> SphericalSurface:
+        """From three `SHCoeffs`, or three of their files, for x, y and z. Needs the extra `shtools`.
+
+        The files that pyshtools writes do not hold their `normalization` and `csphase`, so pass those.
+        """
+        coefficients = shtools.from_shcoeffs(coordinates, normalization, csphase)
         return cls._of(coefficients, checked_size(degree_of(coefficients), None)[1])
 
     def to_pyshtools(self, files: Any = None) -> list[Any]:

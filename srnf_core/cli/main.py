@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from .. import __version__
 from ..support.errors import SrnfError, SrnfWarning
 from ..support.progress import listening
-from . import collection, pairs, reconstruct
+from . import collection, model, pairs, reconstruct
 
 _BAR_WIDTH = 28
 
@@ -45,11 +45,11 @@ def _printable(text: str) -> str:
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="srnf",
-        description="Elastic shapes: match, morph and transfer between any two meshes (OBJ, PLY, OFF, STL).",
+        description="Elastic shapes: match, morph and transfer between any two meshes.",
     )
     parser.add_argument("--version", action="version", version=f"srnf {__version__}")
     commands = parser.add_subparsers(title="commands", dest="command", required=True, metavar="COMMAND")
-    for module in (pairs, reconstruct, collection):
+    for module in (pairs, reconstruct, model, collection):
         module.add_commands(commands)
     for command in commands.choices.values():
         command.add_argument("--quiet", action="store_true", help="show no progress")

@@ -11,10 +11,19 @@ from ..support.storage import write_arrays
 from ..support.types import Floats
 
 
+def identity(path: Path) -> object:
+    """Two spellings of one file agree in this, also where the file system ignores case."""
+    try:
+        status = os.stat(path)
+    except (OSError, ValueError):
+        return os.path.abspath(path)
+    return (status.st_dev, status.st_ino) if status.st_ino else os.path.normcase(os.path.realpath(path))
+
+
 def protect(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    taken = {os.path.realpath(path) for path in inputs if path}
+    taken = {identity(path) for path in inputs if path}
     for path in outputs:
-        if path and os.path.realpath(path) in taken:
+        if path and identity(path) in taken:
             raise SrnfError(f"'{path}' is an input, and would be overwritten. Choose another output.")
 
 
@@ -24,7 +33,7 @@ def shape_paths(out: Path, names: Sequence[str], suffix: str) -> list[Path]:
         return [out]
     if out.suffix.lower() in FORMATS:
         return [out.with_stem(f"{out.stem}-{number:03}") for number in range(len(names))]
-    if len(set(names)) < len(names):
+    if len({name.casefold() for name in names}) < len(names):
         names = [f"{name}-{number:03}" for number, name in enumerate(names)]
     return [out / f"{name}.{suffix}" for name in names]
 

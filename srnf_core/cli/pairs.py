@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..api.arguments import checked_count
+from ..api.arguments import checked_count, checked_poses
 from ..api.correspondence import Correspondence
 from ..api.deforming import geodesic, transfer
-from ..api.matching import register
+from ..api.matching import FITS, register
 from ..mesh.files import FORMATS, format_of, load, save
 from ..mesh.model import Mesh, label_of, with_vertices
 from ..registration.landmarks import load_landmarks
 from ..support.limits import check_job_size
+from ..support.progress import stage
 from .output import protect, shape_paths, write_shapes
 
 _LANDMARKS = "a table of vertex pairs, source then target, counted from 0"
@@ -40,6 +41,9 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("target", type=Path, help="the mesh that takes the poses, in the source's rest pose")
     parser.add_argument("--strength", type=float, default=1.0, help="how much of each pose arrives (default 1)")
     _add_shared(parser)
+    parser.add_argument(
+        "--align-rest", action="store_true", help="first bring the limbs of the two rest poses together"
+    )
     parser.set_defaults(run=_transfer)
 
     about = "a match between two meshes, for --match"
@@ -51,6 +55,7 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the match")
     parser.add_argument("--landmarks", type=Path, metavar="FILE", help=_LANDMARKS)
     parser.add_argument("--mesh", type=Path, metavar="FILE", help="also write the source, laid on the target")
+    _add_fit(parser)
     parser.set_defaults(run=_match)
 
 
@@ -69,12 +74,28 @@ def _add_shared(parser: ArgumentParser) -> None:
     how = parser.add_mutually_exclusive_group()
     how.add_argument("--match", type=Path, metavar="FILE", help="a match saved by 'srnf match'")
     how.add_argument("--landmarks", type=Path, metavar="FILE", help=_LANDMARKS)
+    _add_fit(parser)
 
 
-def _matching(options: Namespace, source: Mesh, target: Mesh) -> dict[str, Any]:
-    if options.match:
-        return {"correspondence": Correspondence.load(options.match, source, target)}
-    return {"landmarks": options.landmarks and load_landmarks(options.landmarks)}
+def _add_fit(parser: ArgumentParser) -> None:
+    about = "all onto all, a piece onto a whole, or as they stand (default auto, which chooses)"
+    parser.add_argument("--fit", choices=FITS, default="auto", help=about)
+    parser.add_argument("--reflect", action="store_true", help="allow the target to be the source's mirror image")
+    parser.add_argument("--header", choices=["yes", "no"], help="whether the landmarks' first row is a header")
+
+
+def _matched(options: Namespace, source: Mesh, target: Mesh) -> Correspondence:
+    if getattr(options, "match", None):
+        return Correspondence.load(options.match, source, target)
+    landmarks = options.landmarks and load_landmarks(
+        options.landmarks, header=options.header and options.header == "yes"
+    )
+    with stage(0, 1 if options.command == "match" else 0.6):
+        return register(source, target, landmarks, fit=options.fit, reflect=options.reflect)
+
+
+def _how(match: Correspondence) -> str:
+    return f"the fit '{match.fit}'" + ", mirrored" * match.reflected
 
 
 def _morph(options: Namespace) -> str:
@@ -82,30 +103,36 @@ def _morph(options: Namespace) -> str:
     check_job_size(label_of(source), checked_count(options.steps, "--steps", 1, 100_000) + 1, len(source.vertices))
     times = options.times or np.linspace(0, 1, options.steps + 1)
     paths = shape_paths(options.out, [f"morph-{number:03}" for number in range(len(times))], options.format)
-    protect(paths, [options.source, options.target, options.match])
-    write_shapes(paths, source, geodesic(source, target, times, options.method, **_matching(options, source, target)))
-    return f"Wrote {len(times)} frames to {options.out}"
+    protect(paths, [options.source, options.target, options.landmarks, options.match])
+    match = _matched(options, source, target)
+    with stage(0.6, 1):
+        write_shapes(
+            paths, source, geodesic(source, target, times, options.method, correspondence=match, fit=options.fit)
+        )
+    return f"Wrote {len(times)} frames to {options.out}, by {_how(match)}"
 
 
 def _transfer(options: Namespace) -> str:
     source, target, poses = load(options.source), load(options.target), [load(path) for path in options.poses]
     paths = shape_paths(options.out, [f"{options.target.stem}-{path.stem}" for path in options.poses], options.format)
-    protect(paths, [options.source, options.target, options.match, *options.poses])
-    shapes = transfer(
-        source, poses, target, options.method, strength=options.strength, **_matching(options, source, target)
+    protect(paths, [options.source, options.target, options.landmarks, options.match, *options.poses])
+    checked_poses(poses, source, target)
+    match, chosen = (
+        _matched(options, source, target),
+        {name: getattr(options, name) for name in ("strength", "fit", "align_rest")},
     )
+    with stage(0.6, 1):
+        shapes = transfer(source, poses, target, options.method, correspondence=match, **chosen)
     write_shapes(paths, target, shapes)
-    return f"Wrote {len(poses)} poses to {options.out}"
+    return f"Wrote {len(poses)} poses to {options.out}, by {_how(match)}"
 
 
 def _match(options: Namespace) -> str:
     protect([options.out, options.mesh], [options.source, options.target, options.landmarks])
     if options.mesh:
         format_of(options.mesh)
-    match = register(
-        load(options.source), load(options.target), options.landmarks and load_landmarks(options.landmarks)
-    )
+    match = _matched(options, load(options.source), load(options.target))
     match.save(options.out)
     if options.mesh:
         save(options.mesh, with_vertices(match.source, match.points))
-    return f"Wrote {options.out}, with confidence {match.confidence:.2f}"
+    return f"Wrote {options.out}, by {_how(match)}, with confidence {match.confidence:.2f}"

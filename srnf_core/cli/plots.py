@@ -77,6 +77,35 @@ def variance(path: Path, shares: Floats) -> None:
         axes[0, 0].legend()
 
 
+def scores(path: Path, values: Floats, labels: Sequence[str]) -> None:
+    points = np.pad(values, ((0, 0), (0, 1)))
+    with figure(path, 1, 1, 4.5) as axes:
+        groups = sorted(set(labels))
+        dots = [axes[0, 0].scatter(*points[np.array(labels) == group, :2].T) for group in groups]
+        axes[0, 0].set(xlabel="mode 1, in σ", ylabel="mode 2, in σ")
+        for text in axes[0, 0].legend(dots, [f" {group}" for group in groups]).get_texts() if len(groups) > 1 else ():
+            text.set_parse_math(False)
+
+
+def difference(path: Path, points: Floats, faces: Ints, outward: Floats, p_values: Floats) -> None:
+    """From both sides: how far the second group stands out, and how sure that is."""
+    reach, most = 0.52 * np.ptp(points @ broad_view(points), axis=0).max(), np.abs(outward).max() + 1e-300
+    rows = ("outward difference", outward, "coolwarm", (-most, most)), ("corrected p", p_values, "viridis", (0, 0.1))
+    with figure(path, 2, 2, 3.6) as axes:
+        for row, (title, values, colours, limits) in zip(axes, rows, strict=True):
+            scale = extra("matplotlib.cm", "plots").ScalarMappable(cmap=colours)
+            scale.set_clim(*limits)
+            for each, side in zip(row, ([1, 1, 1], [-1, 1, -1]), strict=True):
+                draw_mesh(
+                    each,
+                    points @ broad_view(points) * side,
+                    faces,
+                    reach,
+                    scale.to_rgba(values[faces].mean(axis=1))[:, :3],
+                )
+            row[1].figure.colorbar(scale, ax=row, label=title, shrink=0.7)
+
+
 def confusion(path: Path, labels: Floats, predictions: Mapping[str, Sequence[str]]) -> None:
     classes, truth = np.unique(labels, return_inverse=True)
     with figure(path, 1, len(predictions), 3.5 + 0.2 * len(classes)) as axes:

@@ -20,6 +20,8 @@ _TURN_COUNTS = 0.15, 0.3
 
 def morph_end(mesh: Prepared, target: Floats, match: Match) -> Floats:
     """The matched positions, except that parts with no counterpart ride along instead of flattening."""
+    if match.reflected:  # no surface can turn into its mirror image, so the morph ends on the target's
+        target = target * [-1, 1, 1] + [2 * target[:, 0].mean(), 0, 0]
     matched, unmatched = match.there.onto.sample(target), match.there.unmatched
     if not unmatched.any():
         return matched

@@ -114,7 +114,7 @@ class _Cluster:
     def _widest_swing(self, source: Surface, poses: Sequence[Floats], near: Ints) -> Floats | None:
         """For the skin around it, from 0 to 1: how far it goes in the pose that moves most of it away from the rest."""
         best, swing = 0.0, None
-        for pose in poses[:: 1 + len(poses) // 120]:
+        for pose in (poses[number] for number in range(0, len(poses), 1 + len(poses) // 120)):
             posed = pose[source.originals[near]]
             if not np.array_equal(posed, self._rest[near]):
                 away = lengths(self._skull(pose[source.originals[self._anchors]])(self._rest[near]) - posed)

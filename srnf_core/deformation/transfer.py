@@ -10,7 +10,7 @@ import numpy as np
 from ..inversion.srnf_map import best_rotation, cross, magnitude, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
 from ..mesh.followers import loose_followers
-from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, signed_volume, upright
+from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, upright
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints
 from ..mesh.surface import Surface
@@ -89,7 +89,8 @@ class _Transfer:
             surface,
             surface.mass * ~outside + 1e-300,
             options.up,
-            may_mirror=maps is None or match.reflected,
+            mirrored=match.reflected or (maps is None and rest.is_mirror_image_of(target)),
+            same_faces=maps is None,
         )
         self.rest = self._placed(rest.vertices)
         self.pinned = outside.copy()
@@ -233,16 +234,13 @@ class _Transfer:
         return self.options.strength * (soles[0] - soles[1]) + soles[2] - soles[3]
 
 
-def _placement(matched: Floats, surface: Surface, mass: Floats, up: Floats | None, *, may_mirror: bool) -> Similarity:
+def _placement(
+    matched: Floats, surface: Surface, mass: Floats, up: Floats | None, *, mirrored: bool, same_faces: bool
+) -> Similarity:
     """The source's frame to the target's."""
-    fit = fit_similarity(matched, surface.vertices, mass)
-    if may_mirror and signed_volume(matched, surface.faces) * signed_volume(surface.vertices, surface.faces) < 0:
-        # The same faces, inside-out: a mirrored copy, if a reflection fits it clearly better.
-        other = fit_similarity(-matched, surface.vertices, mass)
-        other = other._replace(rotation=-other.rotation, start=-other.start)
-        errors = [np.sum((option(matched) - surface.vertices) ** 2) for option in (fit, other)]
-        if errors[1] < 0.5 * errors[0]:
-            return other
+    fit = fit_similarity(-matched if mirrored else matched, surface.vertices, mass)
+    if mirrored:
+        return fit._replace(rotation=-fit.rotation, start=-fit.start)
     if up is not None:
         return levelled(fit, up)
-    return fit if may_mirror else fit._replace(rotation=upright(fit.rotation, SAME_STANCE))
+    return fit if same_faces else fit._replace(rotation=upright(fit.rotation, SAME_STANCE))

@@ -1,15 +1,19 @@
 """Loading and saving meshes by their file extension."""
 
+import os
+from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
 from ..support.errors import SrnfError
 from ..support.storage import read_bytes, whole_file
 from ..support.types import PathLike
-from .formats import obj, off, ply, stl
-from .model import Mesh, checked_mesh
+from .formats import freesurfer, gifti, obj, off, ply, stl, vtk, vtp
+from .model import Mesh, checked_mesh, dressed, dressing_of
 
-FORMATS = {".obj": obj, ".ply": ply, ".off": off, ".stl": stl}
+FORMATS = {".obj": obj, ".ply": ply, ".off": off, ".stl": stl, ".vtk": vtk, ".vtp": vtp, ".gii": gifti}
+FORMATS |= dict.fromkeys((".pial", ".white", ".inflated", ".surf"), freesurfer)
+FORMAT_NAMES = "OBJ, PLY, OFF, STL, VTK, VTP, GIFTI or FreeSurfer"
 
 
 def format_of(path: PathLike) -> ModuleType:
@@ -17,24 +21,46 @@ def format_of(path: PathLike) -> ModuleType:
         raise SrnfError(f"A {type(path).__name__} is not a path. Pass a file's name.")
     suffix = Path(path).suffix.lower()
     if suffix not in FORMATS:
-        raise SrnfError(f"'{path}' is not an OBJ, PLY, OFF or STL file. Use one of those formats.")
+        raise SrnfError(f"'{path}' is not an {FORMAT_NAMES} file. Use one of {', '.join(FORMATS)}.")
     return FORMATS[suffix]
 
 
+def _cause(error: Exception) -> str:
+    """Our readers say what is wrong. The errors of numpy and Python speak of buffers and literals."""
+    text = str(error)
+    if not isinstance(error, ValueError) or "buffer" in text or "offset must" in text:
+        return "it is cut short, or a count in it is wrong"
+    if text.startswith(("could not convert", "invalid literal")):
+        return f"it has {text.rpartition(': ')[2].removeprefix('b')[:40]} in place of a number"
+    return text[:160]
+
+
 def load(path: PathLike) -> Mesh:
-    """Read an OBJ, PLY, OFF or STL file, with its vertices in the file's order."""
+    """Read a mesh, with its vertices in the file's order. The extension gives the format."""
     reader = format_of(path)
     data, name = read_bytes(path), Path(path).name
     try:
         vertices, polygons = reader.read(data, f"'{name}'")
     except (ValueError, IndexError, KeyError, OverflowError) as error:
         kind = Path(path).suffix[1:].upper()
-        raise SrnfError(f"'{path}' is not a whole {kind} file ({str(error)[:120]}). Export it again.") from error
-    return Mesh(vertices, polygons, name=name)
+        raise SrnfError(f"'{path}' is not a whole {kind} file: {_cause(error)}. Export it again.") from error
+    mesh = Mesh(vertices, polygons, name=name)
+    return dressed(mesh, data, Path(path).resolve().parent) if reader is obj and obj.is_dressed(data) else mesh
 
 
 def save(path: PathLike, mesh: Mesh) -> None:
-    """Write an OBJ, PLY, OFF or STL file, whole or not at all. All but STL keep vertex order and polygons."""
-    data = format_of(path).write(checked_mesh(mesh, "mesh"))
+    """Write a mesh, whole or not at all. One that came from an OBJ file keeps its UVs and materials in another."""
+    writer, dressing = format_of(path), dressing_of(mesh := checked_mesh(mesh, "mesh"))
+    if writer is obj and dressing:
+        data = obj.rewrite(dressing[0], mesh.vertices, lambda name: _seen_from(Path(path), dressing[1], name))
+    else:
+        data = writer.write(mesh)
     with whole_file(path) as file:
         file.write(data)
+
+
+def _seen_from(path: Path, folder: Path, name: str) -> str:
+    with suppress(OSError, ValueError):
+        if (folder / name).is_file():
+            return Path(os.path.relpath(folder / name, path.resolve().parent)).as_posix()
+    return name

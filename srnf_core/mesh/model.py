@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,6 +22,8 @@ class Mesh:
     `faces` may also hold quads, or lists of any length, which are cut into triangles.
     `name` appears in messages.
     """
+
+    _dressing: tuple[bytes, Path] | None = None
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike | Polygons, *, name: str = "") -> None:
         self.name = name
@@ -42,6 +45,16 @@ def label_of(mesh: Mesh) -> str:
 
 def polygons_of(mesh: Mesh) -> Polygons:
     return mesh._polygons
+
+
+def dressed(mesh: Mesh, file: bytes, folder: Path) -> Mesh:
+    """With the OBJ file that holds its UVs and materials, and that file's folder."""
+    mesh._dressing = file, folder
+    return mesh
+
+
+def dressing_of(mesh: Mesh) -> tuple[bytes, Path] | None:
+    return mesh._dressing
 
 
 def with_vertices(mesh: Mesh, vertices: Floats) -> Mesh:

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from ..support.types import Floats
-from .geometry import normalised, signed_volume
+from .geometry import fit_similarity, signed_volume
 from .model import Mesh, label_of, mirror_image, polygons_of, share_faces, with_vertices
 from .repair import Repair
 from .skeleton import Skeleton
@@ -54,7 +54,12 @@ class Prepared:
             return True
         return len(self.parting_in([other.vertices]).vertices) < 1.5 * len(self.surface.vertices)
 
-    def is_inside_out_beside(self, other: Prepared) -> bool:
-        """For meshes with the same faces: whether one is the other's mirror image."""
-        volumes = [signed_volume(normalised(mesh.vertices, self.faces)[0], self.faces) for mesh in (self, other)]
-        return volumes[0] * volumes[1] < -1e-5
+    def is_mirror_image_of(self, other: Prepared) -> bool:
+        """For meshes with the same faces: one is inside out, and a reflection fits it clearly better than a turn."""
+        if signed_volume(self.vertices, self.faces) * signed_volume(other.vertices, self.faces) >= 0:
+            return False
+        images = other.vertices, -other.vertices
+        turned, reflected = (
+            np.sum((fit_similarity(image, self.vertices)(image) - self.vertices) ** 2) for image in images
+        )
+        return bool(reflected < 0.7 * turned - 1e-9 * np.sum(self.vertices.var(axis=0)))

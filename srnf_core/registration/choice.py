@@ -10,12 +10,12 @@ from ..support.progress import listening, report
 from ..support.types import Ints
 from . import tuning
 from .as_drawn import is_plain, match_as_drawn
+from .handedness import REMEDY, fits_mirrored, is_limbless
 from .in_place import is_worn, match_in_place
 from .match import Match
 from .part import match_part
 from .pipeline import match_shapes, shapes_of
 from .s1_prepare.shape import Body, Shape
-from .s2_search.race import mirror_lead
 from .same_surface import placement_of_copy
 
 
@@ -50,25 +50,13 @@ def searched_match(
         return match_as_drawn(*shapes)
     if fit == "auto" and (match := _if_plainly_a_part(source, target, shapes, landmarks)):
         return match
-    match = match_shapes(shapes[0], shapes[1], landmarks)
-    # Only a shape with no plane of symmetry and no limbs to pose has a handedness that a match can tell.
-    if not any(shape.mirror for shape in shapes) and (reflect or all(map(_is_limbless, shapes))):
-        with listening(None):
-            mirrored = Shape(Body(target.mirrored()))
-            if mirror_lead(shapes[0].coarse, shapes[1].coarse, mirrored.coarse) > tuning.CLEARLY_MIRRORED * (
-                not reflect
-            ):
-                if reflect:
-                    return match_shapes(shapes[0], mirrored, landmarks)._replace(reflected=True)
-                warn(
-                    f"{target.label} fits {source.label} far better as its mirror image: one may be a left and one "
-                    "a right. Pass reflect=True, or --reflect."
-                )
-    return match
-
-
-def _is_limbless(shape: Shape) -> bool:
-    return bool(np.sum(shape.coarse.prominence > 0.12) < 4)
+    with listening(None):
+        mirrored = fits_mirrored(*shapes, reflect=reflect)
+    if mirrored and reflect:
+        return match_shapes(shapes[0], Shape(Body(target.mirrored())), landmarks)._replace(reflected=True)
+    if mirrored:
+        warn(f"{target.label} fits {source.label} far better as its mirror image: {REMEDY}")
+    return match_shapes(shapes[0], shapes[1], landmarks)
 
 
 def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float = np.inf) -> Match | None:
@@ -94,11 +82,11 @@ def _if_plainly_a_part(
     source: Prepared, target: Prepared, shapes: tuple[Shape, Shape], landmarks: Ints
 ) -> Match | None:
     """Tried where one of the two has limbs, and the other is cut open or has none."""
-    limbless = [_is_limbless(shape) for shape in shapes]
+    limbless = [is_limbless(shape) for shape in shapes]
     opening = [lengths(mean_point(shape.levels[0].normals, shape.levels[0].mass)) > 0.025 for shape in shapes]
     if limbless[0] == limbless[1] and opening[0] == opening[1]:
         return None
     part = shapes[0] if is_smaller_kind(source, target) else shapes[1]
-    if len(part.body.mirrors) > 1 or _is_limbless(shapes[1 - shapes.index(part)]):
+    if len(part.body.mirrors) > 1 or is_limbless(shapes[1 - shapes.index(part)]):
         return None  # a ball or a rod fits the end of any limb
     return _as_part(source, target, landmarks, tuning.PART_FITS)

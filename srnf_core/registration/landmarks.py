@@ -4,20 +4,31 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..mesh.model import Mesh, label_of, numbers
-from ..support.errors import SrnfError
-from ..support.storage import read_table
+from ..support.errors import SrnfError, warn
+from ..support.storage import decode, read_bytes, read_table
 from ..support.types import Ints, PathLike
 
 
-def load_landmarks(path: PathLike) -> Ints:
-    """(k, 2) from a table with a pair of vertex numbers on each row, below an optional header."""
-    rows = [[cell for cell in row if cell] for row in read_table(path)]
-    header: list[str] = []
+def load_landmarks(path: PathLike, *, header: bool | None = None) -> Ints:
+    """(k, 2) from a table with a pair of vertex numbers on each row.
+
+    A header of words is recognised. Where the first row is numbers, `header` says whether it is one.
+    """
+    rows = read_table(decode(read_bytes(path)), path)
+    if len(rows) > 1 and len(rows[0]) == 3 and not rows[0][0] and all(row[0] for row in rows[1:]):
+        rows, header = [row[1:] for row in rows], True  # the index column of pandas and R
+    rows = [[cell for cell in row if cell] for row in rows]
+    if header is None and rows[:1] == [["0", "1"]]:
+        warn(
+            f"The first row of '{path}' is 0,1. It was read as a landmark, but pandas writes such a header too. "
+            "Settle it with header=True or False, or with --header yes or no."
+        )
+    titles = rows.pop(0) if header and rows else []
     while rows and not any(map(_is_number, rows[0])):
-        header = rows.pop(0)
+        titles = rows.pop(0)
     # Notes may follow the pair. A third number would leave it unclear which two are meant.
     rows = [row if any(map(_is_number, row[2:])) else row[:2] for row in rows]
-    if [cell.lower() for cell in header[:2]] == ["target", "source"]:
+    if [cell.lower() for cell in titles[:2]] == ["target", "source"]:
         rows = [row[::-1] for row in rows]
     if not rows:
         raise SrnfError(f"'{path}' holds no landmarks. Write a pair of vertex numbers on each row.")

@@ -7,6 +7,7 @@ from ..mesh.surface import Surface
 from ..mesh.topology import components, half_edges, twin_half_edges
 from ..support.errors import SrnfError
 from ..support.types import Floats, Ints
+from .mending import genus, pinches
 
 _LARGEST_HOLE = 0.2  # of the area
 _REMEDY = "Repair the mesh, or use the method 'polar', which takes any mesh."
@@ -20,15 +21,10 @@ def closed_sphere(surface: Surface, label: str) -> tuple[Floats, Ints]:
     areas = face_areas(vertices, faces)
     if areas[len(surface.faces) :].sum() > _LARGEST_HOLE * areas.sum():
         raise SrnfError(f"{label} has holes too large to close. {_REMEDY}")
-    twins, _ = twin_half_edges(faces)
-    # Twin half-edges run opposite ways, so one's start and the other's end are corners at one vertex.
-    ends = twins - twins % 3 + (twins + 1) % 3
-    corners = np.concatenate([np.column_stack([twins[:, side], ends[:, 1 - side]]) for side in (0, 1)])
-    is_surface = twins.size == faces.size and np.array_equal(*faces.ravel()[corners].T)
-    if not is_surface or components(corners, faces.size).max() + 1 != len(vertices):
+    if len(pinches(faces)):
         raise SrnfError(f"{label} has non-manifold edges or vertices. {_REMEDY}")
-    if genus := (2 - len(vertices) + len(faces) // 2) // 2:
-        raise SrnfError(f"{label} has genus {genus}: it has handles, and a sphere has none. {_REMEDY}")
+    if handles := genus(faces):
+        raise SrnfError(f"{label} has genus {handles}: it has handles, and a sphere has none. {_REMEDY}")
     return vertices, faces
 
 

@@ -14,6 +14,7 @@ from .closing import closed_sphere
 from .collapse import Layer, collapse_layers, independent
 from .grid import grid_of
 from .harmonics import transform_of
+from .mending import mended
 from .stretch import Stretch, volumes
 
 _TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
@@ -25,7 +26,7 @@ class SphereMap:
     """A mesh on the unit sphere. `directions` has one for each of the user's vertices."""
 
     def __init__(self, mesh: Prepared) -> None:
-        self.mesh, self._surface = mesh.mesh, mesh.surface
+        self.mesh, self._surface = mesh.mesh, mended(mesh.surface, mesh.label)
         points, self.faces = closed_sphere(self._surface, mesh.label)
         self.sphere = _spread(normalised(points, self.faces)[0], self.faces)
         if not (volumes(self.sphere[self.faces]) > 0).all():

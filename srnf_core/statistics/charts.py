@@ -12,10 +12,12 @@ from ..deformation.face_motion import face_rotations, link_hosts, rotation_vecto
 from ..deformation.methods import invert_near
 from ..inversion.srnf_map import best_rotation, cross, magnitude, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
-from ..mesh.geometry import fit_similarity, mean_point
+from ..mesh.geometry import area_normals, fit_similarity, lengths, mean_point, signed_volume, sum_rows
 from ..mesh.surface import Surface
 from ..support.types import Floats
 
+_SOLID = 0.15  # the cube root of the volume at unit area, which a sheet stays below
+_ROUGHER = 0.002, 0.005  # by how much of their area the shapes are rougher than their mean
 _THINNEST = 0.05  # of |q| at the reference
 
 
@@ -46,6 +48,23 @@ class Chart:
     def decode(self, features: Floats, guide: Floats, least_hold: float = 0.0) -> Floats:
         shape = invert_near(self._basis, *self._unpack(features, guide), self.method, least_hold).T
         return shape - mean_point(shape, self.surface.mass)
+
+    def gain(self, mean: Floats, shapes: Sequence[Floats], weights: Floats) -> float:
+        """The scale that gives a mean of rough surfaces their volume, and 1 for smooth ones.
+
+        Noise in the normals cancels in a mean. A straight mean loses that area, and a polar one swells with it.
+        """
+        faces = self.surface.faces
+
+        def measured(shape: Floats) -> tuple[float, float]:
+            normals = area_normals(shape, faces)
+            around = sum_rows(faces.ravel(), np.repeat(normals, 3, axis=0), len(shape))
+            return float(np.cbrt(signed_volume(shape, faces))), 1 - lengths(around).sum() / (3 * lengths(normals).sum())
+
+        (own, smooth), (wanted, rough) = measured(mean), weights @ np.array(list(map(measured, shapes)))
+        if min(own, wanted) < _SOLID * np.sqrt(self.surface.mass.sum()):
+            return 1.0
+        return float(np.interp(rough - smooth, _ROUGHER, (1, np.clip(wanted / own, 0.7, 1.4))))
 
     def average(self, shapes: Sequence[Floats], weights: Floats) -> tuple[Floats, Floats]:
         totals: list[Floats] = [np.zeros(1), np.zeros(1)]

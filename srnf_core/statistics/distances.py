@@ -8,7 +8,7 @@ import numpy as np
 from ..inversion.srnf_map import squared_distance
 from ..inversion.vertex_basis import mesh_srnf
 from ..mesh.geometry import face_areas, nearest_rotation, normalised
-from ..mesh.model import Mesh, label_of, share_faces
+from ..mesh.model import Mesh, label_of, mirror_image, share_faces
 from ..mesh.prepared import Prepared
 from ..registration.s1_prepare.coarse import CoarseStandIn
 from ..registration.s1_prepare.shape import Body, Shape
@@ -16,7 +16,7 @@ from ..registration.s2_search.candidate import Candidate
 from ..registration.s2_search.race import quick_candidates
 from ..support.errors import SrnfError
 from ..support.progress import stage
-from ..support.types import Floats
+from ..support.types import Flags, Floats
 from .cache import Cache, digest
 from .pool import each_result
 
@@ -109,3 +109,15 @@ def pair_distances(meshes: list[Mesh], pairs: list[Pair], executor: Executor | N
             found.update(zip(groups[task], values, strict=True))
             cache.add_distances([(keys[first], keys[second], found[first, second]) for first, second in groups[task]])
     return np.array([found[pair] for pair in pairs])
+
+
+def either_hand(meshes: list[Mesh], pairs: list[Pair], executor: Executor | None, cache: Cache) -> tuple[Floats, Flags]:
+    """Each distance to the nearer of a shape and its mirror image, and which shapes differ in hand from the first."""
+    count, both = len(meshes), meshes + list(map(mirror_image, meshes))
+    crossed = [(first, second + count) for first, second in pairs]
+    plain, mirrored = pair_distances(both, pairs + crossed, executor, cache).reshape(2, -1)
+    alike = np.zeros((count, count))
+    alike[tuple(np.transpose(pairs))] = np.tanh(10 * (mirrored - plain) / (mirrored + plain + 1e-300))
+    # Each pair votes on whether its two are of one hand, and the split that pleases most votes wins.
+    hands = np.linalg.eigh(alike + alike.T)[1][:, -1]
+    return np.minimum(plain, mirrored), hands * hands[0] < 0

@@ -4,6 +4,7 @@ import codecs
 import csv
 import io
 import os
+import re
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -15,6 +16,8 @@ import numpy as np
 from .errors import SrnfError
 from .limits import MAX_FILE_BYTES
 from .types import Floats, PathLike
+
+_CODE_PAGES = "cp932", "gbk", "big5", "cp949", "cp1251", "cp1252"
 
 
 def read_bytes(path: PathLike) -> bytes:
@@ -61,12 +64,53 @@ def whole_file(path: PathLike) -> Iterator[IO[bytes]]:
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
-        raise SrnfError(f"Cannot write '{path}': {_reason(error)}. Check the folder and its free space.") from error
+        # Windows refuses to replace a file that is open, and calls that a lack of permission.
+        held = isinstance(error, PermissionError) and os.path.isfile(path)
+        remedy = "Another program may hold it open: close it there" if held else "Check the folder and its free space"
+        raise SrnfError(f"Cannot write '{path}': {_reason(error)}. {remedy}.") from error
 
 
-def read_table(path: PathLike, *, spaces: bool = True) -> list[list[str]]:
+def decode_names(data: bytes, encoding: str | None, label: str) -> str:
+    """For text whose letters matter. An old code page cannot be told from its bytes, unless it is Western."""
+    if encoding:
+        try:
+            return decode(data.decode(encoding).encode())
+        except (LookupError, ValueError) as error:
+            raise SrnfError(f"{label} cannot be read as '{encoding}'. Give another --encoding.") from error
+    text = decode(data)
+    if b"\0" in data or data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or _decoded(data, "utf-8"):
+        return text
+    for cell in re.split(rb"[,;\t\r\n/]", data):
+        if not cell.isascii() and not _is_western(cell.decode("cp1252", "replace")):
+            guesses = [f"{name} gives '{word}'" for name in _CODE_PAGES if (word := _decoded(cell, name))]
+            raise SrnfError(
+                f"{label} is not UTF-8, so its letters are unclear: {', '.join(guesses)}. "
+                f"Give --encoding, or save it as UTF-8."
+            )
+    return text
+
+
+def _decoded(data: bytes, encoding: str) -> str:
+    try:
+        return data.decode(encoding)
+    except UnicodeDecodeError:
+        return ""
+
+
+def _is_western(cell: str) -> bool:
+    """Accents stand among plain letters, one or two at a time."""
+    runs = re.findall(r"[^\x00-\x7f]+", cell)
+    plain = len(re.findall(r"[A-Za-z]", re.sub(r"\.\w{3}$", "", cell)))
+    return (
+        plain > 0
+        and not re.search(r"(?<![A-Za-z\s])[\u0192-\u2122\ufffd](?!\s)", cell)
+        and all(len(run) == 1 or (len(run) == 2 and run.isalpha() and run.islower()) for run in runs)
+    )
+
+
+def read_table(text: str, path: PathLike, *, spaces: bool = True) -> list[list[str]]:
     """The rows of a file with commas, semicolons, tabs or, if allowed, spaces between its cells."""
-    lines = [line for line in decode(read_bytes(path)).split("\n") if line.strip()]
+    lines = [line for line in text.split("\n") if line.strip()]
     if lines and lines[0].lower().strip('"').startswith("sep="):
         lines = lines[1:]
     lines = [line for line in lines if not line.startswith("# ")]

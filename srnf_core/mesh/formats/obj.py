@@ -1,8 +1,12 @@
 """Wavefront OBJ."""
 
+import re
+from collections.abc import Callable
+
 import numpy as np
 
 from ...support.limits import check_mesh_size
+from ...support.storage import decode
 from ...support.types import Floats
 from ..model import Mesh, polygons_of
 from ..polygons import Polygons
@@ -32,3 +36,23 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
 def write(mesh: Mesh) -> bytes:
     faces = ["f " + " ".join(str(corner + 1) for corner in row) for row in polygons_of(mesh).rows()]
     return encoded(point_lines(mesh.vertices, "v ") + faces)
+
+
+def is_dressed(data: bytes) -> bool:
+    """Whether it has more than a bare surface."""
+    return bool(re.search(r"(?im)^\s*(vt|usemtl|mtllib|g|o)\s|^\s*v(\s+[-+.\d]\S*){6}", decode(data)))
+
+
+def rewrite(original: bytes, points: Floats, library: Callable[[str], str]) -> bytes:
+    """The file with new positions. UVs, colours, groups and materials stay; normals would be stale, and go."""
+    lines, moved = [], iter(point_lines(points, "v "))
+    for line in lines_of(original):
+        keyword, *rest = line.split(None, 1)
+        if keyword.lower() == "v":
+            line = " ".join([next(moved), *line.split()[4:]])
+        elif keyword.lower() == "f":
+            line = " ".join("/".join(corner.split("/")[:2]).rstrip("/") for corner in line.split())
+        elif keyword == "mtllib" and rest:
+            line = f"mtllib {library(rest[0])}"
+        lines += [line] * (keyword.lower() != "vn")
+    return encoded(lines)

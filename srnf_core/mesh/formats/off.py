@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from ...support.limits import check_mesh_size
 from ...support.types import Floats
 from ..model import Mesh, polygons_of
@@ -10,10 +12,14 @@ from .text import encoded, lines_of, point_lines, points_of
 
 
 def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
-    lines = lines_of(data)
+    if header := re.match(rb"\s*(ST)?(C)?(N)?OFF[ \t]+BINARY[^\n]*\n", data):
+        return _binary(data, header.end(), 3 + 2 * bool(header[1]) + 4 * bool(header[2]) + 3 * bool(header[3]), label)
+    lines = lines_of(data) + [""] * 2
     # Some tools put the counts on the keyword's line.
     counts = re.sub(r"(?i)^(ST)?C?N?OFF", "", lines.pop(0)).split() or lines.pop(0).split()
-    vertex_count, face_count = int(counts[0]), int(counts[1])
+    if len(counts) < 2:
+        raise ValueError("its header lacks the counts of vertices and faces")
+    vertex_count, face_count, lines = int(counts[0]), int(counts[1]), lines[:-2]
     check_mesh_size(label, vertex_count, face_count)
     if min(vertex_count, face_count) < 0 or len(lines) < vertex_count + face_count:
         raise ValueError("it has fewer lines than its header says")
@@ -24,6 +30,23 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
             raise ValueError("a face has fewer corners than it says")
         faces.append([int(word) for word in words[: int(size)]])
     return points_of(lines[:vertex_count]), Polygons.from_rows(faces)
+
+
+def _binary(data: bytes, start: int, width: int, label: str) -> tuple[Floats, Polygons]:
+    """Each face is its size, its corners, and then a count of colour values with those values."""
+    vertex_count, face_count = np.frombuffer(data, ">u4", 2, start).tolist()
+    check_mesh_size(label, vertex_count, face_count)
+    points = np.frombuffer(data, ">f4", width * vertex_count, start := start + 12)
+    words, at, faces = (
+        np.frombuffer(data, ">u4", (len(data) - start - points.nbytes) // 4, start + points.nbytes).tolist(),
+        0,
+        [],
+    )
+    for _ in range(face_count):
+        end = at + 1 + words[at]
+        faces.append(words[at + 1 : end])
+        at = end + 1 + words[end]
+    return points.reshape(-1, width)[:, :3], Polygons.from_rows(faces)
 
 
 def write(mesh: Mesh) -> bytes:

@@ -11,9 +11,13 @@ from ...support.storage import decode
 from ...support.types import Floats
 from ..model import Mesh, polygons_of
 from ..polygons import Polygons
+from .cells import joined, unstripped
+from .text import numbers_of
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
-_TYPES |= {"double": "f8"} | {np.dtype(code).name: code for code in (*_TYPES.values(), "f8")}
+_TYPES |= {"double": "f8", "long": "i8", "ulong": "u8"} | {
+    np.dtype(code).name: code for code in (*_TYPES.values(), "f8", "i8", "u8")
+}
 
 Columns = dict[str, Polygons]
 
@@ -40,22 +44,42 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
     if binary:
         tables = dict(_tables(body, elements, "<" if binary[1] == b"little" else ">"))
     else:
-        tables = dict(_tables(np.array(body.replace(b",", b".").split(), float).tobytes(), elements, None))
-    vertices = np.column_stack([tables["vertex"][axis].corners for axis in "xyz"])
-    if not counts.get("face"):
-        return vertices, Polygons.from_rows([])
-    return vertices, tables["face"].get("vertex_indices") or tables["face"]["vertex_index"]
+        tables = dict(_tables(numbers_of(body.replace(b",", b".")).tobytes(), elements, None))
+    if not set("xyz") <= set(tables.get("vertex", ())):
+        raise ValueError("it has no 'vertex' element with x, y and z")
+    faces = [_corner_lists(tables["face"])] if counts.get("face") else []
+    if counts.get("tristrips"):
+        sizes, corners = _corner_lists(tables["tristrips"])
+        corners = np.insert(corners, np.cumsum(sizes), -1)
+        faces.append(
+            unstripped(Polygons(np.diff(np.flatnonzero(corners < 0), prepend=-1) - 1, corners[~(corners < 0)]))
+        )
+    return np.column_stack([tables["vertex"][axis].corners for axis in "xyz"]), joined(faces)
+
+
+def _corner_lists(columns: Columns) -> Polygons:
+    if (lists := columns.get("vertex_indices") or columns.get("vertex_index")) is None:
+        raise ValueError("its faces have no list 'vertex_indices'")
+    return lists
+
+
+def _type(name: str) -> str:
+    if name not in _TYPES:
+        raise ValueError(f"it has a property of the unknown type '{name}'")
+    return _TYPES[name]
 
 
 def _header(text: str) -> list[_Element]:
     elements: list[_Element] = []
     for words in map(str.split, text.lower().split("\n")):
+        if words[:1] in (["element"], ["property"]) and len(words) < 3 + 2 * (words[1:2] == ["list"]):
+            raise ValueError(f"its header has the incomplete line '{' '.join(words)}'")
         if words[:1] == ["element"]:
             elements.append(_Element(words[1], int(words[2])))
         elif words[:2] == ["property", "list"]:
-            elements[-1].properties.append((words[4], _TYPES[words[3]], _TYPES[words[2]]))
+            elements[-1].properties.append((words[4], _type(words[3]), _type(words[2])))
         elif words[:1] == ["property"]:
-            elements[-1].properties.append((words[2], _TYPES[words[1]], None))
+            elements[-1].properties.append((words[2], _type(words[1]), None))
     return elements
 
 

@@ -1,5 +1,7 @@
 """STL, binary and text. It has no vertex list, so corners are numbered as they first appear."""
 
+import re
+
 import numpy as np
 
 from ...support.limits import check_mesh_size
@@ -25,10 +27,10 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
 def _corners(data: bytes, label: str) -> Floats:
     count = int.from_bytes(data[80:_HEADER_BYTES], "little")
     size = _HEADER_BYTES + count * _FACET.itemsize
-    # Binary files may start with "solid" too, so the length decides.
-    if size != len(data) and b"facet" in data[:2000].replace(b"\0", b"").lower():
+    # A binary file's title may hold any words, so its length and what follows the title decide.
+    if size != len(data) and re.search(rb"outer\s+loop\s+vertex\s", data[:4000].replace(b"\0", b"").lower()):
         lines = lines_of(data)
-        if not any(line.lower().startswith("endsolid") for line in lines[-3:]):
+        if not any(re.match(r"(?i)end\s*solid", line) for line in lines[-3:]):
             raise ValueError("it ends before 'endsolid'")
         return points_of([line[6:] for line in lines if line[:6].lower() == "vertex"])
     check_mesh_size(label, 0, count)

@@ -9,8 +9,8 @@ from ...support.types import Floats
 
 
 def lines_of(data: bytes) -> list[str]:
-    """The lines that hold data, less their comments."""
-    text = re.sub(r"#.*", "", decode(data)).replace("\\\n", " ")
+    """The lines that hold data, less their comments. A name may end in a backslash, so only numbers run on."""
+    text = re.sub(r"\\\n(?=[ \t]*[-+.\d])", " ", re.sub(r"#.*", "", decode(data)))
     return [line for line in map(str.strip, text.split("\n")) if line]
 
 
@@ -28,3 +28,8 @@ def point_lines(points: Floats, prefix: str = "") -> list[str]:
 
 def encoded(lines: list[str]) -> bytes:
     return "\n".join([*lines, ""]).encode()
+
+
+def numbers_of(text: bytes) -> Floats:
+    """Windows writes NaN and infinity in words of its own, such as -nan(ind) and 1.#QNAN."""
+    return np.array(re.sub(rb"(?i)\S*(?:nan\(|\d\.#)\S*", b"nan", text).split(), float)

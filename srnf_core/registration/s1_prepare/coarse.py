@@ -24,6 +24,10 @@ class CoarseStandIn:
         self.tips, self.prominence = self._tips()
         self._regions: dict[float, Floats] = {}
 
+    def mirrored(self) -> "CoarseStandIn":
+        flip, own = np.array([-1, 1, 1]), self.stand_in
+        return CoarseStandIn(StandIn(own.points * flip, own.normals * flip, own.mass, own.edges, own.faces[:, ::-1]))
+
     def _spread(self, chosen: list[int], count: int) -> Ints:
         """Farthest-point sampling."""
         gap = self.distances[chosen].min(axis=0)

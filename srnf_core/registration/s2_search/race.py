@@ -175,8 +175,3 @@ def _distinct(ranked: list[Candidate], count: int) -> list[Candidate]:
         if len(kept) < count and not any(_alike(candidate, other, tuning.SAME_MATCH / 2) for other in kept):
             kept.append(candidate)
     return kept
-
-
-def mirror_lead(source: CoarseStandIn, target: CoarseStandIn, mirrored: CoarseStandIn) -> float:
-    """By how much the target's mirror image scores better than the target."""
-    return quick_candidates(source, target)[0].score() - quick_candidates(source, mirrored)[0].score()

@@ -48,3 +48,13 @@ def test_conversion_from_any_convention_and_through_files(coefficients, tmp_path
     surface, files = srnf.SphericalSurface.from_pyshtools(sets), [tmp_path / f"{axis}.txt" for axis in "xyz"]
     assert np.allclose([each.coeffs for each in surface.to_pyshtools(files)], coefficients)
     assert np.allclose(srnf.SphericalSurface.from_pyshtools(files).points, surface.points)
+
+
+def test_files_in_the_default_normalisation(coefficients, tmp_path):
+    sets, files = list(map(pyshtools.SHCoeffs.from_array, coefficients)), [tmp_path / axis for axis in "xyz"]
+    for each, path in zip(sets, files, strict=True):
+        each.to_file(str(path))
+    read = srnf.SphericalSurface.from_pyshtools
+    assert np.allclose(read(files, normalization="4pi").points, read(sets).points)
+    with pytest.warns(srnf.SrnfWarning, match="normalization='4pi'"):
+        read(files)

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 import srnf_core as srnf
 from kit import measures
 from kit.primitives import ball, bent, capsule
-from kit.untidy import fins, handle, holes, split_faces
+from kit.untidy import fins, holes, split_faces
 from srnf_core.inversion.rigid_search import field_harmonics
 from srnf_core.inversion.srnf_map import inner
 from srnf_core.mesh.geometry import unit
@@ -69,9 +69,15 @@ def test_parameterisation_flips_nothing_and_keeps_the_limbs(hound, form):
     assert np.percentile(np.linalg.norm(back.vertices - mesh.vertices, axis=1), 99) < 0.1
 
 
-def test_what_is_no_sphere_is_refused_with_the_reason(hound, rod):
+def test_what_is_no_sphere_is_refused_with_the_reason(rod):
+    around, across = np.indices((80, 6)).reshape(2, -1)
+    out, up = 1 + 0.06 * np.cos(across * np.pi / 3), 0.06 * np.sin(across * np.pi / 3)
+    quads = [(around + a) % 80 * 6 + (across + b) % 6 for a, b in ((0, 0), (1, 0), (1, 1), (0, 1))]
+    ring = srnf.Mesh(
+        np.transpose([out * np.cos(around * np.pi / 40), out * np.sin(around * np.pi / 40), up]), np.transpose(quads)
+    )
     two = srnf.Mesh(np.vstack([rod.vertices, rod.vertices + 5]), np.vstack([rod.faces, rod.faces + len(rod.vertices)]))
-    for mesh, words in ((handle(hound)[0], "genus 1"), (fins(hound)[0], "non-manifold"), (two, "2 separate parts")):
+    for mesh, words in ((ring, "genus 1"), (fins(ball(1))[0], "non-manifold"), (two, "2 separate parts")):
         with pytest.raises(srnf.SrnfError, match=words):
             srnf.parameterise(mesh)
 
