@@ -122,4 +122,3 @@ def run(options: Namespace) -> None:
             f"FAUST, {label}: match error",
             f"{summary(errors[half])}; {silent[half].sum()} over 20 with no warning",
         )
-    print(np.round(errors), warned)

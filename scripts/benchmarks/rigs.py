@@ -121,9 +121,9 @@ def run(bpy: Any, options: Namespace) -> None:
     bpy.ops.wm.read_homefile(use_empty=True)
     fox, dog = (real_files.import_character(bpy, options.data, name) for name in ("fox-animations", "fox-dog"))
     _walk(bpy, fox.find_armature(), dog.find_armature(), real_files.play(bpy, fox, "Walk"), "the fox's Walk on the dog")
-    for name in ("female", "mage", "valid-man"):
+    for name in ("female", "king", "valid-man"):
         bpy.ops.wm.read_homefile(use_empty=True)
-        king = cast.bring_in(bpy, options.data, "king")
-        frames = real_files.play(bpy, cast.pieces_of(king)[0], "Walk")
-        _walk(bpy, king, cast.bring_in(bpy, options.data, name, (3, 0, 0)), frames, f"the king's Walk on {name}")
+        mage = cast.bring_in(bpy, options.data, "mage")
+        frames = real_files.play(bpy, cast.pieces_of(mage)[0], "Walking_A")
+        _walk(bpy, mage, cast.bring_in(bpy, options.data, name, (3, 0, 0)), frames, f"the mage's walk on {name}")
     _times(bpy, options)

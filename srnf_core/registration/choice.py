@@ -5,6 +5,7 @@ import numpy as np
 from ..mesh.geometry import area_normals, lengths, mean_point, normalised
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints
+from ..mesh.topology import components, half_edges, twin_half_edges
 from ..support.errors import SrnfError, warn
 from ..support.progress import listening, report
 from ..support.types import Ints
@@ -38,7 +39,7 @@ def searched_match(
 ) -> Match:
     """Whole to whole, or part to whole. With `as_drawn`, shapes that have no anatomy are matched as they stand."""
     if fit == "part":
-        if match := _as_part(source, target, landmarks):
+        if match := _as_part(source, target, landmarks, np.inf):
             return match
         raise SrnfError(
             f"Neither {source.label} nor {target.label} has a place on the other. "
@@ -59,14 +60,28 @@ def searched_match(
     return match_shapes(shapes[0], shapes[1], landmarks)
 
 
-def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float = np.inf) -> Match | None:
-    if is_smaller_kind(source, target):
-        return match_part(source, target, landmarks, least)
-    match = match_part(target, source, landmarks[:, ::-1], least)
-    return match and match.reversed()
+def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float) -> Match | None:
+    order = 1 if _is_the_part(source, target) else -1
+    part, whole = (Shape(Body(mesh)) for mesh in (source, target)[::order])
+    may_bend = least == np.inf or (_is_cut_open(part.body) and not _is_cut_open(whole.body))
+    match = match_part(
+        part, whole, landmarks[:, ::order], least=least, may_bend=may_bend and np.sum(part.coarse.prominence > 0.12) > 1
+    )
+    return match.reversed() if match and order < 0 else match
 
 
-def is_smaller_kind(first: Prepared, second: Prepared) -> bool:
+def _is_cut_open(body: Body) -> bool:
+    """Whether it is one piece with wide openings, as a scan is. A character's many pieces are all open."""
+    surface = body.parts
+    rim = half_edges(surface.faces)[twin_half_edges(surface.faces)[1]]
+    around = np.bincount(components(rim, len(surface.mass))[rim[:, 0]], lengths(np.subtract(*surface.vertices[rim.T])))
+    return bool(
+        np.bincount(surface.parts, surface.mass).max() > 0.9 * body.size**2
+        and np.sum(around**2) > (tuning.WIDE_OPEN * body.size) ** 2
+    )
+
+
+def _is_the_part(first: Prepared, second: Prepared) -> bool:
     """Whether the first is the part: at any size, a part is the more compact, and the more open."""
 
     def sprawl(mesh: Prepared) -> float:
@@ -75,7 +90,8 @@ def is_smaller_kind(first: Prepared, second: Prepared) -> bool:
         points = normalised(surface.vertices, surface.faces)[0]
         return float(np.sqrt(np.average(lengths(points) ** 2, weights=surface.mass)) - opening)
 
-    return sprawl(first) < sprawl(second)
+    cut = [_is_cut_open(Body(mesh)) for mesh in (first, second)]
+    return cut[0] if cut[0] != cut[1] else sprawl(first) < sprawl(second)
 
 
 def _if_plainly_a_part(
@@ -84,9 +100,13 @@ def _if_plainly_a_part(
     """Tried where one of the two has limbs, and the other is cut open or has none."""
     limbless = [is_limbless(shape) for shape in shapes]
     opening = [lengths(mean_point(shape.levels[0].normals, shape.levels[0].mass)) > 0.025 for shape in shapes]
-    if limbless[0] == limbless[1] and opening[0] == opening[1]:
+    if (
+        limbless[0] == limbless[1]
+        and opening[0] == opening[1]
+        and len({_is_cut_open(shape.body) for shape in shapes}) == 1
+    ):
         return None
-    part = shapes[0] if is_smaller_kind(source, target) else shapes[1]
+    part = shapes[0] if _is_the_part(source, target) else shapes[1]
     if len(part.body.mirrors) > 1 or is_limbless(shapes[1 - shapes.index(part)]):
         return None  # a ball or a rod fits the end of any limb
     return _as_part(source, target, landmarks, tuning.PART_FITS)

@@ -113,9 +113,10 @@ def match_in_place(source: Prepared, target: Prepared, place: Similarity | None)
 def copy_place(source: Prepared, target: Prepared, match: Match) -> Similarity | None:
     """For a match in place: what lays the target on the source, if it is a copy of it and not something worn."""
     trust, under = match.back.confidence > 0.5, match.back.onto.sample(source.vertices)
+    trust[target.surface.loose] = False
     place = fit_similarity(target.vertices, under, trust + 1e-300)
     misses = lengths(place(target.vertices) - under)[trust]
-    return place if trust.any() and misses.max() < 3e-4 * _size(source.surface) else None
+    return place if trust.any() and np.quantile(misses, 0.99) < 3e-4 * _size(source.surface) else None
 
 
 def trusted(own: Surface, other: Surface, near: Nearest) -> Flags:

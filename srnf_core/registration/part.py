@@ -16,6 +16,7 @@ from ..mesh.topology import half_edges, submesh, twin_half_edges
 from ..support.errors import warn
 from ..support.types import Flags, Floats, Ints
 from . import tuning
+from .large_part import bent_onto
 from .match import Match, OneWay
 from .pipeline import match_shapes
 from .s1_prepare.shape import Body, Shape
@@ -124,15 +125,40 @@ def cropped(mesh: Prepared, keep: Flags) -> tuple[Prepared, Ints]:
     return Prepared(Mesh(mesh.vertices[keep], faces, name=mesh.mesh.name)), np.flatnonzero(keep)
 
 
-def match_part(part: Prepared, whole: Prepared, landmarks: Ints, least: float = np.inf) -> Match | None:
-    """From the part to the whole; None if no place fits with a misfit under `least`."""
-    body, shape = Body(part), Shape(Body(whole))
-    pairs = np.column_stack([body.parts.welded[landmarks[:, 0]], shape.body.parts.welded[landmarks[:, 1]]])
-    found = places(body, shape, pairs)
-    if not found or found[0].misfit > least:
+def match_part(part: Shape, whole: Shape, landmarks: Ints, *, least: float, may_bend: bool) -> Match | None:
+    """From the part to the whole. None if no place has a misfit under `least`, and bending it is no help."""
+    body, labels = part.body, (part.body.mesh.label, whole.body.mesh.label)
+    pairs = np.column_stack([body.parts.welded[landmarks[:, 0]], whole.body.parts.welded[landmarks[:, 1]]])
+    found, own = places(body, whole, pairs), (body.mesh.vertices - body.centre) / body.size
+    if may_bend and not (found and found[0].misfit < tuning.PART_FITS) and (bent := bent_onto(part, whole, pairs)):
+        points, share, score, has_rival = bent
+        laid = points[body.parts.welded] + np.sqrt(share) * (own - body.working.points[body.parts.welded])
+        confidence = float(np.interp(score, tuning.BENT_PART_SCORES, (0.9, 0.1)))
+    elif found and found[0].misfit <= least:
+        laid, share = found[0].onto(own), found[0].onto.scale ** 2
+        confidence = float(np.interp(found[0].misfit / tuning.PART_FITS, (0.6, 1, 1.4), (0.95, 0.6, 0.1)))
+        has_rival = any(
+            other.misfit < 1.15 * found[0].misfit
+            and lengths(other.onto.end - found[0].onto.end) > found[0].onto.scale / 2
+            for other in found[1:]
+        )
+    else:
         return None
-    laid = found[0].onto((part.vertices - body.centre) / body.size) * shape.body.size + shape.body.centre
-    size = found[0].onto.scale * shape.body.size
+    laid = laid * whole.body.size + whole.body.centre
+    centre = ", ".join(f"{value:.3g}" for value in laid.mean(axis=0))
+    if has_rival:
+        warn(
+            f"{labels[0]} fits more than one place on {labels[1]}, and was put around ({centre}). "
+            f"One landmark settles it."
+        )
+    ways = _with_what_it_covers(body.mesh, whole.body.mesh, laid, np.sqrt(share) * whole.body.size, landmarks)
+    doubt = f"at ({centre}) on {labels[1]}, the best place found for {labels[0]}"
+    return ways and Match(*ways, confidence, fit="part", doubt=doubt)
+
+
+def _with_what_it_covers(
+    part: Prepared, whole: Prepared, laid: Floats, size: float, landmarks: Ints
+) -> tuple[OneWay, OneWay] | None:
     cover = Projector(laid, part.faces)(whole.vertices)
     rim = np.zeros(len(laid))
     surface = part.surface
@@ -150,21 +176,4 @@ def match_part(part: Prepared, whole: Prepared, landmarks: Ints, least: float = 
     back = OneWay(
         match.back.onto.take(nearest), match.back.unmatched[nearest] | ~keep, match.back.confidence[nearest] * keep
     )
-    centre = ", ".join(f"{value:.3g}" for value in laid.mean(axis=0))
-    if any(
-        other.misfit < 1.15 * found[0].misfit and lengths(other.onto.end - found[0].onto.end) > found[0].onto.scale / 2
-        for other in found[1:]
-    ):
-        warn(
-            f"{part.label} fits more than one place on {whole.label}, and was put around ({centre}). "
-            "One landmark settles it."
-        )
-    confidence = float(np.interp(found[0].misfit / tuning.PART_FITS, (0.6, 1, 1.4), (0.95, 0.6, 0.1)))
-    there = match.there._replace(onto=match.there.onto.renumbered(numbers))
-    return Match(
-        there,
-        back,
-        confidence,
-        fit="part",
-        doubt=f"at ({centre}) on {whole.label}, the best place found for {part.label}",
-    )
+    return match.there._replace(onto=match.there.onto.renumbered(numbers)), back

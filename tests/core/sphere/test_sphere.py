@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 import srnf_core as srnf
 from kit import measures
 from kit.primitives import ball, bent, capsule
-from kit.untidy import fins, holes, split_faces
+from kit.untidy import holes, split_faces
 from srnf_core.inversion.rigid_search import field_harmonics
 from srnf_core.inversion.srnf_map import inner
 from srnf_core.mesh.geometry import unit
@@ -76,8 +76,9 @@ def test_what_is_no_sphere_is_refused_with_the_reason(rod):
     ring = srnf.Mesh(
         np.transpose([out * np.cos(around * np.pi / 40), out * np.sin(around * np.pi / 40), up]), np.transpose(quads)
     )
+    finned = srnf.Mesh([*ball(0).vertices, [2, 2, 0]], [*ball(0).faces, [0, 1, 6]])
     two = srnf.Mesh(np.vstack([rod.vertices, rod.vertices + 5]), np.vstack([rod.faces, rod.faces + len(rod.vertices)]))
-    for mesh, words in ((ring, "genus 1"), (fins(ball(1))[0], "non-manifold"), (two, "2 separate parts")):
+    for mesh, words in ((ring, "genus 1"), (finned, "non-manifold"), (two, "2 separate parts")):
         with pytest.raises(srnf.SrnfError, match=words):
             srnf.parameterise(mesh)
 

@@ -1,0 +1,126 @@
+"""Placing a large piece of a body, such as a scan of the front, on a whole one in another pose.
+
+Its size is unknown and a cut is no limb, so every few of its tips are tried on every few of the whole's.
+The whole then counts only where the piece covers it.
+"""
+
+import copy
+from itertools import combinations, permutations
+from typing import NamedTuple
+
+import numpy as np
+
+from ..mesh.geometry import nearest_rotation
+from ..support.progress import report
+from ..support.types import Floats, Ints
+from . import tuning
+from .s1_prepare.coarse import CoarseStandIn
+from .s1_prepare.shape import Shape
+from .s2_search.candidate import Candidate, squared_distances
+from .s2_search.starts import Start
+from .s3_fit.closest_points import Bent
+
+_TIPS, _SHARES = 6, (0.25, 0.95)  # the most tips tried, and the piece's share of the whole's area
+_STARTS = {2: 24, 3: 40}  # by the number of paired tips
+_ROUNDS = ((0.2, 0.15), 24), ((0.12, 0.1, 0.09), 8), ((0.08,) * 5, 6)
+_SIDE = 0.1
+
+
+class Placed(NamedTuple):
+    points: Floats  # the part's working mesh, on the whole's
+    share: float  # of the whole's area
+    score: float
+    has_rival: bool  # whether another place fits about as well
+
+
+class _Guess(NamedTuple):
+    gap: float
+    scale: float
+    start: Start
+    cover: Floats
+
+
+def _resized(coarse: CoarseStandIn, scale: float) -> CoarseStandIn:
+    other = copy.copy(coarse)
+    other.points, other.distances = coarse.points * np.float32(scale), coarse.distances * np.float32(scale)
+    return other
+
+
+def _covered(whole: CoarseStandIn, squared: Floats, share: float) -> CoarseStandIn:
+    """With its mass on the nearest nodes alone, up to about that share of the area."""
+    order, other = np.argsort(squared), copy.copy(whole)
+    weights = np.empty_like(whole.mass)
+    weights[order] = np.clip((share - np.cumsum(whole.mass[order])) / 0.15 + 0.5, 1e-3, 1)
+    other.mass = whole.mass * weights / (whole.mass @ weights)
+    return other
+
+
+def _guesses(part: CoarseStandIn, whole: CoarseStandIn, count: int) -> list[_Guess]:
+    tips, sides, found = (part.tips[:_TIPS], whole.tips[:_TIPS]), [], []
+    for coarse, own in zip((part, whole), tips, strict=True):
+        side = coarse.sides(own)
+        sides.append(_SIDE * np.tanh(side / (np.sqrt(side**2 @ coarse.mass)[..., None] + 1e-20)))
+    first, second = np.triu_indices(count, 1)
+    for own in map(np.array, combinations(range(len(tips[0])), count)):
+        for other in map(np.array, permutations(range(len(tips[1])), count)):
+            spans = (
+                part.distances[tips[0][own[first]], tips[0][own[second]]],
+                whole.distances[tips[1][other[first]], tips[1][other[second]]],
+            )
+            scale = float(spans[1].sum() / spans[0].sum())
+            if not _SHARES[0] < scale**2 < _SHARES[1] or np.abs(np.log(spans[1] / (scale * spans[0]))).max() > 0.2:
+                continue
+            features = (
+                np.vstack([scale * part.distances[tips[0][own]], sides[0][own[first], own[second]]]).T
+                / np.float32(count**0.5),
+                np.vstack([whole.distances[tips[1][other]], sides[1][other[first], other[second]]]).T
+                / np.float32(count**0.5),
+            )
+            squared = np.abs(squared_distances(features[0][::2], features[1]))
+            cover = squared.min(axis=0)
+            gap = np.sqrt(squared.min(axis=1)).mean() + np.sqrt(cover) @ _covered(whole, cover, scale**2).mass
+            found.append(_Guess(gap / scale, scale, Start(*features), cover))
+    return sorted(found, key=lambda guess: guess.gap)[: _STARTS[count]]
+
+
+def bent_onto(part: Shape, whole: Shape, landmarks: Ints) -> Placed | None:
+    """None if it has no place. `landmarks` are pairs on the two working meshes."""
+    nodes = np.column_stack([part.nodes(landmarks[:, 0], -1), whole.nodes(landmarks[:, 1], -1)])
+    field = []
+    for guess in (guess for count in _STARTS for guess in _guesses(part.coarse, whole.coarse, count)):
+        pair = _resized(part.coarse, guess.scale), _covered(whole.coarse, guess.cover, guess.scale**2)
+        field.append((guess.scale, Candidate(*pair, guess.start, nodes)))
+    if not field:
+        return None
+
+    def score(entry: tuple[float, Candidate]) -> float:
+        scale, candidate = entry
+        turn = nearest_rotation(candidate.turns.mean(axis=0))
+        bending = float(np.mean(3 - np.einsum("kij,ij->k", candidate.turns, turn)))
+        standing = tuning.UPRIGHT_BONUS * np.clip(np.trace(turn) - 1.8, 0, 1)
+        return (
+            candidate.score()
+            - tuning.SMALL_PART_COST * np.log(scale)
+            + tuning.BENDING_COST * min(bending, tuning.MUCH_BENDING)
+            - standing
+        )
+
+    for number, (radii, going_on) in enumerate(_ROUNDS):
+        report(number / len(_ROUNDS), "Placing the part")
+        for scale, candidate in field:
+            for radius in radii:
+                candidate.step(radius)
+                own, other = (
+                    np.hstack([each.points, tuning.SEARCH_NORMAL * each.normals]) for each in (candidate, whole.coarse)
+                )
+                candidate.target = _covered(whole.coarse, squared_distances(own[::2], other).min(axis=0), scale**2)
+        field = sorted(field, key=score)[:going_on]
+    scale, winner = field[0]
+    bent = Bent(
+        winner.points.astype(float), scale * winner.maps.reshape(-1, 9).astype(float), np.empty((len(winner.points), 0))
+    )
+    for level in range(len(part.levels) - 1, 0, -1):
+        bent = bent.refined(part.levels[level], part.levels[level - 1], part.interpolations[level - 1])
+    rivals = (entry[1] for entry in field[1:] if score(entry) < score(field[0]) + tuning.NEAR_TIE)
+    apart = (whole.coarse.distances[winner.partners(), other.partners()] @ part.coarse.mass for other in rivals)
+    return Placed(bent.points, scale**2, score(field[0]), any(each > 0.2 for each in apart))
