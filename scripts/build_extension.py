@@ -13,13 +13,15 @@ from pathlib import Path
 from kit.environments import ROOT
 
 _SCIPY = {"3.11": "1.15.3", "3.13": "1.18.1"}
-# The wheels' platform tags, and the Pythons: no Blender with 3.13 runs on Intel Macs.
+# The wheels' platform tags, and the scipy for each Python.
 PLATFORMS = {
-    "linux-x64": (["manylinux2014_x86_64", "manylinux_2_28_x86_64"], ["3.11", "3.13"]),
-    "windows-x64": (["win_amd64"], ["3.11", "3.13"]),
-    "macos-arm64": (["macosx_12_0_arm64"], ["3.11", "3.13"]),
-    "macos-x64": (["macosx_11_0_x86_64"], ["3.11"]),
+    "linux-x64": (["manylinux2014_x86_64", "manylinux_2_28_x86_64"], _SCIPY),
+    "windows-x64": (["win_amd64"], _SCIPY),
+    "windows-arm64": (["win_arm64"], _SCIPY | {"3.11": "1.16.3"}),  # there is none older; it needs Blender 4.5
+    "macos-arm64": (["macosx_12_0_arm64"], _SCIPY | {"3.11": "1.14.1"}),  # macOS 27 refuses a library of 1.15
+    "macos-x64": (["macosx_11_0_x86_64"], {"3.11": "1.15.3"}),  # no Blender with 3.13 runs on Intel Macs
 }
+_OLDEST_BLENDER = {"windows-arm64": "4.5.0"}
 _LARGEST_ZIP = 200e6
 
 
@@ -29,14 +31,14 @@ def this_platform() -> str:
 
 
 def _wheel(name: str, python: str) -> Path:
-    folder = ROOT / ".cache" / "wheels" / f"{name}-{python}-{_SCIPY[python]}"
+    folder = ROOT / ".cache" / "wheels" / f"{name}-{python}-{PLATFORMS[name][1][python]}"
     if not any(folder.glob("*.whl")):
         command = [
             sys.executable,
             "-m",
             "pip",
             "download",
-            f"scipy=={_SCIPY[python]}",
+            f"scipy=={PLATFORMS[name][1][python]}",
             "--no-deps",
             "--only-binary=:all:",
         ]
@@ -54,6 +56,8 @@ def _wheel(name: str, python: str) -> Path:
 def build(name: str, out: Path) -> Path:
     wheels = [_wheel(name, python) for python in PLATFORMS[name][1]]
     manifest = (ROOT / "blender_manifest.toml").read_text(encoding="utf-8")
+    if name in _OLDEST_BLENDER:
+        manifest = manifest.replace(tomllib.loads(manifest)["blender_version_min"], _OLDEST_BLENDER[name])
     added = f"platforms = {json.dumps([name])}\nwheels = {json.dumps([f'./wheels/{wheel.name}' for wheel in wheels])}\n"
     path = out / f"srnf-{tomllib.loads(manifest)['version']}-{name}.zip"
     draft = path.with_suffix(".part")

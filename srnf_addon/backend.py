@@ -56,7 +56,7 @@ class Worker:
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
         with open((self.exchange.folder / "log"), "wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, *getattr(bpy.app, "python_args", ("-I",)), *arguments],  # 4.2.0 has none
+                [sys.executable, *bpy.app.python_args, *arguments],
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

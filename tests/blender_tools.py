@@ -54,3 +54,24 @@ def gap(points, others):
 def reopen(path):
     bpy.ops.wm.save_as_mainfile(filepath=str(path))
     bpy.ops.wm.open_mainfile(filepath=str(path), use_scripts=False)
+
+
+def round_trip(path):
+    """Export the scene, and import it into an empty file."""
+    if path.suffix == ".glb":
+        bpy.ops.export_scene.gltf(filepath=str(path), export_animation_mode="ACTIVE_ACTIONS")
+        bpy.ops.wm.read_homefile(use_empty=True)
+        bpy.ops.import_scene.gltf(filepath=str(path), disable_bone_shape=True)
+    elif path.suffix == ".fbx":
+        bpy.ops.export_scene.fbx(
+            filepath=str(path),
+            bake_anim_use_nla_strips=False,
+            bake_anim_use_all_actions=False,
+            bake_anim_simplify_factor=0,
+        )
+        bpy.ops.wm.read_homefile(use_empty=True)
+        bpy.ops.import_scene.fbx(filepath=str(path), anim_offset=0)
+    else:
+        bpy.ops.wm.alembic_export(filepath=str(path), as_background_job=False)
+        bpy.ops.wm.read_homefile(use_empty=True)
+        bpy.ops.wm.alembic_import(filepath=str(path), as_background_job=False)

@@ -76,7 +76,6 @@ def run(bpy: Any, options: Namespace) -> None:
     show("pose error, T and A", summary(errors[across]))
     show("opened seam", summary(seams))
     show("a pose on a posed target, from the unposed case", summary(shifts))
-    print(list(zip(pairs, errors.round(1), seams.round(1), strict=True)))
     groups = [group.split() for group in (cast.PEOPLE, cast.FOUR_LEGGED, cast.DINOSAURS)]
     rings = [(name, group[number - 1]) for group in groups for number, name in enumerate(group)]
     failed = [names[0] for names in rings if not _survives_gltf(bpy, options, names)]

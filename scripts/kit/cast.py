@@ -200,11 +200,15 @@ def unseen_pairs() -> list[tuple[str, str]]:
     return pairs[::3]
 
 
-def perform(rig: Any, steps: list[dict[str, list[float]]], hold: int = HOLD) -> None:
-    """Gives the rig an action that reaches one pose every `hold` frames, from frame 1."""
+def perform(rig: Any, steps: list[dict[str, list[float]]], hold: int = HOLD, *, standing: bool = False) -> None:
+    """Gives the rig an action that reaches one pose every `hold` frames, from frame 1.
+
+    If it is `standing`, the body moves so that the left foot stays where it is.
+    """
     subject, bases = subject_of(rig), []
     for pose in steps:
-        strike(rig, subject.bone_moves(pose))
+        moves = subject.bone_moves(pose)
+        strike(rig, np.linalg.inv(moves[subject.bone("foot.L")]) @ moves if standing else moves)
         bases.append([bone.matrix_basis.copy() for bone in rig.pose.bones])
     for number, own in enumerate(bases):
         for bone, basis in zip(rig.pose.bones, own, strict=True):

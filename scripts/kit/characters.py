@@ -125,11 +125,15 @@ def _rotation(degrees: tuple[float, float, float]) -> Array:
     return matrix
 
 
+def skin_weights(build: Build, points: Array) -> Array:
+    """(bones, n)."""
+    weights = np.exp(-_distances(skeleton(build), points) / 0.04)
+    return weights / weights.sum(axis=0)
+
+
 def posed(build: Build, points: Array, pose: dict[str, tuple[float, float, float]]) -> Array:
-    bones = skeleton(build)
-    weights = np.exp(-_distances(bones, points) / 0.04)
     motions, result = {"": (np.eye(3), np.zeros(3))}, np.zeros_like(points)
-    for bone, weight in zip(bones, weights / weights.sum(axis=0), strict=True):
+    for bone, weight in zip(skeleton(build), skin_weights(build, points), strict=True):
         turn, shift = motions[bone.parent]
         own = turn @ _rotation(pose.get(bone.name, (0, 0, 0)))
         motions[bone.name] = own, shift + (turn - own) @ bone.start

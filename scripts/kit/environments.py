@@ -9,9 +9,10 @@ from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
 
-# Each Blender's Python, and the numpy that it ships.
+# Each Blender's Python, and the numpy that it ships. The first is the oldest that the manifest names,
+# with the oldest scipy that any zip holds.
 BLENDERS = {
-    "4.2": ("3.11", ["bpy==4.2.23", "numpy==1.24.3", "scipy==1.15.3"]),
+    "4.2": ("3.11", ["bpy==4.2.13", "numpy==1.24.3", "scipy==1.14.1"]),
     "4.5": ("3.11", ["bpy==4.5.18", "numpy==1.26.4"]),
     "5.2": ("3.13", ["bpy==5.2.6", "numpy==2.3.4"]),
 }

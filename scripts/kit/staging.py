@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kit.characters import Array
+from kit.characters import Array, Build, skeleton, skin_weights
 
 
 def _bpy() -> Any:
@@ -128,3 +128,36 @@ def paint(obj: Any, colour: Sequence[float]) -> Any:
     obj.data.materials.clear()
     obj.data.materials.append(material)
     return material
+
+
+def add_rig(obj: Any, build: Build) -> Any:
+    """For a generated character: its armature, which becomes its parent, and its weights."""
+    bpy, bones = _bpy(), skeleton(build)
+    rig = bpy.data.objects.new(f"{obj.name} Bones", bpy.data.armatures.new(f"{obj.name} Bones"))
+    bpy.context.scene.collection.objects.link(rig)
+    bpy.context.view_layer.objects.active = rig
+    bpy.ops.object.mode_set(mode="EDIT")
+    for bone in bones:
+        made = rig.data.edit_bones.new(bone.name)
+        made.head, made.tail, made.parent = bone.start, bone.end, rig.data.edit_bones.get(bone.parent)
+    bpy.ops.object.mode_set(mode="OBJECT")
+    for bone, weights in zip(bones, np.round(skin_weights(build, coordinates(obj.data.vertices)), 2), strict=True):
+        group = obj.vertex_groups.new(name=bone.name)
+        for weight in np.unique(weights[weights > 0]):
+            group.add(np.flatnonzero(weights == weight).tolist(), weight, "REPLACE")
+    rig.location, obj.location, obj.parent = obj.location, (0, 0, 0), rig
+    obj.modifiers.new("Armature", "ARMATURE").object = rig
+    bpy.context.view_layer.update()
+    return rig
+
+
+def key_pose(rig: Any, pose: dict[str, tuple[float, float, float]], frame: int) -> None:
+    """One of the generated characters' poses, whose turns are about the world's axes."""
+    from mathutils import Euler
+
+    for bone in rig.pose.bones:
+        axes = bone.bone.matrix_local.to_quaternion()
+        bone.rotation_quaternion = (
+            axes.inverted() @ Euler(np.radians(pose.get(bone.name, (0, 0, 0))).tolist()).to_quaternion() @ axes
+        )
+        bone.keyframe_insert("rotation_quaternion", frame=frame)

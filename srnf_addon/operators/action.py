@@ -13,7 +13,7 @@ from ..scene import bone_actions, curves, reading
 from ..scene.characters import Character
 from ..scene.figures import Reading, add_skeleton, read_animation, twins
 from ..scene.frames import curve_times
-from ..scene.objects import bones_of, check_not_tweaked, view_layer
+from ..scene.objects import bones_of, check_not_tweaked
 from ..scene.pairs import Pair
 from ..scene.skinning import is_skeletal
 from .job import Steps, Working, in_the_worker
@@ -69,7 +69,6 @@ def transfer_action(
     bone_actions.take_over(
         rig, *(yield from bone_actions.new_action(rig, name, world, acted.moves, curve_times(frames)))
     )
-    view_layer().update()
     operator.tell(_obstacles(rig, {names[bone] for bone in np.unique(skeleton.bones[skeleton.weights > 0])}))
 
 

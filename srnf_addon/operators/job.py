@@ -13,6 +13,7 @@ from ...srnf_core.worker.job import Found, Job
 from ..backend import Worker
 from ..scene import viewport
 from ..scene.characters import Character
+from ..scene.key_animation import UnkeyedValues
 from ..scene.objects import settings, view_layer
 from ..scene.pairs import FIT_WORDS, Pair
 
@@ -54,10 +55,11 @@ class Run:
             if self.phase == "waiting":
                 self.phase, outcome = "writing", self.worker.outcome()
                 self.operator.tell(outcome.warnings)
-                result = outcome.result
+                result, self._unkeyed = outcome.result, UnkeyedValues()
             try:
                 task = self._steps.send(result)
             except StopIteration:
+                self._unkeyed.restore()
                 return True
             if task:
                 self.worker.start(*task)

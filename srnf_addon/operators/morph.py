@@ -14,7 +14,7 @@ from ..scene import arrivals, characters, colours, keys, materials, reading, ski
 from ..scene.characters import Character
 from ..scene.curves import is_animated
 from ..scene.figures import Layout, Reading, add_skeleton, first_key, twins
-from ..scene.objects import shape_key, shape_keys, view_layer
+from ..scene.objects import shape_key, shape_keys
 from ..scene.pairs import Pair
 from ..scene.timing import Timing
 from . import options
@@ -75,7 +75,6 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         if morphed.roles:
             self._tell_of_materials([source, *targets], unread)
             yield from self._arrive(source, layout, targets, layouts, stops, morphed.roles, timing)
-        view_layer().update()
 
     def _arrive(
         self,

@@ -6,6 +6,7 @@ from bpy.types import Object, Operator
 from ...srnf_core.support.errors import SrnfError
 from ..scene import armatures, arrivals, bone_actions, characters, keys
 from ..scene.characters import Root
+from ..scene.key_animation import UnkeyedValues
 from ..scene.objects import (
     ancestors,
     armature_of,
@@ -52,6 +53,7 @@ class SRNF_OT_remove_result(Reporting, Operator):
             check_local(piece)
             check_not_tweaked(key_block(piece), piece.name)
             keys.check_unlocked(piece, keys.ours(piece))
+        unkeyed = UnkeyedValues()
         for piece in changed:
             self.tell(keys.make_single_user(piece))
         arrivals.remove(changed)
@@ -69,7 +71,7 @@ class SRNF_OT_remove_result(Reporting, Operator):
             armatures.unbind(piece)
         for piece in changed:
             keys.share_again(piece)
-        view_layer().update()
+        unkeyed.restore()
 
 
 def all_pieces(root: Root) -> list[Object]:

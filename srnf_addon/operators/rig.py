@@ -10,7 +10,7 @@ from ..scene import armatures, bone_actions, bone_moves, curves, keys, reading
 from ..scene.bone_actions import Clip
 from ..scene.characters import Character
 from ..scene.figures import Layout, Reading, add_skeleton, moved, twins
-from ..scene.objects import bones_of, view_layer
+from ..scene.objects import bones_of
 from ..scene.pairs import Pair
 from .job import Steps, Working, in_the_worker
 
@@ -69,7 +69,6 @@ def transfer_rig(
     for piece, vertices in zip(target.pieces, layout.split(np.arange(layout.starts[-1])), strict=True):
         yield from armatures.bind(piece, rig, rigged.skeleton.take(vertices))
     yield from _write_clips(rig, clips, rigged)
-    view_layer().update()
 
 
 def _write_clips(rig: Object, clips: list[Clip], rigged: Rigged) -> Steps:

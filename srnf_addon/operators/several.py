@@ -15,7 +15,7 @@ from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange, Shelf
 from ...srnf_core.worker.job import Figure, Job
 from ...srnf_core.worker.jobs.several import Blend, Group, Modes, Variations
-from ..scene import characters, keys, reading
+from ..scene import characters, keys, materials, reading
 from ..scene.characters import Character
 from ..scene.figures import Reading, moved
 from ..scene.objects import mesh_of, scene, selected
@@ -77,6 +77,8 @@ class GroupJob(options.Group, Working):
             mesh.name = obj.name
             obj.shape_key_clear()
             mesh.pop(keys.RECORD, None)
+            for number, material in enumerate(mesh.materials):
+                mesh.materials[number] = materials.original_of(material)
             mesh.vertices.foreach_set("co", moved(np.linalg.inv(matrix), own).astype(np.float32).ravel())
             mesh.update()
             obj.parent, obj.matrix_basis = root, Matrix((shift @ matrix).tolist())

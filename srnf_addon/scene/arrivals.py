@@ -18,7 +18,10 @@ from .timing import Timing
 
 FORMAT_VERSION = 1
 _PROGRESS, _PROGRESS_PATH = "progress", '["progress"]'
-_HIDING = "hide_render", "hide_viewport"
+# Each switch, and its value for hidden. Alembic would skip the frames on which `hide_render` is on, and shift the rest.
+_HIDING = {"hide_viewport": 1} | {
+    f"visible_{rays}": 0 for rays in "camera shadow diffuse glossy transmission volume_scatter".split()
+}
 _GONE = 0.997  # of the way to a neighbour
 
 
@@ -60,12 +63,14 @@ def cast_in(pieces: Sequence[Object], role: Role, controller: Object, knot: int)
             "was_animated": piece.animation_data is not None,
         }
         for name in own:
-            ends = knot + np.array([-_GONE - 0.002, -_GONE, _GONE, _GONE + 0.002])
+            # FBX hides for good what the viewport hides at the export, so the first copy waits under the source's skin.
+            first = -1.5 if name == "hide_viewport" and knot == 1 else -_GONE
+            curve = curves.drive(piece, name, controller, _PROGRESS_PATH)
             curves.draw(
-                curves.drive(piece, name, controller, _PROGRESS_PATH),
-                ends,
-                [1, getattr(piece, name), getattr(piece, name), 1],
+                curve, knot + np.array([-2, first, _GONE]), [_HIDING[name], getattr(piece, name), _HIDING[name]]
             )
+            for point in curve.keyframe_points:
+                point.interpolation = "CONSTANT"
         yield
 
 

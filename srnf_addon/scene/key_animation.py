@@ -87,12 +87,9 @@ def hand_back(block: Key) -> None:
         if (_is_ours(action) or _is_bare(action)) and curves.summary(curves.active(block)) == curves.summary(
             curves.curves_in(earlier, slot)
         ):
-            values = [key.value for key in block.key_blocks]
             curves.play(data, earlier, slot)
             if action.users == 0:
                 bpy.data.actions.remove(action)
-            view_layer().update()
-            block.key_blocks.foreach_set("value", values)
     if data and not (data.action or data.drivers or data.nla_tracks):
         block.animation_data_clear()
 
@@ -163,3 +160,24 @@ def _read_sibling(target: bpy.types.DriverTarget, source: Key, siblings: Mapping
         if isinstance(read, ShapeKey) and read.id_data == source and read.name in siblings:
             target.id_type = "KEY"
             target.id, target.data_path = siblings[read.name].id_data, siblings[read.name].path_from_id(name)
+
+
+class UnkeyedValues:
+    """The sliders that the artist has moved since the last change of frame. Any edit of their action resets them."""
+
+    def __init__(self) -> None:
+        now = scene().frame_current_final
+        self._values = [
+            (block.session_uid, key.name, key.value)
+            for block in bpy.data.shape_keys
+            if (played := curves.active(block))
+            for key in block.key_blocks
+            if (curve := played.find(key.path_from_id("value"))) and abs(curve.evaluate(now) - key.value) > 1e-5
+        ]
+
+    def restore(self) -> None:
+        view_layer().update()
+        blocks = {block.session_uid: block for block in bpy.data.shape_keys}
+        for uid, name, value in self._values:
+            if uid in blocks and name in blocks[uid].key_blocks:
+                blocks[uid].key_blocks[name].value = value

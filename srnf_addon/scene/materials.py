@@ -45,7 +45,7 @@ class Mixer:
         self._made: dict[Material | None, Material] = {}
 
     def dress(self, piece: Object, looks: dict[int, tuple[Floats, Floats]]) -> None:
-        """Only the object's slots change, so the mesh keeps its own materials."""
+        """The mesh must be the piece's alone. Slots stay linked as they are, or FBX would drop the keys' animation."""
         mesh = mesh_of(piece)
         for side, (colours, solid_until) in looks.items():
             # As vectors, which no exporter takes for the mesh's own vertex colours.
@@ -53,14 +53,13 @@ class Mixer:
             painted.data.foreach_set("vector", colours.astype(np.float32).ravel())
             solid: Any = mesh.attributes.new(f"srnf_solid_{_SIDES[side]}", "FLOAT", "FACE")
             solid.data.foreach_set("value", solid_until.astype(np.float32))
-        piece[_SLOTS] = {"links": [slot.link for slot in piece.material_slots], "added": not piece.material_slots}
+        piece[_SLOTS] = {"added": not piece.material_slots}
         if not piece.material_slots:
             mesh.materials.append(None)
         for slot in piece.material_slots:
             if can_mix(original := slot.material):
                 if original not in self._made:
                     self._made[original] = self._mixed(original, list(looks))
-                slot.link = "OBJECT"
                 slot.material = self._made[original]
 
     def _mixed(self, original: Material | None, sides: list[int]) -> Material:
@@ -121,15 +120,12 @@ def _give_nodes(material: Material) -> None:
 
 
 def undress(piece: Object) -> None:
-    record, mesh, used = custom(piece).get(_SLOTS), mesh_of(piece), set()
+    record, mesh = custom(piece).get(_SLOTS), mesh_of(piece)
     if record is None:
         return
-    links: list[Any] = [*record["links"], *["DATA"] * len(piece.material_slots)]
-    for slot, link in zip(piece.material_slots, links, strict=False):
-        if slot.material and _MIXED in custom(slot.material):
-            used.add(slot.material)
-            slot.material = original_of(slot.material) if link == "OBJECT" else None
-            slot.link = link
+    used = {slot.material for slot in piece.material_slots if slot.material and _MIXED in custom(slot.material)}
+    for slot in (slot for slot in piece.material_slots if slot.material in used):
+        slot.material = original_of(slot.material)
     if record["added"] and len(mesh.materials) == 1 and not piece.material_slots[0].material:
         mesh.materials.clear()
     for name in (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values()):

@@ -28,6 +28,7 @@ from .objects import settings
 
 FORMAT_VERSION = 2  # 1 had lone meshes only, and reads as it is
 
+_ADDED = 6  # the most new landmarks that amend a match; more earn a new one
 # Hashing a mesh on each redraw of the panel would be slow.
 _fingerprints: dict[int, str] = {}
 
@@ -145,14 +146,16 @@ class Pair:
     def remove_landmark(self, position: int) -> None:
         self._writable().landmarks.remove(list(self._in_use())[position])
 
-    def _state(self, *, cached: bool = False) -> str:
+    def _state(self, *, cached: bool = False, count: int | None = None) -> str:
         prints = []
         for character in (self.source, self.target):
             for piece in character.pieces:
                 if not cached or piece.session_uid not in _fingerprints:
                     _fingerprints[piece.session_uid] = reading.fingerprint(piece)
             prints.append(" ".join(_fingerprints[piece.session_uid] for piece in character.pieces))
-        return hashlib.sha1(repr((prints[self._order], self.landmarks()[:, self._order].tolist())).encode()).hexdigest()
+        return hashlib.sha1(
+            repr((prints[self._order], self.landmarks()[:count, self._order].tolist())).encode()
+        ).hexdigest()
 
     @property
     def confidence(self) -> float | None:
@@ -179,9 +182,11 @@ class Pair:
             return layout.starts[index] + vertex
 
         landmarks = [list(map(number, spots, (self.source, self.target), layouts)) for spots in self.spots()]
-        good = self._stored is not None and self._stored.made_from == self._state()
-        stored = base64.b64decode(self._stored.match) if self._stored and good else None
-        return Pairing(np.array(landmarks, int).reshape(-1, 2), stored, self._state(cached=True), fit.lower())
+        made_from, state = self._stored.made_from if self._stored else "", self._state()
+        fewer = range(max(len(landmarks) - _ADDED, 0), len(landmarks))
+        amend = made_from != state and any(made_from == self._state(cached=True, count=count) for count in fewer)
+        stored = base64.b64decode(self._stored.match) if self._stored and (amend or made_from == state) else None
+        return Pairing(np.array(landmarks, int).reshape(-1, 2), stored, state, fit.lower(), amend)
 
     def keep(self, found: Found) -> None:
         if found.file:

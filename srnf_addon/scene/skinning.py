@@ -97,7 +97,7 @@ def read_skins(
     """None at rest, one for a pose, or one for each of `frames` where the pose is animated."""
     played = len(frames) > 0 and is_played(character)
     if played or is_posed(character):
-        with probing(character, layout) as skin, keeping_the_frame(changes=played):
+        with keeping_the_frame(changes=played), probing(character, layout) as skin:
             for _ in stepping(frames) if played else [None]:
                 shelf.append(skin())
                 yield

@@ -59,12 +59,17 @@ def new_match(
     reflect: bool = False,
     as_drawn: bool = False,
     earlier: Match | None = None,
+    amend: bool = False,
 ) -> Match:
-    """`earlier` is a match of these meshes and landmarks, which stands in for a search if it is of the right kind."""
+    """`earlier` is a match of these meshes, which stands in for a search if it is of the right kind.
+
+    It was made with these landmarks or, if we must `amend` it, with the first few of them.
+    """
     pairs, fit = checked_landmarks(landmarks, source.mesh, target.mesh), _checked_fit(fit)
     if fit in ("auto", "whole") and source.is_numbered_like(target) and (pairs[:, 0] == pairs[:, 1]).all():
         return Match.identity(len(source.vertices))
     # Jobs on one topology start sooner without these.
+    from ..registration.amending import amended
     from ..registration.choice import searched_match, standing_match
 
     match = standing_match(source, target, pairs, fit)
@@ -74,7 +79,7 @@ def new_match(
         and earlier.fit in ((fit,) if fit != "auto" else ("whole", "part"))
         and not earlier.as_drawn
     ):
-        match = earlier
+        match = amended(earlier, source, target, pairs) if amend else earlier
     match = match or searched_match(source, target, pairs, fit, reflect=reflect, as_drawn=as_drawn)
     warn_if_doubtful(match, source, target)
     return match

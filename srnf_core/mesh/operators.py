@@ -1,7 +1,7 @@
 """Sparse differential operators, and the factorisation of the matrices made from them."""
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from threading import Lock
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
 
+from ..support.keepers import Kept
 from ..support.types import Floats, Ints
 from .topology import components
 
@@ -68,5 +69,6 @@ def when_needed(make: Callable[[], Solver]) -> Solver:
 
 def factorise(matrix: sparse.spmatrix) -> Solver:
     """A solver for a symmetric positive definite matrix."""
-    options = {"SymmetricMode": True}
-    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, relax=1, panel_size=4, options=options).solve
+    options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
+    factor = Kept(partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", **options))
+    return lambda forces: factor.value.solve(forces)

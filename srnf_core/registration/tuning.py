@@ -59,6 +59,7 @@ SLIDE = 0.002  # length of a step of the SRNF stage; longer ones slide around be
 LOST_TIP, LOST_SKIN = 0.2, 0.07  # lengths by which the way back misses: less shrinks limbs that do have a partner
 TEAR, TEAR_ROUNDS = 0.012, 60  # length by which a face of a plain shape may miss the other, and tries to mend it
 LANDMARK_REACH = 0.05  # length over which the surface follows a landmark
+SLIGHT_MISS = 0.06  # length by which a new landmark may slide a finished match; more keeps a wrong one
 PARTNER_REACH = 0.07  # length within which two small parts can pair
 SLENDER, SHORTEST_LIMB = 2.2, 0.22  # a limb that has a pose: its length over its radius, and over the shape's
 # The log odds that a match is right. `scripts/benchmark.py cast_matching` fits them again on its tuning halves.

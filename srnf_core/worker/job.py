@@ -74,6 +74,7 @@ class Pairing:
     stored: bytes | None = None
     state: str = ""  # a hash of the meshes and landmarks
     fit: str = "auto"
+    amend: bool = False  # whether landmarks were added since the stored match was made
 
     def match(
         self, exchange: Exchange, source: Prepared, target: Prepared, *, as_drawn: bool = False
@@ -88,7 +89,9 @@ class Pairing:
                 stored.write(self.stored)
             with suppress(SrnfError):
                 earlier = match_of(Correspondence.load(path, source.mesh, target.mesh))
-        match = new_match(source, target, self.landmarks, self.fit, as_drawn=as_drawn, earlier=earlier)
+        match = new_match(
+            source, target, self.landmarks, self.fit, as_drawn=as_drawn, earlier=earlier, amend=self.amend
+        )
         if match is not earlier and not match.is_identity:
             Correspondence(source.mesh, target.mesh, match).save(path)
             file = path.read_bytes()

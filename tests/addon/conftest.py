@@ -5,7 +5,7 @@ import pytest
 
 from kit import characters
 from kit.installing import blender_with_extension, leave
-from kit.staging import add_key, add_object
+from kit.staging import add_key, add_object, add_rig, key_pose
 
 _folder = tempfile.TemporaryDirectory(prefix="srnf tést ", ignore_cleanup_errors=True)
 _blender = blender_with_extension(Path(_folder.name))
@@ -68,3 +68,13 @@ def twin(hound_arrays):
 @pytest.fixture
 def bear(bear_arrays):
     return add_object("Bear", *bear_arrays, (3, 0, 0))
+
+
+@pytest.fixture
+def rigged(hound):
+    """The hound's armature. It rests on frame 1, waves on frame 4 and runs on frame 7."""
+    rig = add_rig(hound, characters.HOUND)
+    for frame, pose in zip((1, 4, 7), ({}, *characters.POSES.values()), strict=True):
+        key_pose(rig, pose, frame)
+    _blender.context.scene.frame_set(1)
+    return rig

@@ -3,7 +3,9 @@ import re
 import runpy
 import subprocess
 import sys
+import threading
 import time
+import tomllib
 from pathlib import Path
 
 import addon_utils
@@ -12,6 +14,7 @@ import numpy as np
 import pytest
 
 from blender_tools import addon, key_names, state
+from kit.environments import BLENDERS
 from kit.staging import add_object
 from released import missing
 
@@ -167,3 +170,17 @@ def test_the_worker_ends_when_its_parent_does(tmp_path):
     )  # waits for the child's pipe too
     time.sleep(0.1)
     assert not job.exists()
+
+
+def test_blenders_own_process_starts_no_thread_and_keeps_its_path(hound, twin):
+    before = list(sys.path), threading.active_count()
+    bpy.ops.srnf.morph(source="Hound", target="Twin", steps=1, become=True)
+    assert (sys.path, threading.active_count()) == before
+    loaded = [module for name, module in sys.modules.items() if name.startswith("bl_ext.user_default.srnf")]
+    imported = {line for module in loaded for line in Path(module.__file__).read_text(encoding="utf-8").splitlines()}
+    assert not [line for line in imported if re.match(r"(from|import) (scipy|threading|concurrent)", line)]
+
+
+def test_the_oldest_blender_that_is_tested_is_the_manifests():
+    oldest = tomllib.loads((ROOT / "blender_manifest.toml").read_text())["blender_version_min"]
+    assert BLENDERS["4.2"][1][0] == f"bpy=={oldest}"

@@ -3,7 +3,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import curve_paths, gap, key, key_names, reopen, select, state
+from blender_tools import curve_paths, gap, key, key_names, reopen, round_trip, select, state
 from kit.staging import add_key, add_object, coordinates, shown
 
 
@@ -98,17 +98,10 @@ def test_the_slider_works_after_reopening_without_the_add_on(hound, twin, tmp_pa
 @pytest.mark.parametrize("kind", ["glb", "fbx"])
 def test_the_morph_survives_export(keyed, tmp_path, kind):
     bpy.ops.srnf.morph(source="Hound", shape_key="Run", steps=3, frame_start=0, frame_end=24)
-    expected, path = [shown(keyed, frame, world=True) for frame in (0, 12, 24)], str(tmp_path / f"morph.{kind}")
+    expected, path = [shown(keyed, frame, world=True) for frame in (0, 12, 24)], tmp_path / f"morph.{kind}"
     bpy.context.scene.frame_start, bpy.context.scene.frame_end = 0, 24
     bpy.context.scene.frame_set(0)
-    if kind == "glb":
-        bpy.ops.export_scene.gltf(filepath=path)
-        bpy.ops.wm.read_homefile(use_empty=True)
-        bpy.ops.import_scene.gltf(filepath=path)
-    else:
-        bpy.ops.export_scene.fbx(filepath=path, bake_anim_use_nla_strips=False, bake_anim_use_all_actions=False)
-        bpy.ops.wm.read_homefile(use_empty=True)
-        bpy.ops.import_scene.fbx(filepath=path, anim_offset=0)
+    round_trip(path)
     for frame, points in zip((0, 12, 24), expected, strict=True):
         assert gap(points, shown(bpy.data.objects["Hound"], frame, world=True)) < 1e-3
 

@@ -24,7 +24,7 @@ def test_model_format_1(fixtures, method):
 def test_newer_and_damaged_files_are_refused(fixtures, tmp_path):
     arrays = dict(np.load(fixtures / "model-polar-1.npz"))
     for change, words in (
-        ({"version": 2}, "newer release"),
+        ({"version": 3}, "newer release"),
         ({"axes": np.zeros(3)}, "damaged"),
         ({"links": [[0, 10**6]]}, "damaged"),
     ):

@@ -1,0 +1,99 @@
+"""A morph that arrives."""
+
+import addon_utils
+import bpy
+import numpy as np
+import pytest
+
+import srnf_core as srnf
+from blender_tools import gap, reopen, round_trip
+from kit import measures, rendering
+from kit.staging import add_letters, paint, polygons, shown
+
+
+def primitive(kind, colour=None, **options):
+    getattr(bpy.ops.mesh, f"primitive_{kind}_add")(**options)
+    if colour:
+        paint(bpy.context.object, colour)
+    return bpy.context.object
+
+
+def alone(obj):
+    for other in bpy.data.objects:
+        other.hide_render = other.type == "MESH" and other != obj
+    return rendering.picture(bpy)
+
+
+def checkered(obj):
+    image, tree = bpy.data.images.new("Checks", 2, 2), paint(obj, (1, 1, 1)).node_tree
+    image.pixels = [0, 0, 1, 1, 0, 0.5, 1, 1] * 2
+    image.pack()
+    node = tree.nodes.new("ShaderNodeTexImage")
+    node.image, node.interpolation = image, "Closest"
+    tree.links.new(node.outputs["Color"], tree.nodes["Principled BSDF"].inputs["Base Color"])
+
+
+def test_a_cube_becomes_a_textured_suzanne_without_the_extension(tmp_path):
+    monkey, cube = primitive("monkey", rotation=(0, 0, 0.6)), primitive("cube", (1, 0, 0))
+    checkered(monkey)
+    rendering.set_up(bpy, 48, samples=4)
+    rendering.aim(bpy, shown(cube))
+    last, first = alone(monkey), alone(cube)
+    bpy.ops.srnf.morph(source="Cube", target="Suzanne", become=True, frame_end=9)
+    addon_utils.disable("bl_ext.user_default.srnf")
+    try:
+        reopen(tmp_path / "become.blend")
+        pictures = [rendering.picture(bpy, frame) for frame in range(1, 10)]
+    finally:
+        addon_utils.enable("bl_ext.user_default.srnf")
+    assert rendering.wrong_pixels(first, pictures[0]) < 1 and rendering.wrong_pixels(last, pictures[-1]) < 1
+    reds = [np.average(each[..., 0], weights=each[..., 3]) for each in pictures]
+    assert rendering.largest_change(pictures) < 2.5 and (np.diff(reds) < 0).all()
+    assert min(each[24, 24, 3] for each in pictures) == 1
+
+
+def test_one_slider_passes_through_each_stop():
+    primitive("torus", (0, 1, 0))
+    primitive("cone")
+    ball = primitive("ico_sphere", (1, 0, 0))
+    bpy.ops.srnf.morph(source=ball.name, via=[{"name": "Torus"}], target="Cone", become=True, control="SLIDER", steps=2)
+    actors = [ball, bpy.data.objects["Torus Arrival"], bpy.data.objects["Cone Arrival"]]
+    for value, name, actor in zip((0, 0.5, 1), ("Icosphere", "Torus", "Cone"), actors, strict=True):
+        ball["srnf_morph"] = value
+        ball.update_tag()
+        bpy.context.view_layer.update()
+        assert [each.visible_camera for each in actors] == [each == actor for each in actors]
+        assert ball.visible_get() == (value == 0)
+        assert np.allclose(shown(actor, world=True), shown(bpy.data.objects[name], world=True), atol=1e-5)
+    bpy.ops.srnf.morph(source=ball.name, target="Cone", steps=2)
+    assert sorted(bpy.data.objects.keys()) == ["Cone", "Icosphere", "Torus"] and not ball.hide_viewport
+
+
+def test_a_material_that_cannot_be_mixed_is_named(hound, twin, capfd):
+    tree = paint(twin, (0, 0, 1)).node_tree
+    tree.links.remove(tree.links[0])
+    bpy.ops.srnf.morph(source="Hound", target="Twin", become=True, steps=2)
+    assert "'Twin Paint' has no surface shader" in capfd.readouterr().out
+    assert np.allclose(shown(bpy.data.objects["Twin Arrival"], 25, world=True), shown(twin), atol=1e-5)
+
+
+@pytest.mark.parametrize("kind", ["glb", "fbx", "abc"])
+def test_the_shapes_survive_export(hound, twin, tmp_path, kind):
+    bpy.ops.srnf.morph(source="Hound", target="Twin", become=True, steps=2, frame_start=0, frame_end=8)
+    bpy.context.scene.frame_start, bpy.context.scene.frame_end = 0, 8
+    expected = {
+        (name, frame): shown(bpy.data.objects[name], frame, world=True)
+        for name, frames in (("Hound", (0, 4)), ("Twin Arrival", (4, 8)))
+        for frame in frames
+    }
+    bpy.context.scene.frame_set(0)
+    round_trip(tmp_path / f"become.{kind}")
+    objects = {obj.name.replace("_", " "): obj for obj in bpy.data.objects}
+    for (name, frame), points in expected.items():
+        assert gap(points, shown(objects[name], frame, world=True)) < 1e-3, (name, frame)
+
+
+def test_a_letter_ends_as_the_other_is_drawn():
+    first, second = add_letters("U", 0.025), add_letters("J", 0.025)
+    bpy.ops.srnf.morph(source="U", target="J", steps=1)
+    assert measures.astray(*(srnf.Mesh(shown(obj, 25, world=True), polygons(obj)) for obj in (first, second))) < 5
