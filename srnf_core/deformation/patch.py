@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import Similarity, lengths, mean_point, unit, vertex_normals
+from ..mesh.geometry import Similarity, lengths, mean_point, sum_rows, unit, vertex_normals
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..registration.relief import MIDDLE
+from ..registration.s1_prepare.shape import Body
 from ..support.types import Flags, Floats, Ints
 
 _LARGEST_SHARE = 0.45  # of the area, that an expression moves
@@ -56,8 +57,8 @@ def patch_of(rest: Prepared, source: Surface, poses: Sequence[Floats]) -> Patch 
         if skin[own].any():
             centres.append(mean_point(points[own], (mass * skin)[own] * moves))
             facings.append(unit(moves @ normals[own]))
-    axes, centre = _axes(unit(np.sum(facings, axis=0))), np.median(centres, axis=0)
     reaches = np.geomspace(0.01, 0.5, 80) * np.sqrt(mass.sum())
+    axes, centre = _front(rest, points, normals, np.median(centres, axis=0), np.mean(facings, axis=0), reaches)
     for _ in range(3):
         offsets = (points - centre) @ axes.T
         apart = np.maximum(lengths(offsets[:, :2]), np.abs(offsets[:, 2]))
@@ -79,6 +80,23 @@ def patch_of(rest: Prepared, source: Surface, poses: Sequence[Floats]) -> Patch 
     ]
     view = Similarity(axes, MIDDLE / (1.25 * radius), centre, np.array([MIDDLE, MIDDLE, 0]))
     return Patch(view, radius, skin, chosen) if chosen else None
+
+
+def _front(
+    rest: Prepared, points: Floats, normals: Floats, centre: Floats, facing: Floats, reaches: Floats
+) -> tuple[Floats, Floats]:
+    """The axes and the centre of the view. That of one eye or one cheek is turned to the middle of the face."""
+    sums = np.cumsum(sum_rows(np.searchsorted(reaches, lengths(points - centre)), normals, len(reaches) + 1), axis=0)[
+        :-1
+    ]
+    fullness = lengths(sums) / (np.pi * reaches**2)
+    at = np.flatnonzero(fullness >= min(0.6 * _FULL, fullness.max()))[-1]
+    facing = unit(0.7 * facing + unit(sums[at]))
+    if mirror := Body(rest).standing_mirror:
+        across = facing - (facing @ mirror.normal) * mirror.normal
+        if lengths(across) > 0.45 and abs(centre @ mirror.normal - mirror.offset) < 0.7 * reaches[at]:
+            return _axes(unit(across)), (centre + mirror(centre[None])[0]) / 2
+    return _axes(facing), centre
 
 
 def _axes(facing: Floats) -> Floats:

@@ -15,7 +15,7 @@ from ..support.types import Flags, Floats, Ints
 
 _SMALL, _TOUCHING = 0.036, 0.003  # of the size: a solid part's radius, and the gap within one cluster of them
 _AROUND = 3.0  # of a cluster's radius: the skin that it listens to
-_JAW = 0.012  # of the size: the radius of swinging skin from which it is a jaw, and no eyelid
+_JAW = 0.0024  # of the area: as much skin as swings with a jaw, and not with a smile
 _ANCHORS = 400
 
 
@@ -85,10 +85,8 @@ class _Cluster:
         near = np.flatnonzero(away <= np.sort(away)[min(12, len(away) - 1)] + _AROUND * min(radius, _SMALL / 2 * size))
         share = np.cumsum(source.mass[near])
         self._anchors = near[np.searchsorted(share, (np.arange(_ANCHORS) + 0.5) / _ANCHORS * share[-1])]
-        if (swing := self._widest_swing(source, poses, near)) is None:
-            return
-        skin, swung = source.vertices[near], swing**2 * source.mass[near]
-        if np.average(lengths(skin - mean_point(skin, swung)) ** 2, weights=swung) > (_JAW * size) ** 2:
+        if (swing := self._swing_of_a_jaw(source, poses, near, size)) is not None:
+            skin, swung = source.vertices[near], swing**2 * source.mass[near]
             distance, nearest = cKDTree(skin).query(self._points, range(1, min(4, len(near)) + 1))
             own = np.average(swing[nearest], axis=1, weights=1 / (distance + 0.01 * radius) ** 2)
             across = principal_axes(self._points, mass)[:, 2]
@@ -111,15 +109,18 @@ class _Cluster:
                 return True
         return False
 
-    def _widest_swing(self, source: Surface, poses: Sequence[Floats], near: Ints) -> Floats | None:
-        """For the skin around it, from 0 to 1: how far it goes in the pose that moves most of it away from the rest."""
-        best, swing = 0.0, None
+    def _swing_of_a_jaw(self, source: Surface, poses: Sequence[Floats], near: Ints, size: float) -> Floats | None:
+        """For the skin around it, from 0 to 1: how far it goes in the pose that swings most of it as one piece."""
+        best, swing, rest, mass = 0.0, None, self._rest[near], source.mass[near]
         for pose in (poses[number] for number in range(0, len(poses), 1 + len(poses) // 120)):
-            posed = pose[source.originals[near]]
-            if not np.array_equal(posed, self._rest[near]):
-                away = lengths(self._skull(pose[source.originals[self._anchors]])(self._rest[near]) - posed)
-                if (amount := source.mass[near] @ away**2) > best:
-                    best, swing = amount, np.minimum(away / (0.8 * away.max()), 1)
+            if np.array_equal(posed := pose[source.originals[near]], rest):
+                continue
+            away = lengths(self._skull(pose[source.originals[self._anchors]])(rest) - posed)
+            core = mass * (away > 0.45 * away.max())
+            if core.sum() > _JAW * size**2 and mass @ away**2 > best:
+                bent = lengths(fit_similarity(rest, posed, core).rigid()(rest) - posed)
+                if core @ bent < 0.36 * (core @ away):
+                    best, swing = mass @ away**2, np.minimum(away / (0.8 * away.max()), 1)
         return swing
 
     def _skull(self, posed: Floats) -> Similarity:

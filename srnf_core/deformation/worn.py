@@ -22,6 +22,7 @@ from .solids import solid_clusters
 from .transfer import Options
 
 _WALLS = 0.008  # of the size: surfaces this close are the two walls of one cloth, or layers that lie together
+_LASH = 0.033  # of the size: the length of a row of lashes
 _LEAST_GAP = 0.3  # of its height above the skin at rest
 
 
@@ -49,7 +50,7 @@ class Wearing:
         normals, pairs = unit(self._at_matches @ vertex_normals(source.vertices, source.faces)), None
         height = np.einsum("ij,ij->i", self._offsets, normals)
         if garment:
-            trust = _rooted(surface, trust, lengths(self._offsets))
+            trust = _rooted(surface, trust, lengths(self._offsets), size)
             near = cKDTree(points).query(points, [min(6, len(points))], distance_upper_bound=_WALLS * size)[1][:, 0]
             pairs = np.column_stack([np.arange(len(points)), near])[near < len(points)]
         self._fill = Filling(surface, trust, pairs)
@@ -104,10 +105,13 @@ def _applied(matrices: Floats, vectors: Floats) -> Floats:
     return np.einsum("nij,nj->ni", matrices.reshape(-1, 3, 3), vectors)
 
 
-def _rooted(surface: Surface, trust: Flags, distance: Floats) -> Flags:
-    """A part with no trusted vertex, such as a row of lashes, hangs on those nearest the skin."""
+def _rooted(surface: Surface, trust: Flags, distance: Floats, size: float) -> Flags:
+    """A part with no trusted vertex hangs on those nearest the skin, and so does a row of lashes."""
     trust = trust.copy()
     for part in members(surface.parts):
+        roots = np.quantile(distance[part], 0.2)
+        if np.ptp(surface.vertices[part], axis=0).max() < _LASH * size:
+            trust[part] &= distance[part] <= 2 * roots
         if not trust[part].any():
-            trust[part] = distance[part] <= np.quantile(distance[part], 0.1)
+            trust[part] = distance[part] <= roots
     return trust

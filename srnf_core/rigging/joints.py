@@ -10,7 +10,6 @@ from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, uni
 from ..mesh.prepared import Prepared
 from ..registration.in_place import copy_place
 from ..registration.match import Match
-from ..registration.s1_prepare.mirror import Mirror
 from ..registration.s1_prepare.shape import Body
 from ..support.types import Flags, Floats
 
@@ -80,16 +79,9 @@ def carried_joints(
         offsets = joints[bone] - joints[skinned]
         nearness = (lengths(offsets) / size + 1e-6) ** -4
         carried[bone] = mean_point(carried[skinned] + place.scale * offsets @ place.rotation.T, nearness)
-    mirrors = [_mirror_of(mesh) for mesh in (source, target)]
+    mirrors = [Body(mesh).standing_mirror for mesh in (source, target)]
     if mirrors[0] and mirrors[1] and abs(mirrors[1].normal @ place.rotation @ mirrors[0].normal) > 0.9:
         apart, twin = cKDTree(joints).query(mirrors[0](joints))
         paired = apart < _TWINS * size
         carried[paired] = (carried + mirrors[1](carried[twin]))[paired] / 2
     return carried, place
-
-
-def _mirror_of(mesh: Prepared) -> Mirror | None:
-    body = Body(mesh)
-    for normal, offset in body.mirrors[:1]:
-        return Mirror(normal, offset * body.size + body.centre @ normal)
-    return None

@@ -34,6 +34,13 @@ class Body:
     def mirrors(self) -> list[Mirror]:
         return mirrors(self.working)
 
+    @property
+    def standing_mirror(self) -> Mirror | None:
+        """Its best plane of symmetry, where the user's mesh stands."""
+        return next(
+            (Mirror(normal, offset * self.size + self.centre @ normal) for normal, offset in self.mirrors), None
+        )
+
     @cached_property
     def neck(self) -> Neck | None:
         return (
