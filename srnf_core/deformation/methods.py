@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..inversion.optimiser import invert
 from ..inversion.vertex_basis import VertexBasis
 from ..support.errors import SrnfError
@@ -13,10 +15,11 @@ class Method(NamedTuple):
     hold: float
     iterations: int
     tolerance: float
-    rough: bool  # whether a rough preconditioner will do
+    rough: bool  # whether single precision will do
 
 
-METHODS = {"polar": Method(1.0, 4, 0.03, rough=True), "straight": Method(0.002, 80, 2e-3, rough=False)}
+# The polar guess is so near that further steps change no measured figure.
+METHODS = {"polar": Method(1.0, 1, 0.03, rough=True), "straight": Method(0.002, 80, 2e-3, rough=False)}
 SPHERICAL = "spherical"
 
 
@@ -29,14 +32,22 @@ def check_method(name: str, *, spherical: bool = False) -> None:
 def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str, least_hold: float = 0.0) -> Floats:
     """(3, n) positions near `guess` whose SRNF is closest to `field`."""
     hold, iterations, tolerance, rough = METHODS[method]
-    hold = max(hold, least_hold)
-    return invert(
-        basis.rough() if rough else basis,
+    hold, start = max(hold, least_hold), guess
+    if rough:
+        basis, field, start = (
+            basis.around(guess),
+            (field / basis.size).astype(np.float32),
+            np.zeros(guess.shape, np.float32),
+        )
+    found = invert(
+        basis,
         field,
-        guess,
+        start,
         iterations=iterations,
         tolerance=tolerance,
         hold=lambda offset: hold * basis.stiffness(offset),
         first_step=0.5 / (hold + 0.6),
         memory=6,
+        enough=1e-11 if rough else 1e-28,
     ).coefficients
+    return guess + basis.size * found.astype(float) if rough else found

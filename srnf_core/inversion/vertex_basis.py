@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..mesh.operators import differences, factorise, row_sums, two_level_solver, when_needed
+from ..mesh.operators import differences, factorise, row_sums, when_needed
 from ..support.types import Flags, Floats, Ints
 from .srnf_map import Tangents, cross, dot, magnitude, srnf
 
 _ROOT_HALF = 0.5**0.5
 _LINK_WEIGHT = 0.05  # against about 1 for an edge: links place the parts and hardly bend them
 _FIRM_WEIGHT = 1.5
-_LARGE = 50_000
 _MAX_ASPECT = 1e3  # a thinner face is weighted as if it were this thin
 
 
@@ -45,7 +45,8 @@ class VertexBasis:
     """
 
     def __init__(self, vertices: Floats, faces: Ints, links: Ints, fixed: Flags | None = None, firm: int = 0) -> None:
-        count = len(vertices)
+        count, self.size = len(vertices), float(np.ptp(vertices, axis=0).max()) or 1.0
+        self._origin: Tangents | None = None
         self.faces = np.asfortranarray(faces)
         self.rest = np.ascontiguousarray(vertices.T)
         self.rest_tangents = along, across = self.tangents(self.rest)
@@ -74,25 +75,32 @@ class VertexBasis:
     def _fix(self, fixed: Flags | None) -> None:
         # With nothing fixed, holding the first vertex takes out the translation.
         free: Ints | slice = slice(1, None) if fixed is None or not fixed.any() else np.flatnonzero(~fixed)
-        laplacian, points = self.laplacian, self.rest.T
-        self._free = free
-        self._solve = self._rough_solve = when_needed(lambda: factorise(laplacian[free][:, free]))
-        if len(points[free]) > _LARGE:
-            self._rough_solve = when_needed(lambda: two_level_solver(laplacian[free][:, free], points[free]))
+        laplacian, self._free = self.laplacian, free
+        self._solve = when_needed(lambda: factorise(laplacian[free][:, free]))
 
     def fixing(self, fixed: Flags) -> VertexBasis:
         other = copy.copy(self)
         other._fix(fixed)
         return other
 
-    def rough(self) -> VertexBasis:
-        """For a few steps of descent. On a large mesh an exact solve would cost more than all the rest of a step."""
+    @cached_property
+    def _single(self) -> tuple[list[sparse.csr_matrix], sparse.csr_matrix]:
+        return [matrix.astype(np.float32) for matrix in self._from_tangents], self.laplacian.astype(np.float32)
+
+    def around(self, guess: Floats) -> VertexBasis:
+        """For a short descent: its coefficients are offsets from `guess`, at unit size and in single precision."""
         other = copy.copy(self)
-        other._solve = self._rough_solve
+        other._from_tangents, other.laplacian = self._single
+        along, across = ((tangent / self.size).astype(np.float32) for tangent in self.tangents(guess))
+        other._origin = along, across
         return other
 
     def tangents(self, coefficients: Floats) -> Tangents:
-        return face_tangents(coefficients, self.faces)
+        along, across = face_tangents(coefficients, self.faces)
+        if self._origin:
+            along += self._origin[0]
+            across += self._origin[1]
+        return along, across
 
     def adjoint(self, tangents: Tangents) -> Floats:
         return apply_rows(self._from_tangents[0], tangents[0]) + apply_rows(self._from_tangents[1], tangents[1])

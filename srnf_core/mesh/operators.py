@@ -7,13 +7,9 @@ from threading import Lock
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
-from scipy.spatial import cKDTree
 
 from ..support.keepers import Kept
 from ..support.types import Floats, Ints
-from .topology import components
-
-_CLUSTER = 32
 
 Solver = Callable[[Floats], Floats]
 
@@ -39,20 +35,6 @@ def averaging(matrix: sparse.spmatrix) -> sparse.csr_matrix:
     """`matrix` with each row scaled to sum to one; empty rows stay empty."""
     total = np.asarray(matrix.sum(axis=1)).ravel()
     return (sparse.diags(1 / np.where(total > 0, total, 1)) @ matrix).tocsr()
-
-
-def two_level_solver(matrix: sparse.csr_matrix, points: Floats) -> Solver:
-    """A rough, linear-time solver for a Laplacian: Jacobi for the detail, and an exact solve on clusters."""
-    cell = np.empty(len(points), np.int64)
-    cell[cKDTree(points).indices] = np.arange(len(points)) // _CLUSTER
-    edges = np.column_stack(sparse.triu(matrix, 1).nonzero())
-    cluster = components(edges[cell[edges[:, 0]] == cell[edges[:, 1]]], len(points))
-    jacobi = 1 / matrix.diagonal()[:, None]
-    spread = row_sums(cluster[:, None], np.array(1.0), cluster.max() + 1)
-    spread = (spread - sparse.diags(0.6 * jacobi[:, 0]) @ (matrix @ spread)).tocsr()
-    gather = spread.T.tocsr()
-    coarse = factorise(gather @ matrix @ spread)
-    return lambda forces: jacobi * forces + spread @ coarse(gather @ forces)
 
 
 def when_needed(make: Callable[[], Solver]) -> Solver:
