@@ -1,4 +1,4 @@
-"""Install the extension into a local Blender module, then morph and transfer between two characters."""
+"""Install the extension into a local Blender module, and show each job on two characters."""
 
 import argparse
 import subprocess
@@ -9,101 +9,147 @@ from typing import Any
 
 from kit.environments import ROOT, blender_environment
 
-_ORANGE, _BLUE, _GREY = (1.0, 0.62, 0.3), (0.45, 0.68, 1.0), (0.8, 0.8, 0.8)
+_ORANGE, _BLUE, _GREEN = (0.9, 0.35, 0.08), (0.1, 0.3, 0.8), (0.15, 0.55, 0.2)
 _FRAMES = 1, 7, 13, 19, 25
+_SCENES = ".glb", ".gltf", ".fbx", ".blend"
 
 
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    about = "your own SOURCE TARGET [POSE ...]: OBJ, PLY, OFF or STL files, each pose with the source's vertices"
+    about = "your own SOURCE TARGET: characters in glTF, FBX or .blend files, or meshes; poses of a mesh may follow"
     parser.add_argument("files", nargs="*", type=Path, help=about)
-    parser.add_argument("--up", choices="yz", default="y", help="the upward axis of your files (default y)")
+    parser.add_argument("--up", choices="yz", default="y", help="the upward axis of your mesh files (default y)")
     parser.add_argument("--out", type=Path, default=ROOT / "demo", metavar="DIR", help="for the .blend and the picture")
     parser.add_argument("--here", action="store_true", help="use this Python's bpy instead of setting one up")
     options = parser.parse_args()
     if len(options.files) == 1:
         parser.error("give a source and a target, or no files")
+    if missing := [path for path in options.files if not path.is_file()]:
+        parser.error(f"there is no file '{missing[0]}'")
     return options
 
 
-def _cast(options: argparse.Namespace) -> tuple[Any, Any]:
-    """The source, with each pose as a key, and the target beside it."""
-    import numpy as np
+def _mesh_file(path: Path, up: str) -> tuple[Any, Any]:
+    from kit.real_files import UPRIGHT, core
 
-    from kit import characters
-    from kit.staging import add_key, add_object
+    try:
+        mesh = core().load(path)
+    except core().SrnfError as error:
+        raise RuntimeError(error) from error
+    return mesh.vertices @ UPRIGHT if up == "y" else mesh.vertices, mesh.faces
 
-    if options.files:
-        from bl_ext.user_default.srnf import srnf_core  # type: ignore[import-not-found]
 
-        upright = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]]) if options.up == "y" else np.eye(3)
-        try:
-            meshes = [(mesh.vertices @ upright, mesh.faces) for mesh in map(srnf_core.load, options.files)]
-        except srnf_core.SrnfError as error:
-            raise RuntimeError(error) from error
-        poses = {path.stem: points for path, (points, _) in zip(options.files[2:], meshes[2:], strict=True)}
+def _bring_in(bpy: Any, path: Path, up: str, colour: tuple[float, ...]) -> None:
+    from kit.staging import add_object, paint
+
+    kind = path.suffix.lower()
+    if kind == ".blend":
+        with bpy.data.libraries.load(str(path.resolve())) as (held, wanted):
+            wanted.objects = held.objects
+        for obj in (obj for obj in wanted.objects if obj.type not in ("CAMERA", "LIGHT")):
+            bpy.context.scene.collection.objects.link(obj)
+    elif kind in _SCENES:
+        (bpy.ops.import_scene.fbx if kind == ".fbx" else bpy.ops.import_scene.gltf)(filepath=str(path))
     else:
-        meshes = [characters.character(characters.HOUND, 0.036), characters.character(characters.BEAR, 0.03)]
-        poses = {
-            name: characters.posed(characters.HOUND, meshes[0][0], pose) for name, pose in characters.POSES.items()
-        }
-    source = add_object("Source", *meshes[0])
-    for name, points in poses.items():
-        if points.shape != meshes[0][0].shape:
+        paint(add_object(path.stem, *_mesh_file(path, up)), colour)
+
+
+def _generated(role: str) -> None:
+    from kit import characters
+    from kit.staging import add_object, add_rig, key_pose, paint
+
+    build = characters.HOUND if role == "Source" else characters.BEAR
+    obj = add_object("Hound" if role == "Source" else "Bear", *characters.character(build, 0.036))
+    obj.data.shade_smooth()
+    paint(obj, _ORANGE if role == "Source" else _BLUE)
+    if role == "Source":
+        rig = add_rig(obj, build)
+        for frame, pose in zip((1, 13, 25), ({}, *characters.POSES.values()), strict=True):
+            key_pose(rig, pose, frame)
+
+
+def _character(bpy: Any, options: argparse.Namespace, role: str) -> Any:
+    """An empty over all that the file holds."""
+    before, number = set(bpy.data.objects), role == "Target"
+    if options.files:
+        _bring_in(bpy, options.files[number], options.up, (_ORANGE, _BLUE)[number])
+    else:
+        _generated(role)
+    new, root = set(bpy.data.objects) - before, bpy.data.objects.new(role, None)
+    bpy.context.scene.collection.objects.link(root)
+    widgets = {bone.custom_shape for obj in new if obj.pose for bone in obj.pose.bones}
+    for obj in (obj for obj in new - widgets if obj.parent is None):
+        obj.parent = root
+    bpy.context.scene.frame_set(1)
+    return root
+
+
+def _add_poses(source: Any, options: argparse.Namespace) -> None:
+    """As keys that play in turn."""
+    from kit.staging import add_key
+
+    mesh = source.children[0]
+    for number, path in enumerate(options.files[2:], 1):
+        points = _mesh_file(path, options.up)[0]
+        if mesh.type != "MESH" or len(points) != len(mesh.data.vertices):
             raise RuntimeError(
-                f"The pose '{name}' has another vertex count than the source. Export it with the same vertices."
+                f"The pose '{path}' has another vertex count than the source. Export it with the same vertices."
             )
-        add_key(source, name, points)
-    return source, add_object(
-        "Target", *meshes[1], (0.8 * max(np.ptp(points, axis=0).max() for points, _ in meshes), 0, 0)
-    )
+        key = add_key(mesh, path.stem, points)
+        for step in (-1, 0, 1):
+            key.value = step == 0
+            key.keyframe_insert("value", frame=1 + 24 * (number + step) / (len(options.files) - 2))
+
+
+def _coat(source: Any) -> Any:
+    """The skin of the generated hound's trunk and thighs, a little off its body."""
+    from kit.cast import pieces_of
+    from kit.staging import add_object, coordinates, paint, polygons
+
+    body = pieces_of(source)[0]
+    points = coordinates(body.data.vertices) + [0.025 * vertex.normal for vertex in body.data.vertices]
+    faces = [face for face in polygons(body) if (points[face, 2] > 0.42).all() and (abs(points[face, 1]) < 0.62).all()]
+    used = sorted({corner for face in faces for corner in face})
+    coat = add_object("Coat", points[used], [[used.index(corner) for corner in face] for face in faces])
+    coat.data.shade_smooth()
+    paint(coat, _GREEN)
+    return coat
 
 
 def _play(bpy: Any, options: argparse.Namespace) -> None:
-    from kit.staging import add_key, add_object, coordinates, polygons, render_sheet, shown
+    from kit import rendering
+    from kit.cast import drawn, pieces_of
 
-    source, target = _cast(options)
-    rest, faces, target_faces = shown(source), polygons(source), polygons(target)
-    poses = [coordinates(key.data) for key in source.data.shape_keys.key_blocks] if source.data.shape_keys else []
-    bpy.ops.srnf.morph(source=source.name, target=target.name)
-    morph = [shown(source, frame) for frame in _FRAMES]
-    rows: list[Any] = [("Morph to another topology, with no landmarks", _ORANGE, [(points, faces) for points in morph])]
-    if poses:
-        names = [key.name for key in source.data.shape_keys.key_blocks[1 : len(poses)]]
-        bpy.ops.srnf.transfer(
-            source=source.name, target=target.name, what="SHAPE_KEYS", key_names=[{"name": name} for name in names]
-        )
-        taken = [coordinates(key.data) for key in target.data.shape_keys.key_blocks]
-        shapes = [
-            shape
-            for number in (1, 2)[: len(names)]
-            for shape in ((poses[number], faces), (taken[number], target_faces))
-        ]
-        rows.append(
-            (
-                "Transfer: the target at rest, then each pose of the source and of the target",
-                _BLUE,
-                [(taken[0], target_faces), *shapes],
-            )
-        )
-    end = poses[1] if poses else morph[-1]
-    bent = add_object("Along a key", rest, faces, -target.location)
-    add_key(bent, "End", end)
-    bpy.ops.srnf.morph(source=bent.name, shape_key="End")
-    rows.append(("Morph along one shape key", _ORANGE, [(shown(bent, frame), faces) for frame in _FRAMES]))
-    rows.append(
-        (
-            "The same key as Blender blends it",
-            _GREY,
-            [(rest + (frame - 1) / 24 * (end - rest), faces) for frame in _FRAMES],
-        )
-    )
-    options.out.mkdir(parents=True, exist_ok=True)
-    bpy.context.scene.frame_end = _FRAMES[-1]
+    source, target = _character(bpy, options, "Source"), _character(bpy, options, "Target")
+    _add_poses(source, options)
+    pair, span = {"source": source.name, "target": target.name}, {"frame_start": 1, "frame_end": 25}
+    own, other = pieces_of(source), pieces_of(target)
+    rendering.set_up(bpy, 280, sun=True)
+    rigged = [any(piece.find_armature() for piece in pieces) for pieces in (own, other)]
+    what = "ACTION" if rigged[1] else "RIG" if rigged[0] else "ANIMATION"
+    worn = [] if options.files else [_coat(source)]
+    for coat in worn:
+        bpy.ops.srnf.transfer(source=source.name, target=coat.name, what="ANIMATION", frame_step=3, **span)
+    rows = [rendering.strip(bpy, own + worn, _FRAMES, turn=55)]
+    bpy.data.batch_remove(worn)
+    bpy.ops.srnf.transfer(**pair, **span, what=what, frame_step=3, align_rest=True)
+    rows.append(rendering.strip(bpy, other, _FRAMES, turn=55))
     bpy.context.scene.frame_set(1)
+    bpy.ops.srnf.morph(**pair, frame_start=31, frame_end=55, become=True, keep_size=True)
+    rows.append(rendering.strip(bpy, rendering.with_arrivals(source), [frame + 30 for frame in _FRAMES], turn=55))
+    options.out.mkdir(parents=True, exist_ok=True)
+    rendering.save_sheet(bpy, options.out / "demo.png", rows)
+    rendering.only(bpy, [*rendering.with_arrivals(source), *other])
+    bpy.context.scene.frame_set(1)
+    width = drawn(own)[:, 0].max() - drawn(other)[:, 0].min()
+    for obj in [target, *{piece.find_armature() for piece in other} - {None, *target.children_recursive}]:
+        obj.location.x += 1.5 * width
+    bpy.context.scene.frame_end = 55
     bpy.ops.wm.save_as_mainfile(filepath=str(options.out.resolve() / "demo.blend"), compress=True)
-    render_sheet(options.out.resolve() / "demo.png", rows)
-    print(f"Wrote {options.out / 'demo.blend'} and {options.out / 'demo.png'}")
+    print(f"Wrote {options.out / 'demo.blend'} and {options.out / 'demo.png'}. The picture's rows are:")
+    print(f"1. The source's own motion{', and a coat that follows it' * bool(worn)}.")
+    print(f"2. That motion on the target, transferred as {what}.")
+    print("3. The source becoming the target.")
 
 
 def main() -> int:

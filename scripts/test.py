@@ -53,29 +53,30 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     about = "versions to test the add-on on (default: the oldest, and the newest whose Python is installed)"
     parser.add_argument("--blender", nargs="+", choices=list(BLENDERS), help=about)
-    versions = parser.parse_args().blender or ["4.2", "5.2" if find_python("3.13") else "4.5"]
+    parser.add_argument("--quick", action="store_true", help="ruff, mypy and the quick tests, on the oldest Blender")
+    options, quick = parser.parse_args(), "-m=not slow"
+    versions = options.blender or ["4.2", *["5.2" if find_python("3.13") else "4.5"] * (not options.quick)]
     with ThreadPoolExecutor(2) as pool, tempfile.TemporaryDirectory() as scratch:
         pending = pool.submit(environment, "core", EXTRAS + _TOOLS)
         blenders = {version: blender_environment(version) for version in versions}
         build(this_platform(), Path(scratch))  # fetches the wheels once, before the runs that need them
-        core = pending.result()
-        runs = [pool.submit(_pytest, "core, on the newest numpy and scipy", core, "tests/core")]
-        runs += [
-            pool.submit(_pytest, f"add-on, on Blender {version}", python, "tests/addon")
-            for version, python in blenders.items()
-        ]
-        if "4.2" in blenders:
-            runs.append(
-                pool.submit(
-                    _pytest,
+        core, first = pending.result(), [quick] * options.quick
+        # The slow tests run once. They try the mathematics, which does not change with the version.
+        runs = [(f"add-on, on Blender {versions[0]}", blenders[versions[0]], "tests/addon", *first)]
+        runs += [("core, on the newest numpy and scipy", core, "tests/core", *first)]
+        runs += [(f"add-on, on Blender {version}", blenders[version], "tests/addon", quick) for version in versions[1:]]
+        if "4.2" in blenders and not options.quick:
+            runs += [
+                (
                     "core, on the oldest numpy and scipy",
                     blenders["4.2"],
                     "tests/core",
                     "--ignore=tests/core/extras",
-                    "-k=not untidy",
+                    quick,
                 )
-            )
-        passed = _lint(core) & all([run.result() for run in runs])  # noqa: C419
+            ]
+        results = [*(pool.submit(_pytest, *run) for run in runs), pool.submit(_lint, core)]
+        passed = all([result.result() for result in results])  # noqa: C419
     print("Everything passed." if passed else "Something failed; see above.")
     return not passed
 

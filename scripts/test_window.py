@@ -43,6 +43,9 @@ def main() -> int:
     options.out.mkdir(parents=True, exist_ok=True)
     shutil.copy(ROOT / "tests" / "window" / "steps.py", options.out)
     shutil.copytree(ROOT / "scripts" / "kit", options.out / "kit", dirs_exist_ok=True)
+    for name in ("poses.json", "people/king.glb", "people/witch.glb") if os.environ.get("SRNF_DATA") else ():
+        (options.out / "data" / "cast" / "people").mkdir(parents=True, exist_ok=True)
+        shutil.copy(Path(os.environ["SRNF_DATA"], "cast", name), options.out / "data" / "cast" / name)
     with tempfile.TemporaryDirectory() as folder:
         archive = build(this_platform(), Path(folder))
         if options.runner:

@@ -11,6 +11,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +21,7 @@ from ..srnf_core.support.errors import SrnfError
 from ..srnf_core.worker.exchange import Exchange
 from ..srnf_core.worker.job import Job, Outcome
 
+_TRIES = 100
 _ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -85,16 +87,22 @@ class Worker:
 
     def _fate(self) -> str:
         code = self._process.returncode if self._process else 0
-        if code < 0:
-            cause = signal.strsignal(-code) or f"signal {-code}"
-            return f"was killed ({cause}), perhaps for lack of memory. Run the job again, or on a lighter mesh."
         log = (self.exchange.folder / "log").read_text(errors="replace").strip()
+        # Windows has no signals: there a killed process is one that stops without a word.
+        if code < 0 or not log:
+            cause = (code < 0 and signal.strsignal(-code)) or f"exit code {code}"
+            return f"was killed ({cause}), perhaps for lack of memory. Run the job again, or on a lighter mesh."
         print(log)
-        last = log.rpartition("\n")[2] or f"exit code {code}"
+        last = log.rpartition("\n")[2]
         return f"stopped ({last}). Check free memory and disk space, and run the job again."
 
     def close(self) -> None:
         if self._process:
             self._process.kill()
             self._process.wait()
-        shutil.rmtree(self.exchange.folder, ignore_errors=True)
+        # On Windows, the worker's console or a virus scanner holds the log for a moment longer.
+        for _ in range(_TRIES):
+            shutil.rmtree(self.exchange.folder, ignore_errors=True)
+            if not self.exchange.folder.exists():
+                return
+            time.sleep(0.02)

@@ -39,11 +39,6 @@ def _bring(bpy: Any, options: Namespace, name: str, colour: tuple[float, float, 
     return obj, [obj]
 
 
-def _show(pieces: list[Any], shown: bool) -> None:
-    for piece in pieces:
-        piece.hide_render = not shown
-
-
 def arriving(bpy: Any, options: Namespace, pair: str, frames: range = range(1, 26)) -> list[Any]:
     bpy.ops.wm.read_homefile(use_empty=True)
     (source, own), (target, other) = map(
@@ -52,12 +47,9 @@ def arriving(bpy: Any, options: Namespace, pair: str, frames: range = range(1, 2
     rendering.set_up(bpy)
     rendering.aim(bpy, cast.drawn(own + other))
     ends = []
-    for pieces, rest in ((own, other), (other, own)):
-        _show(pieces, True)
-        _show(rest, False)
-        ends.append(rendering.picture(bpy))
-    _show(own, True)
-    _show(other, False)
+    for pieces in (other, own):
+        rendering.only(bpy, pieces)
+        ends.insert(0, rendering.picture(bpy))
     seconds = []
     for become in (False, True):
         bpy.context.scene.srnf.pairs.clear()

@@ -65,13 +65,13 @@ def environment(name: str, packages: list[str], base: str = sys.executable) -> s
     return str(python)
 
 
-def blender_environment(version: str) -> str:
+def blender_environment(version: str, *more: str) -> str:
     python_version, packages = BLENDERS[version]
     base = find_python(python_version)
     if base is None:
         sys.exit(f"Blender {version} needs Python {python_version}. Install it, and put it on the PATH.")
     _system_libraries()
-    return environment(f"blender-{version}", [*packages, "pytest"], base)
+    return environment(f"blender-{version}", [*packages, "pytest", *more], base)
 
 
 def _system_libraries() -> None:

@@ -9,7 +9,7 @@ from kit.characters import Array
 from kit.staging import add_key, add_object, coordinates
 
 EXPRESSIONS = "eyeBlink_L", "jawOpen", "mouthSmile_L"
-_UPRIGHT = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])
+UPRIGHT = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])
 
 
 def core() -> Any:
@@ -40,11 +40,11 @@ def play(bpy: Any, obj: Any, clip: str) -> tuple[int, int]:
 
 def import_obj(path: Path, name: str) -> Any:
     mesh = core().load(path)
-    return add_object(name, mesh.vertices @ _UPRIGHT, mesh._polygons.rows())
+    return add_object(name, mesh.vertices @ UPRIGHT, mesh._polygons.rows())
 
 
 def add_obj_key(obj: Any, path: Path) -> None:
-    add_key(obj, path.stem, core().load(path).vertices @ _UPRIGHT)
+    add_key(obj, path.stem, core().load(path).vertices @ UPRIGHT)
 
 
 def expressive_head(data: Path) -> Any:

@@ -1,12 +1,14 @@
 """Rendering the scene as it is, under even white light."""
 
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kit.characters import Array
+from kit.staging import shown
 
 
 def set_up(bpy: Any, size: int = 160, engine: str = "CYCLES", samples: int = 12, *, sun: bool = False) -> None:
@@ -49,6 +51,31 @@ def picture(bpy: Any, frame: int | None = None) -> Array:
         pixels = np.array(image.pixels[:]).reshape(image.size[1], image.size[0], 4)[::-1]
         bpy.data.images.remove(image)
     return pixels
+
+
+def only(bpy: Any, objects: Sequence[Any]) -> None:
+    for obj in bpy.data.objects:
+        obj.hide_render = obj.type == "MESH" and obj not in objects
+
+
+def with_arrivals(root: Any) -> list[Any]:
+    """A character's pieces, and the copies that it becomes."""
+    return [
+        obj
+        for obj in (root, *root.children_recursive)
+        if obj.type == "MESH" and (obj.visible_get() or "srnf_becoming" in obj)
+    ]
+
+
+def strip(bpy: Any, objects: Sequence[Any], frames: Sequence[int], turn: float = 35) -> list[Array]:
+    """These objects alone, seen from one place."""
+    only(bpy, objects)
+    seen = []
+    for frame in frames:
+        bpy.context.scene.frame_set(frame)
+        seen += [shown(obj, world=True) for obj in objects if obj.visible_get()]
+    aim(bpy, np.concatenate(seen), turn=turn)
+    return [picture(bpy, frame) for frame in frames]
 
 
 def on_white(pixels: Array) -> Array:

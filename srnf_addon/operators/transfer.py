@@ -116,7 +116,12 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
                 else (yield from skinning.read_skins(exchange.shelf(), target, layout, frames))
             )
             receivers.append(
-                Receiver(layout.figure, Pair(source, target).pairing((read.layout, layout), self.fit), skins)
+                Receiver(
+                    layout.figure,
+                    Pair(source, target).pairing((read.layout, layout), self.fit),
+                    skins,
+                    not target.alone,
+                )
             )
             for option in ("mask", "pin"):
                 if getattr(self, option):

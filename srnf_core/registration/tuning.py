@@ -51,6 +51,7 @@ FIT_NEIGHBOURS = 0.1  # weight of the turns around a node
 FIT_LANDMARKS = 30.0  # weight: the fit nearly meets them, so that pinning them later folds nothing
 MOMENTUM = 0.5  # share of the last step: sliding along a limb is slow without it, and rings with more
 LEAST_LIMB = 0.004  # share of the area that a bone must move to be evidence; less pairs fingers by chance
+LEG_JOINTS = 3.0  # times the weight of other joints: a hip may have far to slide
 LIKE_LIMBS = 0.55  # overlap from which two bones are a pair
 
 # Stage 4: finish

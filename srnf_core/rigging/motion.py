@@ -5,17 +5,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..deformation.feet import Feet
-from ..mesh.geometry import lengths
+from ..mesh.geometry import fit_similarity, lengths
 from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Skeleton, subtrees
+from ..mesh.skin import skin_parents
 from ..mesh.surface import Surface
 from ..registration.match import Match
 from ..support.threads import map_frames
 from ..support.types import Floats
-from .posing import Posing, applied, chained, skin_parents
+from .posing import Posing, applied, chained
 from .rig import Rig, skinned_bones
 
 _UP = np.array([0.0, 0, 1])
+_FOLLOWS = 0.45  # of a pose's own change of shape: a rig that misses more lacks the bones for it
 _SOLES = 3.0  # times the whole skin: how much the feet count when they must stay planted
 
 
@@ -37,6 +39,30 @@ def following(target: Prepared, shapes: Sequence[Floats] | Floats) -> Floats:
         "Posing the bones",
     )
     return np.array(list(frames))
+
+
+def take_to_bones(target: Prepared, shapes: Floats) -> None:
+    """Each shape becomes the nearest that the target's own rig gives, unless that rig cannot follow them.
+
+    Its joints then bend where they were built to, and pieces with like weights stay together.
+    """
+    assert target.skeleton
+    moves, weights, surface = following(target, shapes), target.skeleton.matrix(), target.surface
+
+    def skinned(frame: int) -> Floats:
+        return applied((weights @ moves[frame].reshape(-1, 12)).reshape(-1, 3, 4), target.vertices)
+
+    tried = range(0, len(shapes), 1 + len(shapes) // 8)
+    misses = [
+        np.average(lengths(skinned(frame) - shapes[frame])[surface.originals], weights=surface.mass) for frame in tried
+    ]
+    travel = max(
+        np.average(lengths(shapes[frame] - fit_similarity(target.vertices, shapes[frame]).rigid()(target.vertices)))
+        for frame in tried
+    )
+    if target.skeleton.weights[:, 0].all() and max(misses) < _FOLLOWS * travel:
+        for frame in range(len(shapes)):
+            shapes[frame] = skinned(frame)
 
 
 class Retargeting:

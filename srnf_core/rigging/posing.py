@@ -7,7 +7,6 @@ from scipy.spatial.transform import Rotation
 from ..mesh.geometry import lengths, mean_point, nearest_rotation
 from ..mesh.skeleton import Skeleton, from_the_roots, subtrees
 from ..mesh.surface import Surface
-from ..mesh.topology import graph, half_edges
 from ..support.types import Flags, Floats, Ints
 
 _NOISE = 0.012  # of the size: a bone with less skin around it than this turns with its parent
@@ -17,24 +16,6 @@ _STEPS = 3
 
 def applied(moves: Floats, points: Floats) -> Floats:
     return np.einsum("...ij,...j->...i", moves[..., :3], points) + moves[..., 3]
-
-
-def skin_parents(surface: Surface, skeleton: Skeleton) -> Ints:
-    """The parents as the skin has them. Game rigs hang a foot on the root, but it belongs on the shin."""
-    weights, parents = skeleton.take(surface.originals).matrix(), skeleton.parents.copy()
-    mass, below = surface.mass @ weights, subtrees(parents)
-    tops = np.flatnonzero((below @ mass > 0) & (mass > 0) & ((mass > 0) @ below.astype(int) == 1))
-    edges = np.concatenate([half_edges(surface.faces), surface.links])
-    touching = (weights.T @ graph(edges, len(surface.mass)) @ weights).toarray()
-    waiting = sorted(tops.tolist(), key=lambda top: -(below @ mass)[top])
-    joined = below[waiting.pop(0)].copy()
-    parents[tops] = -1
-    while waiting:
-        shared = touching[waiting] * joined
-        row, host = np.unravel_index(shared.argmax(), shared.shape)
-        top = waiting.pop(row)
-        parents[top], joined = host if shared.any() else -1, joined | below[top]
-    return parents
 
 
 def chained(turns: Floats, joints: Floats, parents: Ints, shifts: Floats) -> Floats:

@@ -8,10 +8,10 @@ from pathlib import Path
 import bpy
 import numpy as np
 from bpy_extras.view3d_utils import location_3d_to_region_2d
-from mathutils import Euler
+from mathutils import Euler, Vector
 
 sys.path.insert(0, ".")
-from kit import characters
+from kit import cast, characters
 from kit.staging import add_key, add_object
 
 
@@ -88,10 +88,14 @@ def set_the_stage():
     hound.select_set(True)
     bear.select_set(True)
     bpy.context.view_layer.objects.active = bear
+    yield from show_the_panel((1.3, 0, 1.0), (0, 0.6, 0.7), 8)
+
+
+def show_the_panel(turn, centre, distance):
     space = view()[0].spaces.active
     space.show_region_ui, space.show_region_toolbar = True, False
-    space.region_3d.view_rotation = Euler((1.3, 0, 1.0)).to_quaternion()
-    space.region_3d.view_location, space.region_3d.view_distance = (0, 0.6, 0.7), 8
+    space.region_3d.view_rotation = Euler(turn).to_quaternion()
+    space.region_3d.view_location, space.region_3d.view_distance = centre, distance
     yield 1
     view("UI")[1].active_panel_category = "SRNF"
     view()[0].tag_redraw()
@@ -183,6 +187,46 @@ def longest_block():
     print(f"Longest block at 100,000 vertices: {max(blocks):.3f} s")
 
 
+def whole_characters(shot):
+    """Two imported characters, one click on each, and the panel's own button."""
+    bpy.ops.wm.read_homefile(use_empty=True)
+    yield 1
+    data, pair = Path("data"), {}
+    for name, x in (("king", -1), ("witch", 0.6)):
+        with bpy.context.temp_override(window=window()):
+            pair[name] = cast.bring_in(bpy, data, name, (x, 0, 0))
+    cast.strike(pair["king"], cast.subject_of(pair["king"]).bone_moves(cast.poses(data)["wave"]))
+    yield from show_the_panel((1.45, 0, 0), (0.35, 0, 0.9), 4.6)
+    call(bpy.ops.object.select_all, action="DESELECT")
+    for name, rig in pair.items():
+        region = view()[1]
+        spot = location_3d_to_region_2d(region, region.data, Vector((rig.matrix_world.translation.x + 0.09, 0, 1.25)))
+        yield from press("LEFTMOUSE", int(region.x + spot.x), int(region.y + spot.y), shift=name == "witch")
+    chosen = addon("scene.characters").panel_pair(whole=True)
+    assert [each.name for each in chosen] == ["king rig", "witch rig"]
+    call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True, align_rest=True)
+    yield from finish()
+    assert all(keys(piece.name) == 2 for piece in chosen[1].pieces)
+    yield 1
+    shot("characters")
+    call(bpy.ops.srnf.remove_result, "EXEC_DEFAULT", True, object="witch rig")
+    for what in ("ACTION", "RIG"):
+        bpy.context.scene.srnf.transfer.what = what
+        call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True, what=what, frame_start=1, frame_end=2, overwrite=True)
+        yield from finish()
+        yield 1
+        shot(what.lower())
+    assert "witch rig Rig" in bpy.data.objects
+    yield from press("Z", ctrl=True)
+    assert "witch rig Rig" not in bpy.data.objects
+    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, become=True)
+    yield from finish()
+    view()[0].spaces.active.shading.type = "MATERIAL"
+    bpy.context.scene.frame_set(13)
+    yield 25
+    shot("become")
+
+
 def steps(shot):
     yield from set_the_stage()
     shot("panel")
@@ -190,4 +234,6 @@ def steps(shot):
     yield from progress_escape_and_undo(shot)
     yield from deleting_and_loading()
     yield from longest_block()
+    if Path("data").exists():
+        yield from whole_characters(shot)
     print("The window test passed.")

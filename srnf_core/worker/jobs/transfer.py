@@ -16,6 +16,7 @@ class Receiver:
     figure: Figure
     pairing: Pairing
     skins: Shelf
+    whole: bool  # whether it was named as a character, and not as a lone mesh
     mask: Floats | None = None
     pin: Floats | None = None
 
@@ -40,6 +41,7 @@ class Transfer(Job[list[Received]]):
     def run(self, exchange: Exchange) -> list[Received]:
         from ...api.deforming import poses_on
         from ...deformation.transfer import Options
+        from ...rigging.motion import take_to_bones
 
         source, results, share = self.source.prepared(), [], 10 / (10 + len(self.poses))
         for pose in self.poses:
@@ -59,7 +61,11 @@ class Transfer(Job[list[Received]]):
                 with stage(0, share):
                     match, found = receiver.pairing.match(exchange, source, target)
                 with stage(share, 1):
-                    for shape in poses_on(source, self.poses, target, match, options):
+                    shapes = poses_on(source, self.poses, target, match, options)
+                    by_bones = self.skeletal and receiver.whole and target.skeleton and receiver.pin is None
+                    if by_bones and match.fit == "whole" and not match.is_identity and self.method == "polar":
+                        take_to_bones(target, shapes)
+                    for shape in shapes:
                         offsets = key_offsets(shape, target, skin_at(receiver.skins, len(keys)))
                         keys.append(offsets if receiver.mask is None else offsets * receiver.mask[:, None])
             results.append(Received(keys, found))

@@ -19,8 +19,7 @@ def primitive(kind, colour=None, **options):
 
 
 def alone(obj):
-    for other in bpy.data.objects:
-        other.hide_render = other.type == "MESH" and other != obj
+    rendering.only(bpy, [obj])
     return rendering.picture(bpy)
 
 

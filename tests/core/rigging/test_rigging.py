@@ -6,8 +6,9 @@ from kit import characters
 from srnf_core.mesh.geometry import lengths
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.mesh.skeleton import Skeleton
+from srnf_core.mesh.skin import skin_parents
 from srnf_core.rigging.motion import following
-from srnf_core.rigging.posing import applied, skin_parents
+from srnf_core.rigging.posing import applied
 
 BONES = characters.skeleton(characters.HOUND)
 NAMES = [bone.name for bone in BONES]

@@ -1,0 +1,134 @@
+"""Make the manual's pictures, from characters that are in the public domain."""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from kit.environments import ROOT, blender_environment
+
+
+def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[Any, Any]:
+    from kit import cast, rendering
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    first, second = (
+        cast.bring_in(bpy, options.data, name, (4 * number, 0, 0)) for number, name in enumerate(names.split())
+    )
+    rendering.set_up(bpy, size, samples=16, sun=True)
+    return first, second
+
+
+def become(bpy: Any, options: argparse.Namespace) -> None:
+    import numpy as np
+    from PIL import Image
+
+    from kit import rendering
+
+    strips = []
+    for names, turn in (("wolf stag", 60), ("knight mage", 30), ("king witch", 25)):
+        source, target = _two(bpy, options, names, 240)
+        source.data.pose_position = target.data.pose_position = "REST"
+        bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, frame_end=15, easing="EASE_IN_OUT")
+        strips.append(rendering.strip(bpy, rendering.with_arrivals(source), range(1, 16), turn))
+    rendering.save_sheet(
+        bpy, options.out / "become.jpg", [[own[frame] for frame in (0, 5, 7, 9, 14)] for own in strips[:2]]
+    )
+    frames = [
+        Image.fromarray((255 * np.hstack(list(map(rendering.on_white, row)))).astype(np.uint8))
+        for row in zip(*strips, strict=True)
+    ]
+    frames += frames[-2:0:-1]
+    pauses = [900 if number in (0, 14) else 80 for number in range(len(frames))]
+    frames[0].save(
+        options.out / "become.webp", save_all=True, append_images=frames[1:], duration=pauses, loop=0, quality=70
+    )
+
+
+def poses(bpy: Any, options: argparse.Namespace) -> None:
+    """The king's poses on the witch; his rig in the mage; an action on the dressed man's own rig."""
+    from kit import cast, rendering
+
+    for picture, name, what in (("pose", "witch", "ANIMATION"), ("rig", "mage", "RIG"), ("action", "man", "ACTION")):
+        source, target = _two(bpy, options, f"king {name}", 200)
+        cast.perform(source, list(cast.poses(options.data).values()), 1)
+        pieces, target = cast.pieces_of(target), cast.without_rig(bpy, target) if what == "RIG" else target
+        bpy.ops.srnf.transfer(
+            source=source.name, target=target.name, what=what, frame_start=1, frame_end=3, align_rest=True
+        )
+        rows = [rendering.strip(bpy, own, (1, 2, 3)) for own in (cast.pieces_of(source), pieces)]
+        rendering.save_sheet(
+            bpy, options.out / f"{picture}.jpg", [[each for both in zip(*rows, strict=True) for each in both]]
+        )
+
+
+def clothes(bpy: Any, options: argparse.Namespace) -> None:
+    from benchmarks.clothes import dress_pictures, dressed
+    from kit import cast, rendering
+
+    row = dress_pictures(bpy, options, 260)
+    _, pieces = dressed(bpy, options, "woman")
+    rendering.set_up(bpy, 260, samples=16, sun=True)
+    names = [{"name": name} for name in ("Heavy", "Belly")]
+    bpy.ops.srnf.transfer(source="Body", target="Dress", what="SHAPE_KEYS", key_names=names, sliders="LINK")
+    rendering.aim(bpy, cast.drawn(list(pieces.values())), turn=50)
+    for value in (0, 1):
+        for each in names:
+            pieces["Body"].data.shape_keys.key_blocks[each["name"]].value = value
+        row.insert(value, rendering.picture(bpy))
+    rendering.save_sheet(bpy, options.out / "clothes.jpg", [row])
+
+
+def faces(bpy: Any, options: argparse.Namespace) -> None:
+    from kit import cast, rendering
+
+    rigs, names = _two(bpy, options, "woman man", 200), ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
+    for piece in cast.pieces_of(rigs[1]):
+        piece.shape_key_clear()
+    bpy.ops.srnf.transfer(
+        source=rigs[0].name, target=rigs[1].name, what="SHAPE_KEYS", key_names=[{"name": name} for name in names]
+    )
+    row = []
+    for name in names:
+        for pieces in map(cast.pieces_of, rigs):
+            for key in (key for piece in pieces if piece.data.shape_keys for key in piece.data.shape_keys.key_blocks):
+                key.value = key.name == name
+            points = cast.drawn(pieces)
+            rendering.aim(bpy, points[abs(points[:, 2] - points[:, 2].max() + 0.13) < 0.03], width=0.26, turn=15)
+            row.append(rendering.picture(bpy))
+    rendering.save_sheet(bpy, options.out / "faces.jpg", [row])
+
+
+def main() -> int:
+    makers = {maker.__name__: maker for maker in (become, poses, clothes, faces)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("pictures", nargs="*", metavar="NAME", help=f"any of {', '.join(makers)} (default: all)")
+    parser.add_argument(
+        "--data", type=Path, default=os.environ.get("SRNF_DATA"), help="the test meshes (default: SRNF_DATA)"
+    )
+    parser.add_argument("--out", type=Path, default=ROOT / "docs" / "images", metavar="DIR")
+    parser.add_argument(
+        "--here", action="store_true", help="use this Python's bpy and Pillow instead of setting them up"
+    )
+    options = parser.parse_args()
+    if options.data is None or set(options.pictures) - set(makers):
+        parser.error(f"set SRNF_DATA or --data, and choose among {', '.join(makers)}")
+    if not options.here:
+        python = blender_environment("4.2", "pillow")
+        return subprocess.run(
+            [python, __file__, "--here", *sys.argv[1:]], env={**os.environ, "PYTHONPATH": str(ROOT)}
+        ).returncode
+    from kit.installing import blender_with_extension, leave
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        bpy = blender_with_extension(Path(folder))
+        for name in options.pictures or makers:
+            makers[name](bpy, options)
+    leave(0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())
