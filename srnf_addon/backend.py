@@ -58,7 +58,7 @@ class Worker:
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
         with open((self.exchange.folder / "log"), "wb") as log:
             self._process = subprocess.Popen(
-                [sys.executable, *bpy.app.python_args, *arguments],
+                [sys.executable, *bpy.app.python_args, *arguments],  # type: ignore[attr-defined]
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,

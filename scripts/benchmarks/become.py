@@ -46,7 +46,7 @@ def arriving(bpy: Any, options: Namespace, pair: str, frames: range = range(1, 2
     )
     rendering.set_up(bpy)
     rendering.aim(bpy, cast.drawn(own + other))
-    ends = []
+    ends: list[Any] = []
     for pieces in (other, own):
         rendering.only(bpy, pieces)
         ends.insert(0, rendering.picture(bpy))

@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 
 import srnf_core as srnf
 from kit.characters import Array
-from srnf_core.cli.listing import entries
+from srnf_core.cli.listing import listing
 from srnf_core.mesh.geometry import fit_similarity, lengths, normalised, principal_axes
 from srnf_core.registration.s1_prepare.coarse import CoarseStandIn
 from srnf_core.statistics import distances
@@ -71,7 +71,10 @@ def _all_pairs(meshes: list[srnf.Mesh]) -> Array:
 
 
 def _two_groups(options: Namespace) -> None:
-    listed, random = entries(options.data / "two-groups" / "labels.csv", options.out), np.random.default_rng(0)
+    listed, random = (
+        listing(options.data / "two-groups" / "labels.csv", options.out, None, None).entries,
+        np.random.default_rng(0),
+    )
     matrix, labels = (
         srnf.distance_matrix([srnf.load(entry.path) for entry in listed]),
         [entry.label for entry in listed],

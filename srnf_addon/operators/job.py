@@ -13,7 +13,7 @@ from ...srnf_core.worker.job import Found, Job
 from ..backend import Worker
 from ..scene import viewport
 from ..scene.characters import Character
-from ..scene.key_animation import UnkeyedValues
+from ..scene.frames import UnkeyedValues
 from ..scene.objects import settings, view_layer
 from ..scene.pairs import FIT_WORDS, Pair
 

@@ -6,7 +6,7 @@ from bpy.types import Object, Operator
 from ...srnf_core.support.errors import SrnfError
 from ..scene import armatures, arrivals, bone_actions, characters, keys
 from ..scene.characters import Root
-from ..scene.key_animation import UnkeyedValues
+from ..scene.frames import UnkeyedValues
 from ..scene.objects import (
     ancestors,
     armature_of,

@@ -77,6 +77,33 @@ def keeping_the_frame(*, changes: bool = True) -> Iterator[None]:
         view_layer().update()
 
 
+class UnkeyedValues:
+    """What the artist has set since the last change of frame. An edit of an action, or of its owner, resets it."""
+
+    def __init__(self) -> None:
+        self._values, now = list[tuple[int, int | None, str, object]](), scene().frame_current_final
+        for block in _animated_blocks():
+            for curve in curves.active(block) or ():
+                with suppress(ValueError, TypeError, IndexError):
+                    value: Any = _value(block, curve.data_path)
+                    if abs(np.atleast_1d(value)[curve.array_index] - curve.evaluate(now)) > 1e-5:
+                        self._values.append((block.session_uid, self._played(block), curve.data_path, value))
+
+    @staticmethod
+    def _played(block: ID) -> int | None:
+        """An armature that is given another action must show it. Keys play a copy of theirs."""
+        data = curves.animation_of(block)
+        return data.action.session_uid if data and data.action and isinstance(block, bpy.types.Object) else None
+
+    def restore(self) -> None:
+        view_layer().update()
+        blocks = {block.session_uid: block for block in _animated_blocks()} if self._values else {}
+        for uid, played, path, value in self._values:
+            if uid in blocks and self._played(blocks[uid]) == played:
+                with suppress(ValueError, TypeError, AttributeError):
+                    _restore(blocks[uid], path, value)
+
+
 def _simulation_start() -> int | None:
     modifiers = [modifier for obj in scene().objects for modifier in obj.modifiers if modifier.type in _SIMULATING]
     owners = [*modifiers, *filter(None, [scene().rigidbody_world])]

@@ -11,7 +11,7 @@ from bpy.types import Action, Key, ShapeKey
 from ...srnf_core.support.types import Floats
 from . import curves
 from .frames import curve_times
-from .objects import custom, scene, view_layer
+from .objects import custom, scene
 
 _OURS, _EARLIER, _EARLIER_SLOT = "srnf_keys", "srnf_earlier_action", "srnf_earlier_slot"
 _STRIP_PLACE = {
@@ -160,24 +160,3 @@ def _read_sibling(target: bpy.types.DriverTarget, source: Key, siblings: Mapping
         if isinstance(read, ShapeKey) and read.id_data == source and read.name in siblings:
             target.id_type = "KEY"
             target.id, target.data_path = siblings[read.name].id_data, siblings[read.name].path_from_id(name)
-
-
-class UnkeyedValues:
-    """The sliders that the artist has moved since the last change of frame. Any edit of their action resets them."""
-
-    def __init__(self) -> None:
-        now = scene().frame_current_final
-        self._values = [
-            (block.session_uid, key.name, key.value)
-            for block in bpy.data.shape_keys
-            if (played := curves.active(block))
-            for key in block.key_blocks
-            if (curve := played.find(key.path_from_id("value"))) and abs(curve.evaluate(now) - key.value) > 1e-5
-        ]
-
-    def restore(self) -> None:
-        view_layer().update()
-        blocks = {block.session_uid: block for block in bpy.data.shape_keys}
-        for uid, name, value in self._values:
-            if uid in blocks and name in blocks[uid].key_blocks:
-                blocks[uid].key_blocks[name].value = value

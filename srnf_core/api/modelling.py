@@ -203,7 +203,7 @@ class ShapeModel:
         arrays = {"method": self.method, "template": self._template.vertices, "sizes": sizes, "corners": corners}
         arrays |= {f"surface_{field.name}": getattr(surface, field.name) for field in fields(surface)}
         arrays |= {
-            "gain": self._gain,
+            "gain": np.array(self._gain),
             "links": surface.links,
             "reference": self._chart.reference,
             **self._linear._asdict(),
@@ -220,7 +220,7 @@ class ShapeModel:
             chart = CHARTS[str(arrays["method"])](surface, numbers(arrays["reference"], f"'{path}'"))
             linear = LinearModel(*(arrays[name] for name in LinearModel._fields))
             linear.check(chart)
-            return cls(template, chart, linear, checked_factor(arrays.get("gain", 1.0), "gain"))
+            return cls(template, chart, linear, checked_factor(float(arrays.get("gain", 1.0)), "gain"))
 
 
 def random_characters(

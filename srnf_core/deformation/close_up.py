@@ -11,7 +11,7 @@ from ..mesh.geometry import fit_similarity, lengths, upright, vertex_normals
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints, Projector
 from ..mesh.surface import Surface
-from ..mesh.topology import graph, half_edges, unique_edges
+from ..mesh.topology import graph, half_edges, members, unique_edges
 from ..registration.in_place import Nearest, trusted
 from ..registration.match import Match
 from ..registration.relief import MIDDLE, PIXELS, Relief, best_overlay, flow, looked_up
@@ -23,6 +23,7 @@ from .transfer import Options
 from .worn import Wearing
 
 _ALIKE = 0.55  # the correlation below which two reliefs are not of one kind
+_SAME_PLACE = 0.02  # of the patch's radius
 _TOWARDS_OPENINGS = 8.0  # a lid's very edge moves most, and a relief finds it only to a pixel
 
 
@@ -56,6 +57,7 @@ def expressions(
     solids = solid_clusters(
         surface, laid.points, source, chosen, patch.size, np.bincount(surface.parts, surface.mass * (inside - 0.6)) > 0
     )
+    alike, twins = _like_parts(source, patch, surface, laid)
     share = options.strength * (1 if options.pinned is None else ~options.pinned[:, None])
 
     def solve(pose: Floats) -> Floats:
@@ -63,6 +65,7 @@ def expressions(
         moves = sheets(fill(onto.sample(posed - source.vertices)) @ laid.homeward)
         for solid in solids:
             moves[solid.vertices] = solid.moves(posed) @ laid.homeward
+        moves[alike] = twins.sample(posed - source.vertices) @ laid.homeward
         return target.vertices + share * moves[surface.welded]
 
     return dict(zip(patch.poses, map_frames(solve, chosen, len(target.vertices), "Transferring"), strict=True))
@@ -123,7 +126,8 @@ def _partners(
     facing = np.einsum("ij,ij->i", normals, onto.sample(vertex_normals(source.vertices, source.faces)))
     # Just behind a lip or a lid, the nearest skin may be that of the other one.
     reach = np.where(laid.depth < 1.5, np.where(apart > 0.8, 0.5, 0.08), 0.4 * (laid.depth > 18)) * radius
-    sure = (facing > 0.4) & (lengths(onto.sample(source.vertices) - points) < reach)
+    gap = lengths(onto.sample(source.vertices) - points)
+    sure = ((facing > 0.4) & (gap < reach)) | ((facing > 0.85) & (gap < _SAME_PLACE * radius))
     edges, torn = unique_edges(half_edges(surface.faces)), np.zeros(len(points))
     edges = edges[(apart[edges[:, 0]] < 1) & sure[edges].all(axis=1)]
     allowed = 0.03 * radius + 3 * lengths(points[edges[:, 0]] - points[edges[:, 1]])
@@ -133,6 +137,29 @@ def _partners(
         torn[edges[lengths(ends[0].sample(moves) - ends[1].sample(moves)) > allowed]] = 1
     torn += graph(edges, len(points)) @ torn
     return onto, (sure & (torn == 0)) | ~laid.skin | (apart >= 2.5)
+
+
+def _like_parts(source: Surface, patch: Patch, surface: Surface, laid: _Laid) -> tuple[Ints, FacePoints]:
+    """The vertices of lashes and other parts that lie right on a part of the source, and their places on it."""
+
+    def on_the_face(own: Surface, points: Floats, skin: Flags) -> list[Ints]:
+        return [
+            part
+            for part in members(own.parts)
+            if not skin[part[0]] and lengths(points[part[0]] - patch.view.start) < 1.5 * patch.radius
+        ]
+
+    others = on_the_face(source, source.vertices, patch.skin)
+    found, places = [np.empty(0, int)], [FacePoints.at_vertices(np.empty(0, int))]
+    boxes = np.array([np.quantile(source.vertices[part], [0.02, 0.98], axis=0) for part in others])
+    for part in on_the_face(surface, laid.points, laid.skin) if others else ():
+        unlike = np.abs(boxes - np.quantile(laid.points[part], [0.02, 0.98], axis=0)).mean(axis=(1, 2))
+        # Upper and lower teeth lie closer than upper and lower lashes do.
+        if unlike.min() < _SAME_PLACE * patch.radius * (1 if laid.depth[part].mean() > 0 else 2):
+            faces = source.faces[np.isin(source.faces[:, 0], others[unlike.argmin()])]
+            found.append(part)
+            places.append(Projector(source.vertices, faces)(laid.points[part]))
+    return np.concatenate(found), FacePoints(*map(np.concatenate, zip(*places, strict=True)))
 
 
 class _Sheets:

@@ -65,7 +65,11 @@ def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float) 
     part, whole = (Shape(Body(mesh)) for mesh in (source, target)[::order])
     may_bend = least == np.inf or (_is_cut_open(part.body) and not _is_cut_open(whole.body))
     match = match_part(
-        part, whole, landmarks[:, ::order], least=least, may_bend=may_bend and np.sum(part.coarse.prominence > 0.12) > 1
+        part,
+        whole,
+        landmarks[:, ::order],
+        least=least,
+        may_bend=may_bend and int(np.sum(part.coarse.prominence > 0.12)) > 1,
     )
     return match.reversed() if match and order < 0 else match
 

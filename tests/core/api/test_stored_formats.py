@@ -33,3 +33,14 @@ def test_newer_and_damaged_files_are_refused(fixtures, tmp_path):
             srnf.ShapeModel.load(tmp_path / "m.npz")
     with pytest.raises(srnf.SrnfError, match="not a saved model"):
         srnf.ShapeModel.load(fixtures / "match-1.npz")
+
+
+def test_match_format_2(fixtures):
+    source, target = srnf.load(fixtures / "source.obj"), srnf.load(fixtures / "target.obj")
+    match = srnf.Correspondence.load(fixtures / "match-2.npz", source, target)
+    assert np.allclose(match.points, np.load(fixtures / "expected-2.npz")["points"]) and match.fit == "in_place"
+
+
+def test_model_format_2(fixtures):
+    model = srnf.ShapeModel.load(fixtures / "model-2.npz")
+    assert np.allclose(model.shape([1]), np.load(fixtures / "expected-2.npz")["shape"], atol=5e-3)

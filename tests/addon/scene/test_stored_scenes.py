@@ -1,0 +1,19 @@
+"""A file that a release saved must open in every later one, so the fixtures are never made again."""
+
+import bpy
+import pytest
+
+from blender_tools import addon, key_names
+
+
+def test_pairs_2_and_the_records_of_a_rig_an_action_and_a_morph_that_arrives(fixtures):
+    bpy.ops.wm.open_mainfile(filepath=str(fixtures / "scene-2.blend"))
+    objects = bpy.data.objects
+    pair = addon("scene.pairs").Pair(*addon("scene.characters").find_pair("Hound Bones", "Den"))
+    assert pair.landmarks().tolist() == [[2, 2]] and pair.confidence == pytest.approx(0.75) and not pair.stale
+    for name in ("Den", "Twin Bones", "Hound Bones"):
+        bpy.ops.srnf.remove_result(object=name)
+    assert sorted(objects.keys()) == ["Bear", "Hound", "Hound Bones", "Twin", "Twin Bones"]
+    assert not (objects["Bear"].vertex_groups or objects["Bear"].modifiers or key_names(objects["Hound"]))
+    assert objects["Twin Bones"].animation_data.action.name == "Own" and len(bpy.data.actions) == 2
+    assert objects["Hound"].material_slots[0].name == "Hound Paint" and len(bpy.data.materials) == 1
