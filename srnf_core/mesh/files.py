@@ -1,11 +1,12 @@
 """Loading and saving meshes by their file extension."""
 
 import os
+import re
 from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from ..support.errors import SrnfError
+from ..support.errors import SrnfError, warn
 from ..support.storage import read_bytes, whole_file
 from ..support.types import PathLike
 from .formats import freesurfer, gifti, obj, off, ply, stl, vtk, vtp
@@ -45,22 +46,31 @@ def load(path: PathLike) -> Mesh:
         kind = Path(path).suffix[1:].upper()
         raise SrnfError(f"'{path}' is not a whole {kind} file: {_cause(error)}. Export it again.") from error
     mesh = Mesh(vertices, polygons, name=name)
-    return dressed(mesh, data, Path(path).resolve().parent) if reader is obj and obj.is_dressed(data) else mesh
+    return dressed(mesh, data, Path(path).resolve().parent / name) if reader.is_dressed(data) else mesh
 
 
 def save(path: PathLike, mesh: Mesh) -> None:
-    """Write a mesh, whole or not at all. One that came from an OBJ file keeps its UVs and materials in another."""
+    """Write a mesh, whole or not at all. In the format that it was loaded from, it keeps that file's other data."""
     writer, dressing = format_of(path), dressing_of(mesh := checked_mesh(mesh, "mesh"))
-    if writer is obj and dressing:
-        data = obj.rewrite(dressing[0], mesh.vertices, lambda name: _seen_from(Path(path), dressing[1], name))
+    if dressing and format_of(dressing[1]) is writer:
+        try:
+            data = _relinked(writer.rewrite(dressing[0], mesh), dressing[1], Path(path))
+        except (ValueError, IndexError, KeyError, OverflowError) as error:
+            warn(f"'{path}' holds the surface alone, because the rest of '{dressing[1]}' is damaged: {_cause(error)}.")
+            data = writer.write(mesh)
     else:
         data = writer.write(mesh)
     with whole_file(path) as file:
         file.write(data)
 
 
-def _seen_from(path: Path, folder: Path, name: str) -> str:
-    with suppress(OSError, ValueError):
-        if (folder / name).is_file():
-            return Path(os.path.relpath(folder / name, path.resolve().parent)).as_posix()
-    return name
+def _relinked(data: bytes, original: Path, path: Path) -> bytes:
+    """Materials and textures stay beside the original, so the new file needs the way there."""
+
+    def seen_from_there(line: re.Match[bytes]) -> bytes:
+        with suppress(OSError, ValueError):
+            if (linked := original.parent / os.fsdecode(line[2])).is_file():
+                return line[1] + os.fsencode(Path(os.path.relpath(linked, path.resolve().parent)).as_posix())
+        return line[0]
+
+    return re.sub(rb"(?m)^(mtllib +|comment TextureFile +)([^\r\n]*\S)", seen_from_there, data)

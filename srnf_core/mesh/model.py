@@ -12,6 +12,7 @@ from ..support.errors import SrnfError
 from ..support.limits import MAX_COORDINATE, check_mesh_size
 from ..support.public import public
 from ..support.types import Floats, Ints
+from .geometry import area_normals
 from .polygons import Polygons, triangulate
 
 
@@ -47,9 +48,9 @@ def polygons_of(mesh: Mesh) -> Polygons:
     return mesh._polygons
 
 
-def dressed(mesh: Mesh, file: bytes, folder: Path) -> Mesh:
-    """With the OBJ file that holds its UVs and materials, and that file's folder."""
-    mesh._dressing = file, folder
+def dressed(mesh: Mesh, file: bytes, path: Path) -> Mesh:
+    """With the file that holds its UVs, colours or other data."""
+    mesh._dressing = file, path
     return mesh
 
 
@@ -138,3 +139,9 @@ def _checked_polygons(faces: ArrayLike | Polygons, vertex_count: int, label: str
         )
     check_mesh_size(label, vertex_count, int((sizes - 2).sum()))
     return Polygons(sizes, corners.astype(np.int64))
+
+
+def polygon_normals(mesh: Mesh) -> Floats:
+    """As long as each polygon's area."""
+    triangles = mesh._polygons.sizes - 2
+    return np.add.reduceat(area_normals(mesh.vertices, mesh.faces), np.cumsum(triangles) - triangles)

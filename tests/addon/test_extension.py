@@ -1,6 +1,7 @@
 import os
 import re
 import runpy
+import shutil
 import subprocess
 import sys
 import threading
@@ -52,10 +53,12 @@ def test_the_operators_are_those_released(fixtures):
 @pytest.mark.parametrize(
     "script", re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8"), re.S)
 )
-def test_the_manuals_scripts_run(script, keyed, bear, twin, tmp_path, monkeypatch):
+def test_the_manuals_scripts_run(script, keyed, bear, twin, tmp_path, monkeypatch, request):
     keyed.data.shape_keys.key_blocks["Wave"].value = 1
     monkeypatch.chdir(tmp_path)
     Path("script.py").write_text(script, encoding="utf-8")
+    for role, name in (("source", "fox-animations"), ("target", "fox-dog")) if "source.glb" in script else ():
+        shutil.copy(request.getfixturevalue("data") / "characters" / f"{name}.glb", f"{role}.glb")
     before = state()
     runpy.run_path("script.py")
     assert state() != before

@@ -12,7 +12,7 @@ from ..polygons import Polygons
 _MAGIC = b"\xff\xff\xfe"
 
 
-def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
+def read(data: bytes | bytearray, label: str) -> tuple[Floats, Polygons]:
     if not (header := re.match(_MAGIC + rb"[^\n]*\n\n?", data)):
         raise ValueError("it does not start as a triangle surface does")
     vertices, faces = np.frombuffer(data, ">u4", 2, header.end()).tolist()
@@ -29,3 +29,14 @@ def write(mesh: Mesh) -> bytes:
         mesh.faces.astype(">i4"),
     )
     return _MAGIC + b"created by srnf\n\n" + b"".join(array.tobytes() for array in arrays)
+
+
+def is_dressed(data: bytes) -> bool:
+    """A trailer places the surface in its scan."""
+    return b"cras" in data[-100_000:]
+
+
+def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    data = bytearray(original)
+    read(data, "")[0][:] = mesh.vertices
+    return bytes(data)

@@ -1,7 +1,7 @@
 """GIFTI surfaces."""
 
 import zlib
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, tostring
 
 import numpy as np
 
@@ -49,3 +49,14 @@ def write(mesh: Mesh) -> bytes:
         for (intent, kind), rows in zip(_ARRAYS, (mesh.vertices, mesh.faces), strict=True)
     ]
     return f'<?xml version="1.0"?>\n<GIFTI Version="1.0" NumberOfDataArrays="2">\n{"".join(arrays)}</GIFTI>\n'.encode()
+
+
+def is_dressed(data: bytes) -> bool:
+    return data.count(b"<DataArray") > 2 or b"<MD>" in data or b"<MatrixData>" in data
+
+
+def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    root, path = parsed(original), "DataArray[@Intent='NIFTI_INTENT_POINTSET']"
+    old, new = child(root, path), child(parsed(write(mesh)), path)
+    old.attrib, child(old, "Data").text = new.attrib, child(new, "Data").text
+    return tostring(root, "utf-8", xml_declaration=True)

@@ -1,16 +1,17 @@
 """Wavefront OBJ."""
 
 import re
-from collections.abc import Callable
+from itertools import islice
 
 import numpy as np
 
 from ...support.limits import check_mesh_size
 from ...support.storage import decode
-from ...support.types import Floats
-from ..model import Mesh, polygons_of
+from ...support.types import Floats, Ints
+from ..geometry import sum_rows, unit
+from ..model import Mesh, polygon_normals, polygons_of
 from ..polygons import Polygons
-from .text import encoded, lines_of, point_lines, points_of
+from .text import all_lines, encoded, lines_of, point_lines, points_of, words_of
 
 
 def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
@@ -39,20 +40,31 @@ def write(mesh: Mesh) -> bytes:
 
 
 def is_dressed(data: bytes) -> bool:
-    """Whether it has more than a bare surface."""
-    return bool(re.search(r"(?im)^\s*(vt|usemtl|mtllib|g|o)\s|^\s*v(\s+[-+.\d]\S*){6}", decode(data)))
+    return bool(re.search(r"(?im)^\s*(vt|vn|usemtl|mtllib|g|o|l)\s|^\s*v(\s+[-+.\d]\S*){6}", decode(data)))
 
 
-def rewrite(original: bytes, points: Floats, library: Callable[[str], str]) -> bytes:
-    """The file with new positions. UVs, colours, groups and materials stay; normals would be stale, and go."""
-    lines, moved = [], iter(point_lines(points, "v "))
-    for line in lines_of(original):
-        keyword, *rest = line.split(None, 1)
-        if keyword.lower() == "v":
-            line = " ".join([next(moved), *line.split()[4:]])
-        elif keyword.lower() == "f":
-            line = " ".join("/".join(corner.split("/")[:2]).rstrip("/") for corner in line.split())
-        elif keyword == "mtllib" and rest:
-            line = f"mtllib {library(rest[0])}"
-        lines += [line] * (keyword.lower() != "vn")
+def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    lines, moved = all_lines(original), iter(point_lines(mesh.vertices, "v "))
+    keywords = ["".join(words_of(line)[:1]).lower() for line in lines]
+    faces = {at: words_of(lines[at])[1:] for at, keyword in enumerate(keywords) if keyword == "f"}
+    for at in (at for at, keyword in enumerate(keywords) if keyword == "v"):
+        lines[at] = " ".join([next(moved), *words_of(lines[at])[4:]])
+    if "vn" in keywords:
+        corners = [[*corner.split("/"), "", ""][:3] for face in faces.values() for corner in face]
+        stored = np.array([int(corner[2] or 0) for corner in corners])
+        before = np.repeat(np.cumsum(np.array(keywords) == "vn")[list(faces)], list(map(len, faces.values())))
+        normals, numbers = _normals(mesh, np.where(stored < 0, stored + before + 1, stored))
+        written = (f"{vertex}/{uv}/{number + 1}" for (vertex, uv, _), number in zip(corners, numbers, strict=True))
+        for at, face in faces.items():
+            lines[at] = " ".join(["f", *islice(written, len(face))])
+        first = min(keywords.index("vn"), *faces)
+        rest = (line for line, keyword in zip(lines[first:], keywords[first:], strict=True) if keyword != "vn")
+        lines[first:] = [*point_lines(normals, "vn "), *rest]
     return encoded(lines)
+
+
+def _normals(mesh: Mesh, stored: Ints) -> tuple[Floats, list[int]]:
+    """New normals, and each corner's. The corners at a vertex that shared one still do, so hard edges stay hard."""
+    sizes, corners = polygons_of(mesh)
+    numbers = np.unique(np.column_stack([corners, stored]), axis=0, return_inverse=True)[1].ravel()
+    return unit(sum_rows(numbers, np.repeat(polygon_normals(mesh), sizes, axis=0), numbers.max() + 1)), numbers.tolist()

@@ -9,10 +9,11 @@ import numpy as np
 from ...support.limits import check_mesh_size
 from ...support.storage import decode
 from ...support.types import Floats
-from ..model import Mesh, polygons_of
+from ..geometry import unit, vertex_normals
+from ..model import Mesh, polygon_normals, polygons_of
 from ..polygons import Polygons
 from .cells import joined, unstripped
-from .text import numbers_of
+from .text import numbers_of, verbatim
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
 _TYPES |= {"double": "f8", "long": "i8", "ulong": "u8"} | {
@@ -30,21 +31,29 @@ class _Element:
     properties: list[tuple[str, str, str | None]] = field(default_factory=list)
 
 
+class _File:
+    """`values` is the body in binary; a text's numbers become doubles, and have no byte `order`."""
+
+    def __init__(self, data: bytes, label: str) -> None:
+        binary = re.search(rb"format\s+binary_(little|big)_endian", data[:4000])
+        if not binary:
+            data = verbatim(data).encode(errors="surrogateescape")
+        end = re.search(rb"(?im)^\s*end_header[ \t]*\r?\n", data)
+        if not end:
+            raise ValueError("it has no header")
+        self.head, self.body, self.elements = data[: end.end()], data[end.end() :], _header(decode(data[: end.start()]))
+        self.counts = {element.name: element.count for element in self.elements}
+        check_mesh_size(label, self.counts.get("vertex", 0), self.counts.get("face", 0))
+        self.order = None if not binary else "<" if binary[1] == b"little" else ">"
+        self.values = bytearray(self.body if binary else numbers_of(self.body.replace(b",", b".")).tobytes())
+
+
 def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
-    binary = re.search(rb"format\s+binary_(little|big)_endian", data[:4000])
-    if not binary:
-        data = decode(data).lower().encode()
-    end = re.search(rb"(?m)^\s*end_header[ \t]*\r?\n", data)
-    if not end:
-        raise ValueError("it has no header")
-    elements = _header(decode(data[: end.start()]))
-    counts = {element.name: element.count for element in elements}
-    check_mesh_size(label, counts.get("vertex", 0), counts.get("face", 0))
-    body = data[end.end() :]
-    if binary:
-        tables = dict(_tables(body, elements, "<" if binary[1] == b"little" else ">"))
-    else:
-        tables = dict(_tables(numbers_of(body.replace(b",", b".")).tobytes(), elements, None))
+    file = _File(data, label)
+    counts = file.counts
+    tables = {
+        element.name: {name: _column(runs, name) for name, _, _ in element.properties} for element, runs in _runs(file)
+    }
     if not set("xyz") <= set(tables.get("vertex", ())):
         raise ValueError("it has no 'vertex' element with x, y and z")
     faces = [_corner_lists(tables["face"])] if counts.get("face") else []
@@ -83,10 +92,10 @@ def _header(text: str) -> list[_Element]:
     return elements
 
 
-def _tables(body: bytes, elements: list[_Element], order: str | None) -> Iterator[tuple[str, Columns]]:
-    """Each element's columns. With no byte order, `body` is text turned into doubles."""
-    offset = 0
-    for element in elements:
+def _runs(file: _File) -> Iterator[tuple[_Element, list[Floats]]]:
+    """Each element's rows, as views of the file's values."""
+    offset, body, order = 0, file.values, file.order
+    for element in file.elements:
         if not 0 <= element.count <= len(body):
             raise ValueError("it is shorter than its header says")
         runs: list[Floats] = []
@@ -101,10 +110,10 @@ def _tables(body: bytes, elements: list[_Element], order: str | None) -> Iterato
                     run = run[: differs.argmax()] if differs.any() else run
             runs.append(run)
             offset, left, guess = offset + run.nbytes, left - len(run), 4 * len(run) + 16
-        yield element.name, {name: _column(runs, name) for name, _, _ in element.properties}
+        yield element, runs
 
 
-def _row_type(body: bytes, offset: int, element: _Element, order: str | None) -> np.dtype:
+def _row_type(body: bytearray, offset: int, element: _Element, order: str | None) -> np.dtype:
     fields: list[tuple] = []
     for name, kind, length_kind in element.properties:
         length = 1
@@ -139,3 +148,26 @@ def write(mesh: Mesh) -> bytes:
     else:
         faces = np.insert(corners, starts, sizes).astype("<i4")
     return header.encode() + mesh.vertices.astype("<f8").tobytes() + faces.tobytes()
+
+
+def is_dressed(data: bytes) -> bool:
+    """Whole-number coordinates could not take new positions."""
+    head = decode(data[:20_000]).lower().partition("end_header")[0]
+    return head.count("property") > 4 and bool(re.search(r"property\s+(float|double)\d*\s+x\s", head))
+
+
+def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    file = _File(original, "")
+    before, normals = bytes(file.values), vertex_normals(mesh.vertices, mesh.faces)
+    new = {"vertex": np.hstack([normals, mesh.vertices]), "face": unit(polygon_normals(mesh))}
+    for element, runs in (each for each in _runs(file) if each[0].name in new):
+        for run, rows in zip(runs, np.split(new[element.name], np.cumsum(list(map(len, runs)))), strict=False):
+            for name, column in zip(("nx", "ny", "nz", "x", "y", "z"), rows.T, strict=False):
+                if name in (run.dtype.names or ()):
+                    run[name][:, 0] = column
+    if file.order:
+        return file.head + file.values
+    words, values = re.split(rb"(\S+)", file.body), np.frombuffer(file.values)
+    for at in np.flatnonzero(values.view(np.int64) != np.frombuffer(before, np.int64)):
+        words[2 * at + 1] = repr(float(values[at])).encode()
+    return file.head + b"".join(words)

@@ -44,3 +44,15 @@ def write(mesh: Mesh) -> bytes:
     facets["corners"] = mesh.vertices[mesh.faces]
     facets["normal"] = unit(area_normals(mesh.vertices, mesh.faces))
     return b"srnf".ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
+
+
+def is_dressed(data: bytes) -> bool:
+    """Some programs keep a colour in each facet's spare bytes."""
+    whole = len(data) == _HEADER_BYTES + _FACET.itemsize * int.from_bytes(data[80:_HEADER_BYTES], "little")
+    return whole and bool(np.frombuffer(data, _FACET, offset=_HEADER_BYTES)["spare"].any())
+
+
+def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    facets = np.frombuffer(write(mesh), _FACET, offset=_HEADER_BYTES).copy()
+    facets["spare"] = np.frombuffer(original, _FACET, offset=_HEADER_BYTES)["spare"]
+    return original[:_HEADER_BYTES] + facets.tobytes()

@@ -7,11 +7,29 @@ import numpy as np
 from ...support.storage import decode
 from ...support.types import Floats
 
+_RUNNING_ON = re.compile(r"\\\n(?=[ \t]*[-+.\d])")  # a name may end in a backslash, so only numbers run on
+
 
 def lines_of(data: bytes) -> list[str]:
-    """The lines that hold data, less their comments. A name may end in a backslash, so only numbers run on."""
-    text = re.sub(r"\\\n(?=[ \t]*[-+.\d])", " ", re.sub(r"#.*", "", decode(data)))
+    """The lines that hold data, less their comments."""
+    text = _RUNNING_ON.sub(" ", re.sub(r"#.*", "", decode(data)))
     return [line for line in map(str.strip, text.split("\n")) if line]
+
+
+def verbatim(data: bytes) -> str:
+    """With plain line ends. `encoded` gives names back byte for byte, whatever their code page."""
+    if b"\0" in data:
+        return decode(data)
+    return re.sub(r"\r\n?", "\n", data.decode("utf-8-sig", "surrogateescape")).rstrip("\x1a")
+
+
+def all_lines(data: bytes) -> list[str]:
+    text = re.sub(r"(?m)(#.*)\\$", r"\1", verbatim(data))
+    return _RUNNING_ON.sub(" ", text).removesuffix("\n").split("\n")
+
+
+def words_of(line: str) -> list[str]:
+    return line.partition("#")[0].split()
 
 
 def points_of(rows: list[str]) -> Floats:
@@ -27,7 +45,7 @@ def point_lines(points: Floats, prefix: str = "") -> list[str]:
 
 
 def encoded(lines: list[str]) -> bytes:
-    return "\n".join([*lines, ""]).encode()
+    return "\n".join([*lines, ""]).encode(errors="surrogateescape")
 
 
 def numbers_of(text: bytes) -> Floats:

@@ -5,12 +5,12 @@ import re
 import numpy as np
 
 from ...support.limits import check_mesh_size
-from ...support.storage import decode
 from ...support.types import Floats
-from ..model import Mesh, polygons_of
+from ..geometry import unit, vertex_normals
+from ..model import Mesh, polygon_normals, polygons_of
 from ..polygons import Polygons
 from .cells import counted, ending_at, joined, unstripped
-from .text import numbers_of
+from .text import encoded, numbers_of, point_lines, verbatim
 
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "long": "i8", "short": "i2", "char": "i1", "vtkidtype": "i4"}
 _TYPES |= {f"unsigned_{name}": _TYPES[name].replace("i", "u") for name in ("int", "long", "short", "char")}
@@ -25,8 +25,23 @@ _STRIP, _SURFACE_CELLS, _THIN_CELLS = 6, (5, 7, 9), (1, 2, 3, 4)
 
 
 class _Cursor:
-    def __init__(self, data: bytes, at: int, *, binary: bool) -> None:
-        self.data, self.at, self._binary = data, at, binary
+    def __init__(self, data: bytes) -> None:
+        self._binary = bool(re.search(rb"(?im)^\s*BINARY\s*$", data[:600]))
+        self.data = data if self._binary else verbatim(data).encode(errors="surrogateescape")
+        if not (dataset := re.search(rb"(?im)^\s*DATASET\s+(\w+)", self.data[:1000])):
+            raise ValueError("it has no DATASET line")
+        if dataset[1].upper() not in (b"POLYDATA", b"UNSTRUCTURED_GRID"):
+            raise ValueError(f"it holds {dataset[1].decode()}, which is a volume and no surface; extract its surface")
+        self.at = dataset.end()
+
+    def replace(self, heading: bytes, values: Floats) -> None:
+        """The vectors of the next section that has this heading, if there is one."""
+        if section := re.compile(rb"(?i)(?<![a-z_])(%b[ \t]+)(\w+)[ \t]*\r?\n?" % heading).search(self.data, self.at):
+            self.at = section.end()
+            self.numbers(values.size, section[2])
+            new = values.astype(">f8").tobytes() if self._binary else encoded(point_lines(values))
+            before = self.data[: section.end(1)] + b"double\n" + new
+            self.data, self.at = before + self.data[self.at :], len(before)
 
     def numbers(self, count: int, kind: bytes) -> Floats:
         if (name := kind.decode().lower()) not in _TYPES:
@@ -54,14 +69,8 @@ class _Cursor:
 
 
 def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
-    binary = bool(re.search(rb"(?im)^\s*BINARY\s*$", data[:600]))
-    data = data if binary else decode(data).encode()
-    if not (dataset := re.search(rb"(?im)^\s*DATASET\s+(\w+)", data[:1000])):
-        raise ValueError("it has no DATASET line")
-    if dataset[1].upper() not in (b"POLYDATA", b"UNSTRUCTURED_GRID"):
-        raise ValueError(f"it holds {dataset[1].decode()}, which is a volume and no surface; extract its surface")
-    cursor, points, cells, faces = _Cursor(data, dataset.end(), binary=binary), None, None, []
-    while (section := _SECTION.search(data, cursor.at)) and not (name := section[1].upper()).endswith(b"_DATA"):
+    cursor, points, cells, faces = _Cursor(data), None, None, []
+    while (section := _SECTION.search(cursor.data, cursor.at)) and not (name := section[1].upper()).endswith(b"_DATA"):
         cursor.at, count = section.end(), int(section[2])
         check_mesh_size(label, *((count, 0) if name == b"POINTS" else (0, count - 1)))
         if name == b"POINTS":
@@ -94,3 +103,21 @@ def write(mesh: Mesh) -> bytes:
     header = f"# vtk DataFile Version 4.2\nsrnf\nBINARY\nDATASET POLYDATA\nPOINTS {len(mesh.vertices)} double\n"
     between = f"\nPOLYGONS {len(sizes)} {len(cells)}\n"
     return header.encode() + mesh.vertices.astype(">f8").tobytes() + between.encode() + cells.tobytes() + b"\n"
+
+
+def is_dressed(data: bytes) -> bool:
+    return bool(re.search(rb"(?im)^(POINT_DATA|CELL_DATA|FIELD|LINES|VERTICES)\s", data))
+
+
+def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    cursor = _Cursor(original)
+    cursor.replace(rb"POINTS[ \t]+\d+", mesh.vertices)
+    for kind, normals in (
+        (b"POINT", vertex_normals(mesh.vertices, mesh.faces)),
+        (b"CELL", unit(polygon_normals(mesh))),
+    ):
+        owned = rb"(?is)%b_DATA[ \t]+%d\s(?:(?!(?:POINT|CELL)_DATA).)*?(?=NORMALS\s)" % (kind, len(normals))
+        if section := re.search(owned, cursor.data):
+            cursor.at = section.end()
+            cursor.replace(rb"NORMALS[ \t]+\S+", normals)
+    return cursor.data

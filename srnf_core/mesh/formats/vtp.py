@@ -3,18 +3,19 @@
 import lzma
 import re
 from collections.abc import Mapping
-from xml.etree.ElementTree import Element
+from xml.etree.ElementTree import Element, tostring
 from xml.sax.saxutils import quoteattr
 
 import numpy as np
 
 from ...support.limits import check_mesh_size
 from ...support.types import Floats
-from ..model import Mesh, polygons_of
+from ..geometry import unit, vertex_normals
+from ..model import Mesh, polygon_normals, polygons_of
 from ..polygons import Polygons
 from .cells import LARGEST_ARRAY, ending_at, inflated, joined, unstripped
 from .markup import child, from_base64, parsed, to_base64
-from .text import numbers_of
+from .text import numbers_of, point_lines
 
 _TYPES = {
     name.capitalize().replace("Ui", "UI"): name
@@ -33,6 +34,7 @@ class _File:
     def __init__(self, data: bytes) -> None:
         # Raw appended data is no XML, so it is cut off first.
         appended = re.search(rb"<AppendedData([^>]*)>\s*_", data)
+        self.appendix = data[appended.start() :] if appended else b"</VTKFile>\n"
         self._tail = data[appended.end() : data.rfind(b"</AppendedData>")] if appended else b""
         self._raw = bool(appended and b"raw" in appended[1])
         self.root = parsed(data[: appended.start()] + b"</VTKFile>" if appended else data)
@@ -122,3 +124,31 @@ def write(mesh: Mesh, at_vertices: Mapping[str, Floats] | None = None) -> bytes:
         f"<Polys>\n{_element('connectivity', corners)}{_element('offsets', np.cumsum(sizes))}</Polys>\n"
         "</Piece></PolyData>\n</VTKFile>\n"
     ).encode()
+
+
+def is_dressed(data: bytes) -> bool:
+    return bool(re.search(rb'<(Point|Cell|Field)Data[^>]*>\s*<(Data)?Array|NumberOf(Lines|Verts)="[1-9]', data))
+
+
+def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    """The new arrays are text, which suits any packing of the others."""
+    file, normals, vertex, face = _File(original), vertex_normals(mesh.vertices, mesh.faces), 0, 0
+    of_faces = unit(polygon_normals(mesh))
+    pieces = child(file.root, "PolyData").findall("Piece")
+    plain = not any(int(piece.get(f"NumberOf{kind}", 0)) for piece in pieces for kind in ("Verts", "Lines", "Strips"))
+    for piece in pieces:
+        own = slice(vertex, vertex := vertex + int(piece.get("NumberOfPoints", 0)))
+        faces = slice(face, face := face + int(piece.get("NumberOfPolys", 0)))
+        _fill(child(piece, "Points/DataArray"), mesh.vertices[own])
+        for kind, values in (("PointData", normals[own]), ("CellData", of_faces[faces]))[: 1 + plain]:
+            for holder in piece.findall(f"{kind}[@Normals]"):
+                for array in (array for array in holder if array.get("Name") == holder.get("Normals")):
+                    _fill(array, values)
+    return tostring(file.root, "utf-8", xml_declaration=True).removesuffix(b"</VTKFile>") + file.appendix
+
+
+def _fill(array: Element, values: Floats) -> None:
+    name = array.get("Name", "Points")
+    array.clear()
+    array.attrib = {"type": "Float64", "Name": name, "NumberOfComponents": "3", "format": "ascii"}
+    array.text = "\n".join(point_lines(values))

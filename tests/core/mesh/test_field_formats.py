@@ -88,7 +88,7 @@ def test_damaged_files_raise_nothing_but_our_error(data, tmp_path, random):
             (path := tmp_path / f"damaged{original.suffix}").write_bytes(damaged)
             refused += 1
             with suppress(srnf.SrnfError):
-                srnf.load(path)
+                srnf.save(path, srnf.load(path))
                 refused -= 1
     assert refused > 1000
 
