@@ -7,16 +7,18 @@ import numpy as np
 from scipy import ndimage
 
 from ..mesh.filling import Filling
-from ..mesh.geometry import fit_similarity, lengths, upright, vertex_normals
+from ..mesh.geometry import fit_similarity, lengths, mean_point, upright, vertex_normals
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints, Projector
 from ..mesh.surface import Surface
 from ..mesh.topology import graph, half_edges, members, unique_edges
 from ..registration.in_place import Nearest, trusted
 from ..registration.match import Match
+from ..registration.openings import edge_to_edge
 from ..registration.relief import MIDDLE, PIXELS, Relief, best_overlay, flow, looked_up
 from ..support.threads import map_frames
 from ..support.types import Flags, Floats, Ints
+from .lids import Lids
 from .patch import Patch, main_part, patch_of
 from .solids import solid_clusters
 from .transfer import Options
@@ -34,6 +36,7 @@ class _Laid(NamedTuple):
     skin: Flags
     depth: Floats  # how far under the visible skin each vertex lies, in pixels
     homeward: Floats  # from the source's moves to the target's
+    lids: list[Lids]
 
 
 def expressions(
@@ -57,15 +60,21 @@ def expressions(
     solids = solid_clusters(
         surface, laid.points, source, chosen, patch.size, np.bincount(surface.parts, surface.mass * (inside - 0.6)) > 0
     )
-    alike, twins = _like_parts(source, patch, surface, laid)
+    alike, twins = _like_parts(rest, source, patch, surface, laid)
     share = options.strength * (1 if options.pinned is None else ~options.pinned[:, None])
 
     def solve(pose: Floats) -> Floats:
         posed = pose[source.originals]
-        moves = sheets(fill(onto.sample(posed - source.vertices)) @ laid.homeward)
+        given = posed - source.vertices
+        moves = fill(onto.sample(given))
+        moves[alike] = twins.sample(given)
+        for lids in laid.lids:
+            lids.scale(moves, given)
+        moves = moves @ laid.homeward
+        of_twins, moves = moves[alike], sheets(moves)
         for solid in solids:
             moves[solid.vertices] = solid.moves(posed) @ laid.homeward
-        moves[alike] = twins.sample(posed - source.vertices) @ laid.homeward
+        moves[alike] = of_twins
         return target.vertices + share * moves[surface.welded]
 
     return dict(zip(patch.poses, map_frames(solve, chosen, len(target.vertices), "Transferring"), strict=True))
@@ -94,7 +103,7 @@ def _laid_on(source: Surface, patch: Patch, target: Prepared, match: Match) -> _
         return None
     own = (own - patch.view.end - [*shift, 0]) / scale + patch.view.end
     ours = _relief(surface, own, skin)
-    shifts = flow(ours, theirs, window * ours.inside)
+    shifts, eyes = edge_to_edge(ours, theirs, flow(ours, theirs, window * ours.inside), window)
     rise, inside = looked_up(np.array([theirs.depth, theirs.inside]), (grid + shifts).reshape(2, -1).T).T.reshape(
         2, PIXELS, PIXELS
     )
@@ -103,12 +112,18 @@ def _laid_on(source: Surface, patch: Patch, target: Prepared, match: Match) -> _
         ndimage.gaussian_filter(image, 2) + 0.02 * ndimage.gaussian_filter(image, 25)
         for image in (weights * (rise - ours.depth), weights)
     )
-    shifts += _TOWARDS_OPENINGS * np.array(np.gradient(ndimage.gaussian_filter(ours.openings, 2)))
+    shifts = shifts + _TOWARDS_OPENINGS * np.array(np.gradient(ndimage.gaussian_filter(ours.openings, 2)))
     points = patch.view.inverse()(own + looked_up(np.array([*shifts, total / (share + 1e-100)]), own[:, :2]))
     front = np.maximum(ndimage.minimum_filter(ours.raw, 2), ours.depth - 3)
     depth = looked_up(front[None], own[:, :2])[:, 0] - own[:, 2]
     depth[~skin] = (looked_up(ours.depth[None], own[:, :2])[:, 0] - own[:, 2])[~skin]
-    return _Laid(points, skin, depth, place.rotation * scale / place.scale)
+    return _Laid(
+        points,
+        skin,
+        depth,
+        place.rotation * scale / place.scale,
+        [Lids(eye, source, patch, own[:, :2]) for eye in eyes],
+    )
 
 
 def _partners(
@@ -139,23 +154,29 @@ def _partners(
     return onto, (sure & (torn == 0)) | ~laid.skin | (apart >= 2.5)
 
 
-def _like_parts(source: Surface, patch: Patch, surface: Surface, laid: _Laid) -> tuple[Ints, FacePoints]:
+def _form(points: Floats, mass: Floats) -> Floats:
+    """Lengths that tell a part's place, extent and area, however it is meshed."""
+    centre = mean_point(points, mass)
+    return np.r_[centre, 2 * np.sqrt(mean_point((points - centre) ** 2, mass)), 2 * np.sqrt(mass.sum())]
+
+
+def _like_parts(
+    rest: Prepared, source: Surface, patch: Patch, surface: Surface, laid: _Laid
+) -> tuple[Ints, FacePoints]:
     """The vertices of lashes and other parts that lie right on a part of the source, and their places on it."""
 
-    def on_the_face(own: Surface, points: Floats, skin: Flags) -> list[Ints]:
-        return [
-            part
-            for part in members(own.parts)
-            if not skin[part[0]] and lengths(points[part[0]] - patch.view.start) < 1.5 * patch.radius
-        ]
+    def on_the_face(parts: Ints, points: Floats, skin: Flags) -> list[Ints]:
+        near = ~skin & (lengths(points - patch.view.start) < 1.5 * patch.radius)
+        return [part for part in members(np.unique(parts, return_inverse=True)[1]) if near[part[0]]]
 
-    others = on_the_face(source, source.vertices, patch.skin)
+    # The source's parts as they are at rest, since no pose has parted the target's.
+    others = on_the_face(rest.detached.parts[rest.detached.welded[source.originals]], source.vertices, patch.skin)
     found, places = [np.empty(0, int)], [FacePoints.at_vertices(np.empty(0, int))]
-    boxes = np.array([np.quantile(source.vertices[part], [0.02, 0.98], axis=0) for part in others])
-    for part in on_the_face(surface, laid.points, laid.skin) if others else ():
-        unlike = np.abs(boxes - np.quantile(laid.points[part], [0.02, 0.98], axis=0)).mean(axis=(1, 2))
-        # Upper and lower teeth lie closer than upper and lower lashes do.
-        if unlike.min() < _SAME_PLACE * patch.radius * (1 if laid.depth[part].mean() > 0 else 2):
+    forms = np.array([_form(source.vertices[part], source.mass[part]) for part in others])
+    mass = surface.mass / lengths(laid.homeward[0]) ** 2
+    for part in on_the_face(surface.parts, laid.points, laid.skin) if others else ():
+        unlike = np.abs(forms - _form(laid.points[part], mass[part])).mean(axis=1)
+        if unlike.min() < _SAME_PLACE * patch.radius:
             faces = source.faces[np.isin(source.faces[:, 0], others[unlike.argmin()])]
             found.append(part)
             places.append(Projector(source.vertices, faces)(laid.points[part]))

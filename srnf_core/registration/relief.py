@@ -10,11 +10,12 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from ..mesh.operators import factorise, row_sums
-from ..support.types import Floats, Ints
+from ..support.types import Flags, Floats, Ints
 
 PIXELS = 160
 MIDDLE = (PIXELS - 1) / 2
 _LEVELS = (9, 4.0, 3.0), (17, 2.2, 0.6), (33, 1.2, 0.15), (54, 0.7, 0.1)  # knots a side, blur in pixels, stiffness
+_CROSS = ndimage.generate_binary_structure(2, 1)
 _STEPS = 4
 _SCALES, _REACH = (0.72, 0.8, 0.9, 1.0, 1.11, 1.25, 1.39), 0.25
 
@@ -48,6 +49,14 @@ def looked_up(image: Floats, at: Floats) -> Floats:
     return np.column_stack([ndimage.map_coordinates(layer, at.T, order=1, mode="nearest") for layer in image])
 
 
+def _pits(depth: Floats) -> Flags:
+    """Where water would stand: the openings of the eyes, of any size."""
+    level = np.pad(np.full_like(depth[1:-1, 1:-1], depth.max()), 1, constant_values=depth.min())
+    while not np.array_equal(lower := np.maximum(ndimage.minimum_filter(level, footprint=_CROSS), depth), level):
+        level = lower
+    return level > depth + 2
+
+
 class Relief:
     """`features` are the slopes, and the furrows and holes where lips meet and lids part."""
 
@@ -55,7 +64,9 @@ class Relief:
         self.raw = depth_image(points, faces)
         drawn = np.isfinite(self.raw)
         depth = np.maximum(self.raw, self.raw[drawn].max(initial=0) - 0.7 * PIXELS)
-        self.depth = ndimage.grey_closing(depth, 11)
+        self.pits = _pits(depth)
+        self.depth = np.where(self.pits, ndimage.grey_closing(depth, 31), ndimage.grey_closing(depth, 11))
+        drawn |= self.pits
         self.inside = ndimage.binary_erosion(ndimage.binary_closing(drawn, iterations=5), iterations=2)
         slopes = np.array(np.gradient(ndimage.gaussian_filter(self.depth, 1)))
         slopes /= np.sqrt(1 + (slopes**2).sum(axis=0))

@@ -11,7 +11,7 @@ from ..mesh.topology import components, graph, half_edges, twin_half_edges, uniq
 from ..support.errors import SrnfError, warn
 from ..support.types import Flags, Floats, Ints
 
-_SPECK, _MOST_CUT = 0.03, 0.25  # of the area: one loose part, and all that is cut out
+_SPECK, _MOST_CUT = 0.03, 0.1  # of the area: one loose part, and all that is cut out
 _REACHES = 1.5, 2.0, 2.5, 3.0, 4.0, 5.0  # in edges: the patches in which a handle is sought
 _WIDEST = 0.1  # of the diagonal: a patch that reaches further would take a real handle
 _TRIES = 12

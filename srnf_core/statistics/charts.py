@@ -17,7 +17,7 @@ from ..mesh.surface import Surface
 from ..support.types import Floats
 
 _SOLID = 0.15  # the cube root of the volume at unit area, which a sheet stays below
-_ROUGHER = 0.002, 0.005  # by how much of their area the shapes are rougher than their mean
+_ROUGHER = 0.005, 0.012  # by how much of their area the shapes are rougher than their mean
 _THINNEST = 0.05  # of |q| at the reference
 
 
@@ -58,8 +58,13 @@ class Chart:
 
         def measured(shape: Floats) -> tuple[float, float]:
             normals = area_normals(shape, faces)
+            normals = np.column_stack([normals, lengths(normals)])
             around = sum_rows(faces.ravel(), np.repeat(normals, 3, axis=0), len(shape))
-            return float(np.cbrt(signed_volume(shape, faces))), 1 - lengths(around).sum() / (3 * lengths(normals).sum())
+            lost = 1 - lengths(around[:, :3]) / (around[:, 3] + 1e-300)
+            # Noise is everywhere, so the median sees it and passes over creases and fingers.
+            order = np.argsort(lost)
+            usual = lost[order[np.searchsorted(np.cumsum(around[order, 3]), around[:, 3].sum() / 2)]]
+            return float(np.cbrt(signed_volume(shape, faces))), float(usual)
 
         (own, smooth), (wanted, rough) = measured(mean), weights @ np.array(list(map(measured, shapes)))
         if min(own, wanted) < _SOLID * np.sqrt(self.surface.mass.sum()):

@@ -1,5 +1,7 @@
 """What two armatures say about a match, whatever their bones are called."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ...mesh.skeleton import subtrees
@@ -31,13 +33,7 @@ def _legs(shape: Shape, moved: Floats, below: Flags) -> list[list[int]]:
     for own, other in (shares, shares[::-1]):
         chain = sorted(np.flatnonzero((own > 0.7) & (other < 0.3)).tolist(), key=lambda bone: -below[bone].sum())
         # A twist bone, or a pelvis bone on each side, moves much the same skin as the next.
-        legs.append(
-            [
-                bone
-                for bone, lower in zip(chain, [*chain[1:], -1], strict=True)
-                if lower < 0 or sizes[lower] < 0.88 * sizes[bone]
-            ][:2]
-        )
+        legs.append([*(bone for bone, lower in pairwise(chain) if sizes[lower] < 0.88 * sizes[bone]), *chain[-1:]][:2])
     return legs if all(len(leg) == 2 for leg in legs) else []
 
 

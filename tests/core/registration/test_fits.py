@@ -92,6 +92,24 @@ def test_expressions_go_from_a_head_to_a_smaller_one(data):
         assert face.agreement(name, own) > 0.75 and 0.8 < face.travel(name, own) < 1.2
 
 
+def test_a_blink_shuts_an_eye_twice_as_high(data):
+    face = Face.scanned(data)
+    rest, blink = face.mesh.vertices, face.keys["eyeBlinkLeft"]
+    eye = (rest + blink / 2)[lengths(blink) > 0.4 * lengths(blink).max()].mean(axis=0)
+
+    def wide_eyed(points):
+        offsets = (np.column_stack([abs(points[:, 0]), points[:, 1:]]) - eye) / eye[0]
+        return points + np.exp(-(offsets**2) @ [1.5, 0.5, 2.8])[:, None] * offsets * [0, 0, eye[0]]
+
+    wide = Face(srnf.Mesh(wide_eyed(rest), face.mesh.faces), {"blink": wide_eyed(rest + blink) - wide_eyed(rest)})
+    target, numbers = shuffled(wide.mesh)
+    moves = (srnf.transfer(face.mesh, [rest + blink], target)[0] - target.vertices)[numbers]
+    # The lid alone: the lashes of the stretched face swing further than any lid.
+    lid = Prepared(face.mesh).detached
+    wide.keys["blink"] *= (lid.parts == lid.parts[0])[lid.welded, None]
+    assert 0.8 < wide.travel("blink", moves) < 1.3
+
+
 def test_one_more_landmark_slides_the_match_or_asks_for_a_new_one(hound, bear, match):
     meshes, vertex = (Prepared(hound), Prepared(bear)), int(hound.vertices[:, 2].argmin())
     partner = int(measures.nearest_vertices(match.points[vertex] + [0, 0, 0.1], bear.vertices))
