@@ -7,6 +7,7 @@ from ..inversion.srnf_map import Tangents, cross, dot, magnitude
 from ..mesh.surface import Surface
 from ..mesh.topology import agreeing_signs, graph
 from ..support.types import Floats, Ints
+from .tangles import Tangles
 
 _THINNEST = 0.05  # of |q|: extrapolation stops shrinking a face here
 
@@ -78,6 +79,7 @@ class FaceMotion:
 
     def __init__(self, surface: Surface, start: Tangents, end: Tangents, links: tuple[Floats, Floats]) -> None:
         self.rotations = rotation_vectors(face_rotations(start, end), surface)
+        self._tangles = Tangles(surface, self.rotations, start, end)
         self._hosts = link_hosts(surface)
         self._start, self._start_links = start, links[0]
         along, across = turn(-self.rotations, *end)
@@ -88,6 +90,7 @@ class FaceMotion:
     def at(self, time: float) -> tuple[Tangents, Floats, Floats]:
         """The tangents, the link vectors and the polar SRNF: |q| blended, its direction turned."""
         rotations = time * self.rotations
+        self._tangles.smooth(rotations, time)
         along, across = turn(rotations, *(self._start[i] + time * self._stretch[i] for i in (0, 1)))
         links = turn(rotations[:, self._hosts], self._start_links + time * self._link_stretch)[0]
         size = np.maximum((1 - time) * self._sizes[0] + time * self._sizes[1], _THINNEST * np.minimum(*self._sizes))

@@ -64,7 +64,8 @@ def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> 
     line = [srnf(pair) for pair in tangents] if method == "straight" else []
     # Loose vertices, and welded ones that did not quite coincide, keep their own offsets.
     offsets = [points - points[surface.originals[surface.welded]] for points in ends]
-    has_offsets = any(offset.any() for offset in offsets)
+    offsets = offsets if any(offset.any() for offset in offsets) else []
+    del tangents, last, ends  # a large mesh needs the room for its factor
     turn_vector = Rotation.from_matrix(whole_turn).as_rotvec()
     frames = np.empty((len(times), *end.shape))
 
@@ -76,9 +77,11 @@ def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> 
         guess_tangents, links, field = motion.at(time)
         if line:
             field = (1 - time) * line[0] + time * line[1]
-        shape = invert_near(basis, field, basis.integrate(guess_tangents, links), method)
+        shape = basis.integrate(guess_tangents, links)
+        del guess_tangents
+        shape = invert_near(basis, field, shape, method)
         shape = (shape - mean_point(shape.T, mass)[:, None]).take(surface.welded, axis=1)
-        if has_offsets:
+        if offsets:
             shape += ((1 - time) * offsets[0] + time * offsets[1]).T
         turned = rotate(Rotation.from_rotvec(time * turn_vector).as_matrix(), shape)
         frames[index] = turned.T + ((1 - time) * fit.start + time * fit.end)

@@ -7,6 +7,7 @@ from kit import measures
 from kit.primitives import ball, bent
 from kit.untidy import split_faces
 from srnf_core.inversion.vertex_basis import mesh_srnf
+from srnf_core.mesh.geometry import face_areas
 from srnf_core.mesh.model import with_vertices
 
 
@@ -92,3 +93,12 @@ def test_transport_keeps_the_velocity_of_the_srnf(rod):
 def test_bad_arguments(rod, arguments, words):
     with pytest.raises(srnf.SrnfError, match=words):
         srnf.geodesic(rod, rod, *arguments)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_tail_that_twists_by_half_a_turn_does_not_pinch(data, order):
+    ends = [srnf.load(data / "cat-lion" / f"cat-{pose}.obj") for pose in ("reference", "08")][::order]
+    middle, late = srnf.geodesic(*ends, [0.5, 0.9999])
+    areas = np.mean([face_areas(end.vertices, end.faces) for end in ends], axis=0)
+    assert areas[face_areas(middle, ends[0].faces) < areas / 2].sum() < 0.004 * areas.sum()
+    assert np.allclose(late, ends[1].vertices, atol=1e-3)
