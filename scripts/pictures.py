@@ -10,6 +10,19 @@ from typing import Any
 
 from kit.environments import ROOT, blender_environment
 
+# The dressed people come without materials.
+_SKIN, _DARK, _BLUE = (0.62, 0.38, 0.27), (0.06, 0.035, 0.02), (0.1, 0.25, 0.7)
+_COLOURS = {"Body": _SKIN, "Dress": _BLUE, "Overalls": _BLUE, "Tongue": (0.5, 0.12, 0.12)}
+_COLOURS |= dict.fromkeys(("Hair", "Brows", "Lashes", "Shoes"), _DARK)
+
+
+def _colour_in(bpy: Any) -> None:
+    from kit.staging import paint
+
+    for obj in bpy.data.objects:
+        if obj.type == "MESH" and (colour := _COLOURS.get(obj.name.partition(".")[0])):
+            paint(obj, colour)
+
 
 def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[Any, Any]:
     from kit import cast, rendering
@@ -18,6 +31,7 @@ def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[
     first, second = (
         cast.bring_in(bpy, options.data, name, (4 * number, 0, 0)) for number, name in enumerate(names.split())
     )
+    _colour_in(bpy)
     rendering.set_up(bpy, size, samples=16, sun=True)
     return first, second
 
@@ -69,9 +83,10 @@ def clothes(bpy: Any, options: argparse.Namespace) -> None:
     from benchmarks.clothes import dress_pictures, dressed
     from kit import cast, rendering
 
-    row = dress_pictures(bpy, options, 260)
+    row = dress_pictures(bpy, options, 300, _colour_in)
     _, pieces = dressed(bpy, options, "woman")
-    rendering.set_up(bpy, 260, samples=16, sun=True)
+    _colour_in(bpy)
+    rendering.set_up(bpy, 300, samples=16, sun=True)
     names = [{"name": name} for name in ("Heavy", "Belly")]
     bpy.ops.srnf.transfer(source="Body", target="Dress", what="SHAPE_KEYS", key_names=names, sliders="LINK")
     rendering.aim(bpy, cast.drawn(list(pieces.values())), turn=50)

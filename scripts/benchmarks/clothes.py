@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -105,8 +106,8 @@ def _speed(bpy: Any, options: Namespace) -> None:
     )
 
 
-def dress_pictures(bpy: Any, options: Namespace, size: int = 320) -> list[Array]:
-    """The walk on the dress by Surface Deform and by us, then both with a fin that makes three faces meet."""
+def dress_pictures(bpy: Any, options: Namespace, size: int = 320, prepare: Callable[[Any], object] = id) -> list[Array]:
+    """The walk on the dress by Surface Deform and by us. Also tries to bind to a body on which three faces meet."""
     rig, pieces = dressed(bpy, options, "woman")
     subject, dress, body = cast.subject_of(rig), pieces.pop("Dress"), pieces["Body"]
     points, faces = shown(dress, world=True), polygons(dress)
@@ -127,6 +128,7 @@ def dress_pictures(bpy: Any, options: Namespace, size: int = 320) -> list[Array]
     bpy.data.batch_remove([finned, bpy.data.objects["Probe"], dress])
     cast.strike(rig, subject.bone_moves(cast.poses(options.data)["walk"]))
     bpy.ops.srnf.transfer(source=body.name, target=copies[1].name)
+    prepare(bpy)
     rendering.set_up(bpy, size, sun=True)
     rendering.aim(bpy, cast.drawn([body]), turn=60)
     pictures = []
@@ -151,6 +153,9 @@ def run(bpy: Any, options: Namespace) -> None:
         )
         show(f"garment, shoes and hair, {label}", f"share missed {missed:.2f}%, newly sunk {100 * sunk.mean():.2f}%")
     missed_by = {label: measures.share_missed(*np.concatenate(totals[label], axis=1)) for label in _ON_THE_FACE}
+    missed_by["together"] = measures.share_missed(
+        *np.concatenate([each for label in _ON_THE_FACE for each in totals[label]], axis=1)
+    )
     show("face keys, share missed", ", ".join(f"{label.lower()} {value:.0f}%" for label, value in missed_by.items()))
     _speed(bpy, options)
     rendering.save_sheet(bpy, options.out / "dress.png", [dress_pictures(bpy, options)])

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from collections import defaultdict
+from itertools import permutations
 from typing import Any
 
 import numpy as np
@@ -69,14 +70,52 @@ def _pair(bpy: Any, options: Namespace, names: tuple[str, str]) -> dict[str, flo
     return figures | {"  Blender's automatic weights on those bones": error()}
 
 
+def _animals(bpy: Any, options: Namespace, names: tuple[str, str]) -> dict[str, float]:
+    """One maker's animals have the same bones, and like clips. The target's own Walk is the expected motion."""
+
+    def walking(name: str) -> tuple[Any, tuple[int, int]]:
+        rig = cast.bring_in(bpy, options.data, name)
+        frames = real_files.play(bpy, cast.pieces_of(rig)[0], "Walk")
+        for action in bpy.data.actions:
+            action.name = f"Used {action.name}"
+        return rig, frames
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    (source, (start, end)), (target, (first, last)) = map(walking, names)
+    own, pieces, phases = cast.subject_of(target), cast.pieces_of(target), np.arange(4) / 4
+    expected = [cast.drawn(pieces, round(first + phase * (last - first))) for phase in phases]
+
+    def error(what: str, onto: Any) -> float:
+        bpy.ops.srnf.transfer(source=source.name, target=onto.name, what=what, frame_start=start, frame_end=end)
+        shapes = (cast.drawn(pieces, round(start + phase * (end - start))) for phase in phases)
+        return float(np.mean([measures.pose_error(*both, own.points) for both in zip(shapes, expected, strict=True)]))
+
+    figures = {
+        "animals, standing still": float(
+            np.mean([measures.pose_error(own.points, each, own.points) for each in expected])
+        )
+    }
+    figures["animals, ACTION: pose error"] = error("ACTION", target)
+    figures["animals, RIG: pose error"] = error("RIG", cast.without_rig(bpy, target))
+    rig, large = pieces[0].find_armature(), own.weights.sum(axis=0) > 0.01 * len(own.points)
+    misses = [
+        np.linalg.norm(np.array(rig.matrix_world @ rig.data.bones[name].head_local) - joint)
+        for name, joint in zip(own.bones[large].tolist(), own.joints[large], strict=True)
+        if name in rig.data.bones
+    ]
+    return figures | {"animals, RIG: joint error": 100 * float(np.mean(misses)) / own.height}
+
+
 def _walk(bpy: Any, source: Any, target: Any, frames: tuple[int, int], label: str) -> None:
     """`source` and `target` are armatures."""
 
     def played(pieces: list[Any]) -> Array:
         return np.array([cast.drawn(pieces, frame) for frame in range(frames[0], frames[1] + 1)])
 
-    pieces, rests = cast.pieces_of(target), [cast.subject_of(rig).points for rig in (source, target)]
-    slides = {"source": measures.foot_slide(rests[0], played(cast.pieces_of(source)))}
+    pieces, (theirs, own) = cast.pieces_of(target), map(cast.subject_of, (source, target))
+    # A cape that hangs on a bone may reach the ground, but is no foot.
+    skinned = np.array([piece.parent_type != "BONE" for piece in cast.pieces_of(source)])[theirs.piece]
+    slides = {"source": measures.foot_slide(theirs.points[skinned], played(cast.pieces_of(source))[:, skinned])}
     for what in ("ACTION", "ANIMATION", "RIG"):
         target = cast.without_rig(bpy, target) if what == "ANIMATION" else target
         bpy.ops.srnf.transfer(
@@ -87,7 +126,7 @@ def _walk(bpy: Any, source: Any, target: Any, frames: tuple[int, int], label: st
             frame_end=frames[1],
             align_rest=True,
         )
-        slides[what] = measures.foot_slide(rests[1], played(pieces))
+        slides[what] = measures.foot_slide(own.points, played(pieces))
         bpy.ops.srnf.remove_result(object=target.name)
     show(f"foot slide, {label}", ", ".join(f"{name} {value:.2f}" for name, value in slides.items()))
 
@@ -113,8 +152,9 @@ def _times(bpy: Any, options: Namespace) -> None:
 @in_blender
 def run(bpy: Any, options: Namespace) -> None:
     figures = defaultdict[str, list[float]](list)
-    for names in cast.unseen_pairs():
-        for name, value in _pair(bpy, options, names).items():
+    animals = [pair for pair in permutations(cast.FOUR_LEGGED.split(), 2) if not cast.is_tuned_on(*pair)][::2]
+    for names in cast.unseen_pairs() + animals:
+        for name, value in (_animals if names in animals else _pair)(bpy, options, names).items():
             figures[name] += [value] * bool(np.isfinite(value))
     for name, values in figures.items():
         show(name, summary(values) if values else "no pair has the same names")

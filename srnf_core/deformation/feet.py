@@ -1,9 +1,10 @@
 """Keeping a foot planted on the target while it is planted on the source."""
 
 import numpy as np
-from scipy.linalg import solveh_banded
+from scipy import sparse
 
 from ..mesh.filling import Filling
+from ..mesh.operators import differences, factorise, row_sums
 from ..mesh.surface import Surface
 from ..mesh.topology import components, half_edges, members
 from ..support.types import Floats, Ints
@@ -11,7 +12,7 @@ from ..support.types import Floats, Ints
 _ANKLE, _HIP = 0.06, 0.45  # of the height
 _PLANTED = 0.015, 0.03  # of the height: a sole below the first is down, and above the second is lifted
 _MOST_FEET, _SAMPLES = 12, 80
-_FIRMLY, _LOOSELY = 400.0, 0.02  # against 1 for a smooth correction
+_FIRMLY, _DOWNWARD, _LOOSELY = 400.0, 4.0, 0.02  # against 1 for a smooth correction
 
 
 class Feet:
@@ -46,34 +47,49 @@ class Feet:
         """
         up, splits = self._up, np.cumsum([len(sole) for sole in self._soles])[:-1]
         flat, floor = np.eye(3) - np.outer(up, up), np.split(self._surface.vertices[self.vertices] @ up, splits)
-        downs, steps, rises = [], [], []
-        for number, (start, theirs, ours) in enumerate(
-            zip(np.split(rest, splits), np.split(source, splits, 1), np.split(target, splits, 1), strict=True)
+        lifts, steps, heights = [], [], []
+        for start, theirs, ours, level in zip(
+            np.split(rest, splits), np.split(source, splits, 1), np.split(target, splits, 1), floor, strict=True
         ):
             lift = theirs @ up - (start @ up).min()
-            downs.append(np.interp(np.abs(lift.min(axis=1)) / self._height, _PLANTED, (1, 0)))
             # A rolling foot stands on its heel, then on its toes.
             above = np.maximum(lift[1:], lift[:-1])
             touch = np.exp((above.min(axis=1, keepdims=True) - above) / (0.005 * self._height))
             touch /= touch.sum(axis=1, keepdims=True)
             steps.append([np.einsum("tk,tki->ti", touch, np.diff(path, axis=0)) @ flat for path in (theirs, ours)])
-            rises.append(lift.min(axis=1) - (ours @ up).min(axis=1) + floor[number].min())
-        held, travel = np.minimum(np.array(downs)[:, 1:], np.array(downs)[:, :-1]), (body - body[0]) @ flat
+            lifts.append(lift.min(axis=1))
+            heights.append((ours @ up).min(axis=1) - level.min())
+        held, travel = self._stances(np.array(lifts))[1], (body - body[0]) @ flat
         theirs, ours = np.array(steps).transpose(1, 0, 2, 3) - np.diff(travel, axis=0)
         doubt = (0.002 * self._height) ** 2 * held.sum() + 1e-300
         stride = (np.sum(held[..., None] * theirs * ours) + doubt) / (np.sum(held[..., None] * theirs**2) + doubt)
-        stride = float(np.clip(stride, 0.25, 2))
+        stride = float(np.clip(stride, 0.25, 4))
+        # Longer legs lift their feet higher too, or the shuffle of short ones would drag them along the ground.
+        lifted = np.maximum(lifts, np.array(lifts) * stride)
+        moved = source - body[:, None]
+        loops = len(source) > 2 and np.allclose(moved[0], moved[-1], rtol=0, atol=0.002 * self._height)
         corrections = [
-            _smoothest(np.zeros(len(down)), np.zeros((len(down), 3)), _FIRMLY * hold, slip)
-            + _smoothest(4 * down, rise[:, None], 0 * hold, slip[:, :1] * 0) * up
-            for down, hold, slip, rise in zip(downs, held, stride * theirs - ours, rises, strict=True)
+            _smoothest(0 * down, np.zeros((len(down), 3)), _FIRMLY * hold, slip, loops=loops)
+            + _smoothest(_DOWNWARD * down, rise[:, None], 0 * hold, slip[:, :1] * 0, loops=loops) * up
+            for down, hold, slip, rise in zip(
+                *self._stances(lifted), stride * theirs - ours, lifted - heights, strict=True
+            )
         ]
         return (stride - 1) * travel, np.stack(corrections, axis=1)
 
+    def _stances(self, lifts: Floats) -> tuple[Floats, Floats]:
+        """For each foot, from 0 to 1: whether it is down on each frame, and through each step between two."""
+        down = np.interp(np.abs(lifts) / self._height, _PLANTED, (1, 0))
+        return down, np.minimum(down[:, 1:], down[:, :-1])
 
-def _smoothest(pull: Floats, values: Floats, step_pull: Floats, steps: Floats) -> Floats:
+
+def _smoothest(pull: Floats, values: Floats, step_pull: Floats, steps: Floats, *, loops: bool) -> Floats:
     """The small, smooth path that comes near `values` and near `steps` between frames, each by its pull."""
-    stiffness, force = 1 + step_pull, step_pull[:, None] * steps
-    diagonal = _LOOSELY + pull + np.pad(stiffness, (0, 1)) + np.pad(stiffness, (1, 0))
-    force = pull[:, None] * values + np.pad(force, ((1, 0), (0, 0))) - np.pad(force, ((0, 1), (0, 0)))
-    return solveh_banded([np.pad(-stiffness, (1, 0)), diagonal], force)
+    count = len(pull)
+    unknown = np.arange(count) % (count - loops)
+    at, step = (
+        row_sums(unknown[:, None], np.ones(1), count - loops),
+        differences(np.column_stack([unknown[:-1], unknown[1:]]), count - loops),
+    )
+    matrix = at.T @ sparse.diags(_LOOSELY + pull) @ at + step.T @ sparse.diags(1 + step_pull) @ step
+    return at @ factorise(matrix)(at.T @ (pull[:, None] * values) + step.T @ (step_pull[:, None] * steps))

@@ -30,4 +30,8 @@ def lowest(positions: Floats, mass: Floats, up: Floats) -> float:
 def steadied(lifts: Floats) -> Floats:
     """Averaged over about seven frames: a large paw that tilts must not bounce the whole body."""
     bell = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
-    return np.convolve(np.pad(lifts, 3, "edge"), bell, "valid") if len(lifts) else lifts
+    if len(lifts) < 2:
+        return lifts
+    loops = abs(lifts[0] - lifts[-1]) <= 0.01 * np.ptp(lifts)
+    padded = np.pad(lifts[:-1], (3, 4), "wrap") if loops else np.pad(lifts, 3, "edge")
+    return np.convolve(padded, bell, "valid")

@@ -17,7 +17,7 @@ from .s1_prepare.shape import Body, Shape
 from .s2_search.candidate import Candidate
 from .s2_search.race import AS_DRAWN, THOROUGH, Race
 from .s3_fit.closest_points import Bent, Fit, Guide, Pins
-from .s3_fit.joints import joint_depths
+from .s3_fit.joints import joint_marks
 from .s4_finish.confidence import chance, evidence, weakest_place
 from .s4_finish.rest_pose import limb_turns
 from .s4_finish.small_parts import match_accessories
@@ -77,9 +77,10 @@ def match_shapes(
 def _fitted(source: Shape, target: Shape, pairs: Ints, winner: Candidate, *, symmetric: bool) -> Bent:
     """The source's working mesh, bent onto the target's. `pairs` are landmarks on the two."""
     marks, arms = [], source.arms.any() and target.arms.any()
-    for shape, joints in zip((source, target), joint_depths(source, target, winner), strict=True):
-        along = tuning.JOINT_MARK * joints if joints.any() else tuning.ARM_MARK * arms * shape.arms
-        marks.append(shape.coarsened((tuning.HEAD_MARK * shape.head + along)[:, None]))
+    for shape, joints in zip((source, target), joint_marks(source, target, winner), strict=True):
+        along = tuning.JOINT_MARK * joints if joints.any() else tuning.ARM_MARK * arms * shape.arms[:, None]
+        along[:, 0] += tuning.HEAD_MARK * shape.head
+        marks.append(shape.coarsened(along))
     bent = Bent(
         winner.points.astype(float), winner.maps.reshape(-1, 9).astype(float), winner.pulled(target.coarse.chart)
     )

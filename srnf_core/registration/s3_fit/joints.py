@@ -37,14 +37,14 @@ def _legs(shape: Shape, moved: Floats, below: Flags) -> list[list[int]]:
     return legs if all(len(leg) == 2 for leg in legs) else []
 
 
-def joint_depths(source: Shape, target: Shape, winner: Candidate) -> tuple[Floats, Floats]:
-    """For each vertex of both working meshes, how many paired joints lie between it and the trunk.
+def joint_marks(source: Shape, target: Shape, winner: Candidate) -> tuple[Floats, Floats]:
+    """(n, 2) for both working meshes: how many paired joints lie between a vertex and the trunk, and its leg's side.
 
     Two joints are a pair when the coarse match lays what one moves on what the other moves. An elbow
     then has the same depth on both, which draws the fit there.
     """
     if not (source.body.mesh.skeleton and target.body.mesh.skeleton):
-        return np.zeros(len(source.levels[0])), np.zeros(len(target.levels[0]))
+        return np.zeros((len(source.levels[0]), 2)), np.zeros((len(target.levels[0]), 2))
     fine, below = zip(_hierarchy(source), _hierarchy(target), strict=True)
     own, other = source.coarsened(fine[0])[-1], target.coarsened(fine[1])[-1]
     shared = own.T @ winner.plan @ other
@@ -52,11 +52,15 @@ def joint_depths(source: Shape, target: Shape, winner: Candidate) -> tuple[Float
     overlap = shared / np.sqrt(np.outer(*sizes))
     for axis, size in enumerate(sizes):
         np.moveaxis(overlap, axis, 0)[(size < tuning.LEAST_LIMB) | (size > 0.45)] = 0
-    depths = [np.zeros(len(values)) for values in fine]
+    depths, sides = ([np.zeros(len(values)) for values in fine] for _ in range(2))
     # Legs are paired joint by joint, since the match takes a short-legged figure's trunk for its thighs.
     legs = [_legs(*each) for each in zip((source, target), fine, below, strict=True)]
     if all(legs):
+        hips = [[hip for hip, _ in pair] for pair in legs]
+        way = np.sign([1, -1] @ shared[np.ix_(*hips)] @ [1, -1])
         for axis, pair in enumerate(legs):
+            # The pull along a leg is strong enough to carry a calf over to the other one.
+            sides[axis] = tuning.LEG_JOINTS * way**axis * fine[axis][:, hips[axis]] @ [1, -1]
             for hip, knee in pair:
                 depths[axis] += tuning.LEG_JOINTS * (fine[axis][:, hip] + fine[axis][:, knee])
                 np.moveaxis(overlap, axis, 0)[(below[axis][hip] | below[axis][:, knee]) & ~below[axis][knee]] = 0
@@ -70,4 +74,4 @@ def joint_depths(source: Shape, target: Shape, winner: Candidate) -> tuple[Float
             np.moveaxis(overlap, axis, 0)[
                 mass @ np.abs(values - values[:, [bone]]) < 0.15 * (mass @ values[:, bone])
             ] = 0
-    return depths[0], depths[1]
+    return np.column_stack([depths[0], sides[0]]), np.column_stack([depths[1], sides[1]])

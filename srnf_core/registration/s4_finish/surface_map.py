@@ -60,6 +60,9 @@ class SurfaceMap:
         lost, tips = (astray > tuning.LOST_SKIN) & ~self._held, tips[astray[tips] > tuning.LOST_TIP]
         region = components(own.edges[lost[own.edges].all(axis=1)], len(own))
         lost &= np.isin(region, region[tips])
+        # Spots on the limb that the way back does reach would tie it down where it lies.
+        island = components(own.edges[~lost[own.edges].any(axis=1)], len(own))
+        lost |= lost.any() & (np.bincount(island, own.mass) < own.mass[lost].sum() / 4)[island] & ~self._held
         if 0 < own.mass[lost].sum() < tuning.WELL_INSIDE / 2:
             laplacian, values = (
                 graph_laplacian(own.edges, len(own))[lost],

@@ -7,7 +7,7 @@ import pytest
 
 import srnf_core as srnf
 from blender_tools import gap, reopen, round_trip
-from kit import measures, rendering
+from kit import cast, measures, rendering
 from kit.staging import add_letters, paint, polygons, shown
 
 
@@ -96,3 +96,20 @@ def test_a_letter_ends_as_the_other_is_drawn():
     first, second = add_letters("U", 0.025), add_letters("J", 0.025)
     bpy.ops.srnf.morph(source="U", target="J", steps=1)
     assert measures.astray(*(srnf.Mesh(shown(obj, 25, world=True), polygons(obj)) for obj in (first, second))) < 5
+
+
+def test_legs_that_stand_apart_share_no_skin(data):
+    king, witch = (cast.bring_in(bpy, data, name) for name in ("king", "witch"))
+    rest = cast.subject_of(king)
+    cast.strike(witch, cast.subject_of(witch).bone_moves(cast.poses(data)["wave"]))
+    bpy.ops.srnf.morph(source=king.name, target=witch.name, steps=1)
+    calves = rest.faces[(rest.points[rest.faces, 2] < 0.25 * rest.height).all(axis=1)]
+    assert np.ptp(cast.drawn(cast.pieces_of(king), 25)[calves], axis=1).max() < 0.12 * rest.height
+
+
+def test_a_tail_without_a_partner_shrinks_to_its_root(data):
+    wolf, stag = (cast.bring_in(bpy, data, name) for name in ("wolf", "stag"))
+    rest = cast.subject_of(wolf).points
+    bpy.ops.srnf.morph(source=wolf.name, target=stag.name, steps=1)
+    tail, end = rest[:, 1] > rest[:, 1].max() - 0.2 * np.ptp(rest[:, 1]), cast.drawn(cast.pieces_of(wolf), 25)
+    assert end[tail, 1].min() > end[:, 1].max() - 0.15 * np.ptp(end[:, 1])

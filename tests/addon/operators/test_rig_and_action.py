@@ -6,7 +6,7 @@ import pytest
 
 from blender_tools import gap, reopen, round_trip
 from fingerprint import fingerprint
-from kit import cast, characters, measures
+from kit import cast, characters, measures, real_files
 from kit.staging import add_rig, shown
 
 
@@ -129,3 +129,14 @@ def test_planted_feet_stay_planted_on_other_legs(data):
         assert np.ptp(played[:, soles].mean(axis=1), axis=0).max() < 0.01 * np.ptp(rest[:, 2]), what
         assert np.ptp(played[..., 2].max(axis=1)) > 0.08 * np.ptp(rest[:, 2])
         bpy.ops.srnf.remove_result(object=female.name)
+
+
+def test_a_looping_walk_still_loops(data):
+    mage, king = cast.bring_in(bpy, data, "mage"), cast.bring_in(bpy, data, "king", (3, 0, 0))
+    start, end = real_files.play(bpy, cast.pieces_of(mage)[0], "Walking_A")
+    for what in ("ACTION", "RIG"):
+        bpy.ops.srnf.transfer(
+            source=mage.name, target=king.name, what=what, frame_start=start, frame_end=end, overwrite=True
+        )
+        first, middle, last = (cast.drawn(cast.pieces_of(king), frame) for frame in (start, end // 2, end))
+        assert np.abs(last - first).max() < 0.002 and np.abs(middle - first).max() > 0.2, what
