@@ -17,11 +17,26 @@ _COLOURS |= dict.fromkeys(("Hair", "Brows", "Lashes", "Shoes"), _DARK)
 
 
 def _colour_in(bpy: Any) -> None:
-    from kit.staging import paint
+    from kit.staging import paint, shown
+
+    def repaint(obj: Any, colour: tuple[float, ...], chosen: Any) -> None:
+        material = obj.active_material or paint(obj, (0.9, 0.9, 0.9))
+        paint(obj, colour)
+        obj.data.materials.append(material)
+        obj.data.polygons.foreach_set(
+            "material_index", [int(not chosen[[*face.vertices]].all()) for face in obj.data.polygons]
+        )
 
     for obj in bpy.data.objects:
         if obj.type == "MESH" and (colour := _COLOURS.get(obj.name.partition(".")[0])):
             paint(obj, colour)
+    for eyes in (obj for obj in bpy.data.objects if obj.name.startswith("Eyes")):
+        points = shown(eyes, world=True)
+        repaint(eyes, _DARK, points[:, 1] < points[:, 1].min() + 0.004)
+    if dress := bpy.data.objects.get("Dress"):
+        # The file's body shows through the dress at rest, where its maker would have masked it.
+        points, top = shown(body := bpy.data.objects["Body"], world=True), shown(dress, world=True)[:, 2].max()
+        repaint(body, _BLUE, (abs(points[:, 2] / top - 0.8) < 0.13) & (abs(abs(points[:, 0]) - 0.11) < 0.07))
 
 
 def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[Any, Any]:
@@ -94,6 +109,7 @@ def clothes(bpy: Any, options: argparse.Namespace) -> None:
         for each in names:
             pieces["Body"].data.shape_keys.key_blocks[each["name"]].value = value
         row.insert(value, rendering.picture(bpy))
+    row = [each[:, 50:-50] for each in row]
     rendering.save_sheet(bpy, options.out / "clothes.jpg", [row])
 
 

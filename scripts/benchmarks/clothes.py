@@ -3,13 +3,14 @@
 from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from kit import cast, measures, rendering
 from kit.characters import Array
-from kit.staging import add_object, coordinates, paint, polygons, shown
+from kit.staging import add_key, add_object, paint, polygons, shown
 
 from .common import in_blender, show, timed
 
@@ -107,30 +108,26 @@ def _speed(bpy: Any, options: Namespace) -> None:
 
 
 def dress_pictures(bpy: Any, options: Namespace, size: int = 320, prepare: Callable[[Any], object] = id) -> list[Array]:
-    """The walk on the dress by Surface Deform and by us. Also tries to bind to a body on which three faces meet."""
+    """The walk on the dress by Surface Deform and by us; then both again, with three faces on one edge of the body."""
     rig, pieces = dressed(bpy, options, "woman")
-    subject, dress, body = cast.subject_of(rig), pieces.pop("Dress"), pieces["Body"]
-    points, faces = shown(dress, world=True), polygons(dress)
-    copies = [bound(bpy, bare_copy(dress), body), bare_copy(dress)]
-    finned = add_object(
-        "Finned",
-        np.vstack([coordinates(body.data.vertices), [[0, 0, 1]]]),
-        [*polygons(body), [*polygons(body)[0][:2], len(body.data.vertices)]],
-    )
-    try:
-        bound(bpy, add_object("Probe", points, faces), finned)
-    except RuntimeError as error:
-        print(error)
-    show(
-        "Surface Deform binds to a body with three faces on an edge",
-        str(bpy.data.objects["Probe"].modifiers[0].is_bound),
-    )
-    bpy.data.batch_remove([finned, bpy.data.objects["Probe"], dress])
-    cast.strike(rig, subject.bone_moves(cast.poses(options.data)["walk"]))
-    bpy.ops.srnf.transfer(source=body.name, target=copies[1].name)
     prepare(bpy)
+    subject, dress, body = cast.subject_of(rig), pieces.pop("Dress"), pieces["Body"]
+    rest, faces = shown(body, world=True), polygons(body)
+    tip = [rest[faces[0]].mean(axis=0) + 0.001]
+    finned = add_object("Finned", np.vstack([rest, tip]), [*faces, [*faces[0][:2], len(rest)]])
+    finned.hide_render, copies = True, [bare_copy(dress) for _ in range(4)]
+    for copy, driver in ((copies[0], body), (copies[2], finned)):
+        with suppress(RuntimeError):
+            bound(bpy, copy, driver)
+    show("Surface Deform binds to a body with three faces on an edge", str(copies[2].modifiers[0].is_bound))
+    bpy.data.objects.remove(dress)
+    cast.strike(rig, subject.bone_moves(cast.poses(options.data)["walk"]))
+    posed = shown(body, world=True)
+    add_key(finned, "Walk", np.vstack([posed, posed[faces[0]].mean(axis=0) + 0.001]), 1)
+    for copy, driver in ((copies[1], body), (copies[3], finned)):
+        bpy.ops.srnf.transfer(source=driver.name, target=copy.name)
     rendering.set_up(bpy, size, sun=True)
-    rendering.aim(bpy, cast.drawn([body]), turn=60)
+    rendering.aim(bpy, posed, turn=100)
     pictures = []
     for copy in copies:
         paint(copy, (0.1, 0.25, 0.7))

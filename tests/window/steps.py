@@ -196,6 +196,7 @@ def whole_characters(shot):
         with bpy.context.temp_override(window=window()):
             pair[name] = cast.bring_in(bpy, data, name, (x, 0, 0))
     cast.strike(pair["king"], cast.subject_of(pair["king"]).bone_moves(cast.poses(data)["wave"]))
+    view()[0].spaces.active.overlay.show_bones = view()[0].spaces.active.overlay.show_extras = False
     yield from show_the_panel((1.45, 0, 0), (0.35, 0, 0.9), 4.6)
     call(bpy.ops.object.select_all, action="DESELECT")
     for name, rig in pair.items():
@@ -221,9 +222,8 @@ def whole_characters(shot):
     assert "witch rig Rig" not in bpy.data.objects
     call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, become=True)
     yield from finish()
-    view()[0].spaces.active.shading.type = "MATERIAL"
-    bpy.context.scene.frame_set(13)
-    yield 25
+    bpy.context.scene.frame_set(25)
+    yield 1
     shot("become")
 
 
