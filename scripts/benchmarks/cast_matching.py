@@ -51,6 +51,8 @@ def _characters(options: Namespace, names: tuple[str, str]) -> Trial:
     elif len(poses) and len(expected):
         results = srnf.transfer(meshes[0], poses, meshes[1], correspondence=match, align_rest=True)
         errors = [measures.pose_error(*pair, target.points) for pair in zip(results, expected, strict=True)]
+        if np.isfinite(share := measures.fingers_right(source, target, landed)):
+            figures["fingers missed, percent"] = 100 - share
         across = (names[0] in cast.A_POSED) != (names[1] in cast.A_POSED)
         figures["pose error, T and A" if across else "pose error, same rest"] = float(np.mean(errors))
     return Trial(

@@ -18,6 +18,8 @@ from srnf_core.mesh.operators import graph_laplacian
 from srnf_core.mesh.projection import Projector, surface_distances
 from srnf_core.mesh.topology import graph, half_edges, unique_edges
 
+_FINGERS = "thumb", "index", "middle", "ring", "pinky"
+
 
 def area(points: Array, faces: Array) -> float:
     return float(face_areas(points, faces).sum())
@@ -185,3 +187,15 @@ def sunk(points: Array, body: Array, faces: Array) -> Array:
     """Which points lie over a millimetre under the skin of a body in metres."""
     under = Projector(body, faces)(points, candidates=12)
     return np.einsum("ij,ij->i", points - under.sample(body), unit(under.sample(vertex_normals(body, faces)))) < -0.001
+
+
+def fingers_right(source: Subject, target: Subject, landed: Array) -> float:
+    """The share of the fingers' area that lands on the same finger, in percent; NaN unless both have five."""
+    labels = []
+    for subject in (source, target):
+        named = np.array([[finger in bone.lower() for finger in _FINGERS] for bone in subject.bones])
+        labels.append(np.where(named.any(axis=1), named.argmax(axis=1), -1)[subject.weights.argmax(axis=1)])
+    if min(len(np.unique(own)) for own in labels) <= len(_FINGERS):
+        return np.nan
+    area = vertex_areas(source.points, source.faces) * (labels[0] >= 0)
+    return float(100 * np.average(labels[1][landed] == labels[0], weights=area))

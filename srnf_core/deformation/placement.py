@@ -26,4 +26,9 @@ def placed_on(
     place = Similarity(rotation if may_turn and min(angles) > _FACING_AWAY else turn, scale, *origins)
     gap = mean_point(source.vertices - place(end), mass)
     far = np.linalg.norm(gap) > _ELSEWHERE * max(scale * diagonal(end), diagonal(source.vertices))
-    return place._replace(end=place.end + gap) if far else place
+    # Unlike builds may lie far apart, though each stands on its origin.
+    own, other = (
+        (place.end - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 0.3 * diagonal(points) + 1e-300)
+        for points in (source.vertices, place(end))
+    )
+    return place._replace(end=place.end + gap) if far and np.abs(own - other).max() > _ELSEWHERE else place

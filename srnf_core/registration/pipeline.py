@@ -19,6 +19,7 @@ from .s2_search.race import AS_DRAWN, THOROUGH, Race
 from .s3_fit.closest_points import Bent, Fit, Guide, Pins
 from .s3_fit.joints import joint_marks
 from .s4_finish.confidence import chance, evidence, weakest_place
+from .s4_finish.fingers import lay_fingers
 from .s4_finish.rest_pose import limb_turns
 from .s4_finish.small_parts import match_accessories
 from .s4_finish.surface_map import SurfaceMap
@@ -56,6 +57,8 @@ def match_shapes(
     bent = _fitted(source, target, pairs, winner, symmetric=race.is_symmetric(winner))
     report(0.8, "Finishing the match")
     maps = _both_ways(source, target, bent)
+    if not plain:
+        lay_fingers(source, target, *maps)
     for side, surface_map in enumerate(maps):
         surface_map.pin(pairs[on_body, side], pairs[on_body, 1 - side])
         surface_map.draw_in(maps[1 - side], _lone_tips(shapes[side], shapes[1 - side], surface_map))

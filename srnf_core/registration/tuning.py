@@ -16,6 +16,10 @@ WIDENING = 0.3  # radius gained a length: a sleeve or a thigh widens less, the t
 SYMMETRIC_SHARE, SYMMETRIC_MISS = 0.7, 0.006  # this share has a twin within this length; looser admits posed bodies
 CLEAR_NECK = 0.55  # log of the shoulders' width over the neck's: less finds a hood's neck, and takes a waist for one
 HEAD_SHARE = 0.11  # share of the area that a larger head is shrunk to for matching
+FOREARM, LARGEST_ARM = 0.3, 0.1  # length from a tip in which fingers are sought, and the most area that it may hold
+SHORTEST_FINGER, THUMB_BELOW = 0.016, 0.008  # lengths: less finds stubby hands, and takes toes or spikes for them
+FINGER_GIRTH = 0.09  # length around a finger: more admits gloves, and ears
+WRIST = 0.06  # length above the thumb over which a hand's own match fades into the arm's
 
 # Stage 2: search
 BEAM = 400  # pairings of tips kept at each step: more find unlikely ones, in proportionate time
@@ -59,6 +63,7 @@ MAP_CHART, MAP_NORMAL = 0.4, 0.012  # weights that choose between surfaces that 
 SLIDE = 0.002  # length of a step of the SRNF stage; longer ones slide around bent limbs
 LOST_TIP, LOST_SKIN = 0.2, 0.07  # lengths by which the way back misses: less shrinks limbs that do have a partner
 TEAR, TEAR_ROUNDS = 0.012, 60  # length by which a face of a plain shape may miss the other, and tries to mend it
+SAME_HAND = 0.13  # length by which a hand may have missed its partner; more pairs hands that lie together
 LANDMARK_REACH = 0.05  # length over which the surface follows a landmark
 SLIGHT_MISS = 0.06  # length by which a new landmark may slide a finished match; more keeps a wrong one
 PARTNER_REACH = 0.07  # length within which two small parts can pair

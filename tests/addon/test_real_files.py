@@ -2,9 +2,11 @@ import bpy
 import numpy as np
 import pytest
 
+import srnf_core as srnf
 from blender_tools import offsets
-from kit import real_files
+from kit import cast, measures, real_files
 from kit.staging import coordinates, shown
+from srnf_core.api.correspondence import match_of
 
 CHARACTERS = (
     "bird-animations bird-eagle fox-animations fox-dog fox-panda human-male human-zombie model-dragon model-spider"
@@ -78,3 +80,9 @@ def test_expressions_go_to_the_second_head(data, form):
             for moves in (ours, theirs)
         ]
         assert steps[0] < 1.2 * steps[1]
+
+
+def test_fingers_go_to_fingers(data):
+    source, target = (cast.subject_of(cast.bring_in(bpy, data, name)) for name in ("casual", "female"))
+    match = srnf.register(*(srnf.Mesh(each.points, each.faces) for each in (source, target)))
+    assert measures.fingers_right(source, target, match_of(match).there.onto.nearest_vertices()) > 65

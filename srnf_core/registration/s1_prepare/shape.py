@@ -13,6 +13,7 @@ from ...mesh.subdivision import split_long_edges
 from ...support.types import Floats, Ints
 from .. import tuning
 from .coarse import CoarseStandIn
+from .hand import Hand, hand_at
 from .head import Neck, neck_of
 from .limb import Limb
 from .mirror import Mirror, Twins, mirrors
@@ -127,6 +128,16 @@ class Shape:
         return self.brought_down(
             np.maximum(*(Limb.at(level, int(tip)).reach for tip in (side.argmin(), side.argmax()))), -2
         )
+
+    @cached_property
+    def hands(self) -> list[Hand]:
+        level, found = self.levels[0], list[Hand]()
+        nodes = self.nodes(np.arange(len(level)), -1)
+        for tip in self.coarse.tips[self.coarse.prominence > tuning.LIMB]:
+            own = np.flatnonzero(nodes == tip)
+            if not any(own[0] in hand.vertices for hand in found) and (hand := hand_at(level, int(own[0]))):
+                found.append(hand)
+        return found
 
     def coarsened(self, values: Floats) -> list[Floats]:
         """(n, k) values of the working mesh, on every level."""

@@ -38,6 +38,14 @@ class SurfaceMap:
     def _slide(self, vertices: Ints, points: Floats) -> None:
         self._move(vertices, points, self.sample(self._chart, vertices), self.sample(self.other.normals, vertices))
 
+    def lay(self, vertices: Ints, points: Floats, normals: Floats, allowed: Flags) -> None:
+        """Put `vertices` on the nearest of the allowed faces, where smoothing leaves them alone."""
+        faces = np.flatnonzero(allowed)
+        used, corners = np.unique(self.other.faces[faces], return_inverse=True)
+        projector = Projector(self.other.points[used], corners.reshape(-1, 3), normal_weight=tuning.MAP_NORMAL / 2)
+        found, self.weights[vertices] = projector.locate(points, None, normals)
+        self.faces[vertices], self._held[vertices] = faces[found], True
+
     def pin(self, vertices: Ints, partners: Ints) -> None:
         """Put `vertices` on their partners for good; the surface around them follows."""
         if not len(vertices):
