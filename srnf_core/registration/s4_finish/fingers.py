@@ -4,7 +4,7 @@ import numpy as np
 
 from ...mesh.geometry import fit_similarity, lengths
 from ...mesh.operators import factorise, graph_laplacian
-from ...support.types import Flags, Floats, Ints
+from ...support.types import Flags, Ints
 from .. import tuning
 from ..s1_prepare.hand import Hand
 from ..s1_prepare.shape import Shape
@@ -35,11 +35,11 @@ def _lay(surface_map: SurfaceMap, hand: Hand, other: Hand) -> None:
         surface_map.lay(at, goals, normals[at], _faces_of(surface_map, partner.vertices))
         misses[at], palm[at] = goals - carried[at], False
     laplacian = graph_laplacian(own.edges[palm[own.edges].any(axis=1)], len(own))[palm]
-    goals: Floats = carried[palm] + factorise(laplacian[:, palm])(-laplacian[:, ~palm] @ misses[~palm])
+    goals = carried[palm] + factorise(laplacian[:, palm])(-laplacian[:, ~palm] @ misses[~palm])
     around = np.union1d(other.vertices, surface_map.other.faces[surface_map.faces[palm]])
     tips = np.concatenate([finger.vertices[finger.along > 0.3] for finger in other.fingers])
     surface_map.lay(np.flatnonzero(palm), goals, normals[palm], _faces_of(surface_map, np.setdiff1d(around, tips)))
 
 
 def _faces_of(surface_map: SurfaceMap, vertices: Ints) -> Flags:
-    return np.isin(surface_map.other.faces, vertices).any(axis=1)
+    return np.isin(surface_map.other.faces, vertices).sum(axis=1) > 0

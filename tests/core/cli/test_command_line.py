@@ -59,6 +59,7 @@ def test_reconstruct(folder):
     assert stored["original"].shape == (24, 48, 3) and np.allclose(stored["original"], stored["recovered"], atol=5e-3)
 
 
+@pytest.mark.slow
 def test_model_names_and_skips_an_unreadable_mesh(folder, capsys):
     (folder / "broken.obj").write_text("v 0 0")
     for _ in range(2):

@@ -23,6 +23,7 @@ def local(two_kinds):
     return srnf.distance_matrix(two_kinds[0])
 
 
+@pytest.mark.slow
 def test_the_command_gets_the_same_numbers_from_a_cluster(client, two_kinds, local, tmp_path):
     for number, (mesh, label) in enumerate(zip(*two_kinds, strict=True)):
         srnf.save(tmp_path / "in" / f"{number // 4}-{label}" / f"{number}.obj", mesh)
@@ -46,6 +47,7 @@ def test_the_command_gets_the_same_numbers_from_a_cluster(client, two_kinds, loc
     assert (tmp_path / "confusion.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_a_killed_worker_loses_nothing(client, two_kinds, local):
     pids, killed = client.run(os.getpid), []
 

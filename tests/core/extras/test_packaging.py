@@ -12,6 +12,7 @@ ROOT = Path(__file__).parents[3]
 
 
 @pytest.mark.parametrize("origin", ["wheel", "git"])
+@pytest.mark.slow
 def test_the_core_installs_and_runs_outside_the_checkout(tmp_path, rod, hook, origin):
     def run(*command, **more):
         result = subprocess.run([*map(str, command)], cwd=tmp_path, capture_output=True, text=True, **more)

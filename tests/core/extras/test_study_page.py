@@ -3,6 +3,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pytest
 from matplotlib.image import imread
 
 import srnf_core as srnf
@@ -12,6 +13,7 @@ from srnf_core.cli.main import main
 PAGE = (Path(__file__).parents[3] / "docs" / "study.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_page_takes_a_folder_to_a_figure(tmp_path, monkeypatch, random, capsys):
     monkeypatch.chdir(tmp_path)
     sphere = ball(2)

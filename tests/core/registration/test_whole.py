@@ -45,6 +45,7 @@ def test_each_run_gives_the_same_answer(hound, bear, match):
     assert np.array_equal(srnf.register(hound, bear).points, match.points)
 
 
+@pytest.mark.slow
 def test_a_dense_mesh_is_matched_like_a_light_one(hound, bear, match):
     dense = srnf.register(srnf.Mesh(*subdivided(hound.vertices, hound.faces, 2)), bear)
     assert np.linalg.norm(dense.points[: len(hound.vertices)] - match.points, axis=1).mean() < 0.03
@@ -89,6 +90,7 @@ def test_a_poor_match_warns(hound, rod, match):
 
 @pytest.mark.filterwarnings("ignore::srnf_core.SrnfWarning")
 @pytest.mark.parametrize("faces", [[[0, 1, 2]], [[0, 2, 1], [0, 1, 3], [1, 2, 3], [2, 0, 3]]])
+@pytest.mark.slow
 def test_the_smallest_meshes(faces):
     tiny = srnf.Mesh([[0, 0, 0], [1, 0, 0], [0, 1, 0], [0, 0, 1]], faces)
     assert (

@@ -55,6 +55,7 @@ def test_a_polar_blend_bends_by_its_weights(rod, hook):
     )
 
 
+@pytest.mark.slow
 def test_the_mean_of_other_topologies():
     mean = srnf.karcher_mean([ball(3, (1, 1.5, 2)), ball(4, (1, 1.5, 3))])
     assert np.allclose(np.ptp(mean.vertices, axis=0), [2, 3, 5], rtol=0.04)
@@ -90,6 +91,7 @@ def test_a_left_out_body_is_rebuilt_from_ten_modes(data):
     assert measures.pose_error(model.shape(model.project(bodies[0])), bodies[0].vertices, bodies[0].vertices) <= 0.5
 
 
+@pytest.mark.slow
 def test_distances_are_blind_to_place_turn_size_and_meshing(hound, bear, rod):
     points, faces = subdivided(hound.vertices, hound.faces)
     twin = srnf.Mesh(9 * Rotation.from_rotvec([1, 2, 3]).apply(points) + 5, faces)
@@ -99,6 +101,7 @@ def test_distances_are_blind_to_place_turn_size_and_meshing(hound, bear, rod):
     assert np.allclose(matrix[0, 2:], matrix[1, 2:], rtol=0.15)
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes(two_kinds, distances, tmp_path):
     class Counting(ThreadPoolExecutor):
         pairs = 0
@@ -123,6 +126,7 @@ def test_local_processes_outlive_a_killed_one():
 
 
 @pytest.mark.parametrize("kind", [srnf.NearestNeighbourClassifier, srnf.GaussianClassifier])
+@pytest.mark.slow
 def test_classifiers_on_meshes_and_on_distances(two_kinds, distances, kind):
     meshes, labels = two_kinds
     assert kind().fit(meshes[2:6], labels[2:6]).predict([meshes[0], meshes[7]]).tolist() == ["rod", "plate"]
