@@ -39,8 +39,7 @@ class SRNF_OT_remove_result(Reporting, Operator):
         if not (self.object or active):
             raise SrnfError("There is no active object. Select the character that holds the result.")
         root = characters.named(self.object or active.name, "character")
-        while isinstance(root, Object) and characters.is_arrival(root) and root.parent:
-            root = root.parent
+        root = characters.behind(root) if isinstance(root, Object) else root
         pieces, rigs = all_pieces(root), acting_rigs(root)
         keyed, rigged = list(filter(keys.ours, pieces)), list(filter(armatures.record_of, pieces))
         changed = [piece for piece in pieces if piece in (*keyed, *rigged) or characters.BECOMING in custom(piece)]

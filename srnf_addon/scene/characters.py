@@ -92,6 +92,13 @@ def is_arrival(obj: Object) -> bool:
     return ARRIVAL in custom(obj)
 
 
+def behind(obj: Object) -> Object:
+    """A click on such a copy means the source that became it, which is hidden by then."""
+    while is_arrival(obj) and obj.parent:
+        obj = obj.parent
+    return obj
+
+
 def is_shown(obj: Object) -> bool:
     """A source that our own morph hides on this frame still counts."""
     return obj.visible_get() or (BECOMING in custom(obj) and obj.hide_viewport and not obj.hide_get())
@@ -151,7 +158,8 @@ def panel_pair(*, whole: bool) -> tuple[Character | None, Character | None]:
         or (obj if (obj := getattr(settings(), role)) and obj.users_scene else None)
         for role in ("source", "target")
     )
-    spare = [obj for obj in selected() if obj.type in PICKABLE and obj not in (source, target) and not is_arrival(obj)]
+    clicked = dict.fromkeys(map(behind, selected()))
+    spare = [obj for obj in clicked if obj.type in PICKABLE and obj not in (source, target) and not is_arrival(obj)]
     spare.sort(key=lambda obj: obj.type != "MESH" and not whole)
     if target is None and len(spare) > (source is None):
         target = spare.pop(0)

@@ -53,6 +53,7 @@ def test_the_operators_are_those_released(fixtures):
 @pytest.mark.parametrize(
     "script", re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "scripting.md").read_text(encoding="utf-8"), re.S)
 )
+@pytest.mark.slow
 def test_the_manuals_scripts_run(script, keyed, bear, twin, tmp_path, monkeypatch, request):
     keyed.data.shape_keys.key_blocks["Wave"].value = 1
     monkeypatch.chdir(tmp_path)

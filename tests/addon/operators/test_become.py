@@ -51,6 +51,7 @@ def test_a_cube_becomes_a_textured_suzanne_without_the_extension(tmp_path):
     assert min(each[24, 24, 3] for each in pictures) == 1
 
 
+@pytest.mark.slow
 def test_one_slider_passes_through_each_stop():
     primitive("torus", (0, 1, 0))
     primitive("cone")
@@ -92,6 +93,7 @@ def test_the_shapes_survive_export(hound, twin, tmp_path, kind):
         assert gap(points, shown(objects[name], frame, world=True)) < 1e-3, (name, frame)
 
 
+@pytest.mark.slow
 def test_a_letter_ends_as_the_other_is_drawn():
     first, second = add_letters("U", 0.025), add_letters("J", 0.025)
     bpy.ops.srnf.morph(source="U", target="J", steps=1)
@@ -113,3 +115,13 @@ def test_a_tail_without_a_partner_shrinks_to_its_root(data):
     bpy.ops.srnf.morph(source=wolf.name, target=stag.name, steps=1)
     tail, end = rest[:, 1] > rest[:, 1].max() - 0.2 * np.ptp(rest[:, 1]), cast.drawn(cast.pieces_of(wolf), 25)
     assert end[tail, 1].min() > end[:, 1].max() - 0.15 * np.ptp(end[:, 1])
+
+
+def test_a_click_on_the_arrival_picks_its_hidden_source(hound, twin):
+    bpy.ops.srnf.morph(source="Hound", target="Twin", become=True, steps=1)
+    bpy.context.scene.frame_set(25)
+    for obj in (bpy.data.objects["Twin Arrival"], twin):
+        obj.select_set(True)
+    bpy.context.view_layer.objects.active = twin
+    bpy.ops.srnf.morph(steps=2, whole_characters=True)
+    assert hound.visible_get() and len(hound.data.shape_keys.key_blocks) == 3

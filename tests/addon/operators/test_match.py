@@ -48,6 +48,7 @@ def test_the_colours_stay_out_of_renders_and_the_panel_works_in_edit_mode(hound,
     assert "stale" in status()
 
 
+@pytest.mark.slow
 def test_doubtful_regions_are_red(hound):
     bpy.ops.mesh.primitive_ico_sphere_add(subdivisions=3)
     bpy.context.object.name = "Bear"
@@ -75,6 +76,7 @@ def test_landmarks_are_mirrored_met_and_removed(hound, bear):
     assert np.array_equal(pair().landmarks(), landmarks[1:]) and status().startswith("Stale")
 
 
+@pytest.mark.slow
 def test_the_match_is_kept_reused_and_goes_stale(keyed, bear, tmp_path):
     assert status() == "Not matched yet"
     bpy.ops.srnf.match(**PAIR)

@@ -19,6 +19,7 @@ def test_it_plays_where_the_source_stands_and_ends_as_the_target(hound, bear):
     assert gap(shown(hound, 40), 1.5 * shown(bear)) < 0.04
 
 
+@pytest.mark.slow
 def test_a_target_modelled_elsewhere_at_another_size(hound, bear_arrays):
     add_object("Far", 100 * bear_arrays[0] * [-1, -1, 1] + [900, 0, 0], bear_arrays[1])
     bpy.ops.srnf.morph(source="Hound", target="Far", steps=1, keep_size=True)
@@ -67,6 +68,7 @@ def test_along_a_key_limbs_keep_their_length(keyed, poses):
     assert abs(ours - true) < 0.3 * abs(linear - true)
 
 
+@pytest.mark.slow
 def test_through_several_and_back(hound, twin, bear):
     bpy.ops.srnf.morph(source="Hound", via=[{"name": "Twin"}, {"name": "Bear"}], target="Hound", steps=2, frame_end=31)
     assert np.allclose(shown(hound, 11), shown(twin), atol=1e-5)
@@ -142,6 +144,7 @@ def test_a_hidden_target_keeps_its_scale_after_reopening(hound, twin, tmp_path):
     assert end == pytest.approx(1.3 * start)
 
 
+@pytest.mark.slow
 def test_a_mirrored_target_stays_upright(hound, bear):
     bear.scale.x = -1
     bpy.ops.srnf.morph(source="Hound", target="Bear", steps=1)

@@ -15,6 +15,7 @@ def test_sphere_map_and_levels(hound):
     assert len(sizes) == 4 and sizes == sorted(sizes, reverse=True) and sizes[-1] < 0.02
 
 
+@pytest.mark.slow
 def test_the_spherical_method(keyed, twin):
     bpy.ops.srnf.morph(source="Twin", target="Hound", steps=2, method="spherical")
     assert np.ptp(shown(twin, 13)[:, 0]) == pytest.approx(1.1 * np.ptp(shown(keyed)[:, 0]), rel=0.04)
@@ -56,6 +57,7 @@ def test_modes_and_variations(litter):
     assert 0.98 < min(widths) < max(widths) - 0.05 < 1.37
 
 
+@pytest.mark.slow
 def test_other_topologies_and_too_few(hound, bear):
     select(hound)
     with pytest.raises(RuntimeError, match="at least 2"):

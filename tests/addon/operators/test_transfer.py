@@ -42,6 +42,7 @@ def test_a_pose_through_the_armature(hound, rig, bear, subdivided):
     assert moves[rest[:, 1].argmax(), 2] > 0.15 and not moves[rest[:, 1] < 0.3].any()
 
 
+@pytest.mark.slow
 def test_a_mirrored_source_is_read_whole_and_a_mirrored_target_is_explained(hound_arrays, poses, bear):
     points, quads = hound_arrays
     half = add_object("Hound", np.maximum(points, [0, -9, -9]), quads[(points[quads, 0] > 0).sum(axis=1) >= 2])
@@ -53,6 +54,7 @@ def test_a_mirrored_source_is_read_whole_and_a_mirrored_target_is_explained(houn
         bpy.ops.srnf.transfer(source="Bear", target="Hound")
 
 
+@pytest.mark.slow
 def test_negative_and_uneven_scale_and_a_parent(keyed, bear, bear_arrays):
     parent = bpy.data.objects.new("Parent", None)
     bpy.context.scene.collection.objects.link(parent)
@@ -110,6 +112,7 @@ def test_curves_and_drivers_arrive(keyed, twin):
     assert len(curve_paths(keyed.data.shape_keys)) == len(keyed.data.shape_keys.animation_data.drivers) == 1
 
 
+@pytest.mark.slow
 def test_a_dozen_keys_to_forty_characters_without_drift(hound, hound_arrays):
     points, quads = hound_arrays
     tail = np.maximum(points[:, 1] - 0.9, 0) ** 2
@@ -123,6 +126,7 @@ def test_a_dozen_keys_to_forty_characters_without_drift(hound, hound_arrays):
         assert np.allclose(offsets(extra, "Wag 11"), (1 + number / 40) * offsets(hound, "Wag 11"), atol=2e-3)
 
 
+@pytest.mark.slow
 def test_concave_faces_three_faces_on_an_edge_and_loose_edges(keyed, bear_arrays):
     points, quads = bear_arrays
     a, b = quads[0, :2]

@@ -136,6 +136,7 @@ def test_the_whole_witch_takes_the_kings_pose_in_any_pose_of_her_own(data):
     assert np.abs(cast.drawn(cast.pieces_of(witch)) - plain).max() < 0.002 * subject.height
 
 
+@pytest.mark.slow
 def test_an_animated_source_starts_as_drawn_and_ends_on_the_target_with_its_helmet_rigid(data):
     knight, mage = cast.bring_in(bpy, data, "knight"), cast.bring_in(bpy, data, "mage")
     pieces, start = cast.pieces_of(knight), cast.drawn(cast.pieces_of(knight), 1)
