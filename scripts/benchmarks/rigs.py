@@ -75,7 +75,7 @@ def _animals(bpy: Any, options: Namespace, names: tuple[str, str]) -> dict[str, 
 
     def walking(name: str) -> tuple[Any, tuple[int, int]]:
         rig = cast.bring_in(bpy, options.data, name)
-        frames = real_files.play(bpy, cast.pieces_of(rig)[0], "Walk")
+        frames = real_files.play(bpy, cast.pieces_of(rig)[0], "AnimalArmature|Walk")
         for action in bpy.data.actions:
             action.name = f"Used {action.name}"
         return rig, frames

@@ -44,7 +44,7 @@ def _rigged(bpy: Any, name: str, build: characters.Build, bones: int) -> Any:
     rig.name, points, whole = name, coordinates(obj.data.vertices), characters.skeleton(build)
     cuts = round(bones / len(whole))
     bpy.ops.object.mode_set(mode="EDIT")
-    for bone, weights in zip(whole, characters.skin_weights(build, points).T, strict=True):
+    for bone, weights in zip(whole, characters.skin_weights(build, points), strict=True):
         way = np.subtract(bone.end, bone.start)
         along = np.clip((points - bone.start) @ way / (way @ way) * cuts, 0, cuts - 1).astype(int)
         for cut in range(1, cuts):

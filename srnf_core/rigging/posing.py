@@ -5,6 +5,7 @@ from scipy import sparse
 from scipy.spatial.transform import Rotation
 
 from ..mesh.geometry import lengths, mean_point, nearest_rotation
+from ..mesh.operators import factorise
 from ..mesh.skeleton import Skeleton, from_the_roots, subtrees
 from ..mesh.surface import Surface
 from ..support.types import Flags, Floats, Ints
@@ -12,6 +13,11 @@ from ..support.types import Flags, Floats, Ints
 _NOISE = 0.012  # of the size: a bone with less skin around it than this turns with its parent
 _OWN_TURN = 0.06  # of the size: how far a bone's skin may stray before it gives up a radian of its own turn
 _STEPS = 3
+_HINGE = 1e3  # against the whole skin: how firmly a joint stays on its parent during a step
+# (6, 3, 4): a twist is a mix of these small moves, which turn about each axis and slide along each.
+_TWISTS = np.zeros((6, 3, 4))
+_TWISTS[:3, :, :3], _TWISTS[3:, :, 3] = np.cross(np.eye(3), np.eye(3)[:, None]), np.eye(3)
+_TWIST_PAIRS = np.einsum("kia,lib->abkl", _TWISTS, _TWISTS).reshape(16, 36)
 
 
 def applied(moves: Floats, points: Floats) -> Floats:
@@ -42,7 +48,7 @@ class Posing:
         columns = [sparse.diags(column) @ weights for column in self._points.T]
         self._basis = sparse.hstack(columns).tocsc()[:, np.arange(4 * len(parents)).reshape(4, -1).T.ravel()].tocsr()
         self._gather = (sparse.diags(surface.mass * importance) @ self._basis).T.tocsr()
-        self._gram = (self._gather @ self._basis).toarray()
+        self._gram = (self._gather @ self._basis).tobsr((4, 4))
         self._own = (sparse.diags(surface.mass) @ weights.power(3)).T.tocsr()
         self._mass = surface.mass @ weights
         self.moving: Flags = self._below @ self._mass > 0
@@ -78,46 +84,62 @@ class Posing:
         return moves
 
     def to_shape(self, shape: Floats) -> Floats:
-        return self._fitted(self.rough(shape), self.sums(shape - self._centre).T, self.moving)
+        return self._fitted(self.rough(shape), self.sums(shape - self._centre), self.moving)
 
     def shifted(self, moves: Floats, sums: Floats, free: Flags) -> Floats:
         """The `free` bones turned so that the skin moves on by a field, of which `sums` are given."""
-        skin = self._centred(moves).transpose(1, 0, 2).reshape(3, -1) @ self._gram
-        return self._fitted(moves, skin + sums.T, free & self.moving)
+        return self._fitted(moves, self._skin_sums(self._centred(moves)) + sums, free & self.moving)
+
+    def _skin_sums(self, moves: Floats) -> Floats:
+        return self._gram @ moves.transpose(0, 2, 1).reshape(-1, 3)
 
     def _fitted(self, start: Floats, goal: Floats, free: Flags) -> Floats:
         """Gauss-Newton on the distance to the surface, and on each bone's turn away from `start`."""
-        moves, bones = self._centred(start), np.flatnonzero(free)
-        below, roots = self._below[bones], self._below[free & (self.parents < 0)]
-        slides = np.kron(roots, [0, 0, 0, 1.0])
-        hold = (self._mass + 1e-6 * self._size**2) * (_OWN_TURN * self._size) ** 2
+        moves, hung = self._centred(start), (self.parents >= 0)[:, None]
         for _ in range(_STEPS):
-            joints = applied(moves[bones], self._joints[bones])
-            arms = (moves - joints[:, None, :, None] * [0, 0, 0, 1]) * below[..., None, None]
-            arms = arms.transpose(0, 2, 1, 3).reshape(3 * len(bones), -1)
-            left = goal - moves.transpose(1, 0, 2).reshape(3, -1) @ self._gram
-            pulled = arms @ self._gram
-            pairs = (pulled @ arms.T).reshape(len(bones), 3, len(bones), 3)
-            stiffness = np.kron(np.einsum("aibi->ab", pairs) + (below * hold) @ below.T, np.eye(3))
-            stiffness -= pairs.transpose(0, 3, 2, 1).reshape(stiffness.shape)
-            levers = (pulled @ slides.T).reshape(len(bones), 3, len(roots)).transpose(0, 2, 1)
-            mixed = np.cross(levers[:, :, None], np.eye(3)).transpose(0, 3, 1, 2).reshape(len(stiffness), -1)
-            torque = (arms @ left.T).reshape(-1, 3, 3)
-            away = Rotation.from_matrix(
-                nearest_rotation(start[..., :3] @ moves[..., :3].transpose(0, 2, 1))
-            ).as_rotvec()
-            torque = (torque - torque.transpose(0, 2, 1))[:, [1, 2, 0], [2, 0, 1]] + (below * hold) @ away
-            system = np.block([[stiffness, mixed], [mixed.T, np.kron(slides @ self._gram @ slides.T, np.eye(3))]])
-            step = np.linalg.solve(system, np.concatenate([torque.ravel(), (slides @ left.T).ravel()])).reshape(-1, 3)
-            moves = self._turned(moves, bones, joints, step[: len(bones)])
-            moves[..., 3] += roots.T @ step[len(bones) :]
+            joints = applied(moves, self._joints)
+            away = Rotation.from_matrix(nearest_rotation(start[..., :3] @ moves[..., :3].transpose(0, 2, 1)))
+            twists = self._twists(moves, goal, away.as_rotvec(), self._hinges(joints / self._size, free))
+            steps = (twists[:, :3] - twists[self.parents, :3] * hung) * free[:, None]
+            turns = Rotation.from_rotvec(steps * np.minimum(1, 0.5 / (lengths(steps) + 1e-30))[:, None]).as_matrix()
+            slides = (np.cross(twists[:, :3], joints) + self._size * twists[:, 3:]) * (free[:, None] & ~hung)
+            shifts = joints + slides - np.einsum("bij,bj->bi", turns, joints)
+            moves = _inherited(np.dstack([turns, shifts]), self.parents) @ _square(moves)
         return self._centred(moves, -1)
 
-    def _turned(self, moves: Floats, bones: Ints, joints: Floats, steps: Floats) -> Floats:
-        """Each bone, with all below it, about its joint."""
-        turns = Rotation.from_rotvec(steps * np.minimum(1, 0.5 / (lengths(steps) + 1e-30))[:, None]).as_matrix()
-        for index in np.argsort(-self._below.sum(axis=0)[bones], kind="stable"):
-            below = self._below[bones[index]]
-            moves[below] = turns[index] @ moves[below]
-            moves[below, :, 3] += joints[index] - turns[index] @ joints[index]
-        return moves
+    def _twists(self, moves: Floats, goal: Floats, away: Floats, hinges: sparse.csr_matrix) -> Floats:
+        """(b, 6), in the world and at unit size. A bone meets only those that share its skin or its joint."""
+        gram, size = self._gram, self._size
+        posed = _square(moves / size)
+        rows = np.repeat(np.arange(len(moves)), np.diff(gram.indptr))
+        moments = posed[rows] @ gram.data @ posed[gram.indices].transpose(0, 2, 1) / size**2
+        blocks = (moments.reshape(-1, 16) @ _TWIST_PAIRS).reshape(-1, 6, 6)
+        hold = np.outer(self._mass / size**2 + 1e-6, [_OWN_TURN**2] * 3 + [0] * 3)
+        stiffness = sparse.bsr_matrix((blocks, gram.indices, gram.indptr), (hold.size,) * 2).tocsr()
+        left = posed @ (goal - self._skin_sums(moves)).reshape(-1, 4, 3) / size**3
+        force = np.einsum("kia,bai->bk", _TWISTS, left) + hold * np.tile(away, 2)
+        solve = factorise(stiffness + sparse.diags(hold.ravel()) + _HINGE * hinges.T @ hinges)
+        return solve(force.ravel()).reshape(-1, 6)
+
+    def _hinges(self, joints: Floats, free: Flags) -> sparse.csr_matrix:
+        """What the twists must leave at zero: a joint's gap to its parent, and the own turn of a bone that is held."""
+        count, hung = len(joints), self.parents >= 0
+        blocks = np.tile(np.eye(6), (count, 1, 1))
+        blocks[:, 3:, :3] = np.einsum("kij,bj->bik", _TWISTS[:3, :, :3], joints)
+        own, above = (
+            sparse.bsr_matrix((values, columns, np.arange(count + 1)), (6 * count,) * 2).tocsr()
+            for values, columns in ((blocks, np.arange(count)), (blocks * hung[:, None, None], self.parents * hung))
+        )
+        return (own - above)[np.column_stack([~free, hung | ~free]).repeat(3)]
+
+
+def _square(moves: Floats) -> Floats:
+    return np.concatenate([moves, np.broadcast_to([0, 0, 0, 1], (len(moves), 1, 4))], axis=1)
+
+
+def _inherited(moves: Floats, parents: Ints) -> Floats:
+    """Each bone's move, followed by those of all above it. Each round doubles the generations that are counted."""
+    moves, above = _square(moves), parents.copy()
+    while (hung := above >= 0).any():
+        moves[hung], above[hung] = moves[above[hung]] @ moves[hung], above[above[hung]]
+    return moves[:, :3]

@@ -8,7 +8,7 @@ from srnf_core.mesh.prepared import Prepared
 from srnf_core.mesh.skeleton import Skeleton
 from srnf_core.mesh.skin import skin_parents
 from srnf_core.rigging.motion import following
-from srnf_core.rigging.posing import applied
+from srnf_core.rigging.posing import Posing, applied
 
 BONES = characters.skeleton(characters.HOUND)
 NAMES = [bone.name for bone in BONES]
@@ -65,6 +65,20 @@ def test_bones_are_recovered_from_the_skin_that_they_moved(hound, weights, wave)
     assert np.degrees(np.arccos((np.trace(moves[NAMES.index("thigh-front-left"), :, :3]) - 1) / 2)) == pytest.approx(
         95, abs=3
     )
+
+
+@pytest.mark.parametrize("unit", [1e-3, 1, 1e4])
+def test_held_bones_keep_their_turns_and_no_joint_parts_in_any_unit(hound, weights, unit):
+    surface = Prepared(srnf.Mesh(unit * hound.vertices, hound.faces)).surface
+    posing = Posing(surface, skeleton_of(weights)._replace(joints=unit * JOINTS), PARENTS, np.ones(len(surface.mass)))
+    leg = np.array(["front-left" in name for name in NAMES])
+    paw = weights[surface.originals, NAMES.index("paw-front-left")]
+    step = unit * np.outer(weights[surface.originals][:, leg].sum(axis=1), [0, 0.05, 0])
+    moves = posing.shifted(np.tile(np.eye(3, 4), (len(BONES), 1, 1)), posing.sums(step), leg)
+    assert np.allclose(moves[~leg] / [1, 1, 1, unit], np.eye(3, 4))
+    assert np.allclose(applied(moves, unit * JOINTS)[1:] / unit, applied(moves[PARENTS], unit * JOINTS)[1:] / unit)
+    moved = applied(moves[NAMES.index("paw-front-left")], surface.vertices) - surface.vertices
+    assert np.average(moved[:, 1], weights=paw) / unit == pytest.approx(0.05, abs=0.015)
 
 
 def test_a_paw_that_hangs_on_no_bone_belongs_to_its_shin(hound, weights):
