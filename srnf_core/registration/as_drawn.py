@@ -3,12 +3,13 @@
 import numpy as np
 
 from ..mesh.geometry import area_normals, face_areas, lengths, principal_axes, unit
-from ..mesh.projection import surface_distances
+from ..mesh.projection import Projector, surface_distances
 from ..support.progress import stage
+from ..support.types import Floats
 from . import tuning
-from .match import Match
+from .match import Match, OneWay
 from .pipeline import match_shapes
-from .s1_prepare.shape import Shape
+from .s1_prepare.shape import Body, Shape
 
 
 def is_plain(shape: Shape) -> bool:
@@ -22,15 +23,36 @@ def is_plain(shape: Shape) -> bool:
 
 
 def match_as_drawn(source: Shape, target: Shape) -> Match:
-    """As they stand, unless that tears the surface and a search finds a way round: a V can unfold into an N."""
+    """By closest points, unless that tears the surface or leaves some of it bare.
+
+    Two spheres are then laid on each other one to one, so that a Z can grow the arms of a K. Others are searched.
+    """
     none = np.empty((0, 2), np.int64)
     with stage(0, 0.5):
         match = match_shapes(source, target, none, as_drawn=True, plain=True)
     if (missed := _missed(source, target, match)) > tuning.WELL_COVERED:
         with stage(0.5, 1):
-            searched = match_shapes(source, target, none, plain=True)
-        match = searched if _missed(source, target, searched) < 0.8 * missed else match
+            other = _through_the_sphere(source.body, target.body) or match_shapes(source, target, none, plain=True)
+        match = other if _missed(source, target, other) < 0.8 * missed else match
     return match._replace(as_drawn=True, confidence=1.0)
+
+
+def _through_the_sphere(source: Body, target: Body) -> Match | None:
+    """None unless each is one closed surface without handles. Each map faces the way that its mesh does."""
+    from ..sphere.closing import is_sphere
+    from ..sphere.parameterisation import embedded, locate
+
+    bodies, spheres, ways = (source, target), list[Floats](), []
+    if not all(is_sphere(body.surface) for body in bodies):
+        return None
+    for body in bodies:
+        with stage(len(spheres) / 2, (len(spheres) + 1) / 2):
+            spheres.append(embedded(body.working.points, body.working.faces, body.working.mass))
+    for (own, other), (directions, sphere) in zip((bodies, bodies[::-1]), (spheres, spheres[::-1]), strict=True):
+        points = locate(sphere, other.working.faces, directions[own.parts.welded]).sample(other.working.points)
+        onto = Projector(other.parts.vertices, other.parts.faces)(points * other.size + other.centre)
+        ways.append(OneWay(onto.renumbered(other.parts.originals), np.zeros(len(points), bool), np.ones(len(points))))
+    return Match(ways[0], ways[1], 1.0)
 
 
 def _missed(source: Shape, target: Shape, match: Match) -> float:

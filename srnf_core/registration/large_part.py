@@ -22,7 +22,9 @@ from .s3_fit.closest_points import Bent
 
 _TIPS, _SHARES = 6, (0.25, 0.95)  # the most tips tried, and the piece's share of the whole's area
 _STARTS = {2: 24, 3: 40}  # by the number of paired tips
-_ROUNDS = ((0.2, 0.15), 24), ((0.12, 0.1, 0.09), 8), ((0.08,) * 5, 6)
+# Each round has the further sizes tried, the radii of its steps, and how many go on. Paths on a cut surface
+# are longer than on the whole, so the first guess of the size is mostly too small.
+_ROUNDS = ((), (0.2, 0.15), 24), ((1.15,), (0.12, 0.1, 0.09), 8), ((1.12, 0.9), (0.08,) * 5, 6)
 _SIDE = 0.1
 
 
@@ -43,6 +45,12 @@ class _Guess(NamedTuple):
 def _resized(coarse: CoarseStandIn, scale: float) -> CoarseStandIn:
     other = copy.copy(coarse)
     other.points, other.distances = coarse.points * np.float32(scale), coarse.distances * np.float32(scale)
+    return other
+
+
+def _grown(candidate: Candidate, growth: float) -> Candidate:
+    other = copy.copy(candidate)
+    other.source = _resized(candidate.source, growth)
     return other
 
 
@@ -105,8 +113,14 @@ def bent_onto(part: Shape, whole: Shape, landmarks: Ints) -> Placed | None:
             - standing
         )
 
-    for number, (radii, going_on) in enumerate(_ROUNDS):
+    for number, (growths, radii, going_on) in enumerate(_ROUNDS):
         report(number / len(_ROUNDS), "Placing the part")
+        field += [
+            (scale * growth, _grown(candidate, growth))
+            for scale, candidate in field
+            for growth in growths
+            if (scale * growth) ** 2 < _SHARES[1]
+        ]
         for scale, candidate in field:
             for radius in radii:
                 candidate.step(radius)

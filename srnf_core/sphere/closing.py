@@ -13,6 +13,12 @@ _LARGEST_HOLE = 0.2  # of the area
 _REMEDY = "Repair the mesh, or use the method 'polar', which takes any mesh."
 
 
+def is_sphere(surface: Surface) -> bool:
+    """As it is, with no hole to cap."""
+    faces = surface.faces
+    return not (surface.parts.any() or twin_half_edges(faces)[1].any() or len(pinches(faces)) or genus(faces))
+
+
 def closed_sphere(surface: Surface, label: str) -> tuple[Floats, Ints]:
     """The surface's vertices and faces, followed by a cap on each hole."""
     if parts := int(surface.parts.max()):

@@ -53,7 +53,7 @@ def _spread(points: Floats, faces: Ints) -> Floats:
     best: tuple[float, Floats] | None = None
     for attempt in range(_ATTEMPTS):
         with stage(attempt / _ATTEMPTS, (attempt + 1) / _ATTEMPTS):
-            sphere = _embed(points, faces, mass)
+            sphere = embedded(points, faces, mass)
         samples = locate(sphere, faces, grid_of(rows).directions.reshape(3, -1).T).sample(points)
         cut = transform_of(_TRIAL_DEGREE, rows).analyse(samples.T.reshape(3, rows, -1))
         lost = cKDTree(transform_of(_TRIAL_DEGREE, rows).synthesise(cut).reshape(3, -1).T).query(points)[0]
@@ -67,7 +67,7 @@ def _spread(points: Floats, faces: Ints) -> Floats:
     return best[1]
 
 
-def _embed(points: Floats, faces: Ints, mass: Floats) -> Floats:
+def embedded(points: Floats, faces: Ints, mass: Floats) -> Floats:
     """The collapses undone in turn: each vertex returns where it flips nothing, and all then relax."""
     *layers, last = collapse_layers(points, faces, mass)
     sphere = _TETRAHEDRON * np.sign(volumes(_TETRAHEDRON[last.faces])[0])

@@ -94,10 +94,13 @@ def test_the_shapes_survive_export(hound, twin, tmp_path, kind):
 
 
 @pytest.mark.slow
-def test_a_letter_ends_as_the_other_is_drawn():
-    first, second = add_letters("U", 0.025), add_letters("J", 0.025)
-    bpy.ops.srnf.morph(source="U", target="J", steps=1)
+@pytest.mark.parametrize("letters", ["UJ", "ZK", "LT"])
+def test_a_letter_ends_as_the_other_is_drawn_without_a_tumble(letters):
+    first, second = (add_letters(letter, 0.025) for letter in letters)
+    bpy.ops.srnf.morph(source=first.name, target=second.name, steps=1)
     assert measures.astray(*(srnf.Mesh(shown(obj, 25, world=True), polygons(obj)) for obj in (first, second))) < 5
+    start, end = (shown(first, frame, world=True) for frame in (1, 25))
+    assert all(np.corrcoef(start[:, axis], end[:, axis])[0, 1] > 0.3 for axis in (1, 2))
 
 
 def test_legs_that_stand_apart_share_no_skin(data):
