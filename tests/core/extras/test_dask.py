@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import threading
 import time
 
@@ -65,3 +67,19 @@ def test_a_killed_worker_loses_nothing(client, two_kinds, local):
     matrix = srnf.distance_matrix(two_kinds[0], executor=client.get_executor(pure=False))
     killer.join()
     assert killed and np.allclose(matrix, local, atol=1e-6)
+
+
+@pytest.mark.slow
+def test_a_worker_without_the_package_is_named(two_kinds, tmp_path, capsys):
+    for number, mesh in enumerate(two_kinds[0][:3]):
+        srnf.save(tmp_path / "in" / f"{number}.obj", mesh)
+    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, silence_logs=50) as cluster:
+        address, options = cluster.scheduler_address, ["--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
+        worker = subprocess.Popen([sys.executable, "-Im", "dask", "worker", address, *options], cwd=tmp_path)
+        try:
+            cluster.wait_for_workers(1, timeout=120)
+            status = main(["model", str(tmp_path / "in"), "--out", str(tmp_path / "out"), "--scheduler", address])
+        finally:
+            worker.kill()
+            worker.wait()
+    assert status != 0 and "lacks srnf. Install it" in capsys.readouterr().err
