@@ -22,7 +22,7 @@ from .solids import solid_clusters
 from .transfer import Options
 
 _WALLS = 0.008  # of the size: surfaces this close are the two walls of one cloth, or layers that lie together
-_LASH = 0.033  # of the size: the length of a row of lashes
+_LASH = 0.052  # of the size: the length of a row of lashes, with room for a size that is guessed from a face
 _LEAST_GAP = 0.3  # of its height above the skin at rest
 
 
@@ -76,17 +76,13 @@ def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match:
     onto, size = match.back.onto.take(surface.originals).renumbered(source.welded), np.sqrt(source.mass.sum())
     points = place(surface.vertices) if place else surface.vertices
     homeward = options.strength * (place.rotation / place.scale if place else np.eye(3))
+    patch = None if place else patch_of(rest, source, poses)
+    if patch and size < patch.size < 5 * size:  # a head alone has the lashes and teeth of a whole body
+        size = patch.size
     wearing = Wearing(
         source, surface, points, onto, match.back.confidence[surface.originals] > 0.5, size, garment=not place
     )
-    patch = None if place else patch_of(rest, source, poses)
-    solids = (
-        []
-        if place
-        else solid_clusters(
-            surface, points, source, poses, max(size, patch.size) if patch and patch.size < 5 * size else size
-        )
-    )
+    solids = [] if place else solid_clusters(surface, points, source, poses, size)
     results = np.empty((len(poses), *target.vertices.shape))
 
     def solve(index: int) -> None:

@@ -86,3 +86,12 @@ def test_fingers_go_to_fingers(data):
     source, target = (cast.subject_of(cast.bring_in(bpy, data, name)) for name in ("casual", "female"))
     match = srnf.register(*(srnf.Mesh(each.points, each.faces) for each in (source, target)))
     assert measures.fingers_right(source, target, match_of(match).there.onto.nearest_vertices()) > 65
+
+
+def test_the_tips_of_lashes_come_down_with_their_lid(data):
+    source, target = (cast.bring_in(bpy, data, name) for name in ("valid-woman", "woman"))
+    lashes, name = bpy.data.objects["Lashes"], "h_expressions.LeyeClose_h"
+    true = np.linalg.norm(cast.key_moves([lashes])["eyeBlinkLeft"], axis=1)
+    bpy.ops.srnf.transfer(source=source.name, target=target.name, what="SHAPE_KEYS")
+    drops = -cast.key_moves([lashes])[name][true > 0.8 * true.max(), 2]
+    assert drops.min() > 0.5 * drops.max() > 0.003
