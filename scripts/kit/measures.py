@@ -1,5 +1,6 @@
 """The measures that docs/benchmarks.md defines, for the benchmarks and the tests."""
 
+import re
 import time
 
 import numpy as np
@@ -131,18 +132,18 @@ def share_missed(moves: Array, true: Array) -> float:
 
 
 def legs_right(source: Subject, target: Subject, landed: Array) -> bool:
-    """For animals: each foot that touches the ground lands low down on its own side, and the front on the front."""
-    own, there = ((each.points - each.points.min(axis=0)) / np.ptp(each.points, axis=0) for each in (source, target))
-    there, area, feet = there[landed], vertex_areas(source.points, source.faces), own[:, 2] < 0.06
-    checks = [feet * (own[:, 0] < 0.5), feet * (own[:, 0] > 0.5), own[:, 1] < 0.1]
-    landings = [
-        (there[:, 2] < 0.3) & (there[:, 0] < 0.5),
-        (there[:, 2] < 0.3) & (there[:, 0] > 0.5),
-        there[:, 1] < 0.35,
+    """For animals: by most of their area, the head and each lower leg land on that same limb of the target."""
+
+    def on(subject: Subject, pattern: str) -> Array:
+        return np.array([bool(re.search(pattern, bone)) for bone in subject.bones])[subject.weights.argmax(axis=1)]
+
+    limbs = [("Head", "Head|Neck|Ear")] + [
+        (rf"({end}(Low|Foot).*|IK{end}.*|{hoof})\.{side}", rf"({end}.*|{hoof})\.{side}")
+        for end, hoof in (("Front", "FF"), ("Back", "FFB"))
+        for side in "LR"
     ]
-    return all(
-        np.average(good, weights=area * chosen + 1e-30) > 0.7 for chosen, good in zip(checks, landings, strict=True)
-    )
+    area = vertex_areas(source.points, source.faces)
+    return all(np.average(on(target, whole)[landed], weights=area * on(source, end)) > 0.5 for end, whole in limbs)
 
 
 def foot_slide(rest: Array, frames: Array) -> float:
