@@ -51,7 +51,17 @@ def _rest_matrix(piece: Object, character: Character) -> Floats:
     if carrier is None:
         return matrix
     rig, bone = reading.world_matrix(carrier[0]), reading.evaluated(carrier[0]).pose.bones[carrier[1]]
-    return rig @ np.array(bone.bone.matrix_local) @ np.linalg.pinv(rig @ np.array(bone.matrix)) @ matrix
+    at_rest = rig @ np.array(bone.bone.matrix_local)
+    measured = at_rest @ np.linalg.pinv(rig @ np.array(bone.matrix)) @ matrix
+    # Undoing the pose leaves rounding that differs from pose to pose, and a match can turn on the last digit.
+    exact = np.eye(4)
+    for each in (piece, *ancestors(piece)):
+        exact = np.array(each.matrix_parent_inverse) @ np.array(each.matrix_basis) @ exact
+        if each.parent == carrier[0]:
+            break
+    exact[1, 3] += bone.bone.length
+    exact = at_rest @ exact
+    return exact if np.allclose(exact, measured, rtol=0, atol=1e-4 * np.abs(measured[:3]).max()) else measured
 
 
 def twins(first: Character, second: Character) -> bool:

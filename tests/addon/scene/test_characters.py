@@ -153,3 +153,7 @@ def test_an_animated_source_starts_as_drawn_and_ends_on_the_target_with_its_helm
     helmet = bpy.data.objects["Knight_Helmet"]
     rest = coordinates(helmet.data.vertices)
     assert measures.pose_error(rest + offsets(helmet, "mage rig Pose"), rest, rest) < 0.01
+    unposed = cast.drawn(pieces)
+    knight.data.pose_position = "POSE"
+    bpy.ops.srnf.transfer(source=mage.name, target=knight.name)
+    assert np.abs(cast.drawn(pieces) - unposed).max() < 1e-3
