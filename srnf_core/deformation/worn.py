@@ -23,6 +23,8 @@ from .transfer import Options
 
 _WALLS = 0.008  # of the size: surfaces this close are the two walls of one cloth, or layers that lie together
 _LASH = 0.052  # of the size: the length of a row of lashes, with room for a size that is guessed from a face
+_STANDING_OFF = 0.1  # of its length: a row of lashes stands further off the skin than this, and a brow less
+_ROOT = 0.15  # of the height of the tips: lashes hang on their vertices below this
 _LEAST_GAP = 0.3  # of its height above the skin at rest
 
 
@@ -105,9 +107,9 @@ def _rooted(surface: Surface, trust: Flags, distance: Floats, size: float) -> Fl
     """A part with no trusted vertex hangs on those nearest the skin, and so does a row of lashes."""
     trust = trust.copy()
     for part in members(surface.parts):
-        roots = np.quantile(distance[part], 0.2)
-        if np.ptp(surface.vertices[part], axis=0).max() < _LASH * size:
-            trust[part] &= distance[part] <= 2 * roots
+        roots, length = np.quantile(distance[part], 0.2), np.ptp(surface.vertices[part], axis=0).max()
+        if length < min(_LASH * size, distance[part].max() / _STANDING_OFF):
+            trust[part] &= distance[part] <= max(2 * roots, _ROOT * distance[part].max())
         if not trust[part].any():
             trust[part] = distance[part] <= roots
     return trust
