@@ -24,7 +24,7 @@ from .transfer import Options
 _WALLS = 0.008  # of the size: surfaces this close are the two walls of one cloth, or layers that lie together
 _LASH = 0.052  # of the size: the length of a row of lashes, with room for a size that is guessed from a face
 _STANDING_OFF = 0.1  # of its length: a row of lashes stands further off the skin than this, and a brow less
-_ROOT = 0.15  # of the height of the tips: lashes hang on their vertices below this
+_ROOT = 0.09  # of the height of the tips: lashes hang on their vertices below this
 _LEAST_GAP = 0.3  # of its height above the skin at rest
 
 
