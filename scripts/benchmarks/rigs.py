@@ -115,7 +115,9 @@ def _walk(bpy: Any, source: Any, target: Any, frames: tuple[int, int], label: st
     pieces, (theirs, own) = cast.pieces_of(target), map(cast.subject_of, (source, target))
     # A cape that hangs on a bone may reach the ground, but is no foot.
     skinned = np.array([piece.parent_type != "BONE" for piece in cast.pieces_of(source)])[theirs.piece]
-    slides = {"source": measures.foot_slide(theirs.points[skinned], played(cast.pieces_of(source))[:, skinned])}
+    walk = theirs.points[skinned], played(cast.pieces_of(source))[:, skinned]
+    planted = measures.planted_feet(*walk)
+    slides = {"source": measures.foot_slide(*walk, planted)}
     for what in ("ACTION", "ANIMATION", "RIG"):
         target = cast.without_rig(bpy, target) if what == "ANIMATION" else target
         bpy.ops.srnf.transfer(
@@ -126,9 +128,12 @@ def _walk(bpy: Any, source: Any, target: Any, frames: tuple[int, int], label: st
             frame_end=frames[1],
             align_rest=True,
         )
-        slides[what] = measures.foot_slide(own.points, played(pieces))
+        slides[what] = measures.foot_slide(own.points, played(pieces), planted)
         bpy.ops.srnf.remove_result(object=target.name)
-    show(f"foot slide, {label}", ", ".join(f"{name} {value:.2f}" for name, value in slides.items()))
+    show(
+        f"foot slide, {label} ({planted.mean():.0%} planted)",
+        ", ".join(f"{name} {value:.2f}" for name, value in slides.items()),
+    )
 
 
 def _times(bpy: Any, options: Namespace) -> None:

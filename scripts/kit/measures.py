@@ -146,11 +146,8 @@ def legs_right(source: Subject, target: Subject, landed: Array) -> bool:
     return all(np.average(on(target, whole)[landed], weights=area * on(source, end)) > 0.5 for end, whole in limbs)
 
 
-def foot_slide(rest: Array, frames: Array) -> float:
-    """The most that one foot slides while it is down, in percent of the height.
-
-    A clip may walk on the spot, so the ground is taken to pass at the one steady speed that suits the soles best.
-    """
+def _footsteps(rest: Array, frames: Array) -> tuple[Array, Array]:
+    """(feet, t - 1, 2): each sole's step between frames, in percent of the height; and whether it is down."""
     height, floor = np.ptp(rest[:, 2]), rest[:, 2].min()
     low = np.flatnonzero(rest[:, 2] < floor + 0.04 * height)
     across, along = (rest[low, axis] - (rest[low, axis].max() + rest[low, axis].min()) / 2 for axis in (0, 1))
@@ -163,12 +160,29 @@ def foot_slide(rest: Array, frames: Array) -> float:
             np.einsum("tk,tki->ti", touch / touch.sum(axis=1, keepdims=True), np.diff(frames[:, own, :2], axis=0))
         )
         downs.append(lift.min(axis=1) < 0.012 * height)
-    ground, worst = np.median(np.array(steps)[np.array(downs)], axis=0), 0.0
+    return 100 * np.array(steps) / height, np.array(downs)
+
+
+def planted_feet(rest: Array, frames: Array) -> Array:
+    """(feet, t - 1): down, and keeping pace with the ground. A toe that is dragged forward is not planted."""
+    steps, down = _footsteps(rest, frames)
+    ground = np.median(steps[down], axis=0)
+    return down & (lengths(steps - ground) < 0.5 * lengths(ground) + 0.1)
+
+
+def foot_slide(rest: Array, frames: Array, planted: Array | None = None) -> float:
+    """The most that one foot slides while it is `planted`, or else down, in percent of the height.
+
+    A clip may walk on the spot, so the ground is taken to pass at the one steady speed that suits the soles best.
+    """
+    steps, downs = _footsteps(rest, frames)
+    downs = downs if planted is None else planted
+    ground, worst = np.median(steps[downs], axis=0), 0.0
     for own, down in zip(steps, downs, strict=True):
         for stance in np.unique(np.cumsum(~down)[down]):
             path = np.cumsum([[0, 0], *(own - ground)[down & (np.cumsum(~down) == stance)]], axis=0)
             worst = max(worst, float(lengths(path[:, None] - path).max()))
-    return 100 * worst / height
+    return worst
 
 
 def astray(first: Mesh, second: Mesh) -> float:
