@@ -73,7 +73,8 @@ def test_a_killed_worker_loses_nothing(client, two_kinds, local):
 def test_a_worker_without_the_package_is_named(two_kinds, tmp_path, capsys):
     for number, mesh in enumerate(two_kinds[0][:3]):
         srnf.save(tmp_path / "in" / f"{number}.obj", mesh)
-    with LocalCluster(n_workers=0, host="127.0.0.1", dashboard_address=None, silence_logs=50) as cluster:
+    own_port = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, host="127.0.0.1", scheduler_kwargs=own_port, silence_logs=50) as cluster:
         address, options = cluster.scheduler_address, ["--no-nanny", "--no-dashboard", "--host=127.0.0.1"]
         worker = subprocess.Popen([sys.executable, "-Im", "dask", "worker", address, *options], cwd=tmp_path)
         try:
