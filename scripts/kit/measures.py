@@ -170,15 +170,14 @@ def planted_feet(rest: Array, frames: Array) -> Array:
     return down & (lengths(steps - ground) < 0.5 * lengths(ground) + 0.1)
 
 
-def foot_slide(rest: Array, frames: Array, planted: Array | None = None) -> float:
-    """The most that one foot slides while it is `planted`, or else down, in percent of the height.
+def foot_slide(rest: Array, frames: Array, planted: Array) -> float:
+    """The most that one foot slides while it is `planted`, in percent of the height.
 
     A clip may walk on the spot, so the ground is taken to pass at the one steady speed that suits the soles best.
     """
-    steps, downs = _footsteps(rest, frames)
-    downs = downs if planted is None else planted
-    ground, worst = np.median(steps[downs], axis=0), 0.0
-    for own, down in zip(steps, downs, strict=True):
+    steps = _footsteps(rest, frames)[0]
+    ground, worst = np.median(steps[planted], axis=0), 0.0
+    for own, down in zip(steps, planted, strict=True):
         for stance in np.unique(np.cumsum(~down)[down]):
             path = np.cumsum([[0, 0], *(own - ground)[down & (np.cumsum(~down) == stance)]], axis=0)
             worst = max(worst, float(lengths(path[:, None] - path).max()))

@@ -7,6 +7,7 @@ import numpy as np
 from bpy.types import Action, Object, PoseBone
 from mathutils import Euler, Matrix, Quaternion
 
+from ...srnf_core.mesh.skeleton import squared_up
 from ...srnf_core.support.types import Floats
 from . import curves
 from .objects import bones_of
@@ -65,8 +66,7 @@ def read_moves(
 
 def local_channels(rig: Object, world: Floats, moves: Floats) -> dict[str, dict[str, Floats]]:
     """For each bone, the (t, k) values of its channels that give these moves."""
-    full = np.concatenate([moves, np.broadcast_to([0, 0, 0, 1], (*moves.shape[:2], 1, 4))], axis=2)
-    posed = (np.linalg.inv(world) @ full @ _rests(rig, world)).swapaxes(0, 1).tolist()
+    posed = (np.linalg.inv(world) @ squared_up(moves) @ _rests(rig, world)).swapaxes(0, 1).tolist()
     placed = {bone.name: list(map(Matrix, own)) for bone, own in zip(bones_of(rig), posed, strict=True)}
     values = {}
     for bone in bones_of(rig):

@@ -57,3 +57,8 @@ def subtrees(parents: Ints) -> Flags:
 def from_the_roots(parents: Ints) -> Ints:
     """The bones, each after its parent."""
     return np.argsort(subtrees(parents).sum(axis=0), kind="stable")
+
+
+def squared_up(moves: Floats) -> Floats:
+    """(..., 3, 4) moves as (..., 4, 4) matrices."""
+    return np.concatenate([moves, np.broadcast_to([0, 0, 0, 1], (*moves.shape[:-2], 1, 4))], axis=-2)

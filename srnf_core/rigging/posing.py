@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from ..mesh.geometry import lengths, mean_point, nearest_rotation
 from ..mesh.operators import factorise
-from ..mesh.skeleton import Skeleton, from_the_roots, subtrees
+from ..mesh.skeleton import Skeleton, from_the_roots, squared_up, subtrees
 from ..mesh.surface import Surface
 from ..support.types import Flags, Floats, Ints
 
@@ -104,13 +104,13 @@ class Posing:
             turns = Rotation.from_rotvec(steps * np.minimum(1, 0.5 / (lengths(steps) + 1e-30))[:, None]).as_matrix()
             slides = (np.cross(twists[:, :3], joints) + self._size * twists[:, 3:]) * (free[:, None] & ~hung)
             shifts = joints + slides - np.einsum("bij,bj->bi", turns, joints)
-            moves = _inherited(np.dstack([turns, shifts]), self.parents) @ _square(moves)
+            moves = _inherited(np.dstack([turns, shifts]), self.parents) @ squared_up(moves)
         return self._centred(moves, -1)
 
     def _twists(self, moves: Floats, goal: Floats, away: Floats, hinges: sparse.csr_matrix) -> Floats:
         """(b, 6), in the world and at unit size. A bone meets only those that share its skin or its joint."""
         gram, size = self._gram, self._size
-        posed = _square(moves / size)
+        posed = squared_up(moves / size)
         rows = np.repeat(np.arange(len(moves)), np.diff(gram.indptr))
         moments = posed[rows] @ gram.data @ posed[gram.indices].transpose(0, 2, 1) / size**2
         blocks = (moments.reshape(-1, 16) @ _TWIST_PAIRS).reshape(-1, 6, 6)
@@ -133,13 +133,9 @@ class Posing:
         return (own - above)[np.column_stack([~free, hung | ~free]).repeat(3)]
 
 
-def _square(moves: Floats) -> Floats:
-    return np.concatenate([moves, np.broadcast_to([0, 0, 0, 1], (len(moves), 1, 4))], axis=1)
-
-
 def _inherited(moves: Floats, parents: Ints) -> Floats:
     """Each bone's move, followed by those of all above it. Each round doubles the generations that are counted."""
-    moves, above = _square(moves), parents.copy()
+    moves, above = squared_up(moves), parents.copy()
     while (hung := above >= 0).any():
         moves[hung], above[hung] = moves[above[hung]] @ moves[hung], above[above[hung]]
     return moves[:, :3]
