@@ -6,6 +6,7 @@ from scipy.sparse import csgraph
 from ..inversion.srnf_map import Tangents, cross, dot, magnitude
 from ..mesh.surface import Surface
 from ..mesh.topology import agreeing_signs, graph
+from ..support.blocks import by_blocks
 from ..support.types import Floats, Ints
 from .tangles import Tangles
 
@@ -14,14 +15,22 @@ _THINNEST = 0.05  # of |q|: extrapolation stops shrinking a face here
 
 def face_rotations(start: Tangents, end: Tangents) -> Floats:
     """(4, m) quaternions, scalar first: the rotation in each face's polar decomposition."""
+
+    def rotations(block: slice) -> list[Floats]:
+        return [_polar_rotations(*((along[:, block], across[:, block]) for along, across in (start, end)))]
+
+    return by_blocks(rotations, start[0].shape[1])[0]
+
+
+def _polar_rotations(start: Tangents, end: Tangents) -> Floats:
     (x0, y0, z0), (a0, b0, c0) = _frame(start)
     (x1, y1, z1), (a1, b1, c1) = _frame(end)
     # In the two frames the map is triangular, and the angle of its rotation has a closed form.
     cosine, sine = a1 * c0 + c1 * a0, a1 * b0 - b1 * a0
-    size = np.hypot(cosine, sine) + 1e-300
+    size = magnitude(np.array([cosine, sine]))
     cosine, sine = cosine / size, sine / size
-    pairs = ((cosine * x1 + sine * y1, x0), (cosine * y1 - sine * x1, y0), (z1, z0))
-    return _quaternions(sum(image[:, None] * axis for image, axis in pairs) + np.zeros((3, 3, 1)))
+    images = cosine * x1 + sine * y1, cosine * y1 - sine * x1, z1
+    return _quaternions(np.einsum("aik,ajk->ijk", images, (x0, y0, z0)))
 
 
 def _frame(tangents: Tangents) -> tuple[tuple[Floats, ...], tuple[Floats, ...]]:
@@ -40,14 +49,16 @@ def _quaternions(m: Floats) -> Floats:
     xy, xz, yz = m[0, 1] + m[1, 0], m[0, 2] + m[2, 0], m[1, 2] + m[2, 1]
     own = [1 + trace, *(1 + 2 * m[i, i] - trace for i in range(3))]
     rows = ((own[0], x, y, z), (x, own[1], xy, xz), (y, xy, own[2], yz), (z, xz, yz, own[3]))
-    best = np.argmax(own, axis=0)
-    quaternions = np.stack([np.choose(best, row) for row in rows])
+    quaternions, longest = np.array(rows[0]), own[0]
+    for row, length in zip(rows[1:], own[1:], strict=True):
+        np.copyto(quaternions, row, where=length > longest)
+        longest = np.maximum(longest, length)
     return quaternions / magnitude(quaternions)
 
 
 def rotation_vectors(quaternions: Floats, surface: Surface) -> Floats:
     """(3, m) axes times angles. Neighbours turn the same way round, or a turn near 180° would tear."""
-    quaternions = quaternions * np.where(quaternions[0] < 0, -1, 1)
+    quaternions = np.where(quaternions[0] < 0, -quaternions, quaternions)
     pairs, count = surface.neighbours, quaternions.shape[1]
     likeness = dot(quaternions.take(pairs[:, 0], axis=1), quaternions.take(pairs[:, 1], axis=1))
     if (likeness < 0).any():
@@ -56,7 +67,7 @@ def rotation_vectors(quaternions: Floats, surface: Surface) -> Floats:
         sign, patch = agreeing_signs(tree, dot(quaternions[:, tree[:, 0]], quaternions[:, tree[:, 1]]) >= 0, count)
         sign *= np.where(np.bincount(patch, sign * quaternions[0]) < 0, -1, 1)[patch]
         # Near a whole turn the axis means nothing, so those faces take the short way.
-        quaternions = quaternions * np.where(sign * quaternions[0] < -0.8, 1, sign)
+        quaternions = np.where((sign < 0) & (quaternions[0] <= 0.8), -quaternions, quaternions)
     sine = magnitude(quaternions[1:])
     return quaternions[1:] * (2 * np.arctan2(sine, quaternions[0]) / sine)
 
@@ -91,9 +102,17 @@ class FaceMotion:
         """The tangents, the link vectors and the polar SRNF: |q| blended, its direction turned."""
         rotations = time * self.rotations
         self._tangles.smooth(rotations, time)
-        along, across = turn(rotations, *(self._start[i] + time * self._stretch[i] for i in (0, 1)))
-        links = turn(rotations[:, self._hosts], self._start_links + time * self._link_stretch)[0]
-        size = np.maximum((1 - time) * self._sizes[0] + time * self._sizes[1], _THINNEST * np.minimum(*self._sizes))
-        normal = cross(along, across)
-        normal *= size / magnitude(normal)
-        return (along, across), links, normal
+
+        def moved(block: slice) -> tuple[Floats, Floats, Floats]:
+            along, across = turn(
+                rotations[:, block], *(self._start[i][:, block] + time * self._stretch[i][:, block] for i in (0, 1))
+            )
+            first, last = (size[block] for size in self._sizes)
+            normal = cross(along, across)
+            normal *= np.maximum((1 - time) * first + time * last, _THINNEST * np.minimum(first, last)) / magnitude(
+                normal
+            )
+            return along, across, normal
+
+        along, across, field = by_blocks(moved, rotations.shape[1])
+        return (along, across), turn(rotations[:, self._hosts], self._start_links + time * self._link_stretch)[0], field

@@ -13,7 +13,7 @@ from ..registration.match import Match
 from ..support.threads import map_frames
 from ..support.types import Floats
 from .face_motion import FaceMotion
-from .methods import invert_near
+from .methods import invert_near, precision_for
 
 _TURN_COUNTS = 0.15, 0.3
 
@@ -57,7 +57,9 @@ def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> 
         whole_turn = _straight_turn(mesh_srnf(surface.vertices, faces), mesh_srnf(end[surface.originals], faces))
     # The deformation is solved with the whole body's motion taken out.
     ends = mesh.vertices - fit.start, (end - fit.end) @ whole_turn
-    basis = VertexBasis(ends[0][surface.originals], faces, surface.links)
+    basis = VertexBasis(
+        ends[0][surface.originals], faces, surface.links, precision=precision_for(method, surface.vertices)
+    )
     last = np.ascontiguousarray(ends[1][surface.originals].T)
     tangents = basis.rest_tangents, basis.tangents(last)
     motion = FaceMotion(surface, *tangents, (apply_rows(basis.links, basis.rest), apply_rows(basis.links, last)))

@@ -1,26 +1,17 @@
 """The two methods, and the inversion that each ends in."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..inversion.optimiser import invert
+from ..inversion.srnf_map import inner, misfit_and_gradient, srnf
 from ..inversion.vertex_basis import VertexBasis
 from ..support.errors import SrnfError
-from ..support.types import Floats
+from ..support.types import Floats, Precision
 
-
-class Method(NamedTuple):
-    # The SRNF cannot see shear that keeps area, so a Dirichlet term of this weight holds the guess.
-    hold: float
-    iterations: int
-    tolerance: float
-    rough: bool  # whether single precision will do
-
-
-# The polar guess is so near that further steps change no measured figure.
-METHODS = {"polar": Method(1.0, 1, 0.03, rough=True), "straight": Method(0.002, 80, 2e-3, rough=False)}
+# The SRNF cannot see shear that keeps area, so a Dirichlet term of this weight holds the guess.
+METHODS = {"polar": 1.0, "straight": 0.002}
 SPHERICAL = "spherical"
+_ROUNDING = 1e-11  # of the field's energy, in single precision
 
 
 def check_method(name: str, *, spherical: bool = False) -> None:
@@ -29,25 +20,44 @@ def check_method(name: str, *, spherical: bool = False) -> None:
         raise SrnfError(f"There is no method {name!r}. Use {' or '.join(map(repr, names))}.")
 
 
+def precision_for(method: str, points: Floats) -> Precision:
+    """Single precision halves the work at the faces. It will do for one step, if it can hold their squared areas."""
+    return np.float32 if method == "polar" and 1e-2 < np.ptp(points.T.copy(), axis=1).max() < 1e6 else np.float64
+
+
 def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str, least_hold: float = 0.0) -> Floats:
     """(3, n) positions near `guess` whose SRNF is closest to `field`."""
-    hold, iterations, tolerance, rough = METHODS[method]
-    hold, start = max(hold, least_hold), guess
-    if rough:
-        basis, field, start = (
-            basis.around(guess),
-            (field / basis.size).astype(np.float32),
-            np.zeros(guess.shape, np.float32),
-        )
-    found = invert(
+    hold = max(METHODS[method], least_hold)
+    step = 0.5 / (hold + 0.6)
+    if method == "polar":
+        return _one_step(basis, field, guess, hold, step)
+    return invert(
         basis,
         field,
-        start,
-        iterations=iterations,
-        tolerance=tolerance,
+        guess,
+        iterations=80,
+        tolerance=2e-3,
         hold=lambda offset: hold * basis.stiffness(offset),
-        first_step=0.5 / (hold + 0.6),
+        first_step=step,
         memory=6,
-        enough=1e-11 if rough else 1e-28,
     ).coefficients
-    return guess + basis.size * found.astype(float) if rough else found
+
+
+def _one_step(basis: VertexBasis, field: Floats, guess: Floats, hold: float, step: float) -> Floats:
+    """The polar guess is so near that further steps change no measured figure, so none is prepared for."""
+    tangents = basis.tangents(guess)
+    energy, pull = misfit_and_gradient(tangents, field)
+    if energy <= _ROUNDING * inner(field, field):
+        return guess
+    gradient = basis.adjoint(pull)
+    del pull
+    direction = basis.precondition(gradient)
+    # The preconditioner inverts the hold's own matrix, so this is also the direction's Dirichlet energy.
+    slope, change = inner(direction, gradient), basis.tangents(direction)
+    for _ in range(8):
+        residual = srnf((tangents[0] - step * change[0], tangents[1] - step * change[1]))
+        residual -= field
+        if inner(residual, residual) + hold * step**2 * slope <= energy:
+            return guess - step * direction
+        step *= 0.35
+    return guess

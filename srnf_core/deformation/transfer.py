@@ -15,12 +15,12 @@ from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints
 from ..mesh.surface import Surface
 from ..registration.match import Match
-from ..support.threads import map_frames
+from ..support.threads import map_frames, side_by_side
 from ..support.types import Flags, Floats
 from .face_motion import FaceMotion, link_hosts, turn
 from .feet import Feet
 from .ground import levelled, lowest, steadied
-from .methods import invert_near
+from .methods import invert_near, precision_for
 from .pieces import RigidParts, lasting_contacts, riders
 from .pullback import Pullback
 
@@ -75,8 +75,12 @@ class _Transfer:
         self, rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options
     ) -> None:
         self.target, self.options, maps = target, options, None if match.is_identity else match
-        self.source = source = rest.parting_in(poses).in_cache_order()
-        whole = (target.surface if maps else target.parting_in([rest.vertices, *poses])).in_cache_order()
+        source, whole = side_by_side(
+            lambda job: job[0].parting_in(job[1]).in_cache_order(),
+            [(rest, poses), (target, [] if maps else [rest.vertices, *poses])],
+            min(len(rest.vertices), len(target.vertices)),
+        )
+        self.source = source
         surface = whole.without(riders(whole, maps.back.unmatched)) if maps else whole
         self.followers = loose_followers(target, whole, surface)
         onto = maps.back.onto.take(surface.originals) if maps else FacePoints.at_vertices(surface.originals)
@@ -104,9 +108,18 @@ class _Transfer:
         )
         self.surface = surface = surface.linked(contacts)
         self.rigid = RigidParts(surface, target.skeleton) if target.skeleton and options.skeletal else None
-        self.basis = VertexBasis(surface.vertices, surface.faces, surface.links, self.pinned, len(contacts))
+        self.basis = VertexBasis(
+            surface.vertices,
+            surface.faces,
+            surface.links,
+            self.pinned,
+            len(contacts),
+            precision_for(options.method, surface.vertices),
+        )
         turns = rest_turns(rest, target, match)[surface.originals] if options.align_rest else np.zeros(1)
-        self.turns = np.ascontiguousarray(turns[surface.faces].mean(axis=1).T) if turns.any() else None
+        self.turns = (
+            np.ascontiguousarray(turns[surface.faces].mean(axis=1).T, self.basis.precision) if turns.any() else None
+        )
         self.reposed = (
             lengths(turns) > 0 if turns.any() and not options.additive else np.zeros(len(surface.vertices), bool)
         )
@@ -137,7 +150,8 @@ class _Transfer:
             return np.zeros_like(still)
         # A lone vertex where the motion changes sign is not held.
         faces = self.basis.faces
-        still[faces[~(still[faces[:, 0]] & still[faces[:, 1]] & still[faces[:, 2]])]] = False
+        corners = still.take(faces.T)
+        still[faces[(corners[0] != corners[1]) | (corners[1] != corners[2])]] = False
         return still | resting
 
     def solve(self, pose: Floats) -> tuple[Floats, float]:

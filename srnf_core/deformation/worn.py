@@ -61,7 +61,7 @@ class Wearing:
 
     def __call__(self, posed: Floats) -> Floats:
         """The moves, for a pose of the source's surface."""
-        strain = self._at_matches @ (self._gradients(np.ascontiguousarray(posed.T)) - np.eye(3).reshape(9, 1)).T
+        strain = self._at_matches @ (self._gradients(np.ascontiguousarray(posed.T)) - np.eye(3).ravel())
         strain[np.abs(strain) < 1e-9] = 0
         skin, hugging = self._at_matches @ (posed - self._source.vertices), self._hugging
         maps = self._fill(np.hstack([strain, skin + _applied(strain, self._offsets - self._centred)]))

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import copy
-from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from ..mesh.operators import differences, factorise, row_sums, when_needed
-from ..support.types import Flags, Floats, Ints
+from ..mesh.frontal import mesh_solver
+from ..mesh.operators import differences, when_needed
+from ..support.blocks import blocks
+from ..support.types import Flags, Floats, Ints, Precision
 from .srnf_map import Tangents, cross, dot, magnitude, srnf
 
 _ROOT_HALF = 0.5**0.5
@@ -18,13 +19,17 @@ _FIRM_WEIGHT = 1.5
 _MAX_ASPECT = 1e3  # a thinner face is weighted as if it were this thin
 
 
-def face_tangents(positions: Floats, faces: Ints) -> Tangents:
+def face_tangents(positions: Floats, faces: Ints, precision: Precision | None = None) -> Tangents:
     """Two edges of each face, scaled so that their cross product is its area normal."""
-    positions = _ROOT_HALF * positions
-    first, second, third = (positions.take(corner, axis=1) for corner in faces.T)
-    second -= first
-    third -= first
-    return second, third
+    along, across = tangents = np.empty((2, 3, len(faces)), precision or positions.dtype)
+    for axis, row in enumerate(positions):
+        row = _ROOT_HALF * row
+        for block in blocks(len(faces)):
+            first = row.take(faces[block, 0])
+            for side in (0, 1):
+                # Rounded after the subtraction, so that a small face far from the origin keeps its digits.
+                np.subtract(row.take(faces[block, side + 1]), first, out=tangents[side, axis, block])
+    return along, across
 
 
 def mesh_srnf(vertices: Floats, faces: Ints) -> Floats:
@@ -41,17 +46,28 @@ class VertexBasis:
     """Tangents at the faces, with the rest shape's Laplacian, factorised once, as the preconditioner.
 
     `links` are further pairs of vertices whose offsets `integrate` keeps. The last `firm` of them
-    hold as edges do. `fixed` vertices never move.
+    hold as edges do. `fixed` vertices never move. Values at the faces have this `precision`.
     """
 
-    def __init__(self, vertices: Floats, faces: Ints, links: Ints, fixed: Flags | None = None, firm: int = 0) -> None:
-        count, self.size = len(vertices), float(np.ptp(vertices, axis=0).max()) or 1.0
-        self._origin: Tangents | None = None
+    def __init__(
+        self,
+        vertices: Floats,
+        faces: Ints,
+        links: Ints,
+        fixed: Flags | None = None,
+        firm: int = 0,
+        precision: Precision = np.float64,
+    ) -> None:
+        count, self.precision = len(vertices), precision
         self.faces = np.asfortranarray(faces)
         self.rest = np.ascontiguousarray(vertices.T)
-        self.rest_tangents = along, across = self.tangents(self.rest)
-        to_tangents = [row_sums(faces[:, [0, k]], np.array([-_ROOT_HALF, _ROOT_HALF]), count) for k in (1, 2)]
-        self._from_tangents = [matrix.T.tocsr() for matrix in to_tangents]
+        along, across = face_tangents(self.rest, self.faces)
+        self.rest_tangents = along.astype(precision, copy=False), across.astype(precision, copy=False)
+        corners = self.faces.T.astype(np.int32).ravel()
+        self._from_corners = sparse.coo_matrix(
+            (np.full(len(corners), _ROOT_HALF), (corners, np.arange(len(corners), dtype=np.int32))),
+            (count, len(corners)),
+        )
         # The inverse metric times the area: with it, the sum of squared tangents is the Dirichlet energy.
         uu, uv, vv = dot(along, along), dot(along, across), dot(across, across)
         area = np.maximum(magnitude(cross(along, across)), (uu + vv) / _MAX_ASPECT)
@@ -75,39 +91,34 @@ class VertexBasis:
     def _fix(self, fixed: Flags | None) -> None:
         # With nothing fixed, holding the first vertex takes out the translation.
         free: Ints | slice = slice(1, None) if fixed is None or not fixed.any() else np.flatnonzero(~fixed)
-        laplacian, self._free = self.laplacian, free
-        self._solve = when_needed(lambda: factorise(laplacian[free][:, free]))
+        laplacian, points, precision, self._free = self.laplacian, self.rest.T, self.precision, free
+        self._solve = when_needed(lambda: mesh_solver(laplacian[free][:, free], points[free], precision))
 
     def fixing(self, fixed: Flags) -> VertexBasis:
         other = copy.copy(self)
         other._fix(fixed)
         return other
 
-    @cached_property
-    def _single(self) -> tuple[list[sparse.csr_matrix], sparse.csr_matrix]:
-        return [matrix.astype(np.float32) for matrix in self._from_tangents], self.laplacian.astype(np.float32)
-
-    def around(self, guess: Floats) -> VertexBasis:
-        """For a short descent: its coefficients are offsets from `guess`, at unit size and in single precision."""
-        other = copy.copy(self)
-        other._from_tangents, other.laplacian = self._single
-        along, across = ((tangent / self.size).astype(np.float32) for tangent in self.tangents(guess))
-        other._origin = along, across
-        return other
-
     def tangents(self, coefficients: Floats) -> Tangents:
-        along, across = face_tangents(coefficients, self.faces)
-        if self._origin:
-            along += self._origin[0]
-            across += self._origin[1]
-        return along, across
+        return face_tangents(coefficients, self.faces, self.precision)
 
     def adjoint(self, tangents: Tangents) -> Floats:
-        return apply_rows(self._from_tangents[0], tangents[0]) + apply_rows(self._from_tangents[1], tangents[1])
+        return np.stack([self._summed(along, across) for along, across in zip(*tangents, strict=True)])
+
+    def _summed(self, along: Floats, across: Floats) -> Floats:
+        """One coordinate of the adjoint."""
+        corners = np.empty((3, len(along)))
+        corners[1], corners[2] = along, across
+        np.subtract(np.negative(corners[1], out=corners[0]), corners[2], out=corners[0])
+        return self._from_corners @ corners.ravel()
 
     def precondition(self, gradient: Floats) -> Floats:
         result = np.zeros_like(gradient)
-        result[:, self._free] = self._solve(gradient[:, self._free].T).T
+        if isinstance(self._free, slice):
+            result[:, self._free] = self._solve(gradient[:, self._free].T).T
+        else:
+            for row, solved in zip(result, self._solve(gradient.take(self._free, axis=1).T).T, strict=True):
+                row[self._free] = solved
         return result
 
     def stiffness(self, offset: Floats) -> Floats:
@@ -119,9 +130,12 @@ class VertexBasis:
         Fixed vertices stay as they are in `start`, the rest shape by default.
         """
         start, current = (self.rest, self.rest_tangents) if start is None else (start, self.tangents(start))
-        along, across = tangents[0] - current[0], tangents[1] - current[1]
         uu, uv, vv = self._metric
-        force = self.adjoint((uu * along + uv * across, uv * along + vv * across))
+        force = np.empty_like(start)
+        for axis in range(3):
+            # In double precision: the terms of a thin face are large, and nearly cancel.
+            along, across = (np.subtract(tangents[side][axis], current[side][axis], dtype=float) for side in (0, 1))
+            force[axis] = self._summed(uu * along + uv * across, uv * along + vv * across)
         if self.links.shape[0]:
             force += apply_rows(self.links.T, self._link_weights * (link_vectors - apply_rows(self.links, start)))
         return start + self.precondition(force)

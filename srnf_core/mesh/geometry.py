@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..support.blocks import blocks, by_blocks
 from ..support.types import Floats, Ints
 
 
@@ -22,8 +23,11 @@ def diagonal(points: Floats) -> float:
 
 def area_normals(vertices: Floats, faces: Ints) -> Floats:
     """Each triangle's normal, as long as its area."""
-    first, second, third = (vertices.take(corner, axis=0) for corner in faces.T)
-    return np.cross(second - first, third - first) / 2
+    vertices, normals = np.ascontiguousarray(vertices), np.empty((len(faces), 3), np.result_type(vertices, 0.5))
+    for block in blocks(len(faces)):
+        first, second, third = (vertices.take(corner, axis=0) for corner in faces[block].T)
+        normals[block] = np.cross(second - first, third - first) / 2
+    return normals
 
 
 def face_areas(vertices: Floats, faces: Ints) -> Floats:
@@ -33,7 +37,12 @@ def face_areas(vertices: Floats, faces: Ints) -> Floats:
 def edge_lengths(vertices: Floats, faces: Ints) -> Floats:
     """(3m,): from each corner to the next."""
     vertices = np.ascontiguousarray(vertices)
-    return lengths(vertices.take(faces.ravel(), axis=0) - vertices.take(faces[:, [1, 2, 0]].ravel(), axis=0))
+
+    def sides(block: slice) -> list[Floats]:
+        corners = vertices.take(faces[block].T, axis=0)
+        return [lengths(corners[i] - corners[(i + 1) % 3]) for i in range(3)]
+
+    return np.column_stack(by_blocks(sides, len(faces))).ravel()
 
 
 def sum_rows(index: Ints, rows: Floats, count: int) -> Floats:

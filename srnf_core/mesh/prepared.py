@@ -21,23 +21,26 @@ class Prepared:
     def __init__(self, mesh: Mesh, skeleton: Skeleton | None = None) -> None:
         self.skeleton = skeleton
         self.mesh, self.vertices, self.faces, self.label = mesh, mesh.vertices, mesh.faces, label_of(mesh)
+        self._repaired: Repair | None = None
 
-    @cached_property
     def _repair(self) -> Repair:
-        return Repair(self.mesh)
+        # Python 3.11 has one lock for a cached property of all instances, and two meshes are repaired side by side.
+        if self._repaired is None:
+            self._repaired = Repair(self.mesh)
+        return self._repaired
 
     @cached_property
     def surface(self) -> Surface:
-        return self._repair.surface()
+        return self._repair().surface()
 
     def parting_in(self, poses: Sequence[Floats] | Floats) -> Surface:
         """The surface with the seams left open that one of these poses parts; most often `surface` itself."""
-        return self._repair.surface(poses)
+        return self._repair().surface(poses)
 
     @cached_property
     def detached(self) -> Surface:
         """The surface on which lashes that stand on the skin are parts of their own; most often `surface` itself."""
-        return self._repair.surface(attach=False)
+        return self._repair().surface(attach=False)
 
     def posed(self, vertices: Floats) -> Prepared:
         """The same faces on other positions."""

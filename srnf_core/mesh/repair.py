@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import hashlib
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -49,7 +50,7 @@ def _welded(mesh: Mesh, faces: Ints, twins: Ints, border: Flags, leader: Ints) -
     if changed:
         faces = _distinct_faces(leader[faces])
     normals = area_normals(points, faces)
-    longest = edge_lengths(points, faces).reshape(-1, 3).max(axis=1, initial=0)
+    longest = reduce(np.maximum, edge_lengths(points, faces).reshape(-1, 3).T)
     usable = lengths(normals) > _SLIVER * longest**2
     if not usable.any():
         raise SrnfError(
@@ -70,7 +71,8 @@ def _welded(mesh: Mesh, faces: Ints, twins: Ints, border: Flags, leader: Ints) -
 
 
 def _distinct_faces(faces: Ints) -> Ints:
-    low, middle, high = np.sort(faces, axis=1).T
+    low, high = reduce(np.minimum, faces.T), reduce(np.maximum, faces.T)
+    middle = reduce(np.add, faces.T) - low - high
     key = low << 32 | middle
     order = np.lexsort((high, key))
     keep = (low != middle) & (middle != high)
@@ -127,7 +129,7 @@ def _oriented(points: Floats, faces: Ints, normals: Floats, twins: Ints, border:
     volume, patch_area = np.bincount(patch, cones), np.bincount(patch, area)
     # A flat sheet has no inside, and a small open cup may be a socket: they follow the largest patch.
     bound = np.bincount(patch, np.abs(cones)) + 1e-2 * patch_area**1.5
-    is_open = np.bincount(patch, border.reshape(-1, 3).any(axis=1)) > 0
+    is_open = np.bincount(patch, reduce(np.logical_or, border.reshape(-1, 3).T)) > 0
     inside_out = np.where(is_open, volume < _CLEARLY_INSIDE_OUT * bound, volume < 0)
     follows = is_open & (patch_area < 0.2 * patch_area.max())
     inside_out[follows] = inside_out[patch_area.argmax()]

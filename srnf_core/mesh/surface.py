@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 from ..support.types import Flags, Floats, Ints
 from .geometry import diagonal, vertex_areas
 from .links import contacts, part_links
-from .topology import components, submesh
+from .topology import components, inverse_order, submesh
 
 _TOUCHING = 0.004  # of the diagonal
 _FITS_THE_CACHE = 30_000  # vertices
@@ -74,9 +74,9 @@ class Surface:
         if len(self.vertices) < _FITS_THE_CACHE:
             return self
         order = cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).indices
-        number = np.argsort(order)
+        number = inverse_order(order)
         by_vertex = np.argsort(number[self.faces[:, 0]], kind="stable")
-        faces, neighbours = number[self.faces[by_vertex]], np.argsort(by_vertex)[self.neighbours]
+        faces, neighbours = number[self.faces.take(by_vertex, axis=0)], inverse_order(by_vertex)[self.neighbours]
         return Surface(
             self.vertices[order],
             faces,

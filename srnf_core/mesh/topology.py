@@ -40,7 +40,8 @@ def twin_half_edges(faces: Ints) -> tuple[Ints, Flags]:
     paired = np.flatnonzero(same[1:-1] & ~same[:-2] & ~same[2:])
     border = np.empty(len(keys), bool)
     border[order] = ~same[:-2] & ~same[1:-1]
-    return np.sort(np.column_stack([order[paired], order[paired + 1]]), axis=1), border
+    first, second = order[paired], order[paired + 1]
+    return np.column_stack([np.minimum(first, second), np.maximum(first, second)]), border
 
 
 def graph(edges: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
@@ -60,6 +61,8 @@ def agreeing_signs(edges: Ints, agree: Flags, count: int) -> tuple[Floats, Ints]
 
     Where no such signs exist, as on a Möbius strip, the part keeps +1.
     """
+    if agree.all():
+        return np.ones(count), components(edges, count)
     # Node i + count stands for node i negated.
     shift = np.where(agree, 0, count)
     doubled = np.concatenate(
@@ -73,6 +76,13 @@ def best_in_groups(groups: Ints, cost: Floats) -> Ints:
     """The position of the lowest cost in each group, in the groups' order."""
     order = np.lexsort((cost, groups))
     return order[np.diff(groups[order], prepend=-1) != 0]
+
+
+def inverse_order(order: Ints) -> Ints:
+    """Each number's position in a permutation."""
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
+    return position
 
 
 def members(labels: Ints) -> list[Ints]:

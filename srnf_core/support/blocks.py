@@ -1,0 +1,26 @@
+"""Work on every face of a large mesh, a block at a time, so that its temporary arrays stay in the cache."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from .types import Floats
+
+BLOCK = 1 << 15  # faces: with fewer, threads wait for the interpreter
+
+
+def blocks(count: int) -> list[slice]:
+    return [slice(start, start + BLOCK) for start in range(0, count or 1, BLOCK)]
+
+
+def by_blocks(work: Callable[[slice], Sequence[Floats]], count: int) -> list[Floats]:
+    """The arrays that `work` gives for each block, joined along their last axis."""
+    if count <= BLOCK:
+        return list(work(slice(0, count)))
+    wholes: list[Floats] = []
+    for block in blocks(count):
+        parts = work(block)
+        wholes = wholes or [np.empty((*part.shape[:-1], count), part.dtype) for part in parts]
+        for whole, part in zip(wholes, parts, strict=True):
+            whole[..., block] = part
+    return wholes
