@@ -1,11 +1,14 @@
 """The coarsest stand-in, with its geodesic distances, limb tips and regions."""
 
+import copy
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
+from scipy import sparse
 
-from ...mesh.operators import graph_laplacian
+from ...mesh.operators import factorise, graph_laplacian
+from ...mesh.paths import all_distances
 from ...support.types import Floats, Ints
 from .. import tuning
 from .stand_in import StandIn
@@ -18,7 +21,7 @@ class CoarseStandIn:
         self.stand_in = stand_in
         self.points, self.normals = stand_in.points.astype(np.float32), stand_in.normals.astype(np.float32)
         self.mass = (stand_in.mass / stand_in.mass.sum()).astype(np.float32)
-        self.distances = csgraph.dijkstra(stand_in.chords).astype(np.float32)
+        self.distances = all_distances(stand_in.chords)
         self.remoteness = self.distances @ self.mass
         self.centres = self._spread([int(self.remoteness.argmax())], min(tuning.REGIONS, len(stand_in)))
         self.tips, self.prominence = self._tips()
@@ -27,6 +30,21 @@ class CoarseStandIn:
     def mirrored(self) -> "CoarseStandIn":
         flip, own = np.array([-1, 1, 1]), self.stand_in
         return CoarseStandIn(StandIn(own.points * flip, own.normals * flip, own.mass, own.edges, own.faces[:, ::-1]))
+
+    @cached_property
+    def thinned(self) -> "Thinned":
+        """Half of the nodes, with the same regions: a step on them costs about a third."""
+        nodes = self._spread(self.centres.tolist(), len(self.mass) // 2)
+        labels = self.distances[nodes].argmin(axis=0)
+        labels[nodes] = np.arange(len(nodes))
+        thin, stand_in = copy.copy(self), self.stand_in
+        thin.points, thin.normals = (
+            stand_in.means(labels, values).astype(np.float32) for values in (self.points, self.normals)
+        )
+        thin.mass, thin.distances = np.bincount(labels, self.mass).astype(np.float32), self.distances[nodes][:, nodes]
+        thin.remoteness, thin.centres, thin.tips = self.remoteness[nodes], labels[self.centres], labels[self.tips]
+        thin._regions = {}
+        return Thinned(thin, nodes, labels, self.distances[nodes])
 
     def _spread(self, chosen: list[int], count: int) -> Ints:
         """Farthest-point sampling."""
@@ -91,19 +109,19 @@ class CoarseStandIn:
         values, vectors = np.linalg.eigh(-squared[:, self.centres] / 2)
         return -squared.T @ (vectors[:, -5:] / np.sqrt(np.maximum(values[-5:], 1e-6))) / 2
 
-    @cached_property
-    def _green(self) -> Floats:
-        return np.linalg.inv(graph_laplacian(self.stand_in.edges, len(self.mass)).toarray() + np.diag(1e-3 * self.mass))
+    def greens(self, nodes: Ints) -> Floats:
+        """(n, k): the potential of a unit charge at each of `nodes`."""
+        laplacian = graph_laplacian(self.stand_in.edges, len(self.mass)) + sparse.diags(1e-3 * self.mass)
+        return factorise(laplacian)((np.arange(len(self.mass))[:, None] == nodes).astype(float))
 
     @cached_property
     def _blunting(self) -> Floats:
         bells = self.bells(tuning.BLUNT_RADIUS) * self.mass
         return bells / bells.sum(axis=1, keepdims=True)
 
-    def limb_coordinates(self, nodes: Ints) -> Floats:
+    def limb_coordinates(self, nodes: Ints, green: Floats) -> Floats:
         """(n, k): harmonic functions, each 1 at one of `nodes` and about 0 on the trunk, however long its limb."""
-        green = self._green[:, nodes]
-        harmonic = np.linalg.solve(green[nodes] + 1e-3 * np.eye(len(nodes)), green.T).T
+        harmonic = green @ np.linalg.inv(green[nodes] + 1e-3 * np.eye(len(nodes)))
         trunk = np.minimum(harmonic[self.remoteness.argmin()], 0.7)
         # Blurred, since the tip of one head may be an ear and that of another its nose.
         return self._blunting @ np.maximum((harmonic - trunk) / (1 - trunk), 0).astype(np.float32)
@@ -125,3 +143,10 @@ class CoarseStandIn:
             bells = self.bells(tuning.SIDE_RADIUS)
             sides[first, second] = density.astype(np.float32) @ bells / (self.mass @ bells)
         return sides - sides.transpose(1, 0, 2)
+
+
+class Thinned(NamedTuple):
+    coarse: CoarseStandIn
+    nodes: Ints  # those that are kept
+    labels: Ints  # for each node, the nearest of them
+    to_whole: Floats  # the distances from those to each node

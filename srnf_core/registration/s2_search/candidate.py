@@ -7,14 +7,15 @@ and then finds new partners by position, normal and geodesic distances.
 from __future__ import annotations
 
 import copy
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...mesh.geometry import nearest_rotation
 from ...support.types import Flags, Floats, Ints
 from .. import tuning
 from ..s1_prepare.coarse import CoarseStandIn
+from .rotations import rough_rotations
 from .starts import Start
 
 _ANCHORS = 24
@@ -35,17 +36,50 @@ def gap(start: Start, source: CoarseStandIn, target: CoarseStandIn, stride: int 
     return sum(float(np.sqrt(np.abs(squared.min(axis=axis))) @ mass / mass.sum()) for axis, mass in sides) / 2
 
 
-class Candidate:
-    """One start's match as it grows."""
+class _View(NamedTuple):
+    """What a step reads from the two stand-ins, whole or thinned."""
 
-    def __init__(self, source: CoarseStandIn, target: CoarseStandIn, start: Start, landmarks: Ints) -> None:
-        self.source, self.target, self._landmarks = source, target, landmarks
-        self._limbs = start.limbs or (source.points[:, :0], target.points[:, :0])
+    limbs: tuple[Floats, Floats]
+    landmarks: Ints
+    anchors: Floats
+    anchor_distances: Floats
+    # The means of these at the partners give both the bend and the flaws, with no second table of all pairs.
+    target_values: Floats
+    to_whole: Floats  # the distances from the target's nodes to all of its whole stand-in
+    target_nodes: Ints | slice = slice(None)  # among those
+
+    @classmethod
+    def of(cls, source: CoarseStandIn, target: CoarseStandIn, start: Start, landmarks: Ints) -> _View:
+        anchors, values = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass), (target.points, target.normals)
+        return cls(
+            start.limbs or (source.points[:, :0], target.points[:, :0]),
+            landmarks,
+            anchors,
+            source.distances @ anchors.T,
+            np.column_stack([*values, *((each**2).sum(axis=1) for each in values)]),
+            target.distances,
+        )
+
+
+class Candidate:
+    """One start's match as it grows. If it starts `thin`, it can take any step on the thinned stand-ins."""
+
+    def __init__(
+        self, source: CoarseStandIn, target: CoarseStandIn, start: Start, landmarks: Ints, *, thin: bool = False
+    ) -> None:
+        self._views = [(source, target, _View.of(source, target, start, landmarks))]
+        if thin:
+            own, other = source.thinned, target.thinned
+            start = start.at(own.nodes, other.nodes)
+            landmarks = np.column_stack([own.labels[landmarks[:, 0]], other.labels[landmarks[:, 1]]])
+            view = _View.of(own.coarse, other.coarse, start, landmarks)
+            self._views.append(
+                (own.coarse, other.coarse, view._replace(to_whole=other.to_whole, target_nodes=other.nodes))
+            )
+        self.source, self.target, self._view = self._views[-1]
         self._flaws: Floats | None = None
         self._match_softly(start, 2 * tuning.SOFTNESS)
         self.turns: Floats = np.empty((0, 3, 3), np.float32)  # of each region, from the first step on
-        self._anchors = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass)
-        self._anchor_distances = source.distances @ self._anchors.T
 
     def _match_softly(self, features: Start, softness: float) -> None:
         """A soft match that nearly keeps area. The kernel's heavy tail cannot underflow."""
@@ -60,38 +94,43 @@ class Candidate:
             columns = target.mass / (rows @ kernel + 1e-30) ** tuning.AREA_KEEPING
         # Half of the weight reaches out from every source node, and half from every target node.
         forward, backward = source.mass / (kernel @ columns + 1e-30), target.mass / (rows @ kernel + 1e-30)
-        kernel *= np.column_stack([forward, rows]) @ np.vstack([columns, backward]) / 2
-        if len(self._landmarks):
-            self._free_partners = kernel[self._landmarks[:, 0]].argmax(axis=1)
-            np.add.at(kernel, tuple(self._landmarks.T), tuning.SEARCH_LANDMARKS / (len(self._landmarks) + 4))
+        kernel *= np.column_stack([forward / 2, rows / 2]) @ np.vstack([columns, backward])
+        if len(self._view.landmarks):
+            self._free_partners = kernel[self._view.landmarks[:, 0]].argmax(axis=1)
+            np.add.at(kernel, tuple(self._view.landmarks.T), tuning.SEARCH_LANDMARKS / (len(self._view.landmarks) + 4))
         self.plan, self._flaws = kernel, None
-        self.weights = kernel.sum(axis=1) + 1e-12
+        self.weights = kernel @ np.ones_like(columns) + 1e-12
+        self._moments = self.pulled(self._view.target_values)
 
     def pulled(self, values: Floats) -> Floats:
         """The target's per-node `values`, at each source node's partners."""
         return self.plan @ values / self.weights[:, None]
 
-    def step(self, radius: float) -> None:
+    def step(self, radius: float, *, thin: bool = False) -> None:
         self._bend(radius)
-        self._rematch()
+        self._follow(thin=thin)
 
-    def _rematch(self) -> None:
+    def _follow(self, *, thin: bool) -> None:
+        """Places the source as it is bent, and finds new partners."""
+        reached = (self._view.anchors / self.weights) @ self.plan @ self._view.to_whole
+        if len(self._views) > 1:
+            self.source, self.target, self._view = self._views[thin]
+        self._place()
         source, target = self.source, self.target
-        own, other = self._anchor_distances, target.distances @ ((self._anchors / self.weights) @ self.plan).T
+        own, other = self._view.anchor_distances, reached.T[self._view.target_nodes]
         own, other = own - source.mass @ own, other - target.mass @ other
         other *= np.sqrt((source.mass @ own**2) / (target.mass @ other**2 + 1e-12))
         weight = tuning.SEARCH_GEODESIC / own.shape[1] ** 0.5
         features = Start(
-            np.hstack([self.points, tuning.SEARCH_NORMAL * self.normals, weight * own, self._limbs[0]]),
-            np.hstack([target.points, tuning.SEARCH_NORMAL * target.normals, weight * other, self._limbs[1]]),
+            np.hstack([self.points, tuning.SEARCH_NORMAL * self.normals, weight * own, self._view.limbs[0]]),
+            np.hstack([target.points, tuning.SEARCH_NORMAL * target.normals, weight * other, self._view.limbs[1]]),
         )
         self._match_softly(features, tuning.SOFTNESS)
 
     def _bend(self, radius: float) -> None:
-        source, target = self.source, self.target
-        goal, facing = np.hsplit(self.pulled(np.hstack([target.points, target.normals])), 2)
-        bells = source.regions(radius)
-        regions = _rows_to_one(bells * self.weights)
+        source = self.source
+        goal, facing = self._moments[:, :3], self._moments[:, 3:6]
+        regions = _rows_to_one(source.regions(radius) * self.weights)
         start, end = regions @ source.points, regions @ goal
         spread = regions @ (source.points**2).sum(axis=1) - (start**2).sum(axis=1) + 1e-6
         covariance = ((regions @ _outer(goal, source.points)) - _outer(end, start)) / spread[:, None]
@@ -100,32 +139,33 @@ class Candidate:
         beside = _rows_to_one(source.regions(0.12)[:, source.centres])
         turns, sweeps = self.turns, 1
         if not len(turns):
-            turns, sweeps = nearest_rotation((beside @ beside @ evidence.reshape(-1, 9)).reshape(-1, 3, 3)), 4
+            turns, sweeps = rough_rotations((beside @ beside @ evidence.reshape(-1, 9)).reshape(-1, 3, 3)), 4
         for _ in range(sweeps):
-            turns = nearest_rotation(
+            turns = rough_rotations(
                 evidence + tuning.SEARCH_NEIGHBOURS * (beside @ turns.reshape(-1, 9)).reshape(-1, 3, 3)
             )
-        self.turns = turns = turns.astype(np.float32)
+        self.turns = turns
         scale = np.clip((covariance * turns.reshape(-1, 9)).sum(axis=1) + 0.05, 0.5, 2) ** 0.5
-        self._regions = bells, start, end, scale
-        self._place()
+        self._regions = radius, start, end, scale
 
     def _place(self) -> None:
         source, turns = self.source, self.turns
-        bells, start, end, scale = self._regions
+        radius, start, end, scale = self._regions
         maps = scale[:, None, None] * turns
         shift = end - np.einsum("kij,kj->ki", maps, start)
-        blend = _rows_to_one(bells.T**2 + 1e-20)
-        self.maps = (blend @ maps.reshape(-1, 9)).reshape(-1, 3, 3)
-        self.points = np.einsum("nij,nj->ni", self.maps, source.points) + blend @ shift
-        self.normals = np.einsum("nij,nj->ni", (blend @ turns.reshape(-1, 9)).reshape(-1, 3, 3), source.normals)
+        blend = source.regions(radius) ** 2 + 1e-20
+        blended = np.hstack([maps.reshape(-1, 9), turns.reshape(-1, 9), shift]).T @ blend
+        blended /= blend.sum(axis=0)
+        maps, turns = blended[:18].reshape(2, 3, 3, -1)
+        self.maps = maps.transpose(2, 0, 1)
+        self.points = ((maps * source.points.T).sum(axis=1) + blended[18:]).T
+        self.normals = (turns * source.normals.T).sum(axis=1).T
 
     def twisted(self, rotations: Floats) -> Candidate:
         """A copy with each region turned on its spot, by rotation vectors in the source's frame."""
         other = copy.copy(self)
         other.turns = (self.turns @ Rotation.from_rotvec(rotations).as_matrix()).astype(np.float32)
-        other._place()
-        other._rematch()
+        other._follow(thin=True)
         return other
 
     def grafted(self, donor: Candidate, nodes: Flags) -> Candidate:
@@ -133,6 +173,7 @@ class Candidate:
         other = copy.copy(self)
         other.plan = np.where(nodes[:, None], donor.plan, self.plan)
         other._flaws = None
+        other._moments = np.where(nodes[:, None], donor._moments, self._moments)
         other.weights = np.where(nodes, donor.weights, self.weights)
         other.turns = np.where(nodes[self.source.centres, None, None], donor.turns, self.turns)
         return other
@@ -145,9 +186,9 @@ class Candidate:
         """
         source, target = self.source, self.target
         flaws = []
-        for own, other in ((self.points, target.points), (self.normals, target.normals)):
-            squared = (squared_distances(own, other) * self.plan).sum(axis=1)
-            flaws.append(np.sqrt(np.abs(squared) * self.weights))
+        for side, own in enumerate((self.points, self.normals)):
+            mean, square = self._moments[:, 3 * side : 3 * side + 3], self._moments[:, 6 + side]
+            flaws.append(np.sqrt(np.abs(np.einsum("ij,ij->i", own, own - 2 * mean) + square)) * self.weights)
         partner, before = self.partners(), source.distances[source.centres]
         near = source.regions(0.2) * source.mass
         flaws.append(
@@ -163,8 +204,8 @@ class Candidate:
         if self._flaws is None:
             self._flaws = self.flaws()
         score = float(np.log(self._flaws[:, nodes].sum(axis=1) + _FLAW_FLOORS) @ tuning.FLAW_WEIGHTS)
-        if len(self._landmarks):
-            misses = self.target.distances[self._free_partners, self._landmarks[:, 1]]
+        if len(self._view.landmarks):
+            misses = self.target.distances[self._free_partners, self._view.landmarks[:, 1]]
             score += 2 * float(np.maximum(misses - 0.1, 0).mean())
         return score
 

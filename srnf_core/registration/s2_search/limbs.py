@@ -23,8 +23,8 @@ def untwisted(candidate: Candidate) -> Candidate:
     trials = [candidate.twisted(turn * ramp) for turn in turns]
     costs = tuning.CLEAR_GAIN * np.array([lengths(turn).max() for turn in turns])
     for trial in trials:
-        for radius in _RADII:
-            trial.step(radius)
+        for left, radius in enumerate(_RADII, 1 - len(_RADII)):
+            trial.step(radius, thin=left < 0)
     best = trials[0]
     for limb in limbs:
         scores = np.array([trial.score(limb) for trial in trials]) + costs

@@ -31,10 +31,11 @@ class Effort(NamedTuple):
     axis_starts: int
     rounds: tuple[Round, ...]
     as_they_stand: bool
+    thin: bool = False
 
 
 _ROUNDS = Round((0.2, 0.16), 10), Round((0.13, 0.11), 5), Round((0.1, 0.09, 0.08), 2, untwist=True)
-THOROUGH = Effort(48, 16, 5, (*_ROUNDS, Round((0.08, 0.08, 0.07, 0.07), 1)), as_they_stand=True)
+THOROUGH = Effort(48, 16, 5, (*_ROUNDS, Round((0.08, 0.08, 0.07, 0.07), 1)), as_they_stand=True, thin=True)
 QUICK = Effort(24, 7, 5, (Round((0.2, 0.15), 4), Round((0.12, 0.1, 0.08), 4)), as_they_stand=False)
 
 
@@ -61,9 +62,9 @@ class Race:
         standing = []
         if effort.as_they_stand:
             start = standing_start(source, target)
-            standing = [Candidate(source, target, start.marked(*heads), self._landmarks)]
+            standing = [Candidate(source, target, start.marked(*heads), self._landmarks, thin=effort.thin)]
         field = [
-            Candidate(source, target, start.marked(*heads), self._landmarks)
+            Candidate(source, target, start.marked(*heads), self._landmarks, thin=effort.thin)
             for start in _starts(source, target, self._landmarks, effort)
         ]
         return _survivors(field, standing, effort, self._score)
@@ -143,8 +144,8 @@ def _survivors(
     for number, (radii, going_on, untwist) in enumerate(effort.rounds):
         report(number / len(effort.rounds), "Trying starts")
         for candidate in field + standing:
-            for radius in radii:
-                candidate.step(radius)
+            for left, radius in enumerate(radii, 1 - len(radii)):
+                candidate.step(radius, thin=left < 0 and going_on > 1)
         field = _distinct(sorted(field, key=score), going_on)
         if untwist:
             best = min(map(score, field + standing))

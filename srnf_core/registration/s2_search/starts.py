@@ -19,6 +19,9 @@ class Start(NamedTuple):
     target: Floats
     limbs: tuple[Floats, Floats] | None = None  # further features, which keep paired limbs together for good
 
+    def at(self, own: Ints, other: Ints) -> "Start":
+        return Start(self.source[own], self.target[other], self.limbs and (self.limbs[0][own], self.limbs[1][other]))
+
     def marked(self, own: Floats, other: Floats) -> "Start":
         """With further features that hold for good."""
         limbs = self.limbs or (own[:, :0], other[:, :0])
@@ -53,6 +56,7 @@ def tip_starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints, co
     landmarks = _spread_out(source, landmarks)
     nodes = [np.concatenate([landmarks[:, side], coarse.tips]) for side, coarse in enumerate((source, target))]
     sides = source.sides(nodes[0]), target.sides(nodes[1])
+    greens = source.greens(nodes[0]), target.greens(nodes[1])
     known, starts = np.arange(len(landmarks)), []
     for pairing in _varied(_pairings(source, target, landmarks), source, target, count):
         paired = np.flatnonzero(pairing >= 0)
@@ -62,7 +66,10 @@ def tip_starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints, co
             weight = (tuning.START_LIMBS * np.concatenate([np.ones(len(known)), np.minimum(clear, 1) ** 2])).astype(
                 np.float32
             )
-            limbs = weight * source.limb_coordinates(nodes[0][own]), weight * target.limb_coordinates(nodes[1][other])
+            limbs = (
+                weight * source.limb_coordinates(nodes[0][own], greens[0][:, own]),
+                weight * target.limb_coordinates(nodes[1][other], greens[1][:, other]),
+            )
             features = _features(source, nodes[0], sides[0], own), _features(target, nodes[1], sides[1], other)
             starts.append(Start(np.hstack([features[0], limbs[0]]), np.hstack([features[1], limbs[1]]), limbs))
     return starts

@@ -8,11 +8,13 @@ from scipy.spatial import cKDTree
 
 from ...inversion.srnf_map import cross, dot
 from ...mesh.geometry import lengths, sum_rows, unit
-from ...mesh.operators import differences, factorise
+from ...mesh.operators import Solver, differences, factorise
 from ...support.types import Floats, Ints
 from .. import tuning
 from ..s1_prepare.mirror import Mirror, Twins
 from ..s1_prepare.stand_in import StandIn
+
+_OVERSHOOT = 1.5  # from 2 on, a node that has gained partners would swing ever wider
 
 
 class Bent(NamedTuple):
@@ -58,14 +60,18 @@ class Fit:
         )
         self._traits = np.hstack([tuning.FIT_BULGE * _bulge(source), guide.marks[0]])
         self._tree = cKDTree(self._target_keys, balanced_tree=False)
-        self._difference = differences(source.edges, len(source))
-        self._ends = abs(self._difference)
-        self._rest = np.ascontiguousarray((self._difference @ source.points).T)
-        squared = dot(self._rest, self._rest) + 1e-18
-        self._weights = np.clip(self._ends @ source.mass / (3 * squared), 0.02, 10)
-        self._laplacian = (self._difference.T @ sparse.diags(self._weights) @ self._difference).tocsc()
-        self._spread = self._ends.T @ (self._weights * squared) + 1e-30
-        self._scales = np.ones(len(source))
+        difference = differences(source.edges, len(source))
+        ends, rest = abs(difference), difference @ source.points
+        squared = lengths(rest) ** 2 + 1e-18
+        weights = np.clip(ends @ source.mass / (3 * squared), 0.02, 10)
+        self._laplacian = (difference.T @ sparse.diags(weights) @ difference).tocsc()
+        # From positions to each node's covariance of its edges with those at rest; its transpose sums their forces.
+        self._covariance = sparse.vstack([ends.T @ sparse.diags(weights * axis) @ difference for axis in rest.T], "csr")
+        self._forces = self._covariance.T.tocsr()
+        self._spread = ends.T @ (weights * squared) + 1e-30
+        self._scales, self._steps = np.ones(len(source)), 0
+        self._factors: dict[float, tuple[Floats, Solver]] = {}
+        self._target_normals = unit(target.normals)
 
     @staticmethod
     def _keys(points: Floats, normals: Floats, chart: Floats, traits: Floats) -> Floats:
@@ -86,43 +92,57 @@ class Fit:
     def _even(self) -> None:
         if self._symmetry:
             own, other, mirror = self._symmetry
-            self.points = own.evened(self.points, self._turns.transpose(2, 0, 1), mirror, other.trust[self._partners])
+            self.points = own.evened(self.points, self._turns.transpose(2, 0, 1), mirror, other.trust[self._forward])
 
     def _bend(self, reach: float) -> None:
         """One step that keeps the source's shape over distances below `reach`."""
-        weights, force = self._pulls(reach)
-        solve = factorise(self._laplacian + sparse.diags(weights))
+        weights, force, solve = self._system(reach)
         force += weights[:, None] * self.points
         for _ in range(2):
-            maps = self._ends @ (self._turns * self._scales).reshape(9, -1).T
-            edges = np.einsum("eij,je->ei", maps.reshape(-1, 3, 3), self._rest * (self._weights / 2))
-            self.points = solve(force + self._difference.T @ edges)
+            maps = (self._turns * (self._scales / 2)).transpose(1, 2, 0).reshape(-1, 3)
+            self.points = solve(force + self._forces @ maps)
             self._update_turns()
 
     def _mould(self, reach: float) -> None:
         """One step that forgets the source's shape, and only keeps the move itself smooth."""
-        weights, force = self._pulls(reach)
-        self.points = self.points + factorise(self._laplacian + sparse.diags(weights))(force)
+        _, force, solve = self._system(reach)
+        self.points = self.points + solve(force)
         self._update_turns()
+
+    def _system(self, reach: float) -> tuple[Floats, Floats, Solver]:
+        """Steps of one reach share the first one's weights and factor. That only changes how fast a node settles."""
+        weights, force = self._pulls(reach)
+        if reach not in self._factors:
+            self._factors[reach] = weights, factorise(self._laplacian + sparse.diags(weights))
+        kept, solve = self._factors[reach]
+        return kept, force * np.minimum(1, _OVERSHOOT * kept / weights)[:, None], solve
+
+    def _partners(self, keys: Floats) -> tuple[Ints, Ints]:
+        """The source's and the target's. The two sides take turns to look for new ones."""
+        self._steps += 1
+        if self._steps == 1 or self._steps % 2 == 0:
+            self._forward = self._tree.query(keys, eps=0.5)[1]
+        if self._steps % 2:
+            tree = cKDTree(keys, balanced_tree=False, compact_nodes=False)
+            self._backward = tree.query(self._target_keys, eps=0.5)[1]
+        return self._forward, self._backward
 
     def _pulls(self, reach: float) -> tuple[Floats, Floats]:
         """Each node's weight in the fit, and the weighted sum of the moves that its partners ask for."""
         normals = np.einsum("ijn,nj->ni", self._turns, self.source.normals)
         source, target, pins = self.source, self.target, self._pins
         keys = self._keys(self.points, normals, self._chart, self._traits)
-        forward = self._tree.query(keys, eps=0.5)[1]
-        self._partners = forward
-        backward = cKDTree(keys, balanced_tree=False, compact_nodes=False).query(self._target_keys, eps=0.5)[1]
+        forward, backward = self._partners(keys)
         own = np.concatenate([np.arange(len(source)), backward])
         other = np.concatenate([forward, np.arange(len(target))])
         mass = np.concatenate([source.mass, target.mass]) / (2 * reach**2)
-        pull, normal = target.points[other] - self.points[own], unit(target.normals)[other]
+        pull, normal = target.points.take(other, 0) - self.points.take(own, 0), self._target_normals.take(other, 0)
         # Along the surface, a gap within the spacing of the nodes is no gap.
         along = pull - normal * np.einsum("ij,ij->i", pull, normal)[:, None]
         spacing = 0.35 * np.sqrt(np.concatenate([target.mass[forward], source.mass[backward]]))
         pull -= along * np.minimum(1, spacing / (lengths(along) + 1e-30))[:, None]
         weights, force = np.bincount(own, mass), sum_rows(own, mass[:, None] * pull, len(source))
-        seen = sum_rows(own, mass[:, None] * self._target_chart[other], len(source)) / weights[:, None]
+        seen = sum_rows(own, mass[:, None] * self._target_chart.take(other, 0), len(source)) / weights[:, None]
         self._chart = source.blur @ (source.blur @ ((seen + self._chart) / 2))
         offsets = np.einsum("ijn,nj->ni", self._turns[:, :, pins.nodes], pins.offsets)
         np.add.at(weights, pins.nodes, tuning.FIT_LANDMARKS)
@@ -130,13 +150,11 @@ class Fit:
         return weights, force
 
     def _update_turns(self) -> None:
-        edges = (self._difference @ self.points).T * self._weights
-        covariance = (self._ends.T @ (edges[:, None] * self._rest).reshape(9, -1).T) / self._spread[:, None]
-        beside = self.source.blur @ self._turns.reshape(9, -1).T
-        self._turns = _turned_towards(
-            self._turns, np.ascontiguousarray((covariance + tuning.FIT_NEIGHBOURS * beside).T).reshape(3, 3, -1)
-        )
-        scales = np.einsum("kn,nk->n", self._turns.reshape(9, -1), covariance)
+        covariance = (self._covariance @ self.points).reshape(3, -1, 3).transpose(2, 0, 1)
+        covariance = np.divide(covariance, self._spread, order="C")
+        beside = (self.source.blur @ self._turns.reshape(9, -1).T).T.reshape(3, 3, -1)
+        self._turns = _turned_towards(self._turns, np.add(covariance, tuning.FIT_NEIGHBOURS * beside, order="C"))
+        scales = np.einsum("ijn,ijn->n", self._turns, covariance)
         for _ in range(4):
             scales = self.source.blur @ scales
         self._scales = np.sqrt(np.clip(scales, 0.3, 3))
