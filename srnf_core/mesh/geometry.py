@@ -26,7 +26,9 @@ def area_normals(vertices: Floats, faces: Ints) -> Floats:
     vertices, normals = np.ascontiguousarray(vertices), np.empty((len(faces), 3), np.result_type(vertices, 0.5))
     for block in blocks(len(faces)):
         first, second, third = (vertices.take(corner, axis=0) for corner in faces[block].T)
-        normals[block] = np.cross(second - first, third - first) / 2
+        along, across = (second - first).T, (third - first).T
+        for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
+            normals[block, i] = (along[j] * across[k] - along[k] * across[j]) / 2
     return normals
 
 

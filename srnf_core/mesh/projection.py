@@ -68,11 +68,12 @@ class Projector:
     def __init__(self, vertices: Floats, faces: Ints, features: Floats | None = None, normal_weight: float = 0) -> None:
         self.vertices, self.faces, self._normal_weight = vertices, faces, normal_weight
         # A large face needs several entries in the tree to be found from all over it.
-        typical = np.sqrt(lengths(area_normals(vertices, faces)).mean())
+        normals = area_normals(vertices, faces)
+        typical = np.sqrt(lengths(normals).mean())
         values = vertices if features is None else np.hstack([vertices, features])
         values, pieces, self._face_of = split_long_edges(values, faces, 4 * typical, rounds=6)
-        entries = values[pieces].mean(axis=1)
-        self._normals = normal_weight * unit(area_normals(vertices, faces))
+        entries = values.take(pieces.T, axis=0).mean(axis=0)
+        self._normals = normal_weight * unit(normals)
         self._tree = cKDTree(self._keys(entries, self._normals[self._face_of]), balanced_tree=False)
 
     def _keys(self, values: Floats, normals: Floats) -> Floats:
@@ -95,7 +96,7 @@ class Projector:
             corners = (self.vertices.take(corner.take(near), axis=0) for corner in self.faces.T)
             blend, cost = closest_in_triangles(points[chunk, None], *corners)
             if self._normal_weight:
-                cost += np.maximum(-np.einsum("ikj,ij->ik", self._normals[near], normals[chunk]), 0)
+                cost += np.maximum(-np.einsum("ikj,ij->ik", self._normals.take(near, axis=0), normals[chunk]), 0)
             best = np.arange(len(near)), cost.argmin(axis=1)
             faces[chunk], weights[chunk] = near[best], blend[best]
         return faces, weights

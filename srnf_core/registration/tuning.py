@@ -43,10 +43,10 @@ OUT_OF_REACH = 0.12  # score: a lead that untwisting seldom makes up; more is sl
 SAME_MATCH = 0.05  # mean length between two matches that count as one
 
 # Stage 3: fit. For each stand-in above the coarse one: the length over which each bending step keeps the shape,
-# then each moulding step. More steps slide further along limbs, in proportionate time.
+# then each moulding step. More steps slide further along limbs, and each different length costs a factorisation.
 FIT_REACHES = (
-    ((0.08,) * 4 + (0.06,) * 8 + (0.04,) * 10, ()),
-    ((0.05, 0.04, 0.04, 0.03, 0.03, 0.02), (0.03, 0.02, 0.012, 0.008)),
+    ((0.08,) * 4 + (0.06,) * 12 + (0.04,) * 8, ()),
+    ((0.04,) * 3 + (0.03,) * 3 + (0.02,), (0.02, 0.012, 0.008)),
 )
 FIT_NORMAL, FIT_BULGE = 0.12, 0.08  # weights that bring nose to nose; more chase folds of cloth
 FIT_CHART = 0.3  # weight that keeps a leg from seizing the one beside it; more keeps the search's errors

@@ -83,6 +83,10 @@ def _branches(paths: sparse.csr_matrix, height: Floats) -> list[Ints]:
     seen = [False] * len(heights)
     for node in np.argsort(-height, kind="stable").tolist():
         peaks = {peak_of(other) for other in beside[starts[node] : starts[node + 1]] if seen[other]}
+        if len(peaks) == 1:
+            leader[node], seen[node] = peaks.pop(), True
+            held[leader[node]].append(node)
+            continue
         top, *lower = sorted(peaks, key=lambda peak: -heights[peak]) or [node]
         long = [peak for peak in lower if heights[peak] - heights[node] > tuning.SHORTEST_FINGER]
         for peak in [top, *long] if long else ():

@@ -13,6 +13,7 @@ from .. import tuning
 from .stand_in import StandIn
 
 _SAMPLES = 800
+_HOPELESS = 2  # times the allowed miss: a plane that is so far out after one correction is given up
 
 
 class Mirror(NamedTuple):
@@ -40,12 +41,15 @@ def mirrors(level: StandIn) -> list[Mirror]:
         if any(abs(normal @ other.normal) > 0.98 for _, other in found):
             continue
         mirror = Mirror(normal, float(np.quantile(points @ normal, [0.01, 0.1, 0.9, 0.99]).mean()))
-        for _ in range(4):
+        for tries in range(4):
             apart, twin = tree.query(mirror(points), distance_upper_bound=0.1)
             near = apart <= np.quantile(np.minimum(apart, 1), 0.85)
             if not np.isfinite(apart[near]).all():
                 break
             own, other = points[near], level.points[twin[near]]
+            across = np.abs(np.einsum("ij,ij->i", mirror(own) - other, level.normals[twin[near]]))
+            if tries and np.mean(across < _HOPELESS * tuning.SYMMETRIC_MISS) < tuning.SYMMETRIC_SHARE:
+                break
             if number >= 3:
                 normal = unit(np.sign((own - other) @ normal) @ (own - other) + 1e-9 * normal)
             # Only where the surface faces across the plane does it say where the plane lies.

@@ -7,6 +7,7 @@ and then finds new partners by position, normal and geodesic distances.
 from __future__ import annotations
 
 import copy
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from .rotations import rough_rotations
 from .starts import Start
 
 _ANCHORS = 24
+_STRIP = 80  # rows of a kernel that stay in the cache
 _FLAW_FLOORS = np.array([1e-5, 1e-4, 1e-4])
 
 
@@ -36,6 +38,13 @@ def gap(start: Start, source: CoarseStandIn, target: CoarseStandIn, stride: int 
     return sum(float(np.sqrt(np.abs(squared.min(axis=axis))) @ mass / mass.sum()) for axis, mass in sides) / 2
 
 
+@lru_cache(2)
+def _anchors(source: CoarseStandIn) -> tuple[Floats, Floats]:
+    """Some patches, and each node's mean distance to them. All starts of a race share them."""
+    anchors = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass)
+    return anchors, source.distances @ anchors.T
+
+
 class _View(NamedTuple):
     """What a step reads from the two stand-ins, whole or thinned."""
 
@@ -50,12 +59,11 @@ class _View(NamedTuple):
 
     @classmethod
     def of(cls, source: CoarseStandIn, target: CoarseStandIn, start: Start, landmarks: Ints) -> _View:
-        anchors, values = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass), (target.points, target.normals)
+        values = target.points, target.normals
         return cls(
             start.limbs or (source.points[:, :0], target.points[:, :0]),
             landmarks,
-            anchors,
-            source.distances @ anchors.T,
+            *_anchors(source),
             np.column_stack([*values, *((each**2).sum(axis=1) for each in values)]),
             target.distances,
         )
@@ -78,6 +86,7 @@ class Candidate:
             )
         self.source, self.target, self._view = self._views[-1]
         self._flaws: Floats | None = None
+        self._partners: Ints | None = None
         self._match_softly(start, 2 * tuning.SOFTNESS)
         self.turns: Floats = np.empty((0, 3, 3), np.float32)  # of each region, from the first step on
 
@@ -85,20 +94,23 @@ class Candidate:
         """A soft match that nearly keeps area. The kernel's heavy tail cannot underflow."""
         source, target = self.source, self.target
         kernel = squared_distances(features.source / np.float32(softness), features.target / np.float32(softness), 1.0)
-        np.reciprocal(kernel, out=kernel)
-        for _ in range(3):
-            kernel *= kernel
+        for strip in (kernel[first : first + _STRIP] for first in range(0, len(kernel), _STRIP)):
+            np.reciprocal(strip, out=strip)
+            for _ in range(3):
+                np.square(strip, out=strip)
         columns = target.mass
         for _ in range(3):
             rows = source.mass / (kernel @ columns + 1e-30) ** tuning.AREA_KEEPING
             columns = target.mass / (rows @ kernel + 1e-30) ** tuning.AREA_KEEPING
         # Half of the weight reaches out from every source node, and half from every target node.
         forward, backward = source.mass / (kernel @ columns + 1e-30), target.mass / (rows @ kernel + 1e-30)
-        kernel *= np.column_stack([forward / 2, rows / 2]) @ np.vstack([columns, backward])
+        left, right = np.column_stack([forward, rows]) / 2, np.vstack([columns, backward])
+        for first in range(0, len(kernel), _STRIP):
+            kernel[first : first + _STRIP] *= left[first : first + _STRIP] @ right
         if len(self._view.landmarks):
             self._free_partners = kernel[self._view.landmarks[:, 0]].argmax(axis=1)
             np.add.at(kernel, tuple(self._view.landmarks.T), tuning.SEARCH_LANDMARKS / (len(self._view.landmarks) + 4))
-        self.plan, self._flaws = kernel, None
+        self.plan, self._flaws, self._partners = kernel, None, None
         self.weights = kernel @ np.ones_like(columns) + 1e-12
         self._moments = self.pulled(self._view.target_values)
 
@@ -172,7 +184,7 @@ class Candidate:
         """A copy that takes the partners of some nodes from `donor`."""
         other = copy.copy(self)
         other.plan = np.where(nodes[:, None], donor.plan, self.plan)
-        other._flaws = None
+        other._flaws = other._partners = None
         other._moments = np.where(nodes[:, None], donor._moments, self._moments)
         other.weights = np.where(nodes, donor.weights, self.weights)
         other.turns = np.where(nodes[self.source.centres, None, None], donor.turns, self.turns)
@@ -192,12 +204,15 @@ class Candidate:
         partner, before = self.partners(), source.distances[source.centres]
         near = source.regions(0.2) * source.mass
         flaws.append(
-            (np.abs(target.distances[partner[source.centres]][:, partner] - before) * near).sum(axis=0) / near.sum()
+            (np.abs(target.distances[partner[source.centres]].take(partner, axis=1) - before) * near).sum(axis=0)
+            / near.sum()
         )
         return np.array(flaws, float)
 
     def partners(self) -> Ints:
-        return self.plan.argmax(axis=1)
+        if self._partners is None:
+            self._partners = self.plan.argmax(axis=1)
+        return self._partners
 
     def score(self, nodes: Flags | slice = slice(None)) -> float:
         """Lower is better. A difference of 0.1 is about a tenth more of every flaw."""

@@ -14,6 +14,7 @@ from .. import tuning
 from ..s1_prepare.mirror import Mirror, Twins
 from ..s1_prepare.stand_in import StandIn
 
+_LEAF = 10
 _OVERSHOOT = 1.5  # from 2 on, a node that has gained partners would swing ever wider
 
 
@@ -54,12 +55,12 @@ class Fit:
         chart, pins, self._symmetry = guide.chart, guide.pins, guide.symmetry
         self.source, self.target, self._target_chart, self._pins = source, target, chart, pins
         self.points, self._chart = bent.points, bent.chart
-        self._turns = _orthonormal(np.ascontiguousarray(bent.turns.T).reshape(3, 3, -1))
+        self._turns = _orthonormal(np.ascontiguousarray(bent.turns.T).reshape(3, 3, -1)).astype(np.float32)
         self._target_keys = self._keys(
             target.points, target.normals, chart, np.hstack([tuning.FIT_BULGE * _bulge(target), guide.marks[1]])
         )
         self._traits = np.hstack([tuning.FIT_BULGE * _bulge(source), guide.marks[0]])
-        self._tree = cKDTree(self._target_keys, balanced_tree=False)
+        self._tree = cKDTree(self._target_keys, _LEAF, balanced_tree=False)
         difference = differences(source.edges, len(source))
         ends, rest = abs(difference), difference @ source.points
         squared = lengths(rest) ** 2 + 1e-18
@@ -87,7 +88,7 @@ class Fit:
         for reach in moulds:
             self._mould(reach)
             self._even()
-        return Bent(self.points, np.ascontiguousarray(self._turns.reshape(9, -1).T), self._chart)
+        return Bent(self.points, np.ascontiguousarray(self._turns.reshape(9, -1).T, float), self._chart)
 
     def _even(self) -> None:
         if self._symmetry:
@@ -121,10 +122,10 @@ class Fit:
         """The source's and the target's. The two sides take turns to look for new ones."""
         self._steps += 1
         if self._steps == 1 or self._steps % 2 == 0:
-            self._forward = self._tree.query(keys, eps=0.5)[1]
+            self._forward = self._tree.query(keys, eps=1)[1]
         if self._steps % 2:
-            tree = cKDTree(keys, balanced_tree=False, compact_nodes=False)
-            self._backward = tree.query(self._target_keys, eps=0.5)[1]
+            tree = cKDTree(keys, _LEAF, balanced_tree=False, compact_nodes=False)
+            self._backward = tree.query(self._target_keys, eps=1)[1]
         return self._forward, self._backward
 
     def _pulls(self, reach: float) -> tuple[Floats, Floats]:
@@ -153,7 +154,9 @@ class Fit:
         covariance = (self._covariance @ self.points).reshape(3, -1, 3).transpose(2, 0, 1)
         covariance = np.divide(covariance, self._spread, order="C")
         beside = (self.source.blur @ self._turns.reshape(9, -1).T).T.reshape(3, 3, -1)
-        self._turns = _turned_towards(self._turns, np.add(covariance, tuning.FIT_NEIGHBOURS * beside, order="C"))
+        self._turns = _turned_towards(
+            self._turns, np.add(covariance, tuning.FIT_NEIGHBOURS * beside, order="C", dtype=np.float32)
+        )
         scales = np.einsum("ijn,ijn->n", self._turns, covariance)
         for _ in range(4):
             scales = self.source.blur @ scales

@@ -42,4 +42,6 @@ def _lay(surface_map: SurfaceMap, hand: Hand, other: Hand) -> None:
 
 
 def _faces_of(surface_map: SurfaceMap, vertices: Ints) -> Flags:
-    return np.isin(surface_map.other.faces, vertices).sum(axis=1) > 0
+    chosen = np.zeros(len(surface_map.other), bool)
+    chosen[vertices] = True
+    return chosen.take(surface_map.other.faces.T).any(axis=0)

@@ -26,7 +26,7 @@ class SurfaceMap:
         self._held = np.zeros(len(own), bool)
 
     def sample(self, values: Floats, at: Ints | slice = slice(None)) -> Floats:
-        return FacePoints(self.other.faces[self.faces[at]], self.weights[at]).sample(values)
+        return FacePoints(self.other.faces.take(self.faces[at], axis=0), self.weights[at]).sample(values)
 
     @property
     def points(self) -> Floats:
@@ -146,10 +146,12 @@ class SurfaceMap:
             kept, was_folded = (self.faces.copy(), self.weights.copy()), self.folded(points, normals, faces)
             free = np.flatnonzero(~self._held)
             self._slide(free, (points + move)[free])
+            moved, facing = self.points, self.sample(self.other.normals)
             for _ in range(3):
-                back = faces[self.folded(self.points, self.sample(self.other.normals), faces) & ~was_folded].ravel()
+                back = faces[self.folded(moved, facing, faces) & ~was_folded].ravel()
                 self.faces[back], self.weights[back] = kept[0][back], kept[1][back]
-            mapped, before = mesh_srnf(self.points, faces), distance
+                moved[back], facing[back] = points[back], self.sample(self.other.normals, back)
+            mapped, before = mesh_srnf(moved, faces), distance
             if (distance := squared_distance(field, mapped)) >= before:
                 self.faces, self.weights = kept
                 return
