@@ -56,7 +56,10 @@ def run(options: Namespace) -> None:
     bear = srnf.Mesh(*characters.character(characters.BEAR))
     jobs = {
         "morph": lambda rest, pose: partial(srnf.geodesic, rest, pose, _TIMES),
-        "transfer": lambda rest, pose: partial(srnf.transfer, rest, [pose] * 24, rest),
+        "transfer onto a stouter copy": lambda rest, pose: partial(
+            srnf.transfer, rest, [pose] * 24, srnf.Mesh(rest.vertices * [1.3, 0.9, 1.1], rest.faces)
+        ),
+        "transfer onto itself": lambda rest, pose: partial(srnf.transfer, rest, [pose] * 24, rest),
         "match": lambda rest, _: partial(srnf.register, rest, bear),
     }
     for name, make in jobs.items():
@@ -75,7 +78,7 @@ def run(options: Namespace) -> None:
         seconds = []
         for count in (1, 2):
             with threads(count):
-                seconds.append(_best(work, 5 if work is morph else 1))
+                seconds.append(_best(work, {"pairs": 1, "frames of the cat": 5}.get(name, 2)))
         show(f"{name} on two cores", f"{seconds[0] / seconds[1]:.2f} times the speed of one")
     text, memory = peak_memory(_million)
     show("a morph in 8 steps", f"{text}, {memory / 1000:.1f} GB")

@@ -10,7 +10,7 @@ from ..mesh.followers import loose_followers
 from ..mesh.geometry import fit_similarity, mean_point
 from ..mesh.prepared import Prepared
 from ..registration.match import Match
-from ..support.threads import map_frames
+from ..support.threads import map_frames, meanwhile
 from ..support.types import Floats
 from .face_motion import FaceMotion
 from .methods import invert_near, precision_for
@@ -62,12 +62,14 @@ def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> 
     )
     last = np.ascontiguousarray(ends[1][surface.originals].T)
     tangents = basis.rest_tangents, basis.tangents(last)
-    motion = FaceMotion(surface, *tangents, (apply_rows(basis.links, basis.rest), apply_rows(basis.links, last)))
+    links = apply_rows(basis.links, basis.rest), apply_rows(basis.links, last)
+    with meanwhile(basis.solver, len(end) * (not np.isin(times, (0, 1)).all())):
+        motion = FaceMotion(surface, *tangents, links)
     line = [srnf(pair) for pair in tangents] if method == "straight" else []
     # Loose vertices, and welded ones that did not quite coincide, keep their own offsets.
     offsets = [points - points[surface.originals[surface.welded]] for points in ends]
     offsets = offsets if any(offset.any() for offset in offsets) else []
-    del tangents, last, ends  # a large mesh needs the room for its factor
+    del tangents, last, ends  # a large mesh needs the room for its frames
     turn_vector = Rotation.from_matrix(whole_turn).as_rotvec()
     frames = np.empty((len(times), *end.shape))
 

@@ -3,8 +3,9 @@
 import numpy as np
 
 from ..inversion.optimiser import invert
-from ..inversion.srnf_map import inner, misfit_and_gradient, srnf
+from ..inversion.srnf_map import Tangents, inner, misfit_and_gradient, srnf
 from ..inversion.vertex_basis import VertexBasis
+from ..support.blocks import blocks, by_blocks
 from ..support.errors import SrnfError
 from ..support.types import Floats, Precision
 
@@ -46,18 +47,29 @@ def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str, l
 def _one_step(basis: VertexBasis, field: Floats, guess: Floats, hold: float, step: float) -> Floats:
     """The polar guess is so near that further steps change no measured figure, so none is prepared for."""
     tangents = basis.tangents(guess)
-    energy, pull = misfit_and_gradient(tangents, field)
+    energy = 0.0
+
+    def pulled(block: slice) -> Tangents:
+        nonlocal energy
+        misfit, pull = misfit_and_gradient((tangents[0][:, block], tangents[1][:, block]), field[:, block])
+        energy += misfit
+        return pull
+
+    along, across = by_blocks(pulled, field.shape[1])
     if energy <= _ROUNDING * inner(field, field):
         return guess
-    gradient = basis.adjoint(pull)
-    del pull
+    gradient = basis.adjoint((along, across))
+    del along, across
     direction = basis.precondition(gradient)
     # The preconditioner inverts the hold's own matrix, so this is also the direction's Dirichlet energy.
     slope, change = inner(direction, gradient), basis.tangents(direction)
     for _ in range(8):
-        residual = srnf((tangents[0] - step * change[0], tangents[1] - step * change[1]))
-        residual -= field
-        if inner(residual, residual) + hold * step**2 * slope <= energy:
+        misfit = 0.0
+        for block in blocks(field.shape[1]):
+            along, across = (tangents[side][:, block] - step * change[side][:, block] for side in (0, 1))
+            residual = srnf((along, across)) - field[:, block]
+            misfit += inner(residual, residual)
+        if misfit + hold * step**2 * slope <= energy:
             return guess - step * direction
         step *= 0.35
     return guess

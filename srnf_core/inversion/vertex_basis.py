@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
@@ -42,6 +43,19 @@ def apply_rows(matrix: sparse.csr_matrix, field: Floats) -> Floats:
     return np.stack([matrix @ row for row in field])
 
 
+def _laplacian(
+    faces: Ints, metric: tuple[Floats, ...], links: sparse.csr_matrix, link_weights: Floats
+) -> sparse.csr_matrix:
+    (uu, uv, vv), (first, second, third) = metric, faces.T
+    # Twice the cotangent weights of the three edges; the tangents' scale halves them.
+    weights = np.concatenate([uu + uv, vv + uv, -uv]) / 2
+    ends = np.concatenate([first, first, second]), np.concatenate([second, third, third])
+    adjacency = sparse.csr_matrix((weights, ends), (links.shape[1],) * 2)
+    adjacency = adjacency + adjacency.T
+    degree = sparse.diags(np.asarray(adjacency.sum(axis=1)).ravel())
+    return (degree - adjacency + links.T @ sparse.diags(link_weights) @ links).tocsr()
+
+
 class VertexBasis:
     """Tangents at the faces, with the rest shape's Laplacian, factorised once, as the preconditioner.
 
@@ -74,25 +88,15 @@ class VertexBasis:
         self._metric = vv / area, -uv / area, uu / area
         self.links = differences(links, count)
         self._link_weights = np.where(np.arange(len(links)) < len(links) - firm, _LINK_WEIGHT, _FIRM_WEIGHT)
-        self.laplacian = self._laplacian()
+        # Made again for each factor, since a large mesh has no room to keep it.
+        self._laplacian = partial(_laplacian, self.faces, self._metric, self.links, self._link_weights)
         self._fix(fixed)
-
-    def _laplacian(self) -> sparse.csr_matrix:
-        uu, uv, vv = self._metric
-        first, second, third = self.faces.T
-        # Twice the cotangent weights of the three edges; the tangents' scale halves them.
-        weights = np.concatenate([uu + uv, vv + uv, -uv]) / 2
-        ends = np.concatenate([first, first, second]), np.concatenate([second, third, third])
-        adjacency = sparse.csr_matrix((weights, ends), (self.rest.shape[1],) * 2)
-        adjacency = adjacency + adjacency.T
-        degree = sparse.diags(np.asarray(adjacency.sum(axis=1)).ravel())
-        return (degree - adjacency + self.links.T @ sparse.diags(self._link_weights) @ self.links).tocsr()
 
     def _fix(self, fixed: Flags | None) -> None:
         # With nothing fixed, holding the first vertex takes out the translation.
         free: Ints | slice = slice(1, None) if fixed is None or not fixed.any() else np.flatnonzero(~fixed)
-        laplacian, points, precision, self._free = self.laplacian, self.rest.T, self.precision, free
-        self._solve = when_needed(lambda: mesh_solver(laplacian[free][:, free], points[free], precision))
+        laplacian, points, precision, self._free = self._laplacian, self.rest.T, self.precision, free
+        self.solver = when_needed(lambda: mesh_solver(laplacian()[free][:, free], points[free], precision))
 
     def fixing(self, fixed: Flags) -> VertexBasis:
         other = copy.copy(self)
@@ -115,14 +119,18 @@ class VertexBasis:
     def precondition(self, gradient: Floats) -> Floats:
         result = np.zeros_like(gradient)
         if isinstance(self._free, slice):
-            result[:, self._free] = self._solve(gradient[:, self._free].T).T
+            result[:, self._free] = self.solver()(gradient[:, self._free].T).T
         else:
-            for row, solved in zip(result, self._solve(gradient.take(self._free, axis=1).T).T, strict=True):
+            for row, solved in zip(result, self.solver()(gradient.take(self._free, axis=1).T).T, strict=True):
                 row[self._free] = solved
         return result
 
+    @cached_property
+    def _stiffness(self) -> sparse.csr_matrix:
+        return self._laplacian()
+
     def stiffness(self, offset: Floats) -> Floats:
-        return apply_rows(self.laplacian, offset)
+        return apply_rows(self._stiffness, offset)
 
     def integrate(self, tangents: Tangents, link_vectors: Floats, start: Floats | None = None) -> Floats:
         """The positions whose tangents and links come closest to these: one Poisson solve.

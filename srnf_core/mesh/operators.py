@@ -37,16 +37,15 @@ def averaging(matrix: sparse.spmatrix) -> sparse.csr_matrix:
     return (sparse.diags(1 / np.where(total > 0, total, 1)) @ matrix).tocsr()
 
 
-def when_needed(make: Callable[[], Solver]) -> Solver:
-    """A solver that is made at its first use, once, however many threads ask."""
+def when_needed(make: Callable[[], Solver]) -> Callable[[], Solver]:
+    """Gives a solver that is made at the first call, once, however many threads ask."""
     lock, made = Lock(), cache(make)
 
-    def solve(forces: Floats) -> Floats:
+    def solver() -> Solver:
         with lock:
-            solver = made()
-        return solver(forces)
+            return made()
 
-    return solve
+    return solver
 
 
 def factorise(matrix: sparse.spmatrix) -> Solver:

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 from .progress import report
@@ -41,3 +42,13 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item], vertices
         return [work(item) for item in items]
     with ThreadPoolExecutor(len(items)) as pool:
         return list(pool.map(work, items))
+
+
+@contextmanager
+def meanwhile(work: Callable[[], object], vertices: int) -> Iterator[None]:
+    """Does `work` beside the block where a thread pays, and leaves it undone elsewhere."""
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(work) if core_count() > 1 and vertices >= _WORTH_A_THREAD else None
+        yield
+        if running:
+            running.result()
