@@ -24,8 +24,19 @@ def _hound(rounds: int, cell: float = 0.0303) -> tuple[srnf.Mesh, srnf.Mesh]:
     return srnf.Mesh(both[:, :3], faces), srnf.Mesh(both[:, 3:], faces)
 
 
-def _best(work: Any, repeats: int = 3) -> float:
-    return min(timed(work)[1] for _ in range(repeats))
+def _best(*works: Any, repeats: int = 3) -> characters.Array:
+    """Each one's least seconds. They take turns, so that a slow spell of the machine meets them all."""
+    return np.min([[timed(work)[1] for work in works] for _ in range(repeats)], axis=0)
+
+
+def _in_yardsticks(job: Any, mesh: srnf.Mesh) -> str:
+    """For one of the job's 24 frames."""
+    return f"{np.median([timed(job)[1] / 24 / measures.yardstick(mesh) for _ in range(9)]):.2f} yardsticks"
+
+
+def _on_cores(count: int, work: Any) -> None:
+    with threads(count):
+        work()
 
 
 def _million() -> str:
@@ -49,9 +60,9 @@ def run(options: Namespace) -> None:
     cats, lion = animals(options.data, "cat"), animals(options.data, "lion")[0]
     match, poses = srnf.register(cats[0], lion), (cats[1:] * 3)[:24]
     morph, transfer = partial(srnf.geodesic, cats[0], cats[5], _TIMES), partial(srnf.transfer, cats[0], poses, lion)
-    show("a morph frame of the cat", f"{_best(morph) / 24 / measures.yardstick(cats[0], 9):.2f} yardsticks")
+    show("a morph frame of the cat", _in_yardsticks(morph, cats[0]))
     for name, job in (("given the match", partial(transfer, correspondence=match)), ("with the match", transfer)):
-        show(f"a pose on the lion, {name}", f"{_best(job) / 24 / measures.yardstick(lion, 9):.2f} yardsticks")
+        show(f"a pose on the lion, {name}", _in_yardsticks(job, lion))
     small, large = _hound(0), _hound(2)
     bear = srnf.Mesh(*characters.character(characters.BEAR))
     jobs = {
@@ -63,7 +74,7 @@ def run(options: Namespace) -> None:
         "match": lambda rest, _: partial(srnf.register, rest, bear),
     }
     for name, make in jobs.items():
-        few, many = _best(make(*small)), _best(make(*large), 2)
+        few, many = _best(make(*small), make(*large), repeats=5)
         show(
             f"{name}, {len(small[0].vertices):,} to {len(large[0].vertices):,} vertices",
             f"{few:.2f} to {many:.2f} s: {many / few:.1f} times",
@@ -75,10 +86,7 @@ def run(options: Namespace) -> None:
         "pairs": partial(srnf.distance_matrix, meshes),
     }
     for name, work in works.items():
-        seconds = []
-        for count in (1, 2):
-            with threads(count):
-                seconds.append(_best(work, {"pairs": 1, "frames of the cat": 5}.get(name, 2)))
+        seconds = _best(*(partial(_on_cores, count, work) for count in (1, 2)), repeats=1 if name == "pairs" else 5)
         show(f"{name} on two cores", f"{seconds[0] / seconds[1]:.2f} times the speed of one")
     text, memory = peak_memory(_million)
     show("a morph in 8 steps", f"{text}, {memory / 1000:.1f} GB")

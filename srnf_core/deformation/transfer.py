@@ -139,8 +139,8 @@ class _Transfer:
 
     def _placed(self, pose: Floats) -> Floats:
         """(3, n): the source's repaired vertices, in the target's frame."""
-        offsets = (pose.take(self.source.originals, axis=0) - self.fit.start).T
-        return np.ascontiguousarray(rotate(self.fit.scale * self.fit.rotation, offsets)) + self.fit.end[:, None]
+        offsets = np.subtract(pose.take(self.source.originals, axis=0).T, self.fit.start[:, None], order="C")
+        return rotate(self.fit.scale * self.fit.rotation, offsets) + self.fit.end[:, None]
 
     def _still(self, moves: Floats) -> Flags:
         moves = moves + self.size * self.reposed
