@@ -9,7 +9,7 @@ from .topology import inverse_order
 
 
 def all_distances(lengths: sparse.csr_matrix) -> Floats:
-    """(n, n) in single precision, from symmetric edge `lengths`. It takes a fifth of the time of Dijkstra's method.
+    """(n, n) in single precision, from symmetric edge `lengths`. On a stand-in it is three times as quick as Dijkstra.
 
     Nodes are eliminated as in a banded Cholesky factor, with sums for products and minima for sums.
     """

@@ -33,7 +33,7 @@ class CoarseStandIn:
 
     @cached_property
     def thinned(self) -> "Thinned":
-        """Half of the nodes, with the same regions: a step on them costs about a third."""
+        """Half of the nodes, with the same regions. It serves a candidate's steps alone, since it has no edges."""
         nodes = self._spread(self.centres.tolist(), len(self.mass) // 2)
         labels = self.distances[nodes].argmin(axis=0)
         labels[nodes] = np.arange(len(nodes))
@@ -120,7 +120,10 @@ class CoarseStandIn:
         return bells / bells.sum(axis=1, keepdims=True)
 
     def limb_coordinates(self, nodes: Ints, green: Floats) -> Floats:
-        """(n, k): harmonic functions, each 1 at one of `nodes` and about 0 on the trunk, however long its limb."""
+        """(n, k): harmonic functions, each 1 at one of `nodes` and about 0 on the trunk, however long its limb.
+
+        `green` is the `greens` of those nodes.
+        """
         harmonic = green @ np.linalg.inv(green[nodes] + 1e-3 * np.eye(len(nodes)))
         trunk = np.minimum(harmonic[self.remoteness.argmin()], 0.7)
         # Blurred, since the tip of one head may be an ear and that of another its nose.

@@ -7,8 +7,6 @@ and then finds new partners by position, normal and geodesic distances.
 from __future__ import annotations
 
 import copy
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -18,8 +16,8 @@ from .. import tuning
 from ..s1_prepare.coarse import CoarseStandIn
 from .rotations import rough_rotations
 from .starts import Start
+from .view import View, rows_to_one
 
-_ANCHORS = 24
 _STRIP = 80  # rows of a kernel that stay in the cache
 _FLAW_FLOORS = np.array([1e-5, 1e-4, 1e-4])
 
@@ -38,52 +36,17 @@ def gap(start: Start, source: CoarseStandIn, target: CoarseStandIn, stride: int 
     return sum(float(np.sqrt(np.abs(squared.min(axis=axis))) @ mass / mass.sum()) for axis, mass in sides) / 2
 
 
-@lru_cache(2)
-def _anchors(source: CoarseStandIn) -> tuple[Floats, Floats]:
-    """Some patches, and each node's mean distance to them. All starts of a race share them."""
-    anchors = _rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass)
-    return anchors, source.distances @ anchors.T
-
-
-class _View(NamedTuple):
-    """What a step reads from the two stand-ins, whole or thinned."""
-
-    limbs: tuple[Floats, Floats]
-    landmarks: Ints
-    anchors: Floats
-    anchor_distances: Floats
-    # The means of these at the partners give both the bend and the flaws, with no second table of all pairs.
-    target_values: Floats
-    to_whole: Floats  # the distances from the target's nodes to all of its whole stand-in
-    target_nodes: Ints | slice = slice(None)  # among those
-
-    @classmethod
-    def of(cls, source: CoarseStandIn, target: CoarseStandIn, start: Start, landmarks: Ints) -> _View:
-        values = target.points, target.normals
-        return cls(
-            start.limbs or (source.points[:, :0], target.points[:, :0]),
-            landmarks,
-            *_anchors(source),
-            np.column_stack([*values, *((each**2).sum(axis=1) for each in values)]),
-            target.distances,
-        )
-
-
 class Candidate:
     """One start's match as it grows. If it starts `thin`, it can take any step on the thinned stand-ins."""
 
     def __init__(
         self, source: CoarseStandIn, target: CoarseStandIn, start: Start, landmarks: Ints, *, thin: bool = False
     ) -> None:
-        self._views = [(source, target, _View.of(source, target, start, landmarks))]
+        self._views = [(source, target, View.of(source, target, start, landmarks))]
         if thin:
-            own, other = source.thinned, target.thinned
-            start = start.at(own.nodes, other.nodes)
-            landmarks = np.column_stack([own.labels[landmarks[:, 0]], other.labels[landmarks[:, 1]]])
-            view = _View.of(own.coarse, other.coarse, start, landmarks)
-            self._views.append(
-                (own.coarse, other.coarse, view._replace(to_whole=other.to_whole, target_nodes=other.nodes))
-            )
+            start = start.at(source.thinned.nodes, target.thinned.nodes)
+            view = View.of_thinned(source.thinned, target.thinned, start, landmarks)
+            self._views.append((source.thinned.coarse, target.thinned.coarse, view))
         self.source, self.target, self._view = self._views[-1]
         self._flaws: Floats | None = None
         self._partners: Ints | None = None
@@ -142,13 +105,13 @@ class Candidate:
     def _bend(self, radius: float) -> None:
         source = self.source
         goal, facing = self._moments[:, :3], self._moments[:, 3:6]
-        regions = _rows_to_one(source.regions(radius) * self.weights)
+        regions = rows_to_one(source.regions(radius) * self.weights)
         start, end = regions @ source.points, regions @ goal
         spread = regions @ (source.points**2).sum(axis=1) - (start**2).sum(axis=1) + 1e-6
         covariance = ((regions @ _outer(goal, source.points)) - _outer(end, start)) / spread[:, None]
         evidence = (covariance + regions @ _outer(facing, source.normals)).reshape(-1, 3, 3)
         # A round limb says nothing of its twist, so each region also follows its neighbours.
-        beside = _rows_to_one(source.regions(0.12)[:, source.centres])
+        beside = rows_to_one(source.regions(0.12)[:, source.centres])
         turns, sweeps = self.turns, 1
         if not len(turns):
             turns, sweeps = rough_rotations((beside @ beside @ evidence.reshape(-1, 9)).reshape(-1, 3, 3)), 4
@@ -227,7 +190,3 @@ class Candidate:
 
 def _outer(left: Floats, right: Floats) -> Floats:
     return (left[:, :, None] * right[:, None]).reshape(-1, 9)
-
-
-def _rows_to_one(weights: Floats) -> Floats:
-    return weights / weights.sum(axis=1, keepdims=True)

@@ -22,7 +22,8 @@ _SAME_WAY_UP = 1 + 2 * np.cos(np.radians(35))
 class Round(NamedTuple):
     radii: tuple[float, ...]  # of the regions, in each step
     going_on: int
-    untwist: bool = False
+    thin: bool = False  # all steps run on the thinned stand-ins but the last, which is scored
+    untwist: bool = False  # only after thin steps
 
 
 class Effort(NamedTuple):
@@ -31,11 +32,14 @@ class Effort(NamedTuple):
     axis_starts: int
     rounds: tuple[Round, ...]
     as_they_stand: bool
-    thin: bool = False
 
 
-_ROUNDS = Round((0.2, 0.16), 10), Round((0.13, 0.11), 5), Round((0.1, 0.09, 0.08), 2, untwist=True)
-THOROUGH = Effort(48, 16, 5, (*_ROUNDS, Round((0.08, 0.08, 0.07, 0.07), 1)), as_they_stand=True, thin=True)
+_ROUNDS = (
+    Round((0.2, 0.16), 10, thin=True),
+    Round((0.13, 0.11), 5, thin=True),
+    Round((0.1, 0.09, 0.08), 2, thin=True, untwist=True),
+)
+THOROUGH = Effort(48, 16, 5, (*_ROUNDS, Round((0.08, 0.08, 0.07, 0.07), 1)), as_they_stand=True)
 QUICK = Effort(24, 7, 5, (Round((0.2, 0.15), 4), Round((0.12, 0.1, 0.08), 4)), as_they_stand=False)
 
 
@@ -59,12 +63,12 @@ class Race:
             )
             for shape in self._shapes
         ]
-        standing = []
+        standing, thin = [], effort.rounds[0].thin
         if effort.as_they_stand:
             start = standing_start(source, target)
-            standing = [Candidate(source, target, start.marked(*heads), self._landmarks, thin=effort.thin)]
+            standing = [Candidate(source, target, start.marked(*heads), self._landmarks, thin=thin)]
         field = [
-            Candidate(source, target, start.marked(*heads), self._landmarks, thin=effort.thin)
+            Candidate(source, target, start.marked(*heads), self._landmarks, thin=thin)
             for start in _starts(source, target, self._landmarks, effort)
         ]
         return _survivors(field, standing, effort, self._score)
@@ -141,11 +145,11 @@ def _survivors(
     effort: Effort,
     score: Callable[[Candidate], float],
 ) -> list[Candidate]:
-    for number, (radii, going_on, untwist) in enumerate(effort.rounds):
+    for number, (radii, going_on, thin, untwist) in enumerate(effort.rounds):
         report(number / len(effort.rounds), "Trying starts")
         for candidate in field + standing:
-            for left, radius in enumerate(radii, 1 - len(radii)):
-                candidate.step(radius, thin=left < 0 and going_on > 1)
+            for done, radius in enumerate(radii, 1):
+                candidate.step(radius, thin=thin and done < len(radii))
         field = _distinct(sorted(field, key=score), going_on)
         if untwist:
             best = min(map(score, field + standing))

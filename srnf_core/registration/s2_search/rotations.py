@@ -1,4 +1,4 @@
-"""The rotations nearest to many matrices, in a third of the time of their SVDs."""
+"""The rotations nearest to many matrices, in about half the time of their SVDs."""
 
 import numpy as np
 

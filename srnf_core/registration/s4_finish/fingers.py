@@ -44,4 +44,4 @@ def _lay(surface_map: SurfaceMap, hand: Hand, other: Hand) -> None:
 def _faces_of(surface_map: SurfaceMap, vertices: Ints) -> Flags:
     chosen = np.zeros(len(surface_map.other), bool)
     chosen[vertices] = True
-    return chosen.take(surface_map.other.faces.T).any(axis=0)
+    return np.logical_or.reduce(chosen.take(surface_map.other.faces.T))
