@@ -94,7 +94,8 @@ def _with_keys(data: Path, form: str, bpy: Any, *, keys: int) -> Job:
     return partial(bpy.ops.srnf.transfer, source=head.name, target=target.name, what="SHAPE_KEYS", fit=fit)
 
 
-def _one_more_landmark(bpy: Any, options: Namespace) -> None:
+def _one_more_landmark(bpy: Any, options: Namespace) -> tuple[float, float]:
+    """The seconds of a pose, and of the same pose after a landmark is added."""
     bpy.ops.wm.read_homefile(use_empty=True)
     rigs = [cast.bring_in(bpy, options.data, name) for name in ("king", "man")]
     subjects, pair = list(map(cast.subject_of, rigs)), {"source": rigs[0].name, "target": rigs[1].name}
@@ -102,13 +103,13 @@ def _one_more_landmark(bpy: Any, options: Namespace) -> None:
     first = timed(bpy.ops.srnf.transfer, **pair, align_rest=True)[1]
     tips = [int(subject.points[:, 0].argmax()) for subject in subjects]
     bpy.ops.srnf.add_landmark(**pair, source_vertex=tips[0], target_vertex=tips[1])
-    again = timed(bpy.ops.srnf.transfer, **pair, align_rest=True)[1]
-    show("a pose again, after one more landmark", f"{again:.1f} s after {first:.1f} s: {again / first:.2f} of the time")
+    return first, timed(bpy.ops.srnf.transfer, **pair, align_rest=True)[1]
 
 
 @in_blender
 def run(bpy: Any, options: Namespace) -> None:
-    _one_more_landmark(bpy, options)
+    first, again = np.median([_one_more_landmark(bpy, options) for _ in range(5)], axis=0)
+    show("a pose again, after one more landmark", f"{again:.1f} s after {first:.1f} s: {again / first:.2f} of the time")
     cases: list[tuple[str, Callable[..., Job], str, int]] = [
         ("a pose", partial(_in_pieces, "transfer"), "pieces", 9),
         ("Become", partial(_in_pieces, "morph", become=True), "pieces", 9),
