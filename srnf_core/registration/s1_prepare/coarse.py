@@ -33,7 +33,7 @@ class CoarseStandIn:
 
     @cached_property
     def thinned(self) -> "Thinned":
-        """Half of the nodes, with the same regions. It serves a candidate's steps alone, since it has no edges."""
+        """Half of the nodes, with the same regions. It serves a candidate's steps alone, since it has no edges or tips of its own."""
         nodes = self._spread(self.centres.tolist(), len(self.mass) // 2)
         labels = self.distances[nodes].argmin(axis=0)
         labels[nodes] = np.arange(len(nodes))
@@ -42,8 +42,7 @@ class CoarseStandIn:
             stand_in.means(labels, values).astype(np.float32) for values in (self.points, self.normals)
         )
         thin.mass, thin.distances = np.bincount(labels, self.mass).astype(np.float32), self.distances[nodes][:, nodes]
-        thin.remoteness, thin.centres, thin.tips = self.remoteness[nodes], labels[self.centres], labels[self.tips]
-        thin._regions = {}
+        thin.centres, thin._regions = labels[self.centres], {}
         return Thinned(thin, nodes, labels, self.distances[nodes])
 
     def _spread(self, chosen: list[int], count: int) -> Ints:

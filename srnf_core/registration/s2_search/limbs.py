@@ -15,7 +15,7 @@ _RADII = 0.09, 0.08, 0.08, 0.08
 
 def untwisted(candidate: Candidate) -> Candidate:
     """The candidate with each limb at its best twist or tilt. Limbs hardly affect each other, so all turn at once."""
-    source = candidate.source.thinned.coarse
+    source = candidate.source
     limbs, ramp = _limbs(source)
     outward, ramp = _outward(source), ramp[source.centres, None]
     axes = principal_axes(source.points.astype(float), source.mass).T
@@ -23,8 +23,8 @@ def untwisted(candidate: Candidate) -> Candidate:
     trials = [candidate.twisted(turn * ramp) for turn in turns]
     costs = tuning.CLEAR_GAIN * np.array([lengths(turn).max() for turn in turns])
     for trial in trials:
-        for radius in _RADII:
-            trial.step(radius, thin=True)
+        for done, radius in enumerate(_RADII, 1):
+            trial.step(radius, thin=done < len(_RADII))
     best = trials[0]
     for limb in limbs:
         scores = np.array([trial.score(limb) for trial in trials]) + costs

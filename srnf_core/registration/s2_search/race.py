@@ -23,7 +23,7 @@ class Round(NamedTuple):
     radii: tuple[float, ...]  # of the regions, in each step
     going_on: int
     thin: bool = False  # all steps run on the thinned stand-ins but the last, which is scored
-    untwist: bool = False  # only after thin steps
+    untwist: bool = False
 
 
 class Effort(NamedTuple):
@@ -34,10 +34,11 @@ class Effort(NamedTuple):
     as_they_stand: bool
 
 
+# The third round parts near ties, which thin steps are too rough for.
 _ROUNDS = (
     Round((0.2, 0.16), 10, thin=True),
     Round((0.13, 0.11), 5, thin=True),
-    Round((0.1, 0.09, 0.08), 2, thin=True, untwist=True),
+    Round((0.1, 0.09, 0.08), 2, untwist=True),
 )
 THOROUGH = Effort(48, 16, 5, (*_ROUNDS, Round((0.08, 0.08, 0.07, 0.07), 1)), as_they_stand=True)
 QUICK = Effort(24, 7, 5, (Round((0.2, 0.15), 4), Round((0.12, 0.1, 0.08), 4)), as_they_stand=False)
