@@ -33,7 +33,7 @@ class CoarseStandIn:
 
     @cached_property
     def thinned(self) -> "Thinned":
-        """Half of the nodes, with the same regions. It serves a candidate's steps alone, since it has no edges or tips of its own."""
+        """Half of the nodes, with the same regions. It has no edges or tips, so it only serves for steps."""
         nodes = self._spread(self.centres.tolist(), len(self.mass) // 2)
         labels = self.distances[nodes].argmin(axis=0)
         labels[nodes] = np.arange(len(nodes))
