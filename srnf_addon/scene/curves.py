@@ -125,12 +125,27 @@ def copy_fields(original: Any, twin: Any, skip: Container[str] = ()) -> None:
             setattr(twin, prop.identifier, getattr(original, prop.identifier))
 
 
+def _envelope_points(modifier: bpy.types.FModifier) -> list[tuple[float, float, float]]:
+    return [(point.frame, point.min, point.max) for point in getattr(modifier, "control_points", ())]
+
+
+def draw_envelope(envelope: bpy.types.FModifierEnvelope, points: Sequence[tuple[float, float, float]]) -> None:
+    """Each point is a frame, a minimum and a maximum.
+
+    They are set all at once: if one is assigned to, Blender reads it as a whole modifier, and sometimes crashes.
+    """
+    for index in range(len(points)):
+        envelope.control_points.add(index)
+    for name, values in zip(("frame", "min", "max"), zip(*points, strict=True), strict=True):
+        envelope.control_points.foreach_set(name, values)
+
+
 def copy_modifiers(original: FCurve | bpy.types.NlaStrip, twin: FCurve | bpy.types.NlaStrip) -> None:
     for modifier in original.modifiers:
         made: Any = twin.modifiers.new(modifier.type)  # type: ignore[attr-defined]
         copy_fields(modifier, made)
-        for point in getattr(modifier, "control_points", ()):
-            copy_fields(point, made.control_points.add(point.frame))
+        if points := _envelope_points(modifier):
+            draw_envelope(made, points)
 
 
 def copy_curve(curve: FCurve, twin: FCurve) -> None:
@@ -150,7 +165,7 @@ def summary(held: Curves | None) -> list[object]:
 
     def fields(modifier: Any) -> list[str]:
         names = [prop.identifier for prop in modifier.bl_rna.properties if prop.type in ("FLOAT", "INT", "ENUM")]
-        return [str(np.array(getattr(modifier, name))) for name in names]
+        return [str(_envelope_points(modifier)), *(str(np.array(getattr(modifier, name))) for name in names)]
 
     def points(curve: Any) -> list[object]:
         drawn = [(*point.co, point.interpolation) for point in curve.keyframe_points]
