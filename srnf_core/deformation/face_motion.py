@@ -98,15 +98,16 @@ class FaceMotion:
         self._link_stretch = turn(-self.rotations[:, self._hosts], links[1])[0] - links[0]
         self._sizes = [np.sqrt(magnitude(cross(*tangents))) for tangents in (start, end)]
 
-    def at(self, time: float) -> tuple[Tangents, Floats, Floats]:
-        """The tangents, the link vectors and the polar SRNF: |q| blended, its direction turned."""
-        rotations = time * self.rotations
-        self._tangles.smooth(rotations, time)
+    def at(self, times: Floats) -> tuple[Tangents, Floats, Floats]:
+        """(3, k, m) tangents, link vectors and the polar SRNF: |q| blended, its direction turned."""
+        time = times[:, None].astype(self.rotations.dtype)
+        rotations = time * self.rotations[:, None]
+        for frame, each in enumerate(times.tolist()):
+            self._tangles.smooth(rotations[:, frame], each)
 
         def moved(block: slice) -> tuple[Floats, Floats, Floats]:
-            along, across = turn(
-                rotations[:, block], *(self._start[i][:, block] + time * self._stretch[i][:, block] for i in (0, 1))
-            )
+            stretched = (self._start[i][:, None, block] + time * self._stretch[i][:, None, block] for i in (0, 1))
+            along, across = turn(rotations[..., block], *stretched)
             first, last = (size[block] for size in self._sizes)
             normal = cross(along, across)
             normal *= np.maximum((1 - time) * first + time * last, _THINNEST * np.minimum(first, last)) / magnitude(
@@ -114,5 +115,6 @@ class FaceMotion:
             )
             return along, across, normal
 
-        along, across, field = by_blocks(moved, rotations.shape[1])
-        return (along, across), turn(rotations[:, self._hosts], self._start_links + time * self._link_stretch)[0], field
+        along, across, field = by_blocks(moved, rotations.shape[2])
+        links = self._start_links[:, None] + times[:, None] * self._link_stretch[:, None]
+        return (along, across), turn(rotations[..., self._hosts], links)[0], field

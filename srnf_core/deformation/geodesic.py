@@ -1,5 +1,8 @@
 """The path between two shapes on one mesh (section 3.1)."""
 
+from collections.abc import Sequence
+from contextlib import nullcontext
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
@@ -10,7 +13,7 @@ from ..mesh.followers import loose_followers
 from ..mesh.geometry import fit_similarity, mean_point
 from ..mesh.prepared import Prepared
 from ..registration.match import Match
-from ..support.threads import map_frames, meanwhile
+from ..support.threads import in_batches, meanwhile
 from ..support.types import Floats
 from .face_motion import FaceMotion
 from .methods import invert_near, precision_for
@@ -63,7 +66,8 @@ def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> 
     last = np.ascontiguousarray(ends[1][surface.originals].T)
     tangents = basis.rest_tangents, basis.tangents(last)
     links = apply_rows(basis.links, basis.rest), apply_rows(basis.links, last)
-    with meanwhile(basis.solver, len(end) * (not np.isin(times, (0, 1)).all())):
+    between = np.flatnonzero((times != 0) & (times != 1)).tolist()
+    with meanwhile(basis.solver) if between else nullcontext():
         motion = FaceMotion(surface, *tangents, links)
     line = [srnf(pair) for pair in tangents] if method == "straight" else []
     # Loose vertices, and welded ones that did not quite coincide, keep their own offsets.
@@ -72,23 +76,23 @@ def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> 
     del tangents, last, ends  # a large mesh needs the room for its frames
     turn_vector = Rotation.from_matrix(whole_turn).as_rotvec()
     frames = np.empty((len(times), *end.shape))
+    frames[times == 0], frames[times == 1] = mesh.vertices, end
 
-    def solve(index: int) -> None:
-        time = float(times[index])
-        if time in (0, 1):
-            frames[index] = end if time else mesh.vertices
-            return
-        guess_tangents, links, field = motion.at(time)
+    def solve(batch: Sequence[int]) -> None:
+        now = times[batch]
+        guess_tangents, links, fields = motion.at(now)
         if line:
-            field = (1 - time) * line[0] + time * line[1]
-        shape = basis.integrate(guess_tangents, links)
+            fields = (1 - now[:, None]) * line[0][:, None] + now[:, None] * line[1][:, None]
+        shapes = basis.integrate(guess_tangents, links)
         del guess_tangents
-        shape = invert_near(basis, field, shape, method)
-        shape = (shape - mean_point(shape.T, mass)[:, None]).take(surface.welded, axis=1)
-        if offsets:
-            shape += ((1 - time) * offsets[0] + time * offsets[1]).T
-        turned = rotate(Rotation.from_rotvec(time * turn_vector).as_matrix(), shape)
-        frames[index] = turned.T + ((1 - time) * fit.start + time * fit.end)
+        shapes = invert_near(basis, fields, shapes, method)
+        del fields
+        for index, time, shape in zip(batch, now, shapes.swapaxes(0, 1), strict=True):
+            shape = (shape - mean_point(shape.T, mass)[:, None]).take(surface.welded, axis=1)
+            if offsets:
+                shape += ((1 - time) * offsets[0] + time * offsets[1]).T
+            turned = rotate(Rotation.from_rotvec(time * turn_vector).as_matrix(), shape)
+            frames[index] = turned.T + ((1 - time) * fit.start + time * fit.end)
 
-    list(map_frames(solve, range(len(times)), len(end), "Morphing"))
+    in_batches(solve, between, len(end), "Morphing")
     return frames

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..inversion.optimiser import invert
-from ..inversion.srnf_map import Tangents, inner, misfit_and_gradient, srnf
+from ..inversion.srnf_map import Tangents, residual_and_gradient, srnf
 from ..inversion.vertex_basis import VertexBasis
 from ..support.blocks import blocks, by_blocks
 from ..support.errors import SrnfError
@@ -12,7 +12,7 @@ from ..support.types import Floats, Precision
 # The SRNF cannot see shear that keeps area, so a Dirichlet term of this weight holds the guess.
 METHODS = {"polar": 1.0, "straight": 0.002}
 SPHERICAL = "spherical"
-_ROUNDING = 1e-11  # of the field's energy, in single precision
+_ROUNDING = 1e-14  # of the field's energy, for each face: what storing the positions in single precision adds
 
 
 def check_method(name: str, *, spherical: bool = False) -> None:
@@ -27,49 +27,60 @@ def precision_for(method: str, points: Floats) -> Precision:
 
 
 def invert_near(basis: VertexBasis, field: Floats, guess: Floats, method: str, least_hold: float = 0.0) -> Floats:
-    """(3, n) positions near `guess` whose SRNF is closest to `field`."""
+    """The positions near `guess`, (3, n) or (3, k, n), whose SRNF is closest to `field`."""
     hold = max(METHODS[method], least_hold)
     step = 0.5 / (hold + 0.6)
+    fields, guesses = (each.reshape(3, -1, each.shape[-1]) for each in (field, guess))
     if method == "polar":
-        return _one_step(basis, field, guess, hold, step)
-    return invert(
-        basis,
-        field,
-        guess,
-        iterations=80,
-        tolerance=2e-3,
-        hold=lambda offset: hold * basis.stiffness(offset),
-        first_step=step,
-        memory=6,
-    ).coefficients
+        return _one_step(basis, fields, guesses, hold, step).reshape(guess.shape)
+    descents = [
+        invert(
+            basis,
+            fields[:, frame],
+            guesses[:, frame],
+            iterations=80,
+            tolerance=2e-3,
+            hold=lambda offset: hold * basis.stiffness(offset),
+            first_step=step,
+            memory=6,
+        )
+        for frame in range(guesses.shape[1])
+    ]
+    return np.stack([descent.coefficients for descent in descents], axis=1).reshape(guess.shape)
 
 
-def _one_step(basis: VertexBasis, field: Floats, guess: Floats, hold: float, step: float) -> Floats:
+def _inners(left: Floats, right: Floats) -> Floats:
+    """Each frame's inner product."""
+    return np.einsum("ikn,ikn->k", left, right).astype(float)
+
+
+def _one_step(basis: VertexBasis, fields: Floats, guesses: Floats, hold: float, step: float) -> Floats:
     """The polar guess is so near that further steps change no measured figure, so none is prepared for."""
-    tangents = basis.tangents(guess)
-    energy = 0.0
+    count, energies = fields.shape[2], np.zeros(fields.shape[1])
 
     def pulled(block: slice) -> Tangents:
-        nonlocal energy
-        misfit, pull = misfit_and_gradient((tangents[0][:, block], tangents[1][:, block]), field[:, block])
-        energy += misfit
+        residual, pull = residual_and_gradient(basis.tangents(guesses, block), fields[..., block])
+        energies[:] += _inners(residual, residual)
         return pull
 
-    along, across = by_blocks(pulled, field.shape[1])
-    if energy <= _ROUNDING * inner(field, field):
-        return guess
+    along, across = by_blocks(pulled, count)
+    steps = step * (energies > _ROUNDING * count * _inners(fields, fields))
+    if not steps.any():
+        return guesses
     gradient = basis.adjoint((along, across))
     del along, across
     direction = basis.precondition(gradient)
     # The preconditioner inverts the hold's own matrix, so this is also the direction's Dirichlet energy.
-    slope, change = inner(direction, gradient), basis.tangents(direction)
+    slopes = _inners(direction, gradient)
+    del gradient
     for _ in range(8):
-        misfit = 0.0
-        for block in blocks(field.shape[1]):
-            along, across = (tangents[side][:, block] - step * change[side][:, block] for side in (0, 1))
-            residual = srnf((along, across)) - field[:, block]
-            misfit += inner(residual, residual)
-        if misfit + hold * step**2 * slope <= energy:
-            return guess - step * direction
-        step *= 0.35
-    return guess
+        shapes, after = guesses - steps[:, None] * direction, hold * steps**2 * slopes
+        for block in blocks(count):
+            residual = srnf(basis.tangents(shapes, block)) - fields[..., block]
+            after += _inners(residual, residual)
+        too_long = (steps > 0) & ~(after <= energies)
+        if not too_long.any():
+            break
+        steps[too_long] *= 0.35
+    shapes[:, too_long] = guesses[:, too_long]
+    return shapes

@@ -1,6 +1,7 @@
 """Which parts of a target bend with the skin, which stay rigid, and which hold together where they touch."""
 
 from collections.abc import Iterable
+from itertools import pairwise, starmap
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -65,14 +66,15 @@ class RigidParts:
                 group[part] = bone[part[0]]
         on_faces, area = group[surface.faces[:, 0]], face_areas(surface.vertices, surface.faces)
         self._vertices = [np.flatnonzero(group == bone) for bone in np.unique(group[group >= 0])]
-        self._faces = [
-            (faces := np.flatnonzero(on_faces == bone), area[faces]) for bone in np.unique(group[group >= 0])
-        ]
+        faces = [np.flatnonzero(on_faces == bone) for bone in np.unique(group[group >= 0])]
+        self.faces = np.concatenate([np.empty(0, int), *faces])
+        self._area, self._starts = area[self.faces], np.cumsum([0, *map(len, faces)])
 
     def straighten(self, tangents: Tangents, rest: Tangents, gradients: Floats) -> None:
-        """Gives all the faces of each part the turn that most of them have. `gradients` are (3, 3, m)."""
-        for faces, area in self._faces:
-            own, weights = gradients[..., faces].reshape(9, -1), area
+        """Gives all the faces of each part the turn that most of them have. `gradients` are those at `faces`."""
+        for part in starmap(slice, pairwise(self._starts)):
+            faces, area = self.faces[part], self._area[part]
+            own, weights = gradients[..., part].reshape(9, -1), area
             for _ in range(5):
                 turn = nearest_rotation((own @ weights).reshape(3, 3))
                 weights = area / (np.sum((own - turn.reshape(9, 1)) ** 2, axis=0) + 0.01)

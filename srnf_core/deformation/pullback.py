@@ -11,7 +11,7 @@ from ..mesh.operators import averaging, row_sums
 from ..mesh.projection import FacePoints
 from ..mesh.surface import Surface
 from ..support.blocks import BLOCK, blocks, by_blocks
-from ..support.types import Floats, Precision
+from ..support.types import Floats, Ints, Precision
 from .face_motion import link_hosts, turn
 
 _COARSE = 12  # a source face this many times the target's area would show as a facet
@@ -25,21 +25,28 @@ class Gradients:
         self._faces, self._precision = np.asfortranarray(surface.faces), precision
         along, across = face_tangents(rest, self._faces)
         normal = cross(along, across)
-        self.area = area = magnitude(normal)
+        area = magnitude(normal)
         dual = cross(across, normal) / area**2, cross(normal, along) / area**2, normal / area**1.5
         self._dual = np.array(dual, precision)
-        self.to_vertices = averaging(row_sums(surface.faces, area[:, None], len(surface.vertices)).T).astype(precision)
+        around = np.bincount(surface.faces.ravel(), np.repeat(area, 3), len(surface.vertices))
+        self._count, self._sums = len(around), []
+        for block in blocks(len(area)):
+            faces = surface.faces[block]
+            used = np.bincount(faces.ravel(), minlength=self._count) > 0
+            shares = (area[block, None] / around[faces]).astype(precision)
+            self._sums.append((np.flatnonzero(used), row_sums((np.cumsum(used) - 1)[faces], shares, used.sum()).T))
+        self.face_area = np.bincount(surface.faces.ravel(), np.repeat(area**2, 3), self._count) / around
 
     def __call__(self, pose: Floats) -> Floats:
-        """(n, 9), from (3, n) positions."""
-        along, across = face_tangents(pose, self._faces, self._precision)
-        gradients = np.empty((len(self._faces), 9), self._precision)
-        for block in blocks(len(gradients)):
-            normal = cross(along[:, block], across[:, block])
+        """(n, 9) from (3, n) positions, or (n, 9k) from (3, k, n)."""
+        gradients = np.zeros((self._count, 3 * pose[..., 0].size), self._precision)
+        for block, (vertices, shares) in zip(blocks(len(self._faces)), self._sums, strict=True):
+            along, across = face_tangents(pose, self._faces[block], self._precision)
+            normal = cross(along, across)
             normal /= np.sqrt(magnitude(normal))
-            images = along[:, block], across[:, block], normal
-            gradients[block] = np.einsum("aik,ajk->ijk", images, self._dual[..., block]).reshape(9, -1).T
-        return self.to_vertices @ gradients
+            own = np.einsum("ai...m,ajm->ij...m", (along, across, normal), self._dual[..., block])
+            gradients[vertices] += shares @ own.reshape(gradients.shape[1], -1).T
+        return gradients
 
 
 class Pullback:
@@ -60,32 +67,34 @@ class Pullback:
         back: FacePoints | None,
         turns: Floats | None,
         firm: int,
+        rigid: Ints,
     ) -> None:
         """`onto` has the target's vertices on the source; `back` the reverse, or None for the same mesh.
 
         `turns` (3, m) bring the target's faces into the source's rest pose. The last `firm` links are contacts.
+        The gradients at the `rigid` faces are handed out.
         """
-        self._basis, self._hosts = basis, link_hosts(target)
+        self._basis, hosts = basis, link_hosts(target)
         self._trusted = back is None
-        self._source = source_gradients = Gradients(source, rest, basis.precision)
-        area, to_vertices = source_gradients.area, source_gradients.to_vertices
+        self._source = Gradients(source, rest, basis.precision)
         self.at_matches = row_sums(onto.corners, onto.weights, len(source.vertices))
         own_area = magnitude(cross(*basis.rest_tangents))
         to_faces = row_sums(target.faces, np.array(1 / 3), len(target.vertices))
         gather = to_faces @ self.at_matches
-        coarseness = (gather @ (to_vertices @ area)) / own_area
+        coarseness = (gather @ self._source.face_area) / own_area
         if back is not None and np.median(coarseness) < 0.5:
             # A coarse target averages all the source under each face, not three samples of it.
             covered = row_sums(back.corners, back.weights * source.mass[:, None], len(target.vertices)).T
             gather = averaging(to_faces @ covered + sparse.diags(0.1 * own_area) @ gather)
         gather = gather.tocsr().astype(basis.precision)
         self._to_faces = [gather[block] for block in blocks(len(own_area))]
+        self._to_links, self._to_rigid = gather[hosts], gather[rigid]
 
         matched = apply_rows(self.at_matches, rest)
         self.matched_tangents = basis.tangents(matched)
         own, links = basis.rest_tangents, apply_rows(basis.links, basis.rest)
         if turns is not None:
-            own, links = (*turn(turns, *own),), turn(turns[:, self._hosts], links)[0]  # type: ignore[assignment]
+            own, links = (*turn(turns, *own),), turn(turns[:, hosts], links)[0]  # type: ignore[assignment]
         self.own, self._links = own, links
         self._size = _squared(own)
         unlike = _squared([own[i] - self.matched_tangents[i] for i in (0, 1)])
@@ -93,28 +102,32 @@ class Pullback:
         self._link_gaps = links - apply_rows(basis.links, matched)
         self._firm = slice(len(target.links) - firm, None)
 
-    def __call__(self, pose: Floats, matched: Floats) -> tuple[Tangents, Floats, Floats]:
-        """The target's tangents, links and gradients for the source's `pose`, which is `matched` at the matches."""
-        at_vertices, posed = self._source(pose), self._basis.tangents(matched)
+    def __call__(self, poses: Floats, matched: Floats) -> tuple[Tangents, Floats, Floats]:
+        """The target's tangents, links and rigid faces' gradients for (3, k, n) `poses`, which are `matched` there."""
+        at_vertices = self._source(poses)
 
-        def pulled(block: slice) -> tuple[Floats, Floats, Floats]:
-            gradient = np.ascontiguousarray((self._to_faces[block.start // BLOCK] @ at_vertices).T).reshape(3, 3, -1)
+        def gradients(gather: sparse.csr_matrix) -> Floats:
+            return np.ascontiguousarray((gather @ at_vertices).T).reshape(3, 3, poses.shape[1], gather.shape[0])
+
+        def pulled(block: slice) -> tuple[Floats, Floats]:
+            gradient, posed = gradients(self._to_faces[block.start // BLOCK]), self._basis.tangents(matched, block)
             smooth = [_times(gradient, tangent[:, block]) for tangent in self.own]
-            detail = [posed[i][:, block] - _times(gradient, self.matched_tangents[i][:, block]) for i in (0, 1)]
+            detail = [posed[i] - _times(gradient, self.matched_tangents[i][:, block]) for i in (0, 1)]
             weight = self._detail[block]
             if not self._trusted:
                 allowed = _TORN**2 * np.maximum(self._size[block], _squared(smooth))
                 weight = weight * (allowed / np.maximum(allowed, _squared(detail))) ** 2
-            return smooth[0] + weight * detail[0], smooth[1] + weight * detail[1], gradient
+            return smooth[0] + weight * detail[0], smooth[1] + weight * detail[1]
 
-        along, across, gradient = by_blocks(pulled, len(self._size))
-        links = _times(gradient[:, :, self._hosts], self._link_gaps) + apply_rows(self._basis.links, matched)
-        links[:, self._firm] = _times(gradient[:, :, self._hosts[self._firm]], self._links[:, self._firm])
-        return (along, across), links, gradient
+        along, across = by_blocks(pulled, len(self._size))
+        at_links = gradients(self._to_links)
+        links = _times(at_links, self._link_gaps) + apply_rows(self._basis.links, matched)
+        links[..., self._firm] = _times(at_links[..., self._firm], self._links[:, self._firm])
+        return (along, across), links, gradients(self._to_rigid)
 
 
 def _times(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("ijk,jk->ik", matrices, vectors)
+    return np.einsum("ijkm,jm->ikm", matrices, vectors)
 
 
 def _squared(tangents: Sequence[Floats]) -> Floats:

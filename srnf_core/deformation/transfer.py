@@ -1,13 +1,14 @@
 """One mesh's poses on another (section 3.3)."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import chain
 
 import numpy as np
 
-from ..inversion.srnf_map import best_rotation, cross, magnitude, rotate, srnf
+from ..inversion.srnf_map import Tangents, best_rotation, cross, magnitude, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
 from ..mesh.followers import loose_followers
 from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, upright
@@ -15,7 +16,7 @@ from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints
 from ..mesh.surface import Surface
 from ..registration.match import Match
-from ..support.threads import map_frames, side_by_side
+from ..support.threads import in_batches, meanwhile, side_by_side
 from ..support.types import Flags, Floats
 from .face_motion import FaceMotion, link_hosts, turn
 from .feet import Feet
@@ -44,14 +45,13 @@ class Options:
 def transfer_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options) -> Floats:
     """(k, n_target, 3)."""
     job = _Transfer(rest, poses, target, match, options)
-    results = np.empty((len(poses), *target.vertices.shape))
+    results, lifts = np.empty((len(poses), *target.vertices.shape)), np.zeros(len(poses))
 
-    lifts = np.zeros(len(poses))
+    def solve(batch: Sequence[int]) -> None:
+        for frame, vertices, lift in job.solve([poses[index] for index in batch]):
+            results[batch[frame]], lifts[batch[frame]] = vertices, lift
 
-    def solve(index: int) -> None:
-        results[index], lifts[index] = job.solve(poses[index])
-
-    list(map_frames(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring"))
+    in_batches(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring")
     if options.up is not None:
         results += np.outer(steadied(lifts), job.fit.rotation @ options.up)[:, None]
         job.plant(poses, results)
@@ -123,7 +123,8 @@ class _Transfer:
         self.reposed = (
             lengths(turns) > 0 if turns.any() and not options.additive else np.zeros(len(surface.vertices), bool)
         )
-        self.pullback = Pullback(source, self.rest, surface, self.basis, onto, back, self.turns, len(contacts))
+        rigid = self.rigid.faces if self.rigid else np.empty(0, int)
+        self.pullback = Pullback(source, self.rest, surface, self.basis, onto, back, self.turns, len(contacts), rigid)
         self.matched_rest = apply_rows(self.pullback.at_matches, self.rest)
         self.size = np.sqrt(surface.mass[~outside].sum())
         self._fixing = lru_cache(4)(lambda bits: self.basis.fixing(np.frombuffer(bits, bool)))
@@ -154,31 +155,38 @@ class _Transfer:
         still[faces[(corners[0] != corners[1]) | (corners[1] != corners[2])]] = False
         return still | resting
 
-    def solve(self, pose: Floats) -> tuple[Floats, float]:
-        """The target's vertices, and the lift that would stand them on the ground."""
-        strength, surface = self.options.strength, self.surface
-        posed = self._placed(pose)
+    def solve(self, poses: Sequence[Floats]) -> Iterator[tuple[int, Floats, float]]:
+        """For each pose: its number, the target's vertices, and the lift that would stand them on the ground."""
+        posed = np.stack([self._placed(pose) for pose in poses], axis=1)
         matched = apply_rows(self.pullback.at_matches, posed)
-        moves = matched - self.matched_rest
-        distance = magnitude(moves)
-        if strength == 0 or (distance.max() <= _AT_REST * self.size and not self.reposed.any()) or self.pinned.all():
-            return self.target.vertices, 0.0
-        still = (self._still(distance) if self.always_still is None else self.always_still) & ~self.pinned
-        basis, start = self.basis, None
-        if still.any():
-            basis = self._fixing((still | self.pinned).tobytes())
-            start = basis.rest + strength * moves * (still & (distance > _AT_REST * self.size))
-        shape = self._deformed(basis, start, posed, matched)
+        moves = matched - self.matched_rest[:, None]
+        distances, by_still_region = magnitude(moves), defaultdict(list)
+        moves *= self.options.strength
+        for frame, distance in enumerate(distances):
+            at_rest = distance.max() <= _AT_REST * self.size and not self.reposed.any()
+            if at_rest or self.options.strength == 0 or self.pinned.all():
+                yield frame, self.target.vertices, 0.0
+            else:
+                still = self._still(distance) if self.always_still is None else self.always_still
+                by_still_region[(still & ~self.pinned).tobytes()].append(frame)
+        for bits, frames in by_still_region.items():
+            some = frames if len(frames) < len(poses) else slice(None)
+            still, basis, start = np.frombuffer(bits, bool), self.basis, None
+            if still.any():
+                basis = self._fixing((still | self.pinned).tobytes())
+                start = basis.rest[:, None] + moves[:, some] * (still & (distances[some] > _AT_REST * self.size))
+            shapes = self._deformed(basis, start, posed[:, some], matched[:, some])
+            for frame, shape in zip(frames, shapes.swapaxes(0, 1), strict=True):
+                yield frame, *self._finished(shape, posed[:, frame], moves[:, frame], held=start is not None)
+
+    def _finished(self, shape: Floats, posed: Floats, moves: Floats, *, held: bool) -> tuple[Floats, float]:
+        surface, rest, lift = self.surface, self.basis.rest, 0.0
         if self.rigid and not self.pinned.any():
             self.rigid.snap(shape)
-        lift = 0.0
-        if not (still.any() or self.pinned.any()):
-            shape = (
-                shape
-                + mean_point((basis.rest + strength * moves - shape).T, surface.mass * ~self.reposed + 1e-300)[:, None]
-            )
+        if not (held or self.pinned.any()):
+            shape = shape + mean_point((rest + moves - shape).T, surface.mass * ~self.reposed + 1e-300)[:, None]
             lift = self._lift(shape, posed)
-        result = self.target.vertices + (shape - basis.rest).take(surface.welded, axis=1).T
+        result = self.target.vertices + (shape - rest).take(surface.welded, axis=1).T
         if self.followers:
             result[surface.loose] = self.followers.carry(shape.T)
         if self.options.pinned is not None:
@@ -186,21 +194,36 @@ class _Transfer:
         return result, lift
 
     def _deformed(self, basis: VertexBasis, start: Floats | None, posed: Floats, matched: Floats) -> Floats:
-        strength = self.options.strength
-        tangents, links, gradients = self.pullback(posed, matched)
-        if self.turns is not None and self.options.additive:
-            along, across = turn(-self.turns, *tangents)
-            tangents, links = (along, across), turn(-self.turns[:, link_hosts(self.surface)], links)[0]
-        elif self.rigid:
-            self.rigid.straighten(tangents, self.pullback.own, gradients)
-        if strength == 1:
-            field = srnf(tangents)
-        else:
-            ends = apply_rows(basis.links, basis.rest), links
-            tangents, links, field = FaceMotion(self.surface, basis.rest_tangents, tangents, ends).at(strength)
+        """(3, k, n), for poses that hold the same region still."""
+        with meanwhile(basis.solver):
+            tangents, links, fields = self._wanted(posed, matched)
         if self.options.method == "straight":
-            field = self._straight_field(matched, field, whole_turn=start is None and not self.pinned.any())
-        return invert_near(basis, field, basis.integrate(tangents, links, start), self.options.method)
+            for frame in range(posed.shape[1]):
+                fields[:, frame] = self._straight_field(
+                    matched[:, frame], fields[:, frame], whole_turn=start is None and not self.pinned.any()
+                )
+        guesses = basis.integrate(tangents, links, start)
+        del tangents
+        return invert_near(basis, fields, guesses, self.options.method)
+
+    def _wanted(self, posed: Floats, matched: Floats) -> tuple[Tangents, Floats, Floats]:
+        """The tangents, the link vectors and the polar SRNF that the poses ask of the target."""
+        (along, across), links, gradients = self.pullback(posed, matched)
+        if self.turns is not None and self.options.additive:
+            along, across = turn(-self.turns[:, None], along, across)
+            links = turn(-self.turns[:, None, link_hosts(self.surface)], links)[0]
+        elif self.rigid:
+            for frame in range(posed.shape[1]):
+                self.rigid.straighten((along[:, frame], across[:, frame]), self.pullback.own, gradients[:, :, frame])
+        if self.options.strength == 1:
+            return (along, across), links, srnf((along, across))
+        rest_links, fields = apply_rows(self.basis.links, self.basis.rest), np.empty_like(along)
+        for frame in range(posed.shape[1]):
+            ends = along[:, frame], across[:, frame]
+            motion = FaceMotion(self.surface, self.basis.rest_tangents, ends, (rest_links, links[:, frame]))
+            own = np.s_[:, frame : frame + 1]
+            (along[own], across[own]), links[own], fields[own] = motion.at(np.array([self.options.strength]))
+        return (along, across), links, fields
 
     def _straight_field(self, matched: Floats, polar: Floats, *, whole_turn: bool) -> Floats:
         """The paper's Q(f₂) + α (Q(h₁) − Q(f₁)), with h₁ turned onto f₁ and the turn put back afterwards."""

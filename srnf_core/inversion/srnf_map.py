@@ -61,6 +61,12 @@ def _through_root(direction: Floats, root: Floats, change: Floats) -> Floats:
 
 def misfit_and_gradient(tangents: Tangents, target: Floats) -> tuple[float, Tangents]:
     """E = ‖Q(f) − q‖², and its gradient by the two tangents."""
+    residual, gradient = residual_and_gradient(tangents, target)
+    return inner(residual, residual), gradient
+
+
+def residual_and_gradient(tangents: Tangents, target: Floats) -> tuple[Floats, Tangents]:
+    """Q(f) − q, and the gradient of its squared norm."""
     normal = cross(*tangents)
     size = magnitude(normal)
     root = np.sqrt(size)
@@ -69,7 +75,7 @@ def misfit_and_gradient(tangents: Tangents, target: Floats) -> tuple[float, Tang
     normal /= size
     # The derivative is unbounded at a collapsed point; the floor keeps steps finite there.
     pull = _through_root(normal, np.maximum(root, 1e-6 * root.mean()) / 2, residual)
-    return inner(residual, residual), (cross(tangents[1], pull), cross(pull, tangents[0]))
+    return residual, (cross(tangents[1], pull), cross(pull, tangents[0]))
 
 
 def best_rotation(field: Floats, onto: Floats) -> Floats:

@@ -1,16 +1,17 @@
-"""A mesh's own vertices as a basis. Coefficients are positions, of shape (3, n)."""
+"""A mesh's own vertices as a basis. Coefficients are positions, of shape (3, n), or (3, k, n) for k frames."""
 
 from __future__ import annotations
 
 import copy
 from functools import cached_property, partial
+from itertools import product
 
 import numpy as np
 from scipy import sparse
 
 from ..mesh.frontal import mesh_solver
 from ..mesh.operators import differences, when_needed
-from ..support.blocks import blocks
+from ..support.blocks import blocks, row_blocks
 from ..support.types import Flags, Floats, Ints, Precision
 from .srnf_map import Tangents, cross, dot, magnitude, srnf
 
@@ -20,16 +21,21 @@ _FIRM_WEIGHT = 1.5
 _MAX_ASPECT = 1e3  # a thinner face is weighted as if it were this thin
 
 
+def _rows(field: Floats) -> Floats:
+    return field.reshape(np.prod(field.shape[:-1]), field.shape[-1])
+
+
 def face_tangents(positions: Floats, faces: Ints, precision: Precision | None = None) -> Tangents:
     """Two edges of each face, scaled so that their cross product is its area normal."""
-    along, across = tangents = np.empty((2, 3, len(faces)), precision or positions.dtype)
-    for axis, row in enumerate(positions):
-        row = _ROOT_HALF * row
-        for block in blocks(len(faces)):
-            first = row.take(faces[block, 0])
+    along, across = tangents = np.empty((2, *positions.shape[:-1], len(faces)), precision or positions.dtype)
+    positions = np.ascontiguousarray(positions)
+    for block in blocks(len(faces)):
+        for rows, edges in zip(positions, tangents.swapaxes(0, 1), strict=True):
+            first = rows.take(faces[block, 0], axis=-1)
             for side in (0, 1):
                 # Rounded after the subtraction, so that a small face far from the origin keeps its digits.
-                np.subtract(row.take(faces[block, side + 1]), first, out=tangents[side, axis, block])
+                np.subtract(rows.take(faces[block, side + 1], axis=-1), first, out=edges[side, ..., block])
+        tangents[..., block] *= _ROOT_HALF
     return along, across
 
 
@@ -40,7 +46,7 @@ def mesh_srnf(vertices: Floats, faces: Ints) -> Floats:
 
 def apply_rows(matrix: sparse.csr_matrix, field: Floats) -> Floats:
     """`matrix` on each row of `field`."""
-    return np.stack([matrix @ row for row in field])
+    return np.ascontiguousarray((matrix @ _rows(field).T).T).reshape(*field.shape[:-1], matrix.shape[0])
 
 
 def _laplacian(
@@ -103,25 +109,31 @@ class VertexBasis:
         other._fix(fixed)
         return other
 
-    def tangents(self, coefficients: Floats) -> Tangents:
-        return face_tangents(coefficients, self.faces, self.precision)
+    def tangents(self, coefficients: Floats, block: slice = slice(None)) -> Tangents:
+        return face_tangents(coefficients, self.faces[block], self.precision)
 
     def adjoint(self, tangents: Tangents) -> Floats:
-        return np.stack([self._summed(along, across) for along, across in zip(*tangents, strict=True)])
+        along, across = map(_rows, tangents)
+        sums = np.empty((len(along), self.rest.shape[1]))
+        for some in row_blocks(along):
+            self._sum(along[some], across[some], sums[some])
+        return sums.reshape(*tangents[0].shape[:-1], -1)
 
-    def _summed(self, along: Floats, across: Floats) -> Floats:
-        """One coordinate of the adjoint."""
-        corners = np.empty((3, len(along)))
-        corners[1], corners[2] = along, across
-        np.subtract(np.negative(corners[1], out=corners[0]), corners[2], out=corners[0])
-        return self._from_corners @ corners.ravel()
+    def _sum(self, along: Floats, across: Floats, sums: Floats) -> None:
+        """Some rows of the adjoint."""
+        corners = np.empty((len(along), 3, along.shape[1]))
+        corners[:, 1], corners[:, 2] = along, across
+        np.subtract(np.negative(corners[:, 1], out=corners[:, 0]), corners[:, 2], out=corners[:, 0])
+        for row, values in zip(sums, corners, strict=True):
+            row[:] = self._from_corners @ values.ravel()
 
     def precondition(self, gradient: Floats) -> Floats:
-        result = np.zeros_like(gradient)
+        result = np.zeros(gradient.shape)
         if isinstance(self._free, slice):
-            result[:, self._free] = self.solver()(gradient[:, self._free].T).T
+            _rows(result)[:, self._free] = self.solver()(_rows(gradient)[:, self._free].T).T
         else:
-            for row, solved in zip(result, self.solver()(gradient.take(self._free, axis=1).T).T, strict=True):
+            solution = self.solver()(_rows(gradient).take(self._free, axis=1).T).T
+            for row, solved in zip(_rows(result), solution, strict=True):
                 row[self._free] = solved
         return result
 
@@ -137,13 +149,20 @@ class VertexBasis:
 
         Fixed vertices stay as they are in `start`, the rest shape by default.
         """
-        start, current = (self.rest, self.rest_tangents) if start is None else (start, self.tangents(start))
+        wanted = [side.reshape(3, -1, len(self.faces)) for side in tangents]
+        origin = (self.rest if start is None else start).reshape(3, -1, self.rest.shape[1])
         uu, uv, vv = self._metric
-        force = np.empty_like(start)
-        for axis in range(3):
+        force = np.empty((*wanted[0].shape[:2], origin.shape[2]))
+        for some in product(range(3), row_blocks(wanted[0][0])):
+            had = [side[some[0]] for side in self.rest_tangents] if start is None else self.tangents(origin[some][None])
             # In double precision: the terms of a thin face are large, and nearly cancel.
-            along, across = (np.subtract(tangents[side][axis], current[side][axis], dtype=float) for side in (0, 1))
-            force[axis] = self._summed(uu * along + uv * across, uv * along + vv * across)
-        if self.links.shape[0]:
-            force += apply_rows(self.links.T, self._link_weights * (link_vectors - apply_rows(self.links, start)))
-        return start + self.precondition(force)
+            along, across = (
+                np.subtract(wanted[side][some], had[side], dtype=float).reshape(-1, len(uu)) for side in (0, 1)
+            )
+            self._sum(uu * along + uv * across, uv * along + vv * across, force[some])
+        if count := self.links.shape[0]:
+            gaps = link_vectors.reshape(3, -1, count) - apply_rows(self.links, origin)
+            force += apply_rows(self.links.T, self._link_weights * gaps)
+        moves = self.precondition(force)
+        moves += origin
+        return moves.reshape(*tangents[0].shape[:-1], -1)

@@ -172,8 +172,8 @@ class FrontalFactor:
     def __call__(self, forces: Floats) -> Floats:
         """(n, k)."""
         count, columns = forces.shape[1], -(-forces.shape[1] // 4) * 4  # BLAS is quicker on four than on three
-        loads, found = (np.zeros((rows, columns), self._precision) for rows in (self._loads, self._rows + 1))
-        loads[: len(forces), :count] = forces
+        loads, found = (np.empty((rows, columns), self._precision) for rows in (self._loads, self._rows + 1))
+        loads[: len(forces), :count], loads[: len(forces), count:], found[-1] = forces, 0, 0
         for sums, steps in self._levels:
             found[steps[0].pivots.start : steps[-1].pivots.stop] = sums @ loads
             for pivots, _, products, blocks in steps:

@@ -6,11 +6,17 @@ import numpy as np
 
 from .types import Floats
 
-BLOCK = 1 << 15  # faces: with fewer, threads wait for the interpreter
+BLOCK = 20_000  # faces: with fewer, threads wait for the interpreter; a power of two thrashes the cache
 
 
 def blocks(count: int) -> list[slice]:
     return [slice(start, start + BLOCK) for start in range(0, count or 1, BLOCK)]
+
+
+def row_blocks(rows: Floats) -> list[slice]:
+    """For work that needs whole rows: as many at a time as fill a batch's block."""
+    step = max(1, 6 * BLOCK // rows.shape[1])
+    return [slice(start, start + step) for start in range(0, len(rows), step)]
 
 
 def by_blocks(work: Callable[[slice], Sequence[Floats]], count: int) -> list[Floats]:

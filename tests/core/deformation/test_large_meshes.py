@@ -1,4 +1,4 @@
-"""What only large meshes use: the factor in dense blocks, and work on a block of faces at a time."""
+"""What is there only for speed: the factor in dense blocks, blocks of faces, and batches of frames."""
 
 import numpy as np
 import pytest
@@ -12,7 +12,7 @@ from srnf_core.mesh import frontal
 from srnf_core.mesh.dissection import dissect
 from srnf_core.mesh.operators import graph_laplacian
 from srnf_core.mesh.topology import half_edges, unique_edges
-from srnf_core.support import blocks
+from srnf_core.support import blocks, threads
 
 
 def graph_of(kind, random):
@@ -71,6 +71,38 @@ def test_blocks_and_fronts_change_no_result(rod, hook, monkeypatch):
         monkeypatch.setattr(module, "BLOCK", 150)
     assert len(blocks.blocks(len(rod.faces))) > 2
     np.testing.assert_allclose(results(rod, hook), whole, atol=5e-5)
+
+
+@pytest.mark.parametrize("cores", [1, 2, 5])
+@pytest.mark.parametrize(("count", "vertices", "largest"), [(0, 10, 0), (1, 10, 1), (23, 10, 4), (7, 2_000_000, 1)])
+def test_batches_hold_each_frame_once_and_fit_in_memory(monkeypatch, cores, count, vertices, largest):
+    monkeypatch.setenv("SRNF_THREADS", str(cores))
+    batches = []
+    threads.in_batches(batches.append, range(count), vertices, "Testing")
+    assert sorted(frame for batch in batches for frame in batch) == list(range(count))
+    assert max(map(len, batches), default=0) <= largest
+    assert len(batches) >= min(cores, count) and all(batches)
+
+
+@pytest.mark.parametrize("options", [{}, {"strength": 0.6}, {"method": "straight"}])
+def test_a_frame_does_not_depend_on_its_batch(rod, hook, monkeypatch, options):
+    monkeypatch.setenv("SRNF_THREADS", "1")
+    stout, height = srnf.Mesh(rod.vertices * [1.3, 0.9, 1.1], rod.faces), rod.vertices[:, 2:]
+    # Two hold the same end still, one the other end, two nothing, and one is at rest.
+    top, bottom = (np.maximum(side * height, 0) ** 2 * [0.3, 0, 0] for side in (1, -1))
+    poses = [
+        rod.vertices + top,
+        hook.vertices,
+        rod.vertices - top,
+        rod.vertices,
+        rod.vertices + bottom,
+        1.2 * hook.vertices,
+    ]
+    times, method = [0.2, 1, 0.5, 1.3, 0, -0.1], options.get("method", "polar")
+    alone = [srnf.transfer(rod, [pose], stout, **options)[0] for pose in poses]
+    np.testing.assert_allclose(srnf.transfer(rod, poses, stout, **options), alone, atol=1e-5)
+    alone = [srnf.geodesic(rod, hook, [time], method)[0] for time in times]
+    np.testing.assert_allclose(srnf.geodesic(rod, hook, times, method), alone, atol=1e-5)
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (4e-3, 0), (1, 1e4), (2e5, 0), (1e9, 0)])
