@@ -44,20 +44,25 @@ def _scipy_remedy() -> str:
 
 
 class Worker:
-    def __init__(self) -> None:
-        self.exchange = Exchange(Path(tempfile.mkdtemp(prefix="srnf-", dir=bpy.app.tempdir or None)))
-        self._process: subprocess.Popen[bytes] | None = None
-        self._about = ""
+    """Its process begins at once, and loads SciPy while Blender reads the scene."""
 
-    def start(self, job: Job[Any], about: str) -> None:
-        self._about = about
-        self.exchange.tell("request", (about, job))
+    def __init__(self) -> None:
+        paths = _search_paths()
+        self.exchange = Exchange(Path(tempfile.mkdtemp(prefix="srnf-", dir=bpy.app.tempdir or None)))
+        self._about: str | None = None
+        try:
+            self._process = self._launch(paths)
+        except OSError:
+            shutil.rmtree(self.exchange.folder, ignore_errors=True)
+            raise
+
+    def _launch(self, paths: list[str]) -> subprocess.Popen[bytes]:
         script = _ROOT / "srnf_core" / "worker" / "launch.py"
-        arguments = [str(script), str(self.exchange.folder), str(os.getpid()), *_search_paths()]
+        arguments = [str(script), str(self.exchange.folder), str(os.getpid()), *paths]
         # Frames run side by side in threads, and BLAS threads would only fight them.
         environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ}
         with open((self.exchange.folder / "log"), "wb") as log:
-            self._process = subprocess.Popen(
+            return subprocess.Popen(
                 [sys.executable, *bpy.app.python_args, *arguments],  # type: ignore[attr-defined]
                 stdin=subprocess.DEVNULL,
                 stdout=log,
@@ -66,12 +71,17 @@ class Worker:
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
 
+    def start(self, job: Job[Any], about: str) -> None:
+        """A worker runs one job."""
+        self._about = about
+        self.exchange.tell("request", (about, job))
+
     @property
     def busy(self) -> bool:
-        return self._process is not None and self._process.poll() is None
+        return self._about is not None and self._process.poll() is None
 
     def wait(self) -> None:
-        if self._process:
+        if self.busy:
             self._process.wait()
 
     def outcome(self) -> Outcome:
@@ -86,7 +96,7 @@ class Worker:
         return outcome
 
     def _fate(self) -> str:
-        code = self._process.returncode if self._process else 0
+        code = self._process.returncode
         log = (self.exchange.folder / "log").read_text(errors="replace").strip()
         # Windows has no signals: there a killed process is one that stops without a word.
         if code < 0 or not log:
@@ -97,9 +107,8 @@ class Worker:
         return f"stopped ({last}). Check free memory and disk space, and run the job again."
 
     def close(self) -> None:
-        if self._process:
-            self._process.kill()
-            self._process.wait()
+        self._process.kill()
+        self._process.wait()
         # On Windows, the worker's console or a virus scanner holds the log for a moment longer.
         for _ in range(_TRIES):
             shutil.rmtree(self.exchange.folder, ignore_errors=True)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..support.types import Floats, Ints
-from .topology import best_in_groups, components, members, unique_edges
+from .topology import components, members, unique_edges
 
 _SAMPLES = 5000
 _LINKED_SHARE = 0.3  # of a part's samples, at most
@@ -22,12 +22,12 @@ def part_links(points: Floats, parts: Ints) -> Ints:
     size = np.array([np.linalg.norm(points[part].std(axis=0)) for part in members(group)])[group]
     # Borůvka's rounds: every group but the largest reaches for its nearest neighbour.
     while group.max() > 0:
-        distance, nearest = _nearest_in_another_group(points, group)
-        shortest = distance[best_in_groups(group, distance)][group]
+        *smaller, largest = sorted(members(group), key=len)
+        distance, nearest = _nearest_in_another_group(points, group, but=group[largest[0]])
         chosen = []
-        for own in sorted(members(group), key=len)[:-1]:
+        for own in smaller:
             own = own[np.argsort(distance[own], kind="stable")][: max(3, int(_LINKED_SHARE * len(own)))]
-            chosen.append(own[distance[own] <= 1.5 * shortest[own] + 4 * _SLACK * size[own]])
+            chosen.append(own[distance[own] <= 1.5 * distance[own[0]] + 4 * _SLACK * size[own]])
         start = np.concatenate(chosen)
         pairs = np.column_stack([start, nearest[start]])
         links.append(samples[pairs])
@@ -42,12 +42,18 @@ def contacts(points: Floats, parts: Ints, reach: float) -> Ints:
     return unique_edges(np.column_stack([touching, nearest[touching]]))
 
 
-def _nearest_in_another_group(points: Floats, group: Ints, reach: float = np.inf) -> tuple[Floats, Ints]:
-    """Two groups differ in some bit of their numbers, so one search a bit and side finds them all."""
+def _nearest_in_another_group(points: Floats, group: Ints, reach: float = np.inf, but: int = -1) -> tuple[Floats, Ints]:
+    """Two groups differ in some bit of their numbers, so one search a bit and side finds them all.
+
+    Nothing is sought for the points of the group `but`.
+    """
     distance, nearest = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
     for bit in range(int(group.max()).bit_length()):
         side = (group >> bit) & 1
         for own, others in ((side == 0, side == 1), (side == 1, side == 0)):
+            own &= group != but
+            if not own.any():
+                continue
             found, index = cKDTree(points[others], balanced_tree=False).query(points[own], distance_upper_bound=reach)
             better = found < distance[own]
             at = np.flatnonzero(own)[better]

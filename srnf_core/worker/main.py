@@ -1,5 +1,6 @@
 """Runs one job, and reports its progress and outcome."""
 
+import importlib
 import time
 import warnings
 from contextlib import suppress
@@ -8,14 +9,22 @@ from pathlib import Path
 from ..support.errors import SrnfError, SrnfWarning
 from ..support.progress import listening
 from .exchange import Exchange
-from .job import Outcome
+from .job import Job, Outcome
 
 _REPORT_EVERY = 0.1
 
 
+def _request(exchange: Exchange) -> tuple[str, Job[object]]:
+    """Waits while Blender reads the scene, and uses that time to load what most jobs need."""
+    while (request := exchange.hear("request")) is None:
+        importlib.import_module("..api.deforming", __package__)
+        time.sleep(0.005)
+    return request
+
+
 def main(folder: str) -> None:
     exchange = Exchange(Path(folder))
-    about, job = exchange.hear("request")
+    about, job = _request(exchange)
     last = 0.0
 
     def report(fraction: float, label: str) -> None:

@@ -1,4 +1,3 @@
-import os
 import re
 import runpy
 import shutil
@@ -108,8 +107,14 @@ def after_start(monkeypatch, action):
     monkeypatch.setattr(worker, "start", lambda self, *arguments: (start(self, *arguments), action(self)))
 
 
+def before_start(monkeypatch, action):
+    worker = addon("backend").Worker
+    start = worker.start
+    monkeypatch.setattr(worker, "start", lambda self, *arguments: (action(self), start(self, *arguments)))
+
+
 def test_a_killed_worker(hound, bear, monkeypatch):
-    after_start(monkeypatch, lambda worker: worker._process.kill())
+    before_start(monkeypatch, lambda worker: worker._process.kill())
     refused("'Hound' was killed.*again")
 
 
@@ -120,12 +125,20 @@ def test_a_killed_worker(hound, bear, monkeypatch):
 def test_a_worker_out_of_memory_or_disk(twin, hound, monkeypatch, limit, size, words):
     import resource
 
-    after_start(
+    before_start(
         monkeypatch, lambda worker: resource.prlimit(worker._process.pid, getattr(resource, limit), (size, size))
     )
     bpy.ops.mesh.primitive_grid_add(x_subdivisions=250, y_subdivisions=250)
     bpy.ops.object.duplicate()
     refused(words, source="Grid", target="Grid.001", steps=1000 if limit == "RLIMIT_AS" else 1)
+
+
+def test_a_job_that_is_refused_while_it_reads_leaves_no_process(hound, monkeypatch):
+    worker, made = addon("backend").Worker, []
+    make = worker.__init__
+    monkeypatch.setattr(worker, "__init__", lambda self: (made.append(self), make(self))[1])
+    refused("Nobody", target="Nobody")
+    assert [(each._process.poll() is None, each.exchange.folder.exists()) for each in made] == [(False, False)]
 
 
 def test_a_second_job_is_refused_while_one_runs(hound, twin, monkeypatch):
@@ -159,11 +172,9 @@ def test_a_foreign_scipy_is_explained(hound, twin, tmp_path, monkeypatch):
     refused("another one may have brought", target="Twin")
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs a named pipe")
 def test_the_worker_ends_when_its_parent_does(tmp_path):
     job = tmp_path / "job"
-    job.mkdir()
-    os.mkfifo(job / "request")  # reading it never ends
+    job.mkdir()  # no request ever comes
     paths = addon("backend")._search_paths()
     command = [sys.executable, f"{paths[0]}/srnf_core/worker/launch.py", str(job)]
     parent = (

@@ -69,7 +69,7 @@ def test_a_job_that_fails_or_is_cancelled_or_removed_leaves_the_scene_as_it_was(
     run, worker, running = getattr(bpy.ops.srnf, operator), addon("backend").Worker, addon("operators.job").Run
     start, advance = worker.start, running.advance
     with monkeypatch.context() as patch, pytest.raises(RuntimeError, match="The worker"):
-        patch.setattr(worker, "start", lambda self, *arguments: (start(self, *arguments), self._process.kill()))
+        patch.setattr(worker, "start", lambda self, *arguments: (self._process.kill(), start(self, *arguments)))
         run(**options)
     assert fingerprint() == before
     with monkeypatch.context() as patch:
