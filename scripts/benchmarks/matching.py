@@ -68,6 +68,7 @@ def run(options: Namespace) -> None:
             f"ours {shared[0]:.1f} in {shared[2]:.1f} s, ZoomOut {peer[:, 0].mean():.1f} in {peer[:, 1].mean():.1f} s",
         )
         if name == "FAUST":
+            show("  our time", f"{shared[2] / peer[:, 1].mean():.2f} of ZoomOut's")
             without = np.mean(in_parallel(_ours, pairs[:10], [False] * 10), axis=0)
             show(
                 "  those without and with the SRNF stage",

@@ -19,7 +19,11 @@ def body_vertices(surface: Surface) -> Flags:
     large = area > _SMALL_PART * area.max()
     on_large = large[surface.parts]
     faces = surface.faces[on_large[surface.faces[:, 0]]]
-    tree = cKDTree(np.concatenate([surface.vertices[on_large], surface.vertices[faces].mean(axis=1)]))
-    far = tree.query(surface.vertices[~on_large])[0] > _STANDS_OUT * np.sqrt(area.max())
+    samples = np.concatenate([surface.vertices[on_large], surface.vertices[faces.T].mean(axis=0)])
+    tree, reach = cKDTree(samples, balanced_tree=False), _STANDS_OUT * np.sqrt(area.max())
+    # A rough search settles all but the few that lie near the limit.
+    distance = tree.query(surface.vertices[~on_large], eps=3)[0]
+    far = distance > reach
+    far[far] = tree.query(surface.vertices[~on_large][far], distance_upper_bound=reach)[0] > reach
     large[surface.parts[~on_large][far]] = True
     return large[surface.parts]

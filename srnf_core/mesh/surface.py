@@ -97,7 +97,7 @@ class Surface:
             return self
         number = np.cumsum(keep) - 1
         faces, _ = submesh(self.faces, keep)
-        number[~keep] = cKDTree(self.vertices[keep]).query(self.vertices[~keep])[1]
+        number[~keep] = cKDTree(self.vertices[keep], balanced_tree=False).query(self.vertices[~keep])[1]
         loose = np.union1d(self.loose, np.flatnonzero(~keep[self.welded]))
         neighbours = submesh(self.neighbours, keep[self.faces[:, 0]])[0]
         slits = submesh(self.slits, keep)[0]

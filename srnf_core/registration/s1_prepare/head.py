@@ -39,9 +39,8 @@ def neck_of(level: StandIn, mirror: Mirror) -> Neck | None:
     depth = extent.sum() - extent[vertical]
     if not mirror.is_square or depth > min(np.ptp(level.points[:, across]), 0.8 * extent[vertical]):
         return None
-    corners = level.points[level.faces]
     blends = np.array([[2, 2, 2], [4, 1, 1], [1, 4, 1], [1, 1, 4], [3, 3, 0], [0, 3, 3], [3, 0, 3]]) / 6
-    points = np.einsum("ki,fij->fkj", blends, corners).reshape(-1, 3)
+    points = (blends @ level.points.take(level.faces.T, axis=0).reshape(3, -1)).reshape(-1, 3)
     height, low = extent[vertical], level.points[:, vertical].min()
     side = np.abs(points @ mirror.normal - mirror.offset)
     row = np.minimum((points[:, vertical] - low) / height * _SLICES, _SLICES - 1).astype(int)
