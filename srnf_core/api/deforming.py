@@ -5,11 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..deformation.binding import Options
 from ..deformation.close_up import expressions
 from ..deformation.geodesic import geodesic_frames, morph_end
 from ..deformation.methods import SPHERICAL, check_method
 from ..deformation.shooting import shoot_frames, transported
-from ..deformation.transfer import Options, transfer_poses
+from ..deformation.transfer import transfer_poses
 from ..deformation.worn import worn_poses
 from ..mesh.geometry import unit
 from ..mesh.model import Mesh, checked_mesh, label_of, numbers, share_faces

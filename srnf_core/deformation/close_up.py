@@ -18,10 +18,10 @@ from ..registration.openings import edge_to_edge
 from ..registration.relief import MIDDLE, PIXELS, Relief, best_overlay, flow, looked_up
 from ..support.threads import map_frames
 from ..support.types import Flags, Floats, Ints
+from .binding import Options
 from .lids import Lids
 from .patch import Patch, main_part, patch_of
 from .solids import solid_clusters
-from .transfer import Options
 from .worn import Wearing
 
 _ALIKE = 0.55  # the correlation below which two reliefs are not of one kind

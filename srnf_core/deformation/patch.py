@@ -40,7 +40,7 @@ def patch_of(rest: Prepared, source: Surface, poses: Sequence[Floats]) -> Patch 
     """Where the expressions among these poses lie, if there are any."""
     points, mass, local = source.vertices, source.mass, {}
     for number, pose in enumerate(poses):
-        moves = lengths(pose[source.originals] - points)
+        moves = lengths(pose - rest.vertices)[source.originals]
         if (
             moves.max() > 0
             and mass[moved := np.flatnonzero(moves > 0.05 * moves.max())].sum() < _LARGEST_SHARE * mass.sum()

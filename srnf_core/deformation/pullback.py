@@ -6,12 +6,12 @@ import numpy as np
 from scipy import sparse
 
 from ..inversion.srnf_map import Tangents, cross, dot, magnitude
-from ..inversion.vertex_basis import VertexBasis, apply_rows, face_tangents
+from ..inversion.vertex_basis import apply_rows, face_tangents
 from ..mesh.operators import averaging, row_sums
-from ..mesh.projection import FacePoints
 from ..mesh.surface import Surface
 from ..support.blocks import BLOCK, blocks, by_blocks
-from ..support.types import Floats, Ints, Precision
+from ..support.types import Floats, Precision
+from .binding import Binding
 from .face_motion import link_hosts, turn
 
 _COARSE = 12  # a source face this many times the target's area would show as a facet
@@ -57,30 +57,13 @@ class Pullback:
     averaging lost, wherever the two shapes are alike. Positions are (3, n), in the target's frame.
     """
 
-    def __init__(
-        self,
-        source: Surface,
-        rest: Floats,
-        target: Surface,
-        basis: VertexBasis,
-        onto: FacePoints,
-        back: FacePoints | None,
-        turns: Floats | None,
-        firm: int,
-        rigid: Ints,
-    ) -> None:
-        """`onto` has the target's vertices on the source; `back` the reverse, or None for the same mesh.
-
-        `turns` (3, m) bring the target's faces into the source's rest pose. The last `firm` links are contacts.
-        The gradients at the `rigid` faces are handed out.
-        """
-        self._basis, hosts = basis, link_hosts(target)
-        self._trusted = back is None
-        self._source = Gradients(source, rest, basis.precision)
-        self.at_matches = row_sums(onto.corners, onto.weights, len(source.vertices))
+    def __init__(self, bound: Binding) -> None:
+        source, target, basis, back, turns = bound.source, bound.surface, bound.basis, bound.back, bound.turns
+        self._basis, hosts, self._trusted = basis, link_hosts(target), back is None
+        self._source = Gradients(source, bound.rest, basis.precision)
         own_area = magnitude(cross(*basis.rest_tangents))
         to_faces = row_sums(target.faces, np.array(1 / 3), len(target.vertices))
-        gather = to_faces @ self.at_matches
+        gather = to_faces @ bound.at_matches
         coarseness = (gather @ self._source.face_area) / own_area
         if back is not None and np.median(coarseness) < 0.5:
             # A coarse target averages all the source under each face, not three samples of it.
@@ -88,9 +71,9 @@ class Pullback:
             gather = averaging(to_faces @ covered + sparse.diags(0.1 * own_area) @ gather)
         gather = gather.tocsr().astype(basis.precision)
         self._to_faces = [gather[block] for block in blocks(len(own_area))]
-        self._to_links, self._to_rigid = gather[hosts], gather[rigid]
+        self._to_links, self._to_rigid = gather[hosts], gather[bound.rigid.faces if bound.rigid else slice(0)]
 
-        matched = apply_rows(self.at_matches, rest)
+        matched = bound.matched_rest
         self.matched_tangents = basis.tangents(matched)
         own, links = basis.rest_tangents, apply_rows(basis.links, basis.rest)
         if turns is not None:
@@ -100,7 +83,7 @@ class Pullback:
         unlike = _squared([own[i] - self.matched_tangents[i] for i in (0, 1)])
         self._detail = np.exp(-unlike / self._size) * np.minimum(1, _COARSE / coarseness).astype(basis.precision) ** 2
         self._link_gaps = links - apply_rows(basis.links, matched)
-        self._firm = slice(len(target.links) - firm, None)
+        self._firm = slice(len(target.links) - bound.contacts, None)
 
     def __call__(self, poses: Floats, matched: Floats) -> tuple[Tangents, Floats, Floats]:
         """The target's tangents, links and rigid faces' gradients for (3, k, n) `poses`, which are `matched` there."""

@@ -15,8 +15,8 @@ from ..support.errors import SrnfError
 from ..support.progress import stage
 from ..support.threads import map_frames
 from ..support.types import Floats
+from .binding import Options
 from .on_sphere import geodesic_at, transferred
-from .transfer import Options
 
 _ROWS = rows_for(DEFAULT_DEGREE)
 

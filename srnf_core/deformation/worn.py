@@ -16,10 +16,10 @@ from ..registration.in_place import copy_place
 from ..registration.match import Match
 from ..support.threads import map_frames
 from ..support.types import Flags, Floats
+from .binding import Options
 from .patch import patch_of
 from .pullback import Gradients
 from .solids import solid_clusters
-from .transfer import Options
 
 _WALLS = 0.008  # of the size: surfaces this close are the two walls of one cloth, or layers that lie together
 _LASH = 0.052  # of the size: the length of a row of lashes, with room for a size that is guessed from a face

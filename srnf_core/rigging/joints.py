@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..deformation.transfer import SAME_STANCE
+from ..deformation.binding import SAME_STANCE
 from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, unit, upright, vertex_normals
 from ..mesh.prepared import Prepared
 from ..registration.in_place import copy_place

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from ..deformation.transfer import rest_turns
+from ..deformation.binding import rest_turns
 from ..mesh.geometry import Similarity, lengths, swing, unit, vertex_areas
 from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Skeleton

@@ -28,7 +28,7 @@ class TransferAction(Job[Acted]):
 
     def run(self, exchange: Exchange) -> Acted:
         from ...api.deforming import poses_on
-        from ...deformation.transfer import Options
+        from ...deformation.binding import Options
         from ...rigging.motion import following
 
         source, target, share = self.source.prepared(), self.target.prepared(), 10 / (10 + len(self.poses))

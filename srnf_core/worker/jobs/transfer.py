@@ -40,7 +40,7 @@ class Transfer(Job[list[Received]]):
 
     def run(self, exchange: Exchange) -> list[Received]:
         from ...api.deforming import poses_on
-        from ...deformation.transfer import Options
+        from ...deformation.binding import Options
         from ...rigging.motion import take_to_bones
 
         source, results, share = self.source.prepared(), [], 10 / (10 + len(self.poses))

@@ -1,5 +1,7 @@
 """What is there only for speed: the factor in dense blocks, blocks of faces, and batches of frames."""
 
+import time
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -7,7 +9,8 @@ from scipy.sparse.linalg import spsolve
 
 import srnf_core as srnf
 from kit.primitives import ball, bent, capsule
-from srnf_core.deformation import geodesic, pullback, transfer
+from srnf_core.deformation import binding, geodesic, pullback
+from srnf_core.inversion import vertex_basis
 from srnf_core.mesh import frontal
 from srnf_core.mesh.dissection import dissect
 from srnf_core.mesh.operators import graph_laplacian
@@ -101,8 +104,18 @@ def test_a_frame_does_not_depend_on_its_batch(rod, hook, monkeypatch, options):
     times, method = [0.2, 1, 0.5, 1.3, 0, -0.1], options.get("method", "polar")
     alone = [srnf.transfer(rod, [pose], stout, **options)[0] for pose in poses]
     np.testing.assert_allclose(srnf.transfer(rod, poses, stout, **options), alone, atol=1e-5)
-    alone = [srnf.geodesic(rod, hook, [time], method)[0] for time in times]
+    alone = [srnf.geodesic(rod, hook, [each], method)[0] for each in times]
     np.testing.assert_allclose(srnf.geodesic(rod, hook, times, method), alone, atol=1e-5)
+
+
+def test_threads_that_hold_one_region_still_share_its_factor(rod, monkeypatch):
+    monkeypatch.setenv("SRNF_THREADS", "4")
+    factors, fixing = [], vertex_basis.VertexBasis.fixing
+    monkeypatch.setattr(vertex_basis.VertexBasis, "fixing", lambda *given: time.sleep(0.05) or fixing(*given))
+    monkeypatch.setattr(vertex_basis, "mesh_solver", lambda *given: factors.append(1) or frontal.mesh_solver(*given))
+    pose = rod.vertices + np.maximum(rod.vertices[:, 2:], 0) ** 2 * [0.3, 0, 0]
+    srnf.transfer(rod, [rod.vertices, *[pose] * 7], rod)
+    assert len(factors) == 1
 
 
 @pytest.mark.parametrize(("scale", "shift"), [(1e-6, 0), (4e-3, 0), (1, 1e4), (2e5, 0), (1e9, 0)])
@@ -116,6 +129,6 @@ def test_single_precision_holds_at_any_size_and_on_needles(monkeypatch, scale, s
         return np.concatenate([srnf.geodesic(rod, hook, [0.5]), srnf.transfer(rod, [hook], rod, strength=0.5)])
 
     single = both()
-    for module in (geodesic, transfer):
+    for module in (geodesic, binding):
         monkeypatch.setattr(module, "precision_for", lambda *_: np.float64)
     np.testing.assert_allclose(single, both(), rtol=0, atol=1e-3 * scale)
