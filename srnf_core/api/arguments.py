@@ -37,7 +37,7 @@ def checked_count(value: int, name: str, least: int = 1, most: int = 10**9) -> i
 
 
 def per_vertex(values: ArrayLike, mesh: Mesh, label: str, shape: tuple[int, ...] = ()) -> Floats:
-    array = numbers(values, label)
+    array = numbers(values, label, copy=False)
     if array.shape != (len(mesh.vertices), *shape):
         raise SrnfError(
             f"{label} has shape {array.shape}, but {label_of(mesh)} has {len(mesh.vertices)} vertices. "

@@ -132,7 +132,7 @@ class VertexBasis:
         if isinstance(self._free, slice):
             _rows(result)[:, self._free] = self.solver()(_rows(gradient)[:, self._free].T).T
         else:
-            solution = self.solver()(_rows(gradient).take(self._free, axis=1).T).T
+            solution = np.ascontiguousarray(self.solver()(_rows(gradient).take(self._free, axis=1).T).T)
             for row, solved in zip(_rows(result), solution, strict=True):
                 row[self._free] = solved
         return result

@@ -19,7 +19,7 @@ from .topology import inverse_order
 
 _LARGE = 20_000  # vertices
 _SUBTREE = 9  # levels that are stacked together: their fronts fit the cache
-_PADDING = 1.25  # the most that a stack's widest front exceeds its narrowest
+_PADDING = 1.15  # the most that a stack's widest front exceeds its narrowest
 
 
 class _Stack(NamedTuple):
@@ -92,17 +92,19 @@ class _Elimination:
         members[row[owner] + slot] = vertex
 
         pivot_slots, column_slots, *rim_slots = np.split(slot[where], np.cumsum([len(at) for _, at in listed])[:-1])
-        node = self._nodes[rows] - first
-        matrices[start[node] + pivot_slots[rows - low] * width[node] + column_slots] = values
+        rights = []
         for update, slots in zip(below, rim_slots, strict=True):
             parent = (update.nodes >> 1) - first
             places = np.repeat(width[parent, None] - 1, update.rim.shape[1], axis=1)
             places[update.rim >= 0] = slots
-            lines = start[parent, None] + places * width[parent, None]
-            # Two children of one parent add to the same entries, so each side has its turn.
-            left = int(np.sum(update.nodes % 2 == 0))
-            for turn in (slice(left), slice(left, None)):
-                matrices[lines[turn, :, None] + places[turn, None]] += update.matrices[turn]
+            lines, left = start[parent, None] + places * width[parent, None], int(np.sum(update.nodes % 2 == 0))
+            # Both children of a parent add to the same entries. The left one comes first, and finds zeros.
+            matrices[lines[:left, :, None] + places[:left, None]] = update.matrices[:left]
+            rights.append((lines[left:], places[left:], update.matrices[left:]))
+        for lines, places, added in rights:
+            matrices[lines[:, :, None] + places[:, None]] += added
+        node = self._nodes[rows] - first
+        matrices[start[node] + pivot_slots[rows - low] * width[node] + column_slots] += values
         return [
             (
                 stack + first,

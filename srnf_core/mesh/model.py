@@ -86,15 +86,16 @@ def checked_mesh(mesh: object, role: str) -> Mesh:
     return mesh
 
 
-def numbers(values: ArrayLike, label: str) -> Floats:
-    """A finite float copy of `values`."""
+def numbers(values: ArrayLike, label: str, *, copy: bool = True) -> Floats:
+    """`values` as finite floats. Without `copy` they may be the caller's own, and are read-only."""
     try:
         if np.iscomplexobj(values):
             raise TypeError("complex")
         with np.errstate(invalid="ignore"):
-            array = np.array(values, dtype=float)
+            array = np.array(values, dtype=float) if copy else np.asarray(values, dtype=float).view()
     except (TypeError, ValueError, OverflowError) as error:
         raise SrnfError(f"{label} is not a regular array of real numbers. Pass one.") from error
+    array.flags.writeable = copy
     bad = ~(np.abs(array) < MAX_COORDINATE)
     if bad.any():
         row = np.argwhere(np.atleast_1d(bad))[0, 0]

@@ -75,7 +75,7 @@ class Surface:
             return self
         order = cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).indices
         number = inverse_order(order)
-        by_vertex = np.argsort(number[self.faces[:, 0]], kind="stable")
+        by_vertex = np.sort(number[self.faces[:, 0]] << 32 | np.arange(len(self.faces))) & 0xFFFFFFFF
         faces, neighbours = number[self.faces.take(by_vertex, axis=0)], inverse_order(by_vertex)[self.neighbours]
         return Surface(
             self.vertices[order],
