@@ -62,7 +62,9 @@ class _Transfer:
             basis, start = bound.holding(still), None
             if still.any():
                 start = basis.rest[:, None] + moves[:, some] * (still & bound.moved(distances[some]))
-            shapes = self._deformed(basis, start, posed[:, some], matched[:, some])
+            # Contiguous, or each block of faces would copy them again.
+            own, own_matched = (np.ascontiguousarray(each[:, some]) for each in (posed, matched))
+            shapes = self._deformed(basis, start, own, own_matched)
             for frame, shape in zip(frames, shapes.swapaxes(0, 1), strict=True):
                 yield frame, *self._finished(shape, posed[:, frame], moves[:, frame], held=start is not None)
 
