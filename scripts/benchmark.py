@@ -10,7 +10,7 @@ from pathlib import Path
 from kit.environments import EXTRAS, ROOT, blender_environment, environment
 
 IN_BLENDER = "in_blender", "characters", "clothes", "become", "rigs", "scale"
-ON_THE_CAST = "cast_matching", "parts"
+ON_THE_CAST = "anatomy", "cast_matching", "parts"
 SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", *ON_THE_CAST, *IN_BLENDER
 
 
@@ -21,6 +21,7 @@ def main() -> int:
         "--data", type=Path, default=os.environ.get("SRNF_DATA"), help="the test meshes (default: SRNF_DATA)"
     )
     parser.add_argument("--research", type=Path, help="a folder with clones of the four research repositories")
+    parser.add_argument("--networks", type=Path, help="the work folder of train_anatomy.py, to leave each maker out")
     parser.add_argument("--out", type=Path, default=ROOT / "build" / "benchmarks", help="for the pictures")
     parser.add_argument("--here", action="store_true", help="run one section in this Python, and set nothing up")
     options = parser.parse_args()
@@ -39,7 +40,9 @@ def main() -> int:
             if section in ("cast_arrays", *IN_BLENDER)
             else environment("peers", [*EXTRAS, "pyfmaps==1.3.1", "libigl==2.6.3"])
         )
-        paths = [f"--{name}={path}" for name in ("data", "research", "out") if (path := getattr(options, name))]
+        paths = [
+            f"--{name}={path}" for name in ("data", "research", "networks", "out") if (path := getattr(options, name))
+        ]
         settings = {**os.environ, "PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
         failures += subprocess.run([python, __file__, section, "--here", *paths], env=settings).returncode != 0
     return failures

@@ -8,6 +8,7 @@ statistics      means, models, distances and classifiers
 rigging         joints, weights and bones' motion
 deformation     morphs and transfer
 registration    matching, stage by stage
+character       one mesh understood: its parts, its symmetry and its anatomy
 inversion       from an SRNF back to a surface
 sphere          grids, harmonics and the sphere map
 mesh            arrays, repair, parts, operators and files

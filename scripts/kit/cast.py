@@ -107,9 +107,13 @@ def poses(data: Path) -> dict[str, dict[str, list[float]]]:
 
 
 def bring_in(bpy: Any, data: Path, name: str, place: tuple[float, float, float] = (0, 0, 0)) -> Any:
-    """The imported character's armature, named after it. What it holds in its hands is hidden."""
+    return imported(bpy, next((data / "cast").glob(f"*/{name}.glb")), place)
+
+
+def imported(bpy: Any, path: Path, place: tuple[float, float, float] = (0, 0, 0)) -> Any:
+    """The character's armature, named after it. What it holds in its hands is hidden."""
     before = set(bpy.data.objects)
-    bpy.ops.import_scene.gltf(filepath=str(next((data / "cast").glob(f"*/{name}.glb"))), loglevel=50)
+    bpy.ops.import_scene.gltf(filepath=str(path), loglevel=50)
     new = set(bpy.data.objects) - before
     for obj in new:
         if obj.parent_bone.startswith("handslot"):
@@ -117,7 +121,7 @@ def bring_in(bpy: Any, data: Path, name: str, place: tuple[float, float, float] 
         if obj.parent is None:
             obj.location = np.add(obj.location, place)
     rig = next(obj for obj in new if obj.type == "ARMATURE")
-    rig.name = f"{name} rig"
+    rig.name = f"{path.stem} rig"
     bpy.context.view_layer.update()
     return rig
 

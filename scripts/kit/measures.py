@@ -97,16 +97,6 @@ def yardstick(mesh: Mesh, repeats: int = 3) -> float:
     return float(np.median(times))
 
 
-def limbs_right(source: Subject, target: Subject, landed: Array) -> bool:
-    """`landed` has, for each vertex of the source, one of the target."""
-    area, own, there = vertex_areas(source.points, source.faces), source.weights.argmax(1), target.weights.argmax(1)
-    limbs = {"head": "head", "forearm.L": "arm.L", "forearm.R": "arm.R", "shin.L": "thigh.L", "shin.R": "thigh.R"}
-    return all(
-        np.average(target.below(limb)[there[landed]], weights=area * source.below(end)[own]) > 0.5
-        for end, limb in limbs.items()
-    )
-
-
 def asymmetry(source: Array, matched: Array, target: Array) -> float:
     """In percent of the target's height, over the vertices that have a twin across x = 0."""
     mirror = np.array([-1, 1, 1])

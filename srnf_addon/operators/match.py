@@ -1,10 +1,12 @@
-"""Showing the match as the same colours on both characters."""
+"""Showing the match, or each anatomy, as the same colours on both characters."""
 
 import bpy
 import numpy as np
 
+from ...srnf_core.character.plan import SEGMENTS
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
+from ...srnf_core.worker.jobs.anatomy import ShowAnatomy, Understood
 from ...srnf_core.worker.jobs.match import ShowMatch
 from ..scene import characters, reading, viewport
 from ..scene.characters import Character
@@ -18,6 +20,23 @@ COLOURS = "SRNF Match"
 _EARLIER_COLOURS = "srnf_earlier_colours"
 _DOUBT = 0.15  # below this a vertex is marked
 _RED = np.array([1.0, 0.0, 0.0])
+_ABOUT_ANATOMY = "Paint how each body is read: the head yellow, left limbs green, right limbs blue, and doubt red"
+_LIMB_SHADES = {"upper arm": 0.0, "forearm": 0.6, "hand": 0.15, "thigh": 0.6, "shin": 0.0, "foot": 0.4, "wing": 0.3}
+_SEGMENT_COLOURS = {
+    "trunk": (0.65, 0.6, 0.55),
+    "neck": (0.9, 0.4, 0.05),
+    "head": (0.95, 0.8, 0.1),
+    "tail": (0.4, 0.1, 0.6),
+    "end of the tail": (0.75, 0.45, 0.9),
+    **{
+        f"left {name}": (0.02 + 0.6 * shade, 0.35 + 0.9 * shade, 0.03 + 0.3 * shade)
+        for name, shade in _LIMB_SHADES.items()
+    },
+    **{
+        f"right {name}": (0.02 + 0.4 * shade, 0.1 + 0.9 * shade, 0.7 + 0.5 * shade)
+        for name, shade in _LIMB_SHADES.items()
+    },
+}
 
 
 class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
@@ -25,6 +44,14 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
 
     bl_idname = "srnf.match"
     bl_label = "Show Match"
+
+    anatomy: bpy.props.BoolProperty(
+        name="Anatomy", description="Paint how each body is read, in place of the match", options={"SKIP_SAVE"}
+    )
+
+    @classmethod
+    def description(cls, _context: bpy.types.Context, properties: bpy.types.OperatorProperties) -> str:
+        return _ABOUT_ANATOMY if getattr(properties, "anatomy", False) else ""
 
     def run(self, exchange: Exchange) -> Steps:
         pair = characters.find_pair(self.source, self.target, whole=self.whole_characters)
@@ -35,20 +62,26 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
         for read in reads:
             yield from add_skeleton(read.character, read.layout, read.readers)
         layouts = reads[0].layout, reads[1].layout
-        job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(*pair).pairing(layouts, self.fit))
-        matched = yield from in_the_worker(job, *pair)
-
-        pair = layouts[0].again(), layouts[1].again()
-        self.keep(Pair(*pair), matched.found)
-        for character, layout, places in zip(pair, layouts, matched.places, strict=True):
-            for piece, colours in zip(character.pieces, layout.split(_pattern(places, job.source.points)), strict=True):
+        if self.anatomy:
+            bodies = yield from in_the_worker(ShowAnatomy([layout.figure for layout in layouts]), *pair)
+            pair = layouts[0].again(), layouts[1].again()
+            paints, words = list(map(_body_colours, bodies)), ". ".join(body.words for body in bodies)
+        else:
+            job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(*pair).pairing(layouts, self.fit))
+            matched = yield from in_the_worker(job, *pair)
+            pair = layouts[0].again(), layouts[1].again()
+            self.keep(Pair(*pair), matched.found)
+            paints = [_pattern(places, job.source.points) for places in matched.places]
+            words = f"Matched, with confidence {matched.found.confidence:.0%}"
+        for character, layout, paint in zip(pair, layouts, paints, strict=True):
+            for piece, colours in zip(character.pieces, layout.split(paint), strict=True):
                 yield None
                 if piece.type == "MESH" and len(colours) >= reading.vertex_count(piece):
                     _paint(mesh_of(piece), colours[: reading.vertex_count(piece)])
                 else:
                     self.tell([f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"])
         viewport.swap_colouring("MATERIAL", "VERTEX")
-        self.report({"INFO"}, f"Matched, with confidence {matched.found.confidence:.0%}")
+        self.report({"INFO"}, words)
 
 
 class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
@@ -78,8 +111,20 @@ def _pattern(places: Floats, source: Floats) -> Floats:
     gradient = (places[:, :3] - low) / np.maximum(extent, 1e-3 * extent.max())
     bands = np.cos(36 * (places[:, :3] - low) / extent.max()).mean(axis=1, keepdims=True)
     colours = (np.array([0.03, 0.12, 0.08]) + np.array([0.75, 0.85, 0.9]) * gradient**1.5) * (0.75 + 0.25 * bands)
-    doubt = np.clip(2 - 2 * places[:, 3:] / _DOUBT, 0, 1)
-    return np.column_stack([(1 - doubt) * colours + doubt * _RED, np.ones(len(places))])
+    return _with_doubt(colours, places[:, 3])
+
+
+def _body_colours(body: Understood) -> Floats:
+    """Each segment has its colour on every character. What only hangs on the body is darker, and a thing is grey."""
+    if not body.weights.any():
+        return _with_doubt(np.full((len(body.weights), 3), 0.3), np.ones(len(body.weights)))
+    palette = np.array([_SEGMENT_COLOURS[segment.name] for segment in SEGMENTS])
+    return _with_doubt(palette[body.weights.argmax(axis=1)] * (1 - 0.65 * body.hanging[:, None]), body.certainty)
+
+
+def _with_doubt(colours: Floats, sure: Floats) -> Floats:
+    doubt = np.clip(2 - 2 * sure[:, None] / _DOUBT, 0, 1)
+    return np.column_stack([(1 - doubt) * colours + doubt * _RED, np.ones(len(colours))])
 
 
 def _paint(mesh: bpy.types.Mesh, values: Floats) -> None:

@@ -31,8 +31,8 @@ _TRANSFERS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
 }
 
 
-def _button(layout: UILayout, operator: str, chosen: Any, *, leave_out: tuple[str, ...] = (), **look: Any) -> None:
-    """A button that hands the panel's chosen to an operator."""
+def _button(layout: UILayout, operator: str, chosen: Any, *, leave_out: tuple[str, ...] = (), **look: Any) -> Any:
+    """A button that hands the panel's choices to an operator."""
     row = layout.row()
     row.scale_y, row.enabled = 1.3, Run.current is None
     call: Any = row.operator(operator, **look)
@@ -45,6 +45,7 @@ def _button(layout: UILayout, operator: str, chosen: Any, *, leave_out: tuple[st
                 getattr(call, name).add().name = entry.name
         else:
             setattr(call, name, getattr(chosen, name))
+    return call
 
 
 def _name_list(layout: UILayout, chosen: Any, which: str, among: tuple[Any, str], text: str) -> None:
@@ -201,10 +202,10 @@ class SRNF_PT_match(_Sidebar, bpy.types.Panel):
             return
         pair = Pair(source, target)
         layout.label(**match_status(pair))
-        row = layout.row()
-        _button(row, "srnf.match", chosen.transfer, icon="COLOR")
+        _button(layout, "srnf.match", chosen.transfer, icon="COLOR")
+        _button(layout, "srnf.match", chosen.transfer, text="Show Anatomy", icon="OUTLINER_OB_ARMATURE").anatomy = True
         if painted(source) or painted(target):
-            _button(row, "srnf.hide_match", chosen)
+            _button(layout, "srnf.hide_match", chosen)
         layout.operator("srnf.pick_landmarks", icon="EYEDROPPER")
         row = layout.row()
         row.prop(chosen, "mirror")

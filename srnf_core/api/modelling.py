@@ -12,12 +12,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from ..character.character import Character
 from ..deformation.methods import check_method
 from ..mesh.model import Mesh, checked_mesh, numbers, polygons_of, share_faces, with_vertices
 from ..mesh.polygons import Polygons
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
-from ..registration.s1_prepare.shape import Body, Shape
+from ..registration.s1_prepare.shape import Shape
 from ..statistics.cache import Cache
 from ..statistics.charts import CHARTS, Chart, chart_at_mean
 from ..statistics.hands import of_one_hand
@@ -181,7 +182,7 @@ class ShapeModel:
     @cached_property
     def _matchable(self) -> tuple[Prepared, Shape]:
         mean = Prepared(self.mean)
-        return mean, Shape(Body(mean))
+        return mean, Shape(Character(mean))
 
     def project(self, mesh: Mesh, *, reflect: bool = False) -> Floats:
         """The scores of a new shape, which is registered with the mean if it has other faces."""

@@ -42,12 +42,11 @@ class Options:
 
 def rest_turns(source: Prepared, target: Prepared, match: Match) -> Floats:
     """(n_target, 3) rotation vectors that bring the target's limbs into the source's rest pose."""
-    from ..registration.s1_prepare.shape import Body, Shape
+    from ..character.character import Character
     from ..registration.s4_finish.rest_pose import limb_turns
 
-    shape = Shape(Body(target))
-    turns = limb_turns(shape, shape.body.spread(match.back.onto.sample(source.vertices)))
-    return shape.brought_down(turns, -2)[shape.body.parts.welded]
+    character = Character(target)
+    return character.gathered(limb_turns(character, character.spreading @ match.back.onto.sample(source.vertices)))
 
 
 class Binding:

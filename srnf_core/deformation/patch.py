@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..character.character import Character
 from ..mesh.geometry import Similarity, lengths, mean_point, sum_rows, unit, vertex_normals
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..registration.relief import MIDDLE
-from ..registration.s1_prepare.shape import Body
 from ..support.types import Flags, Floats, Ints
 
 _LARGEST_SHARE = 0.45  # of the area, that an expression moves
@@ -92,7 +92,7 @@ def _front(
     fullness = lengths(sums) / (np.pi * reaches**2)
     at = np.flatnonzero(fullness >= min(0.6 * _FULL, fullness.max()))[-1]
     facing = unit(0.7 * facing + unit(sums[at]))
-    if mirror := Body(rest).standing_mirror:
+    if mirror := Character(rest).standing_mirror:
         across = facing - (facing @ mirror.normal) * mirror.normal
         if lengths(across) > 0.45 and abs(centre @ mirror.normal - mirror.offset) < 0.7 * reaches[at]:
             return _axes(unit(across)), (centre + mirror(centre[None])[0]) / 2

@@ -16,11 +16,15 @@ def skin_parents(surface: Surface, skeleton: Skeleton) -> Ints:
     edges = np.concatenate([half_edges(surface.faces), surface.links])
     touching = (weights.T @ graph(edges, len(surface.mass)) @ weights).toarray()
     waiting = sorted(tops.tolist(), key=lambda top: -(below @ mass)[top])
-    joined = below[waiting.pop(0)].copy()
+    # How many joins lie between each bone and the main tree.
+    joins = np.where(below[waiting.pop(0)], 0, np.inf)
     parents[tops] = -1
     while waiting:
-        shared = touching[waiting] * joined
-        row, host = np.unravel_index(shared.argmax(), shared.shape)
+        shared = touching[waiting] * np.isfinite(joins)
+        row = int(shared.max(axis=1).argmax())
+        # Under a skirt a thigh touches the other thigh most, but belongs on the trunk.
+        hosts = shared[row] >= 0.05 * shared[row].max()
+        host = (shared[row] * (joins == joins[hosts].min())).argmax()
         top = waiting.pop(row)
-        parents[top], joined = host if shared.any() else -1, joined | below[top]
+        parents[top], joins[below[top]] = host if shared.any() else -1, joins[hosts].min() + 1
     return parents

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -12,10 +12,11 @@ from scipy.spatial import cKDTree
 from ..support.types import Flags, Floats, Ints
 from .geometry import diagonal, vertex_areas
 from .links import contacts, part_links
-from .topology import components, inverse_order, submesh
+from .topology import components, inverse_order, submesh, unique_edges
 
 _TOUCHING = 0.004  # of the diagonal
 _FITS_THE_CACHE = 30_000  # vertices
+_ASKEW = np.array([2**-0.5, 3**-0.5, 6**-0.5])  # no two points of a grid are level along it
 
 
 @dataclass
@@ -74,16 +75,32 @@ class Surface:
         if len(self.vertices) < _FITS_THE_CACHE:
             return self
         order = cKDTree(self.vertices, balanced_tree=False, compact_nodes=False).indices
-        number = inverse_order(order)
-        by_vertex = np.sort(number[self.faces[:, 0]] << 32 | np.arange(len(self.faces))) & 0xFFFFFFFF
-        faces, neighbours = number[self.faces.take(by_vertex, axis=0)], inverse_order(by_vertex)[self.neighbours]
+        first = inverse_order(order)[self.faces[:, 0]]
+        return self._reordered(order, np.sort(first << 32 | np.arange(len(self.faces))) & 0xFFFFFFFF)
+
+    def in_standard_order(self) -> Surface:
+        """Renumbered in an order that owes nothing to the user's, and keeps neighbours together."""
+        heights = self.vertices @ _ASKEW
+        # Vertices on one spot, as on closed lips, are told apart by their faces.
+        around = np.bincount(self.faces.ravel(), np.repeat(heights[self.faces].sum(axis=1), 3))
+        order = np.lexsort((np.round(around, 9), heights))
+        order = order[cKDTree(self.vertices[order], balanced_tree=False, compact_nodes=False).indices]
+        faces = inverse_order(order)[self.faces]
+        turn = (faces.argmin(axis=1)[:, None] + np.arange(3)) % 3
+        first, second, third = np.take_along_axis(faces, turn, axis=1).T
+        turned = replace(self, faces=np.take_along_axis(self.faces, turn, axis=1))
+        surface = turned._reordered(order, np.lexsort((third, first << 32 | second)))
+        return replace(surface, slits=unique_edges(surface.slits))
+
+    def _reordered(self, vertices: Ints, faces: Ints) -> Surface:
+        number = inverse_order(vertices)
         return Surface(
-            self.vertices[order],
-            faces,
-            self.originals[order],
+            self.vertices[vertices],
+            number[self.faces.take(faces, axis=0)],
+            self.originals[vertices],
             number[self.welded],
             self.loose,
-            neighbours,
+            inverse_order(faces)[self.neighbours],
             number[self.slits],
         )
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..character.character import Character
 from ..mesh.geometry import area_normals, face_areas, lengths, principal_axes, unit
 from ..mesh.projection import Projector, surface_distances
 from ..support.progress import stage
@@ -9,17 +10,19 @@ from ..support.types import Floats
 from . import tuning
 from .match import Match, OneWay
 from .pipeline import match_shapes
-from .s1_prepare.shape import Body, Shape
+from .s1_prepare.shape import Shape
 
 
 def is_plain(shape: Shape) -> bool:
     """Whether it is extruded from a drawing, or has more planes of symmetry than a creature."""
-    parts = shape.body.parts
+    if shape.character.sureness > tuning.SURE_OF_BUILD:
+        return False
+    parts = shape.character.parts
     normals = area_normals(parts.vertices, parts.faces)
     axes = np.hstack([np.eye(3), principal_axes(shape.levels[0].points, shape.levels[0].mass)])
     along = np.abs(unit(normals) @ axes)
     flat, upright = (np.average(chosen, axis=0, weights=lengths(normals)) for chosen in (along > 0.985, along < 0.17))
-    return len(shape.body.mirrors) > 1 or bool(((flat > 0.1) & (flat + upright > 0.75)).any())
+    return len(shape.character.mirrors) > 1 or bool(((flat > 0.1) & (flat + upright > 0.75)).any())
 
 
 def match_as_drawn(source: Shape, target: Shape) -> Match:
@@ -32,12 +35,14 @@ def match_as_drawn(source: Shape, target: Shape) -> Match:
         match = match_shapes(source, target, none, as_drawn=True, plain=True)
     if (missed := _missed(source, target, match)) > tuning.WELL_COVERED:
         with stage(0.5, 1):
-            other = _through_the_sphere(source.body, target.body) or match_shapes(source, target, none, plain=True)
+            other = _through_the_sphere(source.character, target.character) or match_shapes(
+                source, target, none, plain=True
+            )
         match = other if _missed(source, target, other) < 0.8 * missed else match
     return match._replace(as_drawn=True, confidence=1.0)
 
 
-def _through_the_sphere(source: Body, target: Body) -> Match | None:
+def _through_the_sphere(source: Character, target: Character) -> Match | None:
     """None unless each is one closed surface without handles. Each map faces the way that its mesh does."""
     from ..sphere.closing import is_sphere
     from ..sphere.parameterisation import embedded, locate
@@ -50,14 +55,14 @@ def _through_the_sphere(source: Body, target: Body) -> Match | None:
             spheres.append(embedded(body.working.points, body.working.faces, body.working.mass))
     for (own, other), (directions, sphere) in zip((bodies, bodies[::-1]), (spheres, spheres[::-1]), strict=True):
         points = locate(sphere, other.working.faces, directions[own.parts.welded]).sample(other.working.points)
-        onto = Projector(other.parts.vertices, other.parts.faces)(points * other.size + other.centre)
+        onto = Projector(other.parts.vertices, other.parts.faces)(points)
         ways.append(OneWay(onto.renumbered(other.parts.originals), np.zeros(len(points), bool), np.ones(len(points))))
     return Match(ways[0], ways[1], 1.0)
 
 
 def _missed(source: Shape, target: Shape, match: Match) -> float:
     """The larger share of the laid source, or of the target, that lies off the other."""
-    own, other = source.body.mesh, target.body.mesh
+    own, other = source.character.mesh, target.character.mesh
     laid, reach = (match.there.onto.sample(other.vertices), own.faces), 0.025 * np.ptp(other.vertices, axis=0).max()
     return max(
         float(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..character.character import SURE, Character
 from ..mesh.geometry import area_normals, lengths, mean_point, normalised
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints
@@ -16,7 +17,7 @@ from .in_place import is_worn, match_in_place
 from .match import Match
 from .part import match_part
 from .pipeline import match_shapes, shapes_of
-from .s1_prepare.shape import Body, Shape
+from .s1_prepare.shape import Shape
 from .same_surface import placement_of_copy
 
 
@@ -25,7 +26,7 @@ def standing_match(source: Prepared, target: Prepared, landmarks: Ints, fit: str
     if fit != "in_place" and (fit != "auto" or len(landmarks)):
         return None
     place = placement_of_copy(source.surface.vertices, target.surface.vertices)
-    if fit == "auto" and not place and not is_worn(source.surface, target.surface):
+    if fit == "auto" and not place and not is_worn(source, target):
         return None
     match = match_in_place(source, target, place)
     for way, (own, other) in ((match.there, landmarks.T), (match.back, landmarks.T[::-1])):
@@ -54,7 +55,7 @@ def searched_match(
     with listening(None):
         mirrored = fits_mirrored(*shapes, reflect=reflect)
     if mirrored and reflect:
-        return match_shapes(shapes[0], Shape(Body(target.mirrored())), landmarks)._replace(reflected=True)
+        return match_shapes(shapes[0], Shape(Character(target.mirrored())), landmarks)._replace(reflected=True)
     if mirrored:
         warn(f"{target.label} fits {source.label} far better as its mirror image: {REMEDY}")
     return match_shapes(shapes[0], shapes[1], landmarks)
@@ -62,8 +63,8 @@ def searched_match(
 
 def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float) -> Match | None:
     order = 1 if _is_the_part(source, target) else -1
-    part, whole = (Shape(Body(mesh)) for mesh in (source, target)[::order])
-    may_bend = least == np.inf or (_is_cut_open(part.body) and not _is_cut_open(whole.body))
+    part, whole = (Shape(Character(mesh)) for mesh in (source, target)[::order])
+    may_bend = least == np.inf or (_is_cut_open(part.character) and not _is_cut_open(whole.character))
     match = match_part(
         part,
         whole,
@@ -74,15 +75,12 @@ def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float) 
     return match.reversed() if match and order < 0 else match
 
 
-def _is_cut_open(body: Body) -> bool:
+def _is_cut_open(body: Character) -> bool:
     """Whether it is one piece with wide openings, as a scan is. A character's many pieces are all open."""
     surface = body.parts
     rim = half_edges(surface.faces)[twin_half_edges(surface.faces)[1]]
     around = np.bincount(components(rim, len(surface.mass))[rim[:, 0]], lengths(np.subtract(*surface.vertices[rim.T])))
-    return bool(
-        np.bincount(surface.parts, surface.mass).max() > 0.9 * body.size**2
-        and np.sum(around**2) > (tuning.WIDE_OPEN * body.size) ** 2
-    )
+    return bool(np.bincount(surface.parts, surface.mass).max() > 0.9 and np.sum(around**2) > tuning.WIDE_OPEN**2)
 
 
 def _is_the_part(first: Prepared, second: Prepared) -> bool:
@@ -94,7 +92,7 @@ def _is_the_part(first: Prepared, second: Prepared) -> bool:
         points = normalised(surface.vertices, surface.faces)[0]
         return float(np.sqrt(np.average(lengths(points) ** 2, weights=surface.mass)) - opening)
 
-    cut = [_is_cut_open(Body(mesh)) for mesh in (first, second)]
+    cut = [_is_cut_open(Character(mesh)) for mesh in (first, second)]
     return cut[0] if cut[0] != cut[1] else sprawl(first) < sprawl(second)
 
 
@@ -102,15 +100,17 @@ def _if_plainly_a_part(
     source: Prepared, target: Prepared, shapes: tuple[Shape, Shape], landmarks: Ints
 ) -> Match | None:
     """Tried where one of the two has limbs, and the other is cut open or has none."""
+    if all(shape.character.sureness > SURE for shape in shapes):
+        return None
     limbless = [is_limbless(shape) for shape in shapes]
     opening = [lengths(mean_point(shape.levels[0].normals, shape.levels[0].mass)) > 0.025 for shape in shapes]
     if (
         limbless[0] == limbless[1]
         and opening[0] == opening[1]
-        and len({_is_cut_open(shape.body) for shape in shapes}) == 1
+        and len({_is_cut_open(shape.character) for shape in shapes}) == 1
     ):
         return None
     part = shapes[0] if _is_the_part(source, target) else shapes[1]
-    if len(part.body.mirrors) > 1 or is_limbless(shapes[1 - shapes.index(part)]):
+    if len(part.character.mirrors) > 1 or is_limbless(shapes[1 - shapes.index(part)]):
         return None  # a ball or a rod fits the end of any limb
     return _as_part(source, target, landmarks, tuning.PART_FITS)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..character.character import Character
 from ..mesh.geometry import Similarity, diagonal, edge_lengths, fit_similarity, lengths, unit, vertex_normals
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints, Projector
@@ -54,8 +55,9 @@ def _sampled(own: Surface, other: Surface) -> Nearest:
     return Nearest.of(own.vertices[chosen], vertex_normals(own.vertices, own.faces)[chosen], other, _size(own, other))
 
 
-def is_worn(source: Surface, target: Surface) -> bool:
-    """Whether the target lies on a part of the source. Two characters on one spot cover each other, or cut through."""
+def is_worn(wearer: Prepared, worn: Prepared) -> bool:
+    """Whether the second lies on the skin of the first, or on a part of it without being a whole body itself."""
+    source, target = wearer.surface, worn.surface
     slack = tuning.WORN_REACH * _size(source, target)
     low, high = source.vertices.min(axis=0) - slack, source.vertices.max(axis=0) + slack
     if np.mean(((target.vertices > low) & (target.vertices < high)).all(axis=1)) < 0.8:
@@ -65,6 +67,21 @@ def is_worn(source: Surface, target: Surface) -> bool:
         return False
     if np.mean(on.distance < tuning.ON_THE_SKIN) > 0.97:
         return True
+    return _lies_like_cloth(source, target, on) and not _are_two_bodies(wearer, worn)
+
+
+def _are_two_bodies(first: Prepared, second: Prepared) -> bool:
+    """As two imports are, which stand on one floor or about one middle. Nothing else is worth reading."""
+    own, other = first.surface.vertices, second.surface.vertices
+    on_one_floor = abs(own[:, 2].min() - other[:, 2].min()) < 0.02 * diagonal(own)
+    if not on_one_floor and diagonal(other) < diagonal(own) / 2:
+        return False
+    # Clothes that are bound to a rig have its four limbs too, so the shape alone decides.
+    return all(Character(Prepared(each.mesh)).sureness > tuning.WHOLE_BODY for each in (second, first))
+
+
+def _lies_like_cloth(source: Surface, target: Surface, on: Nearest) -> bool:
+    """Two solids on one spot cover each other, or cut through."""
     gap, area = np.median(on.distance), target.mass.sum() / source.mass.sum()
     if gap > tuning.USUAL_GAP or area > 2:
         return False

@@ -8,10 +8,12 @@ import numpy as np
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
+from ..character.character import Character
 from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, principal_axes, swing, unit
 from ..mesh.model import Mesh
 from ..mesh.prepared import Prepared
 from ..mesh.projection import Projector
+from ..mesh.stand_in import StandIn
 from ..mesh.topology import half_edges, submesh, twin_half_edges
 from ..support.errors import warn
 from ..support.types import Flags, Floats, Ints
@@ -19,8 +21,7 @@ from . import tuning
 from .large_part import bent_onto
 from .match import Match, OneWay
 from .pipeline import match_shapes
-from .s1_prepare.shape import Body, Shape
-from .s1_prepare.stand_in import StandIn
+from .s1_prepare.shape import Shape
 from .s2_search.candidate import squared_distances
 
 _SAMPLES = 220
@@ -40,7 +41,7 @@ def _some(mass: Floats) -> Ints:
     return np.searchsorted(share, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * share[-1])
 
 
-def _outward(part: Body) -> Floats:
+def _outward(part: Character) -> Floats:
     """The ways in which it may point: away from its cut, up, or along its length."""
     level = part.working
     ways = [
@@ -50,7 +51,7 @@ def _outward(part: Body) -> Floats:
     return unit(np.array(ways if lengths(ways[0]) > 0.03 else [*ways[1:], np.array([0.0, 0, 1])]))
 
 
-def places(part: Body, whole: Shape, landmarks: Ints) -> list[Place]:
+def places(part: Character, whole: Shape, landmarks: Ints) -> list[Place]:
     """The best place at each of the whole's tips, best first. `landmarks` are pairs on the two working meshes."""
     own, level = part.working, whole.levels[0]
     chosen = _some(own.mass)
@@ -127,8 +128,8 @@ def cropped(mesh: Prepared, keep: Flags) -> tuple[Prepared, Ints]:
 
 def match_part(part: Shape, whole: Shape, landmarks: Ints, *, least: float, may_bend: bool) -> Match | None:
     """From the part to the whole. None if no place has a misfit under `least`, and bending it is no help."""
-    body, labels = part.body, (part.body.mesh.label, whole.body.mesh.label)
-    pairs = np.column_stack([body.parts.welded[landmarks[:, 0]], whole.body.parts.welded[landmarks[:, 1]]])
+    body, labels = part.character, (part.character.mesh.label, whole.character.mesh.label)
+    pairs = np.column_stack([body.parts.welded[landmarks[:, 0]], whole.character.parts.welded[landmarks[:, 1]]])
     found, own = places(body, whole, pairs), (body.mesh.vertices - body.centre) / body.size
     if may_bend and not (found and found[0].misfit < tuning.PART_FITS) and (bent := bent_onto(part, whole, pairs)):
         points, share, score, has_rival = bent
@@ -144,14 +145,14 @@ def match_part(part: Shape, whole: Shape, landmarks: Ints, *, least: float, may_
         )
     else:
         return None
-    laid = laid * whole.body.size + whole.body.centre
+    laid = laid * whole.character.size + whole.character.centre
     centre = ", ".join(f"{value:.3g}" for value in laid.mean(axis=0))
     if has_rival:
         warn(
             f"{labels[0]} fits more than one place on {labels[1]}, and was put around ({centre}). "
             f"One landmark settles it."
         )
-    ways = _with_what_it_covers(body.mesh, whole.body.mesh, laid, np.sqrt(share) * whole.body.size, landmarks)
+    ways = _with_what_it_covers(body.mesh, whole.character.mesh, laid, np.sqrt(share) * whole.character.size, landmarks)
     doubt = f"at ({centre}) on {labels[1]}, the best place found for {labels[0]}"
     return ways and Match(*ways, confidence, fit="part", doubt=doubt)
 
@@ -170,7 +171,7 @@ def _with_what_it_covers(
         return None
     region, numbers = cropped(whole, keep)
     inner = np.column_stack([landmarks[:, 0], np.searchsorted(numbers, landmarks[:, 1])])
-    shapes = [Shape(Body(mesh)) for mesh in (part.posed(laid), region)]
+    shapes = [Shape(Character(mesh)) for mesh in (part.posed(laid), region)]
     match = match_shapes(shapes[0], shapes[1], inner, as_drawn=True)
     nearest = cKDTree(region.vertices).query(whole.vertices)[1]
     back = OneWay(

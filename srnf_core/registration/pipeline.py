@@ -1,9 +1,8 @@
 """From two prepared shapes to their match: search, fit level by level, then finish on the meshes."""
 
-from functools import partial
-
 import numpy as np
 
+from ..character.character import SURE, Character
 from ..mesh.geometry import lengths, unit, vertex_normals
 from ..mesh.prepared import Prepared
 from ..mesh.projection import FacePoints, Projector
@@ -13,12 +12,13 @@ from ..support.types import Floats, Ints
 from . import tuning
 from .landmarks import check_agreement
 from .match import Match, OneWay
-from .s1_prepare.shape import Body, Shape
+from .s1_prepare.proportions import evened
+from .s1_prepare.shape import Shape
 from .s2_search.candidate import Candidate
-from .s2_search.race import AS_DRAWN, THOROUGH, Race
+from .s2_search.guess import Guess, guesses
+from .s2_search.race import AS_DRAWN, CHECKED, THOROUGH, TRUSTED, Race
 from .s3_fit.closest_points import Bent, Fit, Guide, Pins
-from .s3_fit.joints import joint_marks
-from .s4_finish.confidence import chance, evidence, weakest_place
+from .s4_finish.confidence import judged
 from .s4_finish.fingers import lay_fingers
 from .s4_finish.rest_pose import limb_turns
 from .s4_finish.small_parts import match_accessories
@@ -27,9 +27,17 @@ from .s4_finish.surface_map import SurfaceMap
 
 def shapes_of(source: Prepared, target: Prepared) -> tuple[Shape, Shape]:
     size = len(source.vertices) + len(target.vertices)
-    bodies = side_by_side(Body, (source, target), size)
-    first, second = side_by_side(partial(Shape, even_head=all(body.neck for body in bodies)), bodies, size)
+    characters = side_by_side(_understood, (source, target), size)
+    sure = all(character.sureness > tuning.SURE_OF_BUILD for character in characters)
+    builds = (evened(*characters) if sure else None) or (None, None)
+    first, second = side_by_side(lambda side: Shape(characters[side], rebuilt=builds[side]), (0, 1), size)
     return first, second
+
+
+def _understood(mesh: Prepared) -> Character:
+    character = Character(mesh)
+    character.anatomy  # noqa: B018 (read here, beside the other's)
+    return character
 
 
 def match_shapes(
@@ -45,16 +53,20 @@ def match_shapes(
 
     With `as_drawn` there is no search: the two are fitted as they stand. `plain` shapes may differ in topology.
     """
-    shapes, bodies = (source, target), (source.body, target.body)
+    shapes, bodies = (source, target), (source.character, target.character)
     welded = np.column_stack([body.surface.welded[column] for body, column in zip(bodies, landmarks.T, strict=True)])
-    check_agreement(welded, source.body.mesh.label, target.body.mesh.label)
-    on_body = source.body.in_body[welded[:, 0]] & target.body.in_body[welded[:, 1]]
+    check_agreement(welded, source.character.mesh.label, target.character.mesh.label)
+    on_body = source.character.in_body[welded[:, 0]] & target.character.in_body[welded[:, 1]]
     pairs = np.column_stack([body.parts.welded[column] for body, column in zip(bodies, landmarks.T, strict=True)])
     with stage(0, 0.4):
         nodes = np.column_stack([source.nodes(pairs[:, 0], -1), target.nodes(pairs[:, 1], -1)])
-        race = Race(source, target, nodes)
-        winner = race.run(AS_DRAWN if as_drawn else THOROUGH)[0]
-    bent = _fitted(source, target, pairs, winner, symmetric=race.is_symmetric(winner))
+        guessed = [] if as_drawn or plain else guesses(source, target, pairs)
+        trusted = len(guessed) == 1 and guessed[0].miss(pairs) < tuning.WRONG_PLACE and all(map(_is_trusted, bodies))
+        race = Race(source, target, nodes, guessed)
+        winner = race.run(AS_DRAWN if as_drawn else TRUSTED if trusted else CHECKED if guessed else THOROUGH)[0]
+    guess = race.nearest_guess(winner)
+    marks = _marks(shapes, guess, winner, trusted=trusted)
+    bent = _fitted(source, target, pairs, winner, marks, symmetric=race.is_symmetric(winner))
     report(0.8, "Finishing the match")
     maps = _both_ways(source, target, bent)
     if not plain:
@@ -72,18 +84,31 @@ def match_shapes(
     for way, own, side in ((there, source, 0), (back, target, 1)):
         _meet(way, own, landmarks[:, side], landmarks[:, 1 - side])
     report(1, "Finishing the match")
-    rest_gap = float(lengths(limb_turns(target, maps[1].points)).max())
-    confidence = 1.0 if as_drawn else chance(evidence(race, winner, maps))
-    return Match(there, back, confidence, rest_gap=rest_gap, doubt=weakest_place(source, sure[0]))
+    rest_gap = float(lengths(limb_turns(target.character, maps[1].sample(source.character.working.points))).max())
+    confidence, doubt = (1.0, "") if as_drawn else judged(shapes, race, winner, guess, maps)
+    return Match(there, back, confidence, rest_gap=rest_gap, doubt=doubt)
 
 
-def _fitted(source: Shape, target: Shape, pairs: Ints, winner: Candidate, *, symmetric: bool) -> Bent:
+def _is_trusted(character: Character) -> bool:
+    """Limbs that cross or touch are misread most, and a symmetric pose has none."""
+    return character.anatomy.from_rig or (bool(character.mirrors) and character.sureness > SURE)
+
+
+def _marks(shapes: tuple[Shape, Shape], guess: Guess | None, winner: Candidate, *, trusted: bool) -> list[list[Floats]]:
+    """For both shapes, on every level: coordinates that draw like places together in the fit."""
+    if guess is None:
+        return [[level.points[:, :0] for level in shape.levels] for shape in shapes]
+    if trusted:
+        weight = np.mean([tuning.RIGGED_MARK if own.from_rig else tuning.TRUSTED_MARK for own in guess.anatomies])
+    else:
+        weight = np.interp(guess.disagreement(winner), tuning.OVERRULED, (tuning.DOUBTED_MARK, 0))
+    return [[weight * places for places in levels] for levels in guess.places]
+
+
+def _fitted(
+    source: Shape, target: Shape, pairs: Ints, winner: Candidate, marks: list[list[Floats]], *, symmetric: bool
+) -> Bent:
     """The source's working mesh, bent onto the target's. `pairs` are landmarks on the two."""
-    marks, arms = [], source.arms.any() and target.arms.any()
-    for shape, joints in zip((source, target), joint_marks(source, target, winner), strict=True):
-        along = tuning.JOINT_MARK * joints if joints.any() else tuning.ARM_MARK * arms * shape.arms[:, None]
-        along[:, 0] += tuning.HEAD_MARK * shape.head
-        marks.append(shape.coarsened(along))
     bent = Bent(
         winner.points.astype(float), winner.maps.reshape(-1, 9).astype(float), winner.pulled(target.coarse.chart)
     )
@@ -133,19 +158,23 @@ def _lone_tips(own: Shape, other: Shape, surface_map: SurfaceMap) -> Ints:
 
 def _one_way(own: Shape, other: Shape, surface_map: SurfaceMap, sure: Floats) -> OneWay:
     """From working meshes to the user's own."""
-    body, count = own.body, len(own.body.parts.vertices)
-    landed = surface_map.sample(other.body.working.points)[:count]
-    on_body = other.body.on_parts(surface_map.faces[:count], landed).renumbered(np.flatnonzero(other.body.in_body))
-    match, unmatched = match_accessories(body.surface, body.in_body, other.body.surface, other.body.in_body, on_body)
+    body, count = own.character, len(own.character.parts.vertices)
+    landed = surface_map.sample(other.character.working.points)[:count]
+    on_body = other.character.on_parts(surface_map.faces[:count], landed).renumbered(
+        np.flatnonzero(other.character.in_body)
+    )
+    match, unmatched = match_accessories(
+        body.surface, body.in_body, other.character.surface, other.character.in_body, on_body
+    )
     welded = body.surface.welded
-    onto, unmatched = match.take(welded).renumbered(other.body.surface.originals), unmatched[welded]
+    onto, unmatched = match.take(welded).renumbered(other.character.surface.originals), unmatched[welded]
     return OneWay(onto, unmatched, sure[body.parts.welded] * ~unmatched)
 
 
 def _meet(way: OneWay, own: Shape, vertices: Ints, partners: Ints) -> None:
     """Landmarks hold to the last digit, on accessories too, and for each copy of a vertex along a seam."""
-    welded = own.body.surface.welded.copy()
-    welded[own.body.surface.loose] = len(welded) + np.arange(len(own.body.surface.loose))
+    welded = own.character.surface.welded.copy()
+    welded[own.character.surface.loose] = len(welded) + np.arange(len(own.character.surface.loose))
     partner = np.full(2 * len(welded), -1)
     partner[welded[vertices]] = partners
     met = np.flatnonzero(partner[welded] >= 0)

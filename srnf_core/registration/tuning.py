@@ -4,7 +4,6 @@ Lengths are at unit area. Weights are against 1 for position. Scores are logarit
 """
 
 # Stage 1: prepare
-LONGEST_EDGE = 0.032  # length: a low-poly mesh is cut to about 3,000 vertices; shorter is slower
 FINE_NODES, MIDDLE_NODES, COARSE_NODES = 6000, 1800, 640  # more see finer limbs; the search is quadratic in the last
 REGIONS = 96  # rigid patches: more bend more freely, and hold a limb together less
 FEWEST_TIPS, MOST_TIPS = 4, 9  # more allow for tails and horns, and multiply the pairings
@@ -12,21 +11,18 @@ TIP_SPACING = 0.13  # length: less tells toes apart, and takes both ears for lim
 FAINT_TIP, CLEAR_TIP, LIMB = 0.012, 0.055, 0.1  # lengths by which a tip stands out: a last resort, usable, a limb
 SIDE_RADIUS, BLUNT_RADIUS = 0.14, 0.13  # lengths of blurs: more is steadier across species, and less exact
 WELL_INSIDE = 0.33  # share of the area that is more than any one limb has
-WIDENING = 0.3  # radius gained a length: a sleeve or a thigh widens less, the trunk more
-SYMMETRIC_SHARE, SYMMETRIC_MISS = 0.7, 0.006  # this share has a twin within this length; looser admits posed bodies
-CLEAR_NECK = 0.55  # log of the shoulders' width over the neck's: less finds a hood's neck, and takes a waist for one
-HEAD_SHARE = 0.11  # share of the area that a larger head is shrunk to for matching
-FOREARM, LARGEST_ARM = 0.3, 0.1  # length from a tip in which fingers are sought, and the most area that it may hold
-SHORTEST_FINGER, THUMB_BELOW = 0.016, 0.008  # lengths: less finds stubby hands, and takes toes or spikes for them
-FINGER_GIRTH = 0.09  # length around a finger: more admits gloves, and ears
-WRIST = 0.06  # length above the thumb over which a hand's own match fades into the arm's
+SURE_OF_BUILD = 0.4  # certainty from which two bodies are given one build; less distorts a misread one
+SAME_BUILD, MOST_EVENING = 0.15, 1.6  # logs of a ratio of lengths: one that may be a misreading, and the most undone
 
 # Stage 2: search
 BEAM = 400  # pairings of tips kept at each step: more find unlikely ones, in proportionate time
 START_NORMAL, START_SIDES = 0.08, 0.09  # weights: more tell front from back, and suffer from a change of pose
 START_LIMBS = 0.38  # weight that keeps paired limbs together; more keeps a wrong pairing too
 SEARCH_NORMAL, SEARCH_GEODESIC = 0.2, 0.4  # weights: the first separates touching limbs, the second resists tearing
-HEAD_FEATURE, ARM_FEATURE = 0.15, 0.35  # weights that keep head on head and arm on arm; more stretch the neck
+START_AROUND = 0.1  # weight that tells the front of a limb from its back, beside its place on the stick figure
+TRUSTED_PLACES, DOUBTED_PLACES = 0.8, 0.3  # weights that keep like places together; more keep a misreading too
+ANATOMY_COST = 2.0  # score a height between matched places: more lets a misreading overrule a better fit
+WRONG_PLACE = 0.15  # heights between a landmark's two places, from which one body must be misread
 SEARCH_NEIGHBOURS = 0.4  # weight of the turns around a region: more stop twists, and stiffen joints
 SEARCH_LANDMARKS = 0.15  # share of the plan that landmarks hold; more lets one wrong landmark tear it
 SOFTNESS = 0.08  # length over which partners are shared: more escapes bad starts, and blurs
@@ -50,13 +46,11 @@ FIT_REACHES = (
 )
 FIT_NORMAL, FIT_BULGE = 0.12, 0.08  # weights that bring nose to nose; more chase folds of cloth
 FIT_CHART = 0.3  # weight that keeps a leg from seizing the one beside it; more keeps the search's errors
-HEAD_MARK, ARM_MARK, JOINT_MARK = 0.08, 0.2, 0.05  # weights that bring joints to joints; more stretch between them
+RIGGED_MARK, TRUSTED_MARK, DOUBTED_MARK = 1.5, 0.8, 0.3  # weights that bring joints to joints; more stretch between
+OVERRULED = 0.05, 0.08  # mean heights between matched places, over which the anatomies cease to guide the fit
 FIT_NEIGHBOURS = 0.1  # weight of the turns around a node
 FIT_LANDMARKS = 30.0  # weight: the fit nearly meets them, so that pinning them later folds nothing
 MOMENTUM = 0.5  # share of the last step: sliding along a limb is slow without it, and rings with more
-LEAST_LIMB = 0.004  # share of the area that a bone must move to be evidence; less pairs fingers by chance
-LEG_JOINTS = 3.0  # times the weight of other joints: a hip may have far to slide
-LIKE_LIMBS = 0.55  # overlap from which two bones are a pair
 
 # Stage 4: finish
 MAP_CHART, MAP_NORMAL = 0.4, 0.012  # weights that choose between surfaces that lie close
@@ -67,15 +61,24 @@ SAME_HAND = 0.13  # length by which a hand may have missed its partner; more pai
 LANDMARK_REACH = 0.05  # length over which the surface follows a landmark
 SLIGHT_MISS = 0.06  # length by which a new landmark may slide a finished match; more keeps a wrong one
 PARTNER_REACH = 0.07  # length within which two small parts can pair
-SLENDER, SHORTEST_LIMB = 2.2, 0.22  # a limb that has a pose: its length over its radius, and over the shape's
 # The log odds that a match is right. `scripts/benchmark.py cast_matching` fits them again on its tuning halves.
-PRIOR_ODDS = -20.84
-EVIDENCE = {"flaws": -3.9, "lost limbs": -0.37, "astray": -1.28, "torn": -1.21, "symmetric and upright": 3.18}
+ODDS = {
+    "things": {
+        "prior": -20.84,
+        "flaws": -3.9,
+        "astray": -1.28,
+        "torn": -1.21,
+        "lost limbs": -0.37,
+        "symmetric and upright": 3.18,
+    },
+    "bodies": {"prior": -8.0, "flaws": 0.0, "astray": 0.0, "torn": 0.0, "missed": -3.0, "unsure": -2.0},
+}
 
 # Choosing the fit
 ON_THE_SKIN, WORN_REACH = 0.0015, 0.07  # lengths: the same surface, and the loosest garment
 USUAL_GAP = 0.04  # median length from a garment to the skin: more admits a ball gown, and a nearby character
 MOST_COVERED = 0.97  # share of the source near the target above which it is a second character
+WHOLE_BODY = 0.3  # certainty from which a shape is nobody's clothes; less takes a suit with a hood for a person
 TRUSTED_REACH, TRUSTED_FACING = 0.025, 0.6  # length and cosine: looser follows the skin further, and tears skirts
 WELL_COVERED = 0.035  # share of a plain shape that may be missed before another way is tried, at twice the time
 NEAR_TIE = 0.08  # score within which a second place for a part earns a warning

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..character.character import Character
 from ..deformation.binding import SAME_STANCE
 from ..mesh.geometry import Similarity, fit_similarity, lengths, mean_point, unit, upright, vertex_normals
 from ..mesh.prepared import Prepared
 from ..registration.in_place import copy_place
 from ..registration.match import Match
-from ..registration.s1_prepare.shape import Body
 from ..support.types import Flags, Floats
 
 _SAMPLES = 4000  # from each side
@@ -79,7 +79,7 @@ def carried_joints(
         offsets = joints[bone] - joints[skinned]
         nearness = (lengths(offsets) / size + 1e-6) ** -4
         carried[bone] = mean_point(carried[skinned] + place.scale * offsets @ place.rotation.T, nearness)
-    mirrors = [Body(mesh).standing_mirror for mesh in (source, target)]
+    mirrors = [Character(mesh).standing_mirror for mesh in (source, target)]
     if mirrors[0] and mirrors[1] and abs(mirrors[1].normal @ place.rotation @ mirrors[0].normal) > 0.9:
         apart, twin = cKDTree(joints).query(mirrors[0](joints))
         paired = apart < _TWINS * size

@@ -5,13 +5,14 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from ..character.character import Character
 from ..inversion.srnf_map import squared_distance
 from ..inversion.vertex_basis import mesh_srnf
 from ..mesh.geometry import face_areas, nearest_rotation, normalised
 from ..mesh.model import Mesh, label_of, mirror_image, share_faces
 from ..mesh.prepared import Prepared
 from ..registration.s1_prepare.coarse import CoarseStandIn
-from ..registration.s1_prepare.shape import Body, Shape
+from ..registration.s1_prepare.shape import Shape
 from ..registration.s2_search.candidate import Candidate
 from ..registration.s2_search.race import quick_candidates
 from ..support.errors import SrnfError
@@ -28,7 +29,7 @@ Pair = tuple[int, int]
 
 
 def coarse_of(mesh: Mesh) -> CoarseStandIn:
-    return Shape(Body(Prepared(mesh)), _COARSE_NODES).coarse
+    return Shape(Character(Prepared(mesh)), _COARSE_NODES).coarse
 
 
 def candidates(first: CoarseStandIn, second: CoarseStandIn) -> list[Candidate]:

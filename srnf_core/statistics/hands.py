@@ -4,10 +4,11 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from ..character.character import Character
 from ..mesh.model import Mesh, label_of, mirror_image, share_faces
 from ..mesh.prepared import Prepared
 from ..registration.handedness import REMEDY, fits_mirrored, is_limbless
-from ..registration.s1_prepare.shape import Body, Shape
+from ..registration.s1_prepare.shape import Shape
 from ..support.errors import warn
 from ..support.types import Flags
 from .cache import Cache, digest
@@ -17,7 +18,7 @@ _NODES = 480
 
 
 def _fits_mirrored(first: Shape, mesh: Mesh, reflect: bool) -> bool:
-    return fits_mirrored(first, Shape(Body(Prepared(mesh)), _NODES), reflect=reflect)
+    return fits_mirrored(first, Shape(Character(Prepared(mesh)), _NODES), reflect=reflect)
 
 
 def of_the_other_hand(meshes: list[Mesh], executor: Executor | None, cache: Cache, *, reflect: bool) -> Flags:
@@ -30,7 +31,7 @@ def of_the_other_hand(meshes: list[Mesh], executor: Executor | None, cache: Cach
             missing.append(number)
         else:
             other[number] = known
-    if missing and not (shape := Shape(Body(first), _NODES)).mirror and (reflect or is_limbless(shape)):
+    if missing and not (shape := Shape(Character(first), _NODES)).mirror and (reflect or is_limbless(shape)):
         tasks = [(shape, meshes[number], reflect) for number in missing]
         for task, found in each_result(_fits_mirrored, tasks, executor, "Telling left from right"):
             other[missing[task]] = found

@@ -4,13 +4,14 @@ from concurrent.futures import Executor
 
 import numpy as np
 
+from ..character.character import Character
 from ..deformation.geodesic import morph_end
 from ..mesh.geometry import fit_similarity
 from ..mesh.model import Mesh, label_of, share_faces, with_vertices
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..registration.pipeline import match_shapes
-from ..registration.s1_prepare.shape import Body, Shape
+from ..registration.s1_prepare.shape import Shape
 from ..support.errors import warn
 from ..support.limits import DOUBTFUL
 from ..support.progress import stage
@@ -22,7 +23,7 @@ from .pool import each_result
 
 def on_template(template: Prepared, shape: Shape, mesh: Mesh) -> tuple[Floats, float]:
     """`mesh` on the vertices of the template, whose `shape` is made once for all, and the match's confidence."""
-    match = match_shapes(shape, Shape(Body(Prepared(mesh))), np.empty((0, 2), np.int64))
+    match = match_shapes(shape, Shape(Character(Prepared(mesh))), np.empty((0, 2), np.int64))
     return morph_end(template, mesh.vertices, match), match.confidence
 
 
@@ -63,7 +64,7 @@ def _registered(
     found = {number: cache.points(key, digest(mesh)) for number, mesh in meshes.items()}
     missing = [number for number, points in found.items() if points is None]
     template = Prepared(reference)
-    shape = Shape(Body(template)) if missing else None
+    shape = Shape(Character(template)) if missing else None
     tasks = [(template, shape, meshes[number]) for number in missing]
     for task, (points, confidence) in each_result(on_template, tasks, executor, "Matching"):
         mesh = meshes[missing[task]]

@@ -9,9 +9,9 @@ from scipy import sparse
 
 from ...mesh.operators import factorise, graph_laplacian
 from ...mesh.paths import all_distances
+from ...mesh.stand_in import StandIn
 from ...support.types import Floats, Ints
 from .. import tuning
-from .stand_in import StandIn
 
 _PROFILE_RADII = np.array([0.08, 0.16, 0.28, 0.45])
 

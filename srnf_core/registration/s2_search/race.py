@@ -1,7 +1,6 @@
 """A race between the starts, in rounds that drop the worst."""
 
-from collections.abc import Callable
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from .. import tuning
 from ..s1_prepare.coarse import CoarseStandIn
 from ..s1_prepare.shape import Shape
 from .candidate import Candidate, gap
+from .guess import Guess
 from .limbs import untwisted
 from .starts import Start, axis_starts, standing_start, tip_starts
 
@@ -42,37 +42,33 @@ _ROUNDS = (
 )
 THOROUGH = Effort(48, 16, 5, (*_ROUNDS, Round((0.08, 0.08, 0.07, 0.07), 1)), as_they_stand=True)
 QUICK = Effort(24, 7, 5, (Round((0.2, 0.15), 4), Round((0.12, 0.1, 0.08), 4)), as_they_stand=False)
-
-
 AS_DRAWN = Effort(0, 0, 0, (Round((0.2, 0.16, 0.13, 0.11, 0.1, 0.09), 1),), as_they_stand=True)
+# Two bodies: the anatomies give a start, which runs alone if they are sure.
+CHECKED = THOROUGH._replace(pairings=32, tip_starts=10, axis_starts=3, as_they_stand=False)
+TRUSTED = Effort(0, 0, 0, (Round((0.16, 0.13, 0.11, 0.1, 0.09, 0.08, 0.08), 1),), as_they_stand=False)
 
 
 class Race:
     """The search for one pair. `landmarks` are pairs of the coarse stand-ins' nodes."""
 
-    def __init__(self, source: Shape, target: Shape, landmarks: Ints) -> None:
-        self._shapes, self._landmarks = (source, target), landmarks
+    def __init__(self, source: Shape, target: Shape, landmarks: Ints, guesses: Sequence[Guess]) -> None:
+        self._shapes, self._landmarks, self._guesses = (source, target), landmarks, guesses
         self._mirrors = (source.mirror, target.mirror) if source.mirror and target.mirror else None
 
     def run(self, effort: Effort) -> list[Candidate]:
         """The last round's survivors, best first."""
         source, target = (shape.coarse for shape in self._shapes)
-        arms = tuning.ARM_FEATURE * all(shape.arms.any() for shape in self._shapes)
-        heads = [
-            shape.coarsened(np.column_stack([tuning.HEAD_FEATURE * shape.head, arms * shape.arms]))[-1].astype(
-                np.float32
-            )
-            for shape in self._shapes
-        ]
-        standing, thin = [], effort.rounds[0].thin
-        if effort.as_they_stand:
-            start = standing_start(source, target)
-            standing = [Candidate(source, target, start.marked(*heads), self._landmarks, thin=thin)]
-        field = [
-            Candidate(source, target, start.marked(*heads), self._landmarks, thin=thin)
-            for start in _starts(source, target, self._landmarks, effort)
-        ]
-        return _survivors(field, standing, effort, self._score)
+
+        def entered(starts: list[Start]) -> list[Candidate]:
+            return [Candidate(source, target, start, self._landmarks, thin=effort.rounds[0].thin) for start in starts]
+
+        hold = tuning.DOUBTED_PLACES if effort.pairings else tuning.TRUSTED_PLACES
+        field = [guess.start(hold) for guess in self._guesses] + _starts(source, target, self._landmarks, effort)
+        standing = [standing_start(source, target)] if effort.as_they_stand else []
+        return _survivors(entered(field), entered(standing), effort, self._score)
+
+    def nearest_guess(self, candidate: Candidate) -> Guess | None:
+        return min(self._guesses, key=lambda guess: guess.disagreement(candidate), default=None)
 
     def is_symmetric(self, candidate: Candidate) -> bool:
         return self._mirrors is not None and self.asymmetry(candidate) < tuning.NEARLY_SYMMETRIC
@@ -92,25 +88,25 @@ class Race:
         """The flaws, and what is likely before one looks.
 
         Less bending wins a near tie, or a fox's tail would rather become a bear's leg than shrink to a stub.
-        Two shapes that are built square to the world most likely stand upright, and face one way.
+        Two bodies most likely match as their anatomies say. Other shapes that are built square to the world most
+        likely stand upright, and face one way.
         """
         turn = nearest_rotation(candidate.turns.mean(axis=0))
         bending = float(np.mean(3 - np.einsum("kij,ij->k", candidate.turns, turn)))
         priors = tuning.BENDING_COST * min(bending, tuning.MUCH_BENDING) + tuning.LOST_LIMB_COST * lost_limbs(candidate)
         priors += tuning.ASYMMETRY_COST * min(self.asymmetry(candidate), 0.2)
+        if self._guesses:
+            priors += tuning.ANATOMY_COST * min(guess.disagreement(candidate) for guess in self._guesses)
+            return candidate.score() + priors
         if np.trace(turn) > _SAME_WAY_UP:
             priors -= tuning.STANDING_BONUS
         return candidate.score() + priors - tuning.UPRIGHT_BONUS * self.is_upright(candidate)
 
     def is_upright(self, candidate: Candidate) -> bool:
-        """Whether two shapes that are built square to the world keep their way up, on z or on y."""
+        """Whether two shapes that are built square to the world keep their way up."""
         turn = nearest_rotation(candidate.turns.mean(axis=0))
         square = self._mirrors is not None and all(mirror.is_square for mirror in self._mirrors)
-        return square and bool(max(turn[2, 2], turn[1, 1] if self._on_y else 0) > 0.8)
-
-    @cached_property
-    def _on_y(self) -> bool:
-        return all(shape.body.neck and shape.body.neck.up[1] for shape in self._shapes)
+        return square and bool(turn[2, 2] > 0.8)
 
 
 def _starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints, effort: Effort) -> list[Start]:

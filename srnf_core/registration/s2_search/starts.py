@@ -22,15 +22,6 @@ class Start(NamedTuple):
     def at(self, own: Ints, other: Ints) -> "Start":
         return Start(self.source[own], self.target[other], self.limbs and (self.limbs[0][own], self.limbs[1][other]))
 
-    def marked(self, own: Floats, other: Floats) -> "Start":
-        """With further features that hold for good."""
-        limbs = self.limbs or (own[:, :0], other[:, :0])
-        return Start(
-            np.hstack([self.source, own]),
-            np.hstack([self.target, other]),
-            (np.hstack([limbs[0], own]), np.hstack([limbs[1], other])),
-        )
-
 
 def _overlay(coarse: CoarseStandIn, axes: Floats) -> Floats:
     """Positions and normals along `axes`, with the proportions evened out part of the way."""

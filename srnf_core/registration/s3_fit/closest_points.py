@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
+from ...character.mirror import Mirror, Twins
 from ...inversion.srnf_map import cross, dot
 from ...mesh.geometry import lengths, sum_rows, unit
 from ...mesh.operators import Solver, differences, factorise
+from ...mesh.stand_in import StandIn
 from ...support.types import Floats, Ints
 from .. import tuning
-from ..s1_prepare.mirror import Mirror, Twins
-from ..s1_prepare.stand_in import StandIn
 
 _LEAF = 10
 _OVERSHOOT = 1.5  # from 2 on, a node that has gained partners would swing ever wider

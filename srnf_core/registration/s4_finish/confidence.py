@@ -1,40 +1,80 @@
 """The chance that a match is right, and where it is least so."""
 
 from collections.abc import Sequence
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
+from ...character import plan
+from ...character.anatomy import Anatomy
+from ...mesh.geometry import lengths
+from ...support.limits import DOUBTFUL
 from ...support.types import Floats
 from .. import tuning
 from ..s1_prepare.shape import Shape
 from ..s2_search.candidate import Candidate
+from ..s2_search.guess import Guess
 from ..s2_search.race import Race, lost_limbs
 from .surface_map import SurfaceMap
 
+_SOME_SKIN = 0.004  # share of the area from which a segment counts
 
-def evidence(race: Race, winner: Candidate, maps: Sequence[SurfaceMap]) -> dict[str, float]:
+
+class Evidence(NamedTuple):
     """What the chance is read from. Stretch alone is not among it: unlike proportions explain that."""
-    astray, torn = [], []
-    for own, other in (maps, maps[::-1]):
-        astray.append(np.average(np.minimum(own.round_trip(other), 0.1), weights=own.own.mass))
-        torn.append(own.torn_share())
-    return {
+
+    about: Literal["things", "bodies"]
+    figures: dict[str, float]
+
+    def chance(self) -> float:
+        odds = tuning.ODDS[self.about]
+        return float(expit(odds["prior"] + sum(odds[name] * value for name, value in self.figures.items())))
+
+
+class Verdict(NamedTuple):
+    confidence: float
+    doubt: str  # where the match is least sure, in words
+
+
+def judged(
+    shapes: tuple[Shape, Shape], race: Race, winner: Candidate, guess: Guess | None, maps: Sequence[SurfaceMap]
+) -> Verdict:
+    ways = (maps[0], maps[1]), (maps[1], maps[0])
+    astray = max(np.average(np.minimum(own.round_trip(other), 0.1), weights=own.own.mass) for own, other in ways)
+    figures = {
         "flaws": winner.score(),
-        "lost limbs": min(lost_limbs(winner), 3),
-        "astray": float(np.log(max(astray) + 1e-3)),
-        "torn": float(np.log(max(torn) + 1e-3)),
-        "symmetric and upright": float(race.is_symmetric(winner) and race.is_upright(winner)),
+        "astray": float(np.log(astray + 1e-3)),
+        "torn": float(np.log(max(own.torn_share() for own in maps) + 1e-3)),
     }
+    if guess is None:
+        figures["lost limbs"] = min(lost_limbs(winner), 3)
+        figures["symmetric and upright"] = float(race.is_symmetric(winner) and race.is_upright(winner))
+        return Verdict(Evidence("things", figures).chance(), _weakest_place(shapes[0], maps[0].confidence(maps[1])))
+    own, other = guess.anatomies
+    misses = np.maximum(_misses(own, other, maps[0]), _misses(other, own, maps[1]))
+    unsure = 1 - np.array([shape.character.certainties for shape in shapes])
+    figures["missed"], figures["unsure"] = float(np.log(misses.max() + 0.02)), float(np.log(unsure.max() + 0.05))
+    confidence = Evidence("bodies", figures).chance()
+    labels = [shape.character.mesh.label for shape in shapes]
+    if (own.kind == "person") != (other.kind == "person"):
+        kinds = f"{labels[0]} is {plan.KIND_WORDS[own.kind]} and {labels[1]} is {plan.KIND_WORDS[other.kind]}"
+        return Verdict(min(confidence, 0.9 * DOUBTFUL), f"because {kinds}")
+    segment = int((misses / tuning.WRONG_PLACE + unsure.max(axis=0)).argmax())
+    side = int(unsure[:, segment].argmax())
+    return Verdict(confidence, f"at {plan.spoken(segment, guess.anatomies[side].kind)} of {labels[side]}")
 
 
-def chance(found: dict[str, float]) -> float:
-    return float(expit(tuning.PRIOR_ODDS + sum(tuning.EVIDENCE[name] * value for name, value in found.items())))
+def _misses(own: Anatomy, other: Anatomy, onto: SurfaceMap) -> Floats:
+    """For each segment that both have: the mean distance on the stick figure from its vertices to their partners."""
+    areas = own.weights * (onto.own.mass * (1.05 - own.hanging))[:, None]
+    counted = own.has & other.has & (areas.sum(axis=0) > _SOME_SKIN)
+    return counted * (lengths(onto.sample(other.places) - own.places) @ areas) / (areas.sum(axis=0) + 1e-9)
 
 
-def weakest_place(shape: Shape, sure: Floats) -> str:
-    """In words. `sure` is the confidence at the vertices of the working mesh."""
-    coarse, body = shape.coarse, shape.body
+def _weakest_place(shape: Shape, sure: Floats) -> str:
+    """Of a thing, which has no names for its parts. `sure` is the confidence at the vertices of the working mesh."""
+    coarse, body = shape.coarse, shape.character
     bells = coarse.bells(0.1) * coarse.mass
     node = (bells @ shape.coarsened(sure[:, None])[-1][:, 0] / bells.sum(axis=1)).argmin()
     points = body.working.points

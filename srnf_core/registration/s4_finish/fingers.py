@@ -2,24 +2,26 @@
 
 import numpy as np
 
+from ...character.fingers import Hand
 from ...mesh.geometry import fit_similarity, lengths
 from ...mesh.operators import factorise, graph_laplacian
 from ...support.types import Flags, Ints
 from .. import tuning
-from ..s1_prepare.hand import Hand
 from ..s1_prepare.shape import Shape
 from .surface_map import SurfaceMap
 
 
 def lay_fingers(source: Shape, target: Shape, there: SurfaceMap, back: SurfaceMap) -> None:
     """For hands with as many fingers. The forearm keeps its match, and the palm takes up the difference."""
-    if not (source.hands and target.hands):
+    hands, others = (list(shape.character.hands.values()) for shape in (source, target))
+    if not (hands and others):
         return
-    landed = np.array([there.sample(there.other.points, hand.vertices).mean(axis=0) for hand in source.hands])
-    apart = lengths(landed[:, None] - [there.other.points[hand.vertices].mean(axis=0) for hand in target.hands])
+    landed = np.array([there.sample(there.other.points, hand.vertices).mean(axis=0) for hand in hands])
+    apart = lengths(landed[:, None] - [there.other.points[hand.vertices].mean(axis=0) for hand in others])
     for number, partner in enumerate(apart.argmin(axis=1)):
-        hand, other, miss = source.hands[number], target.hands[partner], apart[number, partner]
+        hand, other, miss = hands[number], others[partner], apart[number, partner]
         if miss == apart[:, partner].min() < tuning.SAME_HAND and len(hand.fingers) == len(other.fingers):
+            hand, other = hand.on(there.own), other.on(there.other)
             _lay(there, hand, other)
             _lay(back, other, hand)
 

@@ -10,10 +10,10 @@ from ...inversion.vertex_basis import face_tangents, mesh_srnf
 from ...mesh.geometry import area_normals, edge_lengths, face_areas, lengths, sum_rows, unit
 from ...mesh.operators import averaging, factorise, graph_laplacian
 from ...mesh.projection import FacePoints, Projector
+from ...mesh.stand_in import StandIn
 from ...mesh.topology import components, graph, half_edges
 from ...support.types import Flags, Floats, Ints
 from .. import tuning
-from ..s1_prepare.stand_in import StandIn
 
 
 class SurfaceMap:

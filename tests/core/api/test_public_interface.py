@@ -12,7 +12,7 @@ ROOT = Path(__file__).parents[3]
 LAYERS = {
     name: number
     for number, name in enumerate(
-        "support mesh sphere inversion registration deformation rigging statistics api worker cli".split()
+        "support mesh sphere inversion character registration deformation rigging statistics api worker cli".split()
     )
 }
 

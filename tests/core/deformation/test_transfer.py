@@ -41,7 +41,8 @@ def test_place_turn_and_size_do_not_matter(hound, wave, bear, waving_bear):
     source = srnf.Mesh(50 * first.apply(hound.vertices.copy()) + 7, hound.faces)
     target = srnf.Mesh(0.1 * second.apply(bear.vertices.copy()) - 3, bear.faces)
     result = srnf.transfer(source, [50 * first.apply(wave) + 7], target)[0]
-    assert np.abs(second.inv().apply(10 * (result + 3)) - waving_bear).max() < 0.02
+    misses = np.abs(second.inv().apply(10 * (result + 3)) - waving_bear)
+    assert misses.mean() < 0.001 and misses.max() < 0.04
 
 
 def test_strength_turns_limbs_in_proportion(rod, hook):

@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ...mesh.geometry import lengths, sum_rows, vertex_areas, vertex_normals
-from ...mesh.operators import averaging, row_sums
-from ...mesh.topology import best_in_groups, graph, half_edges, unique_edges
-from ...support.types import Floats, Ints
+from ..support.types import Floats, Ints
+from .geometry import lengths, sum_rows, vertex_areas, vertex_normals
+from .operators import averaging, row_sums
+from .topology import best_in_groups, graph, half_edges, unique_edges
 
 
 @dataclass
@@ -26,7 +26,7 @@ class StandIn:
     @classmethod
     def of_mesh(cls, vertices: Floats, faces: Ints, links: Ints) -> StandIn:
         edges = unique_edges(np.concatenate([half_edges(faces), links]))
-        return cls(vertices, vertex_normals(vertices, faces), vertex_areas(vertices, faces), edges, faces)
+        return cls(vertices, vertex_normals(vertices, faces), vertex_areas(vertices, faces) + 1e-30, edges, faces)
 
     def __len__(self) -> int:
         return len(self.points)

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ...mesh.geometry import lengths, principal_axes, unit
-from ...support.types import Floats, Ints
-from .. import tuning
-from .stand_in import StandIn
+from ..mesh.geometry import lengths, principal_axes, unit
+from ..mesh.stand_in import StandIn
+from ..support.types import Floats, Ints
 
 _SAMPLES = 800
+_SYMMETRIC_SHARE, _SYMMETRIC_MISS = 0.7, 0.006  # this share has a twin so near; looser admits posed bodies
 _HOPELESS = 2  # times the allowed miss: a plane that is so far out after one correction is given up
 
 
@@ -48,7 +48,7 @@ def mirrors(level: StandIn) -> list[Mirror]:
                 break
             own, other = points[near], level.points[twin[near]]
             across = np.abs(np.einsum("ij,ij->i", mirror(own) - other, level.normals[twin[near]]))
-            if tries and np.mean(across < _HOPELESS * tuning.SYMMETRIC_MISS) < tuning.SYMMETRIC_SHARE:
+            if tries and np.mean(across < _HOPELESS * _SYMMETRIC_MISS) < _SYMMETRIC_SHARE:
                 break
             if number >= 3:
                 normal = unit(np.sign((own - other) @ normal) @ (own - other) + 1e-9 * normal)
@@ -56,8 +56,8 @@ def mirrors(level: StandIn) -> list[Mirror]:
             facing = (level.normals[twin[near]] @ normal) ** 4 + 1e-9
             mirror = Mirror(normal, float(np.average((own + other) @ normal, weights=facing) / 2))
         else:
-            miss = float(np.quantile(_misses(level, mirror, points, tree)[1], tuning.SYMMETRIC_SHARE))
-            if miss < tuning.SYMMETRIC_MISS:
+            miss = float(np.quantile(_misses(level, mirror, points, tree)[1], _SYMMETRIC_SHARE))
+            if miss < _SYMMETRIC_MISS:
                 found.append((miss + 1e-4 * number, mirror))
     return [mirror for _, mirror in sorted(found, key=lambda each: each[0])]
 
@@ -84,7 +84,7 @@ class Twins(NamedTuple):
             np.hstack([mirror(level.points), 0.015 * mirror.turned(level.normals)])
         )[1]
         gaps = mirror(level.points) - level.points[nodes]
-        spacing = np.sqrt(level.mass[nodes]) + tuning.SYMMETRIC_MISS
+        spacing = np.sqrt(level.mass[nodes]) + _SYMMETRIC_MISS
         return cls(nodes, gaps, level.blur @ np.clip(2 - lengths(gaps) / spacing, 0, 1))
 
     def evened(self, points: Floats, turns: Floats, mirror: Mirror, trust: Floats | float = 1.0) -> Floats:

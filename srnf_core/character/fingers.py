@@ -1,4 +1,4 @@
-"""The fingers at the end of a limb, which are too fine for the stand-ins to see."""
+"""The fingers of a hand, which are too fine for the stand-ins to see."""
 
 from typing import NamedTuple
 
@@ -6,11 +6,16 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ...mesh.geometry import lengths, mean_point, principal_axes
-from ...support.types import Floats, Ints
-from .. import tuning
-from .stand_in import StandIn
+from ..mesh.geometry import mean_point, principal_axes
+from ..mesh.stand_in import StandIn
+from ..support.types import Floats, Ints
+from .anatomy import Anatomy
+from .plan import SEGMENT, SIDES
 
+# Lengths are at unit area.
+_SHORTEST_FINGER, _THUMB_BELOW = 0.016, 0.008  # less finds stubby hands, and takes spikes for fingers
+_FINGER_GIRTH = 0.09  # more admits gloves
+_WRIST = 0.06  # above the thumb: so much of the arm counts as the hand's
 _RINGS = np.linspace(0, 1, 5)
 
 
@@ -31,24 +36,35 @@ class Hand(NamedTuple):
     def bones(self) -> Floats:
         return np.concatenate([finger.centres for finger in self.fingers])
 
+    def on(self, level: StandIn) -> "Hand":
+        """On the same mesh in another build."""
+        return Hand(self.vertices, [_finger(level, finger.vertices, finger.along) for finger in self.fingers])
 
-def hand_at(level: StandIn, tip: int) -> Hand | None:
-    """A thumb and at least two fingers, if the limb has them."""
-    away = csgraph.dijkstra(level.paths, indices=tip, limit=tuning.FOREARM)
-    near = np.flatnonzero(np.isfinite(away))
+
+def hands_of(level: StandIn, anatomy: Anatomy) -> dict[str, Hand]:
+    hands = {}
+    for side in SIDES if anatomy.kind == "person" else ():
+        lower = anatomy.weights[:, [SEGMENT[f"{side} forearm"], SEGMENT[f"{side} hand"]]].sum(axis=1)
+        if hand := _hand(level, np.flatnonzero(lower > 0.5), anatomy.weights[:, SEGMENT[f"{side} hand"]]):
+            hands[side] = hand
+    return hands
+
+
+def _hand(level: StandIn, near: Ints, on_hand: Floats) -> Hand | None:
+    """A thumb and at least two fingers, among the vertices of a forearm and its hand."""
     paths = level.paths[near][:, near]
-    cuff = np.flatnonzero(np.diff(paths.indptr) < np.diff(level.paths.indptr)[near])
-    if not 0 < level.mass[near].sum() < tuning.LARGEST_ARM or not len(cuff):
+    cuff = np.flatnonzero((np.diff(paths.indptr) < np.diff(level.paths.indptr)[near]) & (on_hand[near] < 0.1))
+    if not len(cuff):
         return None
-    # The far side of a thumb may be cut off too, and is no cuff.
-    from_tip = lengths(level.points[near] - level.points[tip])
-    height = csgraph.dijkstra(paths, indices=cuff[from_tip[cuff] > 0.75 * from_tip[cuff].max()], min_only=True)
+    height = csgraph.dijkstra(paths, indices=cuff, min_only=True)
+    joined = np.isfinite(height)
+    near, height, paths = near[joined], height[joined], paths[joined][:, joined]
     branches = sorted(_branches(paths, height), key=lambda own: height[own].min())
     branches = [
         own
         for own in branches
-        if np.ptp(height[own]) > max(tuning.SHORTEST_FINGER, level.mass[near[own]].sum() / tuning.FINGER_GIRTH)
-        and height[own].min() > height[branches[-1]].min() - tuning.WRIST
+        if np.ptp(height[own]) > max(_SHORTEST_FINGER, level.mass[near[own]].sum() / _FINGER_GIRTH)
+        and height[own].min() > height[branches[-1]].min() - _WRIST
     ]
     if not 3 <= len(branches) <= 5:
         return None
@@ -57,9 +73,9 @@ def hand_at(level: StandIn, tip: int) -> Hand | None:
     knuckles = np.array([finger.centres[1] for finger in fingers])
     across = principal_axes(knuckles, np.ones(len(fingers)))[:, 0]
     order = np.argsort(knuckles @ across * np.sign((knuckles.mean(axis=0) - thumb.centres[1]) @ across))
-    if np.median(roots[1:]) - roots[0] < tuning.THUMB_BELOW:
+    if np.median(roots[1:]) - roots[0] < _THUMB_BELOW:
         return None
-    return Hand(near[height > roots[0] - tuning.WRIST], [thumb, *(fingers[number] for number in order)])
+    return Hand(near[height > roots[0] - _WRIST], [thumb, *(fingers[number] for number in order)])
 
 
 def _finger(level: StandIn, vertices: Ints, height: Floats) -> Finger:
@@ -88,7 +104,7 @@ def _branches(paths: sparse.csr_matrix, height: Floats) -> list[Ints]:
             held[leader[node]].append(node)
             continue
         top, *lower = sorted(peaks, key=lambda peak: -heights[peak]) or [node]
-        long = [peak for peak in lower if heights[peak] - heights[node] > tuning.SHORTEST_FINGER]
+        long = [peak for peak in lower if heights[peak] - heights[node] > _SHORTEST_FINGER]
         for peak in [top, *long] if long else ():
             found += [np.array(held[peak])] * (peak not in forked)
             forked.add(peak)

@@ -1,0 +1,1 @@
+"""Understanding one character on its own: its surface, its parts, its symmetry and its anatomy."""

@@ -1,0 +1,67 @@
+"""What is known of a body, however it was found out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..mesh.geometry import unit
+from ..support.types import Flags, Floats
+from . import plan
+from .plan import JOINT, Kind
+
+
+@dataclass(frozen=True)
+class Anatomy:
+    """Positions are in the character's own frame, and rows are the vertices of its working mesh."""
+
+    kind: Kind
+    axes: Floats  # (3, 3): the body's left, back and up
+    joints: Floats  # those of a segment that it lacks mean nothing
+    weights: Floats  # (n, segments)
+    points: Floats
+    hanging: Floats  # 1 on hair, hats, capes, skirts and antlers
+    certainty: Floats  # from 0 to 1
+    from_rig: bool = False
+
+    @classmethod
+    def empty(cls, points: Floats) -> Anatomy:
+        """Of a thing that is no body."""
+        nothing = np.zeros(len(points), np.float32)
+        weights = np.broadcast_to(np.float32(0), (len(points), len(plan.SEGMENTS)))
+        return cls("none", np.eye(3), np.zeros((len(JOINT), 3)), weights, points, nothing, nothing)
+
+    def __bool__(self) -> bool:
+        return self.kind != "none"
+
+    @cached_property
+    def places(self) -> Floats:
+        """(n, 3) on the stick figure."""
+        return plan.places(self.points, self.weights, self.joints)
+
+    @cached_property
+    def has(self) -> Flags:
+        """For each segment."""
+        return (self.weights > 0.5).sum(axis=0) > 2
+
+    @property
+    def bones(self) -> Floats:
+        """(segments, 3): from the first joint of each to its last."""
+        return self.joints[plan.ENDS] - self.joints[plan.STARTS]
+
+    def with_sides_swapped(self, *limbs: str) -> Anatomy:
+        """With left taken for right on the "arm", the "leg" or the "wing"."""
+        swapped = np.array([segment.chain.split()[-1] in limbs for segment in plan.SEGMENTS])
+        segments, joints = np.where(swapped, plan.TWIN_SEGMENTS, np.arange(len(swapped))), np.arange(len(JOINT))
+        own = np.union1d(plan.STARTS[swapped], plan.ENDS[swapped])
+        joints[own] = plan.TWIN_JOINTS[own]
+        return replace(self, joints=self.joints[joints], weights=self.weights[:, segments])
+
+    def leftward(self) -> Floats:
+        """(2, 3): across the hips, and across the shoulders."""
+        across = [
+            self.joints[JOINT[f"left {name}"]] - self.joints[JOINT[f"right {name}"]] for name in ("hip", "shoulder")
+        ]
+        return unit(np.array(across))

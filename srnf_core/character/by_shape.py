@@ -1,0 +1,116 @@
+"""Reading a body from its surface alone: which way it stands, and then what the network says of each point."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
+from scipy.special import expit
+
+from ..mesh.geometry import lengths, nearest_rotation, principal_axes, swing
+from ..mesh.stand_in import StandIn
+from ..support.types import Floats, Ints
+from . import plan
+from .anatomy import Anatomy
+from .mirror import Mirror
+from .network import Network, Overall
+from .outside import outside
+from .patches import POINTS, Patches, nearest_patches, standard_size
+
+_QUARTER_TURNS = np.round(Rotation.create_group("O").as_matrix())
+_Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
+_MIRROR = np.array([-1.0, 1, 1])
+_PLAINLY_UPRIGHT = 3.0  # log odds from which no other way up is tried
+_AS_IT_STANDS = 4.0, 2.0  # log odds in favour of z up and of y up, as artists build
+_LEANING = 1 + 2 * np.cos(np.radians(20))  # trace of a turn that is worth making
+_SIDEWAYS = 0.9  # cosine from which a plane of symmetry is the body's own, and says exactly where left is
+_FOLLOWED_UP = 3
+_READINGS = 4  # each of another stretch of the points, and every other one in the mirror
+_ASKED = 2500  # points
+_DISAGREEMENT = 0.07  # between the readings of a point, in heights, at which its certainty has fallen to 0.37
+
+
+class Reading(NamedTuple):
+    anatomy: Anatomy  # as the likeliest kind of body
+    is_body: float  # the chance that it is one at all
+
+
+class _Cloud(NamedTuple):
+    points: Floats
+    normals: Floats
+    patches: Patches
+
+    def seen(self, network: Network, axes: Floats) -> Overall:
+        return network.overall(self.points @ axes.T, self.normals @ axes.T, self.patches)
+
+
+def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn, mirrors: Sequence[Mirror]) -> Reading:
+    """The network sees the whole mesh, and answers for the `working` one."""
+    _, points, normals = outside(vertices, faces)
+    centre, radius = standard_size(points)
+    points = (points - centre) / radius
+    stretches = [(first + np.arange(POINTS)) % len(points) for first in np.arange(_READINGS) * POINTS]
+    first = _Cloud(points[stretches[0]], normals[stretches[0]], Patches.of(points[stretches[0]]))
+    is_square = any(mirror.is_square for mirror in mirrors)
+    axes = _way_up(network, first, np.eye(3) if is_square else principal_axes(points, np.ones(len(points))).T)
+    for mirror in mirrors:
+        if abs(facing := mirror.normal @ axes[0]) > _SIDEWAYS:
+            axes = Rotation.from_rotvec(swing(axes[0], np.sign(facing) * mirror.normal)).apply(axes)
+    clouds = [first, *(_Cloud(points[own], normals[own], Patches.of(points[own])) for own in stretches[1:])]
+    points, normals = points[:_ASKED], normals[:_ASKED]
+    readings = [
+        _reading(network, cloud, axes, points, normals, mirrored=number % 2 == 1) for number, cloud in enumerate(clouds)
+    ]
+    kinds, upright, joints, weights, places, hanging = (np.array(each) for each in zip(*readings, strict=True))
+    kinds, joints, weights = kinds.mean(axis=0), joints.mean(axis=0), weights.mean(axis=0)
+    spread = np.sqrt(np.mean(lengths(places - plan.places(points, weights, joints)) ** 2, axis=0))
+    table = np.column_stack([weights, hanging.mean(axis=0), np.exp(-((spread / _DISAGREEMENT) ** 2))])
+    table = _at_vertices(table.astype(np.float32), points * radius + centre, normals, working)
+    kind, joints = plan.KINDS[1 + int(kinds[1:].argmax())], joints * radius + centre
+    certainty = table[:, -1] * expit(upright.mean())
+    return Reading(Anatomy(kind, axes, joints, table[:, :-2], working.points, table[:, -2], certainty), 1 - kinds[0])
+
+
+def _way_up(network: Network, cloud: _Cloud, square: Floats) -> Floats:
+    """The axes in which the network is surest that a body stands upright, among the quarter turns of `square`."""
+    usual = []
+    for axes, favour in zip((np.eye(3), _Y_UP), _AS_IT_STANDS, strict=True):
+        seen = cloud.seen(network, axes)
+        if seen.upright > _PLAINLY_UPRIGHT and np.trace(_lean(seen)) > _LEANING:
+            return axes
+        usual.append((seen, axes, favour))
+    tried = [*usual, *((cloud.seen(network, axes), axes, 0.0) for axes in _QUARTER_TURNS @ square)]
+    best = []
+    for seen, axes, favour in sorted(tried, key=lambda each: -each[0].upright - each[2])[:_FOLLOWED_UP]:
+        if np.trace(_lean(seen)) < _LEANING or not np.allclose(axes, np.round(axes)):
+            axes = _lean(seen) @ axes
+            seen = cloud.seen(network, axes)
+        best.append((seen.upright + favour, axes))
+    return max(best, key=lambda each: each[0])[1]
+
+
+def _lean(seen: Overall) -> Floats:
+    return nearest_rotation(np.array([np.cross(*seen.back_and_up), *seen.back_and_up]))
+
+
+def _reading(
+    network: Network, cloud: _Cloud, axes: Floats, points: Floats, normals: Floats, *, mirrored: bool
+) -> tuple[Floats, float, Floats, Floats, Floats, Floats]:
+    """The kinds, the odds of being upright, the joints; and the points' weights, places and hanging."""
+    axes = axes * _MIRROR[:, None] if mirrored else axes
+    seen, points = cloud.seen(network, axes), points @ axes.T
+    weights, places, hanging = network.pointwise(seen, points, normals @ axes.T, nearest_patches(seen.centres, points))
+    joints = seen.joints @ axes
+    if mirrored:
+        joints, weights, places = joints[plan.TWIN_JOINTS], weights[:, plan.TWIN_SEGMENTS], places * _MIRROR
+    return seen.kinds, seen.upright, joints, weights, places, hanging
+
+
+def _at_vertices(table: Floats, points: Floats, normals: Floats, working: StandIn) -> Floats:
+    """The normal keeps a hand apart from the thigh that it lies on. A hidden vertex takes from what covers it."""
+    tree = cKDTree(np.hstack([points, 0.012 * normals]))
+    apart, near = tree.query(np.hstack([working.points, 0.012 * working.normals]), 3, eps=0.5)
+    nearness = ((apart + 0.005) ** -3).astype(np.float32)
+    values = sum(table[column] * own[:, None] for column, own in zip(near.T, nearness.T, strict=True))
+    return (working.surface_blur @ (values / nearness.sum(axis=1, keepdims=True))).astype(np.float32)

@@ -1,0 +1,134 @@
+"""One mesh, understood once and on its own."""
+
+import hashlib
+from collections import OrderedDict
+from dataclasses import replace
+from functools import cached_property
+from threading import Lock
+
+import numpy as np
+from scipy import sparse
+
+from ..mesh.geometry import normalised
+from ..mesh.operators import row_sums
+from ..mesh.parts import body_vertices
+from ..mesh.prepared import Prepared
+from ..mesh.projection import FacePoints, closest_in_triangles
+from ..mesh.skin import skin_parents
+from ..mesh.stand_in import StandIn
+from ..mesh.subdivision import split_long_edges
+from ..support.types import Floats, Ints
+from .anatomy import Anatomy
+from .by_rig import read_rig
+from .by_shape import read_shape
+from .fingers import Hand, hands_of
+from .mirror import Mirror, mirrors
+from .network import Network, shipped
+from .plan import IN_CHAIN, KIND_WORDS, NEEDED, spoken
+
+SURE = 0.6  # certainty from which an anatomy needs no search to check it; less is quicker, and riskier
+_LONGEST_EDGE = 0.032  # at unit area: a low-poly mesh is cut to about 3,000 vertices; shorter is slower
+_GRID = 2.0**-26  # at unit area: coarser than the rounding of a move, and finer than any edge
+_IS_BODY = 0.5  # the chance from which a shape counts as one
+_SLIGHT = 0.03  # share of the area below which a tail or a wing may be doubtful without harm
+_REMEMBERED = 4
+
+_known: OrderedDict[tuple[Network, bytes], Anatomy] = OrderedDict()
+_known_lock = Lock()
+
+
+class Character:
+    """Its own frame is centred and at unit area, and its vertices are in an order that their places alone decide.
+
+    So nothing that is found here depends on where the user's mesh stands, how large it is or how it is numbered.
+    `parts` is the surface without its accessories, and `working` is that with no long edge.
+    """
+
+    def __init__(self, mesh: Prepared, network: Network | None = None) -> None:
+        self.mesh, self._network = mesh, network
+        points, centre, size = normalised(mesh.detached.vertices, mesh.detached.faces)
+        surface = replace(mesh.detached, vertices=np.round(points / _GRID) * _GRID + 0.0).in_standard_order()
+        self.in_body = body_vertices(surface)
+        _, offset, scale = normalised(surface.vertices, surface.faces[self.in_body[surface.faces[:, 0]]])
+        self.centre, self.size = centre + size * offset, size * scale
+        self.surface = replace(surface, vertices=(surface.vertices - offset) / scale)
+        self.parts = parts = self.surface.subset(self.in_body)
+        vertices, faces, self.face_of = split_long_edges(parts.vertices, parts.faces, _LONGEST_EDGE)
+        self.working = StandIn.of_mesh(vertices, faces, parts.links)
+
+    @cached_property
+    def mirrors(self) -> list[Mirror]:
+        return mirrors(self.working)
+
+    @property
+    def standing_mirror(self) -> Mirror | None:
+        """Its best plane of symmetry, where the user's mesh stands."""
+        return next(
+            (Mirror(normal, float(offset * self.size + self.centre @ normal)) for normal, offset in self.mirrors), None
+        )
+
+    @cached_property
+    def anatomy(self) -> Anatomy:
+        """Empty for a thing that is no body. The last few are remembered, by the mesh's shape and its bones."""
+        arrays = self.surface.vertices, self.surface.faces, *(self.mesh.skeleton or ())
+        key = self._network or shipped(), hashlib.sha1(b"".join(array.tobytes() for array in arrays)).digest()
+        with _known_lock:
+            known = _known.pop(key, None)
+        known = self._read(key[0]) if known is None else known
+        with _known_lock:
+            _known[key] = known
+            if len(_known) > _REMEMBERED:
+                _known.popitem(last=False)
+        return known
+
+    def _read(self, network: Network) -> Anatomy:
+        surface, skeleton = self.surface, self.mesh.skeleton
+        seen, is_body = read_shape(network, surface.vertices, surface.faces, self.working, self.mirrors)
+        if skeleton and skeleton.weights.any():
+            joints = (skeleton.joints - self.centre) / self.size
+            weights = self.spreading @ skeleton.matrix()
+            if rigged := read_rig(joints, skin_parents(surface, skeleton), weights, self.working.mass, seen):
+                return rigged
+        return seen if is_body > _IS_BODY else Anatomy.empty(self.working.points)
+
+    @cached_property
+    def certainties(self) -> Floats:
+        """For each segment, the mean certainty of its chain. That of a chain that it hardly has, nor needs, is 1."""
+        chains = (self.anatomy.weights @ IN_CHAIN) * self.working.mass[:, None]
+        areas = chains.sum(axis=0)
+        return IN_CHAIN @ np.where((areas > _SLIGHT) | NEEDED, self.anatomy.certainty @ chains / (areas + 1e-3), 1)
+
+    @property
+    def sureness(self) -> float:
+        """The certainty of its least certain chain; 0 for a thing that is no body."""
+        return float(self.certainties.min())
+
+    def described(self) -> str:
+        anatomy, weakest = self.anatomy, int(self.certainties.argmin())
+        words = f"{self.mesh.label} is {KIND_WORDS[anatomy.kind]}"
+        if not anatomy:
+            return words
+        doubt = f", and least sure at {spoken(weakest, anatomy.kind)}" if self.sureness < SURE else ""
+        return f"{words}, read from its {'armature' if anatomy.from_rig else 'shape'}{doubt}"
+
+    @cached_property
+    def hands(self) -> dict[str, Hand]:
+        """Those that have fingers, by their side."""
+        return hands_of(self.working, self.anatomy)
+
+    def on_parts(self, faces: Ints, points: Floats) -> FacePoints:
+        """Points on these faces of the working mesh, as points of `parts`."""
+        corners = self.parts.faces[self.face_of[faces]]
+        return FacePoints(corners, closest_in_triangles(points, *self.working.points[corners.T])[0])
+
+    @cached_property
+    def spreading(self) -> sparse.csr_matrix:
+        """Takes values at the user's vertices to those of the working mesh."""
+        face = np.empty(len(self.working), np.int64)
+        face[self.working.faces.ravel()] = np.repeat(np.arange(len(self.working.faces)), 3)
+        on = self.on_parts(face, self.working.points).renumbered(self.parts.originals)
+        return row_sums(on.corners, on.weights, len(self.mesh.vertices))
+
+    def gathered(self, values: Floats) -> Floats:
+        """Values of the working mesh at the user's vertices. An accessory has those of the body beside it."""
+        return values[self.parts.welded]
