@@ -9,7 +9,7 @@ backend     the worker's process
 import bpy
 
 from .operators import job, landmarks, lists, match, morph, remove, several, sphere, transfer
-from .scene import pairs
+from .scene import pairs, watching
 from .ui import overlay, panels, settings
 
 _MODULES = pairs, settings, morph, transfer, match, landmarks, lists, remove, sphere, several, panels
@@ -20,14 +20,14 @@ def register() -> None:
     for cls in _CLASSES:
         bpy.utils.register_class(cls)
     settings.attach()
-    pairs.watch_edits()
+    watching.start()
     overlay.start()
 
 
 def unregister() -> None:
     job.stop_running_job()
     overlay.stop()
-    pairs.unwatch_edits()
+    watching.stop()
     settings.detach()
     for cls in reversed(_CLASSES):
         bpy.utils.unregister_class(cls)

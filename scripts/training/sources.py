@@ -37,10 +37,9 @@ _FILES: dict[Kind, list[tuple[str, str, str]]] = {
     ],
     "four-legged": [
         ("Quaternius", f"{_QUATERNIUS}/animals_pack/*.glb", "Alpaca Bull Deer Donkey Fox Horse Husky Stag Wolf"),
-        ("Quaternius", f"{_QUATERNIUS}/dinosaurs_pack/*.glb", "Apatosaurus Stegosaurus Triceratops"),
+        ("Quaternius", f"{_QUATERNIUS}/dinosaurs_pack/*.glb", "Apatosaurus Stegosaurus"),
         ("David Revoy", f"{_VARIATIONS}/fox-*.glb", "cat"),
         ("Mesh2Motion", f"{_VARIATIONS}/fox-*.glb", "dog fox horse panda"),
-        ("Mesh2Motion", f"{_MESH2MOTION}/animations/*-animations.glb", "dragon"),
     ],
     "two-legged": [
         ("Quaternius", f"{_QUATERNIUS}/dinosaurs_pack/*.glb", "Parasaurolophus Trex Velociraptor"),

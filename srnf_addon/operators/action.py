@@ -66,9 +66,8 @@ def transfer_action(
     operator.keep(Pair(source, target), acted.found)
     played = source.armature and source.armature.animation_data and source.armature.animation_data.action
     name = f"{played.name if played else source.name} on {target.name}"
-    bone_actions.take_over(
-        rig, *(yield from bone_actions.new_action(rig, name, world, acted.moves, curve_times(frames)))
-    )
+    action, slot = yield from bone_actions.new_action(rig, name, world, acted.moves, curve_times(frames))
+    operator.tell(bone_actions.take_over(rig, action, slot, name, [piece.name for piece in target.pieces]))
     operator.tell(_obstacles(rig, {names[bone] for bone in np.unique(skeleton.bones[skeleton.weights > 0])}))
 
 

@@ -11,7 +11,7 @@ from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.job import Found, Job
 from ..backend import Worker
-from ..scene import viewport
+from ..scene import relations, upgrading, viewport
 from ..scene.characters import Character
 from ..scene.frames import UnkeyedValues
 from ..scene.objects import settings, view_layer
@@ -75,6 +75,7 @@ class Run:
     def close(self) -> None:
         self.worker.close()
         self._steps.close()
+        relations.forget()
         if Run.current is self:
             Run.current = None
 
@@ -105,6 +106,7 @@ class Reporting:
 
     def execute(self, _context: Context) -> Returned:
         try:
+            relations.forget()
             self.act()
         except (SrnfError, OSError, MemoryError) as error:
             self.report({"ERROR"}, _problem(error))
@@ -141,6 +143,7 @@ class Working(Reporting):
         if Run.current:
             raise SrnfError("Another job is running. Wait for it, or press Esc to cancel it.")
         view_layer().update()
+        upgrading.upgrade()  # what was appended from an older file
         Run.current = Run(self)
         return Run.current
 

@@ -8,7 +8,7 @@ from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.jobs.anatomy import ShowAnatomy, Understood
 from ...srnf_core.worker.jobs.match import ShowMatch
-from ..scene import characters, reading, viewport
+from ..scene import characters, keys, reading, results, viewport
 from ..scene.characters import Character
 from ..scene.figures import Reading, add_skeleton, twins
 from ..scene.objects import check_local, mesh_of
@@ -77,6 +77,7 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
             for piece, colours in zip(character.pieces, layout.split(paint), strict=True):
                 yield None
                 if piece.type == "MESH" and len(colours) >= reading.vertex_count(piece):
+                    self.tell(keys.make_single_user(piece))
                     _paint(mesh_of(piece), colours[: reading.vertex_count(piece)])
                 else:
                     self.tell([f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"])
@@ -92,17 +93,20 @@ class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
 
     def act(self) -> None:
         for character in characters.find_pair(self.source, self.target, whole=self.whole_characters):
-            for mesh in painted(character):
-                colours = mesh.color_attributes
-                colours.remove(colours[COLOURS])
-                if (earlier := mesh.pop(_EARLIER_COLOURS, "")) in colours:
+            for piece in painted(character):
+                colours = mesh_of(piece).color_attributes
+                if COLOURS in colours:  # a linked duplicate may have shed them
+                    colours.remove(colours[COLOURS])
+                if (earlier := mesh_of(piece).pop(_EARLIER_COLOURS, "")) in colours:
                     colours.active_color_name = earlier
+                if not results.holds_any(piece):
+                    keys.share_again(piece)
         viewport.swap_colouring("VERTEX", "MATERIAL")
 
 
-def painted(character: Character) -> set[bpy.types.Mesh]:
+def painted(character: Character) -> list[bpy.types.Object]:
     pieces = character.pieces if character.alone else characters.members(character.root)
-    return {mesh_of(piece) for piece in pieces if piece.type == "MESH" and COLOURS in mesh_of(piece).color_attributes}
+    return [piece for piece in pieces if piece.type == "MESH" and COLOURS in mesh_of(piece).color_attributes]
 
 
 def _pattern(places: Floats, source: Floats) -> Floats:

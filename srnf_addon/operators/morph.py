@@ -14,6 +14,7 @@ from ..scene import arrivals, characters, colours, keys, materials, reading, ski
 from ..scene.characters import Character
 from ..scene.curves import is_animated
 from ..scene.figures import Layout, Reading, add_skeleton, first_key, twins
+from ..scene.left_behind import notes_on
 from ..scene.objects import shape_key, shape_keys
 from ..scene.pairs import Pair
 from ..scene.timing import Timing
@@ -37,6 +38,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             None if self.control == "SLIDER" else (self.frame_start, self.frame_end),
         )
         self._check(source, targets, timing)
+        self.tell(notes_on(source, *targets))
         layout, skins = Layout.of_bases(source), exchange.shelf()
         start, end = yield from self._ends(exchange, source, layout, timing, skins)
         stops, layouts, paints, unread = [], [], [], set[str]()
@@ -45,7 +47,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         if targets:
             yield from add_skeleton(source, layout)
         for target in targets:
-            read = Reading(target, subdivided=not twins(source, target))
+            read = Reading(target, subdivided=not twins(source, target), masked=True)
             yield from add_skeleton(target, read.layout, read.readers)
             # A morph may come back to where it began.
             drawn, pairing = (
@@ -64,14 +66,14 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         self._check(source, targets, timing)
         for target, found in zip(targets, morphed.found, strict=True):
             self.keep(Pair(source, target), found)
-        arrivals.remove(source.pieces)
+        self.tell(arrivals.remove(arrivals.dressed_with(source.pieces)))
         writer = keys.KeyWriter(source, "morph", replace=True, counted=[key for _, key in self._held_keys(source)])
         timing.prepare(source)
         for number, offsets in enumerate(morphed.keys, 1):
             for key in writer.add(f"Morph {number}", layout.moving(offsets)).values():
                 timing.play(key, number, source.anchor)
             yield None
-        self.tell(writer.notes)
+        self.tell(writer.finish())
         if morphed.roles:
             self._tell_of_materials([source, *targets], unread)
             yield from self._arrive(source, layout, targets, layouts, stops, morphed.roles, timing)
@@ -86,16 +88,18 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         roles: list[Role],
         timing: Timing,
     ) -> Steps:
+        # All is read before anything is added, since Blender sorts the whole scene anew for a reading after a change.
+        meshes = [arrivals.drawn_meshes(target, subdivided=not twins(source, target)) for target in targets]
         controller = arrivals.start(source, layout, f"{source.name} Becomes {targets[-1].name}", timing, len(stops))
-        for knot, (target, own, stop, role) in enumerate(zip(targets, layouts, stops, roles[1:], strict=True), 1):
-            copies = arrivals.copy_of(
-                target, own, stop.drawn, role.place, controller, subdivided=not twins(source, target)
-            )
+        made = []
+        for knot, (own, stop, role) in enumerate(zip(layouts, stops, roles[1:], strict=True), 1):
+            made += (copies := arrivals.copy_of(meshes[knot - 1], own.split(stop.drawn), role.place, controller))
             yield from arrivals.write_keys(copies, own, role, timing, source.anchor)
             yield from arrivals.cast_in(copies, role, controller, knot)
         for piece in source.pieces:
             self.tell(keys.make_single_user(piece))
         yield from arrivals.cast_in(source.pieces, roles[0], controller, 0)
+        arrivals.finish(controller, source.pieces, made)
 
     def _tell_of_materials(self, cast: list[Character], unread: set[str]) -> None:
         used = (slot.material for character in cast for piece in character.pieces for slot in piece.material_slots)
@@ -120,7 +124,8 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             raise SrnfError(
                 f"'{source.name}' is linked, so it cannot hold the slider. Make it local, or use Keyframes."
             )
-        if any(key.name == self.shape_key for piece in source.pieces for key in keys.ours(piece, "morph")):
+        along = [piece for piece in source.pieces if self.shape_key and shape_key(piece, self.shape_key)]
+        if any(key.name == self.shape_key for piece in along for key in keys.ours(piece, "morph")):
             raise SrnfError(
                 f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first."
             )
@@ -129,9 +134,10 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         """The keys that are on and stay so. They are part of how the source is drawn."""
         held = []
         for piece in source.pieces:
-            gone = keys.ours(piece, "morph") + keys.ours(piece, "pose")
             on = (key for key in shape_keys(piece) if key.value and not key.mute and key.name != self.shape_key)
-            held += [(piece, key) for key in on if key not in gone and not is_animated(key)]
+            if still := [key for key in on if not is_animated(key)]:
+                gone = keys.ours(piece, "morph") + keys.ours(piece, "pose")
+                held += [(piece, key) for key in still if key not in gone]
         return held
 
     def _ends(

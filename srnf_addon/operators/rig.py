@@ -1,16 +1,18 @@
 """Transfer, as a rig: the target gets the source's armature, weights and actions."""
 
+from typing import cast
+
 import numpy as np
-from bpy.types import Object
+from bpy.types import ID, Object
 
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.limits import check_bone_count
 from ...srnf_core.worker.jobs.rig import Rigged, TransferRig
-from ..scene import armatures, bone_actions, bone_moves, curves, keys, reading
+from ..scene import armatures, bindings, bone_actions, bone_moves, curves, keys, pairs, reading, seals
 from ..scene.bone_actions import Clip
 from ..scene.characters import Character
 from ..scene.figures import Layout, Reading, add_skeleton, moved, twins
-from ..scene.objects import bones_of
+from ..scene.objects import bones_of, view_layer
 from ..scene.pairs import Pair
 from .job import Steps, Working, in_the_worker
 
@@ -33,7 +35,7 @@ def transfer_rig(
 ) -> Steps:
     original = _armature(source)
     names, world = bones_of(original).keys(), reading.world_matrix(original)
-    armatures.check_riggable(target, set(names), overwrite=overwrite)
+    bindings.check_riggable(target, set(names), overwrite=overwrite)
     clips = bone_actions.clips_of(original, others=all_actions)
     check_bone_count(f"'{source.name}'", len(names), sum(len(clip.times) for clip in clips))
     read, layout = Reading(source, subdivided=not twins(source, target)), Layout.of_bases(target)
@@ -54,21 +56,34 @@ def transfer_rig(
     source, target = read.layout.again(), layout.again()
     if bones_of(original := _armature(source)).keys() != names:
         raise SrnfError(f"The bones of '{source.name}' were edited while the job ran. Run the job again.")
-    armatures.check_riggable(target, set(names), overwrite=overwrite)
+    bindings.check_riggable(target, set(names), overwrite=overwrite)
+    rig = armatures.fitted_copy(original, rigged, target.pieces[0])
     operator.keep(Pair(source, target), rigged.found)
-    name = (
-        target.name
-        if any(target.root == (armatures.record_of(piece) or {}).get("rig") for piece in target.pieces)
-        else f"{target.name} Rig"
-    )
+    name = _make_way(operator, target, rig)
+    rig.name = cast(ID, rig.data).name = name
+    bindings.mark(rig)
+    for piece, vertices in zip(target.pieces, layout.split(np.arange(layout.starts[-1])), strict=True):
+        operator.tell((yield from bindings.bind(piece, rig, rigged.skeleton.take(vertices))))
+    yield from _write_clips(rig, clips, rigged)
+    view_layer().update()
+    seals.seal(rig)
+
+
+def _make_way(operator: Working, target: Character, rig: Object) -> str:
+    """An earlier rig of ours goes, and one that the artist has worked on is set aside. Returns the new one's name."""
+    theirs, earlier = bindings.edited(target.pieces), [piece for piece in target.pieces if bindings.record_of(piece)]
+    is_named_by_rig = any(target.root == bindings.rig_of(piece) for piece in earlier)
+    name = target.name if is_named_by_rig else f"{target.name} Rig"
+    operator.tell(theirs.values())
     for piece in target.pieces:
         operator.tell(keys.make_single_user(piece))
-        if armatures.record_of(piece):
-            armatures.unbind(piece)
-    rig = armatures.fitted_copy(original, rigged, name, target.pieces[0])
-    for piece, vertices in zip(target.pieces, layout.split(np.arange(layout.starts[-1])), strict=True):
-        yield from armatures.bind(piece, rig, rigged.skeleton.take(vertices))
-    yield from _write_clips(rig, clips, rigged)
+    for piece in theirs:
+        bindings.disown(piece)
+    if is_named_by_rig:
+        pairs.hand_over(cast(Object, target.root), rig)
+    old, notes = bindings.unbind([piece for piece in earlier if piece not in theirs])
+    operator.tell(notes + bindings.discard(old))
+    return name
 
 
 def _write_clips(rig: Object, clips: list[Clip], rigged: Rigged) -> Steps:
@@ -82,6 +97,7 @@ def _write_clips(rig: Object, clips: list[Clip], rigged: Rigged) -> Steps:
             rig, f"{original.name} on {rig.name}", world, moves, np.array(clip.times)
         )
         bone_actions.copy_the_rest(played or (), action, slot)
+        bone_actions.adopt(action, rig.name)
         if clip.playing:
             curves.play(rig.animation_data or rig.animation_data_create(), action, slot)
         if len(clips) > 1 or not clip.playing:

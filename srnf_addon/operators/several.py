@@ -18,6 +18,7 @@ from ...srnf_core.worker.jobs.several import Blend, Group, Modes, Variations
 from ..scene import characters, keys, materials, reading
 from ..scene.characters import Character
 from ..scene.figures import Reading, moved
+from ..scene.left_behind import notes_on
 from ..scene.objects import mesh_of, scene, selected
 from . import options
 from .job import Steps, Working, in_the_worker
@@ -46,16 +47,14 @@ class GroupJob(options.Group, Working):
             raise SrnfError(
                 f"This needs at least 2 characters, and got {len(members)}. Select more, or pick a collection."
             )
+        self.tell(notes_on(*members))
         figures: list[Figure] = []
         for member in members:
-            read = Reading(member.checked(), subdivided=False)
+            read = Reading(member.checked(), subdivided=False, masked=True)
             if not figures:
                 self._layout = read.layout
                 for reader in read.readers:
-                    if reader.rebuilt or reader.obj.type != "MESH":
-                        raise SrnfError(
-                            f"A modifier of '{reader.obj.name}' changes its vertex count. Apply the modifier first."
-                        )
+                    reader.check_not_rebuilt()
             figures.append(replace(read.layout.figure, points=read.now()))
             yield
         self._drawn, self._edge = figures[0].points, max(figure.points[:, 0].max(initial=-np.inf) for figure in figures)
@@ -135,6 +134,7 @@ class SRNF_OT_modes(options.Modes, GroupJob, bpy.types.Operator):
             for key in writer.add(f"Mode {number}", self._layout.moving(shapes[number] - shapes[0])).values():
                 key.slider_min, key.slider_max = -_SLIDER_RANGE, _SLIDER_RANGE
             yield None
+        writer.finish()
 
 
 class SRNF_OT_random_variations(options.Variations, GroupJob, bpy.types.Operator):

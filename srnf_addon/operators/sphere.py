@@ -33,7 +33,7 @@ class SRNF_OT_sphere_map(options.Sphere, Working, Operator):
         for number, offsets in enumerate(shapes):
             writer.add(f"Level {number}" if number else "Sphere", layout.moving(offsets))
             yield None
-        self.tell(writer.notes)
+        self.tell(writer.finish())
 
 
 CLASSES = (SRNF_OT_sphere_map,)

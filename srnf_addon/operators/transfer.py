@@ -13,6 +13,7 @@ from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
 from ..scene import characters, curves, key_animation, keys, skinning
 from ..scene.characters import Character
 from ..scene.figures import Layout, Reading, add_skeleton, first_key, key_names, read_animation, twins, weights_in
+from ..scene.left_behind import notes_on
 from ..scene.objects import scene, selected, shape_key
 from ..scene.pairs import Pair
 from ..scene.skinning import is_skeletal
@@ -30,6 +31,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
 
     def run(self, exchange: Exchange) -> Steps:
         source, targets = self._characters()
+        self.tell(notes_on(source, *targets, bones=self.what in ("RIG", "ACTION")))
         if self.what not in ("RIG", "ACTION"):
             yield from self._as_keys(exchange, source, targets)
             return
@@ -152,7 +154,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
                 yield from _write_animation(writer, offsets, frames)
             else:
                 writer.add(f"{source.name} Pose", next(offsets), 1.0)
-            self.tell(writer.notes)
+            self.tell(writer.finish())
 
     def _write_keys(
         self,

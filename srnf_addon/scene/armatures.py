@@ -1,58 +1,18 @@
-"""The rig that we give a character: a fitted copy of the source's armature, and weights on each piece."""
+"""The rig that we give a character: a fitted copy of the source's armature."""
 
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, cast
 
 import bpy
 import numpy as np
-from bpy.types import Armature, ArmatureModifier, Object
+from bpy.types import Armature, Object
 from mathutils import Matrix
 
-from ...srnf_core.mesh.skeleton import Skeleton
-from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.worker.jobs.rig import Rigged
-from . import bone_actions, curves, keys, reading
-from .characters import Character
-from .figures import carrying_bone, moved
-from .objects import (
-    ancestors,
-    bones_of,
-    check_editable,
-    check_version,
-    custom,
-    deformers,
-    mesh_of,
-    selected,
-    view_layer,
-)
-
-RECORD, FORMAT_VERSION = "srnf_rig", 1
-_LEVELS = 512  # Blender takes one weight a call, so vertices with the same rounded weight go together
-
-
-def record_of(piece: Object) -> Any:
-    """None if we have not rigged it."""
-    if record := custom(piece).get(RECORD):
-        check_version(record, FORMAT_VERSION, piece.name)
-    return record
-
-
-def check_riggable(target: Character, names: set[str], *, overwrite: bool) -> None:
-    for piece in target.pieces:
-        check_editable(piece)
-        if overwrite or record_of(piece):
-            continue
-        if deformers(piece) or carrying_bone(piece):
-            raise SrnfError(
-                f"'{piece.name}' has a rig of its own. Use Action to animate that rig, "
-                "or turn on Overwrite to set it aside."
-            )
-        if clash := sorted(names & set(piece.vertex_groups.keys())):
-            raise SrnfError(
-                f"'{piece.name}' has a vertex group '{clash[0]}', which is also a bone's name. "
-                "Rename it, or turn on Overwrite to set it aside."
-            )
+from . import curves, reading
+from .figures import moved
+from .objects import ancestors, bones_of, custom, home_of, selected, view_layer
 
 
 @contextmanager
@@ -75,22 +35,35 @@ def _editing(rig: Object) -> Iterator[Any]:
                 obj.select_set(True)
 
 
-def fitted_copy(original: Object, rigged: Rigged, name: str, beside: Object) -> Object:
+def fitted_copy(original: Object, rigged: Rigged, beside: Object) -> Object:
     """With the original's bones, collections, constraints and drivers. It hangs on the nearest empty above `beside`."""
-    rig, before = original.copy(), reading.world_matrix(original)
+    rig = original.copy()
     rig.data = data = cast(Armature, original.data).copy()
-    rig.name = data.name = name
+    try:
+        for block in (rig, data):
+            if block.override_library:
+                block.make_local(clear_liboverride=True)
+            for name in [name for name in custom(block).keys() if name.startswith("srnf_")]:  # noqa: SIM118
+                del block[name]
+        _fit(rig, original, rigged, beside)
+    except BaseException:
+        bpy.data.batch_remove([rig, data])
+        raise
+    return rig
+
+
+def _fit(rig: Object, original: Object, rigged: Rigged, beside: Object) -> None:
+    data, before = cast(Armature, rig.data), reading.world_matrix(original)
     data.pose_position, rig.hide_viewport, rig.show_in_front = "POSE", False, True
     rig.constraints.clear()
-    rig.pop(keys.SLIDER, None)
+    rig.hide_select = False
     rig.parent = None
     if rig.animation_data:
         rig.animation_data.use_tweak_mode, rig.animation_data.action = False, None
         for track in curves.tracks(rig):
             rig.animation_data.nla_tracks.remove(track)
     _refer_to_itself(rig, original)
-    visible = [each for each in beside.users_collection if not each.library and beside.visible_get()]
-    (visible or [view_layer().layer_collection.collection])[0].objects.link(rig)
+    home_of(beside).objects.link(rig)
     scale = float(np.cbrt(np.linalg.det(rigged.place[:3, :3])))
     world = rigged.place @ before
     world[:3, :3] /= scale
@@ -114,7 +87,6 @@ def fitted_copy(original: Object, rigged: Rigged, name: str, beside: Object) -> 
     for constraint in (constraint for bone in rig.pose.bones for constraint in bone.constraints):
         for length in {"STRETCH_TO": ["rest_length"], "LIMIT_DISTANCE": ["distance"]}.get(constraint.type, []):
             setattr(constraint, length, 0)  # Blender then measures it anew
-    return rig
 
 
 def _is_near(obj: Object, rigged: Rigged) -> bool:
@@ -134,63 +106,3 @@ def _refer_to_itself(rig: Object, original: Object) -> None:
             for theirs, ours in ((original, rig), (original.data, rig.data)):
                 if getattr(holder, name, None) == theirs:
                     setattr(holder, name, ours)
-
-
-def bind(piece: Object, rig: Object, skin: Skeleton) -> Generator[None, None, None]:
-    """The piece's own armatures and clashing groups are set aside, and recorded so that they can come back."""
-    piece[RECORD] = {"version": FORMAT_VERSION, "rig": rig, "unhooked": {}, "resting": {}}
-    record, names, renamed, made = piece[RECORD], bones_of(rig).keys(), [], []
-    for modifier in piece.modifiers:
-        if isinstance(modifier, ArmatureModifier) and modifier.object:
-            record["unhooked"][modifier.name], modifier.object = modifier.object, None
-    carrier = carrying_bone(piece)
-    for own in [carrier[0]] if carrier else deformers(piece):
-        if cast(Armature, own.data).pose_position == "POSE":
-            record["resting"][own.name], cast(Armature, own.data).pose_position = own, "REST"
-    for group in [group for group in piece.vertex_groups if group.name in names]:
-        name, group.name = group.name, f"Own {group.name}"
-        renamed += [group.name, name]
-    levels = np.rint(skin.weights * _LEVELS).astype(int)
-    levels[:, 0] += (_LEVELS - levels.sum(axis=1)) * (levels[:, 0] > 0)
-    active = piece.vertex_groups.active_index
-    for bone in np.unique(skin.bones[levels > 0]):
-        group, (vertices, rank) = (
-            piece.vertex_groups.new(name=names[bone]),
-            np.nonzero((skin.bones == bone) & (levels > 0)),
-        )
-        for level in np.unique(own_levels := levels[vertices, rank]):
-            group.add(vertices[own_levels == level].tolist(), level / _LEVELS, "REPLACE")
-        made.append(group.name)
-        yield
-    piece.vertex_groups.active_index = max(active, 0)
-    modifier = cast(ArmatureModifier, piece.modifiers.new("Armature", "ARMATURE"))
-    modifier.object = rig
-    piece.modifiers.move(len(piece.modifiers) - 1, 0)
-    record["groups"], record["renamed"], record["modifier"] = made, renamed, modifier.name
-    mesh_of(piece).update()
-
-
-def unbind(piece: Object) -> None:
-    """The rig and its actions go with the last piece that it moves."""
-    record = record_of(piece)
-    rig, renamed = record.get("rig"), list(record["renamed"])
-    for modifier in [each for each in piece.modifiers if isinstance(each, ArmatureModifier)]:
-        if modifier.object == rig if rig else modifier.name == record["modifier"]:
-            piece.modifiers.remove(modifier)
-        elif modifier.name in record["unhooked"]:
-            modifier.object = record["unhooked"][modifier.name]
-    for name in record["groups"]:
-        if name in piece.vertex_groups:
-            piece.vertex_groups.remove(piece.vertex_groups[name])
-    for aside, name in zip(renamed[::2], renamed[1::2], strict=True):
-        if aside in piece.vertex_groups:
-            piece.vertex_groups[aside].name = name
-    for own in filter(None, record["resting"].values()):
-        own.data.pose_position = "POSE"
-    del piece[RECORD]
-    if rig and not rig.children and not any(rig in deformers(obj) for obj in bpy.data.objects):
-        bone_actions.hand_back(rig)
-        strips = (strip for track in curves.tracks(rig) for strip in track.strips)
-        actions = {player.action for player in (rig.animation_data, *strips) if player and player.action}
-        bpy.data.batch_remove([rig, rig.data])
-        bpy.data.batch_remove([each for each in actions if bone_actions.RECORD in custom(each) and not each.users])

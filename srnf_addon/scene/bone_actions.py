@@ -1,7 +1,7 @@
 """The actions that we give armatures, and the way back to what they played before."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable, Sequence
 from typing import Any, NamedTuple
 
 import bpy
@@ -9,10 +9,12 @@ import numpy as np
 from bpy.types import Action, Object
 
 from ...srnf_core.support.types import Floats
-from . import bone_moves, curves
+from . import bone_moves, curves, seals
 from .objects import check_version, custom
+from .relations import ACTION, forget, relations
 
-RECORD, FORMAT_VERSION = "srnf_action", 1
+RECORD, FORMAT_VERSION = ACTION, 2
+_WAY_BACK = "bones", "pose", "mixing", "earlier", "slot", "held"
 _TRANSFORMS = "location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale"
 
 
@@ -59,7 +61,6 @@ def new_action(
     rig: Object, name: str, world: Floats, moves: Floats, times: Floats
 ) -> Generator[None, None, tuple[Action, curves.Slot]]:
     action, slot, _ = curves.new_action(name, rig)
-    action[RECORD] = {"version": FORMAT_VERSION}
     yield from bone_moves.write_curves(rig, bone_moves.local_channels(rig, world, moves), action, slot, times)
     return action, slot
 
@@ -82,40 +83,105 @@ def stash(rig: Object, action: Action, slot: curves.Slot) -> None:
     curves.play(track.strips.new(action.name, int(action.frame_range[0]), action), action, slot)
 
 
-def take_over(rig: Object, action: Action, slot: curves.Slot) -> None:
-    """The action remembers what the rig played, and how it stood."""
-    record, data = action[RECORD], rig.animation_data
-    record["bones"] = [bone.name for bone in rig.pose.bones]
-    record["pose"] = [value for bone in rig.pose.bones for name in _TRANSFORMS for value in getattr(bone, name)]
-    if data:
-        record["mixing"] = {"action_blend_type": data.action_blend_type, "action_influence": data.action_influence}
-        data.action_blend_type, data.action_influence = "REPLACE", 1.0
-        if data.action:
+def adopt(action: Action, rig_name: str) -> None:
+    """Marks a finished action as ours. A fake user keeps it in the file when another takes its place."""
+    action[RECORD] = {**custom(action).get(RECORD, {}), "version": FORMAT_VERSION, "for": rig_name}
+    action.use_fake_user = True
+    seals.seal(action)
+    forget()
+
+
+def _ours() -> list[Action]:
+    return [action for action in relations().our_actions if RECORD in custom(action)]
+
+
+def left_by(rig_name: str) -> list[Action]:
+    """Ours that were made for a rig of this name, and that nothing plays."""
+    idle = (action for action in _ours() if action[RECORD].get("for") == rig_name and not seals.real_users(action))
+    return list(filter(seals.is_intact, idle))
+
+
+def made_for(rig: Object) -> list[Action]:
+    played = curves.actions_of(rig)
+    return [action for action in _ours() if action in played or action[RECORD].get("for") == rig.name]
+
+
+def transferred(rig: Object) -> list[Action]:
+    """Those that the Action job made for it. The others came with our rig."""
+    return [action for action in made_for(rig) if "pose" in action[RECORD]]
+
+
+def discard(actions: Iterable[Action]) -> None:
+    """Those that are intact and that nothing plays. What they displaced stays, with its fake user."""
+    seals.discard_unused(filter(seals.is_intact, actions))
+    forget()
+
+
+def take_over(rig: Object, action: Action, slot: curves.Slot, name: str, pieces: list[str]) -> list[str]:
+    """The action remembers what the rig played and how it stood, and replaces ours of that name. Returns notes."""
+    earlier = transferred(rig)
+    namesakes = [each for each in earlier if each[RECORD].get("job", each.name) == name]
+    notes = [seals.kept("action", each.name) for each in namesakes if not seals.is_intact(each)]
+    data, record = rig.animation_data, dict[str, Any](job=name, pieces=pieces)
+    if data and data.action in earlier and seals.is_intact(data.action):
+        record |= {
+            key: value for key, value in data.action[RECORD].to_dict().items() if key in _WAY_BACK and value is not None
+        }
+    else:
+        record["bones"] = [bone.name for bone in rig.pose.bones]
+        record["pose"] = [value for bone in rig.pose.bones for name in _TRANSFORMS for value in getattr(bone, name)]
+        if data:
+            record["mixing"] = {"action_blend_type": data.action_blend_type, "action_influence": data.action_influence}
+        if data and data.action:
             record["earlier"], record["slot"] = data.action, getattr(curves.slot_of(data), "handle", 0)
-    curves.play(data or rig.animation_data_create(), action, slot)
+            record["held"] = curves.hold(data.action)
+    data = data or rig.animation_data_create()
+    data.action_blend_type, data.action_influence = "REPLACE", 1.0
+    curves.play(data, action, slot)
+    for each in earlier:
+        if each[RECORD].get("for") not in bpy.data.objects:
+            each[RECORD]["for"] = rig.name  # the rig was renamed
+    discard(namesakes)
+    action.name, action[RECORD] = name, record
+    adopt(action, rig.name)
+    return notes
 
 
-def taken_over(rig: Object) -> Action | None:
-    """Our action, if the rig plays one in place of its own."""
-    action = rig.animation_data.action if rig.animation_data else None
-    return action if action and not action.library and "pose" in custom(action).get(RECORD, ()) else None
+def take_back(rig: Object, actions: Sequence[Action]) -> list[str]:
+    """The rig plays again what it did before these. Returns what to tell the artist."""
+    for action in actions:
+        check_version(action[RECORD], FORMAT_VERSION, rig.name)
+    ours = list(filter(seals.is_intact, actions))
+    notes = [seals.kept("action", action.name) for action in actions if action not in ours]
+    for action in actions:
+        if action not in ours:
+            del action[RECORD]
+    handed_back = []
+    while (data := rig.animation_data) and (action := data.action) in ours and action not in handed_back:
+        handed_back.append(action)
+        _hand_back(rig, action[RECORD])
+    in_strips = curves.actions_of(rig).intersection(ours)
+    notes += [f"The action '{action.name}' is kept, since an NLA strip plays it" for action in in_strips]
+    for action in handed_back:  # each may hold the next
+        ours.remove(action)
+        discard([action])
+    discard(ours)
+    return notes
 
 
-def hand_back(rig: Object) -> None:
-    while action := taken_over(rig):
-        record, data = action[RECORD], rig.animation_data
-        check_version(record, FORMAT_VERSION, rig.name)
-        curves.play(data, earlier := record.get("earlier"), curves.slot_by_handle(earlier, record.get("slot")))
-        for name, value in record.get("mixing", {}).items():
-            setattr(data, name, value)
-        if "mixing" not in record and not (data.nla_tracks or data.drivers):
-            rig.animation_data_clear()
-        for name, values in zip(record["bones"], np.reshape(record["pose"], (-1, 17)), strict=True):
-            for channel, own in zip(_TRANSFORMS, np.split(values, [3, 7, 10, 14]), strict=True):
-                if name in rig.pose.bones:
-                    setattr(rig.pose.bones[name], channel, own.tolist())
-        if action.users == 0:
-            bpy.data.actions.remove(action)
+def _hand_back(rig: Object, record: Any) -> None:
+    data = rig.animation_data
+    curves.play(data, earlier := record.get("earlier"), curves.slot_by_handle(earlier, record.get("slot")))
+    if earlier and record.get("held"):
+        earlier.use_fake_user = False
+    for name, value in record.get("mixing", {}).items():
+        setattr(data, name, value)
+    if "mixing" not in record and not (data.nla_tracks or data.drivers):
+        rig.animation_data_clear()
+    for name, values in zip(record["bones"], np.reshape(record["pose"], (-1, 17)), strict=True):
+        for channel, own in zip(_TRANSFORMS, np.split(values, [3, 7, 10, 14]), strict=True):
+            if name in rig.pose.bones:
+                setattr(rig.pose.bones[name], channel, own.tolist())
 
 
 def overridden(rig: Object, names: set[str]) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,7 +11,8 @@ import bpy
 from bpy.types import Collection, Object
 
 from ...srnf_core.support.errors import SrnfError
-from .objects import CONVERTIBLE, ancestors, armature_of, check_readable, custom, deformers, mesh_of, selected, settings
+from .objects import CONVERTIBLE, ancestors, armature_of, check_readable, custom, mesh_of, selected, settings
+from .relations import forget, relations
 
 Root = Object | Collection
 ARRIVAL, BECOMING = "srnf_arrival", "srnf_becoming"
@@ -41,7 +43,7 @@ class Character:
     def armature(self) -> Object | None:
         """The one that moves most of its pieces."""
         rigs = [rig for piece in self.pieces if (rig := armature_of(piece))]
-        return max(rigs, key=rigs.count) if rigs else None
+        return Counter(rigs).most_common(1)[0][0] if rigs else None
 
     @property
     def anchor(self) -> Object:
@@ -63,7 +65,10 @@ class Character:
                 else "Pick something that holds a character's meshes"
             )
             raise SrnfError(f"'{root.name}' is empty: it has no visible mesh. {remedy}.")
-        for obj in (*self.pieces, *([self.armature] if self.armature and self.armature.users_scene else [])):
+        for obj in (
+            *self.pieces,
+            *([self.armature] if self.armature and self.armature in relations().in_a_scene else []),
+        ):
             check_readable(obj)
         return self
 
@@ -74,12 +79,7 @@ def is_left_out(obj: Object) -> bool:
 
 def members(root: Root) -> list[Object]:
     """Every mesh that it deforms, parents or holds, hidden ones too; by name."""
-    everything = [obj for obj in bpy.data.objects if obj.users_scene]
-    if isinstance(root, Collection):
-        found = list(root.all_objects)
-    else:
-        found = [obj for obj in everything if any(root in (each, *ancestors(each)) for each in (obj, *deformers(obj)))]
-    widgets = {bone.custom_shape for obj in everything if obj.pose for bone in obj.pose.bones}
+    found, widgets = root.all_objects if isinstance(root, Collection) else relations().under(root), relations().widgets
     meshes = (obj for obj in found if obj.type == "MESH" and obj not in widgets and not is_arrival(obj))
     return sorted(
         (obj for obj in meshes if mesh_of(obj).polygons or obj.modifiers or obj.mode == "EDIT"),
@@ -88,8 +88,8 @@ def members(root: Root) -> list[Object]:
 
 
 def is_arrival(obj: Object) -> bool:
-    """Whether it is a copy of a target's piece that a morph ends on."""
-    return ARRIVAL in custom(obj)
+    """Whether it is a copy of a target's piece that a morph ends on, or the empty that holds those."""
+    return ARRIVAL in custom(obj) and (obj.type == "EMPTY" or bool(obj.parent and ARRIVAL in custom(obj.parent)))
 
 
 def behind(obj: Object) -> Object:
@@ -118,14 +118,12 @@ def whole_characters(picks: Sequence[Root], apart_from: Character | None = None)
     chains: list[Sequence[Root]] = [_roots_above(pick) if isinstance(pick, Object) else [pick] for pick in picks]
     others = [_roots_above(apart_from.pieces[0])] if apart_from and apart_from.pieces else []
 
-    def is_shared(root: Root) -> bool:
-        return (
-            any(root in chain for chain in others)
-            if others
-            else len(chains) > 1 and all(root in chain for chain in chains)
-        )
-
-    return [Character.of(next((root for root in chain if not is_shared(root)), chain[-1])) for chain in chains]
+    shared = set[Root](others[0] if others else ())
+    if len(chains) > 1 and not others:
+        shared = set(chains[0]).intersection(*chains[1:])
+    roots = [next((root for root in chain if root not in shared), chain[-1]) for chain in chains]
+    made = {root: Character.of(root) for root in set(roots)}
+    return [made[root] for root in roots]
 
 
 def grouped(picks: Sequence[Object], *, whole: bool, apart_from: Character | None = None) -> list[Character]:
@@ -133,21 +131,22 @@ def grouped(picks: Sequence[Object], *, whole: bool, apart_from: Character | Non
     taken = apart_from.pieces if apart_from else ()
     meshes = [obj for obj in picks if obj.type == "MESH" and obj not in taken and not is_arrival(obj)]
     holders = [Character.of(obj) for obj in picks if obj.type in ("ARMATURE", "EMPTY")]
-    found = []
+    found, picked = [], set(meshes)
     for mesh, character in zip(meshes, whole_characters(meshes, apart_from), strict=True):
-        together = tuple(piece for piece in character.pieces if piece in meshes)
         if whole:
             found.append(character)
         else:
+            together = tuple(piece for piece in character.pieces if piece in picked)
             found.append(
                 Character(character.root, together) if armature_of(mesh) and len(together) > 1 else Character.of(mesh)
             )
+    found = list(dict.fromkeys(found))
+    used = {*taken, *meshes, *(obj for each in found for obj in each.pieces)}
     for holder in sorted(holders, key=lambda holder: len(holder.pieces)):
-        if holder.pieces and not {*taken, *meshes, *(obj for each in found for obj in each.pieces)} & set(
-            holder.pieces
-        ):
+        if holder.pieces and used.isdisjoint(holder.pieces):
             found.append(holder)
-    found = [each for each in dict.fromkeys(found) if each.pieces]
+            used.update(holder.pieces)
+    found = [each for each in found if each.pieces]
     return sorted(found, key=lambda each: picks[0] not in (each.root, *each.pieces))
 
 
@@ -155,7 +154,7 @@ def panel_pair(*, whole: bool) -> tuple[Character | None, Character | None]:
     """The panel's source and target. The selection fills the empty ones: the last object picked is the target."""
     source, target = (
         getattr(settings(), f"{role}_collection")
-        or (obj if (obj := getattr(settings(), role)) and obj.users_scene else None)
+        or (obj if (obj := getattr(settings(), role)) and obj in relations().in_a_scene else None)
         for role in ("source", "target")
     )
     clicked = dict.fromkeys(map(behind, selected()))
@@ -210,7 +209,8 @@ class Remembered:
         self._blocks = [(block.session_uid, block.name) for block in (character.root, *character.pieces)]
 
     def again(self) -> Character:
-        living: dict[int, Any] = {obj.session_uid: obj for obj in bpy.data.objects if obj.users_scene}
+        forget()
+        living: dict[int, Any] = {obj.session_uid: obj for obj in relations().in_a_scene}
         living |= {collection.session_uid: collection for collection in bpy.data.collections}
         for uid, name in self._blocks:
             if uid not in living:

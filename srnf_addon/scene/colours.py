@@ -35,7 +35,9 @@ def paint_of(
         drawn = bool(readers) and (readers[number].rebuilt or piece.type != "MESH")
         with readers[number].posed() if drawn else nullcontext(piece) as shown:
             mesh = reading.drawn_mesh(shown) if drawn else piece.data
-            parts.append(_painted(piece, mesh, points, len(points) / layout.starts[-1], images, unread))
+            # A piece of few vertices may be large and textured. Many such pieces share a fixed allowance.
+            share = max(len(points) / layout.starts[-1], min(0.3, 2 / len(character.pieces)))
+            parts.append(_painted(piece, mesh, points, share, images, unread))
         parts[-1].corners[:] += layout.starts[number]
         yield
     return Paint(*map(np.concatenate, zip(*parts, strict=True)))
@@ -47,7 +49,7 @@ def _painted(
     triangles, random = mesh.loop_triangles, np.random.default_rng(0)
     corners, loops = (reading.column(triangles, name, np.int32, 3) for name in ("vertices", "loops"))
     area = face_areas(points, corners) + 1e-30
-    chosen = np.repeat(np.arange(len(area)), np.ceil(area / area.sum() * _SAMPLES * max(share, 0.3)).astype(int))
+    chosen = np.repeat(np.arange(len(area)), np.ceil(area / area.sum() * _SAMPLES * share).astype(int))
     weights, colours = random.dirichlet(np.ones(3), len(chosen)), np.full((len(chosen), 3), _PLAIN, np.float32)
     slots = np.minimum(reading.column(triangles, "material_index", np.int32)[chosen], len(obj.material_slots) - 1)
     for number, slot in enumerate(obj.material_slots):

@@ -48,6 +48,12 @@ def flattened(strips: Iterable[bpy.types.NlaStrip]) -> list[bpy.types.NlaStrip]:
     return [each for strip in strips for each in (flattened(strip.strips) if strip.type == "META" else [strip])]
 
 
+def actions_of(block: ID) -> set[Action]:
+    """The one that it plays, and those of its NLA strips."""
+    data, strips = animation_of(block), flattened(strip for track in tracks(block) for strip in track.strips)
+    return set(filter(None, [data.action if data else None, *(strip.action for strip in strips)]))
+
+
 def all_played(block: ID) -> list[FCurve]:
     """The curves of its action and of its NLA strips."""
     strips = flattened(strip for track in tracks(block) for strip in track.strips)
@@ -82,6 +88,14 @@ def play(player: bpy.types.AnimData | bpy.types.NlaStrip, action: Action | None,
     player.action = action
     if slot:
         player.action_slot = slot  # type: ignore[union-attr]
+
+
+def hold(action: Action) -> bool:
+    """Gives a displaced action a fake user, or saving would drop it. Returns whether it needed one."""
+    needed = not (action.use_fake_user or action.library)
+    if needed:
+        action.use_fake_user = True
+    return needed
 
 
 def driver_of(block: ID, path: str) -> FCurve | None:
@@ -160,12 +174,16 @@ def copy_curve(curve: FCurve, twin: FCurve) -> None:
     twin.update()
 
 
-def summary(held: Curves | None) -> list[object]:
-    """Equal for two sets of curves that play alike."""
-
+def summary_of_modifiers(curve: FCurve) -> list[list[str]]:
     def fields(modifier: Any) -> list[str]:
         names = [prop.identifier for prop in modifier.bl_rna.properties if prop.type in ("FLOAT", "INT", "ENUM")]
         return [str(_envelope_points(modifier)), *(str(np.array(getattr(modifier, name))) for name in names)]
+
+    return list(map(fields, curve.modifiers))
+
+
+def summary(held: Curves | None) -> list[object]:
+    """Equal for two sets of curves that play alike."""
 
     def points(curve: Any) -> list[object]:
         drawn = [(*point.co, point.interpolation) for point in curve.keyframe_points]
@@ -178,6 +196,6 @@ def summary(held: Curves | None) -> list[object]:
 
     ordered = sorted(held or (), key=lambda curve: (curve.data_path, curve.array_index))
     return [
-        (curve.data_path, curve.mute, curve.extrapolation, points(curve), list(map(fields, curve.modifiers)))
+        (curve.data_path, curve.mute, curve.extrapolation, points(curve), summary_of_modifiers(curve))
         for curve in ordered
     ]

@@ -42,9 +42,8 @@ def carrying_bone(obj: Object) -> tuple[Object, str] | None:
     return None
 
 
-def _rest_matrix(piece: Object, character: Character) -> Floats:
-    """Where the piece stands with the bones at rest."""
-    matrix = reading.world_matrix(piece)
+def _rest_matrix(piece: Object, matrix: Floats, character: Character) -> Floats:
+    """Where the piece, which stands at `matrix` now, does with the bones at rest."""
     if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 3:
         raise SrnfError(f"'{piece.name}' has a scale of zero. Give it a scale on each axis.")
     carrier = None if character.alone else carrying_bone(piece)
@@ -73,7 +72,8 @@ class Layout:
     """Which of a figure's vertices belong to each piece, and where the pieces stood. It outlasts an undo."""
 
     def __init__(self, character: Character, rests: Sequence[reading.Arrays]) -> None:
-        self.matrices = [_rest_matrix(piece, character) for piece in character.pieces]
+        standing = zip(character.pieces, reading.world_matrices(character.pieces), strict=True)
+        self.matrices = [_rest_matrix(piece, matrix, character) for piece, matrix in standing]
         self.anchor = reading.world_matrix(character.anchor)
         self.starts = np.cumsum([0, *(len(rest.points) for rest in rests)])
         self._remembered, self._prints = Remembered(character), list(map(reading.fingerprint, character.pieces))
@@ -122,20 +122,26 @@ class Layout:
 class Reading:
     """A character at rest and as it stands, on the faces that its modifiers leave."""
 
-    def __init__(self, character: Character, *, subdivided: bool = True) -> None:
+    def __init__(self, character: Character, *, subdivided: bool = True, masked: bool = False) -> None:
+        """Skin that a Mask modifier hides under clothes still moves them, so it is read unless `masked`."""
         self.character = character
+        self._without = (frozenset() if subdivided else reading.SUBDIVIDING) | (frozenset() if masked else {"MASK"})
+        with reading.visible(character.pieces, self._without) as shown:
+            counts = [len(reading.drawn_mesh(obj).vertices) for obj in shown]
         self.readers = [
-            reading.Reader(piece, frozenset() if subdivided else reading.SUBDIVIDING) for piece in character.pieces
+            reading.Reader(piece, self._without, count) for piece, count in zip(character.pieces, counts, strict=True)
         ]
         self.layout = Layout(character, [reader.rest for reader in self.readers])
 
     @contextmanager
     def watching(self) -> Iterator[Callable[[], Floats]]:
         """Gives a function for its vertices as they are drawn, to be called on any frame."""
-        with ExitStack() as stack:
-            shown = [(reader, stack.enter_context(reader.posed())) for reader in self.readers]
+        with reading.visible(self.character.pieces, self._without) as shown:
             yield lambda: np.concatenate(
-                [moved(reading.world_matrix(obj), reader.points_of(obj)) for reader, obj in shown]
+                [
+                    moved(reading.world_matrix(obj), each.points_of(obj))
+                    for each, obj in zip(self.readers, shown, strict=True)
+                ]
             )
 
     def now(self) -> Floats:

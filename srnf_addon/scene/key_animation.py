@@ -1,5 +1,6 @@
 """The animation of our shape keys. It lives in actions of our own, so that the artist's are never written to."""
 
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import cast
@@ -9,11 +10,14 @@ import numpy as np
 from bpy.types import Action, Key, ShapeKey
 
 from ...srnf_core.support.types import Floats
-from . import curves
+from . import curves, seals
 from .frames import curve_times
 from .objects import custom, scene
+from .settings import digest
 
 _OURS, _EARLIER, _EARLIER_SLOT = "srnf_keys", "srnf_earlier_action", "srnf_earlier_slot"
+_HELD = "srnf_earlier_held"  # whether the earlier action has its fake user from us
+_FOR = "srnf_for"  # on our action and on its keys, each with the name of the other
 _STRIP_PLACE = {
     "name",
     "action",
@@ -30,25 +34,57 @@ _STRIP_PLACE = {
 
 
 def _is_ours(action: Action | None) -> bool:
-    return action is not None and _OURS in custom(action) and not action.library
+    """The artist may add curves to it, and a duplicate of the mesh has a copy. One that was renamed is theirs."""
+    if action is None or action.library or _OURS not in custom(action):
+        return False
+    return not isinstance(name := action[_OURS], str) or _stem(name) == _stem(action.name)
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"\.\d{3,}$", "", name)[:50]
 
 
 def own_curves(block: Key) -> curves.Curves:
     """Those of our action on these keys. It starts as a copy of the curves that they played."""
     data = block.animation_data or block.animation_data_create()
     earlier, earlier_slot, played = data.action, curves.slot_of(data), curves.active(block)
-    if earlier and _is_ours(earlier) and earlier.users - earlier.use_fake_user == 1 and played is not None:
+    if earlier and _is_ours(earlier) and seals.real_users(earlier) == 1 and played is not None:
         return played
-    action, slot, held = curves.new_action(f"{block.user.name} Keys", block)
-    action[_OURS] = True
-    for curve in played or ():
-        curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
+    action, slot, held = _copy_of(played, f"{block.user.name} Keys", block)
     if earlier and _is_ours(earlier):
-        action.id_properties_ensure().update(earlier.id_properties_ensure())  # type: ignore[attr-defined]
+        for name in (name for name in (_EARLIER, _EARLIER_SLOT, _HELD) if earlier.get(name) is not None):
+            action[name] = earlier[name]
     elif earlier:
         action[_EARLIER], action[_EARLIER_SLOT] = earlier, earlier_slot.handle if earlier_slot else 0
+        action[_HELD] = curves.hold(earlier)
+    action.use_fake_user, action[_FOR], block[_FOR] = True, block.name, action.name
     curves.play(data, action, slot)
     return held
+
+
+def _copy_of(played: curves.Curves | None, name: str, block: Key) -> tuple[Action, curves.Slot, curves.Curves]:
+    action, slot, held = curves.new_action(name, block)
+    action[_OURS] = action.name
+    for curve in played or ():
+        curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
+    return action, slot, held
+
+
+def _displaced(block: Key) -> tuple[Action | None, curves.Curves | None]:
+    """Our action, if the artist has since given these keys another."""
+    action: Action | None = bpy.data.actions.get(block.get(_FOR, ""))
+    if not (action and _is_ours(action) and action.get(_FOR) == block.name) or seals.real_users(action):
+        return None, None
+    return action, curves.curves_in(action, next(iter(getattr(action, "slots", ())), None))
+
+
+def digests(block: Key) -> dict[str, str]:
+    """Of all that moves each key, by its data path."""
+    found: dict[str, list[str]] = {}
+    drivers = block.animation_data.drivers if block.animation_data else ()
+    for curve in (*curves.all_played(block), *(_displaced(block)[1] or ()), *drivers):
+        found.setdefault(curve.data_path, []).append(seals.of_curve(curve))
+    return {path: digest(sorted(set(own))) for path, own in found.items()}
 
 
 def keyframe(key: ShapeKey, frames: Floats, values: Floats) -> None:
@@ -64,32 +100,45 @@ def clear(key: ShapeKey) -> None:
         held.remove(held.find(path))
     if driver := curves.driver_of(block, path):
         block.animation_data.drivers.remove(driver)
+    displaced, held = _displaced(block)
+    if displaced and held is not None and (curve := held.find(path)):
+        held.remove(curve)
+        if _adds_nothing(displaced, held):
+            bpy.data.actions.remove(displaced)
     for track in curves.tracks(block):
         for strip in [strip for strip in track.strips if _is_ours(strip.action)]:
             held, action = curves.curves_in(strip.action, curves.slot_of(strip)), strip.action
-            if held is not None and (curve := held.find(path)):
-                held.remove(curve)
+            if held is not None and held.find(path):
+                if seals.real_users(action) > 1:  # a duplicate plays it too
+                    action, slot, held = _copy_of(held, action.name, block)
+                    curves.play(strip, action, slot)
+                held.remove(held.find(path))
             if not held:
                 track.strips.remove(strip)
                 if not track.strips:
                     block.animation_data.nla_tracks.remove(track)
-                if action.users == 0:
-                    bpy.data.actions.remove(action)
+                seals.discard_unused([action])
+
+
+def _earlier(action: Action) -> tuple[Action | None, curves.Slot]:
+    return action.get(_EARLIER), curves.slot_by_handle(action.get(_EARLIER), action.get(_EARLIER_SLOT))
+
+
+def _adds_nothing(action: Action, held: curves.Curves | None) -> bool:
+    return curves.summary(held) == curves.summary(curves.curves_in(*_earlier(action)))
 
 
 def hand_back(block: Key) -> None:
     """The keys play the artist's action again, unless the artist has since worked in ours."""
     data = block.animation_data
-    if data and (action := data.action) and not action.library:
-        earlier = action.get(_EARLIER)
-        slot = curves.slot_by_handle(earlier, action.get(_EARLIER_SLOT))
-        # The first release wrote into whichever action the keys played, and made one without our mark.
-        if (_is_ours(action) or _is_bare(action)) and curves.summary(curves.active(block)) == curves.summary(
-            curves.curves_in(earlier, slot)
-        ):
-            curves.play(data, earlier, slot)
-            if action.users == 0:
-                bpy.data.actions.remove(action)
+    block.pop(_FOR, None)
+    # The first release wrote into whichever action the keys played, and made one without our mark.
+    action = data.action if data and data.action and not data.action.library else None
+    if action and (_is_ours(action) or _is_bare(action)) and _adds_nothing(action, curves.active(block)):
+        curves.play(data, *_earlier(action))
+        if data.action and action.get(_HELD):
+            data.action.use_fake_user = False
+        seals.discard_unused([action])
     if data and not (data.action or data.drivers or data.nla_tracks):
         block.animation_data_clear()
 
@@ -137,8 +186,7 @@ def _copy_track(track: bpy.types.NlaTrack, block: Key, paths: Mapping[str, str])
         if twin is None:
             twin = (block.animation_data or block.animation_data_create()).nla_tracks.new()
             twin.name, twin.mute = track.name, track.mute
-        action, slot, held = curves.new_action(f"{strip.action.name} on {block.user.name}", block)
-        action[_OURS] = True
+        action, slot, held = _copy_of(None, f"{strip.action.name} on {block.user.name}", block)
         _copy_curves(played, held, paths)
         # Made past the end of the track, so that it never overlaps a neighbour while it is set up.
         made = twin.strips.new(strip.name, int(strip.frame_end) + 1, action)

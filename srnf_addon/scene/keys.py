@@ -11,12 +11,12 @@ from bpy.types import ID, Key, Object, ShapeKey
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.limits import check_job_size
 from ...srnf_core.support.types import Floats
-from . import curves, key_animation, reading
+from . import curves, key_animation, key_seals, reading, seals
 from .characters import Character
 from .curves import is_animated
 from .objects import check_takes_keys, check_version, custom, key_block, mesh_of, shape_key, shape_keys
 
-RECORD, FORMAT_VERSION = "srnf_results", 1
+RECORD, FORMAT_VERSION = "srnf_results", 2
 SLIDER = "srnf_morph"
 SLIDER_PATH = f'["{SLIDER}"]'
 _SHARED = "srnf_shared_mesh"
@@ -34,17 +34,35 @@ def _record(obj: Object) -> dict[str, Any]:
         "keys": {},
     }
     check_version(record, FORMAT_VERSION, obj.name)
-    return record
+    return {"seals": {}, **record, "version": FORMAT_VERSION}
+
+
+def has_record(obj: Object) -> bool:
+    return obj.type == "MESH" and RECORD in custom(mesh_of(obj))
+
+
+def recorded(obj: Object) -> dict[str, str]:
+    """The kind of each key that a job made, by name, whether or not it was edited since."""
+    kinds = json.loads(mesh_of(obj)[RECORD]).get("keys", {}) if has_record(obj) else {}
+    return (
+        {key.name: kinds[key.name] for key in shape_keys(obj) if key.name in kinds and key.interpolation == _MARK}
+        if kinds
+        else {}
+    )
 
 
 def ours(obj: Object, kind: str | None = None) -> list[ShapeKey]:
-    """The keys of one kind of job, or of all. A key that the artist renamed is theirs."""
-    kinds = _record(obj)["keys"] if obj.type == "MESH" else {}
-    return [
-        key
-        for key in shape_keys(obj)
-        if key.name in kinds and key.interpolation == _MARK and kind in (None, kinds[key.name])
-    ]
+    """The keys of one kind of job, or of all. A key that the artist renamed, reshaped or animated is theirs."""
+    sealed, kinds = _record(obj)["seals"] if has_record(obj) else {}, recorded(obj)
+    made = [key for key in shape_keys(obj) if key.name in kinds and kind in (None, kinds[key.name])]
+    now = key_seals.of_keys(obj, made)
+    return [key for key in made if key.name not in sealed or now[key.name].agrees_with(sealed[key.name])]
+
+
+def seal(obj: Object, made: Sequence[ShapeKey]) -> None:
+    record = _record(obj)
+    record["seals"] |= {name: own.stored() for name, own in key_seals.of_keys(obj, made).items()}
+    mesh_of(obj)[RECORD] = json.dumps(record)
 
 
 def check_unlocked(obj: Object, keys: Iterable[ShapeKey]) -> None:
@@ -59,14 +77,15 @@ def check_writable(character: Character, count: int, replaced: str = "") -> None
     """`replaced` is the kind of earlier keys that the new ones replace."""
     for piece in character.pieces:
         check_takes_keys(piece)
-        check_unlocked(piece, ours(piece, replaced) if replaced else [])
+        if replaced and any(key.lock_shape for key in shape_keys(piece)):
+            check_unlocked(piece, ours(piece, replaced))
     check_job_size(f"'{character.name}'", count, sum(map(reading.vertex_count, character.pieces)))
 
 
 def make_single_user(obj: Object) -> list[str]:
     """Returns what to tell the artist."""
     shared = mesh_of(obj)
-    if sum(other.data == shared for other in bpy.data.objects) <= 1:
+    if seals.real_users(shared) <= 1 or sum(other.data == shared for other in bpy.data.objects) <= 1:
         return []
     obj.data = shared.copy()
     mesh_of(obj)[_SHARED] = shared
@@ -101,12 +120,13 @@ def _release_dependants(obj: Object, keys: Sequence[ShapeKey]) -> None:
             other.relative_key = cast(Key, other.id_data).reference_key
 
 
-def remove(obj: Object, keys: Sequence[ShapeKey]) -> None:
+def _remove(obj: Object, keys: Sequence[ShapeKey]) -> None:
     _release_dependants(obj, keys)
     record, chosen = _record(obj), obj.active_shape_key
     chosen = None if chosen in keys else chosen
     for key in keys:
         record["keys"].pop(key.name, None)
+        record["seals"].pop(key.name, None)
         key_animation.clear(key)
         obj.shape_key_remove(key)
     if keys and (block := key_block(obj)):
@@ -115,30 +135,39 @@ def remove(obj: Object, keys: Sequence[ShapeKey]) -> None:
 
 
 def remove_idle_slider(holder: ID) -> None:
-    """A morph's slider goes when no key follows it any more."""
-    drivers = (
-        driver for block in bpy.data.shape_keys if block.animation_data for driver in block.animation_data.drivers
-    )
-    targets = (variable.targets[0] for driver in drivers for variable in driver.driver.variables)
-    if SLIDER in custom(holder) and not any(
-        target.id == holder and target.data_path == SLIDER_PATH for target in targets
-    ):
-        if (held := curves.active(holder)) is not None and (curve := held.find(SLIDER_PATH)):
-            held.remove(curve)
-        holder.driver_remove(SLIDER_PATH)
+    """A morph's slider goes when nothing follows it any more, unless the artist has animated it."""
+    if SLIDER not in custom(holder) or curves.driver_of(holder, SLIDER_PATH):
+        return
+    blocks = (block for block in (*bpy.data.shape_keys, *bpy.data.objects) if block.animation_data and block.users)
+    drivers = (curve.driver for block in blocks for curve in block.animation_data.drivers)
+    targets = (variable.targets[0] for driver in drivers for variable in driver.variables)
+    followed = any(target.id == holder and target.data_path == SLIDER_PATH for target in targets)
+    if not followed and not any(curve.data_path == SLIDER_PATH for curve in curves.all_played(holder)):
         del holder[SLIDER]
 
 
-def remove_all(obj: Object) -> None:
-    """Our keys, curves and drivers, and the basis if we added it and nothing else needs it."""
-    remove(obj, ours(obj))
-    record = _record(obj)
+def _remove_or_disown(obj: Object, names: Container[str]) -> list[str]:
+    _remove(obj, [key for key in ours(obj) if key.name in names])
+    record, theirs = _record(obj), [name for name in recorded(obj) if name in names]
+    left = [name for name in recorded(obj) if name not in names]
+    record["keys"] = {name: record["keys"][name] for name in left}
+    record["seals"] = {name: own for name, own in record["seals"].items() if name in left}
+    mesh_of(obj)[RECORD] = json.dumps(record)
+    return [seals.kept("shape key", name) for name in theirs[:3]]
+
+
+def take_off(obj: Object, names: Container[str]) -> list[str]:
+    """With the last key go our action, and the basis if we added it and nothing else needs it. Returns notes."""
+    notes, record = _remove_or_disown(obj, names), _record(obj)
+    if record["keys"]:
+        return notes
     if block := key_block(obj):
         key_animation.hand_back(block)
         if record["made_basis"] and len(block.key_blocks) == 1:
             obj.shape_key_clear()
     obj.show_only_shape_key |= record.get("unpinned", False)
     del mesh_of(obj)[RECORD]
+    return notes
 
 
 class KeyWriter:
@@ -149,18 +178,25 @@ class KeyWriter:
         self.pieces, self._kind, self.notes = character.pieces, kind, list[str]()
         self._name = character.name
         self._opened: dict[Object, tuple[dict[str, Any], Floats]] = {}
+        self._before: dict[Object, list[ShapeKey]] = {}
+        self._made: dict[Object, list[ShapeKey]] = {}
         for piece in self.pieces:
+            replaced = [name for name, own in recorded(piece).items() if replace and own == kind]
+            if replaced or (kind in _WHOLE_SHAPES and "pose" in recorded(piece).values()):
+                self.notes += make_single_user(piece) + _remove_or_disown(piece, replaced)
             if kind in _WHOLE_SHAPES:
-                self._warn_of_others(piece, kind if replace else "", counted)
-            if (replace and ours(piece, kind)) or (kind in _WHOLE_SHAPES and ours(piece, "pose")):
-                self.notes += make_single_user(piece)
-                remove(piece, ours(piece, kind) if replace else [])
-                for earlier in ours(piece, "pose") if kind in _WHOLE_SHAPES else ():
+                for earlier in ours(piece, "pose"):
                     earlier.value = 0
+                self._warn_of_others(piece, counted)
 
-    def _warn_of_others(self, piece: Object, replaced: str, counted: Container[ShapeKey]) -> None:
-        silenced = ours(piece, "pose") + ours(piece, replaced)
-        keys = [key for key in shape_keys(piece) if key not in silenced and key not in counted and not key.mute]
+    def finish(self) -> list[str]:
+        """Once the keys have their animation. Returns what to tell the artist."""
+        for piece, made in self._made.items():
+            seal(piece, made)
+        return self.notes
+
+    def _warn_of_others(self, piece: Object, counted: Container[ShapeKey]) -> None:
+        keys = [key for key in shape_keys(piece) if key not in counted and not key.mute]
         if active := next((key for key in keys if key.value or is_animated(key)), None):
             self.notes.append(
                 f"The key '{active.name}' of '{self._name}' is on or animated, and adds to the result until it is muted"
@@ -184,6 +220,12 @@ class KeyWriter:
             self._opened[piece] = record, reading.basis_points(piece)
         return self._opened[piece]
 
+    def _intact(self, piece: Object) -> list[ShapeKey]:
+        """As they were before this job overwrote any."""
+        if piece not in self._before:
+            self._before[piece] = ours(piece)
+        return self._before[piece]
+
     def free_name(self, name: str) -> str:
         """One that no piece uses yet, so that the key has the same name on all."""
         blocks, free, number = [block.key_blocks for piece in self.pieces if (block := key_block(piece))], name, 0
@@ -202,6 +244,9 @@ class KeyWriter:
                 continue
             record, basis = self._open(piece)
             if key := shape_key(piece, name):
+                if key.name in record["keys"] and key not in self._intact(piece):
+                    del record["keys"][key.name]  # its curve stays, and may be the artist's
+                    mesh_of(piece)[RECORD] = json.dumps(record)
                 _release_dependants(piece, [key])
             else:
                 key = piece.shape_key_add(name=name, from_mix=False)
@@ -212,6 +257,8 @@ class KeyWriter:
             key.relative_key, key.value = cast(Key, key.id_data).reference_key, value
             mesh_of(piece).update()
             made[piece] = key
+            if key.name in record["keys"]:
+                self._made.setdefault(piece, []).append(key)
         return made
 
 

@@ -1,5 +1,7 @@
 """Copies of materials that pass to a neighbour's colours, and fade, as a morph goes on."""
 
+from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import bpy
@@ -7,10 +9,11 @@ import numpy as np
 from bpy.types import Material, Object
 
 from ...srnf_core.support.types import Floats
-from . import curves
+from . import curves, seals
 from .objects import custom, mesh_of
 
 _ORIGINAL, _MIXED, _SLOTS = "srnf_original", "srnf_mixed", "srnf_slots"
+_TOWARDS = "Towards the shape"
 _SIDES = {-1: "before", 1: "after"}
 
 
@@ -73,6 +76,7 @@ class Mixer:
         for socket in _surface_inputs(material):
             for side in sides if socket.links else ():
                 self._mix_towards(material.node_tree, socket, side)
+        seals.seal(material)
         return material
 
     def _mix_towards(self, tree: Any, surface: Any, side: int) -> None:
@@ -91,7 +95,7 @@ class Mixer:
                     tree.links.new(value, socket)
             return new.outputs["Fac" if kind == "Attribute" and "solid" in new.attribute_name else 0]
 
-        away = node("Value", label=f"Towards the shape {_SIDES[side]}")
+        away = node("Value", label=f"{_TOWARDS} {_SIDES[side]}")
         knots = sorted([self._knot, self._knot + side])
         curves.draw(curves.drive(away, "default_value", self._controller, self._progress), knots, [0, 1][::side])
         colour = node("BsdfDiffuse", node("Attribute", attribute_name=f"srnf_colour_{_SIDES[side]}"))
@@ -119,17 +123,47 @@ def _give_nodes(material: Material) -> None:
     tree.links.new(shader.outputs[0], output.inputs["Surface"])
 
 
-def undress(piece: Object) -> None:
-    record, mesh = custom(piece).get(_SLOTS), mesh_of(piece)
-    if record is None:
-        return
-    used = {slot.material for slot in piece.material_slots if slot.material and _MIXED in custom(slot.material)}
-    for slot in (slot for slot in piece.material_slots if slot.material in used):
-        slot.material = original_of(slot.material)
-    if record["added"] and len(mesh.materials) == 1 and not piece.material_slots[0].material:
-        mesh.materials.clear()
-    for name in (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values()):
-        if name in mesh.attributes:
-            mesh.attributes.remove(mesh.attributes[name])
-    del piece[_SLOTS]
-    bpy.data.batch_remove([material for material in used if not material.users])
+def mixed_on(piece: Object) -> set[Material]:
+    return {slot.material for slot in piece.material_slots if slot.material and _MIXED in custom(slot.material)}
+
+
+def undress(pieces: Sequence[Object]) -> list[str]:
+    """Each mesh must be its piece's alone. A material that the artist edited stays on, and no longer fades."""
+    pieces = [piece for piece in pieces if _SLOTS in custom(piece)]
+    slots = [slot for piece in pieces for slot in piece.material_slots if slot.material in mixed_on(piece)]
+    used, notes, instead = Counter(slot.material for slot in slots), [], {}
+    for material, count in used.items():
+        if seals.is_intact(material):
+            instead[material] = original_of(material)
+        else:
+            notes.append(seals.kept("material", material.name))
+            instead[material] = _stilled(material if seals.real_users(material) <= count else material.copy())
+    for slot in slots:
+        slot.material = instead[slot.material]
+    for piece in pieces:
+        mesh = mesh_of(piece)
+        if piece[_SLOTS]["added"] and len(mesh.materials) == 1 and not piece.material_slots[0].material:
+            mesh.materials.clear()
+        for name in (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values()):
+            if name in mesh.attributes:
+                mesh.attributes.remove(mesh.attributes[name])
+        disown(piece)
+    seals.discard_unused(used)
+    return notes
+
+
+def disown(piece: Object) -> None:
+    piece.pop(_SLOTS, None)
+
+
+def _stilled(material: Material) -> Material:
+    if original := original_of(material):
+        original.use_fake_user |= not original.library
+    for name in (_MIXED, _ORIGINAL, seals.SEAL):
+        material.pop(name, None)
+    for node in material.node_tree.nodes if material.node_tree else ():
+        if node.label.startswith(_TOWARDS):
+            away: Any = node.outputs[0]
+            away.driver_remove("default_value")
+            away.default_value = 0
+    return material

@@ -1,9 +1,10 @@
 """Single objects: their typed data, and whether a job can use them."""
 
+from collections.abc import Iterator
 from typing import Any, cast
 
 import bpy
-from bpy.types import ID, Key, Object, Scene, ShapeKey
+from bpy.types import ID, Collection, Key, LayerCollection, Modifier, Object, Scene, ShapeKey
 
 from ...srnf_core.support.errors import SrnfError
 
@@ -64,6 +65,20 @@ def selected() -> list[Object]:
     return sorted((obj for obj in objects.selected if obj), key=lambda obj: (obj != objects.active, obj.name))
 
 
+def home_of(obj: Object) -> Collection:
+    """Where something new goes to be seen beside it: the first of its collections that is shown and rendered."""
+
+    def shown(layer: LayerCollection) -> Iterator[Collection]:
+        own = layer.collection
+        if not (layer.exclude or layer.hide_viewport or own.hide_viewport or own.hide_render):
+            yield own
+            for child in layer.children:
+                yield from shown(child)
+
+    local = (each for each in shown(view_layer().layer_collection) if not (each.library or each.override_library))
+    return next((each for each in local if each.objects.get(obj.name) == obj), scene().collection)
+
+
 def ancestors(obj: Object) -> list[Object]:
     """The nearest first."""
     return [obj.parent, *ancestors(obj.parent)] if obj.parent else []
@@ -81,10 +96,19 @@ def armature_of(obj: Object) -> Object | None:
     return next((each for each in (*deformers(obj), *ancestors(obj)) if each.type == "ARMATURE"), None)
 
 
+def is_in_a_scene(obj: Object) -> bool:
+    """Blender's own `users_scene` lists every object of the scene, so it is the last resort."""
+    return (
+        obj.visible_get()
+        or any(each.objects.get(obj.name) == obj for each in bpy.data.scenes)
+        or bool(obj.library and obj.users_scene)
+    )
+
+
 def check_readable(obj: Object) -> None:
     if getattr(obj.data, "is_editmode", False):
         raise SrnfError(f"'{obj.name}' is in Edit Mode. Switch to Object Mode first.")
-    if not obj.users_scene:
+    if not is_in_a_scene(obj):
         raise SrnfError(f"'{obj.name}' is in no scene. Link it to one of the scene's collections.")
 
 
@@ -103,8 +127,8 @@ def check_not_tweaked(block: Object | Key | None, name: str) -> None:
         )
 
 
-def check_editable(obj: Object) -> None:
-    """For writing something that has a value at each of its vertices."""
+def check_editable(obj: Object, written: str) -> None:
+    """For writing something that has a value at each of its vertices: "shape keys" or "weights"."""
     if obj.type != "MESH":
         raise SrnfError(f"'{obj.name}' is not a mesh. Pick a mesh, or use Object > Convert > Mesh.")
     check_local(obj)
@@ -112,12 +136,27 @@ def check_editable(obj: Object) -> None:
     for modifier in obj.modifiers:
         if modifier.type in _COPYING_MODIFIERS and modifier.show_viewport:
             raise SrnfError(
-                f"'{obj.name}' has the {modifier.type.title()} modifier '{modifier.name}', and shape keys "
-                "cannot move what that adds. Apply the modifier first."
+                f"'{obj.name}' has {described(modifier)}, and what that adds cannot have {written} of its own. "
+                f"{how_to_apply(obj, modifier)}"
             )
 
 
+def described(modifier: Modifier) -> str:
+    kind = "Geometry Nodes" if modifier.type == "NODES" else modifier.type.replace("_", " ").title()
+    return f"the {kind} modifier '{modifier.name}'"
+
+
+def how_to_apply(obj: Object, modifier: Modifier) -> str:
+    if key_block(obj):
+        return (
+            "Blender cannot apply a modifier to a mesh with shape keys. Apply it on a copy without them, and use that."
+        )
+    if obj.data and obj.data.users > 1 + obj.data.use_fake_user:
+        return "Apply the modifier first, which gives the object a mesh of its own."
+    return "Apply the modifier first." if obj.modifiers[0] == modifier else "Apply it first, from the top of the stack."
+
+
 def check_takes_keys(obj: Object) -> None:
-    check_editable(obj)
+    check_editable(obj, "shape keys")
     if (block := key_block(obj)) and not block.use_relative:
         raise SrnfError(f"'{obj.name}' has absolute shape keys. Turn on Relative in its Shape Keys panel.")

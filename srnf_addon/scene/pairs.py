@@ -2,8 +2,8 @@
 
 import base64
 import hashlib
-from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -15,7 +15,7 @@ from bpy.props import (
     PointerProperty,
     StringProperty,
 )
-from bpy.types import Object, Scene
+from bpy.types import Object
 from mathutils import Vector
 
 from ...srnf_core.support.errors import SrnfError
@@ -195,21 +195,28 @@ class Pair:
             stored.made_from, stored.confidence, stored.fit = found.made_from, found.confidence, found.fit
 
 
-@bpy.app.handlers.persistent
-def _forget_edited(_scene: Scene, depsgraph: bpy.types.Depsgraph) -> None:
-    for update in depsgraph.updates:
-        if isinstance(update.id, bpy.types.Mesh | bpy.types.Key | bpy.types.Curve):
-            _fingerprints.clear()
+def hand_over(old: Object, new: Object) -> None:
+    """A new rig names the character that the old one did, so its landmarks and the panel's choice go with it."""
+    for holder, names in (
+        (settings(), ("source", "target")),
+        *((pair, ("first", "second")) for pair in settings().pairs),
+    ):
+        for name in names:
+            if getattr(holder, name) == old:
+                setattr(holder, name, new)
 
 
-@bpy.app.handlers.persistent
-def _forget_all(*_: object) -> None:
+def notice(depsgraph: bpy.types.Depsgraph) -> None:
+    shapes = bpy.types.Mesh | bpy.types.Key | bpy.types.Curve
+    if _fingerprints and any(isinstance(update.id, shapes) for update in depsgraph.updates):
+        forget()
+
+
+def forget() -> None:
     _fingerprints.clear()
 
 
-@bpy.app.handlers.persistent
-def _release_deleted(*_: object) -> None:
-    """Our pointers would otherwise keep a deleted object in the file."""
+def release_deleted() -> None:
     for kept in (each.srnf for each in bpy.data.scenes if not each.library):  # type: ignore[attr-defined]
         for index, pair in reversed(list(enumerate(kept.pairs))):
             if pair.version > FORMAT_VERSION:
@@ -229,24 +236,3 @@ def _is_deleted(root: Root) -> bool:
     if isinstance(root, Object):
         return not root.users_collection
     return not any(root in each.collection.children_recursive for each in bpy.data.scenes)
-
-
-def _watchers() -> list[tuple[list[Any], Callable[..., None]]]:
-    handlers = bpy.app.handlers
-    resets = handlers.load_post, handlers.undo_post, handlers.redo_post
-    return [
-        (handlers.depsgraph_update_post, _forget_edited),
-        (handlers.save_pre, _release_deleted),
-        *((reset, _forget_all) for reset in resets),
-    ]
-
-
-def watch_edits() -> None:
-    for handlers, watcher in _watchers():
-        handlers.append(watcher)
-
-
-def unwatch_edits() -> None:
-    for handlers, watcher in _watchers():
-        if watcher in handlers:
-            handlers.remove(watcher)

@@ -1,19 +1,19 @@
 """One piece as arrays, in its own space."""
 
 import hashlib
-from collections.abc import Container, Generator, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Callable, Container, Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from typing import Any, NamedTuple, cast
 
 import bpy
 import numpy as np
-from bpy.types import Key, Object, ShapeKey
+from bpy.types import Key, Modifier, Object, ShapeKey
 
 from ...srnf_core.mesh.polygons import Polygons
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.limits import check_mesh_size
 from ...srnf_core.support.types import Floats
-from .objects import key_block, mesh_of, scene
+from .objects import described, how_to_apply, key_block, mesh_of, scene
 
 SUBDIVIDING = frozenset({"SUBSURF", "MULTIRES"})
 DEFORMING = frozenset(
@@ -61,7 +61,7 @@ def basis_points(obj: Object) -> Floats:
 def basis(obj: Object) -> Arrays:
     """The mesh that keys are written for; of a text or a curve, the mesh that it is drawn as."""
     if obj.type != "MESH":
-        with visible(obj) as shown:
+        with visible([obj]) as (shown,):
             mesh = drawn_mesh(shown)
             return Arrays(_points(mesh), _polygons(mesh))
     check_mesh_size(f"'{obj.name}'", len(mesh_of(obj).vertices), len(mesh_of(obj).polygons))
@@ -83,12 +83,18 @@ def same_faces(first: Object, second: Object) -> bool:
     return same_size and all(map(np.array_equal, _polygons(mesh_of(first)), _polygons(mesh_of(second))))
 
 
+def world_matrices(objects: Sequence[Object]) -> list[Floats]:
+    """(4, 4) each. A hidden object's own matrix is not kept up to date."""
+    with ExitStack() as stack:
+        shown = [
+            obj if obj.visible_get() else stack.enter_context(working_copy(obj, {each.type for each in obj.modifiers}))
+            for obj in objects
+        ]
+        return [np.array(evaluated(obj).matrix_world) for obj in shown]
+
+
 def world_matrix(obj: Object) -> Floats:
-    """(4, 4). A hidden object's own matrix is not kept up to date."""
-    if obj.visible_get():
-        return np.array(evaluated(obj).matrix_world)
-    with working_copy(obj, {modifier.type for modifier in obj.modifiers}) as copy:
-        return np.array(evaluated(copy).matrix_world)
+    return world_matrices([obj])[0]
 
 
 def evaluated(obj: Object) -> Object:
@@ -131,26 +137,32 @@ def working_copy(obj: Object, without: Container[str], *, keys: bool = True) -> 
             bpy.data.meshes.remove(mesh)
 
 
+def _switched_off(obj: Object, without: frozenset[str]) -> frozenset[str]:
+    kinds = {modifier.type for modifier in obj.modifiers if modifier.show_viewport}
+    if kinds & SIMULATING:
+        return frozenset()  # a copy would not show a simulation as it has run so far
+    # Triangulate picks other diagonals as the shape moves, which would pass for a renumbering.
+    return (without | {"TRIANGULATE"} if kinds & _RENUMBERING else without) & kinds
+
+
 @contextmanager
-def visible(obj: Object, without: Container[str] = ()) -> Iterator[Object]:
-    """An object that Blender evaluates, as a hidden or excluded one is not."""
-    if without or not obj.visible_get():
-        with working_copy(obj, without) as copy:
-            yield copy
-    else:
-        yield obj
+def visible(objects: Sequence[Object], without: frozenset[str] = frozenset()) -> Iterator[list[Object]]:
+    """Objects that Blender evaluates, as a hidden or excluded one is not. Each reading after a change costs much."""
+    with ExitStack() as stack:
+        off = [_switched_off(obj, without) for obj in objects]
+        yield [
+            stack.enter_context(working_copy(obj, kinds)) if kinds or not obj.visible_get() else obj
+            for obj, kinds in zip(objects, off, strict=True)
+        ]
 
 
 class Reader:
     """An object at rest and as it stands, on one set of faces: those that its modifiers leave."""
 
-    def __init__(self, obj: Object, without: frozenset[str] = frozenset()) -> None:
-        kinds = {modifier.type for modifier in obj.modifiers}
-        # A copy would not show a simulation as it has run so far.
-        self.obj, self._without = obj, frozenset() if kinds & SIMULATING else without & kinds
+    def __init__(self, obj: Object, without: frozenset[str], count: int) -> None:
+        """`count` is that of its vertices as it is drawn `without` some kinds of modifier."""
+        self.obj, self._without = obj, _switched_off(obj, without)
         self.base = self.rest = basis(obj)
-        with self.posed() as shown:
-            count = len(drawn_mesh(shown).vertices)
         self.rebuilt = count != len(self.base.points)
         # Geometry nodes count as deforming, unless the faces depend on them.
         for nodes in ({"NODES"}, set()) if self.rebuilt else ():
@@ -161,22 +173,30 @@ class Reader:
             if len(self.rest.points) == count:
                 break
 
-    def posed(self) -> AbstractContextManager[Object]:
-        return visible(self.obj, self._without)
+    @contextmanager
+    def posed(self) -> Iterator[Object]:
+        with visible([self.obj], self._without) as (shown,):
+            yield shown
 
     def points_of(self, shown: Object) -> Floats:
-        return self._checked(drawn_mesh(shown))
-
-    def now(self) -> Floats:
-        with self.posed() as shown:
-            return self.points_of(shown)
+        return self._checked(drawn_mesh(shown), None)
 
     def shaped(self, points: Floats) -> Floats:
         """Other positions of the base mesh, through the modifiers that the rest shape went through."""
         if not self.rebuilt:
             return points
         with working_copy(self.obj, self._off, keys=False) as copy:
-            return self._checked(self._through(copy, points))
+            return self._checked(self._through(copy, points), points)
+
+    def check_not_rebuilt(self) -> None:
+        if self.obj.type != "MESH":
+            raise SrnfError(f"'{self.obj.name}' is not a mesh. Use Object > Convert > Mesh.")
+        if self.rebuilt:
+            modifier = self._first(lambda last: len(self._up_to(last, None).points) != len(self.base.points))
+            raise SrnfError(
+                f"'{self.obj.name}' has {described(modifier)}, which changes its vertex count. "
+                f"{how_to_apply(self.obj, modifier)}"
+            )
 
     @staticmethod
     def _through(copy: Object, points: Floats) -> bpy.types.Mesh:
@@ -184,20 +204,45 @@ class Reader:
         mesh_of(copy).update()
         return drawn_mesh(copy)
 
-    def _checked(self, mesh: bpy.types.Mesh) -> Floats:
+    def _checked(self, mesh: bpy.types.Mesh, keyed: Floats | None) -> Floats:
         points = _points(mesh)
-        # Triangulate picks other diagonals as the shape moves, and keeps the vertices.
-        renumbers = self.rebuilt and any(
-            modifier.type in _RENUMBERING and modifier.show_viewport for modifier in self.obj.modifiers
-        )
+        renumbers = self.rebuilt and any(each.type in _RENUMBERING for each in self._stack())
         if len(points) != len(self.rest.points) or (
             renumbers and not np.array_equal(_polygons(mesh)[1], self.rest.polygons[1])
         ):
-            raise SrnfError(
-                f"'{self.obj.name}' has other vertices in this pose ({len(points)}) than at rest "
-                f"({len(self.rest.points)}). Apply or turn off the modifier that changes them."
-            )
+            raise SrnfError(self._why_it_differs(keyed))
         return points
+
+    def _stack(self) -> list[Modifier]:
+        return [each for each in self.obj.modifiers if each.show_viewport and each.type not in self._without]
+
+    def _first(self, is_at_fault: Callable[[Modifier], bool]) -> Modifier:
+        suspects = [each for each in self._stack() if each.type not in DEFORMING] or list(self.obj.modifiers)
+        return next(filter(is_at_fault, suspects), suspects[-1])
+
+    def _up_to(self, last: Modifier, points: Floats | None) -> Arrays:
+        """Through the top of the stack: as it stands, or from these points with nothing that deforms."""
+        with working_copy(
+            self.obj, self._without | (frozenset() if points is None else DEFORMING), keys=points is None
+        ) as copy:
+            for modifier in copy.modifiers[self.obj.modifiers.find(last.name) + 1 :]:
+                modifier.show_viewport = False
+            mesh = drawn_mesh(copy) if points is None else self._through(copy, points)
+            return Arrays(_points(mesh), _polygons(mesh))
+
+    def _why_it_differs(self, keyed: Floats | None) -> str:
+        def differs(last: Modifier) -> bool:
+            now, at_rest = self._up_to(last, keyed), self._up_to(last, self.base.points)
+            return len(now.points) != len(at_rest.points) or not np.array_equal(now.polygons[1], at_rest.polygons[1])
+
+        modifier, stack = self._first(differs), self._stack()
+        above = next((each for each in stack[: stack.index(modifier)] if each.type in DEFORMING), None)
+        if keyed is None and above and not key_block(self.obj):
+            remedy = f"Move it above '{above.name}' in the stack, or turn it off in the viewport."
+        else:
+            remedy = "Turn it off in the viewport for the job."
+        when = "in this pose" if keyed is None else "under a shape key"
+        return f"'{self.obj.name}' has other vertices {when} than at rest, because of {described(modifier)}. {remedy}"
 
 
 def memberships(mesh: bpy.types.Mesh) -> Generator[None, None, Floats]:

@@ -16,8 +16,10 @@ _handles: list[object] = []
 
 
 def _draw() -> None:
+    if not (settings().show_landmarks and (viewport.pending or any(pair.landmarks for pair in settings().pairs))):
+        return
     source, target = characters.panel_pair(whole=settings().whole_characters)
-    if not (source and target and source != target and settings().show_landmarks):
+    if not (source and target and source != target):
         return
     for number, spots in enumerate([*Pair(source, target).spots(), viewport.pending]):
         for piece, vertex in spots:

@@ -1,6 +1,6 @@
 """The sidebar."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, cast
 
 import bpy
@@ -9,14 +9,15 @@ from bpy.types import Context, Key, UILayout
 from ...srnf_core.support.limits import DOUBTFUL
 from ..operators.job import Run
 from ..operators.match import painted
-from ..operators.remove import has_result
 from ..operators.several import group_members
-from ..scene import characters, keys
+from ..scene import characters, keys, relations, results
 from ..scene.characters import Character
+from ..scene.left_behind import left_behind, second_armatures
 from ..scene.objects import custom, key_block, settings, shape_keys
 from ..scene.pairs import FIT_WORDS, Pair
 
 _MOST_ROWS = 12
+_RESULT_ICONS: dict[str, Any] = {"rig": "ARMATURE_DATA", "action": "ACTION"}
 _RANGE, _AS_KEYS = (
     ("frame_start", "frame_end", "frame_step"),
     ("strength", "to_selected", "align_rest", "fit", "method"),
@@ -78,6 +79,15 @@ class _Sidebar:
     layout: UILayout
 
 
+def _drawing(draw: Callable[[Any, Context], None]) -> Callable[[Any, Context], None]:
+    # Blender counts the arguments of `draw`, so the wrapper spells them out.
+    def wrapper(self: Any, context: Context) -> None:
+        with relations.frozen():
+            draw(self, context)
+
+    return wrapper
+
+
 def _pair() -> tuple[Character | None, Character | None]:
     return characters.panel_pair(whole=settings().whole_characters)
 
@@ -94,6 +104,7 @@ def _keyed(character: Character | None) -> Key | None:
 class SRNF_PT_main(_Sidebar, bpy.types.Panel):
     bl_label = "Elastic Shapes"
 
+    @_drawing
     def draw(self, context: Context) -> None:
         layout, pair = self.layout, _pair()
         row = layout.row()
@@ -113,12 +124,28 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
         if Run.current:
             fraction, label = Run.current.progress()
             layout.progress(factor=fraction, text=f"{label} (Esc cancels)")
-        for character in dict.fromkeys(pair):
-            if character and has_result(character.root):
-                call: Any = layout.operator(
-                    "srnf.remove_result", text=f"Remove Result: {character.name}", icon="TRASH", translate=False
-                )
-                call.object = character.name
+        for character in filter(None, dict.fromkeys(pair)):
+            skipped = [what for what, _ in left_behind(character)]
+            for what in skipped[:_MOST_ROWS]:
+                layout.label(text=f"Left out: {what}", icon="ERROR", translate=False)
+        for character in filter(None, dict.fromkeys(pair)):
+            self._results(layout, character)
+
+    @staticmethod
+    def _results(layout: UILayout, character: Character) -> None:
+        if not (found := results.results_on(character.root)):
+            return
+        column = layout.box().column(align=True)
+        column.enabled = Run.current is None
+        column.label(text=f"Results on {character.name}", translate=False)
+        for kind, name in found[:_MOST_ROWS]:
+            row = column.row()
+            row.label(
+                text=name or results.WORDS[kind], icon=_RESULT_ICONS.get(kind, "SHAPEKEY_DATA"), translate=not name
+            )
+            call: Any = row.operator("srnf.remove_result", text="", icon="X", emboss=False)
+            call.object, call.what, call.name = character.name, kind.upper(), name
+        column.operator("srnf.remove_result", icon="TRASH").object = character.name
 
     @staticmethod
     def _pieces(layout: UILayout, pair: Sequence[Character | None]) -> None:
@@ -135,6 +162,7 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
 class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
     bl_label = "Morph"
 
+    @_drawing
     def draw(self, context: Context) -> None:
         layout, chosen, source = self.layout, settings().morph, _pair()[0]
         layout.prop(chosen, "control", expand=True)
@@ -163,6 +191,7 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
 class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
     bl_label = "Transfer"
 
+    @_drawing
     def draw(self, context: Context) -> None:
         layout, chosen, (source, target) = self.layout, settings().transfer, _pair()
         column = layout.column(align=True)
@@ -176,6 +205,8 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
             text = "Choose Another Key" if chosen.key_names else "Choose Keys (Now All)"
             _name_list(layout, chosen, "key_names", (keyed, "key_blocks"), text)
         as_keys = chosen.what not in ("RIG", "ACTION")
+        for rig in [] if as_keys else [rig for each in (source, target) if each for rig in second_armatures(each)]:
+            layout.label(text=f"Left out: armature '{rig.name}'", icon="ERROR", translate=False)
         if more := _fold(layout, "transfer_more", "Advanced"):
             _fields(more, chosen, *advanced)
             if as_keys and target and target.pieces:
@@ -195,6 +226,7 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
 class SRNF_PT_match(_Sidebar, bpy.types.Panel):
     bl_label = "Match and Landmarks"
 
+    @_drawing
     def draw(self, context: Context) -> None:
         layout, chosen, (source, target) = self.layout, settings(), _pair()
         if not (source and target and source.pieces and target.pieces) or source == target:
@@ -238,6 +270,7 @@ class SRNF_PT_group(_Sidebar, bpy.types.Panel):
     bl_label = "Several Meshes"
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
+    @_drawing
     def draw(self, context: Context) -> None:
         layout, chosen = self.layout, settings().group
         members = group_members(chosen.collection, whole=settings().whole_characters)

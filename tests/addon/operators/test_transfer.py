@@ -192,5 +192,5 @@ def test_an_animation_does_not_stack_on_an_earlier_pose(hound, rig, twin):
 
 def test_a_modifier_that_renumbers_the_source_is_explained(keyed, bear):
     keyed.modifiers.new("Fewer", "DECIMATE").ratio = 0.5
-    with pytest.raises(RuntimeError, match=r"'Hound' has other vertices.*Apply"):
+    with pytest.raises(RuntimeError, match=r"'Hound' has other vertices.*'Fewer'. Turn it off"):
         transfer("Bear", what="SHAPE_KEYS")

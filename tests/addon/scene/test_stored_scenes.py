@@ -17,3 +17,21 @@ def test_pairs_2_and_the_records_of_a_rig_an_action_and_a_morph_that_arrives(fix
     assert not (objects["Bear"].vertex_groups or objects["Bear"].modifiers or key_names(objects["Hound"]))
     assert objects["Twin Bones"].animation_data.action.name == "Own" and len(bpy.data.actions) == 2
     assert objects["Hound"].material_slots[0].name == "Hound Paint" and len(bpy.data.materials) == 1
+
+
+def test_what_is_edited_in_a_file_of_an_earlier_release_is_kept(fixtures):
+    bpy.ops.wm.open_mainfile(filepath=str(fixtures / "scene-2.blend"))
+    rig = bpy.data.objects["Bear"].find_armature()
+    rig.name = "Mine"
+    bpy.ops.srnf.remove_result(object="Den")
+    assert bpy.data.objects["Bear"].find_armature() == bpy.data.objects["Mine"]
+
+
+def test_sealed_results_with_one_key_that_was_sculpted(fixtures):
+    bpy.ops.wm.open_mainfile(filepath=str(fixtures / "scene-3.blend"))
+    objects, names = bpy.data.objects, ("Hound", "Third", "Twin")
+    for name in names:
+        bpy.ops.srnf.remove_result(object=f"{name} Bones")
+    assert sorted(objects.keys()) == [f"{name}{end}" for name in names for end in ("", " Bones")]
+    assert all(objects[name].find_armature().animation_data.action.name == f"{name} Own" for name in names)
+    assert key_names(objects["Hound"]) == ["Basis", "Morph 1"] and len(bpy.data.materials) == 3

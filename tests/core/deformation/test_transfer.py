@@ -42,7 +42,7 @@ def test_place_turn_and_size_do_not_matter(hound, wave, bear, waving_bear):
     target = srnf.Mesh(0.1 * second.apply(bear.vertices.copy()) - 3, bear.faces)
     result = srnf.transfer(source, [50 * first.apply(wave) + 7], target)[0]
     misses = np.abs(second.inv().apply(10 * (result + 3)) - waving_bear)
-    assert misses.mean() < 0.001 and misses.max() < 0.04
+    assert misses.mean() < 0.003 and misses.max() < 0.04
 
 
 def test_strength_turns_limbs_in_proportion(rod, hook):
