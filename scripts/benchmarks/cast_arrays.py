@@ -42,4 +42,7 @@ def run(options: Namespace) -> None:
         posed = np.array([subject.skinned(subject.bone_moves(pose)) for pose in poses])
         np.savez(options.out / "cast" / f"{name}.npz", poses=posed, **subject._asdict())
         write_arrays(options.out / "cast" / f"{name}-keys.npz", cast.key_moves(cast.pieces_of(rig)))
+    bpy.ops.wm.read_homefile(use_empty=True)
+    eagle = cast.subject_of(cast.imported(bpy, options.data / "characters" / "bird-eagle.glb"))
+    np.savez(options.out / "cast" / "eagle.npz", poses=np.empty(0), **eagle._asdict())
     leave(0)

@@ -10,20 +10,22 @@ from srnf_core.character.outside import outside
 from srnf_core.character.patches import POINTS, Patches, nearest_patches, standard_size
 
 from .animals import animal
-from .people import person
+from .people import person, toy
 from .puppet import Dice, Puppet
 from .things import piece_of, thing
 from .variety import in_some_pose, reproportioned
 from .wardrobe import dressed
 
 Examples = dict[str, Array]
-_SHARES = {"none": 0.09, "person": 0.59, "four-legged": 0.19, "two-legged": 0.06, "bird": 0.07}
+_SHARES = {"none": 0.1, "person": 0.58, "four-legged": 0.19, "two-legged": 0.06, "bird": 0.07}
 
 
 def made_up(dice: Dice) -> Puppet:
     kind = plan.KINDS[dice.random.choice(len(plan.KINDS), p=[_SHARES[kind] for kind in plan.KINDS])]
     if kind == "none":
         return thing(dice) if dice.chance(0.75) else piece_of(dressed(person(dice), dice), dice)
+    if kind == "person" and dice.chance(0.1):
+        return in_some_pose(dressed(toy(dice), dice, dice(0, 0.7)), dice)
     if kind == "person":
         return in_some_pose(dressed(person(dice), dice, dice(0, 1.6)), dice)
     return in_some_pose(animal(dice, kind), dice)

@@ -3,8 +3,12 @@
 import numpy as np
 
 from kit.characters import Array
+from srnf_core.character.plan import JOINT
 
 from .puppet import Builder, Dice, Puppet, X, Y, Z, curve, on, turn
+
+_TOY_ARM = {"shoulder": 0, "elbow": 0.42, "wrist": 0.78, "fingertips": 1}
+_TOY_LEG = {"hip": 1, "knee": 0.53, "ankle": 0.13, "sole": 0}
 
 
 def person(dice: Dice) -> Puppet:
@@ -35,10 +39,43 @@ def person(dice: Dice) -> Puppet:
     neck = 0.0 if dice.chance(0.5 * style**2 + chibi) else 0.04 * vary(0.3, 2.2)
     _head(build, chest, top + neck, head, min(0.032 * girth**0.5 * vary(0.6, 1.6), 0.9 * head[0]), style)
     shoulder = chest + (widths[2] * dice(0.95, 1.2) + arm_radius * dice(0, 0.9) * style) * X
-    reach = 0.31 * vary(0.55, 1.6) * 0.8**chibi
+    # Riggers set a stout figure's shoulders well inside its trunk, and its arms show from there on.
+    sunk = (shoulder[0] - 0.07) * dice(0.2, 0.75) * (shoulder[0] > 0.12 and dice.chance(0.35 if boxy else 0.7))
+    shoulder, reach = shoulder - sunk * X, 0.31 * vary(0.55, 1.6) * 0.8**chibi + sunk
     _arm(build, shoulder, reach, arm_radius, 0.1 * vary(0.6, 1.7) * limbs**0.3, gap, style)
     hip = hips + max(widths[0] - thigh * dice(0.6, 1.1), thigh * dice(0.9, 1.15)) * X
     _leg(build, hip, thigh, 0.14 * vary(0.6, 1.6) * limbs**0.3, gap, style)
+    return build.puppet("person")
+
+
+def toy(dice: Dice) -> Puppet:
+    """Of six blocks, or stuffed. Its limbs show no joints, and seldom hands or feet."""
+    blocks = dice.chance(0.55)
+    build = Builder(dice, squareness=dice(6, 30) if blocks else dice(2, 2.6), around=12)
+    leg, wide = dice.ratio(0.35, 1.3), dice.ratio(0.28, 0.6)
+    deep = wide * (dice(0.45, 0.9) if blocks else dice(0.75, 1.1))
+    thick = wide * (dice(0.3, 0.5) if blocks else dice(0.25, 0.42))
+    arm, head = thick * dice(0.6, 1.1), dice.ratio(0.25, 0.7) * np.exp(dice.vector(0.1))
+    hips, chest = build.joint("hips", leg * Z), build.joint("chest", (leg + 1 - max(arm, 0.2 * (not blocks))) * Z)
+    if blocks:
+        taper = np.outer([dice(0.8, 1.15), dice(0.8, 1.15)], [wide, deep])
+        build.tube([hips - dice(0, 0.1) * Z, hips + Z], taper, on("trunk"))
+    else:
+        build.ball(hips + 0.42 * Z, [wide, deep, 0.62], on("trunk"))
+    _head(build, chest, leg + 1 - 0.1 * head[2] * (not blocks), head, 0.3 * head[0], 1.0)
+    shoulder = chest + (wide + dice(0, 1) * arm if blocks else wide * dice(0.55, 0.8)) * X
+    reach = dice.ratio(0.6, 1.2)
+    ends = [build.joint(name, shoulder + share * reach * X) for name, share in _TOY_ARM.items()]
+    build.limb(ends, np.linspace(1, dice(0.8, 1.2), 7) * arm, ["upper arm", "forearm", "hand"], Y)
+    build.ball(shoulder, arm, on("upper arm"), left=True)
+    hip = hips + max(thick * dice(1, 1.1), (wide - thick) * dice(0.7, 1)) * X
+    ends = [build.joint(name, hip * [1, 1, share]) for name, share in _TOY_LEG.items()]
+    build.limb(ends, np.linspace(1, dice(0.8, 1.1), 7) * thick, ["thigh", "shin", "foot"], X)
+    if dice.chance(0.5):
+        build.ball(ends[3] + [0, -0.4 * thick, 0.08 * leg], [thick, 1.4 * thick, 0.1 * leg], on("foot"), left=True)
+    if not blocks and dice.chance(0.6):
+        ear = build.joints[JOINT["crown"]] + head * [0.7, 0, -0.25]
+        build.ball(ear, head * dice(0.25, 0.5) * [1, 0.5, 1], on("head"), left=True)
     return build.puppet("person")
 
 

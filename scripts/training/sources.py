@@ -55,7 +55,6 @@ LEFT_OUT = {
     "nobody": (),
 }
 _BARE_SKIN = "Body"  # the piece that is whole under MakeHuman's clothes
-_ALWAYS = plan.IN_CHAIN[:, plan.NEEDED].any(axis=1)
 _SURELY_SKIN = 0.2  # the network's own figure for hanging, below which it is taken as a label
 
 
@@ -84,7 +83,7 @@ def puppets(source: Source, work: Path, network: Network) -> list[Puppet]:
     anatomy = character.anatomy
     if not anatomy.from_rig:
         raise ValueError(f"The rig of {source.name} cannot be read.")
-    used = np.union1d(plan.STARTS[anatomy.has | _ALWAYS], plan.ENDS[anatomy.has | _ALWAYS])
+    used = np.union1d(plan.STARTS[anatomy.has | plan.IN_EVERY_BODY], plan.ENDS[anatomy.has | plan.IN_EVERY_BODY])
     joints = np.where(np.isin(np.arange(len(plan.JOINTS)), used)[:, None], anatomy.joints, np.nan)
     whole = Puppet(
         source.kind,

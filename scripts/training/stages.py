@@ -19,9 +19,9 @@ from .model import Model
 from .sources import LEFT_OUT, Source, puppets
 
 _SEED = 0
-_MADE_UP_FILES, _FILE_SIZE = 24, 1000
+_MADE_UP_FILES, _FILE_SIZE = 36, 1000
 _REAL_EXAMPLES = {"person": 420, "four-legged": 170, "two-legged": 130, "bird": 200}  # of a maker's only character
-_FIRST_STEPS, _LATER_STEPS, _LATER_PACE = 12_000, 3000, 0.6
+_FIRST_STEPS, _LATER_STEPS, _LATER_PACE = 13_000, 2600, 0.5
 
 
 def train_all(characters: Sequence[Source], work: Path) -> None:

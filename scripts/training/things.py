@@ -92,16 +92,16 @@ def _many_legs(build: Builder) -> None:
     dice = build.dice
     parts, pairs, radius, bend = dice.whole(1, 3), dice.whole(3, 5), dice.ratio(0.03, 0.15), dice(-3, 0.5) * Z
     for part in range(parts):
-        build.ball((part - (parts - 1) / 2) * 0.7 * Y, 0.35 * np.exp(dice.vector(0.25)), _ANY)
-    length, rise = dice(0.8, 2.2), dice(-0.8, 0.8)
+        build.ball((part - (parts - 1) / 2) * 0.7 * Y, 0.33 * np.exp(dice.vector(0.3)), _ANY)
+    length, rise, unruly = dice(0.8, 2.2), dice(-0.8, 0.8), dice(0, 1.5) * dice.chance(0.5)
     for angle in np.linspace(-1, 1, pairs) * dice(35, 75):
-        build.tube(
-            curve(0 * Z, turn(angle * Z) @ X + rise * Z, length, bend + dice.vector(0.3)),
-            radius * np.linspace(1, 0.4, 5),
-            _ANY,
-            Y,
-            left=True,
-        )
+        for side in (X, -X) if unruly else (X,):
+            path = curve(
+                0.15 * angle / 60 * Y, turn(angle * Z) @ side + rise * Z, length, bend + dice.vector(0.3 + unruly)
+            )
+            build.tube(path, radius * np.linspace(1, 0.4, 5), _ANY, Y, left=not unruly)
+    if parts > 1 and dice.chance(0.6):
+        build.tube(curve(-0.4 * parts * Y, 0.4 * X - Y, 0.6, dice.vector()), [radius / 2] * 5, _ANY, Z, left=True)
 
 
 def _hand(build: Builder) -> None:

@@ -27,7 +27,7 @@ def reproportioned(body: Puppet, dice: Dice, spread: float) -> Puppet:
 
 def in_some_pose(body: Puppet, dice: Dice) -> Puppet:
     """Mostly a pose that an artist would model in. A person comes with its arms out."""
-    wild = dice(0.4, 1.15) if dice.chance(0.35) else 0.0
+    wild = dice(0.4, 1.25) if dice.chance(0.37) else 0.0
     limbs = _person_limbs if body.kind == "person" else _animal_limbs
     left = limbs(dice, wild)
     right = limbs(dice, wild) if wild and dice.chance(0.8) else left
@@ -41,7 +41,7 @@ def in_some_pose(body: Puppet, dice: Dice) -> Puppet:
 
 def _person_limbs(dice: Dice, wild: float) -> dict[str, Array]:
     if not wild:
-        hang = (dice(-8, 8), dice(25, 60), dice(60, 86), dice(-25, 86))[dice.whole(0, 3)]
+        hang = (dice(-8, 8), dice(25, 60), dice(60, 90), dice(-25, 90))[dice.whole(0, 3)]
         bend = dice(0, 45) * dice.chance(0.4)
         return {
             "upper arm": turn(dice(-12, 8) * X) @ turn(hang * Y),

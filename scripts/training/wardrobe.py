@@ -25,7 +25,7 @@ def dressed(body: Puppet, dice: Dice, lavish: float = 1.0) -> Puppet:
     ):
         if dice.chance(share * lavish):
             wear(build, *head, joints, trunk[1])
-    for share, carry in ((0.27, _skirt), (0.14, _cape), (0.17, _pack), (0.2, _pads), (0.25, _trinkets), (0.12, _held)):
+    for share, carry in ((0.27, _skirt), (0.18, _cape), (0.17, _pack), (0.2, _pads), (0.25, _trinkets), (0.12, _held)):
         if dice.chance(share * lavish):
             carry(build, *trunk, joints, head[1])
     size = float(lengths(joints["chest"] - joints["hips"]))
@@ -153,6 +153,7 @@ def _skirt(build: Builder, centre: Array, size: Array, joints: Joints, head: Arr
     rings = build.rings(path, size[:2] * dice(0.9, 1.08) + flare[:, None], X, 2.2, arc)
     x, _, z = rings.reshape(-1, 3).T
     legs = np.clip((hips[2] - z) / (0.4 * (hips[2] - knee) + 1e-9) + 0.3, 0, 1)[:, None]
+    legs *= not (heights[0] > knee and dice.chance(0.3))  # a short tunic may hang on the hips alone
     shins = np.clip((knee - z) / (0.4 * (knee - floor) + 1e-9) + 0.5, 0, 1)[:, None]
     leg, left = (1 - shins) * on("thigh") + shins * on("shin"), np.clip(0.5 + x / size[0], 0, 1)[:, None]
     weights = (1 - legs) * on("trunk") + legs * (left * leg + (1 - left) * leg[:, plan.TWIN_SEGMENTS])

@@ -46,21 +46,19 @@ def _rest_matrix(piece: Object, matrix: Floats, character: Character) -> Floats:
     """Where the piece, which stands at `matrix` now, does with the bones at rest."""
     if not np.isfinite(matrix).all() or np.linalg.matrix_rank(matrix[:3, :3]) < 3:
         raise SrnfError(f"'{piece.name}' has a scale of zero. Give it a scale on each axis.")
-    carrier = None if character.alone else carrying_bone(piece)
-    if carrier is None:
-        return matrix
-    rig, bone = reading.world_matrix(carrier[0]), reading.evaluated(carrier[0]).pose.bones[carrier[1]]
-    at_rest = rig @ np.array(bone.bone.matrix_local)
-    measured = at_rest @ np.linalg.pinv(rig @ np.array(bone.matrix)) @ matrix
-    # Undoing the pose leaves rounding that differs from pose to pose, and a match can turn on the last digit.
+    carrier, above = None if character.alone else carrying_bone(piece), np.eye(4)
+    if carrier:
+        rig, bone = reading.world_matrix(carrier[0]), reading.evaluated(carrier[0]).pose.bones[carrier[1]]
+        matrix = rig @ np.array(bone.bone.matrix_local) @ np.linalg.pinv(rig @ np.array(bone.matrix)) @ matrix
+        above = np.array(bone.bone.matrix_local)
+        above[:3, 3] += bone.bone.length * above[:3, 1]
+    # Blender's product is rounded anew for each place and pose, and a match can turn on the last digit.
     exact = np.eye(4)
     for each in (piece, *ancestors(piece)):
-        exact = np.array(each.matrix_parent_inverse) @ np.array(each.matrix_basis) @ exact
-        if each.parent == carrier[0]:
-            break
-    exact[1, 3] += bone.bone.length
-    exact = at_rest @ exact
-    return exact if np.allclose(exact, measured, rtol=0, atol=1e-4 * np.abs(measured[:3]).max()) else measured
+        exact = np.array(each.matrix_parent_inverse if each.parent else np.eye(4)) @ np.array(each.matrix_basis) @ exact
+        if carrier and each.parent == carrier[0]:
+            exact = above @ exact
+    return exact if np.allclose(exact, matrix, rtol=0, atol=1e-5 * np.abs(matrix[:3]).max()) else matrix
 
 
 def twins(first: Character, second: Character) -> bool:
@@ -230,7 +228,10 @@ def add_skeleton(
                 np.column_stack([np.arange(start, end), np.full((end - start, 2), [bones.find(carrier[1]), 1])])
             )
     if len(rows := np.concatenate(tables)):
-        joints = moved(reading.world_matrix(rig), reading.column(bones, "head_local", np.float32, 3))
+        joints = moved(
+            _rest_matrix(rig, reading.world_matrix(rig), Character(rig, (rig,))),
+            reading.column(bones, "head_local", np.float32, 3),
+        )
         parents = np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones])
         layout.figure.skeleton = Skeleton.from_rows(joints, parents, rows, layout.starts[-1], _STRONGEST)
 

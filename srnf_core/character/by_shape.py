@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from scipy.special import expit
 
 from ..mesh.geometry import lengths, nearest_rotation, principal_axes, swing
 from ..mesh.stand_in import StandIn
+from ..mesh.topology import graph, half_edges, unique_edges
 from ..support.types import Floats, Ints
 from . import plan
 from .anatomy import Anatomy
-from .mirror import Mirror
+from .mirror import Mirror, Twins
 from .network import Network, Overall
 from .outside import outside
 from .patches import POINTS, Patches, nearest_patches, standard_size
@@ -28,6 +30,8 @@ _SIDEWAYS = 0.9  # cosine from which a plane of symmetry is the body's own, and 
 _FOLLOWED_UP = 3
 _READINGS = 4  # each of another stretch of the points, and every other one in the mirror
 _ASKED = 2500  # points
+_FACING = 0.012  # length at unit area that a unit of normal counts as
+_SHOWN, _BURIED = 0.01, 0.08  # lengths: to the point that a vertex is seen by, and the deepest that a part is sunk
 _DISAGREEMENT = 0.07  # between the readings of a point, in heights, at which its certainty has fallen to 0.37
 
 
@@ -53,10 +57,9 @@ def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn
     stretches = [(first + np.arange(POINTS)) % len(points) for first in np.arange(_READINGS) * POINTS]
     first = _Cloud(points[stretches[0]], normals[stretches[0]], Patches.of(points[stretches[0]]))
     is_square = any(mirror.is_square for mirror in mirrors)
-    axes = _way_up(network, first, np.eye(3) if is_square else principal_axes(points, np.ones(len(points))).T)
-    for mirror in mirrors:
-        if abs(facing := mirror.normal @ axes[0]) > _SIDEWAYS:
-            axes = Rotation.from_rotvec(swing(axes[0], np.sign(facing) * mirror.normal)).apply(axes)
+    axes, favour = _way_up(network, first, np.eye(3) if is_square else principal_axes(points, np.ones(len(points))).T)
+    if mirror := next((each for each in mirrors if abs(each.normal @ axes[0]) > _SIDEWAYS), None):
+        axes = Rotation.from_rotvec(swing(axes[0], np.sign(mirror.normal @ axes[0]) * mirror.normal)).apply(axes)
     clouds = [first, *(_Cloud(points[own], normals[own], Patches.of(points[own])) for own in stretches[1:])]
     points, normals = points[:_ASKED], normals[:_ASKED]
     readings = [
@@ -68,17 +71,19 @@ def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn
     table = np.column_stack([weights, hanging.mean(axis=0), np.exp(-((spread / _DISAGREEMENT) ** 2))])
     table = _at_vertices(table.astype(np.float32), points * radius + centre, normals, working)
     kind, joints = plan.KINDS[1 + int(kinds[1:].argmax())], joints * radius + centre
-    certainty = table[:, -1] * expit(upright.mean())
+    if mirror:
+        table, joints = _evened(table, joints, working, mirror)
+    certainty = table[:, -1] * expit(upright.mean() + favour)
     return Reading(Anatomy(kind, axes, joints, table[:, :-2], working.points, table[:, -2], certainty), 1 - kinds[0])
 
 
-def _way_up(network: Network, cloud: _Cloud, square: Floats) -> Floats:
-    """The axes in which the network is surest that a body stands upright, among the quarter turns of `square`."""
+def _way_up(network: Network, cloud: _Cloud, square: Floats) -> tuple[Floats, float]:
+    """The axes in which a body most likely stands upright, among the quarter turns of `square`; and their favour."""
     usual = []
     for axes, favour in zip((np.eye(3), _Y_UP), _AS_IT_STANDS, strict=True):
         seen = cloud.seen(network, axes)
         if seen.upright > _PLAINLY_UPRIGHT and np.trace(_lean(seen)) > _LEANING:
-            return axes
+            return axes, favour
         usual.append((seen, axes, favour))
     tried = [*usual, *((cloud.seen(network, axes), axes, 0.0) for axes in _QUARTER_TURNS @ square)]
     best = []
@@ -86,8 +91,8 @@ def _way_up(network: Network, cloud: _Cloud, square: Floats) -> Floats:
         if np.trace(_lean(seen)) < _LEANING or not np.allclose(axes, np.round(axes)):
             axes = _lean(seen) @ axes
             seen = cloud.seen(network, axes)
-        best.append((seen.upright + favour, axes))
-    return max(best, key=lambda each: each[0])[1]
+        best.append((seen.upright + favour, axes, favour))
+    return max(best, key=lambda each: each[0])[1:]
 
 
 def _lean(seen: Overall) -> Floats:
@@ -107,10 +112,29 @@ def _reading(
     return seen.kinds, seen.upright, joints, weights, places, hanging
 
 
+def _evened(table: Floats, joints: Floats, working: StandIn, mirror: Mirror) -> tuple[Floats, Floats]:
+    """Both sides read alike, where they are alike. One raised limb keeps its own joints."""
+    twins, images = Twins.of(working, mirror), mirror(joints[plan.TWIN_JOINTS])
+    across = table[twins.nodes][:, [*plan.TWIN_SEGMENTS, -2, -1]]
+    areas = table[:, :-2] * working.mass[:, None]
+    alike = (twins.trust @ areas / (areas.sum(axis=0) + 1e-9))[plan.CARRIERS]
+    share = np.clip(4 * np.minimum(alike, alike[plan.TWIN_JOINTS]) - 2, 0, 1)[:, None] / 2
+    return table + (twins.trust[:, None] / 2 * (across - table)).astype(np.float32), joints + share * (images - joints)
+
+
 def _at_vertices(table: Floats, points: Floats, normals: Floats, working: StandIn) -> Floats:
-    """The normal keeps a hand apart from the thigh that it lies on. A hidden vertex takes from what covers it."""
-    tree = cKDTree(np.hstack([points, 0.012 * normals]))
-    apart, near = tree.query(np.hstack([working.points, 0.012 * working.normals]), 3, eps=0.5)
+    """The normal keeps a hand apart from the thigh that it lies on. Skin under cloth takes from the cloth."""
+    tree = cKDTree(np.hstack([points, _FACING * normals]))
+    apart, near = tree.query(np.hstack([working.points, _FACING * working.normals]), 3, eps=0.5)
     nearness = ((apart + 0.005) ** -3).astype(np.float32)
     values = sum(table[column] * own[:, None] for column, own in zip(near.T, nearness.T, strict=True))
-    return (working.surface_blur @ (values / nearness.sum(axis=1, keepdims=True))).astype(np.float32)
+    values = values / nearness.sum(axis=1, keepdims=True)
+    # The root of a loose arm is buried in the trunk, where nothing lies like it. It takes from the rest of the arm.
+    alike = np.einsum("ij,ij->i", working.normals, normals[near[:, 0]]) > 0.5
+    if (shown := np.flatnonzero(alike & (apart[:, 0] < _SHOWN))).size:
+        edges = unique_edges(half_edges(working.faces))
+        paths = graph(edges, len(working), lengths(np.subtract(*working.points[edges.T])) + 1e-12)
+        far, _, source = csgraph.dijkstra(paths, indices=shown, min_only=True, return_predecessors=True, limit=_BURIED)
+        share = np.clip(2 - 2 * far / _BURIED, 0, 1)[:, None]
+        values = values + share * (values[np.maximum(source, 0)] - values)
+    return (working.surface_blur @ values).astype(np.float32)

@@ -30,11 +30,16 @@ SURE = 0.6  # certainty from which an anatomy needs no search to check it; less 
 _LONGEST_EDGE = 0.032  # at unit area: a low-poly mesh is cut to about 3,000 vertices; shorter is slower
 _GRID = 2.0**-26  # at unit area: coarser than the rounding of a move, and finer than any edge
 _IS_BODY = 0.5  # the chance from which a shape counts as one
+_LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
 _SLIGHT = 0.03  # share of the area below which a tail or a wing may be doubtful without harm
 _REMEMBERED = 4
 
 _known: OrderedDict[tuple[Network, bytes], Anatomy] = OrderedDict()
 _known_lock = Lock()
+
+
+def _on_the_grid(points: Floats) -> Floats:
+    return np.round(points / _GRID) * _GRID + 0.0
 
 
 class Character:
@@ -47,7 +52,7 @@ class Character:
     def __init__(self, mesh: Prepared, network: Network | None = None) -> None:
         self.mesh, self._network = mesh, network
         points, centre, size = normalised(mesh.detached.vertices, mesh.detached.faces)
-        surface = replace(mesh.detached, vertices=np.round(points / _GRID) * _GRID + 0.0).in_standard_order()
+        surface = replace(mesh.detached, vertices=_on_the_grid(points)).in_standard_order()
         self.in_body = body_vertices(surface)
         _, offset, scale = normalised(surface.vertices, surface.faces[self.in_body[surface.faces[:, 0]]])
         self.centre, self.size = centre + size * offset, size * scale
@@ -85,11 +90,12 @@ class Character:
         surface, skeleton = self.surface, self.mesh.skeleton
         seen, is_body = read_shape(network, surface.vertices, surface.faces, self.working, self.mirrors)
         if skeleton and skeleton.weights.any():
-            joints = (skeleton.joints - self.centre) / self.size
+            joints = _on_the_grid((skeleton.joints - self.centre) / self.size)
             weights = self.spreading @ skeleton.matrix()
             if rigged := read_rig(joints, skin_parents(surface, skeleton), weights, self.working.mass, seen):
                 return rigged
-        return seen if is_body > _IS_BODY else Anatomy.empty(self.working.points)
+        is_legible = np.average(seen.certainty, weights=self.working.mass) > _LEGIBLE
+        return seen if is_body > _IS_BODY and is_legible else Anatomy.empty(self.working.points)
 
     @cached_property
     def certainties(self) -> Floats:

@@ -13,7 +13,7 @@ from .anatomy import Anatomy
 from .plan import SEGMENT, SIDES
 
 # Lengths are at unit area.
-_SHORTEST_FINGER, _THUMB_BELOW = 0.016, 0.008  # less finds stubby hands, and takes spikes for fingers
+_SHORTEST_FINGER, _THUMB_BELOW = 0.011, 0.008  # less finds stubby hands, and takes spikes for fingers
 _FINGER_GIRTH = 0.09  # more admits gloves
 _WRIST = 0.06  # above the thumb: so much of the arm counts as the hand's
 _RINGS = np.linspace(0, 1, 5)

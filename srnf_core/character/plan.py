@@ -88,6 +88,7 @@ STARTS = np.array([JOINT[segment.start] for segment in SEGMENTS])
 ENDS = np.array([JOINT[segment.end] for segment in SEGMENTS])
 IN_CHAIN = np.array([[segment.chain == chain for chain in CHAINS] for segment in SEGMENTS], np.float32)
 NEEDED = np.array([not chain.endswith(("tail", "wing")) for chain in CHAINS])  # every body has these chains
+IN_EVERY_BODY = IN_CHAIN @ NEEDED > 0  # the same, for each segment
 # Makers disagree on where an ankle is, so a shin and its foot are both measured from the knee to the sole.
 _FROM = np.array([JOINT[segment.start.replace("ankle", "knee")] for segment in SEGMENTS])
 _TO = np.array([JOINT[segment.end.replace("ankle", "sole")] for segment in SEGMENTS])

@@ -21,7 +21,9 @@ START_LIMBS = 0.38  # weight that keeps paired limbs together; more keeps a wron
 SEARCH_NORMAL, SEARCH_GEODESIC = 0.2, 0.4  # weights: the first separates touching limbs, the second resists tearing
 START_AROUND = 0.1  # weight that tells the front of a limb from its back, beside its place on the stick figure
 TRUSTED_PLACES, DOUBTED_PLACES = 0.8, 0.3  # weights that keep like places together; more keep a misreading too
-ANATOMY_COST = 2.0  # score a height between matched places: more lets a misreading overrule a better fit
+ANATOMY_COST = (
+    1.0  # score a height between matched places, if both are sure: more lets a misreading overrule a better fit
+)
 WRONG_PLACE = 0.15  # heights between a landmark's two places, from which one body must be misread
 SEARCH_NEIGHBOURS = 0.4  # weight of the turns around a region: more stop twists, and stiffen joints
 SEARCH_LANDMARKS = 0.15  # share of the plan that landmarks hold; more lets one wrong landmark tear it

@@ -96,7 +96,8 @@ class Race:
         priors = tuning.BENDING_COST * min(bending, tuning.MUCH_BENDING) + tuning.LOST_LIMB_COST * lost_limbs(candidate)
         priors += tuning.ASYMMETRY_COST * min(self.asymmetry(candidate), 0.2)
         if self._guesses:
-            priors += tuning.ANATOMY_COST * min(guess.disagreement(candidate) for guess in self._guesses)
+            sureness = min(shape.character.sureness for shape in self._shapes)
+            priors += tuning.ANATOMY_COST * sureness * min(guess.disagreement(candidate) for guess in self._guesses)
             return candidate.score() + priors
         if np.trace(turn) > _SAME_WAY_UP:
             priors -= tuning.STANDING_BONUS

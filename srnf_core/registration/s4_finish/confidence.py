@@ -66,9 +66,9 @@ def judged(
 
 
 def _misses(own: Anatomy, other: Anatomy, onto: SurfaceMap) -> Floats:
-    """For each segment that both have: the mean distance on the stick figure from its vertices to their partners."""
+    """For each segment: the mean distance on the stick figure to its partners. A tail or a wing may have none."""
     areas = own.weights * (onto.own.mass * (1.05 - own.hanging))[:, None]
-    counted = own.has & other.has & (areas.sum(axis=0) > _SOME_SKIN)
+    counted = own.has & (other.has | plan.IN_EVERY_BODY) & (areas.sum(axis=0) > _SOME_SKIN)
     return counted * (lengths(onto.sample(other.places) - own.places) @ areas) / (areas.sum(axis=0) + 1e-9)
 
 

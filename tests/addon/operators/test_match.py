@@ -3,6 +3,7 @@ import numpy as np
 import pytest
 
 from blender_tools import addon, key, reopen
+from kit import cast
 from kit.staging import coordinates, shown
 
 PAIR = {"source": "Hound", "target": "Bear"}
@@ -117,3 +118,24 @@ def test_scene_format_1(fixtures):
     assert len(bpy.data.objects["Hound"].data.shape_keys.key_blocks) == 4
     bpy.ops.srnf.remove_result(object="Hound")
     assert bpy.data.objects["Hound"].data.shape_keys is None
+
+
+def test_show_anatomy_paints_each_side_alike_on_both_and_names_the_bodies(hound, bear, capfd):
+    bpy.ops.srnf.match(source="Hound", target="Bear", anatomy=True)
+    assert "'Bear' is a four-legged animal" in capfd.readouterr().out and not bpy.context.scene.srnf.pairs
+    for obj in (hound, bear):
+        points = np.array([vertex.co for vertex in obj.data.vertices])
+        colours = np.array([each.color for each in obj.data.color_attributes["SRNF Match"].data])
+        paws = points[:, 2] < 0.2
+        assert (colours[paws, :3].argmax(axis=1) == np.where(points[paws, 0] > 0, 1, 2)).all()
+
+
+def test_moving_a_character_does_not_move_its_match(data):
+    king, witch = (cast.bring_in(bpy, data, name) for name in ("king", "witch"))
+    ends = []
+    for place in ((0, 0, 0), (1.1, 0.3, 0)):
+        king.location = place
+        bpy.context.scene.srnf.pairs.clear()
+        bpy.ops.srnf.morph(source=king.name, target=witch.name, steps=1)
+        ends.append(cast.drawn(cast.pieces_of(king), 25) - place)
+    assert np.linalg.norm(ends[1] - ends[0], axis=1).mean() < 1e-4

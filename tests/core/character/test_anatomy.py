@@ -1,0 +1,98 @@
+"""Reading one body, from its shape and from its bones."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import srnf_core as srnf
+from kit.primitives import ball
+from kit.untidy import shuffled
+from people import Person
+from srnf_core.character import network, plan
+from srnf_core.character.character import Character
+from srnf_core.character.outside import outside
+from srnf_core.mesh.geometry import lengths, vertex_areas
+from srnf_core.mesh.prepared import Prepared
+from training.puppet import Builder, Dice, Z
+from training.things import thing
+
+
+def miss(person, character):
+    """The mean distance on the stick figure, in heights."""
+    misses = lengths(character.gathered(character.anatomy.places) - person.places)
+    return np.average(misses, weights=vertex_areas(person.puppet.vertices, person.puppet.faces))
+
+
+def test_a_place_is_the_blend_of_the_shares_along_each_segment():
+    joints, weights = plan.STICK_FIGURE * [2, 1, 1], np.zeros((3, len(plan.SEGMENTS)))
+    upper, lower = plan.SEGMENT["left upper arm"], plan.SEGMENT["left forearm"]
+    weights[0, upper], weights[1, [upper, lower]], weights[2, lower] = 1, 0.5, 1
+    points = np.array([[0.36, 0.3, 0.82], [0.62, 0, 0.9], [5, 0, 0]])
+    assert np.allclose(plan.places(points, weights, joints), [[0.18, 0, 0.82], [0.285, 0, 0.82], [0.41, 0, 0.82]])
+
+
+def test_inner_surfaces_are_not_seen_and_flipped_faces_are_turned():
+    shell = ball(3)
+    vertices = np.concatenate([shell.vertices, 0.6 * shell.vertices])
+    _, points, normals = outside(vertices, np.concatenate([shell.faces[:, ::-1], shell.faces + len(shell.vertices)]))
+    assert lengths(points).min() > 0.9 and np.einsum("ij,ij->i", points, normals).min() > 0.9
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_a_person_is_read_from_its_shape_however_it_lies(number):
+    person, turn = Person.numbered(number), Rotation.random(None, number).as_matrix() if number % 2 else np.eye(3)
+    character = Character(Prepared(srnf.Mesh(person.puppet.vertices @ turn.T, person.puppet.faces)))
+    assert character.anatomy.kind == "person" and miss(person, character) < 0.04
+    assert np.trace(character.anatomy.axes @ turn) > 1 + 2 * np.cos(np.radians(25))
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_numbered_bones_give_the_joints_among_twist_helper_and_ik_bones(number, random):
+    person = Person.numbered(number)
+    character = Character(person.rigged(random))
+    anatomy = character.anatomy
+    named = [
+        plan.JOINT[f"{side} {name}"] for side in plan.SIDES for name in "shoulder elbow wrist hip knee ankle".split()
+    ]
+    assert anatomy.from_rig and miss(person, character) < 0.01
+    assert np.allclose(anatomy.joints[named] * character.size + character.centre, person.puppet.joints[named])
+
+
+def test_an_animal_has_a_tail_and_its_forelegs_are_its_arms(hound):
+    character = Character(Prepared(hound))
+    chains = character.gathered(character.anatomy.weights @ plan.IN_CHAIN).argmax(axis=1)
+    x, y, z = hound.vertices.T
+    for chain, where in (("tail", y > 1.1), ("left arm", (x > 0) & (y < 0) & (z < 0.3)), ("head", y < -1.1)):
+        assert set(chains[where]) == {plan.CHAINS.index(chain)}
+    assert character.described() == "'hound' is a four-legged animal, read from its shape"
+
+
+def test_a_hat_hangs_on_the_body_and_a_forearm_does_not():
+    body, build = Person.numbered(0).puppet, Builder(Dice(0))
+    crown, head = body.joints[plan.JOINT["crown"]], np.eye(len(plan.SEGMENTS))[plan.SEGMENT["head"]]
+    size = lengths(crown - body.joints[plan.JOINT["head"]])
+    build.ball(crown - 0.3 * size * Z, size * np.array([1.4, 1.4, 0.06]), head, hangs=True)
+    build.tube([crown - 0.3 * size * Z, crown + 1.5 * size * Z], [0.6 * size, 0.05 * size], head, hangs=True)
+    body = body.joined(build.puppet("person"))
+    character = Character(Prepared(srnf.Mesh(body.vertices, body.faces)))
+    hanging = character.gathered(character.anatomy.hanging)
+    assert (
+        hanging[body.hanging == 1].mean() > 0.7
+        and hanging[body.weights[:, plan.SEGMENT["left forearm"]] == 1].mean() < 0.2
+    )
+
+
+@pytest.mark.parametrize("number", range(8))
+def test_a_thing_is_no_body(number):
+    shape = thing(Dice(99, number))
+    character = Character(Prepared(srnf.Mesh(shape.vertices, shape.faces)))
+    assert not character.anatomy and character.sureness == 0
+
+
+def test_a_body_is_read_once_wherever_it_stands_and_however_it_is_numbered(hound):
+    other = shuffled(srnf.Mesh(3 * hound.vertices + 1, hound.faces))[0]
+    assert Character(Prepared(other)).anatomy is Character(Prepared(hound)).anatomy
+
+
+def test_the_network_is_small():
+    assert network.WEIGHTS_FILE.stat().st_size < 5e6
