@@ -5,13 +5,16 @@ Imports point down this list:
 cli, worker     the two front doors
 api             the public functions
 statistics      means, models, distances and classifiers
-rigging         joints, weights and bones' motion
-deformation     morphs and transfer
-registration    matching, stage by stage
+morphing        geodesics and Become
+skeleton        joints, weights and bones' motion
+transferring    poses, garments and expressions
+matching        whole, partial and in place
 character       one mesh understood: its parts, its symmetry and its anatomy
 inversion       from an SRNF back to a surface
 sphere          grids, harmonics and the sphere map
-mesh            arrays, repair, parts, operators and files
+io              mesh files
+mesh            the user's mesh, its repair and its parts
+geometry        the field's standard tools
 support         errors, limits, progress, threads and whole files
 """
 
@@ -21,15 +24,16 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from .api.classifying import GaussianClassifier, NearestNeighbourClassifier, distance_matrix, leave_one_out
     from .api.correspondence import Correspondence
-    from .api.deforming import geodesic, shoot, transfer, transport
     from .api.inverting import PCABasis, invert_srnf, invert_star_shaped
-    from .api.matching import register
+    from .api.matching import load_landmarks, register
     from .api.modelling import ShapeModel, blend, karcher_mean, random_characters
-    from .api.rigging import transfer_rig
+    from .api.morphing import geodesic, morph, shoot, transport
+    from .api.rigging import transfer_action, transfer_rig
+    from .api.rigs import Rig
     from .api.surfaces import SphericalSurface, parameterise
-    from .mesh.files import load, save
+    from .api.transferring import transfer
+    from .io.files import load, save
     from .mesh.model import Mesh
-    from .registration.landmarks import load_landmarks
     from .support.errors import SrnfError, SrnfWarning
 
 __version__ = "1.0.0"
@@ -40,14 +44,15 @@ _HOMES = {
     ".api.inverting": ("PCABasis", "invert_srnf", "invert_star_shaped"),
     ".api.modelling": ("ShapeModel", "blend", "karcher_mean", "random_characters"),
     ".api.surfaces": ("SphericalSurface", "parameterise"),
-    ".api.deforming": ("geodesic", "shoot", "transfer", "transport"),
-    ".api.rigging": ("transfer_rig",),
-    ".api.matching": ("register",),
+    ".api.morphing": ("geodesic", "morph", "shoot", "transport"),
+    ".api.transferring": ("transfer",),
+    ".api.rigging": ("transfer_action", "transfer_rig"),
+    ".api.rigs": ("Rig",),
+    ".api.matching": ("load_landmarks", "register"),
     ".support.errors": ("SrnfError", "SrnfWarning"),
-    ".mesh.files": ("load", "save"),
+    ".io.files": ("load", "save"),
     ".mesh.model": ("Mesh",),
     ".api.correspondence": ("Correspondence",),
-    ".registration.landmarks": ("load_landmarks",),
 }
 __all__ = sorted(name for names in _HOMES.values() for name in names)
 

@@ -12,10 +12,10 @@ from kit import addresses, cast, measures
 from kit.characters import Array
 from srnf_core.api.matching import new_match
 from srnf_core.character.character import Character
-from srnf_core.mesh.geometry import vertex_areas
+from srnf_core.geometry.measures import vertex_areas
+from srnf_core.matching.choice import standing_match
+from srnf_core.matching.match import Match
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.registration.choice import standing_match
-from srnf_core.registration.match import Match
 
 from .cast_arrays import stored
 from .common import in_parallel, research, show, shrec_numbers, summary, timed, turned

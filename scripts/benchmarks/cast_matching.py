@@ -14,9 +14,9 @@ import srnf_core as srnf
 from kit import addresses, cast, measures
 from kit.characters import Array
 from srnf_core.api.matching import new_match
+from srnf_core.matching.fine.confidence import Evidence
+from srnf_core.matching.match import Match
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.registration.match import Match
-from srnf_core.registration.s4_finish.confidence import Evidence
 from srnf_core.support.limits import DOUBTFUL
 
 from .cast_arrays import stored

@@ -10,8 +10,9 @@ from scipy.spatial import cKDTree
 import srnf_core as srnf
 from kit.characters import Array
 from srnf_core.cli.listing import listing
-from srnf_core.mesh.geometry import fit_similarity, lengths, normalised, principal_axes
-from srnf_core.registration.s1_prepare.coarse import CoarseStandIn
+from srnf_core.geometry.measures import lengths, normalised, principal_axes
+from srnf_core.geometry.procrustes import fit_similarity
+from srnf_core.matching.coarse.geodesics import CoarseStandIn
 from srnf_core.statistics import distances
 
 from .common import in_parallel, research, show, shrec_numbers, timed, turned

@@ -10,11 +10,11 @@ from pyFM.mesh import TriMesh
 import srnf_core as srnf
 from kit import measures
 from kit.characters import Array
+from srnf_core.geometry.measures import normalised
 from srnf_core.inversion.srnf_map import squared_distance
 from srnf_core.inversion.vertex_basis import mesh_srnf
-from srnf_core.mesh.geometry import normalised
+from srnf_core.matching.whole import match_shapes, shapes_of
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.registration.pipeline import match_shapes, shapes_of
 
 from .common import in_parallel, show, timed
 from .pairs import Side, loaded, research_sets

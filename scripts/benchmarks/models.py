@@ -9,7 +9,7 @@ import numpy as np
 import srnf_core as srnf
 from kit import characters, measures
 from srnf_core.cli import plots
-from srnf_core.mesh.subdivision import split_long_edges
+from srnf_core.geometry.subdivision import split_long_edges
 from srnf_core.sphere.collapse import collapse_layers
 
 from .common import in_parallel, peak_memory, research, show, timed

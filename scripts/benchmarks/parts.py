@@ -10,8 +10,8 @@ import srnf_core as srnf
 from kit import measures, untidy
 from kit.characters import Array
 from kit.faces import Face
-from srnf_core.mesh.geometry import lengths, vertex_areas, vertex_normals
-from srnf_core.mesh.topology import components, half_edges, submesh
+from srnf_core.geometry.measures import lengths, vertex_areas, vertex_normals
+from srnf_core.geometry.topology import components, half_edges, submesh
 
 from .cast_arrays import stored, stored_keys
 from .common import in_parallel, research, show, summary

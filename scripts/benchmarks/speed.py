@@ -9,7 +9,7 @@ import numpy as np
 import srnf_core as srnf
 from kit import characters, measures
 from kit.primitives import subdivided
-from srnf_core.mesh.geometry import lengths, vertex_normals
+from srnf_core.geometry.measures import lengths, vertex_normals
 
 from .common import animals, peak_memory, research, show, shrec_numbers, threads, timed
 

@@ -12,11 +12,11 @@ from kit import characters
 from kit.characters import Array
 from kit.primitives import bent, capsule
 from srnf_core.cli import plots
+from srnf_core.geometry.measures import lengths, normalised
 from srnf_core.inversion.from_sphere import sphere_like
 from srnf_core.inversion.optimiser import invert
 from srnf_core.inversion.sphere_bases import HarmonicBasis
 from srnf_core.inversion.srnf_map import misfit_and_gradient
-from srnf_core.mesh.geometry import lengths, normalised
 from srnf_core.sphere.equiangular import read_array, resampled
 from srnf_core.sphere.grid import grid_of
 from srnf_core.sphere.harmonics import resized, transform_of

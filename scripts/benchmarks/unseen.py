@@ -9,8 +9,8 @@ from unittest import mock
 from kit import cast
 from srnf_core.character.character import Character
 from srnf_core.character.network import Network
+from srnf_core.matching import whole
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.registration import pipeline
 from training.sources import LEFT_OUT
 
 _MAKERS = {
@@ -33,5 +33,5 @@ def character(options: Namespace, mesh: Prepared) -> Character:
 
 @contextmanager
 def makers_left_out(options: Namespace) -> Iterator[None]:
-    with mock.patch.object(pipeline, "Character", lambda mesh: character(options, mesh)):
+    with mock.patch.object(whole, "Character", lambda mesh: character(options, mesh)):
         yield

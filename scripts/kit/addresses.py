@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from srnf_core.mesh.geometry import lengths, unit, vertex_areas
+from srnf_core.geometry.closest_points import FacePoints
+from srnf_core.geometry.measures import lengths, unit, vertex_areas
 from srnf_core.mesh.model import Mesh
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.mesh.projection import FacePoints
 from srnf_core.mesh.skeleton import Skeleton
 
 from .cast import Subject

@@ -7,8 +7,8 @@ import numpy as np
 
 import srnf_core as srnf
 from kit.characters import Array
-from srnf_core.mesh.geometry import lengths, vertex_areas
-from srnf_core.mesh.topology import submesh
+from srnf_core.geometry.measures import lengths, vertex_areas
+from srnf_core.geometry.topology import submesh
 
 # The VALID keys that mean what these do.
 _VALID = {

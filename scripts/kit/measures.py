@@ -13,11 +13,12 @@ from kit.cast import Subject
 from kit.characters import Array
 from srnf_core import Correspondence, Mesh
 from srnf_core.api.correspondence import match_of
+from srnf_core.geometry.closest_points import Projector, surface_distances
+from srnf_core.geometry.laplacian import graph_laplacian
+from srnf_core.geometry.measures import diagonal, face_areas, lengths, unit, vertex_areas, vertex_normals
+from srnf_core.geometry.procrustes import fit_similarity
+from srnf_core.geometry.topology import graph, half_edges, unique_edges
 from srnf_core.inversion.vertex_basis import mesh_srnf
-from srnf_core.mesh.geometry import diagonal, face_areas, fit_similarity, lengths, unit, vertex_areas, vertex_normals
-from srnf_core.mesh.operators import graph_laplacian
-from srnf_core.mesh.projection import Projector, surface_distances
-from srnf_core.mesh.topology import graph, half_edges, unique_edges
 
 _FINGERS = "thumb", "index", "middle", "ring", "pinky"
 

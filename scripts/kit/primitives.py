@@ -4,7 +4,7 @@ import numpy as np
 
 from kit.characters import Array
 from srnf_core import Mesh
-from srnf_core.mesh.geometry import unit
+from srnf_core.geometry.measures import unit
 
 
 def subdivided(values: Array, faces: Array, rounds: int = 1) -> tuple[Array, Array]:

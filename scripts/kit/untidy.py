@@ -6,8 +6,8 @@ import numpy as np
 
 from kit.characters import Array
 from srnf_core import Mesh
-from srnf_core.mesh.geometry import diagonal, lengths
-from srnf_core.mesh.topology import half_edges, twin_half_edges
+from srnf_core.geometry.measures import diagonal, lengths
+from srnf_core.geometry.topology import half_edges, twin_half_edges
 
 Form = tuple[Mesh, Array]
 

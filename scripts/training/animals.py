@@ -4,7 +4,7 @@ import numpy as np
 
 from kit.characters import Array
 from srnf_core.character.plan import Kind
-from srnf_core.mesh.geometry import unit
+from srnf_core.geometry.measures import unit
 
 from .puppet import Builder, Dice, Puppet, X, Y, Z, curve, on, turn
 from .wardrobe import horns, tail, wings

@@ -3,7 +3,7 @@
 import numpy as np
 
 from srnf_core.character import plan
-from srnf_core.mesh.geometry import unit
+from srnf_core.geometry.measures import unit
 
 from .puppet import Builder, Dice, Puppet, X, Y, Z, curve, on, turn
 

@@ -5,7 +5,7 @@ import numpy as np
 from kit.characters import Array
 from srnf_core.character import plan
 from srnf_core.character.plan import JOINT, SEGMENT
-from srnf_core.mesh.geometry import lengths
+from srnf_core.geometry.measures import lengths
 
 from .puppet import Builder, Dice, Puppet, X, Y, Z, curve, on
 

@@ -9,13 +9,15 @@ from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.limits import check_bone_count, check_job_size
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.jobs.action import TransferAction
-from ..scene import bone_actions, curves, reading
+from ..scene import curves
+from ..scene.armatures import bone_actions
 from ..scene.characters import Character
-from ..scene.figures import Reading, add_skeleton, read_animation, twins
-from ..scene.frames import curve_times
 from ..scene.objects import bones_of, check_not_tweaked
 from ..scene.pairs import Pair
-from ..scene.skinning import is_skeletal
+from ..scene.reading import arrays
+from ..scene.reading.figures import Reading, add_skeleton, read_animation, twins
+from ..scene.reading.frames import curve_times
+from ..scene.reading.skinning import is_skeletal
 from .job import Steps, Working, in_the_worker
 
 
@@ -46,7 +48,7 @@ def transfer_action(
     strength: float,
 ) -> Steps:
     rig, poses, own = _armature(source, target), exchange.shelf(), Reading(target, subdivided=False)
-    names, world = bones_of(rig).keys(), reading.world_matrix(rig)
+    names, world = bones_of(rig).keys(), arrays.world_matrix(rig)
     check_bone_count(f"'{target.name}'", len(names), len(frames))
     check_job_size(f"'{target.name}'", len(frames), len(own.layout.figure.points))
     yield from add_skeleton(target, own.layout, own.readers)

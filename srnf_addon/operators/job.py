@@ -13,9 +13,9 @@ from ...srnf_core.worker.job import Found, Job
 from ..backend import Worker
 from ..scene import relations, upgrading, viewport
 from ..scene.characters import Character
-from ..scene.frames import UnkeyedValues
 from ..scene.objects import settings, view_layer
 from ..scene.pairs import FIT_WORDS, Pair
+from ..scene.reading.frames import UnkeyedValues
 
 _SLICE = 0.04  # seconds of our own work between two redraws
 

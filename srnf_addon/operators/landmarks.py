@@ -9,11 +9,12 @@ from bpy.types import Context, Event
 from bpy_extras import view3d_utils
 
 from ...srnf_core.support.errors import SrnfError
-from ..scene import characters, reading, viewport
+from ..scene import characters, viewport
 from ..scene.characters import Character
-from ..scene.figures import Layout, moved
 from ..scene.objects import settings
 from ..scene.pairs import Pair, Spot, nearest_vertex, number_of
+from ..scene.reading import arrays
+from ..scene.reading.figures import Layout, moved
 from . import options
 from .job import Reporting, Returned
 from .lists import hold_in_panel
@@ -22,7 +23,7 @@ _ON_THE_MIDDLE = 0.05  # of the mesh's width
 
 
 def _spot_at(character: Character, number: int) -> Spot:
-    starts = np.cumsum([0, *map(reading.vertex_count, character.pieces)])
+    starts = np.cumsum([0, *map(arrays.vertex_count, character.pieces)])
     if not 0 <= number < starts[-1]:
         raise SrnfError(f"'{character.name}' has no vertex {number}. Use a number from 0 to {starts[-1] - 1}.")
     index = int(np.searchsorted(starts, number, "right")) - 1
@@ -177,7 +178,7 @@ def _spot_under(character: Character, region: bpy.types.Region, event: Event) ->
     if not hits:
         return None
     _, piece, position = min(hits, key=lambda each: each[0])
-    return Spot(piece, nearest_vertex(reading.shown_points(piece), position))
+    return Spot(piece, nearest_vertex(arrays.shown_points(piece), position))
 
 
 CLASSES = SRNF_OT_add_landmark, SRNF_OT_remove_landmark, SRNF_OT_pick_landmarks

@@ -6,13 +6,15 @@ import numpy as np
 from ...srnf_core.character.plan import SEGMENTS
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
-from ...srnf_core.worker.jobs.anatomy import ShowAnatomy, Understood
+from ...srnf_core.worker.jobs.anatomy import Body, ShowAnatomy
 from ...srnf_core.worker.jobs.match import ShowMatch
-from ..scene import characters, keys, reading, results, viewport
+from ..scene import characters, results, viewport
 from ..scene.characters import Character
-from ..scene.figures import Reading, add_skeleton, twins
+from ..scene.keys import our_keys
 from ..scene.objects import check_local, mesh_of
 from ..scene.pairs import Pair
+from ..scene.reading import arrays
+from ..scene.reading.figures import Reading, add_skeleton, twins
 from . import options
 from .job import Reporting, Steps, Working, in_the_worker
 
@@ -76,9 +78,9 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
         for character, layout, paint in zip(pair, layouts, paints, strict=True):
             for piece, colours in zip(character.pieces, layout.split(paint), strict=True):
                 yield None
-                if piece.type == "MESH" and len(colours) >= reading.vertex_count(piece):
-                    self.tell(keys.make_single_user(piece))
-                    _paint(mesh_of(piece), colours[: reading.vertex_count(piece)])
+                if piece.type == "MESH" and len(colours) >= arrays.vertex_count(piece):
+                    self.tell(our_keys.make_single_user(piece))
+                    _paint(mesh_of(piece), colours[: arrays.vertex_count(piece)])
                 else:
                     self.tell([f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"])
         viewport.swap_colouring("MATERIAL", "VERTEX")
@@ -100,7 +102,7 @@ class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
                 if (earlier := mesh_of(piece).pop(_EARLIER_COLOURS, "")) in colours:
                     colours.active_color_name = earlier
                 if not results.holds_any(piece):
-                    keys.share_again(piece)
+                    our_keys.share_again(piece)
         viewport.swap_colouring("VERTEX", "MATERIAL")
 
 
@@ -118,7 +120,7 @@ def _pattern(places: Floats, source: Floats) -> Floats:
     return _with_doubt(colours, places[:, 3])
 
 
-def _body_colours(body: Understood) -> Floats:
+def _body_colours(body: Body) -> Floats:
     """Each segment has its colour on every character. What only hangs on the body is darker, and a thing is grey."""
     if not body.weights.any():
         return _with_doubt(np.full((len(body.weights), 3), 0.3), np.ones(len(body.weights)))

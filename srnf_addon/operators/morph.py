@@ -10,14 +10,17 @@ from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange, Shelf
 from ...srnf_core.worker.job import Pairing
 from ...srnf_core.worker.jobs.morph import Morph, Role, Stop
-from ..scene import arrivals, characters, colours, keys, materials, reading, skinning
+from ..scene import characters
 from ..scene.characters import Character
 from ..scene.curves import is_animated
-from ..scene.figures import Layout, Reading, add_skeleton, first_key, twins
-from ..scene.left_behind import notes_on
+from ..scene.keys import our_keys
+from ..scene.keys.timing import Timing
+from ..scene.looks import arrivals, colours, materials
 from ..scene.objects import shape_key, shape_keys
 from ..scene.pairs import Pair
-from ..scene.timing import Timing
+from ..scene.reading import arrays, skinning
+from ..scene.reading.figures import Layout, Reading, add_skeleton, first_key, twins
+from ..scene.reading.left_behind import notes_on
 from . import options
 from .job import Steps, Working, in_the_worker
 
@@ -67,7 +70,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         for target, found in zip(targets, morphed.found, strict=True):
             self.keep(Pair(source, target), found)
         self.tell(arrivals.remove(arrivals.dressed_with(source.pieces)))
-        writer = keys.KeyWriter(source, "morph", replace=True, counted=[key for _, key in self._held_keys(source)])
+        writer = our_keys.KeyWriter(source, "morph", replace=True, counted=[key for _, key in self._held_keys(source)])
         timing.prepare(source)
         for number, offsets in enumerate(morphed.keys, 1):
             for key in writer.add(f"Morph {number}", layout.moving(offsets)).values():
@@ -97,7 +100,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             yield from arrivals.write_keys(copies, own, role, timing, source.anchor)
             yield from arrivals.cast_in(copies, role, controller, knot)
         for piece in source.pieces:
-            self.tell(keys.make_single_user(piece))
+            self.tell(our_keys.make_single_user(piece))
         yield from arrivals.cast_in(source.pieces, roles[0], controller, 0)
         arrivals.finish(controller, source.pieces, made)
 
@@ -114,7 +117,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         )
 
     def _check(self, source: Character, targets: list[Character], timing: Timing) -> None:
-        keys.check_writable(source, timing.count, "morph")
+        our_keys.check_writable(source, timing.count, "morph")
         for target in targets:
             if target != source or len(targets) == 1:
                 characters.check_apart(source, target)
@@ -125,7 +128,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
                 f"'{source.name}' is linked, so it cannot hold the slider. Make it local, or use Keyframes."
             )
         along = [piece for piece in source.pieces if self.shape_key and shape_key(piece, self.shape_key)]
-        if any(key.name == self.shape_key for piece in along for key in keys.ours(piece, "morph")):
+        if any(key.name == self.shape_key for piece in along for key in our_keys.ours(piece, "morph")):
             raise SrnfError(
                 f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first."
             )
@@ -136,7 +139,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         for piece in source.pieces:
             on = (key for key in shape_keys(piece) if key.value and not key.mute and key.name != self.shape_key)
             if still := [key for key in on if not is_animated(key)]:
-                gone = keys.ours(piece, "morph") + keys.ours(piece, "pose")
+                gone = our_keys.ours(piece, "morph") + our_keys.ours(piece, "pose")
                 held += [(piece, key) for key in still if key not in gone]
         return held
 
@@ -175,7 +178,7 @@ def _moves(
     for piece, key, value in mix:
         index = source.pieces.index(piece)
         layout.split(total)[index][:] += (
-            value * (yield from reading.key_moves(piece, key)) @ layout.matrices[index][:3, :3].T
+            value * (yield from arrays.key_moves(piece, key)) @ layout.matrices[index][:3, :3].T
         )
     return total
 

@@ -5,8 +5,8 @@ from bpy.types import Object, Operator
 
 from ...srnf_core.support.errors import SrnfError
 from ..scene import characters, results, upgrading
-from ..scene.frames import UnkeyedValues
 from ..scene.objects import view_layer
+from ..scene.reading.frames import UnkeyedValues
 from .job import Reporting
 
 _KINDS = [("ALL", "All", "All results"), *((kind.upper(), words, "") for kind, words in results.WORDS.items())]

@@ -8,12 +8,15 @@ from bpy.types import ID, Object
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.limits import check_bone_count
 from ...srnf_core.worker.jobs.rig import Rigged, TransferRig
-from ..scene import armatures, bindings, bone_actions, bone_moves, curves, keys, pairs, reading, seals
-from ..scene.bone_actions import Clip
+from ..scene import curves, pairs, seals
+from ..scene.armatures import bindings, bone_actions, bone_moves, fitting
+from ..scene.armatures.bone_actions import Clip
 from ..scene.characters import Character
-from ..scene.figures import Layout, Reading, add_skeleton, moved, twins
+from ..scene.keys import our_keys
 from ..scene.objects import bones_of, view_layer
 from ..scene.pairs import Pair
+from ..scene.reading import arrays
+from ..scene.reading.figures import Layout, Reading, add_skeleton, moved, twins
 from .job import Steps, Working, in_the_worker
 
 
@@ -34,7 +37,7 @@ def transfer_rig(
     overwrite: bool,
 ) -> Steps:
     original = _armature(source)
-    names, world = bones_of(original).keys(), reading.world_matrix(original)
+    names, world = bones_of(original).keys(), arrays.world_matrix(original)
     bindings.check_riggable(target, set(names), overwrite=overwrite)
     clips = bone_actions.clips_of(original, others=all_actions)
     check_bone_count(f"'{source.name}'", len(names), sum(len(clip.times) for clip in clips))
@@ -47,7 +50,7 @@ def transfer_rig(
     motions = [(yield from bone_moves.read_moves(original, world, None, [0]))]
     for clip in clips:
         motions.append((yield from bone_moves.read_moves(original, world, clip.again()[1], clip.times)))
-    tails = moved(world, reading.column(bones_of(original), "tail_local", np.float32, 3))
+    tails = moved(world, arrays.column(bones_of(original), "tail_local", np.float32, 3))
     constraints = bool(bone_actions.overridden(original, set(names)))
     pairing = Pair(source, target).pairing((read.layout, layout), fit)
     job = TransferRig(read.layout.figure, layout.figure, pairing, tails, motions, constraints, influences)
@@ -57,7 +60,7 @@ def transfer_rig(
     if bones_of(original := _armature(source)).keys() != names:
         raise SrnfError(f"The bones of '{source.name}' were edited while the job ran. Run the job again.")
     bindings.check_riggable(target, set(names), overwrite=overwrite)
-    rig = armatures.fitted_copy(original, rigged, target.pieces[0])
+    rig = fitting.fitted_copy(original, rigged, target.pieces[0])
     operator.keep(Pair(source, target), rigged.found)
     name = _make_way(operator, target, rig)
     rig.name = cast(ID, rig.data).name = name
@@ -76,7 +79,7 @@ def _make_way(operator: Working, target: Character, rig: Object) -> str:
     name = target.name if is_named_by_rig else f"{target.name} Rig"
     operator.tell(theirs.values())
     for piece in target.pieces:
-        operator.tell(keys.make_single_user(piece))
+        operator.tell(our_keys.make_single_user(piece))
     for piece in theirs:
         bindings.disown(piece)
     if is_named_by_rig:
@@ -87,7 +90,7 @@ def _make_way(operator: Working, target: Character, rig: Object) -> str:
 
 
 def _write_clips(rig: Object, clips: list[Clip], rigged: Rigged) -> Steps:
-    world = reading.world_matrix(rig)
+    world = arrays.world_matrix(rig)
     bone_moves.write_pose(rig, bone_moves.local_channels(rig, world, rigged.clips[0]))
     for clip, moves in zip(clips, rigged.clips[1:], strict=True):
         original, played = clip.again()

@@ -15,11 +15,14 @@ from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange, Shelf
 from ...srnf_core.worker.job import Figure, Job
 from ...srnf_core.worker.jobs.several import Blend, Group, Modes, Variations
-from ..scene import characters, keys, materials, reading
+from ..scene import characters
 from ..scene.characters import Character
-from ..scene.figures import Reading, moved
-from ..scene.left_behind import notes_on
+from ..scene.keys import our_keys
+from ..scene.looks import materials
 from ..scene.objects import mesh_of, scene, selected
+from ..scene.reading import arrays
+from ..scene.reading.figures import Reading, moved
+from ..scene.reading.left_behind import notes_on
 from . import options
 from .job import Steps, Working, in_the_worker
 
@@ -75,7 +78,7 @@ class GroupJob(options.Group, Working):
             mesh = mesh_of(obj)
             mesh.name = obj.name
             obj.shape_key_clear()
-            mesh.pop(keys.RECORD, None)
+            mesh.pop(our_keys.RECORD, None)
             for number, material in enumerate(mesh.materials):
                 mesh.materials[number] = materials.original_of(material)
             mesh.vertices.foreach_set("co", moved(np.linalg.inv(matrix), own).astype(np.float32).ravel())
@@ -129,7 +132,7 @@ class SRNF_OT_modes(options.Modes, GroupJob, bpy.types.Operator):
 
     def run(self, exchange: Exchange) -> Steps:
         shapes = yield from self._shapes(self._members(), lambda group: Modes(group, self.modes))
-        writer = keys.KeyWriter(self._new_character("Modes", shapes[0]), "modes", replace=False)
+        writer = our_keys.KeyWriter(self._new_character("Modes", shapes[0]), "modes", replace=False)
         for number in range(1, len(shapes)):
             for key in writer.add(f"Mode {number}", self._layout.moving(shapes[number] - shapes[0])).values():
                 key.slider_min, key.slider_max = -_SLIDER_RANGE, _SLIDER_RANGE
@@ -146,7 +149,7 @@ class SRNF_OT_random_variations(options.Variations, GroupJob, bpy.types.Operator
     def run(self, exchange: Exchange) -> Steps:
         members = self._members()
         for first in members[:1]:
-            check_job_size(f"'{first.name}'", self.count, sum(map(reading.vertex_count, first.pieces)))
+            check_job_size(f"'{first.name}'", self.count, sum(map(arrays.vertex_count, first.pieces)))
         shapes = yield from self._shapes(members, lambda group: Variations(group, self.count, self.seed, self.spread))
         for number, offsets in enumerate(shapes, 1):
             self._new_character(f"Variation {number}", offsets)

@@ -5,8 +5,9 @@ from bpy.types import Operator
 
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.jobs.sphere_map import SphereMapping
-from ..scene import characters, keys
-from ..scene.figures import Layout
+from ..scene import characters
+from ..scene.keys import our_keys
+from ..scene.reading.figures import Layout
 from . import options
 from .job import Steps, Working, in_the_worker
 
@@ -23,13 +24,13 @@ class SRNF_OT_sphere_map(options.Sphere, Working, Operator):
 
     def run(self, exchange: Exchange) -> Steps:
         source = characters.find(self.source, "source")
-        keys.check_writable(source, self.levels + 1, "sphere")
+        our_keys.check_writable(source, self.levels + 1, "sphere")
         layout = Layout.of_bases(source)
         shapes = yield from in_the_worker(SphereMapping(layout.figure, self.levels), source)
 
         source = layout.again()
-        keys.check_writable(source, self.levels + 1, "sphere")
-        writer = keys.KeyWriter(source, "sphere", replace=True)
+        our_keys.check_writable(source, self.levels + 1, "sphere")
+        writer = our_keys.KeyWriter(source, "sphere", replace=True)
         for number, offsets in enumerate(shapes):
             writer.add(f"Level {number}" if number else "Sphere", layout.moving(offsets))
             yield None

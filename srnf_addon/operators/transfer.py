@@ -10,13 +10,24 @@ from ...srnf_core.support.limits import check_job_size
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
-from ..scene import characters, curves, key_animation, keys, skinning
+from ..scene import characters, curves
 from ..scene.characters import Character
-from ..scene.figures import Layout, Reading, add_skeleton, first_key, key_names, read_animation, twins, weights_in
-from ..scene.left_behind import notes_on
+from ..scene.keys import key_animation, our_keys
 from ..scene.objects import scene, selected, shape_key
 from ..scene.pairs import Pair
-from ..scene.skinning import is_skeletal
+from ..scene.reading import skinning
+from ..scene.reading.figures import (
+    Layout,
+    Reading,
+    add_skeleton,
+    first_key,
+    key_names,
+    read_animation,
+    twins,
+    weights_in,
+)
+from ..scene.reading.left_behind import notes_on
+from ..scene.reading.skinning import is_skeletal
 from . import options
 from .action import transfer_action
 from .job import Steps, Working, in_the_worker
@@ -83,9 +94,9 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
 
     def _check(self, targets: list[Character], names: list[str], count: int) -> None:
         for target in targets:
-            keys.check_writable(target, count, "animation" if self.what == "ANIMATION" else "")
+            our_keys.check_writable(target, count, "animation" if self.what == "ANIMATION" else "")
             for piece in target.pieces if self.overwrite else ():
-                keys.check_unlocked(piece, [key for name in names if (key := shape_key(piece, name))])
+                our_keys.check_unlocked(piece, [key for name in names if (key := shape_key(piece, name))])
 
     def _as_keys(self, exchange: Exchange, source: Character, targets: list[Character]) -> Steps:
         names = self._key_names(source) if self.what == "SHAPE_KEYS" else []
@@ -146,7 +157,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
             raise SrnfError(f"A shape key of '{source.name}' was removed or renamed while the job ran. Run it again.")
         for target, layout, received in zip(targets, layouts, results, strict=True):
             self.keep(Pair(source, target), received.found)
-            writer = keys.KeyWriter(target, self.what.lower(), replace=self.what == "ANIMATION")
+            writer = our_keys.KeyWriter(target, self.what.lower(), replace=self.what == "ANIMATION")
             offsets = map(layout.moving, received.keys)
             if names:
                 yield from self._write_keys(writer, offsets, [first_key(source, name) for name in names], target)
@@ -155,10 +166,12 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
             else:
                 writer.add(f"{source.name} Pose", next(offsets), 1.0)
             self.tell(writer.finish())
+            routes = ", ".join(f"{count} {route}" for route, count in received.routes.items())
+            self.report({"INFO"}, f"Shapes transferred to '{target.name}': {routes}")
 
     def _write_keys(
         self,
-        writer: keys.KeyWriter,
+        writer: our_keys.KeyWriter,
         offsets: Iterator[list[Floats | None]],
         originals: list[ShapeKey],
         target: Character,
@@ -187,10 +200,10 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
             )
 
 
-def _write_animation(writer: keys.KeyWriter, offsets: Iterator[list[Floats | None]], frames: list[int]) -> Steps:
+def _write_animation(writer: our_keys.KeyWriter, offsets: Iterator[list[Floats | None]], frames: list[int]) -> Steps:
     for number, (frame, own) in enumerate(zip(frames, offsets, strict=True)):
         for key in writer.add(f"Frame {frame}", own).values():
-            key_animation.keyframe(key, *keys.fade(np.array(frames), number))
+            key_animation.keyframe(key, *our_keys.fade(np.array(frames), number))
         yield None
 
 

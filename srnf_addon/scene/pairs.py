@@ -21,10 +21,10 @@ from mathutils import Vector
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.types import Floats, Ints
 from ...srnf_core.worker.job import Found, Pairing
-from . import reading
 from .characters import Character, Root
-from .figures import Layout, moved
 from .objects import settings
+from .reading import arrays
+from .reading.figures import Layout, moved
 
 FORMAT_VERSION = 2  # 1 had lone meshes only, and reads as it is
 
@@ -82,14 +82,14 @@ def _spot(character: Character, stored: SRNF_PG_spot) -> Spot | None:
     piece = character.pieces[0] if character.alone else stored.piece
     if piece not in character.pieces:
         return None
-    if piece.mode == "EDIT" or reading.vertex_count(piece) in (0, stored.vertex_count):
+    if piece.mode == "EDIT" or arrays.vertex_count(piece) in (0, stored.vertex_count):
         return Spot(piece, stored.vertex)
-    return Spot(piece, nearest_vertex(reading.basis_points(piece), stored.position))
+    return Spot(piece, nearest_vertex(arrays.basis_points(piece), stored.position))
 
 
 def number_of(spot: Spot, character: Character) -> int:
     """A character's vertices count through its pieces in the order of their names."""
-    return spot.vertex + sum(map(reading.vertex_count, character.pieces[: character.pieces.index(spot.piece)]))
+    return spot.vertex + sum(map(arrays.vertex_count, character.pieces[: character.pieces.index(spot.piece)]))
 
 
 class Pair:
@@ -141,7 +141,7 @@ class Pair:
             self._sides(self._writable().landmarks.add()), spots, strict=True
         ):
             stored.piece, stored.vertex = None if character.alone else piece, vertex
-            stored.vertex_count, stored.position = reading.vertex_count(piece), reading.basis_points(piece)[vertex]
+            stored.vertex_count, stored.position = arrays.vertex_count(piece), arrays.basis_points(piece)[vertex]
 
     def remove_landmark(self, position: int) -> None:
         self._writable().landmarks.remove(list(self._in_use())[position])
@@ -151,7 +151,7 @@ class Pair:
         for character in (self.source, self.target):
             for piece in character.pieces:
                 if not cached or piece.session_uid not in _fingerprints:
-                    _fingerprints[piece.session_uid] = reading.fingerprint(piece)
+                    _fingerprints[piece.session_uid] = arrays.fingerprint(piece)
             prints.append(" ".join(_fingerprints[piece.session_uid] for piece in character.pieces))
         return hashlib.sha1(
             repr((prints[self._order], self.landmarks()[:count, self._order].tolist())).encode()
@@ -177,8 +177,8 @@ class Pair:
         def number(spot: Spot, character: Character, layout: Layout) -> int:
             index = character.pieces.index(spot.piece)
             points, vertex = layout.split(layout.figure.points)[index], spot.vertex
-            if len(points) != reading.vertex_count(spot.piece):
-                vertex = nearest_vertex(points, moved(layout.matrices[index], reading.basis_points(spot.piece)[vertex]))
+            if len(points) != arrays.vertex_count(spot.piece):
+                vertex = nearest_vertex(points, moved(layout.matrices[index], arrays.basis_points(spot.piece)[vertex]))
             return layout.starts[index] + vertex
 
         landmarks = [list(map(number, spots, (self.source, self.target), layouts)) for spots in self.spots()]

@@ -5,8 +5,10 @@ from typing import Literal, NamedTuple, cast
 
 from bpy.types import Action, Object
 
-from . import arrivals, bindings, bone_actions, keys
+from .armatures import bindings, bone_actions
 from .characters import BECOMING, Root, members
+from .keys import our_keys
+from .looks import arrivals
 from .objects import (
     ancestors,
     armature_of,
@@ -61,12 +63,12 @@ def _actions(root: Root, rig: Object) -> list[Action]:
 
 def _keyed(piece: Object) -> dict[str, Result]:
     """The result that each of our keys belongs to."""
-    kinds = keys.recorded(piece).items()
+    kinds = our_keys.recorded(piece).items()
     return {name: Result(cast(Kind, kind), name * (kind == "pose")) for name, kind in kinds if kind in WORDS}
 
 
 def holds_any(piece: Object) -> bool:
-    return keys.has_record(piece) or BECOMING in custom(piece) or bindings.RECORD in custom(piece)
+    return our_keys.has_record(piece) or BECOMING in custom(piece) or bindings.RECORD in custom(piece)
 
 
 def results_on(root: Root) -> list[Result]:
@@ -85,7 +87,7 @@ def remove(root: Root, results: Sequence[Result]) -> list[str]:
     rigs = _rigs(root, pieces)
     named = {piece: [name for name, result in _keyed(piece).items() if result in results] for piece in pieces}
     whole = set(results) == set(results_on(root))
-    keyed = [piece for piece in pieces if named[piece] or (whole and keys.has_record(piece))]
+    keyed = [piece for piece in pieces if named[piece] or (whole and our_keys.has_record(piece))]
     dressed = arrivals.dressed_with(pieces) if "morph" in kinds else []
     theirs = bindings.edited(pieces) if "rig" in kinds else {}
     bound = [piece for piece in pieces if "rig" in kinds and bindings.record_of(piece) and piece not in theirs]
@@ -97,17 +99,17 @@ def remove(root: Root, results: Sequence[Result]) -> list[str]:
         check_local(piece)
         check_not_tweaked(key_block(piece), piece.name)
         if any(key.lock_shape for key in shape_keys(piece)):
-            keys.check_unlocked(piece, [key for key in keys.ours(piece) if key.name in named.get(piece, ())])
+            our_keys.check_unlocked(piece, [key for key in our_keys.ours(piece) if key.name in named.get(piece, ())])
 
-    notes = [note for piece in changed for note in keys.make_single_user(piece)]
+    notes = [note for piece in changed for note in our_keys.make_single_user(piece)]
     notes += arrivals.remove(dressed)
     for rig in rigs:
         chosen = [each for each in _actions(root, rig) if Result("action", each.name) in results]
         notes += bone_actions.take_back(rig, chosen)
     for piece in keyed:
-        notes += keys.take_off(piece, named[piece])
+        notes += our_keys.take_off(piece, named[piece])
     for holder in {root, *keyed, *(each for piece in keyed for each in (*ancestors(piece), *deformers(piece)))}:
-        keys.remove_idle_slider(holder)
+        our_keys.remove_idle_slider(holder)
     for piece, note in theirs.items():
         bindings.disown(piece)
         notes.append(note)
@@ -116,5 +118,5 @@ def remove(root: Root, results: Sequence[Result]) -> list[str]:
         notes += said + bindings.discard(old)
     for piece in changed:
         if not holds_any(piece):
-            keys.share_again(piece)
+            our_keys.share_again(piece)
     return notes

@@ -11,8 +11,9 @@ import numpy as np
 from bpy.types import ID, Action, Armature, FCurve, Material, Mesh, Object
 
 from ...srnf_core.support.types import Floats
-from . import curves, reading
+from . import curves
 from .objects import check_version, custom
+from .reading import arrays
 from .settings import Settings, digest
 
 SEAL, FORMAT_VERSION = "srnf_seal", 1
@@ -72,11 +73,11 @@ def kept(kind: str, name: str) -> str:
 def of_curve(curve: FCurve) -> str:
     """Its shape and its driver, whatever it moves and whatever that reads."""
     points, driver = curve.keyframe_points, curve.driver
-    kinds = reading.column(points, "interpolation", np.int32)
+    kinds = arrays.column(points, "interpolation", np.int32)
     names = ("co", "handle_left", "handle_right") if (kinds == _BEZIER).any() else ("co",)
     return digest(
         kinds,
-        *(reading.column(points, name, np.float32, 2) for name in names),
+        *(arrays.column(points, name, np.float32, 2) for name in names),
         (curve.mute, curve.extrapolation, len(curve.sampled_points)),
         curves.summary_of_modifiers(curve),
         driver and (driver.type, driver.expression, len(driver.variables)),
@@ -115,19 +116,19 @@ def _is_own_property(block: ID, name: str) -> bool:
 
 
 def _of_mesh(mesh: Mesh) -> Iterator[object]:
-    yield from (mesh.name, reading.column(mesh.loops, "vertex_index", np.int32), _drivers(mesh.shape_keys))
+    yield from (mesh.name, arrays.column(mesh.loops, "vertex_index", np.int32), _drivers(mesh.shape_keys))
     for attribute in sorted(mesh.attributes, key=lambda each: each.name):
         data: Any = attribute.data  # type: ignore[attr-defined]
         if attribute.name[0] != "." and len(data) and attribute.data_type != "STRING":
             field = next(name for name in _ATTRIBUTE_FIELDS if hasattr(data[0], name))
             sample = np.asarray(getattr(data[0], field))
-            values = reading.column(
+            values = arrays.column(
                 data, field, {"f": np.float32, "b": bool}.get(sample.dtype.kind, np.int32), sample.size
             )
             # Edit Mode drops a layer that holds only zeros, and a stray one changes nothing.
             yield from (attribute.name, values) if values.any() else ()
     for key in mesh.shape_keys.key_blocks if mesh.shape_keys else ():
-        yield from (key.name, key.vertex_group, reading.key_points(key))
+        yield from (key.name, key.vertex_group, arrays.key_points(key))
 
 
 def _of_rig(rig: Object, data: Armature) -> Iterator[object]:
@@ -158,9 +159,8 @@ def _bones(block: ID) -> Floats:
     if not (isinstance(block, Object) and isinstance(block.data, Armature)):
         return np.zeros(0)
     bones = block.data.bones
-    ends = [reading.column(bones, name, np.float32, 3) for name in ("head_local", "tail_local")]
+    ends = [arrays.column(bones, name, np.float32, 3) for name in ("head_local", "tail_local")]
     across = (
-        reading.column(bones, "matrix_local", np.float32, 16)[:, :3]
-        * np.linalg.norm(ends[1] - ends[0], axis=1)[:, None]
+        arrays.column(bones, "matrix_local", np.float32, 16)[:, :3] * np.linalg.norm(ends[1] - ends[0], axis=1)[:, None]
     )
     return np.concatenate([*ends, across]).ravel().astype(float)

@@ -6,8 +6,11 @@ from typing import Any
 import bpy
 from bpy.types import Object
 
-from . import arrivals, bindings, bone_actions, curves, keys, materials, seals
+from . import curves, seals
+from .armatures import bindings, bone_actions
 from .characters import ARRIVAL, BECOMING
+from .keys import our_keys
+from .looks import arrivals, materials
 from .objects import custom, mesh_of
 from .relations import forget, relations
 
@@ -18,8 +21,12 @@ def upgrade() -> None:
         _drop_hidden_copies()
     objects = [obj for obj in bpy.data.objects if not (obj.library or obj.override_library)]
     for obj in objects:
-        if keys.has_record(obj) and not mesh_of(obj).library and json.loads(mesh_of(obj)[keys.RECORD])["version"] == 1:
-            keys.seal(obj, keys.ours(obj))
+        if (
+            our_keys.has_record(obj)
+            and not mesh_of(obj).library
+            and json.loads(mesh_of(obj)[our_keys.RECORD])["version"] == 1
+        ):
+            our_keys.seal(obj, our_keys.ours(obj))
     for action in (each for each in relations().our_actions if each[bone_actions.RECORD]["version"] == 1):
         player = next((obj.name for obj in objects if action in curves.actions_of(obj)), "")
         bone_actions.adopt(action, player)

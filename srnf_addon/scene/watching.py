@@ -5,7 +5,9 @@ from typing import Any
 
 import bpy
 
-from . import arrivals, bindings, pairs, relations, upgrading
+from . import pairs, relations, upgrading
+from .armatures import bindings
+from .looks import arrivals
 
 
 @bpy.app.handlers.persistent

@@ -8,9 +8,10 @@ import bpy
 from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Vector
 
-from ..scene import characters, reading, viewport
+from ..scene import characters, viewport
 from ..scene.objects import settings
 from ..scene.pairs import Pair
+from ..scene.reading import arrays
 
 _handles: list[object] = []
 
@@ -26,7 +27,7 @@ def _draw() -> None:
             if (
                 piece.visible_get()
                 and piece.mode != "EDIT"
-                and vertex < len(shown := reading.drawn_mesh(piece).vertices)
+                and vertex < len(shown := arrays.drawn_mesh(piece).vertices)
             ):
                 _label(piece.matrix_world @ shown[vertex].co, number)
 

@@ -10,11 +10,12 @@ from ...srnf_core.support.limits import DOUBTFUL
 from ..operators.job import Run
 from ..operators.match import painted
 from ..operators.several import group_members
-from ..scene import characters, keys, relations, results
+from ..scene import characters, relations, results
 from ..scene.characters import Character
-from ..scene.left_behind import left_behind, second_armatures
+from ..scene.keys import our_keys
 from ..scene.objects import custom, key_block, settings, shape_keys
 from ..scene.pairs import FIT_WORDS, Pair
+from ..scene.reading.left_behind import left_behind, second_armatures
 
 _MOST_ROWS = 12
 _RESULT_ICONS: dict[str, Any] = {"rig": "ARMATURE_DATA", "action": "ACTION"}
@@ -184,8 +185,8 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
         _button(
             layout, "srnf.morph", chosen, leave_out=() if along else ("shape_key",), text=text, icon="SHAPEKEY_DATA"
         )
-        if source and source.pieces and keys.SLIDER in custom(source.anchor):
-            layout.prop(source.anchor, keys.SLIDER_PATH, text="Morph", slider=True)
+        if source and source.pieces and our_keys.SLIDER in custom(source.anchor):
+            layout.prop(source.anchor, our_keys.SLIDER_PATH, text="Morph", slider=True)
 
 
 class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):

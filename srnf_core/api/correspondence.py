@@ -6,10 +6,11 @@ import hashlib
 
 import numpy as np
 
-from ..mesh.geometry import fit_similarity, lengths
+from ..geometry.closest_points import FacePoints
+from ..geometry.measures import lengths
+from ..geometry.procrustes import fit_similarity
+from ..matching.match import Match, OneWay
 from ..mesh.model import Mesh, checked_mesh, label_of, polygons_of, share_faces
-from ..mesh.projection import FacePoints
-from ..registration.match import Match, OneWay
 from ..support.errors import SrnfError
 from ..support.public import public
 from ..support.storage import read_archive, write_archive

@@ -1,29 +1,35 @@
 """The public entry to registration."""
 
+from typing import NamedTuple
+
 from numpy.typing import ArrayLike
 
-from ..mesh.model import Mesh
+from ..matching.landmarks import checked_landmarks, load_landmarks
+from ..matching.match import Match
+from ..mesh.model import Mesh, share_faces
 from ..mesh.prepared import Prepared
-from ..registration.landmarks import checked_landmarks
-from ..registration.match import Match
 from ..support.errors import SrnfError, warn
 from ..support.limits import DOUBTFUL
-from .arguments import prepared
+from ..support.types import Floats
 from .correspondence import Correspondence, match_between
+from .rigs import Rigs, prepared_pair
+
+__all__ = ["FITS", "Match", "load_landmarks", "match_for", "new_match", "register", "share_of_match", "understood", "warn_if_doubtful"]
 
 FITS = "auto", "whole", "part", "in_place"
 
 
 def register(
-    a: Mesh, b: Mesh, landmarks: ArrayLike | None = None, *, fit: str = "auto", reflect: bool = False
+    a: Mesh, b: Mesh, landmarks: ArrayLike | None = None, *, fit: str = "auto", reflect: bool = False, rigs: Rigs = None
 ) -> Correspondence:
     """Match two meshes. `landmarks` are (k, 2) vertex numbers on `a` and `b`, and are met exactly.
 
     `fit` is "whole" for all of one to all of the other, "part" where one is a piece of the other's kind,
     "in_place" where one lies on the other as they stand, or "auto" to choose. With `reflect`, `b` may be
-    matched as its mirror image. A doubtful match raises an `SrnfWarning`.
+    matched as its mirror image. `rigs` has a `Rig` or None for each mesh, from which its anatomy is then read.
+    A doubtful match raises an `SrnfWarning`.
     """
-    source, target = prepared(a, "source"), prepared(b, "target")
+    source, target = prepared_pair(a, b, rigs)
     match = new_match(source, target, landmarks, fit, reflect=bool(reflect))
     if match.is_identity and source.is_mirror_image_of(target):
         match = match._replace(reflected=bool(reflect))
@@ -69,8 +75,8 @@ def new_match(
     if fit in ("auto", "whole") and source.is_numbered_like(target) and (pairs[:, 0] == pairs[:, 1]).all():
         return Match.identity(len(source.vertices))
     # Jobs on one topology start sooner without these.
-    from ..registration.amending import amended
-    from ..registration.choice import searched_match, standing_match
+    from ..matching.amending import amended
+    from ..matching.choice import searched_match, standing_match
 
     match = standing_match(source, target, pairs, fit)
     if (
@@ -91,10 +97,12 @@ def match_for(
     correspondence: Correspondence | None,
     landmarks: ArrayLike | None,
     fit: str = "auto",
+    *,
+    as_drawn: bool = False,
 ) -> Match:
     """The match that a job was handed, or else a new one."""
     if correspondence is None:
-        return new_match(source, target, landmarks, fit)
+        return new_match(source, target, landmarks, fit, as_drawn=as_drawn)
     if not isinstance(correspondence, Correspondence):
         raise SrnfError("'correspondence' is not a match. Pass the result of register or Correspondence.load.")
     if landmarks is not None:
@@ -102,3 +110,25 @@ def match_for(
     if _checked_fit(fit) not in ("auto", correspondence.fit):
         raise SrnfError(f"The match was made with the fit {correspondence.fit!r}. Pass {fit!r} to register instead.")
     return match_between(correspondence, source.mesh, target.mesh)
+
+
+def share_of_match(a: Mesh, b: Mesh, correspondence: Correspondence | None) -> float:
+    """Of the progress bar."""
+    return 0.6 if correspondence is None and not share_faces(a, b) else 0.0
+
+
+class Understood(NamedTuple):
+    """One character's anatomy, at the user's own vertices."""
+
+    weights: Floats  # (n, segments)
+    hanging: Floats
+    certainty: Floats
+    words: str
+
+
+def understood(mesh: Prepared) -> Understood:
+    from ..character.character import Character
+
+    character = Character(mesh)
+    anatomy, at = character.anatomy, character.gathered
+    return Understood(at(anatomy.weights), at(anatomy.hanging), at(anatomy.certainty), character.described())

@@ -13,14 +13,17 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from ..character.character import Character
-from ..deformation.methods import check_method
+from ..geometry.measures import lengths, vertex_areas, vertex_normals
+from ..geometry.procrustes import fit_similarity
+from ..inversion.methods import checked_method
+from ..matching.coarse.shape import Shape
 from ..mesh.model import Mesh, checked_mesh, numbers, polygons_of, share_faces, with_vertices
 from ..mesh.polygons import Polygons
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
-from ..registration.s1_prepare.shape import Shape
 from ..statistics.cache import Cache
 from ..statistics.charts import CHARTS, Chart, chart_at_mean
+from ..statistics.groups import difference
 from ..statistics.hands import of_one_hand
 from ..statistics.linear_model import LinearModel
 from ..statistics.population import gathered, on_template, to_user
@@ -32,8 +35,8 @@ from ..support.storage import read_archive, write_archive
 from ..support.threads import map_frames
 from ..support.types import Flags, Floats, PathLike
 from .arguments import checked_count, checked_factor, checked_meshes, checked_times
-from .deforming import transfer
 from .matching import register
+from .transferring import transfer
 
 FORMAT_VERSION = 2  # 1 has no gain
 _MODEL_HOLD = 0.05  # a guide fitted to the data knows the shear better than a blend of two shapes does
@@ -71,7 +74,7 @@ def blend(
         raise SrnfError(
             f"A blend of {len(listed)} shapes needs {len(listed)} weights with a sum above 0. Change the weights."
         )
-    check_method(method)
+    checked_method(method)
     with stage(0, 0.1):
         listed, _ = of_one_hand(listed, executor, Cache(None), reflect=bool(reflect))
     with stage(0.1, 0.9):
@@ -87,6 +90,28 @@ class Study(NamedTuple):
     shapes: list[Floats]  # each mesh, on the first one's repaired surface
     mirrored: Flags
 
+    def scores(self) -> Floats:
+        _, chart, linear, _ = self.parts
+        return np.array([linear.scores(chart.encode(shape)[0]) for shape in self.shapes])
+
+    def registered(self, mean: Mesh) -> Floats:
+        """(k, n, 3): each mesh on the vertices of the `mean`, and laid on it."""
+        (template, chart, _, _), mass = self.parts, vertex_areas(mean.vertices, mean.faces)
+        shapes = (to_user(template, chart.surface, shape) for shape in self.shapes)
+        return np.array([fit_similarity(shape, mean.vertices, mass).rigid()(shape) for shape in shapes])
+
+
+def group_fields(mean: Mesh, shapes: Floats, in_second: Flags, permutations: int, seed: int) -> dict[str, Floats]:
+    """At each vertex: how the second group differs from the first, and the p-values of that."""
+    found = difference(shapes, in_second, permutations, seed)
+    return {
+        "difference": found.mean,
+        "difference_length": lengths(found.mean),
+        "difference_outward": np.einsum("ij,ij->i", found.mean, vertex_normals(mean.vertices, mean.faces)),
+        "p_value": found.p_values,
+        "p_corrected": found.corrected,
+    }
+
 
 def study(
     meshes: Sequence[Mesh],
@@ -99,7 +124,7 @@ def study(
     reflect: bool,
 ) -> Study:
     listed, modes = checked_meshes(meshes, 2, "A shape model"), checked_count(modes, "modes")
-    check_method(method)
+    checked_method(method)
     with stage(0, 0.1):
         listed, mirrored = of_one_hand(listed, executor, Cache(cache), reflect=reflect)
     with stage(0.1, 0.8):

@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 import os
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..deformation import on_sphere
+from ..geometry.measures import normalised
+from ..inversion import spherical_paths as on_sphere
 from ..inversion.sphere_bases import grid_srnf
 from ..inversion.srnf_map import best_rotation, squared_distance
+from ..io.files import load
+from ..matching.on_sphere import best_warp
 from ..mesh.model import Mesh, numbers, polygons_of
-from ..registration.on_sphere import best_warp
+from ..mesh.prepared import Prepared
 from ..sphere import equiangular, shtools
+from ..sphere.equiangular import SUFFIXES
 from ..sphere.grid import DEFAULT_DEGREE, MAX_DEGREE, MAX_ROWS, grid_of, rows_for
 from ..sphere.harmonics import Evaluator, composed, degree_of, resized, transform_of
 from ..sphere.parameterisation import SphereMap
@@ -21,7 +26,7 @@ from ..sphere.wavelets import pyramid
 from ..support.errors import SrnfError
 from ..support.public import public
 from ..support.threads import map_frames
-from ..support.types import Floats, PathLike
+from ..support.types import Floats, Ints, PathLike
 from .arguments import checked_count, checked_factor, checked_times, prepared
 from .correspondence import Correspondence
 
@@ -233,3 +238,24 @@ def harmonics_of(surface: SphericalSurface, degree: int) -> Floats:
 
 def surface_of(coefficients: Floats, rows: int) -> SphericalSurface:
     return SphericalSurface._of(coefficients, rows)
+
+
+def sphere_and_levels(mesh: Prepared, levels: int) -> list[Floats]:
+    """The mesh's vertices on a sphere of its own area, then on each wavelet level."""
+    sphere, (_, centre, size) = SphereMap(mesh), normalised(mesh.vertices, mesh.faces)
+    surfaces = pyramid(sphere.coefficients(mesh.vertices, DEFAULT_DEGREE), levels)
+    return [
+        centre + size / np.sqrt(4 * np.pi) * sphere.directions,
+        *(sphere.at_vertices(surface) for surface in surfaces),
+    ]
+
+
+def surface_in(path: Path, degree: int, rows: int | None) -> SphericalSurface:
+    """From a mesh's file, or from one that holds a grid."""
+    if path.suffix.lower() in SUFFIXES:
+        return SphericalSurface.from_equiangular(path, degree=degree, rows=rows)
+    return SphericalSurface.from_mesh(load(path), degree=degree, rows=rows)
+
+
+def grid_faces(rows: int) -> Ints:
+    return grid_of(rows).faces()

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..mesh.geometry import unit
+from ..geometry.measures import unit
 from ..support.types import Flags, Floats
 from . import plan
 from .plan import JOINT, Kind

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from ..mesh.geometry import lengths
-from ..mesh.skeleton import subtrees
+from ..geometry.measures import lengths
+from ..geometry.skinning import subtrees
 from ..support.types import Floats, Ints
 from . import plan
 from .anatomy import Anatomy

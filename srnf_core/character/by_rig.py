@@ -9,7 +9,7 @@ from itertools import pairwise, product
 import numpy as np
 from scipy import sparse
 
-from ..mesh.geometry import lengths, mean_point, unit
+from ..geometry.measures import lengths, mean_point, unit
 from ..support.types import Flags, Floats, Ints
 from . import plan
 from .anatomy import Anatomy

@@ -9,9 +9,10 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from scipy.special import expit
 
-from ..mesh.geometry import lengths, nearest_rotation, principal_axes, swing
+from ..geometry.measures import lengths, principal_axes
+from ..geometry.procrustes import nearest_rotation, swing
+from ..geometry.topology import graph, half_edges, unique_edges
 from ..mesh.stand_in import StandIn
-from ..mesh.topology import graph, half_edges, unique_edges
 from ..support.types import Floats, Ints
 from . import plan
 from .anatomy import Anatomy

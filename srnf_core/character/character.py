@@ -9,14 +9,14 @@ from threading import Lock
 import numpy as np
 from scipy import sparse
 
-from ..mesh.geometry import normalised
-from ..mesh.operators import row_sums
+from ..geometry.closest_points import FacePoints, closest_in_triangles
+from ..geometry.laplacian import row_sums
+from ..geometry.measures import normalised
+from ..geometry.subdivision import split_long_edges
 from ..mesh.parts import body_vertices
 from ..mesh.prepared import Prepared
-from ..mesh.projection import FacePoints, closest_in_triangles
 from ..mesh.skin import skin_parents
 from ..mesh.stand_in import StandIn
-from ..mesh.subdivision import split_long_edges
 from ..support.types import Floats, Ints
 from .anatomy import Anatomy
 from .by_rig import read_rig

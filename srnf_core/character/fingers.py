@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..mesh.geometry import mean_point, principal_axes
+from ..geometry.measures import mean_point, principal_axes
 from ..mesh.stand_in import StandIn
 from ..support.types import Floats, Ints
 from .anatomy import Anatomy

@@ -7,7 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..mesh.geometry import lengths, principal_axes, unit
+from ..geometry.measures import lengths, principal_axes, unit
+from ..geometry.sampling import systematic_sample
 from ..mesh.stand_in import StandIn
 from ..support.types import Floats, Ints
 
@@ -34,8 +35,7 @@ class Mirror(NamedTuple):
 
 def mirrors(level: StandIn) -> list[Mirror]:
     """The planes, of the world and of inertia, across which most of the surface has a twin; best first."""
-    share = np.cumsum(level.mass)
-    chosen = np.searchsorted(share, (np.arange(_SAMPLES) + 0.5) / _SAMPLES * share[-1])
+    chosen = systematic_sample(level.mass, _SAMPLES)
     points, tree, found = level.points[chosen], cKDTree(level.points, balanced_tree=False), list[tuple[float, Mirror]]()
     for number, normal in enumerate([*np.eye(3), *principal_axes(level.points, level.mass).T]):
         if any(abs(normal @ other.normal) > 0.98 for _, other in found):

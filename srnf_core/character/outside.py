@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..mesh.geometry import area_normals, lengths, unit
-from ..mesh.projection import FacePoints
+from ..geometry.closest_points import FacePoints
+from ..geometry.measures import area_normals, lengths, unit
+from ..geometry.sampling import systematic_sample
 from ..support.types import Floats, Ints
 
 _DRAWN = 8000  # points over all faces, hidden ones too
@@ -28,13 +29,12 @@ class Outside(NamedTuple):
 def outside(vertices: Floats, faces: Ints) -> Outside:
     """Depth buffers from the twelve corners of an icosahedron decide what shows."""
     normals = area_normals(vertices, faces)
-    area, numbers = np.cumsum(lengths(normals)), np.arange(_DRAWN)
-    numbers = numbers[np.argsort(numbers * _GOLDEN % 1)]
-    face = np.searchsorted(area, (numbers + 0.5) / _DRAWN * area[-1])
+    areas, numbers = lengths(normals), np.argsort(np.arange(_DRAWN) * _GOLDEN % 1)
+    face = systematic_sample(areas, _DRAWN)[numbers]
     radial, around = np.sqrt((numbers + 0.5) / _PLASTIC % 1), (numbers + 0.5) / _PLASTIC**2 % 1
     on = FacePoints(faces[face], np.column_stack([1 - radial, radial * around, radial * (1 - around)]))
     points, normals = on.sample(vertices), unit(normals[face])
-    pixel = max(_PIXEL * np.sqrt(area[-1] / _DRAWN), np.ptp(points, axis=0).max() / 500)
+    pixel = max(_PIXEL * np.sqrt(areas.sum() / _DRAWN), np.ptp(points, axis=0).max() / 500)
     front, back = _exposure((points - points.mean(axis=0)) / pixel, normals)
     exposure = np.maximum(front, back)
     seen = np.flatnonzero(exposure >= min(_EXPOSED, np.quantile(exposure, 0.85)))

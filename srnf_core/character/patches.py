@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..geometry.sampling import farthest_points
 from ..support.types import Floats, Ints
 
 POINTS, PATCHES, PATCH_POINTS, NEAREST_PATCHES = 1024, 96, 12, 3
@@ -16,7 +17,8 @@ class Patches(NamedTuple):
 
     @classmethod
     def of(cls, points: Floats) -> "Patches":
-        centres = farthest_points(points, PATCHES)
+        squares = np.einsum("ij,ij->i", points, points)
+        centres = farthest_points(lambda one: squares + squares[one] - points @ (2 * points[one]), [0], PATCHES)
         return cls(centres, cKDTree(points).query(points[centres], PATCH_POINTS)[1])
 
 
@@ -28,13 +30,3 @@ def standard_size(points: Floats) -> tuple[Floats, float]:
     """The centre and the radius that are taken out of a cloud."""
     centre = points.mean(axis=0)
     return centre, float(np.sqrt(np.mean(np.sum((points - centre) ** 2, axis=1))))
-
-
-def farthest_points(points: Floats, count: int) -> Ints:
-    """Farthest-point sampling, from the first point."""
-    squares, chosen = np.einsum("ij,ij->i", points, points), [0]
-    gap = np.full(len(points), np.inf)
-    while len(chosen) < count:
-        np.minimum(gap, squares + squares[chosen[-1]] - points @ (2 * points[chosen[-1]]), out=gap)
-        chosen.append(int(gap.argmax()))
-    return np.array(chosen)

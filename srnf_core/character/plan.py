@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from ..geometry.skinning import chained
 from ..support.types import Floats, Ints
 
 Kind = Literal["none", "person", "four-legged", "two-legged", "bird"]
@@ -133,16 +134,6 @@ def places(points: Floats, weights: Floats, joints: Floats) -> Floats:
     return weights @ STICK_FIGURE[_FROM] + (weights * shares) @ (STICK_FIGURE[_TO] - STICK_FIGURE[_FROM])
 
 
-def chained(joints: Floats, maps: Floats) -> Floats:
-    """(segments, 3, 4) moves: each segment takes its 3 × 3 map about its first joint, which its parent carries."""
-    moves = np.zeros((len(SEGMENTS), 3, 4))
-    for segment, (parent, start) in enumerate(zip(PARENTS, joints[STARTS], strict=True)):
-        carried = start if parent < 0 else moves[parent] @ [*start, 1]
-        moves[segment] = np.column_stack([maps[segment], carried - maps[segment] @ start])
-    return moves
-
-
-def skinned(points: Floats, weights: Floats, moves: Floats) -> Floats:
-    """Linear blend skinning."""
-    blended = (weights @ moves.reshape(-1, 12)).reshape(-1, 3, 4)
-    return np.einsum("nij,nj->ni", blended[..., :3], points) + blended[..., 3]
+def moves_of(joints: Floats, maps: Floats) -> Floats:
+    """(segments, 3, 4): each segment takes its 3 × 3 map about its first joint, which its parent carries."""
+    return chained(maps, joints[STARTS], PARENTS)

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
-from ..mesh.files import FORMAT_NAMES, FORMATS, load
+from ..io.files import FORMAT_NAMES, FORMATS, load
 from ..mesh.model import Mesh
 from ..mesh.prepared import Prepared
 from ..support.errors import SrnfError, warn

@@ -7,11 +7,9 @@ from typing import Any
 import numpy as np
 
 from ..api.arguments import checked_count
-from ..mesh.files import FORMATS, save
-from ..mesh.formats import vtp
-from ..mesh.geometry import fit_similarity, lengths, vertex_areas, vertex_normals
+from ..io.files import FORMATS, save
+from ..io.formats import vtp
 from ..mesh.model import Mesh
-from ..statistics.groups import difference
 from ..support.errors import warn
 from ..support.progress import stage
 from ..support.storage import whole_file, write_table
@@ -44,7 +42,6 @@ def add_commands(commands: Any) -> None:
 
 def _model(options: Namespace) -> str:
     from ..api.modelling import ShapeModel, study
-    from ..statistics.population import to_user
 
     out, (listed, labelled_by) = options.out, listing(options.input, options.out, options.label, options.encoding)
     samples = [
@@ -60,7 +57,7 @@ def _model(options: Namespace) -> str:
     protect([*(out / name for name in _RESULTS), *samples, *registered], inputs)
     with stage(0.1, 0.7), executor_at(options.scheduler) as executor:
         found = study(meshes, options.modes, options.method, 1, executor, out / "cache", reflect=options.reflect)
-    model, (template, chart, linear, _) = ShapeModel(*found.parts), found.parts
+    model = ShapeModel(*found.parts)
     mean, shares = model.mean, model.explained_variance
     model.save(out / "model.npz")
     save(out / "mean.obj", mean)
@@ -70,18 +67,13 @@ def _model(options: Namespace) -> str:
     write_table(out / "variance.csv", [("mode", "deviation", "share", "cumulative"), *rows])
 
     names, labels = [f"mode_{number + 1}" for number in range(len(shares))], [entry.label for entry in listed]
-    scores = np.array([linear.scores(chart.encode(shape)[0]) for shape in found.shapes])
+    scores = found.scores()
     table = (
         [entry.name, entry.label, int(flag), *own]
         for entry, flag, own in zip(listed, found.mirrored, scores.tolist(), strict=True)
     )
     write_table(out / "scores.csv", [["file", "label", "mirrored", *names], *table])
-    mass, shapes = (
-        vertex_areas(mean.vertices, mean.faces),
-        np.array([to_user(template, chart.surface, shape) for shape in found.shapes]),
-    )
-    for shape in shapes:
-        shape[:] = fit_similarity(shape, mean.vertices, mass).rigid()(shape)
+    shapes = found.registered(mean)
     write_shapes(registered, mean, shapes)
 
     with stage(0.7, 0.9):
@@ -110,6 +102,8 @@ def _compared(
     seed: int,
 ) -> list[str]:
     """Adds the difference between two groups to `fields`, and says what was found."""
+    from ..api.modelling import group_fields
+
     groups, sizes = np.unique(labels[labels != ""], return_counts=True)
     if len(groups) != 2 or sizes.min() < 2:
         return [
@@ -117,11 +111,10 @@ def _compared(
         ] * bool(len(groups))
     if not (known := labels != "").all():
         warn(f"{np.sum(~known)} shapes have no label. They are in the model, but in neither group.")
-    found = difference(shapes[known], labels[known] == groups[1], permutations, seed)
-    outward = np.einsum("ij,ij->i", found.mean, vertex_normals(mean.vertices, mean.faces))
-    fields |= {"difference": found.mean, "difference_length": lengths(found.mean), "difference_outward": outward}
-    fields |= {"p_value": found.p_values, "p_corrected": found.corrected}
-    count = f"{np.sum(found.corrected < 0.05)} of {len(outward)} vertices differ at a corrected p below 0.05"
+    fields |= group_fields(mean, shapes[known], labels[known] == groups[1], permutations, seed)
+    count = (
+        f"{np.sum(fields['p_corrected'] < 0.05)} of {len(mean.vertices)} vertices differ at a corrected p below 0.05"
+    )
     return [f"From '{groups[0]}' to '{groups[1]}', by {labelled_by}: {count}"]
 
 

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from ..mesh.files import FORMATS, save
+from ..io.files import FORMATS, save
 from ..mesh.model import Mesh, with_vertices
 from ..support.errors import SrnfError
 from ..support.storage import write_arrays

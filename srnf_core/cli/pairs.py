@@ -8,11 +8,11 @@ import numpy as np
 
 from ..api.arguments import checked_count, checked_poses
 from ..api.correspondence import Correspondence
-from ..api.deforming import geodesic, transfer
-from ..api.matching import FITS, register
-from ..mesh.files import FORMATS, format_of, load, save
+from ..api.matching import FITS, load_landmarks, register
+from ..api.morphing import geodesic
+from ..api.transferring import transfer
+from ..io.files import FORMATS, format_of, load, save
 from ..mesh.model import Mesh, label_of, with_vertices
-from ..registration.landmarks import load_landmarks
 from ..support.limits import check_job_size
 from ..support.progress import stage
 from .output import protect, shape_paths, write_shapes

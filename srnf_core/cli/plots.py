@@ -8,8 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..mesh.geometry import area_normals, principal_axes, unit
-from ..sphere.grid import grid_of
+from ..geometry.measures import area_normals, principal_axes, unit
 from ..support.errors import SrnfError, warn
 from ..support.extras import extra
 from ..support.storage import whole_file
@@ -126,8 +125,10 @@ def grid_points(values: Floats) -> Floats:
     return np.concatenate([*values, values[[0, -1]].mean(axis=1)])
 
 
-def recovery(path: Path, original: Floats, recovered: Floats, errors: Floats, energies: Sequence[float]) -> None:
-    faces, view = grid_of(len(original)).faces(), broad_view(grid_points(original))
+def recovery(
+    path: Path, faces: Ints, original: Floats, recovered: Floats, errors: Floats, energies: Sequence[float]
+) -> None:
+    view = broad_view(grid_points(original))
     reach = 0.52 * np.ptp(grid_points(original) @ view, axis=0).max()
     scale = extra("matplotlib.cm", "plots").ScalarMappable(cmap="viridis")
     colours = scale.to_rgba(grid_points(errors)[faces].mean(axis=1))[:, :3]

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..mesh.files import load
-from ..mesh.geometry import lengths
+from ..geometry.measures import lengths
 from ..support.progress import stage
 from ..support.storage import write_arrays
 from . import plots
@@ -37,17 +36,13 @@ def add_commands(commands: Any) -> None:
 
 def _reconstruct(options: Namespace) -> str:
     from ..api.inverting import invert_srnf
-    from ..api.surfaces import SphericalSurface
-    from ..sphere.equiangular import SUFFIXES
+    from ..api.surfaces import grid_faces, surface_in
 
     protect([options.out, options.picture], [options.mesh])
     if options.picture:
         plots.check_available()
     with stage(0, 0.5):
-        if options.mesh.suffix.lower() in SUFFIXES:
-            surface = SphericalSurface.from_equiangular(options.mesh, degree=options.degree, rows=options.rows)
-        else:
-            surface = SphericalSurface.from_mesh(load(options.mesh), degree=options.degree, rows=options.rows)
+        surface = surface_in(options.mesh, options.degree, options.rows)
     fields = surface.multiresolution_srnf(options.levels)
     with stage(0.5, 1):
         result = invert_srnf(fields if options.levels > 1 else fields[0], degree=options.degree)
@@ -56,7 +51,7 @@ def _reconstruct(options: Namespace) -> str:
     errors = lengths(recovered - original) / np.sqrt(np.sum(surface.weights * lengths(fields[-1]) ** 2))
     write_arrays(options.out, {"original": original, "recovered": recovered, "energies": result.energies})
     if options.picture:
-        plots.recovery(options.picture, original, recovered, errors, result.energies)
+        plots.recovery(options.picture, grid_faces(len(original)), original, recovered, errors, result.energies)
     state = "converged" if result.converged else "did not converge"
     energy = f"energy {result.energies[0]:.2g} to {result.energy:.2g}"
     return f"Wrote {options.out}: error {errors.mean():.2g} at unit area, {energy}, {state}"

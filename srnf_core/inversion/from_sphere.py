@@ -4,6 +4,7 @@ from functools import partial
 
 import numpy as np
 
+from ..geometry.measures import cross, dot, magnitude
 from ..sphere.grid import grid_of, rows_for
 from ..sphere.harmonics import composed, degree_of, resized, transform_of
 from ..support.progress import report
@@ -11,7 +12,7 @@ from ..support.types import Floats
 from .optimiser import Descent, invert
 from .rigid_search import best_turn, turned_field
 from .sphere_bases import HarmonicBasis, ModalBasis, grid_srnf
-from .srnf_map import best_rotation, cross, dot, inner, magnitude, misfit_and_gradient, rotate
+from .srnf_map import best_rotation, inner, misfit_and_gradient, rotate
 
 _COARSE_ITERATIONS = 400
 _LINE_STEPS = 8

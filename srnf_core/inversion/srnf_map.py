@@ -6,32 +6,16 @@ root of their point's quadrature weight, so every integral is a plain sum.
 
 import numpy as np
 
-from ..mesh.geometry import nearest_rotation
+from ..geometry.measures import cross, dot, magnitude
+from ..geometry.procrustes import nearest_rotation
 from ..support.types import Floats
 
 Tangents = tuple[Floats, Floats]
 
 
-def cross(left: Floats, right: Floats) -> Floats:
-    product = np.empty(np.broadcast_shapes(left.shape, right.shape), np.result_type(left, right))
-    for i, j, k in ((0, 1, 2), (1, 2, 0), (2, 0, 1)):
-        np.multiply(left[j], right[k], out=product[i])
-        product[i] -= left[k] * right[j]
-    return product
-
-
-def dot(left: Floats, right: Floats) -> Floats:
-    return np.einsum("i...,i...->...", left, right)
-
-
 def inner(left: Floats, right: Floats) -> float:
     """The L² inner product. BLAS would start threads that fight the ones running the frames."""
     return float(np.einsum("i,i->", left.ravel(), right.ravel()))
-
-
-def magnitude(field: Floats) -> Floats:
-    """Each vector's length, kept just above zero so that it can divide."""
-    return np.sqrt(dot(field, field) + np.finfo(field.dtype).tiny)
 
 
 def rotate(rotation: Floats, field: Floats) -> Floats:

@@ -9,11 +9,12 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
-from ..mesh.frontal import mesh_solver
-from ..mesh.operators import differences, when_needed
+from ..geometry.laplacian import differences, when_needed
+from ..geometry.measures import cross, dot, magnitude
+from ..geometry.multifrontal import mesh_solver
 from ..support.blocks import blocks, row_blocks
 from ..support.types import Flags, Floats, Ints, Precision
-from .srnf_map import Tangents, cross, dot, magnitude, srnf
+from .srnf_map import Tangents, srnf
 
 _ROOT_HALF = 0.5**0.5
 _LINK_WEIGHT = 0.05  # against about 1 for an edge: links place the parts and hardly bend them

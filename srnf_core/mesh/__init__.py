@@ -1,1 +1,1 @@
-"""Triangle meshes: arrays, repair, differential operators and files. Private."""
+"""The user's mesh, and what a job first makes of it: its repaired surface, its parts and its stand-ins."""

@@ -3,11 +3,13 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..geometry.measures import lengths
+from ..geometry.procrustes import fit_similarity, robust_rigid_fit
+from ..geometry.sampling import systematic_sample
+from ..geometry.topology import members
 from ..support.types import Floats, Ints
-from .geometry import lengths, nearest_rotation
 from .prepared import Prepared
 from .surface import Surface
-from .topology import members
 
 _ANCHORS = 48
 _REACH = 2.5  # of a part's radius: an eyeball listens to the skull around it, not just the eyelids
@@ -27,28 +29,19 @@ class Followers:
         centre = points.mean(axis=0)
         radius = tree.query(centre, [min(12, tree.n)])[0][0] * (1 + 1e-6) + _REACH * lengths(points - centre).max()
         near = np.array(tree.query_ball_point(centre, radius, return_sorted=True))
-        share = np.cumsum(mass[near])
-        return near[np.searchsorted(share, (np.arange(_ANCHORS) + 0.5) / _ANCHORS * share[-1])]
+        return near[systematic_sample(mass[near], _ANCHORS)]
 
     def carry(self, body: Floats, *, resize: bool = False) -> Floats:
-        """The points for this pose of the body, by a fit that ignores the anchors that move unlike most."""
-        moved = body[self._anchors]
-        size = lengths(self._rest.std(axis=1))[:, None] + 1e-300
-        weights = np.ones(moved.shape[:2])
-        for _ in range(12):
-            weights /= weights.sum(axis=1, keepdims=True)
-            start, end = (np.einsum("ga,gai->gi", weights, anchors)[:, None] for anchors in (self._rest, moved))
-            before, after = self._rest - start, moved - end
-            matrix = nearest_rotation(np.einsum("ga,gai,gaj->gij", weights, before, after))
-            if resize:
-                spreads = [np.einsum("ga,gai,gai->g", weights, side, side) + 1e-300 for side in (before, after)]
-                matrix *= np.sqrt(spreads[1] / spreads[0])[:, None, None]
-            miss = lengths(before @ matrix - after) / size
-            weights = (
-                np.ones_like(miss) if resize else 1 / (miss**2 + np.median(miss, axis=1, keepdims=True) ** 2 + 1e-18)
+        """The points for this pose of the body. Unless we `resize`, anchors that move unlike most are ignored."""
+        moved, group = body[self._anchors], self._groups
+        if resize:
+            fits = list(map(fit_similarity, self._rest, moved))
+            maps, start, end = (
+                np.array(each) for each in zip(*((f.scale * f.rotation, f.start, f.end) for f in fits), strict=True)
             )
-        group = self._groups
-        return np.einsum("pi,pij->pj", self._points - start[group, 0], matrix[group]) + end[group, 0]
+        else:
+            maps, start, end = robust_rigid_fit(self._rest, moved, np.ones(moved.shape[:2]))
+        return np.einsum("pij,pj->pi", maps[group], self._points - start[group]) + end[group]
 
 
 def loose_followers(mesh: Prepared, whole: Surface, body: Surface) -> Followers | None:

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..geometry.topology import components, members, unique_edges
 from ..support.types import Floats, Ints
-from .topology import components, members, unique_edges
 
 _SAMPLES = 5000
 _LINKED_SHARE = 0.3  # of a part's samples, at most

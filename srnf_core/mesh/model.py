@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..geometry.measures import area_normals
 from ..support.errors import SrnfError
 from ..support.limits import MAX_COORDINATE, check_mesh_size
 from ..support.public import public
 from ..support.types import Floats, Ints
-from .geometry import area_normals
 from .polygons import Polygons, triangulate
 
 

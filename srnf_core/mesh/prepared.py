@@ -7,8 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from ..geometry.measures import signed_volume
+from ..geometry.procrustes import fit_similarity
 from ..support.types import Floats
-from .geometry import fit_similarity, signed_volume
 from .model import Mesh, label_of, mirror_image, polygons_of, share_faces, with_vertices
 from .repair import Repair
 from .skeleton import Skeleton

@@ -9,12 +9,12 @@ from functools import reduce
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..geometry.measures import area_normals, edge_lengths, lengths, sum_rows
+from ..geometry.topology import agreeing_signs, best_in_groups, components, half_edges, twin_half_edges, unique_edges
 from ..support.errors import SrnfError
 from ..support.types import Flags, Floats, Ints
-from .geometry import area_normals, edge_lengths, lengths, sum_rows
 from .model import Mesh, label_of
 from .surface import Surface
-from .topology import agreeing_signs, best_in_groups, components, half_edges, twin_half_edges, unique_edges
 
 _WELD_DISTANCE = 2e-6  # of the mesh's radius: a few roundings of a 32-bit float
 _SLIVER = 1e-6  # area over the squared longest edge

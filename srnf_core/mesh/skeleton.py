@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..support.types import Flags, Floats, Ints
+from ..support.types import Floats, Ints
 
 if TYPE_CHECKING:
     from scipy import sparse
@@ -23,7 +23,7 @@ class Skeleton(NamedTuple):
 
     def matrix(self) -> sparse.csr_matrix:
         """(n, b) weights."""
-        from .operators import row_sums  # Blender's own process builds skeletons, and never loads scipy
+        from ..geometry.laplacian import row_sums
 
         return row_sums(self.bones, self.weights.astype(float), len(self.joints))
 
@@ -43,22 +43,3 @@ class Skeleton(NamedTuple):
         bones, weights = np.zeros((count, width), np.int32), np.zeros((count, width), np.float32)
         bones[vertex[kept], rank[kept]], weights[vertex[kept], rank[kept]] = rows[kept, 1], rows[kept, 2]
         return cls(joints, parents, bones, weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-30))
-
-
-def subtrees(parents: Ints) -> Flags:
-    """(b, b): row a marks bone a and all that hang below it."""
-    below, above = np.eye(len(parents), dtype=bool), parents
-    while (inside := above >= 0).any():
-        below[above[inside], inside] = True
-        above = np.where(inside, parents[above], -1)
-    return below
-
-
-def from_the_roots(parents: Ints) -> Ints:
-    """The bones, each after its parent."""
-    return np.argsort(subtrees(parents).sum(axis=0), kind="stable")
-
-
-def squared_up(moves: Floats) -> Floats:
-    """(..., 3, 4) moves as (..., 4, 4) matrices."""
-    return np.concatenate([moves, np.broadcast_to([0, 0, 0, 1], (*moves.shape[:-2], 1, 4))], axis=-2)

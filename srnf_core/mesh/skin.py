@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from ..geometry.skinning import subtrees
+from ..geometry.topology import graph, half_edges
 from ..support.types import Ints
-from .skeleton import Skeleton, subtrees
+from .skeleton import Skeleton
 from .surface import Surface
-from .topology import graph, half_edges
 
 
 def skin_parents(surface: Surface, skeleton: Skeleton) -> Ints:

@@ -9,10 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..geometry.laplacian import averaging, row_sums
+from ..geometry.measures import lengths, sum_rows, vertex_areas, vertex_normals
+from ..geometry.sampling import systematic_sample
+from ..geometry.topology import best_in_groups, graph, half_edges, unique_edges
 from ..support.types import Floats, Ints
-from .geometry import lengths, sum_rows, vertex_areas, vertex_normals
-from .operators import averaging, row_sums
-from .topology import best_in_groups, graph, half_edges, unique_edges
 
 
 @dataclass
@@ -66,9 +67,8 @@ class StandIn:
         """A label for each node. Below an `evenness` of 1, dense regions keep more clusters."""
         if count >= len(self):
             return np.arange(len(self))
-        share = np.cumsum(self.mass**evenness)
         first = int(count * (0.6 if rounds > 1 else 0.85))
-        seeds = np.unique(np.searchsorted(share, (np.arange(first) + 0.37) / first * share[-1]))
+        seeds = np.unique(systematic_sample(self.mass**evenness, first, 0.37))
         for left in range(rounds, 0, -1):
             distance, labels = self._nearest_seeds(seeds)
             # The clusters that reach farthest are split, which also seeds the tips of thin limbs.

@@ -9,10 +9,11 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..geometry.laplacian import Harmonic, graph_laplacian
+from ..geometry.measures import diagonal, lengths, vertex_areas
+from ..geometry.topology import components, half_edges, inverse_order, submesh, unique_edges
 from ..support.types import Flags, Floats, Ints
-from .geometry import diagonal, vertex_areas
 from .links import contacts, part_links
-from .topology import components, inverse_order, submesh, unique_edges
 
 _TOUCHING = 0.004  # of the diagonal
 _FITS_THE_CACHE = 30_000  # vertices
@@ -103,6 +104,14 @@ class Surface:
             inverse_order(faces)[self.neighbours],
             number[self.slits],
         )
+
+    def filling(self, known: Flags, *more_edges: Ints, linked: bool = True) -> Harmonic:
+        """Fills values in smoothly from the `known` vertices. Unless `linked`, they do not pass from part to part."""
+        edges = unique_edges(
+            np.concatenate([half_edges(self.faces), self.links if linked else self.slits, *more_edges])
+        )
+        length = lengths(self.vertices[edges[:, 0]] - self.vertices[edges[:, 1]])
+        return Harmonic(graph_laplacian(edges, len(known), 1 / (length / np.median(length) + 0.1)), known)
 
     def without(self, vertices: Flags) -> Surface:
         """Less the parts that lie wholly among these vertices of the user's."""

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..mesh.geometry import face_areas, sum_rows
+from ..geometry.measures import face_areas, sum_rows
+from ..geometry.topology import components, half_edges, twin_half_edges
 from ..mesh.surface import Surface
-from ..mesh.topology import components, half_edges, twin_half_edges
 from ..support.errors import SrnfError
 from ..support.types import Floats, Ints
 from .mending import genus, pinches

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..mesh.geometry import lengths
-from ..mesh.topology import best_in_groups, edge_keys, half_edges
+from ..geometry.measures import lengths
+from ..geometry.topology import best_in_groups, edge_keys, half_edges
 from ..support.types import Flags, Floats, Ints
 
 

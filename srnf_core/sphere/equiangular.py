@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
-from ..mesh.geometry import lengths, signed_volume
+from ..geometry.measures import lengths, signed_volume
 from ..mesh.model import numbers
 from ..support.errors import SrnfError
 from ..support.limits import MAX_VERTICES

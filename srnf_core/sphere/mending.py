@@ -5,9 +5,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from ..mesh.geometry import diagonal, edge_lengths, face_areas, lengths
+from ..geometry.measures import diagonal, edge_lengths, face_areas, lengths
+from ..geometry.topology import components, graph, half_edges, twin_half_edges, unique_edges
 from ..mesh.surface import Surface
-from ..mesh.topology import components, graph, half_edges, twin_half_edges, unique_edges
 from ..support.errors import SrnfError, warn
 from ..support.types import Flags, Floats, Ints
 

@@ -3,17 +3,18 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..mesh.geometry import nearest_rotation, normalised, unit, vertex_areas
+from ..geometry.closest_points import FacePoints
+from ..geometry.measures import normalised, unit, vertex_areas
+from ..geometry.procrustes import nearest_rotation
+from ..geometry.topology import half_edges, twin_half_edges
 from ..mesh.prepared import Prepared
-from ..mesh.projection import FacePoints
-from ..mesh.topology import half_edges, twin_half_edges
 from ..support.errors import SrnfError
 from ..support.progress import report, stage
 from ..support.types import Floats, Ints
 from .closing import closed_sphere
 from .collapse import Layer, collapse_layers, independent
 from .grid import grid_of
-from .harmonics import transform_of
+from .harmonics import Evaluator, transform_of
 from .mending import mended
 from .stretch import Stretch, volumes
 
@@ -45,6 +46,9 @@ class SphereMap:
             self._located[rows] = locate(self.sphere, self.faces, grid_of(rows).directions.reshape(3, -1).T)
         samples = self._located[rows].sample(np.vstack([own, *centres]))
         return transform_of(degree, rows).analyse(samples.T.reshape(-1, rows, 2 * rows))
+
+    def at_vertices(self, coefficients: Floats) -> Floats:
+        return Evaluator(coefficients)(self.directions.T).T
 
 
 def _spread(points: Floats, faces: Ints) -> Floats:

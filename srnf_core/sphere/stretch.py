@@ -8,8 +8,8 @@ triangle deserves and s the area that it has. That is the stretch of the way bac
 import numpy as np
 from scipy import sparse
 
-from ..mesh.geometry import lengths, sum_rows, unit
-from ..mesh.operators import factorise
+from ..geometry.laplacian import factorise
+from ..geometry.measures import lengths, sum_rows, unit
 from ..support.types import Flags, Floats, Ints
 
 _NEXT, _LAST = [1, 2, 0], [2, 0, 1]

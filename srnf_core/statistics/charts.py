@@ -8,11 +8,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..deformation.face_motion import face_rotations, link_hosts, rotation_vectors, turn
-from ..deformation.methods import invert_near
-from ..inversion.srnf_map import best_rotation, cross, magnitude, rotate, srnf
+from ..geometry.measures import area_normals, cross, lengths, magnitude, mean_point, signed_volume, sum_rows
+from ..geometry.procrustes import fit_similarity
+from ..inversion.face_motion import face_rotations, link_hosts, rotation_vectors, turn
+from ..inversion.methods import invert_near
+from ..inversion.srnf_map import best_rotation, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
-from ..mesh.geometry import area_normals, fit_similarity, lengths, mean_point, signed_volume, sum_rows
 from ..mesh.surface import Surface
 from ..support.types import Floats
 

@@ -6,15 +6,16 @@ from concurrent.futures import Executor
 import numpy as np
 
 from ..character.character import Character
+from ..geometry.measures import face_areas, normalised
+from ..geometry.procrustes import nearest_rotation
 from ..inversion.srnf_map import squared_distance
 from ..inversion.vertex_basis import mesh_srnf
-from ..mesh.geometry import face_areas, nearest_rotation, normalised
+from ..matching.coarse.candidate import Candidate
+from ..matching.coarse.geodesics import CoarseStandIn
+from ..matching.coarse.race import quick_candidates
+from ..matching.coarse.shape import Shape
 from ..mesh.model import Mesh, label_of, mirror_image, share_faces
 from ..mesh.prepared import Prepared
-from ..registration.s1_prepare.coarse import CoarseStandIn
-from ..registration.s1_prepare.shape import Shape
-from ..registration.s2_search.candidate import Candidate
-from ..registration.s2_search.race import quick_candidates
 from ..support.errors import SrnfError
 from ..support.progress import stage
 from ..support.types import Flags, Floats

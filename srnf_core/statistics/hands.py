@@ -5,10 +5,10 @@ from concurrent.futures import Executor
 import numpy as np
 
 from ..character.character import Character
+from ..matching.coarse.shape import Shape
+from ..matching.handedness import REMEDY, fits_mirrored, is_limbless
 from ..mesh.model import Mesh, label_of, mirror_image, share_faces
 from ..mesh.prepared import Prepared
-from ..registration.handedness import REMEDY, fits_mirrored, is_limbless
-from ..registration.s1_prepare.shape import Shape
 from ..support.errors import warn
 from ..support.types import Flags
 from .cache import Cache, digest

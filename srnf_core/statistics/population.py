@@ -5,13 +5,13 @@ from concurrent.futures import Executor
 import numpy as np
 
 from ..character.character import Character
-from ..deformation.geodesic import morph_end
-from ..mesh.geometry import fit_similarity
+from ..geometry.procrustes import fit_similarity
+from ..matching.coarse.shape import Shape
+from ..matching.whole import match_shapes
 from ..mesh.model import Mesh, label_of, share_faces, with_vertices
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
-from ..registration.pipeline import match_shapes
-from ..registration.s1_prepare.shape import Shape
+from ..morphing.geodesic import morph_end
 from ..support.errors import warn
 from ..support.limits import DOUBTFUL
 from ..support.progress import stage

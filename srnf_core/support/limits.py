@@ -9,6 +9,7 @@ MAX_BONES = 2000
 MAX_BONE_FRAMES = 5_000_000
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_COORDINATE = 1e30
+MOST_INFLUENCES = 8  # bones that are read at a vertex
 DOUBTFUL = 0.55  # a match of lower confidence earns a warning
 
 

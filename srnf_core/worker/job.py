@@ -18,8 +18,8 @@ from ..support.types import Floats, Ints
 from .exchange import Exchange, Shelf
 
 if TYPE_CHECKING:
+    from ..api.matching import Match
     from ..mesh.prepared import Prepared
-    from ..registration.match import Match
 
 Result = TypeVar("Result")
 _LEAST_STRETCH = 1e-3  # of a skinning matrix: a vertex that its bones crush cannot be moved back out

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from ...mesh.model import checked_points
 from ...support.progress import stage
 from ...support.types import Floats
@@ -27,17 +25,12 @@ class TransferAction(Job[Acted]):
     skeletal: bool
 
     def run(self, exchange: Exchange) -> Acted:
-        from ...api.deforming import poses_on
-        from ...deformation.binding import Options
-        from ...rigging.motion import following
+        from ...api.rigging import action_on
 
         source, target, share = self.source.prepared(), self.target.prepared(), 10 / (10 + len(self.poses))
         for pose in self.poses:
             checked_points(pose, source.label)
-        options = Options(strength=self.strength, up=np.array([0.0, 0, 1]), align_rest=True, skeletal=self.skeletal)
         with stage(0, share):
             match, found = self.pairing.match(exchange, source, target)
-        with stage(share, 0.9):
-            shapes = poses_on(source, self.poses, target, match, options)
-        with stage(0.9, 1):
-            return Acted(found, following(target, shapes))
+        with stage(share, 1):
+            return Acted(found, action_on(source, self.poses, target, match, self.strength, skeletal=self.skeletal))

@@ -1,7 +1,6 @@
 """Show Anatomy."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from ...support.progress import report
 from ...support.types import Floats
@@ -9,7 +8,8 @@ from ..exchange import Exchange
 from ..job import Figure, Job
 
 
-class Understood(NamedTuple):
+@dataclass
+class Body:
     """One character's anatomy, at the figure's own vertices."""
 
     weights: Floats  # (n, segments)
@@ -19,17 +19,14 @@ class Understood(NamedTuple):
 
 
 @dataclass
-class ShowAnatomy(Job[list[Understood]]):
+class ShowAnatomy(Job[list[Body]]):
     figures: list[Figure]
 
-    def run(self, exchange: Exchange) -> list[Understood]:
-        from ...character.character import Character
+    def run(self, exchange: Exchange) -> list[Body]:
+        from ...api.matching import understood
 
         results = []
         for number, figure in enumerate(self.figures):
             report(number / len(self.figures), "Reading the bodies")
-            character = Character(figure.prepared())
-            anatomy = character.anatomy
-            values = map(character.gathered, (anatomy.weights, anatomy.hanging, anatomy.certainty))
-            results.append(Understood(next(values), next(values), next(values), character.described()))
+            results.append(Body(*understood(figure.prepared())))
         return results

@@ -2,27 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...mesh.geometry import fit_similarity
-from ...mesh.model import checked_points
-from ...support.progress import report, stage
+from ...support.progress import stage
 from ...support.types import Floats, Ints
 from ..exchange import Exchange, Shelf
 from ..job import Figure, Found, Job, Pairing, key_offsets, skin_at
 
 if TYPE_CHECKING:
-    from ...deformation.become import Actor
-    from ...mesh.geometry import Similarity
-    from ...mesh.prepared import Prepared
-    from ...registration.match import Match
+    from ...api.morphing import Method
 
-
-_UNTURNED = 1 + 2 * np.cos(np.radians(45))
+_MATCHING = 0.6  # of the progress bar
 
 
 class Paint(NamedTuple):
@@ -59,13 +52,6 @@ class Morphed:
     roles: list[Role] = field(default_factory=list)
 
 
-class _Leg(NamedTuple):
-    target: Prepared
-    match: Match
-    place: Similarity
-    end: Floats
-
-
 @dataclass
 class Morph(Job[Morphed]):
     source: Figure
@@ -74,80 +60,36 @@ class Morph(Job[Morphed]):
     stops: list[Stop]
     end: Floats | None  # in place of stops
     steps: int
-    method: str
+    method: Method
     keep_size: bool
     paints: list[Paint]  # of the source and each stop, if the morph is to become them
 
     def run(self, exchange: Exchange) -> Morphed:
-        source, morphed, legs = self.source.prepared(), Morphed(exchange.shelf()), list[_Leg]()
-        drawn, share = source.posed(checked_points(self.start, source.label)), 0.6 * bool(self.stops)
+        from ...api import morphing
+
+        source, morphed, stops = self.source.prepared(), Morphed(exchange.shelf()), []
+        if self.end is not None:
+            for step, shape in enumerate(morphing.along(source, self.start, self.end, self.steps, self.method)):
+                morphed.keys.append(key_offsets(shape, source, skin_at(self.skins, step)))
+            return morphed
         for number, stop in enumerate(self.stops):
-            with stage(share * number / len(self.stops), share * (number + 1) / len(self.stops)):
-                legs.append(self._leg(exchange, source, drawn, stop, morphed))
-        ends = [leg.end for leg in legs] if self.end is None else [checked_points(self.end, source.label)]
-        actors = self._actors(source, legs) if self.paints else []
-        for actor, place in zip(actors, [np.eye(4), *(leg.place.matrix() for leg in legs)], strict=False):
-            morphed.roles.append(Role(exchange.shelf(), place, {side: (*look,) for side, look in actor.looks.items()}))  # type: ignore[misc]
-        with stage(share, 1):
-            for step, frame in enumerate(self._path(drawn, ends, [leg.match.as_drawn for leg in legs] or [False])):
-                shapes = [actor.at(step / self.steps, frame) for actor in actors] or [frame]
+            with stage(_MATCHING * number / len(self.stops), _MATCHING * (number + 1) / len(self.stops)):
+                match, found = stop.pairing.match(exchange, source, target := stop.figure.prepared(), as_drawn=True)
+            stops.append(morphing.Stop(target, match, stop.drawn, stop.figure.origin, stop.own_turn))
+            morphed.found.append(found)
+        swatches = [morphing.Swatches(*each) for each in self.paints]
+        with stage(_MATCHING, 1):
+            journey = morphing.Journey(
+                source, self.start, self.source.origin, stops, swatches, keep_size=self.keep_size
+            )
+            for actor, place in zip(
+                journey.actors, [np.eye(4), *(leg.place.matrix() for leg in journey.legs)], strict=False
+            ):
+                looks = {side: (look.colours, look.solid_until) for side, look in actor.looks.items()}
+                morphed.roles.append(Role(exchange.shelf(), place, looks))
+            for step, shapes in enumerate(journey.frames(self.steps, self.method)):
                 if step:
                     morphed.keys.append(key_offsets(shapes[0], source, skin_at(self.skins, step - 1)))
-                for role, actor, shape in zip(morphed.roles[1:], actors[1:], shapes[1:], strict=True):
+                for role, actor, shape in zip(morphed.roles[1:], journey.actors[1:], shapes[1:], strict=True):
                     role.keys.append((shape - actor.exact).astype(np.float32))
         return morphed
-
-    def _path(self, start: Prepared, ends: list[Floats], plain: list[bool]) -> Iterator[Floats]:
-        """Plain shapes have no limbs to bend, so by the natural method each vertex goes straight, unless all turn."""
-        from ...api.deforming import frames_to
-
-        times = np.arange(1, self.steps + 1) / self.steps
-        yield start.vertices
-        for number, end in enumerate(ends):
-            with stage(number / len(ends), (number + 1) / len(ends)):
-                if (
-                    plain[number]
-                    and self.method == "polar"
-                    and np.trace(fit_similarity(start.vertices, end).rotation) > _UNTURNED
-                ):
-                    frames = start.vertices + times[:, None, None] * (end - start.vertices)
-                else:
-                    frames = frames_to(start, end, times, self.method)
-            yield from frames
-            start = start.posed(end)
-
-    def _leg(self, exchange: Exchange, source: Prepared, start: Prepared, stop: Stop, morphed: Morphed) -> _Leg:
-        from ...deformation.geodesic import morph_end
-        from ...deformation.placement import placed_on
-
-        target = stop.figure.prepared()
-        match, found = stop.pairing.match(exchange, source, target, as_drawn=True)
-        morphed.found.append(found)
-        end = morph_end(source, checked_points(stop.drawn, target.label), match)
-        as_drawn = match.as_drawn or bool(self.paints)
-        place = placed_on(
-            start,
-            end,
-            (stop.figure.origin, self.source.origin),
-            np.eye(3) if as_drawn else stop.own_turn,
-            may_turn=not (as_drawn or match.is_identity),
-            keep_size=self.keep_size,
-        )
-        return _Leg(target, match, place, place(end))
-
-    def _actors(self, source: Prepared, legs: list[_Leg]) -> list[Actor]:
-        from ...deformation.become import Actor, Neighbour, Swatches, tucked_in
-        from ...mesh.projection import FacePoints
-
-        report(0.6, "Mixing the looks")
-        knots, meshes = [self.start, *(leg.end for leg in legs)], [source, *(leg.target for leg in legs)]
-        exact = [leg.place(stop.drawn) for leg, stop in zip(legs, self.stops, strict=True)]
-        shrunk = {1: tucked_in(source, legs[0].match.there).sample(exact[0]) - knots[1]}
-        actors = [Actor(source, self.start, FacePoints.at_vertices(np.arange(len(self.start))), 0, knots, shrunk)]
-        for knot, (leg, shape) in enumerate(zip(legs, exact, strict=True), 1):
-            actors.append(Actor(leg.target, shape, tucked_in(leg.target, leg.match.back), knot, knots, {}))
-        for knot, (mesh, actor, paint) in enumerate(zip(meshes, actors, self.paints, strict=True)):
-            neighbour = Neighbour(mesh, actor.exact, Swatches(FacePoints(paint.corners, paint.weights), paint.colours))
-            for other in actors[max(knot - 1, 0) : knot] + actors[knot + 1 : knot + 2]:
-                other.meet(knot, neighbour)
-        return actors

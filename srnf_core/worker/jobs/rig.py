@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ...mesh.skeleton import Skeleton
-from ...support.progress import report, stage
+from ...support.progress import stage
 from ...support.types import Floats
 from ..exchange import Exchange
 from ..job import Figure, Found, Job, Pairing
@@ -30,20 +30,13 @@ class TransferRig(Job[Rigged]):
     influences: int
 
     def run(self, exchange: Exchange) -> Rigged:
-        from ...rigging.motion import Retargeting
-        from ...rigging.rig import carried_rig, fitted_bones, rest_poses
+        from ...api.rigging import rig_on
 
         source, target = self.source.prepared(), self.target.prepared()
-        assert source.skeleton
         with stage(0, 0.7):
             match, found = self.pairing.match(exchange, source, target)
-        report(0.7, "Fitting the rig")
-        rig = carried_rig(source, target, match, self.influences)
-        poses = rest_poses(source, target, match, rig, self.tails)
-        retarget, clips = Retargeting(source, target, match, rig, poses, constraints=self.constraints), list[Floats]()
-        for clip in self.clips:
-            report(0.8 + 0.2 * len(clips) / len(self.clips), "Copying the actions")
-            clips.append(retarget(clip))
-        return Rigged(
-            found, rig.skeleton, *fitted_bones(source.skeleton, self.tails, rig, poses), rig.place.matrix(), clips
-        )
+        with stage(0.7, 1):
+            fitted = rig_on(
+                source, target, match, self.tails, self.clips, self.influences, constraints=self.constraints
+            )
+        return Rigged(found, *fitted)

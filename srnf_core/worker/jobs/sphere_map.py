@@ -14,7 +14,7 @@ class SphereMapping(Job[Shelf]):
     levels: int
 
     def run(self, exchange: Exchange) -> Shelf:
-        from ...deformation.through_sphere import sphere_and_levels
+        from ...api.surfaces import sphere_and_levels
 
         source = self.source.prepared()
         return shelved(exchange, source, sphere_and_levels(source, self.levels))

@@ -1,6 +1,8 @@
 """Transfer, as shape keys."""
 
+from collections import Counter
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -9,6 +11,9 @@ from ...support.progress import stage
 from ...support.types import Floats
 from ..exchange import Exchange, Shelf
 from ..job import Figure, Found, Job, Pairing, key_offsets, skin_at
+
+if TYPE_CHECKING:
+    from ...api.morphing import Method
 
 
 @dataclass
@@ -25,6 +30,7 @@ class Receiver:
 class Received:
     keys: Shelf
     found: Found
+    routes: Counter[str]  # how many poses went each way
 
 
 @dataclass
@@ -32,16 +38,14 @@ class Transfer(Job[list[Received]]):
     source: Figure
     poses: Shelf
     receivers: list[Receiver]
-    what: str  # "POSE", "SHAPE_KEYS" or "ANIMATION"
-    method: str
+    what: Literal["POSE", "SHAPE_KEYS", "ANIMATION"]
+    method: "Method"
     strength: float
     align_rest: bool
     skeletal: bool
 
     def run(self, exchange: Exchange) -> list[Received]:
-        from ...api.deforming import poses_on
-        from ...deformation.binding import Options
-        from ...rigging.motion import take_to_bones
+        from ...api.transferring import Options, poses_on
 
         source, results, share = self.source.prepared(), [], 10 / (10 + len(self.poses))
         for pose in self.poses:
@@ -56,17 +60,15 @@ class Transfer(Job[list[Received]]):
                 align_rest=self.align_rest,
                 additive=self.what == "SHAPE_KEYS",
                 skeletal=self.skeletal,
+                own_bones=self.skeletal and receiver.whole,
             )
             with stage(number / len(self.receivers), (number + 1) / len(self.receivers)):
                 with stage(0, share):
                     match, found = receiver.pairing.match(exchange, source, target)
                 with stage(share, 1):
-                    shapes = poses_on(source, self.poses, target, match, options)
-                    by_bones = self.skeletal and receiver.whole and target.skeleton and receiver.pin is None
-                    if by_bones and match.fit == "whole" and not match.is_identity and self.method == "polar":
-                        take_to_bones(target, shapes)
+                    shapes, routes = poses_on(source, self.poses, target, match, options)
                     for shape in shapes:
                         offsets = key_offsets(shape, target, skin_at(receiver.skins, len(keys)))
                         keys.append(offsets if receiver.mask is None else offsets * receiver.mask[:, None])
-            results.append(Received(keys, found))
+            results.append(Received(keys, found, Counter(routes)))
         return results

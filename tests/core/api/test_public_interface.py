@@ -9,12 +9,11 @@ from released import missing
 from srnf_core.cli.main import build_parser
 
 ROOT = Path(__file__).parents[3]
-LAYERS = {
-    name: number
-    for number, name in enumerate(
-        "support mesh sphere inversion character registration deformation rigging statistics api worker cli".split()
-    )
-}
+PACKAGES = """support geometry mesh io sphere inversion character matching transferring skeleton morphing statistics
+api worker cli"""
+LAYERS = {name: number for number, name in enumerate(PACKAGES.split())}
+# The front doors use these for their data and their files, and call api for all else.
+OPEN_TO_THE_DOORS = "support", "geometry", "mesh", "io", "api"
 
 
 def parameters(function):
@@ -59,6 +58,13 @@ def test_imports_point_one_way():
                 if isinstance(node, ast.ImportFrom) and node.level == depth and node.module:
                     other = node.module.split(".")[0]
                     assert LAYERS[other] < layer, f"{path} imports {other}"
+                    assert package not in ("cli", "worker") or other in OPEN_TO_THE_DOORS, f"{path} imports {other}"
+
+
+def test_no_package_hides_a_public_name_and_none_is_crowded():
+    assert not set(srnf.__all__) & set(LAYERS)
+    for folder in (path.parent for top in ("core", "addon") for path in (ROOT / f"srnf_{top}").rglob("__init__.py")):
+        assert len(list(folder.glob("[!_]*.py"))) <= 13, folder
 
 
 def test_the_core_never_imports_blender_or_itself_by_name():

@@ -11,7 +11,7 @@ from people import Person
 from srnf_core.character import network, plan
 from srnf_core.character.character import Character
 from srnf_core.character.outside import outside
-from srnf_core.mesh.geometry import lengths, vertex_areas
+from srnf_core.geometry.measures import lengths, vertex_areas
 from srnf_core.mesh.prepared import Prepared
 from training.puppet import Builder, Dice, Z
 from training.things import thing

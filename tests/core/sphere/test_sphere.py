@@ -7,10 +7,10 @@ import srnf_core as srnf
 from kit import measures
 from kit.primitives import ball, bent, capsule
 from kit.untidy import holes, split_faces
+from srnf_core.geometry.measures import unit
 from srnf_core.inversion.rigid_search import field_harmonics
 from srnf_core.inversion.srnf_map import inner
-from srnf_core.mesh.geometry import unit
-from srnf_core.registration.on_sphere import WarpEnergy
+from srnf_core.matching.on_sphere import WarpEnergy
 from srnf_core.sphere.grid import directions_at, grid_of
 from srnf_core.sphere.harmonics import resized, transform_of
 

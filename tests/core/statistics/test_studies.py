@@ -5,7 +5,7 @@ import pytest
 
 import srnf_core as srnf
 from kit.primitives import ball
-from srnf_core.mesh.geometry import signed_volume
+from srnf_core.geometry.measures import signed_volume
 from srnf_core.sphere.stretch import volumes
 from srnf_core.statistics.groups import difference
 

@@ -1,0 +1,1 @@
+"""Rigs, weights and actions."""

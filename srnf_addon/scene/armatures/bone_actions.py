@@ -1,0 +1,198 @@
+"""The actions that we give armatures, and the way back to what they played before."""
+
+import math
+from collections.abc import Generator, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import bpy
+import numpy as np
+from bpy.types import Action, Object
+
+from ....srnf_core.support.types import Floats
+from .. import curves, seals
+from ..objects import check_version, custom
+from ..relations import ACTION, forget, relations
+from . import bone_moves
+
+RECORD, FORMAT_VERSION = ACTION, 2
+_WAY_BACK = "bones", "pose", "mixing", "earlier", "slot", "held"
+_TRANSFORMS = "location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale"
+
+
+class Clip(NamedTuple):
+    """One of the source's actions. It holds no reference, so it outlasts an undo."""
+
+    uid: int
+    slot: int | None
+    times: list[float]
+    playing: bool
+
+    def again(self) -> tuple[Action | None, curves.Curves | None]:
+        action = next((each for each in bpy.data.actions if each.session_uid == self.uid), None)
+        return action, curves.curves_in(action, curves.slot_by_handle(action, self.slot))
+
+
+def clips_of(rig: Object, *, others: bool) -> list[Clip]:
+    """Its action. The `others` are those in its NLA tracks or, if it has none, all that fit its bones."""
+    data = rig.animation_data
+    found = [(data.action, curves.slot_of(data))] if data and data.action else []
+    if others:
+        strips = curves.flattened(strip for track in curves.tracks(rig) for strip in track.strips)
+        found += [(strip.action, curves.slot_of(strip)) for strip in strips if strip.action] or [
+            (action, slot)
+            for action in bpy.data.actions
+            for slot in getattr(action, "slots", [None])
+            if RECORD not in custom(action) and _fits(rig, curves.curves_in(action, slot))
+        ]
+    clips: dict[Action, Clip] = {}
+    for action, slot in found:
+        start, end = action.frame_range[:]
+        times = sorted({start, *range(math.ceil(start + 0.01), math.ceil(end - 0.01)), end})
+        playing = bool(data and data.action == action)
+        clips.setdefault(action, Clip(action.session_uid, slot.handle if slot else None, times, playing))
+    return list(clips.values())
+
+
+def _fits(rig: Object, held: curves.Curves | None) -> bool:
+    paths = {curve.data_path.partition('"].')[0] + '"]' for curve in held or () if curve.data_path.startswith("pose.")}
+    return bool(paths) and paths <= {bone.path_from_id() for bone in rig.pose.bones}
+
+
+def new_action(
+    rig: Object, name: str, world: Floats, moves: Floats, times: Floats
+) -> Generator[None, None, tuple[Action, curves.Slot]]:
+    action, slot, _ = curves.new_action(name, rig)
+    yield from bone_moves.write_curves(rig, bone_moves.local_channels(rig, world, moves), action, slot, times)
+    return action, slot
+
+
+def copy_the_rest(played: curves.Curves, action: Action, slot: curves.Slot) -> None:
+    """Curves that move no bone by themselves, such as a switch between FK and IK, and the cycles of those that do."""
+    held: Any = curves.curves_in(action, slot)
+    for curve in played:
+        if twin := held.find(curve.data_path, index=curve.array_index):
+            if any(modifier.type == "CYCLES" for modifier in curve.modifiers):
+                twin.modifiers.new("CYCLES")
+        elif curve.data_path.rpartition(".")[2] not in _TRANSFORMS:
+            curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
+
+
+def stash(rig: Object, action: Action, slot: curves.Slot) -> None:
+    """On a muted NLA track, where exporters find it."""
+    track = (rig.animation_data or rig.animation_data_create()).nla_tracks.new()
+    track.name, track.mute = action.name, True
+    curves.play(track.strips.new(action.name, int(action.frame_range[0]), action), action, slot)
+
+
+def adopt(action: Action, rig_name: str) -> None:
+    """Marks a finished action as ours. A fake user keeps it in the file when another takes its place."""
+    action[RECORD] = {**custom(action).get(RECORD, {}), "version": FORMAT_VERSION, "for": rig_name}
+    action.use_fake_user = True
+    seals.seal(action)
+    forget()
+
+
+def _ours() -> list[Action]:
+    return [action for action in relations().our_actions if RECORD in custom(action)]
+
+
+def left_by(rig_name: str) -> list[Action]:
+    """Ours that were made for a rig of this name, and that nothing plays."""
+    idle = (action for action in _ours() if action[RECORD].get("for") == rig_name and not seals.real_users(action))
+    return list(filter(seals.is_intact, idle))
+
+
+def made_for(rig: Object) -> list[Action]:
+    played = curves.actions_of(rig)
+    return [action for action in _ours() if action in played or action[RECORD].get("for") == rig.name]
+
+
+def transferred(rig: Object) -> list[Action]:
+    """Those that the Action job made for it. The others came with our rig."""
+    return [action for action in made_for(rig) if "pose" in action[RECORD]]
+
+
+def discard(actions: Iterable[Action]) -> None:
+    """Those that are intact and that nothing plays. What they displaced stays, with its fake user."""
+    seals.discard_unused(filter(seals.is_intact, actions))
+    forget()
+
+
+def take_over(rig: Object, action: Action, slot: curves.Slot, name: str, pieces: list[str]) -> list[str]:
+    """The action remembers what the rig played and how it stood, and replaces ours of that name. Returns notes."""
+    earlier = transferred(rig)
+    namesakes = [each for each in earlier if each[RECORD].get("job", each.name) == name]
+    notes = [seals.kept("action", each.name) for each in namesakes if not seals.is_intact(each)]
+    data, record = rig.animation_data, dict[str, Any](job=name, pieces=pieces)
+    if data and data.action in earlier and seals.is_intact(data.action):
+        record |= {
+            key: value for key, value in data.action[RECORD].to_dict().items() if key in _WAY_BACK and value is not None
+        }
+    else:
+        record["bones"] = [bone.name for bone in rig.pose.bones]
+        record["pose"] = [value for bone in rig.pose.bones for name in _TRANSFORMS for value in getattr(bone, name)]
+        if data:
+            record["mixing"] = {"action_blend_type": data.action_blend_type, "action_influence": data.action_influence}
+        if data and data.action:
+            record["earlier"], record["slot"] = data.action, getattr(curves.slot_of(data), "handle", 0)
+            record["held"] = curves.hold(data.action)
+    data = data or rig.animation_data_create()
+    data.action_blend_type, data.action_influence = "REPLACE", 1.0
+    curves.play(data, action, slot)
+    for each in earlier:
+        if each[RECORD].get("for") not in bpy.data.objects:
+            each[RECORD]["for"] = rig.name  # the rig was renamed
+    discard(namesakes)
+    action.name, action[RECORD] = name, record
+    adopt(action, rig.name)
+    return notes
+
+
+def take_back(rig: Object, actions: Sequence[Action]) -> list[str]:
+    """The rig plays again what it did before these. Returns what to tell the artist."""
+    for action in actions:
+        check_version(action[RECORD], FORMAT_VERSION, rig.name)
+    ours = list(filter(seals.is_intact, actions))
+    notes = [seals.kept("action", action.name) for action in actions if action not in ours]
+    for action in actions:
+        if action not in ours:
+            del action[RECORD]
+    handed_back = []
+    while (data := rig.animation_data) and (action := data.action) in ours and action not in handed_back:
+        handed_back.append(action)
+        _hand_back(rig, action[RECORD])
+    in_strips = curves.actions_of(rig).intersection(ours)
+    notes += [f"The action '{action.name}' is kept, since an NLA strip plays it" for action in in_strips]
+    for action in handed_back:  # each may hold the next
+        ours.remove(action)
+        discard([action])
+    discard(ours)
+    return notes
+
+
+def _hand_back(rig: Object, record: Any) -> None:
+    data = rig.animation_data
+    curves.play(data, earlier := record.get("earlier"), curves.slot_by_handle(earlier, record.get("slot")))
+    if earlier and record.get("held"):
+        earlier.use_fake_user = False
+    for name, value in record.get("mixing", {}).items():
+        setattr(data, name, value)
+    if "mixing" not in record and not (data.nla_tracks or data.drivers):
+        rig.animation_data_clear()
+    for name, values in zip(record["bones"], np.reshape(record["pose"], (-1, 17)), strict=True):
+        for channel, own in zip(_TRANSFORMS, np.split(values, [3, 7, 10, 14]), strict=True):
+            if name in rig.pose.bones:
+                setattr(rig.pose.bones[name], channel, own.tolist())
+
+
+def overridden(rig: Object, names: set[str]) -> list[str]:
+    """Those of these bones that a constraint or a driver moves, whatever their keyframes say."""
+    drivers = rig.animation_data.drivers if rig.animation_data else ()
+    driven, held = {driver.data_path for driver in drivers if not driver.mute}, set()
+    for bone in rig.pose.bones:
+        if any(bone.path_from_id(name) in driven for name in _TRANSFORMS):
+            held.add(bone.name)
+        for constraint in (each for each in bone.constraints if each.enabled and each.influence > 0):
+            length = getattr(constraint, "chain_count", 1) or None
+            held.update(each.name for each in [bone, *bone.parent_recursive][:length])
+    return sorted(held & names)

@@ -1,0 +1,1 @@
+"""Shape keys, and what plays them."""

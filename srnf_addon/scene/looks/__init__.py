@@ -1,0 +1,1 @@
+"""Become's copies and materials."""

@@ -1,0 +1,169 @@
+"""Copies of materials that pass to a neighbour's colours, and fade, as a morph goes on."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+import bpy
+import numpy as np
+from bpy.types import Material, Object
+
+from ....srnf_core.support.types import Floats
+from .. import curves, seals
+from ..objects import custom, mesh_of
+
+_ORIGINAL, _MIXED, _SLOTS = "srnf_original", "srnf_mixed", "srnf_slots"
+_TOWARDS = "Towards the shape"
+_SIDES = {-1: "before", 1: "after"}
+
+
+def original_of(material: Material | None) -> Material | None:
+    return custom(material).get(_ORIGINAL) if material and _MIXED in custom(material) else material
+
+
+def _has_nodes(material: Material) -> bool:
+    return bool(material.node_tree and (bpy.app.version >= (5, 0) or material.use_nodes))
+
+
+def _surface_inputs(material: Material) -> list[Any]:
+    """One for each renderer that has an output of its own."""
+    tree: Any = material.node_tree
+    outputs = dict.fromkeys(filter(None, map(tree.get_output_node, ("CYCLES", "EEVEE"))))
+    return [output.inputs["Surface"] for output in outputs]
+
+
+def surface_input(material: Material) -> Any:
+    return next(iter(_surface_inputs(material)), None) if _has_nodes(material) else None
+
+
+def can_mix(material: Material | None) -> bool:
+    return not (material and _has_nodes(material)) or any(socket.links for socket in _surface_inputs(material))
+
+
+class Mixer:
+    """Dresses the pieces of one actor. `progress` is the path, on `controller`, of the number that counts knots."""
+
+    def __init__(self, controller: Object, progress: str, knot: int) -> None:
+        self._controller, self._progress, self._knot = controller, progress, knot
+        self._made: dict[Material | None, Material] = {}
+
+    def dress(self, piece: Object, looks: dict[int, tuple[Floats, Floats]]) -> None:
+        """The mesh must be the piece's alone. Slots stay linked as they are, or FBX would drop the keys' animation."""
+        mesh = mesh_of(piece)
+        for side, (colours, solid_until) in looks.items():
+            # As vectors, which no exporter takes for the mesh's own vertex colours.
+            painted: Any = mesh.attributes.new(f"srnf_colour_{_SIDES[side]}", "FLOAT_VECTOR", "CORNER")
+            painted.data.foreach_set("vector", colours.astype(np.float32).ravel())
+            solid: Any = mesh.attributes.new(f"srnf_solid_{_SIDES[side]}", "FLOAT", "FACE")
+            solid.data.foreach_set("value", solid_until.astype(np.float32))
+        piece[_SLOTS] = {"added": not piece.material_slots}
+        if not piece.material_slots:
+            mesh.materials.append(None)
+        for slot in piece.material_slots:
+            if can_mix(original := slot.material):
+                if original not in self._made:
+                    self._made[original] = self._mixed(original, list(looks))
+                slot.material = self._made[original]
+
+    def _mixed(self, original: Material | None, sides: list[int]) -> Material:
+        material = original.copy() if original else bpy.data.materials.new("Plain")
+        material.name, material.use_fake_user = f"{original.name if original else 'Plain'} Morph", False
+        material[_MIXED] = True
+        if original:
+            material[_ORIGINAL] = original
+        if not (original and _has_nodes(original)):
+            _give_nodes(material)
+        for socket in _surface_inputs(material):
+            for side in sides if socket.links else ():
+                self._mix_towards(material.node_tree, socket, side)
+        seals.seal(material)
+        return material
+
+    def _mix_towards(self, tree: Any, surface: Any, side: int) -> None:
+        corner, made = surface.node.location.copy(), list[Any]()
+
+        def node(kind: str, *inputs: Any, **fields: Any) -> Any:
+            new = tree.nodes.new(f"ShaderNode{kind}")
+            new.location = corner.x - 400 + 200 * (len(made) // 3), corner.y - 650 + 350 * side - 220 * (len(made) % 3)
+            made.append(new)
+            for name, value in fields.items():
+                setattr(new, name, value)
+            for socket, value in zip(new.inputs, inputs, strict=False):
+                if isinstance(value, float):
+                    socket.default_value = value
+                else:
+                    tree.links.new(value, socket)
+            return new.outputs["Fac" if kind == "Attribute" and "solid" in new.attribute_name else 0]
+
+        away = node("Value", label=f"{_TOWARDS} {_SIDES[side]}")
+        knots = sorted([self._knot, self._knot + side])
+        curves.draw(curves.drive(away, "default_value", self._controller, self._progress), knots, [0, 1][::side])
+        colour = node("BsdfDiffuse", node("Attribute", attribute_name=f"srnf_colour_{_SIDES[side]}"))
+        mixed = node("MixShader", away, surface.links[0].from_socket, colour)
+        fade = node("MapRange", away, node("Attribute", attribute_name=f"srnf_solid_{_SIDES[side]}"), 1.0)
+        # A half-faded layer would shade the skin just under it, so all rays but the camera's soon pass through.
+        haste = node("MapRange", node("LightPath"), 0.0, 1.0, 8.0, 1.0)
+        fade = node("Math", fade, haste, operation="MULTIPLY", use_clamp=True)
+        tree.links.new(node("MixShader", fade, mixed, node("BsdfTransparent")), surface)
+
+
+def _give_nodes(material: Material) -> None:
+    """That look as a material without nodes does."""
+    if bpy.app.version < (5, 0):
+        material.use_nodes = True
+    tree: Any = material.node_tree
+    tree.nodes.clear()
+    shader, output = tree.nodes.new("ShaderNodeBsdfPrincipled"), tree.nodes.new("ShaderNodeOutputMaterial")
+    shader.inputs["Base Color"].default_value = (*np.array(material.diffuse_color)[:3], 1)
+    shader.inputs["Metallic"].default_value, shader.inputs["Roughness"].default_value = (
+        material.metallic,
+        material.roughness,
+    )
+    output.location.x = 300
+    tree.links.new(shader.outputs[0], output.inputs["Surface"])
+
+
+def mixed_on(piece: Object) -> set[Material]:
+    return {slot.material for slot in piece.material_slots if slot.material and _MIXED in custom(slot.material)}
+
+
+def undress(pieces: Sequence[Object]) -> list[str]:
+    """Each mesh must be its piece's alone. A material that the artist edited stays on, and no longer fades."""
+    pieces = [piece for piece in pieces if _SLOTS in custom(piece)]
+    slots = [slot for piece in pieces for slot in piece.material_slots if slot.material in mixed_on(piece)]
+    used, notes, instead = Counter(slot.material for slot in slots), [], {}
+    for material, count in used.items():
+        if seals.is_intact(material):
+            instead[material] = original_of(material)
+        else:
+            notes.append(seals.kept("material", material.name))
+            instead[material] = _stilled(material if seals.real_users(material) <= count else material.copy())
+    for slot in slots:
+        slot.material = instead[slot.material]
+    for piece in pieces:
+        mesh = mesh_of(piece)
+        if piece[_SLOTS]["added"] and len(mesh.materials) == 1 and not piece.material_slots[0].material:
+            mesh.materials.clear()
+        for name in (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values()):
+            if name in mesh.attributes:
+                mesh.attributes.remove(mesh.attributes[name])
+        disown(piece)
+    seals.discard_unused(used)
+    return notes
+
+
+def disown(piece: Object) -> None:
+    piece.pop(_SLOTS, None)
+
+
+def _stilled(material: Material) -> Material:
+    if original := original_of(material):
+        original.use_fake_user |= not original.library
+    for name in (_MIXED, _ORIGINAL, seals.SEAL):
+        material.pop(name, None)
+    for node in material.node_tree.nodes if material.node_tree else ():
+        if node.label.startswith(_TOWARDS):
+            away: Any = node.outputs[0]
+            away.driver_remove("default_value")
+            away.default_value = 0
+    return material

@@ -1,1 +1,0 @@
-"""Geodesics, shooting, transport and transfer on meshes. Private."""

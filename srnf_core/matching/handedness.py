@@ -1,0 +1,28 @@
+"""Telling a left specimen from a right one."""
+
+import numpy as np
+
+from .coarse.geodesics import CoarseStandIn
+from .coarse.race import quick_candidates
+from .coarse.shape import Shape
+
+_CLEARLY_MIRRORED = 0.15  # score by which the mirror image must win to earn a warning
+REMEDY = "one may be a left and one a right. Pass reflect=True, or --reflect."
+
+
+def is_limbless(shape: Shape) -> bool:
+    return bool(np.sum(shape.coarse.prominence > 0.12) < 4)
+
+
+def fits_mirrored(source: Shape, target: Shape, *, reflect: bool) -> bool:
+    """Whether the target's mirror image fits better; unless we may `reflect`, whether it fits far better.
+
+    A symmetric shape has no hand, and a pose can give one with limbs either, so those earn no warning.
+    """
+    if source.mirror or target.mirror or not (reflect or (is_limbless(source) and is_limbless(target))):
+        return False
+    return mirror_lead(source.coarse, target.coarse) > (0 if reflect else _CLEARLY_MIRRORED)
+
+
+def mirror_lead(source: CoarseStandIn, target: CoarseStandIn) -> float:
+    return quick_candidates(source, target)[0].score() - quick_candidates(source, target.mirrored())[0].score()

@@ -1,0 +1,1 @@
+"""A piece on a whole of its kind."""

@@ -1,0 +1,1 @@
+"""Geodesics between shapes, and Become."""

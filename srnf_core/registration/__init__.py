@@ -1,1 +1,0 @@
-"""Matching two meshes: starts, refinement and the correspondence. Private."""

@@ -1,0 +1,72 @@
+"""The source's skin weights on the target."""
+
+import numpy as np
+from scipy import sparse
+
+from ..geometry.laplacian import averaging, row_sums
+from ..geometry.measures import lengths, vertex_normals
+from ..geometry.topology import graph, half_edges, unique_edges
+from ..matching.match import Match
+from ..mesh.links import contacts
+from ..mesh.prepared import Prepared
+from ..mesh.surface import Surface
+from ..support.types import Flags
+from ..transferring.pieces import riders
+
+_BLUR, _ROUNDS = 0.02, 4  # of the size: neighbours further apart, as on a low-poly limb, hardly mix
+_LAYERS = 0.012  # of the size: a garment this near the skin shares its weights
+_ONE_BONE = 0.85  # a part that one bone moves this much of is rigid
+_FAINT = 0.02
+
+
+def carried_weights(weights: sparse.csr_matrix, target: Prepared, match: Match) -> sparse.csr_matrix:
+    """(n_target, b), from the source's (n_source, b). Each row sums to 1."""
+    surface, onto = target.surface, match.back.onto
+    if match.is_identity and weights.sum(axis=1).min() > 0:
+        return averaging(weights)
+    own = (row_sums(onto.corners, onto.weights, weights.shape[0]) @ weights)[surface.originals]
+    known = np.asarray(own.sum(axis=1)).ravel() > 1e-6
+    if match.fit == "in_place" and (trusted := known & (match.back.confidence[surface.originals] > 0.5)).any():
+        # Hair or teeth with no trusted partner keep the nearest skin's weights.
+        known &= trusted | (np.bincount(surface.parts, trusted) == 0)[surface.parts]
+    if not known.all():
+        used = np.flatnonzero(own.getnnz(axis=0))
+        filled = surface.filling(known)(own[:, used].toarray())
+        own = sparse.csr_matrix(filled * (filled > 1e-3)) @ sparse.identity(own.shape[1], format="csr")[used]
+    own = averaging(own)
+    if match.fit != "in_place":
+        own = _smoothed(own, surface)
+    riding = riders(surface, match.back.unmatched)[surface.originals] & (match.fit == "whole")
+    own = _with_rigid_parts(own, surface, riding)
+    own.data *= own.data >= _FAINT * np.repeat(own.max(axis=1).toarray().ravel(), np.diff(own.indptr))
+    return averaging(own)[surface.welded]
+
+
+def _smoothed(weights: sparse.csr_matrix, surface: Surface) -> sparse.csr_matrix:
+    """Along the surface, and between layers that lie together. An arm that rests on the ribs is no layer of them."""
+    points, size = surface.vertices, np.sqrt(surface.mass.sum())
+    layers, normals = contacts(points, surface.parts, _LAYERS * size), vertex_normals(points, surface.faces)
+    unlike = np.asarray(abs(weights[layers[:, 0]] - weights[layers[:, 1]]).sum(axis=1)).ravel()
+    facing = np.einsum("ij,ij->i", *normals[layers.T])
+    layers = layers[unlike < np.where(facing > 0.5, 1.9, 1.0)]
+    edges = unique_edges(half_edges(surface.faces))
+    near = np.exp(-((lengths(points[edges[:, 0]] - points[edges[:, 1]]) / (_BLUR * size)) ** 2))
+    blur = averaging(
+        graph(edges, len(points), near)
+        + graph(layers, len(points), np.full(len(layers), 3.0))
+        + 2 * sparse.identity(len(points))
+    )
+    for _ in range(_ROUNDS):
+        weights = blur @ weights
+    return weights
+
+
+def _with_rigid_parts(weights: sparse.csr_matrix, surface: Surface, riding: Flags) -> sparse.csr_matrix:
+    """A part that rides along, or that one bone all but carries, goes to that bone alone."""
+    shares = averaging(row_sums(surface.parts[:, None], surface.mass[:, None], surface.parts.max() + 1).T) @ weights
+    bone, share = np.asarray(shares.argmax(axis=1)).ravel(), shares.max(axis=1).toarray().ravel()
+    # A head that is joined to its neck by a seam alone must still bend there.
+    strays = np.bincount(surface.parts, np.asarray(weights[np.arange(len(riding)), bone[surface.parts]]).ravel() < 0.3)
+    rigid = riding | ((share > _ONE_BONE) & (strays == 0))[surface.parts]
+    whole = row_sums(bone[surface.parts, None], rigid[:, None].astype(float), weights.shape[1])
+    return (sparse.diags((~rigid).astype(float)) @ weights + whole).tocsr()

@@ -1,0 +1,1 @@
+"""One character's poses on another. api/transferring.py picks the route of each."""

@@ -1,0 +1,1 @@
+"""Expressions, which need a match at close range."""

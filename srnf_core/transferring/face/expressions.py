@@ -1,0 +1,199 @@
+"""Expressions: the target's face is laid on the source's at close range, and takes the moves of the skin there."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ...geometry.closest_points import FacePoints, Projector
+from ...geometry.measures import lengths, mean_point, vertex_normals
+from ...geometry.procrustes import fit_similarity, upright
+from ...geometry.topology import graph, half_edges, members, unique_edges
+from ...matching.in_place import Nearest, trusted
+from ...matching.match import Match
+from ...mesh.prepared import Prepared
+from ...mesh.surface import Surface
+from ...support.threads import map_frames
+from ...support.types import Flags, Floats, Ints
+from ..binding import Options
+from ..garments import Wearing
+from ..solids import solid_clusters
+from .lids import Lids
+from .openings import edge_to_edge
+from .patch import Patch, main_part, patch_of
+from .relief import MIDDLE, PIXELS, Relief, best_overlay, flow, looked_up
+
+_ALIKE = 0.55  # the correlation below which two reliefs are not of one kind
+_SAME_PLACE = 0.02  # of the patch's radius
+_TOWARDS_OPENINGS = 8.0  # a lid's very edge moves most, and a relief finds it only to a pixel
+
+
+class _Laid(NamedTuple):
+    """The target's surface, on the source's patch."""
+
+    points: Floats
+    skin: Flags
+    depth: Floats  # how far under the visible skin each vertex lies, in pixels
+    homeward: Floats  # from the source's moves to the target's
+    lids: list[Lids]
+
+
+def expressions(
+    rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options
+) -> dict[int, Floats]:
+    """The target in each of the poses that is an expression, by the pose's number."""
+    source, surface = rest.parting_in(poses), target.detached
+    patch = patch_of(rest, source, poses)
+    laid = patch and _laid_on(source, patch, target, match)
+    if not (patch and laid):
+        return {}
+    chosen = [poses[number] for number in patch.poses]
+    onto, trust = _partners(source, chosen, patch, surface, laid)
+    fill, sheets = (
+        surface.filling(trust, linked=False),
+        _Sheets(surface, laid.skin, patch.size * float(lengths(laid.homeward[0]))),
+    )
+    inside = (laid.depth > 0) & ~laid.skin & (lengths(laid.points - patch.view.start) < 1.5 * patch.radius)
+    solids = solid_clusters(
+        surface, laid.points, source, chosen, patch.size, np.bincount(surface.parts, surface.mass * (inside - 0.6)) > 0
+    )
+    alike, twins = _like_parts(rest, source, patch, surface, laid)
+    share = options.strength * (1 if options.pinned is None else ~options.pinned[:, None])
+
+    def solve(pose: Floats) -> Floats:
+        posed = pose[source.originals]
+        given = posed - source.vertices
+        moves = fill(onto.sample(given))
+        moves[alike] = twins.sample(given)
+        for lids in laid.lids:
+            lids.scale(moves, given)
+        moves = moves @ laid.homeward
+        of_twins, moves = moves[alike], sheets(moves)
+        for solid in solids:
+            moves[solid.vertices] = solid.moves(posed) @ laid.homeward
+        moves[alike] = of_twins
+        return target.vertices + share * moves[surface.welded]
+
+    return dict(zip(patch.poses, map_frames(solve, chosen, len(target.vertices), "Transferring"), strict=True))
+
+
+def _relief(surface: Surface, points: Floats, skin: Flags) -> Relief:
+    faces = surface.faces[skin[surface.faces].all(axis=1)]
+    return Relief(points, faces[np.abs(points[faces[:, 0], 2]) < PIXELS])
+
+
+def _laid_on(source: Surface, patch: Patch, target: Prepared, match: Match) -> _Laid | None:
+    """None if the target has no such relief there."""
+    surface, seen, there = target.detached, patch.view(source.vertices), match.there.onto.take(source.originals)
+    near = source.mass * patch.skin * (lengths(source.vertices - patch.view.start) < 1.5 * patch.radius)
+    near *= ~match.there.unmatched[source.originals]
+    if not near.any():
+        return None
+    place = fit_similarity(there.sample(target.vertices), source.vertices, near)
+    place = place._replace(rotation=upright(place.rotation, np.radians(30)))
+    own = patch.view(place(surface.vertices))
+    skin = main_part(target, there.nearest_vertices(), near * (seen[:, 2] > -0.3 * MIDDLE))[surface.originals]
+    theirs, grid = _relief(source, seen, patch.skin), np.indices((PIXELS, PIXELS))
+    window = np.exp(-((((grid - MIDDLE) ** 2).sum(axis=0) / (0.62 * MIDDLE) ** 2) ** 2))
+    scale, shift, likeness = best_overlay(theirs, _relief(surface, own, skin), window * theirs.inside)
+    if likeness < _ALIKE:
+        return None
+    own = (own - patch.view.end - [*shift, 0]) / scale + patch.view.end
+    ours = _relief(surface, own, skin)
+    shifts, eyes = edge_to_edge(ours, theirs, flow(ours, theirs, window * ours.inside), window)
+    rise, inside = looked_up(np.array([theirs.depth, theirs.inside]), (grid + shifts).reshape(2, -1).T).T.reshape(
+        2, PIXELS, PIXELS
+    )
+    weights = ndimage.binary_erosion(inside * ours.inside > 0.99, iterations=2) * (window + 1e-3)
+    total, share = (
+        ndimage.gaussian_filter(image, 2) + 0.02 * ndimage.gaussian_filter(image, 25)
+        for image in (weights * (rise - ours.depth), weights)
+    )
+    shifts = shifts + _TOWARDS_OPENINGS * np.array(np.gradient(ndimage.gaussian_filter(ours.openings, 2)))
+    points = patch.view.inverse()(own + looked_up(np.array([*shifts, total / (share + 1e-100)]), own[:, :2]))
+    front = np.maximum(ndimage.minimum_filter(ours.raw, 2), ours.depth - 3)
+    depth = looked_up(front[None], own[:, :2])[:, 0] - own[:, 2]
+    depth[~skin] = (looked_up(ours.depth[None], own[:, :2])[:, 0] - own[:, 2])[~skin]
+    return _Laid(
+        points,
+        skin,
+        depth,
+        place.rotation * scale / place.scale,
+        [Lids(eye, source, patch, own[:, :2]) for eye in eyes],
+    )
+
+
+def _partners(
+    source: Surface, poses: Sequence[Floats], patch: Patch, surface: Surface, laid: _Laid
+) -> tuple[FacePoints, Flags]:
+    """Skin on skin, and which vertices to trust."""
+    radius, points = patch.radius, laid.points
+    apart, normals = lengths(points - patch.view.start) / radius, vertex_normals(points, surface.faces)
+    near = patch.skin & (lengths(source.vertices - patch.view.start) < 3 * radius)
+    faces, chosen = source.faces[near[source.faces].all(axis=1)], np.flatnonzero(laid.skin & (apart < 2.5))
+    onto = FacePoints.at_vertices(np.zeros(len(points), np.int64))
+    onto.weights[:] = 0
+    projector = Projector(source.vertices, faces, normal_weight=0.05 * radius)
+    onto.corners[chosen], onto.weights[chosen] = projector(points[chosen], normals[chosen])
+    facing = np.einsum("ij,ij->i", normals, onto.sample(vertex_normals(source.vertices, source.faces)))
+    # Just behind a lip or a lid, the nearest skin may be that of the other one.
+    reach = np.where(laid.depth < 1.5, np.where(apart > 0.8, 0.5, 0.08), 0.4 * (laid.depth > 18)) * radius
+    gap = lengths(onto.sample(source.vertices) - points)
+    sure = ((facing > 0.4) & (gap < reach)) | ((facing > 0.85) & (gap < _SAME_PLACE * radius))
+    edges, torn = unique_edges(half_edges(surface.faces)), np.zeros(len(points))
+    edges = edges[(apart[edges[:, 0]] < 1) & sure[edges].all(axis=1)]
+    allowed = 0.03 * radius + 3 * lengths(points[edges[:, 0]] - points[edges[:, 1]])
+    ends = [onto.take(column) for column in edges.T]
+    for pose in poses:
+        moves = pose[source.originals] - source.vertices
+        torn[edges[lengths(ends[0].sample(moves) - ends[1].sample(moves)) > allowed]] = 1
+    torn += graph(edges, len(points)) @ torn
+    return onto, (sure & (torn == 0)) | ~laid.skin | (apart >= 2.5)
+
+
+def _form(points: Floats, mass: Floats) -> Floats:
+    """Lengths that tell a part's place, extent and area, however it is meshed."""
+    centre = mean_point(points, mass)
+    return np.r_[centre, 2 * np.sqrt(mean_point((points - centre) ** 2, mass)), 2 * np.sqrt(mass.sum())]
+
+
+def _like_parts(
+    rest: Prepared, source: Surface, patch: Patch, surface: Surface, laid: _Laid
+) -> tuple[Ints, FacePoints]:
+    """The vertices of lashes and other parts that lie right on a part of the source, and their places on it."""
+
+    def on_the_face(parts: Ints, points: Floats, skin: Flags) -> list[Ints]:
+        near = ~skin & (lengths(points - patch.view.start) < 1.5 * patch.radius)
+        return [part for part in members(np.unique(parts, return_inverse=True)[1]) if near[part[0]]]
+
+    # The source's parts as they are at rest, since no pose has parted the target's.
+    others = on_the_face(rest.detached.parts[rest.detached.welded[source.originals]], source.vertices, patch.skin)
+    found, places = [np.empty(0, int)], [FacePoints.at_vertices(np.empty(0, int))]
+    forms = np.array([_form(source.vertices[part], source.mass[part]) for part in others])
+    mass = surface.mass / lengths(laid.homeward[0]) ** 2
+    for part in on_the_face(surface.parts, laid.points, laid.skin) if others else ():
+        unlike = np.abs(forms - _form(laid.points[part], mass[part])).mean(axis=1)
+        if unlike.min() < _SAME_PLACE * patch.radius:
+            faces = source.faces[np.isin(source.faces[:, 0], others[unlike.argmin()])]
+            found.append(part)
+            places.append(Projector(source.vertices, faces)(laid.points[part]))
+    return np.concatenate(found), FacePoints(*map(np.concatenate, zip(*places, strict=True)))
+
+
+class _Sheets:
+    """Brows, lashes and hair follow the target's own skin, from where they stand on it."""
+
+    def __init__(self, surface: Surface, skin: Flags, size: float) -> None:
+        self._others: Ints = np.flatnonzero(~skin)
+        if len(self._others):
+            self._skin, self._body, others = skin, surface.subset(skin), surface.subset(~skin)
+            near = Nearest.of(others.vertices, vertex_normals(others.vertices, others.faces), self._body, size)
+            self._wearing = Wearing(
+                self._body, others, others.vertices, near.onto, trusted(others, self._body, near), size, garment=True
+            )
+
+    def __call__(self, moves: Floats) -> Floats:
+        if len(self._others):
+            moves[self._others] = self._wearing(self._body.vertices + moves[self._skin])
+        return moves

@@ -1,0 +1,148 @@
+"""Two patches of skin, seen from the front as reliefs, and the smooth shift that lays one on the other.
+
+At this scale lids and lips are plain to see, though the stand-ins of a whole body pass over them.
+Points are in pixels, with depth rising towards the viewer.
+"""
+
+from itertools import product
+
+import numpy as np
+from scipy import ndimage, sparse
+
+from ...geometry.laplacian import factorise, row_sums
+from ...support.types import Flags, Floats, Ints
+
+PIXELS = 160
+MIDDLE = (PIXELS - 1) / 2
+_LEVELS = (9, 4.0, 3.0), (17, 2.2, 0.6), (33, 1.2, 0.15), (54, 0.7, 0.1)  # knots a side, blur in pixels, stiffness
+_CROSS = ndimage.generate_binary_structure(2, 1)
+_STEPS = 4
+_SCALES, _REACH = (0.72, 0.8, 0.9, 1.0, 1.11, 1.25, 1.39), 0.25
+
+
+def depth_image(points: Floats, faces: Ints) -> Floats:
+    """The nearest depth at each pixel, or −inf."""
+    corners = points[faces]
+    low, high = (
+        np.maximum(np.ceil(corners[..., :2].min(axis=1)), 0),
+        np.minimum(np.floor(corners[..., :2].max(axis=1)), PIXELS - 1),
+    )
+    sides = np.maximum(high - low + 1, 0).astype(int)
+    counts = sides.prod(axis=1)
+    face = np.repeat(np.arange(len(faces)), counts)
+    pixels = low[face] + np.column_stack(
+        np.divmod(np.arange(len(face)) - (np.cumsum(counts) - counts)[face], sides[face, 1])
+    )
+    offsets = corners[face, :, :2] - pixels[:, None]
+    following, last = np.roll(offsets, -1, axis=1), np.roll(offsets, -2, axis=1)
+    weights = following[..., 0] * last[..., 1] - following[..., 1] * last[..., 0]
+    weights /= weights.sum(axis=1, keepdims=True) + 1e-100
+    inside, image = (weights > -1e-9).all(axis=1) & (weights.sum(axis=1) > 0.5), np.full((PIXELS, PIXELS), -np.inf)
+    np.maximum.at(
+        image, tuple(pixels[inside].astype(int).T), np.einsum("ij,ij->i", weights, corners[face, :, 2])[inside]
+    )
+    return image
+
+
+def looked_up(image: Floats, at: Floats) -> Floats:
+    """(k, c) values of a (c, rows, columns) image at (k, 2) places."""
+    return np.column_stack([ndimage.map_coordinates(layer, at.T, order=1, mode="nearest") for layer in image])
+
+
+def _pits(depth: Floats) -> Flags:
+    """Where water would stand: the openings of the eyes, of any size."""
+    level = np.pad(np.full_like(depth[1:-1, 1:-1], depth.max()), 1, constant_values=depth.min())
+    while not np.array_equal(lower := np.maximum(ndimage.minimum_filter(level, footprint=_CROSS), depth), level):
+        level = lower
+    return level > depth + 2
+
+
+class Relief:
+    """`features` are the slopes, and the furrows and holes where lips meet and lids part."""
+
+    def __init__(self, points: Floats, faces: Ints) -> None:
+        self.raw = depth_image(points, faces)
+        drawn = np.isfinite(self.raw)
+        depth = np.maximum(self.raw, self.raw[drawn].max(initial=0) - 0.7 * PIXELS)
+        self.pits = _pits(depth)
+        self.depth = np.where(self.pits, ndimage.grey_closing(depth, 31), ndimage.grey_closing(depth, 11))
+        drawn |= self.pits
+        self.inside = ndimage.binary_erosion(ndimage.binary_closing(drawn, iterations=5), iterations=2)
+        slopes = np.array(np.gradient(ndimage.gaussian_filter(self.depth, 1)))
+        slopes /= np.sqrt(1 + (slopes**2).sum(axis=0))
+        furrows = np.clip(ndimage.grey_closing(depth, 5) - depth, 0, 1.5) / 1.5
+        self.openings = holes = np.clip(self.depth - depth - 2, 0, 2) / 2
+        self.features = np.array([*slopes, 0.8 * furrows, 1.2 * holes])
+
+    def blurred(self, blur: float) -> Floats:
+        """Thin furrows keep their weight, and the broad curve of the skull loses some."""
+        features = ndimage.gaussian_filter(self.features, (0, blur, blur)) - 0.9 * ndimage.gaussian_filter(
+            self.features, (0, 9, 9)
+        )
+        features[2:] *= np.sqrt(max(blur, 1))
+        return features
+
+
+def _correlation(image: Floats, pattern: Floats) -> Floats:
+    """For each shift, with none in the middle."""
+    return np.fft.fftshift(np.fft.irfft2(np.fft.rfft2(image) * np.fft.rfft2(pattern).conj()), axes=(-2, -1))
+
+
+def best_overlay(own: Relief, other: Relief, weights: Floats) -> tuple[float, Floats, float]:
+    """The scale about the middle and the shift that take `own`'s pixels to `other`'s, and how alike they then are."""
+    grid = np.indices((PIXELS // 2,) * 2).reshape(2, -1).T * 2.0
+    pattern, held = own.blurred(2.5)[:, ::2, ::2], weights[::2, ::2]
+    theirs, best = other.blurred(2.5), (1.0, np.zeros(2), -1.0)
+    far = np.abs(grid - PIXELS // 2).max(axis=1).reshape(held.shape) > _REACH * PIXELS
+    for scale in _SCALES:
+        scaled = looked_up(theirs, MIDDLE + scale * (grid - MIDDLE)).T.reshape(pattern.shape)
+        energy = _correlation((scaled**2).sum(axis=0), held)
+        likeness = _correlation(scaled, pattern * held).sum(axis=0)
+        likeness /= np.sqrt(np.maximum(energy, 1e-9) * np.sum(pattern**2 * held)) + 1e-12
+        likeness[far] = -1
+        if likeness.max() > best[2]:
+            best = scale, scale * (grid[likeness.argmax()] - PIXELS // 2), float(likeness.max())
+    return best
+
+
+def flow(own: Relief, other: Relief, weights: Floats) -> Floats:
+    """(2, rows, columns): from each of `own`'s pixels to the like place of `other`."""
+    pixels = np.indices((PIXELS, PIXELS)).reshape(2, -1).T.astype(float)
+    shifts = np.zeros_like(pixels)
+    for knots, blur, stiffness in _LEVELS:
+        used = np.flatnonzero((weights.ravel() > 0.01) & ((pixels % max(1, int(blur))) == 0).all(axis=1))
+        spread, bending = _spreading(pixels, knots), stiffness * _bending(knots)
+        gather, share = spread[used], weights.ravel()[used] * max(1, int(blur)) ** 2
+        ours, theirs = own.blurred(blur).reshape(4, -1).T[used], other.blurred(blur)
+        layers, added = np.concatenate([theirs, *np.gradient(theirs, axis=(1, 2))]), np.zeros((2, knots**2))
+        for _ in range(_STEPS):
+            values, *slopes = np.hsplit(looked_up(layers, pixels[used] + shifts[used] + gather @ added.T), 3)
+            misses = ours - values
+            trust = share / np.sqrt(1 + (misses**2).sum(axis=1) / 0.05)
+            blocks = [
+                [gather.T @ sparse.diags(trust * (left * right).sum(axis=1)) @ gather for right in slopes]
+                for left in slopes
+            ]
+            forces = [
+                gather.T @ (trust * (slope * misses).sum(axis=1)) - bending @ own_added
+                for slope, own_added in zip(slopes, added, strict=True)
+            ]
+            added += factorise(sparse.bmat(blocks) + sparse.block_diag([bending] * 2))(np.concatenate(forces)).reshape(
+                2, -1
+            )
+        shifts += spread @ added.T
+    return shifts.T.reshape(2, PIXELS, PIXELS)
+
+
+def _spreading(pixels: Floats, knots: int) -> sparse.csr_matrix:
+    """Bilinear weights from a square grid of knots."""
+    cells, within = np.divmod(pixels * (knots - 1) / PIXELS, 1)
+    steps = np.array(list(product((0, 1), repeat=2)))
+    weights = np.abs(1 - steps - within[:, None]).prod(axis=2)
+    return row_sums((cells.astype(int)[:, None] + steps) @ [knots, 1], weights, knots**2)
+
+
+def _bending(knots: int) -> sparse.csr_matrix:
+    step, same = sparse.csr_matrix(np.diff(np.eye(knots), axis=0)), sparse.identity(knots)
+    membrane = sparse.kron(step.T @ step, same) + sparse.kron(same, step.T @ step)
+    return 0.1 * membrane + 0.05 * membrane @ membrane + 1e-4 * sparse.identity(knots**2)
