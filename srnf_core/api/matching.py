@@ -14,7 +14,17 @@ from ..support.types import Floats
 from .correspondence import Correspondence, match_between
 from .rigs import Rigs, prepared_pair
 
-__all__ = ["FITS", "Match", "load_landmarks", "match_for", "new_match", "register", "share_of_match", "understood", "warn_if_doubtful"]
+__all__ = [
+    "FITS",
+    "Match",
+    "load_landmarks",
+    "match_for",
+    "new_match",
+    "register",
+    "share_of_match",
+    "understood",
+    "warn_if_doubtful",
+]
 
 FITS = "auto", "whole", "part", "in_place"
 

@@ -12,6 +12,8 @@ from ..support.types import Flags, Floats
 from . import plan
 from .plan import JOINT, Kind
 
+_HANGING_COUNTS = 0.03  # against 1 for bare skin
+
 
 @dataclass(frozen=True)
 class Anatomy:
@@ -45,6 +47,11 @@ class Anatomy:
     def has(self) -> Flags:
         """For each segment."""
         return (self.weights > 0.5).sum(axis=0) > 2
+
+    @property
+    def skin(self) -> Floats:
+        """How much each vertex counts as the body itself. What hangs counts a little, since a skirt may hide all."""
+        return _HANGING_COUNTS + 1 - self.hanging
 
     @property
     def bones(self) -> Floats:

@@ -13,6 +13,10 @@ from .match import Match, OneWay
 from .whole import match_shapes
 
 _WELL_COVERED = 0.035  # share of a plain shape that may be missed before another way is tried, at twice the time
+_FLAT, _UPRIGHT = 0.985, 0.17  # cosines to an axis, of a letter's front and of its sides
+_FRONT, _EXTRUDED = 0.1, 0.75  # shares of the area: the fronts, and those with the sides
+_CLEARLY_BETTER = 0.8  # of what the first try missed
+_ASTRAY = 0.025  # of the longest side
 
 
 def is_plain(shape: Shape) -> bool:
@@ -23,8 +27,10 @@ def is_plain(shape: Shape) -> bool:
     normals = area_normals(parts.vertices, parts.faces)
     axes = np.hstack([np.eye(3), principal_axes(shape.levels[0].points, shape.levels[0].mass)])
     along = np.abs(unit(normals) @ axes)
-    flat, upright = (np.average(chosen, axis=0, weights=lengths(normals)) for chosen in (along > 0.985, along < 0.17))
-    return len(shape.character.mirrors) > 1 or bool(((flat > 0.1) & (flat + upright > 0.75)).any())
+    flat, upright = (
+        np.average(chosen, axis=0, weights=lengths(normals)) for chosen in (along > _FLAT, along < _UPRIGHT)
+    )
+    return len(shape.character.mirrors) > 1 or bool(((flat > _FRONT) & (flat + upright > _EXTRUDED)).any())
 
 
 def match_as_drawn(source: Shape, target: Shape) -> Match:
@@ -40,7 +46,7 @@ def match_as_drawn(source: Shape, target: Shape) -> Match:
             other = _through_the_sphere(source.character, target.character) or match_shapes(
                 source, target, none, plain=True
             )
-        match = other if _missed(source, target, other) < 0.8 * missed else match
+        match = other if _missed(source, target, other) < _CLEARLY_BETTER * missed else match
     return match._replace(as_drawn=True, confidence=1.0)
 
 
@@ -65,7 +71,7 @@ def _through_the_sphere(source: Character, target: Character) -> Match | None:
 def _missed(source: Shape, target: Shape, match: Match) -> float:
     """The larger share of the laid source, or of the target, that lies off the other."""
     own, other = source.character.mesh, target.character.mesh
-    laid, reach = (match.there.onto.sample(other.vertices), own.faces), 0.025 * np.ptp(other.vertices, axis=0).max()
+    laid, reach = (match.there.onto.sample(other.vertices), own.faces), _ASTRAY * np.ptp(other.vertices, axis=0).max()
     return max(
         float(
             np.average(

@@ -12,7 +12,7 @@ from ..support.progress import listening, report
 from ..support.types import Ints
 from .as_drawn import is_plain, match_as_drawn
 from .coarse.shape import Shape
-from .handedness import REMEDY, fits_mirrored, is_limbless
+from .handedness import REMEDY, fits_mirrored, is_limbless, limb_count
 from .in_place import is_worn, match_in_place
 from .match import Match
 from .partial.part import PART_FITS, match_part
@@ -20,6 +20,8 @@ from .same_surface import placement_of_copy
 from .whole import match_shapes, shapes_of
 
 _WIDE_OPEN = 0.55  # length of the rim from which a mesh counts as cut: less takes an open neck or mouth for a cut
+_ONE_PIECE = 0.9  # share of the area
+_LOPSIDED = 0.025  # length of the mean normal, which is 0 on a closed surface
 
 
 def standing_match(source: Prepared, target: Prepared, landmarks: Ints, fit: str) -> Match | None:
@@ -71,7 +73,7 @@ def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float) 
         whole,
         landmarks[:, ::order],
         least=least,
-        may_bend=may_bend and int(np.sum(part.coarse.prominence > 0.12)) > 1,
+        may_bend=may_bend and limb_count(part) > 1,
     )
     return match.reversed() if match and order < 0 else match
 
@@ -81,7 +83,7 @@ def _is_cut_open(body: Character) -> bool:
     surface = body.parts
     rim = half_edges(surface.faces)[twin_half_edges(surface.faces)[1]]
     around = np.bincount(components(rim, len(surface.mass))[rim[:, 0]], lengths(np.subtract(*surface.vertices[rim.T])))
-    return bool(np.bincount(surface.parts, surface.mass).max() > 0.9 and np.sum(around**2) > _WIDE_OPEN**2)
+    return bool(np.bincount(surface.parts, surface.mass).max() > _ONE_PIECE and np.sum(around**2) > _WIDE_OPEN**2)
 
 
 def _is_the_part(first: Prepared, second: Prepared) -> bool:
@@ -104,7 +106,7 @@ def _if_plainly_a_part(
     if all(shape.character.sureness > SURE for shape in shapes):
         return None
     limbless = [is_limbless(shape) for shape in shapes]
-    opening = [lengths(mean_point(shape.levels[0].normals, shape.levels[0].mass)) > 0.025 for shape in shapes]
+    opening = [lengths(mean_point(shape.levels[0].normals, shape.levels[0].mass)) > _LOPSIDED for shape in shapes]
     if (
         limbless[0] == limbless[1]
         and opening[0] == opening[1]

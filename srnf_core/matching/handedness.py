@@ -7,11 +7,16 @@ from .coarse.race import quick_candidates
 from .coarse.shape import Shape
 
 _CLEARLY_MIRRORED = 0.15  # score by which the mirror image must win to earn a warning
+_CLEAR_LIMB, _FEWEST_LIMBS = 0.12, 4  # length by which a tip stands out, and how many a body has
 REMEDY = "one may be a left and one a right. Pass reflect=True, or --reflect."
 
 
+def limb_count(shape: Shape) -> int:
+    return int(np.sum(shape.coarse.prominence > _CLEAR_LIMB))
+
+
 def is_limbless(shape: Shape) -> bool:
-    return bool(np.sum(shape.coarse.prominence > 0.12) < 4)
+    return limb_count(shape) < _FEWEST_LIMBS
 
 
 def fits_mirrored(source: Shape, target: Shape, *, reflect: bool) -> bool:

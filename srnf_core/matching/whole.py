@@ -29,7 +29,7 @@ _FIT_REACHES = (
     ((0.08,) * 4 + (0.06,) * 12 + (0.04,) * 8, ()),
     ((0.04,) * 3 + (0.03,) * 3 + (0.02,), (0.02, 0.012, 0.008)),
 )
-_RIGGED_MARK, _TRUSTED_MARK, _DOUBTED_MARK = 1.5, 0.8, 0.3  # weights that bring joints to joints; more stretch between
+_RIGGED_MARK, _TRUSTED_MARK, _DOUBTED_MARK = 2.5, 0.8, 0.15  # weights that bring joints to joints; more stretch between
 _OVERRULED = 0.05, 0.08  # mean heights between matched places, over which the anatomies cease to guide the fit
 
 

@@ -21,6 +21,10 @@ _SINK = 0.004  # of the size
 _GAPS, _SOLID_UNTIL = (0.01, 0.06), (0.85, 0.45)  # a face that ends far from the neighbour's skin fades sooner
 _FACING = 0.02  # of the size: what a colour sample that faces another way counts as
 _COVER = np.array([0.006, 0.014, 0.03])  # of the size: how far above a sample a garment hides it
+_THICKNESS = 1.5  # of the volume over the area: half the radius of a limb
+_COVER_REACH = 0.6  # of that height
+_UNEVEN, _RIPPLE = 0.2, 25  # a share of the depth, and radians a size
+_INWARD = 0.6  # the corner's share of the place at which its colour is read
 
 
 class Swatches(NamedTuple):
@@ -59,13 +63,13 @@ class Neighbour:
             np.sqrt(lengths(area_normals(self._points, self._faces)).sum()),
             vertex_normals(self._points, self._faces),
         )
-        self._thickness = 1.5 * abs(signed_volume(self._points, self._faces)) / self._size**2
+        self._thickness = _THICKNESS * abs(signed_volume(self._points, self._faces)) / self._size**2
         self._projector = Projector(self._points, self._faces)
         at = FacePoints(swatches.corners, swatches.weights)
         places, normals = at.sample(points), unit(at.sample(self._normals[surface.welded]))
         tree, seen = cKDTree(places, balanced_tree=False), np.ones(len(places), bool)
         for height in _COVER * self._size:
-            apart, above = tree.query(places + height * normals, distance_upper_bound=0.6 * height)
+            apart, above = tree.query(places + height * normals, distance_upper_bound=_COVER_REACH * height)
             near = np.flatnonzero(np.isfinite(apart))
             seen[near[np.einsum("ij,ij->i", normals[near], normals[above[near]]) > 0.5]] = False
         self._colours = swatches.colours[seen]
@@ -82,10 +86,12 @@ class Neighbour:
         heights = np.einsum("ij,ij->i", offsets, unit(under.sample(self._normals)))
         np.maximum.at(proud, surface.welded[corners], heights[face])
         # An uneven depth, so that two flat faces never coincide and the look passes over them gradually.
-        uneven = 1 + 0.2 * np.sin(25 * own / self._size + [1, 2, 3]).sum(axis=1)
+        uneven = 1 + _UNEVEN * np.sin(_RIPPLE * own / self._size + [1, 2, 3]).sum(axis=1)
         depth = _SINK * self._size * uneven + np.minimum(proud, self._thickness)[surface.welded]
         sink = -(depth[:, None] * normals)[surface.originals[surface.welded]]
-        keys = np.hstack([0.6 * laid[corners] + 0.4 * centres[face], _FACING * self._size * normals[corners]])
+        keys = np.hstack(
+            [_INWARD * laid[corners] + (1 - _INWARD) * centres[face], _FACING * self._size * normals[corners]]
+        )
         near = self._tree.query(keys, range(1, min(3, self._tree.n) + 1), eps=1)[1]
         return sink, Look(
             self._colours[near].mean(axis=1), np.interp(np.maximum(heights, 0) / self._size, _GAPS, _SOLID_UNTIL)

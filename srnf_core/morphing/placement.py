@@ -10,6 +10,7 @@ from ..support.types import Floats
 
 _FACING_AWAY = np.radians(75)
 _ELSEWHERE = 0.35  # of the larger diagonal
+_THINNEST = 0.3  # of the diagonal: a flat shape counts as this thick
 
 
 def placed_on(
@@ -29,7 +30,7 @@ def placed_on(
     far = np.linalg.norm(gap) > _ELSEWHERE * max(scale * diagonal(end), diagonal(source.vertices))
     # Unlike builds may lie far apart, though each stands on its origin.
     own, other = (
-        (place.end - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 0.3 * diagonal(points) + 1e-300)
+        (place.end - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), _THINNEST * diagonal(points) + 1e-300)
         for points in (source.vertices, place(end))
     )
     return place._replace(end=place.end + gap) if far and np.abs(own - other).max() > _ELSEWHERE else place

@@ -19,6 +19,7 @@ _SAMPLES = 4000  # from each side
 _SOFT = 0.02  # of the size: skin nearer than this counts no more, so that a joint under the skin sees around itself
 _RIDGE = 0.3  # of the skin's spread: less follows the match's noise, and more ignores a change of build
 _TWINS = 0.003  # of the size
+_LEAST_FACING, _SAME_PLANE = 0.01, 0.9  # cosines
 
 
 class Skin(NamedTuple):
@@ -50,7 +51,7 @@ class Skin(NamedTuple):
     def carried(self, point: Floats, soft: float) -> Floats:
         """By the skin that is seen from inside there: the other leg faces the joint, and does not count."""
         offsets = self.source - point
-        facing = np.maximum(np.einsum("ij,ij->i", unit(offsets), self.normals), 0.01)
+        facing = np.maximum(np.einsum("ij,ij->i", unit(offsets), self.normals), _LEAST_FACING)
         weights = self.mass * facing / (1 + (lengths(offsets) / soft) ** 2) ** 3
         weights /= weights.sum()
         fit = fit_similarity(self.source, self.target, weights)
@@ -81,7 +82,7 @@ def carried_joints(
         nearness = (lengths(offsets) / size + 1e-6) ** -4
         carried[bone] = mean_point(carried[skinned] + place.scale * offsets @ place.rotation.T, nearness)
     mirrors = [Character(mesh).standing_mirror for mesh in (source, target)]
-    if mirrors[0] and mirrors[1] and abs(mirrors[1].normal @ place.rotation @ mirrors[0].normal) > 0.9:
+    if mirrors[0] and mirrors[1] and abs(mirrors[1].normal @ place.rotation @ mirrors[0].normal) > _SAME_PLANE:
         apart, twin = cKDTree(joints).query(mirrors[0](joints))
         paired = apart < _TWINS * size
         carried[paired] = (carried + mirrors[1](carried[twin]))[paired] / 2

@@ -21,6 +21,9 @@ from .rig import CarriedRig, skinned_bones
 UP = np.array([0.0, 0, 1])
 _FOLLOWS = 0.45  # of a pose's own change of shape: a rig that misses more lacks the bones for it
 _SOLES = 3.0  # times the whole skin: how much the feet count when they must stay planted
+_TRIED = 8  # shapes
+_STANDING = 0.9  # cosine
+_LEGS, _ON_A_LEG = 0.1, 0.05  # of the height; and of a bone's skin
 
 
 def _importance(surface: Surface, reach: Floats) -> Floats:
@@ -54,7 +57,7 @@ def take_to_bones(target: Prepared, shapes: Floats) -> bool:
     def posed(frame: int) -> Floats:
         return skinned(target.vertices, weights, moves[frame])
 
-    tried = range(0, len(shapes), 1 + len(shapes) // 8)
+    tried = range(0, len(shapes), 1 + len(shapes) // _TRIED)
     misses = [
         np.average(lengths(posed(frame) - shapes[frame])[surface.originals], weights=surface.mass) for frame in tried
     ]
@@ -81,11 +84,11 @@ class Retargeting:
         self._own, self._parents = own, own.parents if constraints else skin_parents(source.surface, own)
         has_skin = skinned_bones(own)
         self._hips = int(np.argmax(subtrees(self._parents) @ has_skin * has_skin))
-        self._stands = match.fit == "whole" and (rig.place.rotation @ UP) @ UP > 0.9
+        self._stands = match.fit == "whole" and (rig.place.rotation @ UP) @ UP > _STANDING
         legs = [
             (at[self._hips] @ UP - (mesh.vertices @ UP).min()) for at, mesh in ((own.joints, source), (joints, target))
         ]
-        on_legs = self._stands and min(legs[0] * rig.place.scale, legs[1]) > 0.1 * np.ptp(target.vertices @ UP)
+        on_legs = self._stands and min(legs[0] * rig.place.scale, legs[1]) > _LEGS * np.ptp(target.vertices @ UP)
         self._scale = legs[1] / legs[0] if on_legs else rig.place.scale
         # A hand's IK target must start where the hand does, once the arm is in the source's rest pose.
         self._starts = np.zeros_like(joints)
@@ -101,7 +104,7 @@ class Retargeting:
             self._posing = Posing(surface, rig.skeleton, self._parents, _importance(surface, reach))
             self._sums = self._posing.sums(reach)
             skin = rig.skeleton.take(surface.originals).matrix()
-            self._legs = surface.mass * reach.sum(axis=1) @ skin > 0.05 * (surface.mass @ skin)
+            self._legs = surface.mass * reach.sum(axis=1) @ skin > _ON_A_LEG * (surface.mass @ skin)
             self._legs |= self._parents < 0
             soles = surface.originals[self._feet.vertices]
             self._soles, self._partners = (

@@ -18,6 +18,8 @@ from .joints import carried_joints
 from .weights import carried_weights
 
 _POINTING = np.cos(np.radians(3))
+_TURNED = 0.6  # of the outer end's turn, that a bone's skin must have on average
+_COLLAPSED = 0.01  # of its length
 
 
 class CarriedRig(NamedTuple):
@@ -50,7 +52,7 @@ def rest_poses(source: Prepared, target: Prepared, match: Match, rig: CarriedRig
     skin, amount = (sparse.diags(vertex_areas(target.vertices, target.faces)) @ rig.skeleton.matrix()).T, lengths(turns)
     # Where a turn fades into the trunk, the bone takes the turn of its outer end.
     mean = skin @ (amount[:, None] ** 2 * turns) / (skin @ amount**2 + 1e-300)[:, None]
-    mean *= (skin @ amount > 0.6 * lengths(mean) * (skin @ np.ones(len(amount))))[:, None]
+    mean *= (skin @ amount > _TURNED * lengths(mean) * (skin @ np.ones(len(amount))))[:, None]
     middles, skinned = (own.joints + tails) / 2, np.flatnonzero(skinned_bones(rig.skeleton))
     nearest = skinned[lengths(middles[:, None] - middles[skinned]).argmin(axis=1)]
     nearest[skinned] = skinned
@@ -69,6 +71,6 @@ def fitted_bones(own: Skeleton, tails: Floats, rig: CarriedRig, poses: Floats) -
         if len(ahead):
             child = ahead[lengths(offsets[ahead] - way).argmin()]
             span = (joints[children[child]] - joints[bone]) * lengths(way) / lengths(offsets[child])
-            if lengths(span) > 0.01 * lengths(plain[bone]):
+            if lengths(span) > _COLLAPSED * lengths(plain[bone]):
                 fitted[bone] = span
     return joints + fitted, Rotation.from_rotvec(swing(unit(plain), unit(fitted))).as_matrix() @ turns

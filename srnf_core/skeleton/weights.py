@@ -17,6 +17,9 @@ _BLUR, _ROUNDS = 0.02, 4  # of the size: neighbours further apart, as on a low-p
 _LAYERS = 0.012  # of the size: a garment this near the skin shares its weights
 _ONE_BONE = 0.85  # a part that one bone moves this much of is rigid
 _FAINT = 0.02
+_TRACE = 1e-3  # weight
+_UNLIKE_LAYERS = 1.9  # summed difference of weights, up to which parallel layers mix
+_STRAY = 0.3  # weight
 
 
 def carried_weights(weights: sparse.csr_matrix, target: Prepared, match: Match) -> sparse.csr_matrix:
@@ -32,7 +35,7 @@ def carried_weights(weights: sparse.csr_matrix, target: Prepared, match: Match) 
     if not known.all():
         used = np.flatnonzero(own.getnnz(axis=0))
         filled = surface.filling(known)(own[:, used].toarray())
-        own = sparse.csr_matrix(filled * (filled > 1e-3)) @ sparse.identity(own.shape[1], format="csr")[used]
+        own = sparse.csr_matrix(filled * (filled > _TRACE)) @ sparse.identity(own.shape[1], format="csr")[used]
     own = averaging(own)
     if match.fit != "in_place":
         own = _smoothed(own, surface)
@@ -48,7 +51,7 @@ def _smoothed(weights: sparse.csr_matrix, surface: Surface) -> sparse.csr_matrix
     layers, normals = contacts(points, surface.parts, _LAYERS * size), vertex_normals(points, surface.faces)
     unlike = np.asarray(abs(weights[layers[:, 0]] - weights[layers[:, 1]]).sum(axis=1)).ravel()
     facing = np.einsum("ij,ij->i", *normals[layers.T])
-    layers = layers[unlike < np.where(facing > 0.5, 1.9, 1.0)]
+    layers = layers[unlike < np.where(facing > 0.5, _UNLIKE_LAYERS, 1.0)]
     edges = unique_edges(half_edges(surface.faces))
     near = np.exp(-((lengths(points[edges[:, 0]] - points[edges[:, 1]]) / (_BLUR * size)) ** 2))
     blur = averaging(
@@ -66,7 +69,9 @@ def _with_rigid_parts(weights: sparse.csr_matrix, surface: Surface, riding: Flag
     shares = averaging(row_sums(surface.parts[:, None], surface.mass[:, None], surface.parts.max() + 1).T) @ weights
     bone, share = np.asarray(shares.argmax(axis=1)).ravel(), shares.max(axis=1).toarray().ravel()
     # A head that is joined to its neck by a seam alone must still bend there.
-    strays = np.bincount(surface.parts, np.asarray(weights[np.arange(len(riding)), bone[surface.parts]]).ravel() < 0.3)
+    strays = np.bincount(
+        surface.parts, np.asarray(weights[np.arange(len(riding)), bone[surface.parts]]).ravel() < _STRAY
+    )
     rigid = riding | ((share > _ONE_BONE) & (strays == 0))[surface.parts]
     whole = row_sums(bone[surface.parts, None], rigid[:, None].astype(float), weights.shape[1])
     return (sparse.diags((~rigid).astype(float)) @ weights + whole).tocsr()

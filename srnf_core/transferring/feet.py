@@ -12,6 +12,8 @@ _ANKLE, _HIP = 0.06, 0.45  # of the height
 _PLANTED = 0.015, 0.03  # of the height: a sole below the first is down, and above the second is lifted
 _MOST_FEET, _SAMPLES = 12, 80
 _FIRMLY, _DOWNWARD, _LOOSELY = 400.0, 4.0, 0.02  # against 1 for a smooth correction
+_TOUCH, _SLIGHT = 0.005, 0.002  # of the height: over which a sole's contact fades, and a step that is noise
+_STRIDES = 0.25, 4  # limits, against the source's
 
 
 class Feet:
@@ -53,20 +55,20 @@ class Feet:
             lift = theirs @ up - (start @ up).min()
             # A rolling foot stands on its heel, then on its toes.
             above = np.maximum(lift[1:], lift[:-1])
-            touch = np.exp((above.min(axis=1, keepdims=True) - above) / (0.005 * self._height))
+            touch = np.exp((above.min(axis=1, keepdims=True) - above) / (_TOUCH * self._height))
             touch /= touch.sum(axis=1, keepdims=True)
             steps.append([np.einsum("tk,tki->ti", touch, np.diff(path, axis=0)) @ flat for path in (theirs, ours)])
             lifts.append(lift.min(axis=1))
             heights.append((ours @ up).min(axis=1) - level.min())
         held, travel = self._stances(np.array(lifts))[1], (body - body[0]) @ flat
         theirs, ours = np.array(steps).transpose(1, 0, 2, 3) - np.diff(travel, axis=0)
-        doubt = (0.002 * self._height) ** 2 * held.sum() + 1e-300
+        doubt = (_SLIGHT * self._height) ** 2 * held.sum() + 1e-300
         stride = (np.sum(held[..., None] * theirs * ours) + doubt) / (np.sum(held[..., None] * theirs**2) + doubt)
-        stride = float(np.clip(stride, 0.25, 4))
+        stride = float(np.clip(stride, *_STRIDES))
         # Longer legs lift their feet higher too, or the shuffle of short ones would drag them along the ground.
         lifted = np.maximum(lifts, np.array(lifts) * stride)
         moved = source - body[:, None]
-        loops = len(source) > 2 and np.allclose(moved[0], moved[-1], rtol=0, atol=0.002 * self._height)
+        loops = len(source) > 2 and np.allclose(moved[0], moved[-1], rtol=0, atol=_SLIGHT * self._height)
         corrections = [
             _smoothest(0 * down, np.zeros((len(down), 3)), _FIRMLY * hold, slip, loops=loops)
             + _smoothest(_DOWNWARD * down, rise[:, None], 0 * hold, slip[:, :1] * 0, loops=loops) * up

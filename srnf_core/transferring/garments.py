@@ -25,6 +25,10 @@ _LASH = 0.052  # of the size: the length of a row of lashes, with room for a siz
 _STANDING_OFF = 0.1  # of its length: a row of lashes stands further off the skin than this, and a brow less
 _ROOT = 0.09  # of the height of the tips: lashes hang on their vertices below this
 _LEAST_GAP = 0.3  # of its height above the skin at rest
+_WALL_NEIGHBOUR = 6  # so many are near only where two walls lie together
+_HUGGING, _MOST_PUSH = 0.02, 0.01  # of the size
+_LARGEST_BODY = 5  # times a head's size
+_ROOTS = 0.2  # share of a part that is nearest to the skin
 
 
 class Wearing:
@@ -52,10 +56,12 @@ class Wearing:
         height = np.einsum("ij,ij->i", self._offsets, normals)
         if garment:
             trust = _rooted(surface, trust, lengths(self._offsets), size)
-            near = cKDTree(points).query(points, [min(6, len(points))], distance_upper_bound=_WALLS * size)[1][:, 0]
+            near = cKDTree(points).query(
+                points, [min(_WALL_NEIGHBOUR, len(points))], distance_upper_bound=_WALLS * size
+            )[1][:, 0]
             pairs = np.column_stack([np.arange(len(points)), near])[near < len(points)]
         self._fill = surface.filling(trust, pairs)
-        self._hugging = np.flatnonzero(garment & (height > 0) & (lengths(self._offsets) < 0.02 * size))
+        self._hugging = np.flatnonzero(garment & (height > 0) & (lengths(self._offsets) < _HUGGING * size))
         self._normals, self._height = normals[self._hugging], height[self._hugging]
 
     def __call__(self, posed: Floats) -> Floats:
@@ -67,7 +73,7 @@ class Wearing:
         moves = maps[:, 9:] + _applied(maps[:, :9], self._centred)
         outward = unit(self._normals + _applied(strain[hugging], self._normals))
         gap = np.einsum("ij,ij->i", (self._offsets + moves - skin)[hugging], outward)
-        moves[hugging] += np.clip(_LEAST_GAP * self._height - gap, 0, 0.01 * self._size)[:, None] * outward
+        moves[hugging] += np.clip(_LEAST_GAP * self._height - gap, 0, _MOST_PUSH * self._size)[:, None] * outward
         return moves
 
 
@@ -78,7 +84,7 @@ def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match:
     points = place(surface.vertices) if place else surface.vertices
     homeward = options.strength * (place.rotation / place.scale if place else np.eye(3))
     patch = None if place else patch_of(rest, source, poses)
-    if patch and size < patch.size < 5 * size:  # a head alone has the lashes and teeth of a whole body
+    if patch and size < patch.size < _LARGEST_BODY * size:  # a head alone has the lashes and teeth of a whole body
         size = patch.size
     wearing = Wearing(
         source, surface, points, onto, match.back.confidence[surface.originals] > 0.5, size, garment=not place
@@ -106,7 +112,7 @@ def _rooted(surface: Surface, trust: Flags, distance: Floats, size: float) -> Fl
     """A part with no trusted vertex hangs on those nearest the skin, and so does a row of lashes."""
     trust = trust.copy()
     for part in members(surface.parts):
-        roots, length = np.quantile(distance[part], 0.2), np.ptp(surface.vertices[part], axis=0).max()
+        roots, length = np.quantile(distance[part], _ROOTS), np.ptp(surface.vertices[part], axis=0).max()
         if length < min(_LASH * size, distance[part].max() / _STANDING_OFF):
             trust[part] &= distance[part] <= max(2 * roots, _ROOT * distance[part].max())
         if not trust[part].any():

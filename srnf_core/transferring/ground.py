@@ -9,6 +9,7 @@ from ..support.types import Floats
 _UPRIGHT = np.cos(np.radians(40))
 _SAME_HEADING = np.radians(8)
 _SOLE = 0.004  # of the size: the lowest point is taken softly, so that it passes smoothly from foot to foot
+_SAME_LIFT = 0.01  # of their range: ends this alike make a loop
 
 
 def levelled(fit: Similarity, up: Floats) -> Similarity:
@@ -32,6 +33,6 @@ def steadied(lifts: Floats) -> Floats:
     bell = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
     if len(lifts) < 2:
         return lifts
-    loops = abs(lifts[0] - lifts[-1]) <= 0.01 * np.ptp(lifts)
+    loops = abs(lifts[0] - lifts[-1]) <= _SAME_LIFT * np.ptp(lifts)
     padded = np.pad(lifts[:-1], (3, 4), "wrap") if loops else np.pad(lifts, 3, "edge")
     return np.convolve(padded, bell, "valid")

@@ -17,6 +17,10 @@ from ..support.types import Flags, Floats, Ints
 _LARGE = 0.035  # a part's radius, of the size: a smaller one that has no partner rides along
 _WORN = 0.25  # of a part's area that touches others: a belt or long hair, but not a sword
 _PARTING = 0.12  # of a pose's largest move: touching points whose partners part further lie on two limbs, or lips
+_TOUCHING = 0.015  # of the size
+_LIKE_WEIGHTS, _ONE_BONE = 0.6, 0.98  # a summed difference of weights, and a weight
+_WHOLE_BODY = 0.7  # share of the area from which a part is never rigid
+_REWEIGHTINGS, _USUAL_MISS = 5, 0.01  # rounds, and a squared difference of gradients
 
 
 def riders(surface: Surface, unmatched: Flags) -> Flags:
@@ -31,9 +35,9 @@ def riders(surface: Surface, unmatched: Flags) -> Flags:
     if own.all():
         return np.zeros_like(unmatched)
     near = np.zeros(len(parts))
-    near[own] = cKDTree(surface.vertices[~own], balanced_tree=False).query(surface.vertices[own])[0] < 0.015 * np.sqrt(
-        mass.sum()
-    )
+    near[own] = cKDTree(surface.vertices[~own], balanced_tree=False).query(surface.vertices[own])[
+        0
+    ] < _TOUCHING * np.sqrt(mass.sum())
     worn = (radius > _LARGE * np.sqrt(mass.sum())) & (np.bincount(parts, mass * near) > _WORN * area)
     return unmatched & ~worn[parts[surface.welded]]
 
@@ -45,7 +49,7 @@ def lasting_contacts(surface: Surface, skeleton: Skeleton | None, matched: Itera
         return pairs
     if skeleton:
         weights = skeleton.take(surface.originals).matrix()
-        return pairs[np.asarray(abs(weights[pairs[:, 0]] - weights[pairs[:, 1]]).sum(axis=1)).ravel() < 0.6]
+        return pairs[np.asarray(abs(weights[pairs[:, 0]] - weights[pairs[:, 1]]).sum(axis=1)).ravel() < _LIKE_WEIGHTS]
     shapes, lasting = iter(matched), np.ones(len(pairs), bool)
     rest = next(shapes)
     before = lengths(rest[pairs[:, 0]] - rest[pairs[:, 1]])
@@ -60,10 +64,10 @@ class RigidParts:
 
     def __init__(self, surface: Surface, skeleton: Skeleton) -> None:
         own = skeleton.take(surface.originals)
-        bone, self._surface = np.where(own.weights[:, 0] > 0.98, own.bones[:, 0], -1), surface
+        bone, self._surface = np.where(own.weights[:, 0] > _ONE_BONE, own.bones[:, 0], -1), surface
         group = np.full(len(bone), -1)
         for part in members(surface.parts):
-            if (bone[part] == bone[part[0]]).all() and surface.mass[part].sum() < 0.7 * surface.mass.sum():
+            if (bone[part] == bone[part[0]]).all() and surface.mass[part].sum() < _WHOLE_BODY * surface.mass.sum():
                 group[part] = bone[part[0]]
         on_faces, area = group[surface.faces[:, 0]], face_areas(surface.vertices, surface.faces)
         self._vertices = [np.flatnonzero(group == bone) for bone in np.unique(group[group >= 0])]
@@ -76,9 +80,9 @@ class RigidParts:
         for part in starmap(slice, pairwise(self._starts)):
             faces, area = self.faces[part], self._area[part]
             own, weights = gradients[..., part].reshape(9, -1), area
-            for _ in range(5):
+            for _ in range(_REWEIGHTINGS):
                 turn = nearest_rotation((own @ weights).reshape(3, 3))
-                weights = area / (np.sum((own - turn.reshape(9, 1)) ** 2, axis=0) + 0.01)
+                weights = area / (np.sum((own - turn.reshape(9, 1)) ** 2, axis=0) + _USUAL_MISS)
             for side in (0, 1):
                 tangents[side][:, faces] = turn @ rest[side][:, faces]
 

@@ -17,6 +17,7 @@ from .binding import Binding
 
 _COARSE = 12  # a source face this many times the target's area would show as a facet
 _TORN = 1.5  # detail this many times its face's size comes from a match that jumps a gap
+_OWN_SAMPLES = 0.1  # weight of a face's corners, against the source under it
 
 
 class Gradients:
@@ -69,7 +70,7 @@ class Pullback:
         if back is not None and np.median(coarseness) < 0.5:
             # A coarse target averages all the source under each face, not three samples of it.
             covered = row_sums(back.corners, back.weights * source.mass[:, None], len(target.vertices)).T
-            gather = averaging(to_faces @ covered + sparse.diags(0.1 * own_area) @ gather)
+            gather = averaging(to_faces @ covered + sparse.diags(_OWN_SAMPLES * own_area) @ gather)
         gather = gather.tocsr().astype(basis.precision)
         self._to_faces = [gather[block] for block in blocks(len(own_area))]
         self._to_links, self._to_rigid = gather[hosts], gather[bound.rigid.faces if bound.rigid else slice(0)]

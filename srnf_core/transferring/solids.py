@@ -19,6 +19,16 @@ _AROUND = 3.0  # of a cluster's radius: the skin that it listens to
 _JAW = 0.0024  # of the area: as much skin as swings with a jaw, and not with a smile
 _BENT = 0.03  # of its length: a part that misses a rigid motion by more is no eyeball
 _ANCHORS = 400
+_SHEET = 0.7  # length of the mean normal, from which a part is no solid
+_FEWEST, _SWING_SAMPLES, _SOFT = 12, 4, 0.01  # vertices of the skin, twice; and a share of the radius
+_TWIN = 0.7  # of their radii, and the logarithm of their ratio
+_POSES_TRIED = 120
+# Of a pose's largest move; of the core's move; and of the largest again.
+_CORE, _JAW_BENT, _FULL_SWING = 0.45, 0.36, 0.8
+_STILL_SHARE, _STILL = 0.2, 0.01  # the skull rests if this share moves less than that of the largest move
+_TOOTH, _LAYER = 5, 0.003  # times smaller than the gum; and of the size, between two layers
+_SWUNG, _UPPER = 0.3, 0.7  # a mean swing, and the share of the way from the lowest part to the highest
+_BOTH_JAWS = 0.25  # the least share of a gum's teeth on either jaw
 
 
 class _Bulk(NamedTuple):
@@ -35,7 +45,7 @@ class _Bulk(NamedTuple):
             for values in (points, vertex_normals(points, surface.faces))
         )
         radii = np.sqrt(np.bincount(parts, mass * lengths(points - centres[parts]) ** 2) / area)
-        return cls(centres, radii, (radii < _SMALL * size) & (lengths(facing) < 0.7) & (area > 2 * radii**2))
+        return cls(centres, radii, (radii < _SMALL * size) & (lengths(facing) < _SHEET) & (area > 2 * radii**2))
 
 
 def _steady_fit(before: Floats, after: Floats, weights: Floats) -> Similarity:
@@ -73,12 +83,14 @@ class _Cluster:
         if self._is_twin:
             return
         away = lengths(source.vertices - centre)
-        near = np.flatnonzero(away <= np.sort(away)[min(12, len(away) - 1)] + _AROUND * min(radius, _SMALL / 2 * size))
+        near = np.flatnonzero(
+            away <= np.sort(away)[min(_FEWEST, len(away) - 1)] + _AROUND * min(radius, _SMALL / 2 * size)
+        )
         self._anchors = near[systematic_sample(source.mass[near], _ANCHORS)]
         if (swing := self._swing_of_a_jaw(source, poses, near, size)) is not None:
             skin, swung = source.vertices[near], swing**2 * source.mass[near]
-            distance, nearest = cKDTree(skin).query(self._points, range(1, min(4, len(near)) + 1))
-            own = np.average(swing[nearest], axis=1, weights=1 / (distance + 0.01 * radius) ** 2)
+            distance, nearest = cKDTree(skin).query(self._points, range(1, min(_SWING_SAMPLES, len(near)) + 1))
+            own = np.average(swing[nearest], axis=1, weights=1 / (distance + _SOFT * radius) ** 2)
             across = principal_axes(self._points, mass)[:, 2]
             down = across * np.sign((mean_point(skin, swung) - centre) @ across)
             self._jaw = (
@@ -89,7 +101,8 @@ class _Cluster:
     def _find_twin(self, source: Surface, poses: Sequence[Floats], bulk: _Bulk, centre: Floats, radius: float) -> bool:
         """An eye turns as the source's eye does."""
         twins = np.flatnonzero(
-            (lengths(bulk.centres - centre) < 0.7 * (radius + bulk.radii)) & (np.abs(np.log(bulk.radii / radius)) < 0.7)
+            (lengths(bulk.centres - centre) < _TWIN * (radius + bulk.radii))
+            & (np.abs(np.log(bulk.radii / radius)) < _TWIN)
         )
         for twin in twins[np.argsort(-np.bincount(source.parts, source.mass)[twins])][:2]:
             self._anchors = np.flatnonzero(source.parts == twin)
@@ -102,20 +115,20 @@ class _Cluster:
     def _swing_of_a_jaw(self, source: Surface, poses: Sequence[Floats], near: Ints, size: float) -> Floats | None:
         """For the skin around it, from 0 to 1: how far it goes in the pose that swings most of it as one piece."""
         best, swing, rest, mass = 0.0, None, self._rest[near], source.mass[near]
-        for pose in (poses[number] for number in range(0, len(poses), 1 + len(poses) // 120)):
+        for pose in (poses[number] for number in range(0, len(poses), 1 + len(poses) // _POSES_TRIED)):
             if np.array_equal(posed := pose[source.originals[near]], rest):
                 continue
             away = lengths(self._skull(pose[source.originals[self._anchors]])(rest) - posed)
-            core = mass * (away > 0.45 * away.max())
+            core = mass * (away > _CORE * away.max())
             if core.sum() > _JAW * size**2 and mass @ away**2 > best:
                 bent = rigid_misses(rest, posed, core)
-                if core @ bent < 0.36 * (core @ away):
-                    best, swing = mass @ away**2, np.minimum(away / (0.8 * away.max()), 1)
+                if core @ bent < _JAW_BENT * (core @ away):
+                    best, swing = mass @ away**2, np.minimum(away / (_FULL_SWING * away.max()), 1)
         return swing
 
     def _skull(self, posed: Floats) -> Similarity:
         moves = lengths(posed - self._rest[self._anchors])
-        if np.quantile(moves, 0.2) < 0.01 * moves.max():
+        if np.quantile(moves, _STILL_SHARE) < _STILL * moves.max():
             return Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))
         weights = np.ones(len(posed)) if self._jaw is None else (1 - self._jaw[0]) ** 4 + 1e-9
         return _steady_fit(self._rest[self._anchors], posed, weights)
@@ -136,22 +149,22 @@ def _on_the_jaw(surface: Surface, points: Floats, vertices: Ints, swing: Floats,
     """Each part goes whole with the skull (0) or the jaw (1), except gums that hold teeth of both."""
     parts, mass = np.unique(surface.parts[vertices], return_inverse=True)[1], surface.mass[vertices]
     area = np.bincount(parts, mass)
-    level, teeth = np.bincount(parts, mass * (points[vertices] @ down)) / area, area < area.max() / 5
+    level, teeth = np.bincount(parts, mass * (points[vertices] @ down)) / area, area < area.max() / _TOOTH
     if teeth.sum() < 6:
         large = level[~teeth]
-        if np.ptp(large) < 0.003 * size:
-            return np.full(len(parts), float(np.average(swing, weights=mass) > 0.3))
-        return (level > 0.7 * large.min() + 0.3 * large.max())[parts].astype(float)
+        if np.ptp(large) < _LAYER * size:
+            return np.full(len(parts), float(np.average(swing, weights=mass) > _SWUNG))
+        return (level > _UPPER * large.min() + (1 - _UPPER) * large.max())[parts].astype(float)
     # The teeth lie in two layers, which are level only roughly.
     centres = sum_rows(parts, mass[:, None] * points[vertices], len(area)) / area[:, None]
     across = principal_axes(centres[teeth], np.ones(teeth.sum()))[:, 2]
     level = (centres - centres[teeth].mean(axis=0)) @ (across * np.sign(across @ down))
-    lower = (level > np.where(teeth, 0, -0.003 * size))[parts].astype(float)
+    lower = (level > np.where(teeth, 0, -_LAYER * size))[parts].astype(float)
     pairs = contacts(points[vertices], parts, _TOUCHING / 2 * size)
     gum, tooth = np.concatenate([pairs, pairs[:, ::-1]]).T
     largest = parts == area.argmax()
     gum, tooth = (side[largest[gum] & teeth[parts[tooth]]] for side in (gum, tooth))
-    if len(gum) and 0.25 < lower[tooth].mean() < 0.75:
+    if len(gum) and _BOTH_JAWS < lower[tooth].mean() < 1 - _BOTH_JAWS:
         values, known = np.zeros((len(points), 1)), np.ones(len(points), bool)
         values[vertices[gum], 0], known[vertices[largest]] = lower[tooth], False
         known[vertices[gum]] = True

@@ -26,6 +26,9 @@ _AREA_KEEPING = 0.7  # exponent: 1 would balance areas exactly, which unlike spe
 _FLAW_WEIGHTS = 0.44, 0.26, 0.3  # of position, normal and short distances in the score
 _STRIP = 80  # rows of a kernel that stay in the cache
 _FLAW_FLOORS = np.array([1e-5, 1e-4, 1e-4])
+_BESIDE, _NEARBY = 0.12, 0.2  # lengths: between regions that turn together, and of a short distance
+_SCALE_BIAS = 0.05  # makes up for soft partners, which shrink each region
+_LANDMARK_SLACK = 0.1  # length by which a start may miss a landmark at no cost
 
 
 def squared_distances(first: Floats, second: Floats, plus: float = 0.0) -> Floats:
@@ -114,14 +117,14 @@ class Candidate:
         covariance = ((regions @ _outer(goal, source.points)) - _outer(end, start)) / spread[:, None]
         evidence = (covariance + regions @ _outer(facing, source.normals)).reshape(-1, 3, 3)
         # A round limb says nothing of its twist, so each region also follows its neighbours.
-        beside = rows_to_one(source.regions(0.12)[:, source.centres])
+        beside = rows_to_one(source.regions(_BESIDE)[:, source.centres])
         turns, sweeps = self.turns, 1
         if not len(turns):
             turns, sweeps = rough_rotations((beside @ beside @ evidence.reshape(-1, 9)).reshape(-1, 3, 3)), 4
         for _ in range(sweeps):
             turns = rough_rotations(evidence + _SEARCH_NEIGHBOURS * (beside @ turns.reshape(-1, 9)).reshape(-1, 3, 3))
         self.turns = turns
-        scale = np.clip((covariance * turns.reshape(-1, 9)).sum(axis=1) + 0.05, 0.5, 2) ** 0.5
+        scale = np.clip((covariance * turns.reshape(-1, 9)).sum(axis=1) + _SCALE_BIAS, 0.5, 2) ** 0.5
         self._regions = radius, start, end, scale
 
     def _place(self) -> None:
@@ -166,7 +169,7 @@ class Candidate:
             mean, square = self._moments[:, 3 * side : 3 * side + 3], self._moments[:, 6 + side]
             flaws.append(np.sqrt(np.abs(np.einsum("ij,ij->i", own, own - 2 * mean) + square)) * self.weights)
         partner, before = self.partners(), source.distances[source.centres]
-        near = source.regions(0.2) * source.mass
+        near = source.regions(_NEARBY) * source.mass
         flaws.append(
             (np.abs(target.distances[partner[source.centres]].take(partner, axis=1) - before) * near).sum(axis=0)
             / near.sum()
@@ -188,7 +191,7 @@ class Candidate:
         score = float(np.log(self._flaws[:, nodes].sum(axis=1) + _FLAW_FLOORS) @ _FLAW_WEIGHTS)
         if len(self._view.landmarks):
             misses = self.target.distances[self._free_partners, self._view.landmarks[:, 1]]
-            score += 2 * float(np.maximum(misses - 0.1, 0).mean())
+            score += 2 * float(np.maximum(misses - _LANDMARK_SLACK, 0).mean())
         return score
 
 

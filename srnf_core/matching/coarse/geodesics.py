@@ -19,6 +19,11 @@ _TIP_SPACING = 0.13  # length: less tells toes apart, and takes both ears for li
 _FAINT_TIP, _CLEAR_TIP, LIMB = 0.012, 0.055, 0.1  # lengths by which a tip stands out: a last resort, usable, a limb
 _SIDE_RADIUS, _BLUNT_RADIUS = 0.14, 0.13  # lengths of blurs: more is steadier across species, and less exact
 _PROFILE_RADII = np.array([0.08, 0.16, 0.28, 0.45])
+_FIRST_TIP = 0.05  # length that keeps the farthest tip ahead of all others
+_PROFILE_EDGE = 0.05  # length over which a profile's rim fades
+_CHART_AXES = 5
+_LEAK = 1e-3  # keeps the potentials finite
+_HIGHEST_TRUNK = 0.7  # value of a limb's coordinate
 
 
 class CoarseStandIn:
@@ -57,7 +62,7 @@ class CoarseStandIn:
         """The peaks of remoteness, and how far each rises above the pass to a higher one."""
         height, around = self.remoteness, self.stand_in.around
         peak_of: dict[int, int] = {}
-        rise = {int(height.argmax()): float(np.ptp(height)) + 0.05}
+        rise = {int(height.argmax()): float(np.ptp(height)) + _FIRST_TIP}
 
         def summit(node: int) -> int:
             while peak_of[node] != node:
@@ -82,7 +87,7 @@ class CoarseStandIn:
 
     def profiles(self, nodes: Ints) -> Floats:
         """How much surface lies within several distances of each node: a tail has less than a head."""
-        within = np.clip((_PROFILE_RADII[:, None, None] - self.distances[nodes]) / 0.05 + 0.5, 0, 1)
+        within = np.clip((_PROFILE_RADII[:, None, None] - self.distances[nodes]) / _PROFILE_EDGE + 0.5, 0, 1)
         return np.log(within @ self.mass).T
 
     def bells(self, radius: float, around: Ints | slice = slice(None)) -> Floats:
@@ -102,11 +107,11 @@ class CoarseStandIn:
         squared -= squared[:, self.centres].mean(axis=1, keepdims=True)
         squared -= squared.mean(axis=0)
         values, vectors = np.linalg.eigh(-squared[:, self.centres] / 2)
-        return -squared.T @ (vectors[:, -5:] / np.sqrt(np.maximum(values[-5:], 1e-6))) / 2
+        return -squared.T @ (vectors[:, -_CHART_AXES:] / np.sqrt(np.maximum(values[-_CHART_AXES:], 1e-6))) / 2
 
     def greens(self, nodes: Ints) -> Floats:
         """(n, k): the potential of a unit charge at each of `nodes`."""
-        laplacian = graph_laplacian(self.stand_in.edges, len(self.mass)) + sparse.diags(1e-3 * self.mass)
+        laplacian = graph_laplacian(self.stand_in.edges, len(self.mass)) + sparse.diags(_LEAK * self.mass)
         return factorise(laplacian)((np.arange(len(self.mass))[:, None] == nodes).astype(float))
 
     @cached_property
@@ -119,8 +124,8 @@ class CoarseStandIn:
 
         `green` is the `greens` of those nodes.
         """
-        harmonic = green @ np.linalg.inv(green[nodes] + 1e-3 * np.eye(len(nodes)))
-        trunk = np.minimum(harmonic[self.remoteness.argmin()], 0.7)
+        harmonic = green @ np.linalg.inv(green[nodes] + _LEAK * np.eye(len(nodes)))
+        trunk = np.minimum(harmonic[self.remoteness.argmin()], _HIGHEST_TRUNK)
         # Blurred, since the tip of one head may be an ear and that of another its nose.
         return self._blunting @ np.maximum((harmonic - trunk) / (1 - trunk), 0).astype(np.float32)
 

@@ -18,6 +18,7 @@ _START_AROUND = 0.1  # weight that tells the front of a limb from its back, besi
 WRONG_PLACE = 0.15  # heights between a landmark's two places, from which one body must be misread
 # A body that was read back to front has all its sides swapped, and one with crossed limbs has one pair of them.
 _MISREADINGS = ("arm", "leg", "wing"), ("arm",), ("leg",), ("wing",)
+_FAR_OFF = 0.3  # heights beyond which a miss is no worse
 
 
 class Guess:
@@ -46,7 +47,7 @@ class Guess:
     def disagreement(self, candidate: Candidate) -> float:
         """The mean distance on the stick figure from a node to its partners."""
         apart = lengths(candidate.pulled(self.places[1][-1]) - self.places[0][-1])
-        return float(np.minimum(apart, 0.3) @ candidate.source.mass)
+        return float(np.minimum(apart, _FAR_OFF) @ candidate.source.mass)
 
 
 def guesses(source: Shape, target: Shape, landmarks: Ints) -> list[Guess]:

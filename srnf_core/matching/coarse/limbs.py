@@ -11,6 +11,9 @@ _CLEAR_GAIN = 0.02  # score that a radian of twist must earn, or noise would tur
 _TWISTS = np.radians([55, -55, 110, -110, 170])
 _TILT = np.radians(55)
 _RADII = 0.09, 0.08, 0.08, 0.08
+_ROOT, _SHORTEST, _LONGEST = 0.1, 0.2, 0.5  # lengths: added to a limb's own, and its limits
+_RAMP = 0.35  # share of a limb over which a twist comes in
+_OUTWARD = 0.12  # length over which a limb's direction is measured
 
 
 def untwisted(candidate: Candidate) -> Candidate:
@@ -34,16 +37,16 @@ def untwisted(candidate: Candidate) -> Candidate:
 
 def _limbs(coarse: CoarseStandIn) -> tuple[list[Flags], Floats]:
     """The nodes of each limb, and for each node how much of a twist it takes."""
-    length = np.clip(coarse.prominence + 0.1, 0.2, 0.5)
+    length = np.clip(coarse.prominence + _ROOT, _SHORTEST, _LONGEST)
     depth = 1 - coarse.distances[coarse.tips] / length[:, None]
     owner = depth.argmax(axis=0)
     limbs = [(owner == tip) & (depth[tip] > 0) for tip in range(len(length))]
-    return [limb for limb in limbs if limb.any()], np.clip(depth.max(axis=0) / 0.35, 0, 1)
+    return [limb for limb in limbs if limb.any()], np.clip(depth.max(axis=0) / _RAMP, 0, 1)
 
 
 def _outward(coarse: CoarseStandIn) -> Floats:
     """At each region, the direction away from the body."""
-    bells = coarse.regions(0.12) * coarse.mass
+    bells = coarse.regions(_OUTWARD) * coarse.mass
     bells /= bells.sum(axis=1, keepdims=True)
     rise = coarse.remoteness - (bells @ coarse.remoteness)[:, None]
     return unit((bells * rise) @ coarse.points)

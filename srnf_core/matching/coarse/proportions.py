@@ -12,6 +12,7 @@ SURE_OF_BUILD = 0.4  # certainty from which two bodies are given one build; less
 _SAME_BUILD, _MOST_EVENING = 0.15, 1.6  # logs of a ratio of lengths: one that may be a misreading, and the most undone
 _LUMPS = np.array([segment.name.split()[-1] == "head" for segment in plan.SEGMENTS])
 _NECK = plan.SEGMENT["neck"]
+_THINNEST = 0.005  # length added to each size, so that a missing segment has one
 
 
 def evened(source: Character, target: Character) -> tuple[Floats, Floats] | None:
@@ -30,13 +31,13 @@ def evened(source: Character, target: Character) -> tuple[Floats, Floats] | None
 def _build(character: Character) -> Floats:
     """(segments, 2): length and girth, the same on both sides. A head has only a size."""
     anatomy, points = character.anatomy, character.working.points
-    weights = anatomy.weights**2 * (character.working.mass * (1.05 - anatomy.hanging))[:, None] + 1e-30
+    weights = anatomy.weights**2 * (character.working.mass * anatomy.skin)[:, None] + 1e-30
     weights /= weights.sum(axis=0)
     ways, centres = unit(anatomy.bones), weights.T @ points
     spread = lengths(points) ** 2 @ weights - lengths(centres) ** 2
     along = np.einsum("ns,ns->s", weights, (points @ ways.T) ** 2) - np.einsum("si,si->s", centres, ways) ** 2
-    sizes = np.column_stack([lengths(anatomy.bones), np.sqrt(np.abs(spread - along))]) + 0.005
-    sizes[_LUMPS] = np.sqrt(np.abs(spread[_LUMPS, None])) + 0.005
+    sizes = np.column_stack([lengths(anatomy.bones), np.sqrt(np.abs(spread - along))]) + _THINNEST
+    sizes[_LUMPS] = np.sqrt(np.abs(spread[_LUMPS, None])) + _THINNEST
     return np.sqrt(sizes * sizes[plan.TWIN_SEGMENTS])
 
 

@@ -27,6 +27,9 @@ _LOST_LIMB_COST = 0.015  # score for a limb that ends nowhere; more forces a tai
 _OUT_OF_REACH = 0.12  # score: a lead that untwisting seldom makes up; more is slower
 _SAME_MATCH = 0.05  # mean length between two matches that count as one
 _SAME_WAY_UP = 1 + 2 * np.cos(np.radians(35))
+_MUCH_ASYMMETRY = 0.2  # length beyond which it costs no more
+_STILL_UP = 0.8  # cosine
+_NEAR_A_TIP, _LOSING = 0.1, 0.15  # lengths: that a limb may miss by, and over which it then becomes lost
 
 
 class Round(NamedTuple):
@@ -103,7 +106,7 @@ class Race:
         """
         turn = candidate.overall_turn()
         priors = bending_cost(candidate) + _LOST_LIMB_COST * lost_limbs(candidate)
-        priors += _ASYMMETRY_COST * min(self.asymmetry(candidate), 0.2)
+        priors += _ASYMMETRY_COST * min(self.asymmetry(candidate), _MUCH_ASYMMETRY)
         if self._guesses:
             sureness = min(shape.character.sureness for shape in self._shapes)
             priors += _ANATOMY_COST * sureness * min(guess.disagreement(candidate) for guess in self._guesses)
@@ -116,7 +119,7 @@ class Race:
         """Whether two shapes that are built square to the world keep their way up."""
         turn = candidate.overall_turn()
         square = self._mirrors is not None and all(mirror.is_square for mirror in self._mirrors)
-        return square and bool(turn[2, 2] > 0.8)
+        return square and bool(turn[2, 2] > _STILL_UP)
 
 
 def _starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints, effort: Effort) -> list[Start]:
@@ -178,7 +181,7 @@ def lost_limbs(candidate: Candidate) -> float:
         (candidate.target, candidate.source, candidate.plan.T),
     ):
         astray = other.distances[other.tips][:, plan[own.tips].argmax(axis=1)].min(axis=0)
-        lost += float(np.clip((astray - 0.1) / 0.15, 0, 1) @ np.minimum(own.prominence / LIMB, 1) ** 2)
+        lost += float(np.clip((astray - _NEAR_A_TIP) / _LOSING, 0, 1) @ np.minimum(own.prominence / LIMB, 1) ** 2)
     return lost
 
 

@@ -13,6 +13,8 @@ from ...support.types import Floats, Ints
 from .geodesics import CoarseStandIn
 
 _FINE_NODES, _MIDDLE_NODES, _COARSE_NODES = 6000, 1800, 640  # more see finer limbs; the search is quadratic in the last
+_WORTH_COARSENING = 1.4  # times the fine stand-in's nodes
+_FINE_EVENNESS, _DENSE = 0.6, 50_000  # exponent of the area; and vertices from which one round will do
 
 
 class Shape:
@@ -29,8 +31,10 @@ class Shape:
         vertices = self.levels[0].points
         self._twins: dict[int, Twins] = {}
         self.labels: list[Ints] = []  # for each level's nodes, their cluster on the next
-        if len(vertices) > 1.4 * _FINE_NODES:
-            self._coarsen(self.levels[0].clusters(_FINE_NODES, evenness=0.6, rounds=2 if len(vertices) < 50_000 else 1))
+        if len(vertices) > _WORTH_COARSENING * _FINE_NODES:
+            self._coarsen(
+                self.levels[0].clusters(_FINE_NODES, evenness=_FINE_EVENNESS, rounds=2 if len(vertices) < _DENSE else 1)
+            )
         for count in (_MIDDLE_NODES, coarse_nodes):
             self._coarsen(self.levels[-1].clusters(count))
         self.coarse = CoarseStandIn(self.levels[-1])

@@ -15,6 +15,11 @@ _START_NORMAL, _START_SIDES = 0.08, 0.09  # weights: more tell front from back, 
 _START_LIMBS = 0.38  # weight that keeps paired limbs together; more keeps a wrong pairing too
 _CUBE_TURNS = Rotation.create_group("O").as_matrix()
 _MOST_LANDMARKS = 12
+_THINNEST, _USUAL_SPREAD = 0.01, 0.15  # lengths along an axis
+_START_DISTANCES = 0.25  # weight of the distances to the tips
+_SHORT = 0.1  # length below which two distances are not compared as a ratio
+_PROFILE_COST, _NEIGHBOUR_COST = 0.12, 2.5  # of a pairing: for unlike limbs, and for unlike neighbours
+_TIP_WORTH, _LENGTH_WORTH, _LONG_LIMB = 0.06, 1.2, 0.2  # what a paired tip earns, and each length of it up to the last
 
 
 class Start(NamedTuple):
@@ -29,8 +34,8 @@ class Start(NamedTuple):
 def _overlay(coarse: CoarseStandIn, axes: Floats) -> Floats:
     """Positions and normals along `axes`, with the proportions evened out part of the way."""
     points, normals = coarse.points @ axes, coarse.normals @ axes
-    spread = np.sqrt(coarse.mass @ points**2) + 0.01
-    return np.hstack([points * np.sqrt(0.15 / spread), _START_NORMAL * normals]).astype(np.float32)
+    spread = np.sqrt(coarse.mass @ points**2) + _THINNEST
+    return np.hstack([points * np.sqrt(_USUAL_SPREAD / spread), _START_NORMAL * normals]).astype(np.float32)
 
 
 def standing_start(source: CoarseStandIn, target: CoarseStandIn) -> Start:
@@ -92,7 +97,7 @@ def _spread_out(source: CoarseStandIn, landmarks: Ints) -> Ints:
 def _features(coarse: CoarseStandIn, nodes: Ints, sides: Floats, chosen: Ints) -> Floats:
     distances = coarse.distances[nodes[chosen]]
     distances = distances - (distances @ coarse.mass)[:, None]
-    distances *= 0.25 / np.sqrt(len(chosen) * distances**2 @ coarse.mass + 1e-12)[:, None]
+    distances *= _START_DISTANCES / np.sqrt(len(chosen) * distances**2 @ coarse.mass + 1e-12)[:, None]
     first, second = np.triu_indices(len(chosen), 1)
     side = sides[chosen[first], chosen[second]]
     side *= _START_SIDES / np.sqrt((side**2 @ coarse.mass).sum() + 1e-20)
@@ -108,20 +113,22 @@ def _pairings(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints) -> 
     """For each source tip its target tip or −1, best first, by a beam search on the distances between them."""
 
     def mismatch(own: Floats, other: Floats) -> Floats:
-        return np.abs(own - other) / (own + other + 0.1)
+        return np.abs(own - other) / (own + other + _SHORT)
 
     tips, others = source.tips, target.tips
-    alone = 0.12 * np.abs(source.profiles(tips)[:, None] - target.profiles(others)).mean(axis=2)
+    alone = _PROFILE_COST * np.abs(source.profiles(tips)[:, None] - target.profiles(others)).mean(axis=2)
     if len(landmarks):
         own, other = source.distances[np.ix_(tips, landmarks[:, 0])], target.distances[np.ix_(others, landmarks[:, 1])]
         misses = mismatch(own[:, None], other)
         alone += misses.mean(axis=2) + misses.max(axis=2)
     # Pairing two tips earns what leaving them out would cost: more for a leg than for an ear.
-    worth = [0.06 + 1.2 * np.minimum(coarse.prominence, 0.2) for coarse in (source, target)]
+    worth = [_TIP_WORTH + _LENGTH_WORTH * np.minimum(coarse.prominence, _LONG_LIMB) for coarse in (source, target)]
     alone -= worth[0][:, None] + worth[1]
     # With each limb's own length taken out, the distances say which limbs grow beside each other.
     between = (
-        np.abs(_without_limbs(source)[..., None, None] - _without_limbs(target)) * 2.5 / min(len(tips), len(others))
+        np.abs(_without_limbs(source)[..., None, None] - _without_limbs(target))
+        * _NEIGHBOUR_COST
+        / min(len(tips), len(others))
     )
     alone += 0.5 * mismatch(source.remoteness[tips, None], target.remoteness[others])
     beam, costs = np.empty((1, 0), np.int64), np.zeros(1)

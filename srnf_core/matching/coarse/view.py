@@ -12,6 +12,7 @@ from .geodesics import CoarseStandIn, Thinned
 from .starts import Start
 
 _ANCHORS = 24
+_ANCHOR_RADIUS = 0.1  # length
 
 
 def rows_to_one(weights: Floats) -> Floats:
@@ -21,7 +22,7 @@ def rows_to_one(weights: Floats) -> Floats:
 @lru_cache(2)
 def _anchors(source: CoarseStandIn) -> tuple[Floats, Floats]:
     """Some patches, and each node's mean distance to them. All starts of a race share them."""
-    anchors = rows_to_one(source.regions(0.1)[:_ANCHORS] * source.mass)
+    anchors = rows_to_one(source.regions(_ANCHOR_RADIUS)[:_ANCHORS] * source.mass)
     return anchors, source.distances @ anchors.T
 
 

@@ -30,6 +30,10 @@ _ODDS = {
     "bodies": {"prior": -8.0, "flaws": 0.0, "astray": 0.0, "torn": 0.0, "missed": -3.0, "unsure": -2.0},
 }
 _SOME_SKIN = 0.004  # share of the area from which a segment counts
+_FAR_ASTRAY = 0.1  # length beyond which a round trip is no worse
+_LEAST_FLAW, _LEAST_MISS, _LEAST_DOUBT = 1e-3, 0.02, 0.05  # floors under the logarithms
+_UNLIKE_KINDS = 0.9  # of the chance that earns a warning
+_WEAK_SPOT, _OFF_CENTRE = 0.1, 0.2  # a length, and a share of the shape's extent
 
 
 class Evidence(NamedTuple):
@@ -52,11 +56,13 @@ def judged(
     shapes: tuple[Shape, Shape], race: Race, winner: Candidate, guess: Guess | None, maps: Sequence[SurfaceMap]
 ) -> Verdict:
     ways = (maps[0], maps[1]), (maps[1], maps[0])
-    astray = max(np.average(np.minimum(own.round_trip(other), 0.1), weights=own.own.mass) for own, other in ways)
+    astray = max(
+        np.average(np.minimum(own.round_trip(other), _FAR_ASTRAY), weights=own.own.mass) for own, other in ways
+    )
     figures = {
         "flaws": winner.score(),
-        "astray": float(np.log(astray + 1e-3)),
-        "torn": float(np.log(max(own.torn_share() for own in maps) + 1e-3)),
+        "astray": float(np.log(astray + _LEAST_FLAW)),
+        "torn": float(np.log(max(own.torn_share() for own in maps) + _LEAST_FLAW)),
     }
     if guess is None:
         figures["lost limbs"] = min(lost_limbs(winner), 3)
@@ -65,12 +71,15 @@ def judged(
     own, other = guess.anatomies
     misses = np.maximum(_misses(own, other, maps[0]), _misses(other, own, maps[1]))
     unsure = 1 - np.array([shape.character.certainties for shape in shapes])
-    figures["missed"], figures["unsure"] = float(np.log(misses.max() + 0.02)), float(np.log(unsure.max() + 0.05))
+    figures["missed"], figures["unsure"] = (
+        float(np.log(misses.max() + _LEAST_MISS)),
+        float(np.log(unsure.max() + _LEAST_DOUBT)),
+    )
     confidence = Evidence("bodies", figures).chance()
     labels = [shape.character.mesh.label for shape in shapes]
     if (own.kind == "person") != (other.kind == "person"):
         kinds = f"{labels[0]} is {plan.KIND_WORDS[own.kind]} and {labels[1]} is {plan.KIND_WORDS[other.kind]}"
-        return Verdict(min(confidence, 0.9 * DOUBTFUL), f"because {kinds}")
+        return Verdict(min(confidence, _UNLIKE_KINDS * DOUBTFUL), f"because {kinds}")
     segment = int((misses / WRONG_PLACE + unsure.max(axis=0)).argmax())
     side = int(unsure[:, segment].argmax())
     return Verdict(confidence, f"at {plan.spoken(segment, guess.anatomies[side].kind)} of {labels[side]}")
@@ -78,7 +87,7 @@ def judged(
 
 def _misses(own: Anatomy, other: Anatomy, onto: SurfaceMap) -> Floats:
     """For each segment: the mean distance on the stick figure to its partners. A tail or a wing may have none."""
-    areas = own.weights * (onto.own.mass * (1.05 - own.hanging))[:, None]
+    areas = own.weights * (onto.own.mass * own.skin)[:, None]
     counted = own.has & (other.has | plan.IN_EVERY_BODY) & (areas.sum(axis=0) > _SOME_SKIN)
     return counted * (lengths(onto.sample(other.places) - own.places) @ areas) / (areas.sum(axis=0) + 1e-9)
 
@@ -86,12 +95,16 @@ def _misses(own: Anatomy, other: Anatomy, onto: SurfaceMap) -> Floats:
 def _weakest_place(shape: Shape, sure: Floats) -> str:
     """Of a thing, which has no names for its parts. `sure` is the confidence at the vertices of the working mesh."""
     coarse, body = shape.coarse, shape.character
-    bells = coarse.bells(0.1) * coarse.mass
+    bells = coarse.bells(_WEAK_SPOT) * coarse.mass
     node = (bells @ shape.coarsened(sure[:, None])[-1][:, 0] / bells.sum(axis=1)).argmin()
     points = body.working.points
     place = shape.coarsened(points)[-1][node]
     along = (place - points.min(axis=0)) / np.maximum(np.ptp(points, axis=0), 1e-9) - 0.5
-    ends = [f"{'+' if share > 0 else '−'}{axis}" for axis, share in zip("xyz", along, strict=True) if abs(share) > 0.2]
+    ends = [
+        f"{'+' if share > 0 else '−'}{axis}"
+        for axis, share in zip("xyz", along, strict=True)
+        if abs(share) > _OFF_CENTRE
+    ]
     spot = ", ".join(f"{value:.3g}" for value in np.round(body.centre / body.size + place, 2) * body.size)
     region = f"towards the {' and '.join(ends)} end" if ends else "in the middle"
     return f"{region} of {body.mesh.label}, around ({spot})"

@@ -11,6 +11,7 @@ from ..coarse.shape import Shape
 from .surface_map import SurfaceMap
 
 _SAME_HAND = 0.13  # length by which a hand may have missed its partner; more pairs hands that lie together
+_PAST_THE_KNUCKLE = 0.3  # share of a finger on which no palm may land
 
 
 def lay_fingers(source: Shape, target: Shape, there: SurfaceMap, back: SurfaceMap) -> None:
@@ -41,7 +42,7 @@ def _lay(surface_map: SurfaceMap, hand: Hand, other: Hand) -> None:
     laplacian = graph_laplacian(own.edges[palm[own.edges].any(axis=1)], len(own))
     goals = (carried + Harmonic(laplacian, ~palm)(misses))[palm]
     around = np.union1d(other.vertices, surface_map.other.faces[surface_map.faces[palm]])
-    tips = np.concatenate([finger.vertices[finger.along > 0.3] for finger in other.fingers])
+    tips = np.concatenate([finger.vertices[finger.along > _PAST_THE_KNUCKLE] for finger in other.fingers])
     surface_map.lay(np.flatnonzero(palm), goals, normals[palm], _faces_of(surface_map, np.setdiff1d(around, tips)))
 
 

@@ -20,6 +20,8 @@ _FIT_LANDMARKS = 30.0  # weight: the fit nearly meets them, so that pinning them
 _MOMENTUM = 0.5  # share of the last step: sliding along a limb is slow without it, and rings with more
 _LEAF = 10
 _OVERSHOOT = 1.5  # from 2 on, a node that has gained partners would swing ever wider
+_DEAD_ZONE = 0.35  # of the spacing of the nodes
+_SCALE_BLURS, _LEAST_AREA = 4, 0.3  # rounds, and the most that a node shrinks
 
 
 class Bent(NamedTuple):
@@ -135,7 +137,7 @@ class NonRigidIcp:
         pull, normal = target.points.take(other, 0) - self.points.take(own, 0), self._target_normals.take(other, 0)
         # Along the surface, a gap within the spacing of the nodes is no gap.
         along = pull - normal * np.einsum("ij,ij->i", pull, normal)[:, None]
-        spacing = 0.35 * np.sqrt(np.concatenate([target.mass[forward], source.mass[backward]]))
+        spacing = _DEAD_ZONE * np.sqrt(np.concatenate([target.mass[forward], source.mass[backward]]))
         pull -= along * np.minimum(1, spacing / (lengths(along) + 1e-30))[:, None]
         weights, force = np.bincount(own, mass), sum_rows(own, mass[:, None] * pull, len(source))
         seen = sum_rows(own, mass[:, None] * self._target_chart.take(other, 0), len(source)) / weights[:, None]
@@ -152,9 +154,9 @@ class NonRigidIcp:
             self._turns, np.add(covariance, _FIT_NEIGHBOURS * beside, order="C", dtype=np.float32)
         )
         scales = np.einsum("ijn,ijn->n", self._turns, covariance)
-        for _ in range(4):
+        for _ in range(_SCALE_BLURS):
             scales = self.source.blur @ scales
-        self._scales = np.sqrt(np.clip(scales, 0.3, 3))
+        self._scales = np.sqrt(np.clip(scales, _LEAST_AREA, 3))
 
 
 def _bulge(stand_in: StandIn) -> Floats:

@@ -12,6 +12,11 @@ from ...support.types import Floats
 _SAME_POSE = np.radians([17, 25])  # smaller turns are build, or the match's noise
 _SAME_STANCE = np.radians([38, 46])  # the same for legs, which fat thighs and skirts make look turned
 _RINGS = np.array([0.15, 0.5, 0.95])  # from the root of a limb to its wrist or ankle
+_SAME_WAY_UP = 35  # degrees
+_ON_THE_LIMB, _RING_WIDTH = 0.6, 0.12  # a weight, and a share of the limb
+_ON_THE_GROUND, _NO_TURN = 0.1, 0.02  # a share of the height, and radians
+_STUB = 0.25  # of its length: a partner this short is none
+_CLEAR_BEND, _CLEARER_LEG = 3.5, 1.5  # times the turn that counts as a pose
 
 
 def limb_turns(character: Character, matched: Floats) -> Floats:
@@ -24,31 +29,34 @@ def limb_turns(character: Character, matched: Floats) -> Floats:
     turns = np.zeros_like(level.points)
     if not anatomy:
         return turns
-    skin = level.mass * (1.01 - anatomy.hanging)
+    skin = level.mass * anatomy.skin
     fit = fit_similarity(matched, level.points, skin * anatomy.weights[:, plan.SEGMENT["trunk"]] + 1e-30)
-    matched = fit.scale * matched @ upright(fit.rotation, np.radians(35)).T
+    matched = fit.scale * matched @ upright(fit.rotation, np.radians(_SAME_WAY_UP)).T
     heights = [points @ anatomy.axes[2] for points in (level.points, matched)]
     for chain in (f"{side} {limb}" for side in plan.SIDES for limb in ("arm", "leg")):
         segments = plan.segments_of(chain)
         weights, (root, _, end) = anatomy.weights[:, segments], plan.STICK_FIGURE[plan.STARTS[segments]]
         if not anatomy.has[segments[:2]].all():
             continue
-        along, inside = (anatomy.places - root) @ (end - root) / np.sum((end - root) ** 2), weights.sum(axis=1) > 0.6
-        rings = np.exp(-np.minimum(((along - _RINGS[:, None]) / 0.12) ** 2, 50)) * skin * inside
+        along, inside = (
+            (anatomy.places - root) @ (end - root) / np.sum((end - root) ** 2),
+            weights.sum(axis=1) > _ON_THE_LIMB,
+        )
+        rings = np.exp(-np.minimum(((along - _RINGS[:, None]) / _RING_WIDTH) ** 2, 50)) * skin * inside
         own, other = (rings @ points / rings.sum(axis=1, keepdims=True) for points in (level.points, matched))
-        stands = all(each[inside].min() < each.min() + 0.1 * np.ptp(each) for each in heights)
+        stands = all(each[inside].min() < each.min() + _ON_THE_GROUND * np.ptp(each) for each in heights)
         upper, lower = _turns_along(own, other, stands=stands)
         turns += np.outer(weights[:, 0], upper) + np.outer(weights[:, 1:].sum(axis=1), lower)
-    return np.where(lengths(turns)[:, None] > 0.02, turns, 0)
+    return np.where(lengths(turns)[:, None] > _NO_TURN, turns, 0)
 
 
 def _turns_along(own: Floats, other: Floats, *, stands: bool) -> Floats:
     """Of the upper and the lower bone, from three points along each limb. The hand goes with the lower one."""
-    if lengths(other[2] - other[0]) < 0.25 * lengths(own[2] - own[0]):
+    if lengths(other[2] - other[0]) < _STUB * lengths(own[2] - own[0]):
         return np.zeros((2, 3))  # a limb that has no partner has no direction there
     turn = swing(unit(own[2] - own[0]), unit(other[2] - other[0]))
     whole = Rotation.from_rotvec(turn * np.interp(lengths(turn), _SAME_STANCE if stands else _SAME_POSE, (0, 1)))
     bends = swing(whole.apply(unit(np.diff(own, axis=0))), unit(np.diff(other, axis=0)))
     # A skirt or a large foot makes a straight leg look bent, so a limb that lies right needs a clearer bend.
-    clear = (1.0 if whole.magnitude() and not stands else 3.5 + 1.5 * stands) * _SAME_POSE
+    clear = (1.0 if whole.magnitude() and not stands else _CLEAR_BEND + _CLEARER_LEG * stands) * _SAME_POSE
     return (Rotation.from_rotvec(np.interp(lengths(bends[0] - bends[1]), clear, (0, 1)) * bends) * whole).as_rotvec()

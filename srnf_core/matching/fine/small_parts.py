@@ -11,6 +11,10 @@ from ...support.types import Flags, Floats, Ints
 
 _PARTNER_REACH = 0.07  # length within which two small parts can pair
 _MOST_PAIRS = 250_000  # past this, as with hair cards, parts are not paired
+_SKIN_NORMAL, _PART_NORMAL = 0.01, 0.1  # weights, of the body's size and of a part's
+_HUGGING = 0.7  # mean cosine to the skin from which a sheet lies on it
+_UNLIKE = 1.2  # difference of two parts' spreads, over the smaller, at which they cannot pair
+_PAIRING_ROUNDS, _ALONE = 4, 0.1  # rounds; and the weight of a part's own place against its neighbours' shifts
 
 
 def match_accessories(
@@ -31,13 +35,13 @@ def match_accessories(
     size = np.sqrt(other.mass[in_other_body].sum())
 
     under = Projector(body.vertices, body.faces)(own.vertices[extra])
-    skin = Projector(other.vertices, other.faces[in_other_body[other.faces[:, 0]]], normal_weight=0.01 * size)
+    skin = Projector(other.vertices, other.faces[in_other_body[other.faces[:, 0]]], normal_weight=_SKIN_NORMAL * size)
     match.corners[extra], match.weights[extra] = skin(
         under.sample(mapped), under.sample(body_match.sample(other_normals))
     )
     hugging = np.zeros(len(in_body))
     hugging[extra] = np.einsum("ij,ij->i", normals[extra], under.sample(normals[in_body])) * own.mass[extra]
-    unmatched[extra] = (np.bincount(own.parts, hugging) < 0.7 * np.bincount(own.parts, own.mass))[own.parts[extra]]
+    unmatched[extra] = (np.bincount(own.parts, hugging) < _HUGGING * np.bincount(own.parts, own.mass))[own.parts[extra]]
 
     carried = own.vertices.copy()
     carried[extra] = Followers(own.vertices[extra], own.parts[extra], body.vertices, body.mass).carry(
@@ -52,7 +56,7 @@ def match_accessories(
             laid = (carried[part] - here[first, :3]) * spread / lengths(here[first, 3:]) + there[second, :3]
             faces = other.faces[other.parts[other.faces[:, 0]] == other.parts[other_parts[second][0]]]
             used, faces = np.unique(faces, return_inverse=True)
-            projector = Projector(other.vertices[used], faces.reshape(-1, 3), normal_weight=0.1 * spread)
+            projector = Projector(other.vertices[used], faces.reshape(-1, 3), normal_weight=_PART_NORMAL * spread)
             match.corners[part], match.weights[part] = projector(laid, normals[part]).renumbered(used)
             unmatched[part] = False
     return match, unmatched
@@ -80,11 +84,11 @@ def _paired(here: Floats, there: Floats) -> list[tuple[int, int]]:
     spread, other_spread = lengths(here[:, 3:])[:, None], lengths(there[:, 3:])
     unlike = lengths(here[:, None, 3:] - there[:, 3:]) / np.minimum(spread, other_spread)
     places = here[:, :3].copy()
-    for _ in range(4):
+    for _ in range(_PAIRING_ROUNDS):
         apart = lengths(places[:, None] - there[:, :3]) / _PARTNER_REACH
-        first, second = linear_sum_assignment(np.minimum(apart**2 + (unlike / 1.2) ** 2, 1))
-        good = apart[first, second] ** 2 + (unlike[first, second] / 1.2) ** 2 < 1
+        first, second = linear_sum_assignment(np.minimum(apart**2 + (unlike / _UNLIKE) ** 2, 1))
+        good = apart[first, second] ** 2 + (unlike[first, second] / _UNLIKE) ** 2 < 1
         first, second = first[good], second[good]
         near = np.exp(-((lengths(places[:, None] - places[first]) / _PARTNER_REACH) ** 2))
-        places += near @ (there[second, :3] - places[first]) / (near.sum(axis=1, keepdims=True) + 0.1)
+        places += near @ (there[second, :3] - places[first]) / (near.sum(axis=1, keepdims=True) + _ALONE)
     return list(zip(first.tolist(), second.tolist(), strict=True))

@@ -20,6 +20,11 @@ _SLIDE = 0.002  # length of a step of the SRNF stage; longer ones slide around b
 _LOST_TIP, LOST_SKIN = 0.2, 0.07  # lengths by which the way back misses: less shrinks limbs that do have a partner
 _TEAR, _TEAR_ROUNDS = 0.012, 60  # length by which a face of a plain shape may miss the other, and tries to mend it
 LANDMARK_REACH = 0.05  # length over which the surface follows a landmark
+_MENDED = 0.004  # share of the area that may stay torn
+_STEP_SHARE = 0.25  # of the spacing of the vertices, in a step of the SRNF stage
+_TORN = 0.03  # length by which an edge may grow, beyond thrice its own
+_SHORTEST_EDGE = 1e-3  # length
+_ASTRAY, _WORST = 0.03, 4  # length of a round trip that makes a vertex doubtful, and the cap on a doubt's exponent
 
 
 class SurfaceMap:
@@ -116,7 +121,7 @@ class SurfaceMap:
         for _ in range(_TEAR_ROUNDS):
             centres = points[faces].mean(axis=1)
             torn = faces[lengths(plain(centres, candidates=3).sample(self.other.points) - centres) > _TEAR]
-            if face_areas(points, torn).sum() < 0.004:
+            if face_areas(points, torn).sum() < _MENDED:
                 return
             moving = np.unique(torn)
             weights = averaging(graph(half_edges(torn), len(own)) + own.around)[moving]
@@ -143,7 +148,8 @@ class SurfaceMap:
             move = -sum_rows(faces.T.ravel(), np.hstack([-along - across, along, across]).T, len(own))
             move = blur @ (move - normals * np.einsum("ij,ij->i", move, normals)[:, None])
             move *= (
-                np.minimum(0.5, np.minimum(_SLIDE, 0.25 * np.sqrt(own.mass)) / (lengths(move) + 1e-30)) * ~self._held
+                np.minimum(0.5, np.minimum(_SLIDE, _STEP_SHARE * np.sqrt(own.mass)) / (lengths(move) + 1e-30))
+                * ~self._held
             )[:, None]
             kept, was_folded = (self.faces.copy(), self.weights.copy()), self.folded(points, normals, faces)
             free = np.flatnonzero(~self._held)
@@ -168,7 +174,7 @@ class SurfaceMap:
         before, after = (
             edge_lengths(points, own.faces).reshape(-1, 3).max(axis=1) for points in (own.points, self.points)
         )
-        return float(np.average(after > 3 * before + 0.03, weights=face_areas(own.points, own.faces) + 1e-30))
+        return float(np.average(after > 3 * before + _TORN, weights=face_areas(own.points, own.faces) + 1e-30))
 
     def confidence(self, reverse: SurfaceMap) -> Floats:
         """For each vertex, from 0 to 1: low where the map stretches, or the way back leads elsewhere."""
@@ -176,11 +182,12 @@ class SurfaceMap:
         first, second = own.faces[:, :2].T
         points = self.points
         stretch = np.log(
-            (lengths(points[first] - points[second]) + 1e-3) / (lengths(own.points[first] - own.points[second]) + 1e-3)
+            (lengths(points[first] - points[second]) + _SHORTEST_EDGE)
+            / (lengths(own.points[first] - own.points[second]) + _SHORTEST_EDGE)
         )
         ends = np.concatenate([first, second])
         stretch = np.bincount(ends, np.tile(stretch**2, 2), len(own)) / np.maximum(
             np.bincount(ends, minlength=len(own)), 1
         )
         astray = self.round_trip(reverse)
-        return np.exp(-own.blur @ (own.blur @ np.minimum(stretch / 0.5 + (astray / 0.03) ** 2, 4)))
+        return np.exp(-own.blur @ (own.blur @ np.minimum(stretch / 0.5 + (astray / _ASTRAY) ** 2, _WORST)))

@@ -28,6 +28,9 @@ _STARTS = {2: 24, 3: 40}  # by the number of paired tips
 _ROUNDS = ((), (0.2, 0.15), 24), ((1.15,), (0.12, 0.1, 0.09), 8), ((1.12, 0.9), (0.08,) * 5, 6)
 _SIDE = 0.1  # weight that tells front from back
 _LEANING = 1.8  # trace of a turn from which a piece begins to count as standing like the whole
+_COVER_EDGE, _UNCOVERED = 0.15, 1e-3  # share of the area over which the cover fades, and the weight beyond it
+_UNLIKE_SPANS = 0.2  # logarithm of a ratio of distances between tips
+_ELSEWHERE = 0.2  # mean length from which another place is a rival
 
 
 class Placed(NamedTuple):
@@ -60,7 +63,7 @@ def _covered(whole: CoarseStandIn, squared: Floats, share: float) -> CoarseStand
     """With its mass on the nearest nodes alone, up to about that share of the area."""
     order, other = np.argsort(squared), copy.copy(whole)
     weights = np.empty_like(whole.mass)
-    weights[order] = np.clip((share - np.cumsum(whole.mass[order])) / 0.15 + 0.5, 1e-3, 1)
+    weights[order] = np.clip((share - np.cumsum(whole.mass[order])) / _COVER_EDGE + 0.5, _UNCOVERED, 1)
     other.mass = whole.mass * weights / (whole.mass @ weights)
     return other
 
@@ -78,7 +81,10 @@ def _guesses(part: CoarseStandIn, whole: CoarseStandIn, count: int) -> list[_Gue
                 whole.distances[tips[1][other[first]], tips[1][other[second]]],
             )
             scale = float(spans[1].sum() / spans[0].sum())
-            if not _SHARES[0] < scale**2 < _SHARES[1] or np.abs(np.log(spans[1] / (scale * spans[0]))).max() > 0.2:
+            if (
+                not _SHARES[0] < scale**2 < _SHARES[1]
+                or np.abs(np.log(spans[1] / (scale * spans[0]))).max() > _UNLIKE_SPANS
+            ):
                 continue
             features = (
                 np.vstack([scale * part.distances[tips[0][own]], sides[0][own[first], own[second]]]).T
@@ -132,4 +138,4 @@ def bent_onto(part: Shape, whole: Shape, landmarks: Ints) -> Placed | None:
         bent = bent.refined(part.levels[level], part.levels[level - 1], part.interpolations[level - 1])
     rivals = (entry[1] for entry in field[1:] if score(entry) < score(field[0]) + _NEAR_TIE)
     apart = (whole.coarse.distances[winner.partners(), other.partners()] @ part.coarse.mass for other in rivals)
-    return Placed(bent.points, scale**2, score(field[0]), any(each > 0.2 for each in apart))
+    return Placed(bent.points, scale**2, score(field[0]), any(each > _ELSEWHERE for each in apart))

@@ -31,6 +31,14 @@ _SAMPLES = 220
 _SHARES = 0.012 * 1.3 ** np.arange(14)  # of the whole's area: from a hand to a bust
 _TWISTS, _FOLLOWED_UP = 12, 4
 _NORMAL_WEIGHT = 0.1
+_CUT_OPEN = 0.03  # length of the mean normal
+_LANDMARK_SLACK = 1.3  # times the depth of a cap
+_ICP_STEPS, _TRIMMED = 12, 0.75  # steps, and the share of the cap that counts in each
+_STANDING_FACTOR, _STANDING = 0.85, 2.8  # of the misfit, for a turn with a trace over this
+_BENT_CHANCES = (0.9, 0.1)  # at those scores
+_MISFITS, _CHANCES = (0.6, 1, 1.4), (0.95, 0.6, 0.1)  # of PART_FITS, and the confidence at each
+_RIVAL = 1.15  # times the best misfit
+_COVERED, _ON_THE_RIM, _PAST_THE_RIM = 0.1, 0.99, 0.02  # of the part's size; a weight; and of the size again
 
 
 class Place(NamedTuple):
@@ -46,7 +54,7 @@ def _outward(part: Character) -> Floats:
         mean_point(level.normals, level.mass),
         *(sign * principal_axes(level.points, level.mass)[:, 0] for sign in (1, -1)),
     ]
-    return unit(np.array(ways if lengths(ways[0]) > 0.03 else [*ways[1:], np.array([0.0, 0, 1])]))
+    return unit(np.array(ways if lengths(ways[0]) > _CUT_OPEN else [*ways[1:], np.array([0.0, 0, 1])]))
 
 
 def places(part: Character, whole: Shape, landmarks: Ints) -> list[Place]:
@@ -61,7 +69,7 @@ def places(part: Character, whole: Shape, landmarks: Ints) -> list[Place]:
         order, trials = np.argsort(depth), []
         for share in _SHARES:
             cap = order[: max(np.searchsorted(np.cumsum(level.mass[order]), share), 3)]
-            if len(landmarks) and depth[landmarks[:, 1]].max() > 1.3 * depth[cap[-1]]:
+            if len(landmarks) and depth[landmarks[:, 1]].max() > _LANDMARK_SLACK * depth[cap[-1]]:
                 continue
             some, size = cap[systematic_sample(level.mass[cap], _SAMPLES)], np.sqrt(level.mass[cap].sum())
             centre, way = (
@@ -104,18 +112,18 @@ def _icp(
     points: Floats, normals: Floats, level: StandIn, tree: cKDTree, onto: Similarity, cap: Ints, tip: int
 ) -> Place:
     """ICP (Besl and McKay, 1992) both ways. The way back, from the cap alone, keeps the part from shrinking."""
-    for _ in range(12):
+    for _ in range(_ICP_STEPS):
         laid = onto(points)
         apart, there = tree.query(laid)
         behind, back = cKDTree(laid).query(level.points[cap])
-        near = behind <= np.quantile(behind, 0.75)
+        near = behind <= np.quantile(behind, _TRIMMED)
         onto = fit_similarity(
             np.vstack([points, points[back[near]]]), np.vstack([level.points[there], level.points[cap[near]]])
         )
     turned = lengths(normals @ onto.rotation.T - level.normals[there])
     along = np.abs(np.einsum("ij,ij->i", laid - level.points[there], level.normals[there]))
     misfit = np.mean(np.maximum(along, apart / 2) / (onto.scale + 1e-30) + _NORMAL_WEIGHT * turned)
-    return Place(float(misfit) * (0.85 if np.trace(onto.rotation) > 2.8 else 1), onto, tip)
+    return Place(float(misfit) * (_STANDING_FACTOR if np.trace(onto.rotation) > _STANDING else 1), onto, tip)
 
 
 def cropped(mesh: Prepared, keep: Flags) -> tuple[Prepared, Ints]:
@@ -132,12 +140,12 @@ def match_part(part: Shape, whole: Shape, landmarks: Ints, *, least: float, may_
     if may_bend and not (found and found[0].misfit < PART_FITS) and (bent := bent_onto(part, whole, pairs)):
         points, share, score, has_rival = bent
         laid = points[body.parts.welded] + np.sqrt(share) * (own - body.working.points[body.parts.welded])
-        confidence = float(np.interp(score, _BENT_PART_SCORES, (0.9, 0.1)))
+        confidence = float(np.interp(score, _BENT_PART_SCORES, _BENT_CHANCES))
     elif found and found[0].misfit <= least:
         laid, share = found[0].onto(own), found[0].onto.scale ** 2
-        confidence = float(np.interp(found[0].misfit / PART_FITS, (0.6, 1, 1.4), (0.95, 0.6, 0.1)))
+        confidence = float(np.interp(found[0].misfit / PART_FITS, _MISFITS, _CHANCES))
         has_rival = any(
-            other.misfit < 1.15 * found[0].misfit
+            other.misfit < _RIVAL * found[0].misfit
             and lengths(other.onto.end - found[0].onto.end) > found[0].onto.scale / 2
             for other in found[1:]
         )
@@ -163,7 +171,7 @@ def _with_what_it_covers(
     surface = part.surface
     rim[np.isin(surface.welded, half_edges(surface.faces)[twin_half_edges(surface.faces)[1]])] = 1
     apart = lengths(cover.sample(laid) - whole.vertices)
-    keep = (apart < 0.1 * size) & ((cover.sample(rim) < 0.99) | (apart < 0.02 * size))
+    keep = (apart < _COVERED * size) & ((cover.sample(rim) < _ON_THE_RIM) | (apart < _PAST_THE_RIM * size))
     keep[landmarks[:, 1]] = True
     if not keep[whole.faces].all(axis=1).any():
         return None

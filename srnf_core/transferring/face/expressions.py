@@ -27,6 +27,19 @@ from .relief import MIDDLE, PIXELS, Relief, best_overlay, flow, looked_up
 _ALIKE = 0.55  # the correlation below which two reliefs are not of one kind
 _SAME_PLACE = 0.02  # of the patch's radius
 _TOWARDS_OPENINGS = 8.0  # a lid's very edge moves most, and a relief finds it only to a pixel
+_HEAD = 1.5  # radii of the patch
+_HIDDEN = 0.6  # share of a part that is under the skin
+_SAME_WAY_UP = 30  # degrees
+_BEHIND, _WINDOW = 0.3, 0.62  # of half the picture: the depth at which a face ends, and the radius that is compared
+_INSIDE, _FAINT = 0.99, 1e-3  # weights of a pixel
+_WIDE_SHARE, _WIDE_BLUR = 0.02, 25  # a blur, in pixels, that fills in where no depth is known
+_FOLLOWING = 2.5  # radii within which skin looks for a partner
+_SKIN_NORMAL = 0.05  # weight, in radii
+_SHALLOW, _DEEP = 1.5, 18  # pixels under the visible skin
+# Radii: where the face ends, and how far a partner may be on it and deep in a mouth.
+_RIM, _FACE_REACH, _DEEP_REACH = 0.8, 0.08, 0.4
+_FACING, _PARALLEL = 0.4, 0.85  # cosines
+_TORN = 0.03  # radii by which neighbours may part, beyond thrice their edge
 
 
 class _Laid(NamedTuple):
@@ -54,9 +67,14 @@ def expressions(
         surface.filling(trust, linked=False),
         _Sheets(surface, laid.skin, patch.size * float(lengths(laid.homeward[0]))),
     )
-    inside = (laid.depth > 0) & ~laid.skin & (lengths(laid.points - patch.view.start) < 1.5 * patch.radius)
+    inside = (laid.depth > 0) & ~laid.skin & (lengths(laid.points - patch.view.start) < _HEAD * patch.radius)
     solids = solid_clusters(
-        surface, laid.points, source, chosen, patch.size, np.bincount(surface.parts, surface.mass * (inside - 0.6)) > 0
+        surface,
+        laid.points,
+        source,
+        chosen,
+        patch.size,
+        np.bincount(surface.parts, surface.mass * (inside - _HIDDEN)) > 0,
     )
     alike, twins = _like_parts(rest, source, patch, surface, laid)
     share = options.strength * (1 if options.pinned is None else ~options.pinned[:, None])
@@ -86,16 +104,16 @@ def _relief(surface: Surface, points: Floats, skin: Flags) -> Relief:
 def _laid_on(source: Surface, patch: Patch, target: Prepared, match: Match) -> _Laid | None:
     """None if the target has no such relief there."""
     surface, seen, there = target.detached, patch.view(source.vertices), match.there.onto.take(source.originals)
-    near = source.mass * patch.skin * (lengths(source.vertices - patch.view.start) < 1.5 * patch.radius)
+    near = source.mass * patch.skin * (lengths(source.vertices - patch.view.start) < _HEAD * patch.radius)
     near *= ~match.there.unmatched[source.originals]
     if not near.any():
         return None
     place = fit_similarity(there.sample(target.vertices), source.vertices, near)
-    place = place._replace(rotation=upright(place.rotation, np.radians(30)))
+    place = place._replace(rotation=upright(place.rotation, np.radians(_SAME_WAY_UP)))
     own = patch.view(place(surface.vertices))
-    skin = main_part(target, there.nearest_vertices(), near * (seen[:, 2] > -0.3 * MIDDLE))[surface.originals]
+    skin = main_part(target, there.nearest_vertices(), near * (seen[:, 2] > -_BEHIND * MIDDLE))[surface.originals]
     theirs, grid = _relief(source, seen, patch.skin), np.indices((PIXELS, PIXELS))
-    window = np.exp(-((((grid - MIDDLE) ** 2).sum(axis=0) / (0.62 * MIDDLE) ** 2) ** 2))
+    window = np.exp(-((((grid - MIDDLE) ** 2).sum(axis=0) / (_WINDOW * MIDDLE) ** 2) ** 2))
     scale, shift, likeness = best_overlay(theirs, _relief(surface, own, skin), window * theirs.inside)
     if likeness < _ALIKE:
         return None
@@ -105,9 +123,9 @@ def _laid_on(source: Surface, patch: Patch, target: Prepared, match: Match) -> _
     rise, inside = looked_up(np.array([theirs.depth, theirs.inside]), (grid + shifts).reshape(2, -1).T).T.reshape(
         2, PIXELS, PIXELS
     )
-    weights = ndimage.binary_erosion(inside * ours.inside > 0.99, iterations=2) * (window + 1e-3)
+    weights = ndimage.binary_erosion(inside * ours.inside > _INSIDE, iterations=2) * (window + _FAINT)
     total, share = (
-        ndimage.gaussian_filter(image, 2) + 0.02 * ndimage.gaussian_filter(image, 25)
+        ndimage.gaussian_filter(image, 2) + _WIDE_SHARE * ndimage.gaussian_filter(image, _WIDE_BLUR)
         for image in (weights * (rise - ours.depth), weights)
     )
     shifts = shifts + _TOWARDS_OPENINGS * np.array(np.gradient(ndimage.gaussian_filter(ours.openings, 2)))
@@ -131,25 +149,28 @@ def _partners(
     radius, points = patch.radius, laid.points
     apart, normals = lengths(points - patch.view.start) / radius, vertex_normals(points, surface.faces)
     near = patch.skin & (lengths(source.vertices - patch.view.start) < 3 * radius)
-    faces, chosen = source.faces[near[source.faces].all(axis=1)], np.flatnonzero(laid.skin & (apart < 2.5))
+    faces, chosen = source.faces[near[source.faces].all(axis=1)], np.flatnonzero(laid.skin & (apart < _FOLLOWING))
     onto = FacePoints.at_vertices(np.zeros(len(points), np.int64))
     onto.weights[:] = 0
-    projector = Projector(source.vertices, faces, normal_weight=0.05 * radius)
+    projector = Projector(source.vertices, faces, normal_weight=_SKIN_NORMAL * radius)
     onto.corners[chosen], onto.weights[chosen] = projector(points[chosen], normals[chosen])
     facing = np.einsum("ij,ij->i", normals, onto.sample(vertex_normals(source.vertices, source.faces)))
     # Just behind a lip or a lid, the nearest skin may be that of the other one.
-    reach = np.where(laid.depth < 1.5, np.where(apart > 0.8, 0.5, 0.08), 0.4 * (laid.depth > 18)) * radius
+    reach = (
+        np.where(laid.depth < _SHALLOW, np.where(apart > _RIM, 0.5, _FACE_REACH), _DEEP_REACH * (laid.depth > _DEEP))
+        * radius
+    )
     gap = lengths(onto.sample(source.vertices) - points)
-    sure = ((facing > 0.4) & (gap < reach)) | ((facing > 0.85) & (gap < _SAME_PLACE * radius))
+    sure = ((facing > _FACING) & (gap < reach)) | ((facing > _PARALLEL) & (gap < _SAME_PLACE * radius))
     edges, torn = unique_edges(half_edges(surface.faces)), np.zeros(len(points))
     edges = edges[(apart[edges[:, 0]] < 1) & sure[edges].all(axis=1)]
-    allowed = 0.03 * radius + 3 * lengths(points[edges[:, 0]] - points[edges[:, 1]])
+    allowed = _TORN * radius + 3 * lengths(points[edges[:, 0]] - points[edges[:, 1]])
     ends = [onto.take(column) for column in edges.T]
     for pose in poses:
         moves = pose[source.originals] - source.vertices
         torn[edges[lengths(ends[0].sample(moves) - ends[1].sample(moves)) > allowed]] = 1
     torn += graph(edges, len(points)) @ torn
-    return onto, (sure & (torn == 0)) | ~laid.skin | (apart >= 2.5)
+    return onto, (sure & (torn == 0)) | ~laid.skin | (apart >= _FOLLOWING)
 
 
 def _form(points: Floats, mass: Floats) -> Floats:
@@ -164,7 +185,7 @@ def _like_parts(
     """The vertices of lashes and other parts that lie right on a part of the source, and their places on it."""
 
     def on_the_face(parts: Ints, points: Floats, skin: Flags) -> list[Ints]:
-        near = ~skin & (lengths(points - patch.view.start) < 1.5 * patch.radius)
+        near = ~skin & (lengths(points - patch.view.start) < _HEAD * patch.radius)
         return [part for part in members(np.unique(parts, return_inverse=True)[1]) if near[part[0]]]
 
     # The source's parts as they are at rest, since no pose has parted the target's.

@@ -11,6 +11,8 @@ from .relief import PIXELS, Relief
 _LEAST = 30  # pixels of area: a nostril has fewer
 _MOST_UNLIKE = 3.0  # ratio of widths or of heights
 _REACH = 4.0  # pixels, or as many halves of the opening's height, over which the skin around it follows
+_IN_VIEW = 0.1  # mean of the window over an opening
+_FARTHEST = 1.5  # times its own spread
 
 
 class _Opening(NamedTuple):
@@ -31,7 +33,7 @@ def _openings(relief: Relief, window: Floats) -> list[_Opening]:
     return [
         _Opening(own, np.argwhere(own).mean(axis=0), np.argwhere(own).std(axis=0) + 1e-9)
         for own in found
-        if own.sum() >= _LEAST and window[own].mean() > 0.1
+        if own.sum() >= _LEAST and window[own].mean() > _IN_VIEW
     ]
 
 
@@ -43,7 +45,7 @@ def edge_to_edge(own: Relief, other: Relief, shifts: Floats, window: Floats) -> 
         misses = [np.linalg.norm(each.centre - landing) / each.spread.max() for each in others]
         partner = others[np.argmin(misses)]
         ratio = opening.spread / partner.spread
-        if min(misses) < 1.5 and np.abs(np.log(ratio)).max() < np.log(_MOST_UNLIKE):
+        if min(misses) < _FARTHEST and np.abs(np.log(ratio)).max() < np.log(_MOST_UNLIKE):
             away = np.maximum(ndimage.distance_transform_edt(~opening.pixels) - 1, 0)
             eyes.append(Eye(np.exp(-((away / (_REACH * max(1, opening.spread.min() / 2))) ** 2)), ratio, partner))
             shifts = shifts + eyes[-1].near * ((partner.centre + (grid - opening.centre) / ratio - grid).T - shifts)

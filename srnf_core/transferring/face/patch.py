@@ -17,6 +17,13 @@ _LARGEST_SHARE = 0.45  # of the area, that an expression moves
 _FULL = 0.7  # of a disc: a patch that shows less from the front has grown round to its sides
 _LARGEST_MOVE = 0.7  # of the patch's radius
 _BODY = 14.0  # in radii of its face
+_MOVED = 0.05  # of the largest move
+_REACHES = np.geomspace(0.01, 0.5, 80)  # of the size: the radii that are tried
+_FRONTWARD, _RADIUS = 10, 0.8  # the exponent that draws the centre forward; and of the reach
+_NEAR, _MARGIN = 1.5, 1.25  # radii: where an expression may lie, and half the picture
+_FAIRLY_FULL, _OWN_FACING = 0.6, 0.7  # of the fullness; and the weight of the moved skin's normal
+_SIDEWAYS, _NEAR_MIDDLE = 0.45, 0.7  # a sine, and a share of the reach, within which the view turns to the middle
+_SQUARE = 0.77  # cosine
 
 
 class Patch(NamedTuple):
@@ -44,7 +51,7 @@ def patch_of(rest: Prepared, source: Surface, poses: Sequence[Floats]) -> Patch 
         moves = lengths(pose - rest.vertices)[source.originals]
         if (
             moves.max() > 0
-            and mass[moved := np.flatnonzero(moves > 0.05 * moves.max())].sum() < _LARGEST_SHARE * mass.sum()
+            and mass[moved := np.flatnonzero(moves > _MOVED * moves.max())].sum() < _LARGEST_SHARE * mass.sum()
         ):
             local[number] = moved, moves[moved]
     if not local:
@@ -58,7 +65,7 @@ def patch_of(rest: Prepared, source: Surface, poses: Sequence[Floats]) -> Patch 
         if skin[own].any():
             centres.append(mean_point(points[own], (mass * skin)[own] * moves))
             facings.append(unit(moves @ normals[own]))
-    reaches = np.geomspace(0.01, 0.5, 80) * np.sqrt(mass.sum())
+    reaches = _REACHES * np.sqrt(mass.sum())
     axes, centre = _front(rest, points, normals, np.median(centres, axis=0), np.mean(facings, axis=0), reaches)
     for _ in range(3):
         offsets = (points - centre) @ axes.T
@@ -72,14 +79,14 @@ def patch_of(rest: Prepared, source: Surface, poses: Sequence[Floats]) -> Patch 
         reach = reaches[np.flatnonzero(fullness >= _FULL)[-1]]
         # Towards the front of the patch, so that one eye's key sees the whole face.
         near = skin & (apart <= reach)
-        centre = mean_point(points[near], mass[near] * np.exp(10 * offsets[near, 2] / reach))
-    radius = 0.8 * reach
+        centre = mean_point(points[near], mass[near] * np.exp(_FRONTWARD * offsets[near, 2] / reach))
+    radius = _RADIUS * reach
     chosen = [
         number
         for number, (own, moves) in local.items()
-        if moves.max() < _LARGEST_MOVE * radius and np.median(lengths(points[own] - centre)) < 1.5 * radius
+        if moves.max() < _LARGEST_MOVE * radius and np.median(lengths(points[own] - centre)) < _NEAR * radius
     ]
-    view = Similarity(axes, MIDDLE / (1.25 * radius), centre, np.array([MIDDLE, MIDDLE, 0]))
+    view = Similarity(axes, MIDDLE / (_MARGIN * radius), centre, np.array([MIDDLE, MIDDLE, 0]))
     return Patch(view, radius, skin, chosen) if chosen else None
 
 
@@ -91,11 +98,11 @@ def _front(
         :-1
     ]
     fullness = lengths(sums) / (np.pi * reaches**2)
-    at = np.flatnonzero(fullness >= min(0.6 * _FULL, fullness.max()))[-1]
-    facing = unit(0.7 * facing + unit(sums[at]))
+    at = np.flatnonzero(fullness >= min(_FAIRLY_FULL * _FULL, fullness.max()))[-1]
+    facing = unit(_OWN_FACING * facing + unit(sums[at]))
     if mirror := Character(rest).standing_mirror:
         across = facing - (facing @ mirror.normal) * mirror.normal
-        if lengths(across) > 0.45 and abs(centre @ mirror.normal - mirror.offset) < 0.7 * reaches[at]:
+        if lengths(across) > _SIDEWAYS and abs(centre @ mirror.normal - mirror.offset) < _NEAR_MIDDLE * reaches[at]:
             return _axes(unit(across)), (centre + mirror(centre[None])[0]) / 2
     return _axes(facing), centre
 
@@ -104,7 +111,7 @@ def _axes(facing: Floats) -> Floats:
     """Rows across, up and towards the viewer; those of the world, if the patch faces nearly along one."""
     nearest = np.roll(np.eye(3), 2 - int(np.abs(facing).argmax()), axis=0)
     nearest[1:] *= np.sign(facing @ nearest[2])
-    if facing @ nearest[2] > 0.77:
+    if facing @ nearest[2] > _SQUARE:
         return nearest
     across = unit(np.cross(nearest[1], facing))
     return np.array([across, np.cross(facing, across), facing])

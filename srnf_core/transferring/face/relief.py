@@ -18,6 +18,14 @@ _LEVELS = (9, 4.0, 3.0), (17, 2.2, 0.6), (33, 1.2, 0.15), (54, 0.7, 0.1)  # knot
 _CROSS = ndimage.generate_binary_structure(2, 1)
 _STEPS = 4
 _SCALES, _REACH = (0.72, 0.8, 0.9, 1.0, 1.11, 1.25, 1.39), 0.25
+_DEEPEST = 0.7  # of the picture's width
+_PIT, _CRACK, _FURROW = 31, 11, 5  # widths in pixels
+_FURROW_DEPTH = 1.5  # pixels
+_FURROWS, _HOLES = 0.8, 1.2  # weights, against 1 for slopes
+_BACKGROUND = 0.9  # share of the wider blur that is taken out
+_OVERLAY_BLUR = 2.5  # pixels
+_FAINT, _OUTLIER = 0.01, 0.05  # a pixel's weight, and the squared miss from which it counts less
+_MEMBRANE, _PLATE, _ANCHOR = 0.1, 0.05, 1e-4  # weights of the flow's smoothness
 
 
 def depth_image(points: Floats, faces: Ints) -> Floats:
@@ -63,20 +71,20 @@ class Relief:
     def __init__(self, points: Floats, faces: Ints) -> None:
         self.raw = depth_image(points, faces)
         drawn = np.isfinite(self.raw)
-        depth = np.maximum(self.raw, self.raw[drawn].max(initial=0) - 0.7 * PIXELS)
+        depth = np.maximum(self.raw, self.raw[drawn].max(initial=0) - _DEEPEST * PIXELS)
         self.pits = _pits(depth)
-        self.depth = np.where(self.pits, ndimage.grey_closing(depth, 31), ndimage.grey_closing(depth, 11))
+        self.depth = np.where(self.pits, ndimage.grey_closing(depth, _PIT), ndimage.grey_closing(depth, _CRACK))
         drawn |= self.pits
         self.inside = ndimage.binary_erosion(ndimage.binary_closing(drawn, iterations=5), iterations=2)
         slopes = np.array(np.gradient(ndimage.gaussian_filter(self.depth, 1)))
         slopes /= np.sqrt(1 + (slopes**2).sum(axis=0))
-        furrows = np.clip(ndimage.grey_closing(depth, 5) - depth, 0, 1.5) / 1.5
+        furrows = np.clip(ndimage.grey_closing(depth, _FURROW) - depth, 0, _FURROW_DEPTH) / _FURROW_DEPTH
         self.openings = holes = np.clip(self.depth - depth - 2, 0, 2) / 2
-        self.features = np.array([*slopes, 0.8 * furrows, 1.2 * holes])
+        self.features = np.array([*slopes, _FURROWS * furrows, _HOLES * holes])
 
     def blurred(self, blur: float) -> Floats:
         """Thin furrows keep their weight, and the broad curve of the skull loses some."""
-        features = ndimage.gaussian_filter(self.features, (0, blur, blur)) - 0.9 * ndimage.gaussian_filter(
+        features = ndimage.gaussian_filter(self.features, (0, blur, blur)) - _BACKGROUND * ndimage.gaussian_filter(
             self.features, (0, 9, 9)
         )
         features[2:] *= np.sqrt(max(blur, 1))
@@ -91,8 +99,8 @@ def _correlation(image: Floats, pattern: Floats) -> Floats:
 def best_overlay(own: Relief, other: Relief, weights: Floats) -> tuple[float, Floats, float]:
     """The scale about the middle and the shift that take `own`'s pixels to `other`'s, and how alike they then are."""
     grid = np.indices((PIXELS // 2,) * 2).reshape(2, -1).T * 2.0
-    pattern, held = own.blurred(2.5)[:, ::2, ::2], weights[::2, ::2]
-    theirs, best = other.blurred(2.5), (1.0, np.zeros(2), -1.0)
+    pattern, held = own.blurred(_OVERLAY_BLUR)[:, ::2, ::2], weights[::2, ::2]
+    theirs, best = other.blurred(_OVERLAY_BLUR), (1.0, np.zeros(2), -1.0)
     far = np.abs(grid - PIXELS // 2).max(axis=1).reshape(held.shape) > _REACH * PIXELS
     for scale in _SCALES:
         scaled = looked_up(theirs, MIDDLE + scale * (grid - MIDDLE)).T.reshape(pattern.shape)
@@ -110,7 +118,7 @@ def flow(own: Relief, other: Relief, weights: Floats) -> Floats:
     pixels = np.indices((PIXELS, PIXELS)).reshape(2, -1).T.astype(float)
     shifts = np.zeros_like(pixels)
     for knots, blur, stiffness in _LEVELS:
-        used = np.flatnonzero((weights.ravel() > 0.01) & ((pixels % max(1, int(blur))) == 0).all(axis=1))
+        used = np.flatnonzero((weights.ravel() > _FAINT) & ((pixels % max(1, int(blur))) == 0).all(axis=1))
         spread, bending = _spreading(pixels, knots), stiffness * _bending(knots)
         gather, share = spread[used], weights.ravel()[used] * max(1, int(blur)) ** 2
         ours, theirs = own.blurred(blur).reshape(4, -1).T[used], other.blurred(blur)
@@ -118,7 +126,7 @@ def flow(own: Relief, other: Relief, weights: Floats) -> Floats:
         for _ in range(_STEPS):
             values, *slopes = np.hsplit(looked_up(layers, pixels[used] + shifts[used] + gather @ added.T), 3)
             misses = ours - values
-            trust = share / np.sqrt(1 + (misses**2).sum(axis=1) / 0.05)
+            trust = share / np.sqrt(1 + (misses**2).sum(axis=1) / _OUTLIER)
             blocks = [
                 [gather.T @ sparse.diags(trust * (left * right).sum(axis=1)) @ gather for right in slopes]
                 for left in slopes
@@ -145,4 +153,4 @@ def _spreading(pixels: Floats, knots: int) -> sparse.csr_matrix:
 def _bending(knots: int) -> sparse.csr_matrix:
     step, same = sparse.csr_matrix(np.diff(np.eye(knots), axis=0)), sparse.identity(knots)
     membrane = sparse.kron(step.T @ step, same) + sparse.kron(same, step.T @ step)
-    return 0.1 * membrane + 0.05 * membrane @ membrane + 1e-4 * sparse.identity(knots**2)
+    return _MEMBRANE * membrane + _PLATE * membrane @ membrane + _ANCHOR * sparse.identity(knots**2)
