@@ -42,7 +42,7 @@ def _icp(first: CoarseStandIn, second: CoarseStandIn) -> float:
     for signs in ([1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]):
         points = own * signs
         for _ in range(6):
-            points = fit_similarity(points, other[tree.query(points)[1]]).rigid()(points)
+            points = np.asarray(fit_similarity(points, other[tree.query(points)[1]]).rigid()(points), float)
         gaps.append(np.sqrt(np.mean(tree.query(points)[0] ** 2) + np.mean(cKDTree(points).query(other)[0] ** 2)))
     return min(gaps)
 

@@ -10,9 +10,6 @@ from pyFM.mesh import TriMesh
 import srnf_core as srnf
 from kit import measures
 from kit.characters import Array
-from srnf_core.geometry.measures import normalised
-from srnf_core.inversion.srnf_map import squared_distance
-from srnf_core.inversion.vertex_basis import mesh_srnf
 from srnf_core.matching.whole import match_shapes, shapes_of
 from srnf_core.mesh.prepared import Prepared
 
@@ -22,16 +19,13 @@ from .pairs import Side, loaded, research_sets
 _PEER_PAIRS = 2  # ZoomOut takes up to a minute on the denser meshes
 
 
-def _ours(pair: tuple[Side, Side], srnf_stage: bool = True) -> tuple[float, float, float]:
-    """The match error, the SRNF distance, and the seconds."""
+def _ours(pair: tuple[Side, Side]) -> tuple[float, float]:
+    """The match error, and the seconds."""
     a, b, own, true = loaded(pair)
     match, seconds = timed(
-        lambda: srnf.Correspondence(
-            a, b, match_shapes(*shapes_of(Prepared(a), Prepared(b)), np.empty((0, 2), int), srnf_stage=srnf_stage)
-        )
+        lambda: srnf.Correspondence(a, b, match_shapes(*shapes_of(Prepared(a), Prepared(b)), np.empty((0, 2), int)))
     )
-    fields = [mesh_srnf(normalised(points, a.faces)[0], a.faces) for points in (a.vertices, match.points)]
-    return measures.match_error(match, own, true), np.sqrt(squared_distance(*fields)), seconds
+    return measures.match_error(match, own, true), seconds
 
 
 def _zoom_out(a: srnf.Mesh, b: srnf.Mesh) -> Array:
@@ -65,12 +59,7 @@ def run(options: Namespace) -> None:
         )
         show(
             f"  its first {len(peer)}",
-            f"ours {shared[0]:.1f} in {shared[2]:.1f} s, ZoomOut {peer[:, 0].mean():.1f} in {peer[:, 1].mean():.1f} s",
+            f"ours {shared[0]:.1f} in {shared[1]:.1f} s, ZoomOut {peer[:, 0].mean():.1f} in {peer[:, 1].mean():.1f} s",
         )
         if name == "FAUST":
-            show("  our time", f"{shared[2] / peer[:, 1].mean():.2f} of ZoomOut's")
-            without = np.mean(in_parallel(_ours, pairs[:10], [False] * 10), axis=0)
-            show(
-                "  those without and with the SRNF stage",
-                f"distance {without[1]:.4f}, {shared[1]:.4f}; error {without[0]:.3f}, {shared[0]:.3f}",
-            )
+            show("  our time", f"{shared[1] / peer[:, 1].mean():.2f} of ZoomOut's")

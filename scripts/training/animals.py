@@ -159,7 +159,7 @@ def _wing(build: Builder, shoulder: Array, ahead: Array, girth: float) -> None:
         shoulder, back = shoulder + 0.3 * girth * X, -np.cross(ahead, X)
         ways = unit(np.array([0.3 * X - ahead, -ahead, -ahead - 0.2 * X]))
     else:
-        span, back = dice.ratio(1.4, 5.5), unit(Y - dice(0, 1) * ahead)
+        span, back = dice.ratio(1.4, 5.5), np.asarray(unit(Y - dice(0, 1) * ahead), float)
         chord, lift = span * dice(0.09, 0.24), dice(-0.3, 0.6)
         ways = unit(
             X + np.outer([dice(-0.3, 0.3), dice(-0.4, 0.2), dice(0, 0.6)], back) + np.outer([lift, lift / 2, 0], Z)

@@ -1,9 +1,11 @@
 """The options that both the operators and the panel hold, each defined once."""
 
-from typing import Any
+from collections.abc import Callable
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
+
+from ..scene.rna import Declared
 
 _NATURAL = ("polar", "Natural", "Limbs turn and keep their volume")
 _STRAIGHT = ("straight", "Straight", "The straight line between square-root normal fields; bent limbs shrink")
@@ -15,19 +17,19 @@ class SRNF_PG_name(bpy.types.PropertyGroup):
     """An entry in a list of objects or keys."""
 
 
-def _defined(kind: Any, name: str, description: str, **more: Any) -> Any:
+def _defined(kind: Callable[..., Declared], name: str, description: str, **more: object) -> Declared:
     """Operators must not remember values: each call in a script stands alone."""
     return kind(name=name, description=description, options={"SKIP_SAVE"}, **more)
 
 
-def align_rest(*, default: bool) -> Any:
+def align_rest(*, default: bool) -> Declared:
     """Off in scripts, whose results must not change, and on in the panel."""
     return _defined(
         BoolProperty, "Align Rest Poses", "First bring the limbs of the two rest poses together", default=default
     )
 
 
-def become(*, default: bool) -> Any:
+def become(*, default: bool) -> Declared:
     return _defined(
         BoolProperty, "Become", "End as the target itself, with its own detail and materials", default=default
     )

@@ -2,17 +2,18 @@
 
 from collections.abc import Container, Iterable, Sequence
 from contextlib import suppress
-from typing import Any, cast
+from typing import cast
 
 import bpy
 import numpy as np
 from bpy.types import ID, Action, FCurve, ShapeKey
 
 from ...srnf_core.support.types import Floats
+from .rna import Versioned
 
 # Slots, and the collections that hold curves, have other types in each Blender.
-Slot = Any
-Curves = Any
+Slot = Versioned
+Curves = Versioned
 
 _POINT_FIELDS = "co interpolation easing back amplitude period type".split()
 _POINT_FIELDS += "handle_left_type handle_right_type handle_left handle_right".split()
@@ -65,7 +66,7 @@ def all_played(block: ID) -> list[FCurve]:
 
 
 def new_action(name: str, block: ID) -> tuple[Action, Slot, Curves]:
-    action: Any = bpy.data.actions.new(name)
+    action: Versioned = bpy.data.actions.new(name)
     if "action_slot" not in bpy.types.AnimData.bl_rna.properties:
         action.id_root = block.id_type
         return action, None, action.fcurves
@@ -74,7 +75,7 @@ def new_action(name: str, block: ID) -> tuple[Action, Slot, Curves]:
 
 
 def new_curve(action: Action, slot: Slot, path: str, index: int, group: str) -> FCurve:
-    holder: Any = action.layers[0].strips[0].channelbag(slot) if slot else action  # type: ignore[attr-defined]
+    holder: Versioned = action.layers[0].strips[0].channelbag(slot) if slot else action  # type: ignore[attr-defined]
     curve = holder.fcurves.new(path, index=index)
     curve.group = holder.groups.get(group) or holder.groups.new(group)
     return curve
@@ -130,7 +131,7 @@ def drive(driven: bpy.types.bpy_struct, name: str, owner: ID, path: str) -> FCur
     return curve
 
 
-def copy_fields(original: Any, twin: Any, skip: Container[str] = ()) -> None:
+def copy_fields(original: bpy.types.bpy_struct, twin: bpy.types.bpy_struct, skip: Container[str] = ()) -> None:
     """Twice, since one setting may bound another, as an end does its start."""
     for prop in 2 * [
         prop for prop in original.bl_rna.properties if not prop.is_readonly and prop.identifier not in skip
@@ -156,7 +157,7 @@ def draw_envelope(envelope: bpy.types.FModifierEnvelope, points: Sequence[tuple[
 
 def copy_modifiers(original: FCurve | bpy.types.NlaStrip, twin: FCurve | bpy.types.NlaStrip) -> None:
     for modifier in original.modifiers:
-        made: Any = twin.modifiers.new(modifier.type)  # type: ignore[attr-defined]
+        made: Versioned = twin.modifiers.new(modifier.type)  # type: ignore[attr-defined]
         copy_fields(modifier, made)
         if points := _envelope_points(modifier):
             draw_envelope(made, points)
@@ -175,7 +176,7 @@ def copy_curve(curve: FCurve, twin: FCurve) -> None:
 
 
 def summary_of_modifiers(curve: FCurve) -> list[list[str]]:
-    def fields(modifier: Any) -> list[str]:
+    def fields(modifier: bpy.types.FModifier) -> list[str]:
         names = [prop.identifier for prop in modifier.bl_rna.properties if prop.type in ("FLOAT", "INT", "ENUM")]
         return [str(_envelope_points(modifier)), *(str(np.array(getattr(modifier, name))) for name in names)]
 
@@ -185,7 +186,7 @@ def summary_of_modifiers(curve: FCurve) -> list[list[str]]:
 def summary(held: Curves | None) -> list[object]:
     """Equal for two sets of curves that play alike."""
 
-    def points(curve: Any) -> list[object]:
+    def points(curve: Versioned) -> list[object]:
         drawn = [(*point.co, point.interpolation) for point in curve.keyframe_points]
         handles = [
             (*point.handle_left, *point.handle_right)

@@ -1,12 +1,13 @@
 """Single objects: their typed data, and whether a job can use them."""
 
 from collections.abc import Iterator
-from typing import Any, cast
+from typing import cast
 
 import bpy
 from bpy.types import ID, Collection, Key, LayerCollection, Modifier, Object, Scene, ShapeKey
 
 from ...srnf_core.support.errors import SrnfError
+from .rna import Declared, Record
 
 _COPYING_MODIFIERS = {"MIRROR", "ARRAY", "SCREW", "SKIN"}
 CONVERTIBLE = frozenset({"FONT", "CURVE", "SURFACE", "META"})  # drawn as meshes, so a morph can end on them
@@ -20,14 +21,14 @@ def view_layer() -> bpy.types.ViewLayer:
     return cast(bpy.types.ViewLayer, bpy.context.view_layer)
 
 
-def settings() -> Any:
+def settings() -> Declared:
     """The panel's, which Blender adds to the scene at run time."""
     return scene().srnf  # type: ignore[attr-defined]
 
 
-def custom(block: ID) -> dict[str, Any]:
+def custom(block: ID) -> dict[str, Record]:
     """The data-block itself, as the mapping of custom properties that its stub does not declare."""
-    return cast(dict[str, Any], block)
+    return cast(dict[str, Record], block)
 
 
 def mesh_of(obj: Object) -> bpy.types.Mesh:
@@ -38,7 +39,7 @@ def bones_of(rig: Object) -> bpy.types.ArmatureBones:
     return cast(bpy.types.Armature, rig.data).bones
 
 
-def check_version(record: Any, newest: int, name: str) -> None:
+def check_version(record: Record, newest: int, name: str) -> None:
     if record["version"] > newest:
         raise SrnfError(f"'{name}' holds results from a newer release. Update the extension.")
 

@@ -4,7 +4,7 @@ A copy has another name, and so is the artist's. Selecting, hiding and posing ch
 """
 
 from collections.abc import Iterable, Iterator
-from typing import Any, cast
+from typing import cast
 
 import bpy
 import numpy as np
@@ -96,7 +96,7 @@ def _contents(block: ID) -> Iterator[object]:
         yield sorted((curve.data_path, curve.array_index, of_curve(curve)) for curve in held)
         yield len(block.pose_markers), block.use_frame_range, block.asset_data is None
     elif isinstance(block, Material):
-        tree: Any = block.node_tree
+        tree = block.node_tree
         yield _drivers(tree), [(node.name, node.bl_idname) for node in tree.nodes]
         yield [
             (link.from_node.name, link.from_socket.identifier, link.to_node.name, link.to_socket.identifier)
@@ -118,7 +118,7 @@ def _is_own_property(block: ID, name: str) -> bool:
 def _of_mesh(mesh: Mesh) -> Iterator[object]:
     yield from (mesh.name, arrays.column(mesh.loops, "vertex_index", np.int32), _drivers(mesh.shape_keys))
     for attribute in sorted(mesh.attributes, key=lambda each: each.name):
-        data: Any = attribute.data  # type: ignore[attr-defined]
+        data = attribute.data  # type: ignore[attr-defined]
         if attribute.name[0] != "." and len(data) and attribute.data_type != "STRING":
             field = next(name for name in _ATTRIBUTE_FIELDS if hasattr(data[0], name))
             sample = np.asarray(getattr(data[0], field))

@@ -5,12 +5,13 @@ import json
 from collections import defaultdict
 from collections.abc import Container
 from functools import cache
-from typing import Any, cast
+from typing import cast
 
 import numpy as np
 from bpy.types import ID, NodeSocket, Object, bpy_struct
 
 from . import curves
+from .rna import Versioned
 
 # What follows from other settings, what Blender changes by itself, and what an artist changes only to look or to pose.
 _PASSING = frozenset(
@@ -31,7 +32,7 @@ def digest(*parts: object) -> str:
 
 
 @cache
-def _fields(kind: Any) -> list[tuple[str, str]]:
+def _fields(kind: Versioned) -> list[tuple[str, str]]:
     fields = (each for each in kind.bl_rna.properties if not (each.is_runtime or each.identifier.startswith("bl_")))
     nested = "POINTER", "COLLECTION"
     return [
@@ -51,10 +52,10 @@ class Settings:
         """`depth` is how far to follow what it holds."""
         data, is_socket = curves.animation_of(struct.id_data), isinstance(struct, NodeSocket)
         owner = cast(NodeSocket, struct).identifier if is_socket else type(struct).__name__
-        for name, kind in _fields(cast(Any, type(struct))):
+        for name, kind in _fields(cast(Versioned, type(struct))):
             if name in skip or (kind in ("POINTER", "COLLECTION") and not depth) or (is_socket and name == "name"):
                 continue
-            value: Any = getattr(struct, name, None)
+            value: Versioned = getattr(struct, name, None)
             if kind == "COLLECTION" or (isinstance(value, bpy_struct) and not isinstance(value, ID)):
                 for each in value if kind == "COLLECTION" else [value]:
                     self.add(each, skip=skip, depth=0 if isinstance(each, ID) else depth - 1)
@@ -73,7 +74,7 @@ class Settings:
         return all(before.get(name, now) == now for name, now in self._digests().items())
 
 
-def _plain(value: Any) -> object:
+def _plain(value: Versioned) -> object:
     if isinstance(value, ID):
         return isinstance(value, Object) or value.name  # the artist may rename an object that it points at
     if isinstance(value, set):

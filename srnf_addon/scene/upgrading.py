@@ -1,7 +1,6 @@
 """Records of earlier releases. They had no seals, so their results are sealed as they are found when the file opens."""
 
 import json
-from typing import Any
 
 import bpy
 from bpy.types import Object
@@ -13,6 +12,7 @@ from .keys import our_keys
 from .looks import arrivals, materials
 from .objects import custom, mesh_of
 from .relations import forget, relations
+from .rna import Record
 
 
 def upgrade() -> None:
@@ -48,7 +48,7 @@ def _drop_hidden_copies() -> None:
     """Blender 5 copies an older file's custom properties to a hidden store, where our pointers would hold for good."""
     data = bpy.data
     for block in (*data.objects, *data.meshes, *data.armatures, *data.actions, *data.materials):
-        hidden: Any = None if block.library else block.bl_system_properties_get()  # type: ignore[attr-defined]
+        hidden: Record = None if block.library else block.bl_system_properties_get()  # type: ignore[attr-defined]
         for name in list(hidden.keys()) if hidden else ():
             if name.startswith("srnf_") and name not in block.bl_rna.properties:
                 del hidden[name]
@@ -65,7 +65,7 @@ def _upgrade_binding(piece: Object) -> None:
     if rig and not rig.library and bindings.TOKEN not in custom(rig):
         bindings.mark(rig)
         seals.seal(rig)
-    ours: Any = next((each for each in modifiers if each.type == "ARMATURE" and rig and each.object == rig), None)  # type: ignore[attr-defined]
+    ours = next((each for each in modifiers if each.type == "ARMATURE" and rig and each.object == rig), None)  # type: ignore[attr-defined]
     ours = ours or modifiers.get(old["modifier"])
     unhooked = {
         str(modifiers[name].persistent_uid): own for name, own in old["unhooked"].items() if own and name in modifiers

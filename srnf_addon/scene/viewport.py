@@ -1,6 +1,6 @@
 """The 3D viewports, and what the landmark tool leaves for the overlay to draw."""
 
-from typing import Any, cast
+from typing import Literal, cast
 
 import bpy
 
@@ -20,7 +20,7 @@ def redraw() -> None:
         area.tag_redraw()
 
 
-def swap_colouring(before: str, after: Any) -> None:
+def swap_colouring(before: str, after: Literal["MATERIAL", "VERTEX"]) -> None:
     for area in () if bpy.app.background else _areas():
         shading = cast(bpy.types.SpaceView3D, area.spaces.active).shading
         if shading.color_type == before:

@@ -1,13 +1,13 @@
 """What is done when the file is edited, saved or opened. An idle extension never looks at the scene."""
 
 from collections.abc import Callable
-from typing import Any
 
 import bpy
 
 from . import pairs, relations, upgrading
 from .armatures import bindings
 from .looks import arrivals
+from .rna import Versioned
 
 
 @bpy.app.handlers.persistent
@@ -35,7 +35,7 @@ def _before_saving(*_: object) -> None:
         module.release_deleted()
 
 
-def _watchers() -> list[tuple[list[Any], Callable[..., None]]]:
+def _watchers() -> list[tuple[list[Versioned], Callable[..., None]]]:
     handlers = bpy.app.handlers
     resets = handlers.load_pre, handlers.load_post, handlers.undo_post, handlers.redo_post
     return [

@@ -1,7 +1,7 @@
 """Numbered landmarks in the viewport."""
 
 import colorsys
-from typing import Any
+from typing import cast
 
 import blf
 import bpy
@@ -38,7 +38,7 @@ def _label(position: Vector, number: int) -> None:
     if spot is None:
         return
     blf.size(0, 16 * context.preferences.system.ui_scale)
-    size: Any = blf.dimensions(0, "●")
+    size = cast(tuple[float, float], blf.dimensions(0, "●"))
     blf.enable(0, blf.SHADOW)
     blf.shadow(0, 6, 0, 0, 0, 1)
     blf.color(0, *colorsys.hsv_to_rgb(number * 0.618 % 1, 0.7, 1), 1)

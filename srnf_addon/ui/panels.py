@@ -1,7 +1,7 @@
 """The sidebar."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, cast
+from typing import Any, Literal, TypeVar, cast
 
 import bpy
 from bpy.types import Context, Key, UILayout
@@ -16,9 +16,10 @@ from ..scene.keys import our_keys
 from ..scene.objects import custom, key_block, settings, shape_keys
 from ..scene.pairs import FIT_WORDS, Pair
 from ..scene.reading.left_behind import left_behind, second_armatures
+from ..scene.rna import Declared
 
 _MOST_ROWS = 12
-_RESULT_ICONS: dict[str, Any] = {"rig": "ARMATURE_DATA", "action": "ACTION"}
+_RESULT_ICONS: dict[str, Literal["ARMATURE_DATA", "ACTION"]] = {"rig": "ARMATURE_DATA", "action": "ACTION"}
 _RANGE, _AS_KEYS = (
     ("frame_start", "frame_end", "frame_step"),
     ("strength", "to_selected", "align_rest", "fit", "method"),
@@ -33,11 +34,13 @@ _TRANSFERS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
 }
 
 
-def _button(layout: UILayout, operator: str, chosen: Any, *, leave_out: tuple[str, ...] = (), **look: Any) -> Any:
+def _button(
+    layout: UILayout, operator: str, chosen: Declared, *, leave_out: tuple[str, ...] = (), **look: Any
+) -> Declared:
     """A button that hands the panel's choices to an operator."""
     row = layout.row()
     row.scale_y, row.enabled = 1.3, Run.current is None
-    call: Any = row.operator(operator, **look)
+    call: Declared = row.operator(operator, **look)
     for field in call.bl_rna.properties:
         name = field.identifier
         if name in ("rna_type", "source", "target", "whole_characters", *leave_out) or not hasattr(chosen, name):
@@ -50,16 +53,18 @@ def _button(layout: UILayout, operator: str, chosen: Any, *, leave_out: tuple[st
     return call
 
 
-def _name_list(layout: UILayout, chosen: Any, which: str, among: tuple[Any, str], text: str) -> None:
+def _name_list(
+    layout: UILayout, chosen: Declared, which: str, among: tuple[bpy.types.bpy_struct, str], text: str
+) -> None:
     for index, entry in enumerate(getattr(chosen, which)):
         row = layout.row(align=True)
         row.prop_search(entry, "name", *among, text="")
-        call: Any = row.operator("srnf.edit_list", text="", icon="X")
+        call: Declared = row.operator("srnf.edit_list", text="", icon="X")
         call.which, call.remove = which, index
     layout.operator("srnf.edit_list", text=text, icon="ADD").which = which
 
 
-def _fields(layout: UILayout, chosen: Any, *names: str) -> None:
+def _fields(layout: UILayout, chosen: Declared, *names: str) -> None:
     column = layout.column()
     column.use_property_split, column.use_property_decorate = True, False
     for name in names:
@@ -74,15 +79,18 @@ def _fold(layout: UILayout, name: str, text: str) -> UILayout | None:
 
 
 class _Sidebar:
-    bl_space_type: Any = "VIEW_3D"
-    bl_region_type: Any = "UI"
+    bl_space_type: Declared = "VIEW_3D"
+    bl_region_type: Declared = "UI"
     bl_category = "SRNF"
     layout: UILayout
 
 
-def _drawing(draw: Callable[[Any, Context], None]) -> Callable[[Any, Context], None]:
+_Panel = TypeVar("_Panel")
+
+
+def _drawing(draw: Callable[[_Panel, Context], None]) -> Callable[[_Panel, Context], None]:
     # Blender counts the arguments of `draw`, so the wrapper spells them out.
-    def wrapper(self: Any, context: Context) -> None:
+    def wrapper(self: _Panel, context: Context) -> None:
         with relations.frozen():
             draw(self, context)
 
@@ -144,7 +152,7 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
             row.label(
                 text=name or results.WORDS[kind], icon=_RESULT_ICONS.get(kind, "SHAPEKEY_DATA"), translate=not name
             )
-            call: Any = row.operator("srnf.remove_result", text="", icon="X", emboss=False)
+            call: Declared = row.operator("srnf.remove_result", text="", icon="X", emboss=False)
             call.object, call.what, call.name = character.name, kind.upper(), name
         column.operator("srnf.remove_result", icon="TRASH").object = character.name
 

@@ -1,7 +1,5 @@
 """What the panel remembers, in the scene."""
 
-from typing import Any
-
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, FloatProperty, PointerProperty
 from bpy.types import Collection, Object
@@ -9,6 +7,7 @@ from bpy.types import Collection, Object
 from ..operators import options
 from ..scene.characters import PICKABLE
 from ..scene.pairs import SRNF_PG_pair
+from ..scene.rna import Declared
 
 
 def _is_pickable(_: object, obj: Object) -> bool:
@@ -49,7 +48,7 @@ class SRNF_PG_scene(options.Sphere, options.Mirror, bpy.types.PropertyGroup):
 
 
 CLASSES = options.SRNF_PG_name, SRNF_PG_morph, SRNF_PG_transfer, SRNF_PG_group, SRNF_PG_scene
-_types: Any = bpy.types
+_types: Declared = bpy.types
 
 
 def attach() -> None:

@@ -98,7 +98,8 @@ def _start(start: str | SphericalSurface | None, field: Floats, pca: PCABasis | 
     if isinstance(start, SphericalSurface):
         return harmonics_of(start, min(degree, start.degree))
     if start is None and pca:
-        return resized(pca._modes[0], min(degree, degree_of(pca._modes[0])))
+        mean = pca._modes[0]
+        return resized(mean, min(degree, degree_of(mean)))
     if start == "star":
         return transform_of(min(degree, field.shape[1] - 1), field.shape[1]).analyse(from_sphere.star_shaped(field))
     if start in (None, "sphere"):

@@ -1,5 +1,7 @@
 """Lengths, areas and normals, on (n, 3) arrays."""
 
+from typing import cast
+
 import numpy as np
 
 from ..support.blocks import blocks, by_blocks
@@ -43,6 +45,11 @@ def edge_lengths(vertices: Floats, faces: Ints) -> Floats:
         return [lengths(corners[i] - corners[(i + 1) % 3]) for i in range(3)]
 
     return np.column_stack(by_blocks(sides, len(faces))).ravel()
+
+
+def sums(index: Ints, values: Floats, count: int = 0) -> Floats:
+    """Of the values that have each index. The stubs of `bincount` say that it gives whole numbers."""
+    return cast(Floats, np.bincount(index, values, count))
 
 
 def sum_rows(index: Ints, rows: Floats, count: int) -> Floats:

@@ -11,7 +11,7 @@ _SPARE_FACES = 20_000
 
 def split_long_edges(values: Floats, faces: Ints, longest: float, rounds: int = 12) -> tuple[Floats, Ints, Ints]:
     """New vertices, new faces, and each new face's old one. Columns past the third are interpolated too."""
-    parent = np.arange(len(faces))
+    parent: Ints = np.arange(len(faces))
     # Even a sliver falls into about (length / longest)² pieces, so a mesh of needles gets longer edges.
     length = edge_lengths(values[:, :3], faces)
     longest = max(longest, np.sqrt(np.sum(length**2) / 3 / (_SPARE_FACES + 2 * len(faces))))

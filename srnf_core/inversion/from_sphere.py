@@ -81,7 +81,8 @@ def aligning(
 
     Harmonics absorb both by themselves, but modes fix a frame. The result is turned back into the targets' own.
     """
-    surface, turn, rows = start, np.eye(3), targets[-1].shape[1]
+    turn: Floats = np.eye(3)
+    surface, rows = start, targets[-1].shape[1]
     for done in range(_ALIGNMENTS):
         current = grid_srnf(surface, rows)
         turn = best_turn(targets[-1], current, turn if done else None)

@@ -32,7 +32,7 @@ def best_turn(field: Floats, onto: Floats, near: Floats | None = None) -> Floats
         Evaluator(smoothed(field_harmonics(each, _SEARCH_DEGREE), _SEARCH_DEGREE)) for each in (field, onto)
     )
     goal = fixed(grid.directions) * grid.roots
-    size = np.sum(goal**2) + 1e-300
+    size = float(np.sum(goal**2)) + 1e-300
 
     def energy(vector: Floats, start: Floats) -> float:
         turn = start @ Rotation.from_rotvec(vector).as_matrix()

@@ -53,7 +53,6 @@ def match_shapes(
     target: Shape,
     landmarks: Ints,
     *,
-    srnf_stage: bool = True,
     as_drawn: bool = False,
     plain: bool = False,
 ) -> Match:
@@ -85,7 +84,7 @@ def match_shapes(
         surface_map.unfold()
         if plain:
             surface_map.close_tears()
-        elif srnf_stage:
+        else:
             surface_map.descend()
     sure = [maps[side].confidence(maps[1 - side]) for side in (0, 1)]
     there, back = (_one_way(shapes[side], shapes[1 - side], maps[side], sure[side]) for side in (0, 1))

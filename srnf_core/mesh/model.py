@@ -73,7 +73,9 @@ def mirror_image(mesh: Mesh) -> Mesh:
 def share_faces(first: Mesh, second: Mesh) -> bool:
     if len(first.vertices) != len(second.vertices):
         return False
-    return np.array_equal(first.faces, second.faces) or all(map(np.array_equal, first._polygons, second._polygons))
+    return np.array_equal(first.faces, second.faces) or all(
+        map(np.array_equal, polygons_of(first), polygons_of(second))
+    )
 
 
 def checked_mesh(mesh: object, role: str) -> Mesh:
@@ -144,5 +146,5 @@ def _checked_polygons(faces: ArrayLike | Polygons, vertex_count: int, label: str
 
 def polygon_normals(mesh: Mesh) -> Floats:
     """As long as each polygon's area."""
-    triangles = mesh._polygons.sizes - 2
+    triangles = polygons_of(mesh).sizes - 2
     return np.add.reduceat(area_normals(mesh.vertices, mesh.faces), np.cumsum(triangles) - triangles)

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..geometry.laplacian import averaging, row_sums
-from ..geometry.measures import lengths, sum_rows, vertex_areas, vertex_normals
+from ..geometry.measures import lengths, sum_rows, sums, vertex_areas, vertex_normals
 from ..geometry.sampling import systematic_sample
 from ..geometry.topology import best_in_groups, graph, half_edges, unique_edges
 from ..support.types import Floats, Ints
@@ -61,7 +61,7 @@ class StandIn:
         faces = labels[self.faces]
         faces = faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)]
         points, normals = self.means(labels, self.points), self.means(labels, self.normals)
-        return StandIn(points, normals, np.bincount(labels, self.mass), unique_edges(labels[self.edges]), faces)
+        return StandIn(points, normals, sums(labels, self.mass), unique_edges(labels[self.edges]), faces)
 
     def clusters(self, count: int, evenness: float = 1.0, rounds: int = 4) -> Ints:
         """A label for each node. Below an `evenness` of 1, dense regions keep more clusters."""

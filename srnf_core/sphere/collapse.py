@@ -20,7 +20,7 @@ class Layer(NamedTuple):
     mass: Floats  # includes that of all vertices removed before
 
 
-def independent(edges: Ints, wanted: Flags, rank: Floats, passes: int = 3) -> Flags:
+def independent(edges: Ints, wanted: Flags, rank: Ints | Floats, passes: int = 3) -> Flags:
     """Wanted vertices of which no two are neighbours, low ranks first. `edges` run both ways."""
     chosen, wanted = np.zeros_like(wanted), wanted.copy()
     for _ in range(passes):

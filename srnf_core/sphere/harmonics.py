@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..support.types import Floats
+from ..support.types import Array, Floats
 from .grid import angles_of, directions_at, grid_of
 
 _CHUNK = 8192
@@ -34,7 +34,8 @@ def _waves(degree: int, angles: Floats) -> Floats:
     powers = np.ones((degree + 1, len(angles)), complex)
     powers[1:] = np.exp(1j * angles)
     powers = np.cumprod(powers, axis=0)
-    return np.stack([powers.real, powers.imag], axis=1).reshape(-1, len(angles))
+    waves: Array = np.stack([powers.real, powers.imag], axis=1)
+    return waves.reshape(-1, len(angles))
 
 
 def _slopes(waves: Floats) -> Floats:

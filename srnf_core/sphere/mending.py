@@ -89,7 +89,7 @@ def _without_handles(surface: Surface, faces: Ints) -> Ints:
         )
         for patch in np.intersect1d(np.flatnonzero(vertices - sides + cells < 1), seeds + 1):
             cut = _manifold(surface, faces[~(owner[faces] == patch).any(axis=1)])
-            if len(cut) and genus(cut) < handles and _is_tiny(surface, faces, cut, 2 * step):
+            if len(cut) and genus(cut) < handles and _is_tiny(surface, faces, cut, float(2 * step)):
                 faces, handles = cut, genus(cut)
     return faces
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.laplacian import factorise
-from ..geometry.measures import lengths, sum_rows, unit
+from ..geometry.measures import lengths, sum_rows, sums, unit
 from ..support.types import Flags, Floats, Ints
 
 _NEXT, _LAST = [1, 2, 0], [2, 0, 1]
@@ -97,7 +97,7 @@ class Stretch:
             blocks = coupling * (local @ local.transpose(0, 2, 1)) + growth[:, :, None] * growth[:, None]
             hessian = sparse.csc_matrix(((blocks * (1 + 1e-6 * np.eye(6))).ravel(), (rows, columns)))
             step = -np.einsum(
-                "kij,ki->kj", axes, factorise(hessian)(np.bincount(unknowns.ravel(), gradient.ravel())).reshape(-1, 2)
+                "kij,ki->kj", axes, factorise(hessian)(sums(unknowns.ravel(), gradient.ravel())).reshape(-1, 2)
             )
             before = self._energies(sphere[faces], everything).sum()
             for length in 1.5 * 0.5 ** np.arange(12):

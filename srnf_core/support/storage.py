@@ -15,7 +15,7 @@ import numpy as np
 
 from .errors import SrnfError
 from .limits import MAX_FILE_BYTES
-from .types import Floats, PathLike
+from .types import Array, PathLike
 
 _CODE_PAGES = "cp932", "gbk", "big5", "cp949", "cp1251", "cp1252"
 
@@ -146,7 +146,7 @@ def write_archive(path: PathLike, kind: str, version: int, arrays: Mapping[str, 
 
 
 @contextmanager
-def read_archive(path: PathLike, kind: str, newest: int) -> Iterator[dict[str, Floats]]:
+def read_archive(path: PathLike, kind: str, newest: int) -> Iterator[dict[str, Array]]:
     """The arrays of `write_archive`. A missing or misshapen array, met inside the block, counts as damage."""
     data = read_bytes(path)
     damaged = f"'{path}' is damaged, or is not a saved {kind}. Make the {kind} again."

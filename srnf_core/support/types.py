@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-# The stubs of numpy 1 and numpy 2 infer different dtypes, so these name the intent only.
-Floats = NDArray[Any]
-Ints = NDArray[Any]
-Flags = NDArray[Any]
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Flags = NDArray[np.bool_]
+Array = NDArray[Any]  # of a type that a file or Blender decides
 PathLike = str | os.PathLike[str]
 Precision = type[np.floating[Any]]

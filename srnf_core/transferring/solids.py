@@ -123,7 +123,7 @@ class _Cluster:
             if core.sum() > _JAW * size**2 and mass @ away**2 > best:
                 bent = rigid_misses(rest, posed, core)
                 if core @ bent < _JAW_BENT * (core @ away):
-                    best, swing = mass @ away**2, np.minimum(away / (_FULL_SWING * away.max()), 1)
+                    best, swing = float(mass @ away**2), np.minimum(away / (_FULL_SWING * away.max()), 1)
         return swing
 
     def _skull(self, posed: Floats) -> Similarity:

@@ -17,7 +17,7 @@ _REPORT_EVERY = 0.1
 def _request(exchange: Exchange) -> tuple[str, Job[object]]:
     """Waits while Blender reads the scene, and uses that time to load what most jobs need."""
     while (request := exchange.hear("request")) is None:
-        importlib.import_module("..api.deforming", __package__)
+        importlib.import_module("..api.morphing", __package__)
         time.sleep(0.005)
     return request
 

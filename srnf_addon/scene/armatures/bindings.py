@@ -5,7 +5,7 @@ Anything may be renamed meanwhile. So a modifier is known by its number, a group
 
 import uuid
 from collections.abc import Generator, Sequence
-from typing import Any, cast
+from typing import cast
 
 import bpy
 import numpy as np
@@ -19,6 +19,7 @@ from ..objects import bones_of, check_editable, check_version, custom, deformers
 from ..reading import arrays
 from ..reading.figures import carrying_bone, finished
 from ..relations import relations
+from ..rna import Record
 from ..settings import Settings, digest
 from . import bone_actions
 
@@ -26,8 +27,6 @@ RECORD, FORMAT_VERSION = "srnf_rig", 2
 TOKEN = "srnf_token"  # on our rig. A pointer to it would keep it in the file after the artist has deleted it
 _SHARED = "srnf_shared_armature"
 _LEVELS = 512  # Blender takes one weight a call, so vertices with the same rounded weight go together
-
-Record = Any  # a group of custom properties
 
 
 def record_of(piece: Object) -> Record:
@@ -73,7 +72,7 @@ def group_digests(piece: Object) -> dict[str, str]:
     return {group.name: digest(rows[rows[:, 1] == group.index][:, [0, 2]]) for group in piece.vertex_groups}
 
 
-def modifier_settings(modifier: ArmatureModifier) -> Settings:
+def modifier_settings(modifier: bpy.types.Modifier) -> Settings:
     return Settings().add(modifier, skip=("show_viewport",))
 
 
@@ -84,7 +83,7 @@ def place_of(bone: Bone) -> list[float]:
 def bind(piece: Object, rig: Object, skin: Skeleton) -> Generator[None, None, list[str]]:
     """The piece's own armatures and clashing groups are set aside. Returns what to tell the artist."""
     earlier = record_of(piece)
-    record: dict[str, Any] = {"earlier": earlier.to_dict()} if earlier else {}
+    record: Record = {"earlier": earlier.to_dict()} if earlier else {}
     record |= {"version": FORMAT_VERSION, "token": rig[TOKEN], "rig": rig.name}
     names, own_rigs, before = bones_of(rig).keys(), deformers(piece), list(piece.vertex_groups.keys())
     record["unhooked"] = {uid: each.object for uid, each in _modifiers(piece).items() if each.object}
@@ -115,7 +114,7 @@ def bind(piece: Object, rig: Object, skin: Skeleton) -> Generator[None, None, li
     return notes
 
 
-def aside_groups(groups: dict[str, tuple[str, str]], own_rigs: Sequence[Object]) -> dict[str, Any]:
+def aside_groups(groups: dict[str, tuple[str, str]], own_rigs: Sequence[Object]) -> Record:
     """`groups` has, by its old name, the new name and the digest of each of the piece's own."""
     aside = {}
     for index, (name, (now, weights)) in enumerate(groups.items()):
@@ -126,7 +125,7 @@ def aside_groups(groups: dict[str, tuple[str, str]], own_rigs: Sequence[Object])
     return aside
 
 
-def _hold_at_rest(piece: Object, record: dict[str, Any]) -> list[str]:
+def _hold_at_rest(piece: Object, record: Record) -> list[str]:
     """An armature that is the piece's parent would go on moving it."""
     carrier, notes, record["resting"] = carrying_bone(piece), [], {}
     for number, own in enumerate([carrier[0]] if carrier else deformers(piece)):
@@ -237,7 +236,7 @@ def _unbind(piece: Object) -> list[str]:
     return notes
 
 
-def _group(piece: Object, aside: dict[str, Any], digests: dict[str, str], ours: dict[str, str]) -> str | None:
+def _group(piece: Object, aside: Record, digests: dict[str, str], ours: dict[str, str]) -> str | None:
     """The name that a group which was set aside has now."""
     if aside["now"] in digests:
         return aside["now"]

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Generator, Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import bpy
 import numpy as np
@@ -12,6 +12,7 @@ from ....srnf_core.support.types import Floats
 from .. import curves, seals
 from ..objects import check_version, custom
 from ..relations import ACTION, forget, relations
+from ..rna import Record
 from . import bone_moves
 
 RECORD, FORMAT_VERSION = ACTION, 2
@@ -68,7 +69,7 @@ def new_action(
 
 def copy_the_rest(played: curves.Curves, action: Action, slot: curves.Slot) -> None:
     """Curves that move no bone by themselves, such as a switch between FK and IK, and the cycles of those that do."""
-    held: Any = curves.curves_in(action, slot)
+    held: curves.Curves = curves.curves_in(action, slot)
     for curve in played:
         if twin := held.find(curve.data_path, index=curve.array_index):
             if any(modifier.type == "CYCLES" for modifier in curve.modifiers):
@@ -123,7 +124,7 @@ def take_over(rig: Object, action: Action, slot: curves.Slot, name: str, pieces:
     earlier = transferred(rig)
     namesakes = [each for each in earlier if each[RECORD].get("job", each.name) == name]
     notes = [seals.kept("action", each.name) for each in namesakes if not seals.is_intact(each)]
-    data, record = rig.animation_data, dict[str, Any](job=name, pieces=pieces)
+    data, record = rig.animation_data, dict[str, object](job=name, pieces=pieces)
     if data and data.action in earlier and seals.is_intact(data.action):
         record |= {
             key: value for key, value in data.action[RECORD].to_dict().items() if key in _WAY_BACK and value is not None
@@ -170,7 +171,7 @@ def take_back(rig: Object, actions: Sequence[Action]) -> list[str]:
     return notes
 
 
-def _hand_back(rig: Object, record: Any) -> None:
+def _hand_back(rig: Object, record: Record) -> None:
     data = rig.animation_data
     curves.play(data, earlier := record.get("earlier"), curves.slot_by_handle(earlier, record.get("slot")))
     if earlier and record.get("held"):

@@ -4,7 +4,7 @@ from collections.abc import Generator, Sequence
 from typing import Any
 
 import numpy as np
-from bpy.types import Action, Object, PoseBone
+from bpy.types import Action, Bone, Object, PoseBone
 from mathutils import Euler, Matrix, Quaternion
 
 from ....srnf_core.geometry.skinning import squared_up
@@ -31,7 +31,7 @@ def _bases(owner: Object | PoseBone, played: curves.Curves | None, times: Sequen
         tracks.append(values.tolist())
     mode: Any = owner.rotation_mode
 
-    def turn(values: Any) -> Quaternion | Euler:
+    def turn(values: list[float]) -> Quaternion | Euler:
         if mode == "AXIS_ANGLE":
             return Quaternion(values[1:], values[0])
         return Quaternion(values).normalized() if mode == "QUATERNION" else Euler(values, mode)
@@ -39,7 +39,7 @@ def _bases(owner: Object | PoseBone, played: curves.Curves | None, times: Sequen
     return [Matrix.LocRotScale(place, turn(values), size) for place, values, size in zip(*tracks, strict=True)]
 
 
-def _above(bone: Any, placed: dict[str, list[Matrix]], frame: int) -> dict[str, Matrix]:
+def _above(bone: Bone, placed: dict[str, list[Matrix]], frame: int) -> dict[str, Matrix]:
     parent = bone.parent
     return {"parent_matrix": placed[parent.name][frame], "parent_matrix_local": parent.matrix_local} if parent else {}
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, cast
+from typing import cast
 
 import bpy
 import numpy as np
@@ -14,10 +14,11 @@ from .. import curves
 from ..objects import ancestors, bones_of, custom, home_of, selected, view_layer
 from ..reading import arrays
 from ..reading.figures import moved
+from ..rna import Versioned
 
 
 @contextmanager
-def _editing(rig: Object) -> Iterator[Any]:
+def _editing(rig: Object) -> Iterator[bpy.types.ArmatureEditBones]:
     """Bones can only be moved in Edit Mode, which every selected armature would enter."""
     objects, chosen = view_layer().objects, selected()
     active = objects.active
@@ -96,7 +97,7 @@ def _is_near(obj: Object, rigged: Rigged) -> bool:
 
 
 def _refer_to_itself(rig: Object, original: Object) -> None:
-    constraints: Any = [constraint for bone in rig.pose.bones for constraint in bone.constraints]
+    constraints: list[Versioned] = [constraint for bone in rig.pose.bones for constraint in bone.constraints]
     drivers = [
         each.driver for block in (rig, rig.data) if (data := curves.animation_of(block)) for each in data.drivers
     ]

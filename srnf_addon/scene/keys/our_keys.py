@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Container, Iterable, Sequence
-from typing import Any, cast
+from typing import Final, cast
 
 import bpy
 import numpy as np
@@ -16,6 +16,7 @@ from ..characters import Character
 from ..curves import is_animated
 from ..objects import check_takes_keys, check_version, custom, key_block, mesh_of, shape_key, shape_keys
 from ..reading import arrays
+from ..rna import Record
 from . import key_animation, key_seals
 
 RECORD, FORMAT_VERSION = "srnf_results", 2
@@ -24,12 +25,12 @@ SLIDER_PATH = f'["{SLIDER}"]'
 _SHARED = "srnf_shared_mesh"
 # Keys take no custom properties, and relative keys ignore this setting. It tells ours from one
 # that the artist has since given the same name.
-_MARK: Any = "KEY_CATMULL_ROM"
+_MARK: Final = "KEY_CATMULL_ROM"
 _WHOLE_SHAPES = "morph", "pose", "animation"
 _LONGEST_NAME = 63  # bytes
 
 
-def _record(obj: Object) -> dict[str, Any]:
+def _record(obj: Object) -> Record:
     record = json.loads(mesh_of(obj).get(RECORD, "null")) or {
         "version": FORMAT_VERSION,
         "made_basis": False,
@@ -179,7 +180,7 @@ class KeyWriter:
         """`counted` are the keys that are on, and that the result allows for."""
         self.pieces, self._kind, self.notes = character.pieces, kind, list[str]()
         self._name = character.name
-        self._opened: dict[Object, tuple[dict[str, Any], Floats]] = {}
+        self._opened: dict[Object, tuple[Record, Floats]] = {}
         self._before: dict[Object, list[ShapeKey]] = {}
         self._made: dict[Object, list[ShapeKey]] = {}
         for piece in self.pieces:
@@ -206,7 +207,7 @@ class KeyWriter:
         if (block := key_block(piece)) and any(track.is_solo for track in curves.tracks(block)):
             self.notes.append(f"A solo NLA track on the keys of '{piece.name}' hides new keyframes. Turn its star off")
 
-    def _open(self, piece: Object) -> tuple[dict[str, Any], Floats]:
+    def _open(self, piece: Object) -> tuple[Record, Floats]:
         """A piece that gets no key is left as it is."""
         if piece not in self._opened:
             self.notes += make_single_user(piece)

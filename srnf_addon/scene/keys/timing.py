@@ -1,7 +1,7 @@
 """What plays a morph: keyframes over a range, or one slider."""
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from bpy.types import Object, ShapeKey
@@ -10,6 +10,7 @@ from ....srnf_core.support.types import Floats
 from .. import curves
 from ..characters import Character
 from ..reading.frames import curve_times
+from ..rna import Versioned
 from . import key_animation, our_keys
 
 _EASINGS: dict[str, Callable[[Floats], Floats]] = {
@@ -57,7 +58,7 @@ class Timing(NamedTuple):
             our_keys.remove_idle_slider(holder)
         else:
             holder[our_keys.SLIDER] = float(holder.get(our_keys.SLIDER, 0.0))
-            slider: Any = holder.id_properties_ui(our_keys.SLIDER)
+            slider: Versioned = holder.id_properties_ui(our_keys.SLIDER)
             slider.update(min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, description="Morph")
             holder.update_tag()  # a driver that once misses the property stays off
 

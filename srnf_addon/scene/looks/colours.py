@@ -2,7 +2,6 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import nullcontext
-from typing import Any
 
 import bpy
 import numpy as np
@@ -13,8 +12,10 @@ from ....srnf_core.geometry.measures import face_areas
 from ....srnf_core.support.types import Floats, Ints
 from ....srnf_core.worker.jobs.morph import Paint
 from ..characters import Character
+from ..objects import mesh_of
 from ..reading import arrays
 from ..reading.figures import Layout, moved
+from ..rna import Versioned
 from .materials import original_of, surface_input
 
 _SAMPLES = 20_000
@@ -34,7 +35,7 @@ def paint_of(
     for number, (piece, points) in enumerate(zip(character.pieces, layout.split(layout.figure.points), strict=True)):
         drawn = bool(readers) and (readers[number].rebuilt or piece.type != "MESH")
         with readers[number].posed() if drawn else nullcontext(piece) as shown:
-            mesh = arrays.drawn_mesh(shown) if drawn else piece.data
+            mesh = arrays.drawn_mesh(shown) if drawn else mesh_of(piece)
             # A piece of few vertices may be large and textured. Many such pieces share a fixed allowance.
             share = max(len(points) / layout.starts[-1], min(0.3, 2 / len(character.pieces)))
             parts.append(_painted(piece, mesh, points, share, images, unread))
@@ -44,7 +45,7 @@ def paint_of(
 
 
 def _painted(
-    obj: Object, mesh: Any, points: Floats, share: float, images: dict[Image, Floats], unread: set[str]
+    obj: Object, mesh: bpy.types.Mesh, points: Floats, share: float, images: dict[Image, Floats], unread: set[str]
 ) -> Paint:
     triangles, random = mesh.loop_triangles, np.random.default_rng(0)
     corners, loops = (arrays.column(triangles, name, np.int32, 3) for name in ("vertices", "loops"))
@@ -75,7 +76,7 @@ class _Samples:
         socket = surface_input(material)
         return self._value(socket) if socket else np.array(material.diffuse_color)[:3]
 
-    def _value(self, socket: Any) -> Floats:
+    def _value(self, socket: Versioned) -> Floats:
         if not socket.links:
             return np.resize(np.array(getattr(socket, "default_value", 0.0), float), 3)
         node = socket.links[0].from_node
@@ -116,13 +117,13 @@ class _Samples:
 
     def _attribute(self, name: str) -> Floats:
         colours = self._mesh.color_attributes
-        layer: Any = colours.get(name or colours.default_color_name)
+        layer: Versioned = colours.get(name or colours.default_color_name)
         if layer is None:
             raise _UnreadableError
         at = self._corners if layer.domain == "POINT" else self._loops
         return np.einsum("nk,nki->ni", self._weights, arrays.column(layer.data, "color", np.float32, 4)[at, :3])
 
-    def _pixels(self, image: Any) -> Floats:
+    def _pixels(self, image: Versioned) -> Floats:
         if image not in self._images:
             width, height = image.size
             if not width * height:

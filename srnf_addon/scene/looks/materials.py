@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Any
 
 import bpy
 import numpy as np
@@ -11,6 +10,7 @@ from bpy.types import Material, Object
 from ....srnf_core.support.types import Floats
 from .. import curves, seals
 from ..objects import custom, mesh_of
+from ..rna import Versioned
 
 _ORIGINAL, _MIXED, _SLOTS = "srnf_original", "srnf_mixed", "srnf_slots"
 _TOWARDS = "Towards the shape"
@@ -25,14 +25,14 @@ def _has_nodes(material: Material) -> bool:
     return bool(material.node_tree and (bpy.app.version >= (5, 0) or material.use_nodes))
 
 
-def _surface_inputs(material: Material) -> list[Any]:
+def _surface_inputs(material: Material) -> list[Versioned]:
     """One for each renderer that has an output of its own."""
-    tree: Any = material.node_tree
+    tree: Versioned = material.node_tree
     outputs = dict.fromkeys(filter(None, map(tree.get_output_node, ("CYCLES", "EEVEE"))))
     return [output.inputs["Surface"] for output in outputs]
 
 
-def surface_input(material: Material) -> Any:
+def surface_input(material: Material) -> Versioned:
     return next(iter(_surface_inputs(material)), None) if _has_nodes(material) else None
 
 
@@ -52,9 +52,9 @@ class Mixer:
         mesh = mesh_of(piece)
         for side, (colours, solid_until) in looks.items():
             # As vectors, which no exporter takes for the mesh's own vertex colours.
-            painted: Any = mesh.attributes.new(f"srnf_colour_{_SIDES[side]}", "FLOAT_VECTOR", "CORNER")
+            painted: Versioned = mesh.attributes.new(f"srnf_colour_{_SIDES[side]}", "FLOAT_VECTOR", "CORNER")
             painted.data.foreach_set("vector", colours.astype(np.float32).ravel())
-            solid: Any = mesh.attributes.new(f"srnf_solid_{_SIDES[side]}", "FLOAT", "FACE")
+            solid: Versioned = mesh.attributes.new(f"srnf_solid_{_SIDES[side]}", "FLOAT", "FACE")
             solid.data.foreach_set("value", solid_until.astype(np.float32))
         piece[_SLOTS] = {"added": not piece.material_slots}
         if not piece.material_slots:
@@ -79,10 +79,10 @@ class Mixer:
         seals.seal(material)
         return material
 
-    def _mix_towards(self, tree: Any, surface: Any, side: int) -> None:
-        corner, made = surface.node.location.copy(), list[Any]()
+    def _mix_towards(self, tree: Versioned, surface: Versioned, side: int) -> None:
+        corner, made = surface.node.location.copy(), list[Versioned]()
 
-        def node(kind: str, *inputs: Any, **fields: Any) -> Any:
+        def node(kind: str, *inputs: Versioned, **fields: Versioned) -> Versioned:
             new = tree.nodes.new(f"ShaderNode{kind}")
             new.location = corner.x - 400 + 200 * (len(made) // 3), corner.y - 650 + 350 * side - 220 * (len(made) % 3)
             made.append(new)
@@ -111,7 +111,7 @@ def _give_nodes(material: Material) -> None:
     """That look as a material without nodes does."""
     if bpy.app.version < (5, 0):
         material.use_nodes = True
-    tree: Any = material.node_tree
+    tree: Versioned = material.node_tree
     tree.nodes.clear()
     shader, output = tree.nodes.new("ShaderNodeBsdfPrincipled"), tree.nodes.new("ShaderNodeOutputMaterial")
     shader.inputs["Base Color"].default_value = (*np.array(material.diffuse_color)[:3], 1)
@@ -163,7 +163,7 @@ def _stilled(material: Material) -> Material:
         material.pop(name, None)
     for node in material.node_tree.nodes if material.node_tree else ():
         if node.label.startswith(_TOWARDS):
-            away: Any = node.outputs[0]
+            away: Versioned = node.outputs[0]
             away.driver_remove("default_value")
             away.default_value = 0
     return material

@@ -12,7 +12,7 @@ from bpy.types import Key, Modifier, Object, ShapeKey
 from ....srnf_core.mesh.polygons import Polygons
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.limits import check_mesh_size
-from ....srnf_core.support.types import Floats
+from ....srnf_core.support.types import Array, Floats
 from ..objects import described, how_to_apply, key_block, mesh_of, scene
 
 SUBDIVIDING = frozenset({"SUBSURF", "MULTIRES"})
@@ -30,8 +30,8 @@ class Arrays(NamedTuple):
     polygons: Polygons
 
 
-def column(collection: Any, name: str, dtype: type, width: int = 1) -> Floats:
-    values: Floats = np.empty(len(collection) * width, dtype)
+def column(collection: Any, name: str, dtype: type, width: int = 1) -> Array:
+    values: Array = np.empty(len(collection) * width, dtype)
     collection.foreach_get(name, values)
     return values.reshape(-1, width) if width > 1 else values
 

@@ -12,7 +12,7 @@ from ....srnf_core.mesh.polygons import Polygons
 from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.limits import MOST_INFLUENCES, check_job_size
-from ....srnf_core.support.types import Floats
+from ....srnf_core.support.types import Array, Floats
 from ....srnf_core.worker.exchange import Shelf
 from ....srnf_core.worker.job import Figure
 from ..characters import Character, Remembered
@@ -90,7 +90,7 @@ class Layout:
         with np.errstate(invalid="ignore"):
             return np.concatenate([moved(matrix, own) for matrix, own in zip(self.matrices, points, strict=True)])
 
-    def split(self, values: Floats) -> list[Floats]:
+    def split(self, values: Array) -> list[Array]:
         return np.split(values, self.starts[1:-1])
 
     def local(self, offsets: Floats) -> list[Floats]:

@@ -26,7 +26,7 @@ def counted(values: Ints, count: int) -> Polygons:
 
 
 def ending_at(ends: Ints, corners: Ints) -> Polygons:
-    sizes = np.diff(ends.astype(np.int64), prepend=0)
+    sizes = np.diff(ends.astype(np.int64), prepend=0).astype(np.int64)
     if (sizes < 0).any() or sizes.sum() != len(corners):
         raise ValueError("the offsets of its cells do not fit their corners")
     return Polygons(sizes, corners)

@@ -11,7 +11,7 @@ from ...mesh.model import Mesh, polygon_normals, polygons_of
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
 from ...support.storage import decode
-from ...support.types import Floats
+from ...support.types import Array, Floats
 from .cells import joined, unstripped
 from .text import numbers_of, verbatim
 
@@ -92,13 +92,13 @@ def _header(text: str) -> list[_Element]:
     return elements
 
 
-def _runs(file: _File) -> Iterator[tuple[_Element, list[Floats]]]:
+def _runs(file: _File) -> Iterator[tuple[_Element, list[Array]]]:
     """Each element's rows, as views of the file's values."""
     offset, body, order = 0, file.values, file.order
     for element in file.elements:
         if not 0 <= element.count <= len(body):
             raise ValueError("it is shorter than its header says")
-        runs: list[Floats] = []
+        runs: list[Array] = []
         left, guess = element.count if element.properties else 0, element.count
         while left:
             # Rows are read in runs that have the same list lengths: one run, in most files.
@@ -129,7 +129,7 @@ def _row_type(body: bytearray, offset: int, element: _Element, order: str | None
     return np.dtype(fields)
 
 
-def _column(runs: list[Floats], name: str) -> Polygons:
+def _column(runs: list[Array], name: str) -> Polygons:
     parts = [Polygons.from_rows(run[name]) for run in runs] or [Polygons.from_rows([])]
     return Polygons(*(np.concatenate(part) for part in zip(*parts, strict=True)))
 

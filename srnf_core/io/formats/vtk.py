@@ -8,7 +8,7 @@ from ...geometry.measures import unit, vertex_normals
 from ...mesh.model import Mesh, polygon_normals, polygons_of
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
-from ...support.types import Floats
+from ...support.types import Array, Floats
 from .cells import counted, ending_at, joined, unstripped
 from .text import encoded, numbers_of, point_lines, verbatim
 
@@ -43,7 +43,7 @@ class _Cursor:
             before = self.data[: section.end(1)] + b"double\n" + new
             self.data, self.at = before + self.data[self.at :], len(before)
 
-    def numbers(self, count: int, kind: bytes) -> Floats:
+    def numbers(self, count: int, kind: bytes) -> Array:
         if (name := kind.decode().lower()) not in _TYPES:
             raise ValueError(f"it has numbers of the unknown type '{name}'")
         if self._binary:

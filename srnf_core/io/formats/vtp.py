@@ -12,7 +12,7 @@ from ...geometry.measures import unit, vertex_normals
 from ...mesh.model import Mesh, polygon_normals, polygons_of
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
-from ...support.types import Floats
+from ...support.types import Array, Floats
 from .cells import LARGEST_ARRAY, ending_at, inflated, joined, unstripped
 from .markup import child, from_base64, parsed, to_base64
 from .text import numbers_of, point_lines
@@ -47,7 +47,7 @@ class _File:
             raise ValueError(f"it has numbers of the unknown type '{name}'")
         return np.dtype(_TYPES[name]).newbyteorder(self._order)  # type: ignore[arg-type]
 
-    def array(self, element: Element) -> Floats:
+    def array(self, element: Element) -> Array:
         text, dtype = (element.text or "").encode(), self._dtype(element.get("type", ""))
         if element.get("format", "ascii") == "ascii":
             values = numbers_of(text)
@@ -104,7 +104,7 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
     return np.concatenate(points), joined(faces)
 
 
-def _element(name: str, values: Floats) -> str:
+def _element(name: str, values: Array) -> str:
     kind = "Float64" if values.dtype.kind == "f" else "Int64"
     data = values.astype(np.dtype(_TYPES[kind]).newbyteorder("<")).tobytes()
     return (

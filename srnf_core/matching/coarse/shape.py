@@ -27,7 +27,7 @@ class Shape:
             self.levels = [StandIn.of_mesh(normalised(rebuilt, working.faces)[0], working.faces, character.parts.links)]
             if self.mirror:
                 moved = mean_point(self.levels[0].points - working.points, working.mass)
-                self.mirror = Mirror(self.mirror.normal, self.mirror.offset + moved @ self.mirror.normal)
+                self.mirror = Mirror(self.mirror.normal, self.mirror.offset + float(moved @ self.mirror.normal))
         vertices = self.levels[0].points
         self._twins: dict[int, Twins] = {}
         self.labels: list[Ints] = []  # for each level's nodes, their cluster on the next

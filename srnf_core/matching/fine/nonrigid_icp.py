@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from ...character.mirror import Mirror, Twins
 from ...geometry.arap import Arap, orthonormal, turned_towards
 from ...geometry.laplacian import Solver, factorise
-from ...geometry.measures import lengths, sum_rows, unit
+from ...geometry.measures import lengths, sum_rows, sums, unit
 from ...mesh.stand_in import StandIn
 from ...support.types import Floats, Ints
 
@@ -139,7 +139,7 @@ class NonRigidIcp:
         along = pull - normal * np.einsum("ij,ij->i", pull, normal)[:, None]
         spacing = _DEAD_ZONE * np.sqrt(np.concatenate([target.mass[forward], source.mass[backward]]))
         pull -= along * np.minimum(1, spacing / (lengths(along) + 1e-30))[:, None]
-        weights, force = np.bincount(own, mass), sum_rows(own, mass[:, None] * pull, len(source))
+        weights, force = sums(own, mass), sum_rows(own, mass[:, None] * pull, len(source))
         seen = sum_rows(own, mass[:, None] * self._target_chart.take(other, 0), len(source)) / weights[:, None]
         self._chart = source.blur @ (source.blur @ ((seen + self._chart) / 2))
         offsets = np.einsum("ijn,nj->ni", self._turns[:, :, pins.nodes], pins.offsets)

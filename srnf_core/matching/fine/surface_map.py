@@ -33,7 +33,8 @@ class SurfaceMap:
     def __init__(self, own: StandIn, other: StandIn, chart: Floats) -> None:
         self.own, self.other, self._chart = own, other, MAP_CHART * chart
         self.projector = Projector(other.points, other.faces, self._chart, MAP_NORMAL)
-        self.faces, self.weights = np.zeros(len(own), np.int64), np.zeros((len(own), 3))
+        self.faces: Ints = np.zeros(len(own), np.int64)
+        self.weights: Floats = np.zeros((len(own), 3))
         self._held = np.zeros(len(own), bool)
 
     def sample(self, values: Floats, at: Ints | slice = slice(None)) -> Floats:
