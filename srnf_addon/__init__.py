@@ -8,11 +8,27 @@ backend     the worker's process
 
 import bpy
 
-from .operators import job, landmarks, lists, match, morph, remove, several, sphere, transfer
+from .operators import action, job, landmarks, lists, match, morph, remove, several, sphere, transfer
 from .scene import pairs, watching
-from .ui import overlay, panels, settings
+from .scene.armatures import bone_pairs
+from .ui import bone_list, overlay, panels, settings
 
-_MODULES = pairs, settings, morph, transfer, match, landmarks, lists, remove, sphere, several, panels
+_MODULES = (
+    pairs,
+    bone_pairs,
+    settings,
+    morph,
+    transfer,
+    action,
+    match,
+    landmarks,
+    lists,
+    remove,
+    sphere,
+    several,
+    bone_list,
+    panels,
+)
 _CLASSES = [cls for module in _MODULES for cls in module.CLASSES]
 
 

@@ -22,13 +22,14 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from .api.acting import retarget, transfer_action
     from .api.classifying import GaussianClassifier, NearestNeighbourClassifier, distance_matrix, leave_one_out
     from .api.correspondence import Correspondence
     from .api.inverting import PCABasis, invert_srnf, invert_star_shaped
     from .api.matching import load_landmarks, register
     from .api.modelling import ShapeModel, blend, karcher_mean, random_characters
     from .api.morphing import geodesic, morph, shoot, transport
-    from .api.rigging import transfer_action, transfer_rig
+    from .api.rigging import transfer_rig
     from .api.rigs import Rig
     from .api.surfaces import SphericalSurface, parameterise
     from .api.transferring import transfer
@@ -46,7 +47,8 @@ _HOMES = {
     ".api.surfaces": ("SphericalSurface", "parameterise"),
     ".api.morphing": ("geodesic", "morph", "shoot", "transport"),
     ".api.transferring": ("transfer",),
-    ".api.rigging": ("transfer_action", "transfer_rig"),
+    ".api.acting": ("retarget", "transfer_action"),
+    ".api.rigging": ("transfer_rig",),
     ".api.rigs": ("Rig",),
     ".api.matching": ("load_landmarks", "register"),
     ".support.errors": ("SrnfError", "SrnfWarning"),

@@ -28,13 +28,13 @@ ONE_MAKER = (
 HOLD = 10
 A_POSED = "woman", "man"
 _ROLES = {
-    "spine": "abdomen|spine|spine_01",
+    "spine": "abdomen|spine|spine_01|spine.001",
     "head": "head",
-    "arm": "upperarm|arm",
+    "arm": "upper_?arm|arm",
     "forearm": "lowerarm|forearm",
     "hand": "wrist|hand",
     "thigh": "upperleg|thigh|upleg",
-    "shin": "lowerleg|calf|leg",
+    "shin": "lowerleg|calf|leg|shin",
     "foot": "foot",
 }
 JOINTS = ["head", *(f"{role}.{side}" for role in ("arm", "forearm", "hand", "thigh", "shin") for side in "LR")]
@@ -45,7 +45,7 @@ def bone_for(role: str, names: list[str]) -> int:
     kind, _, side = role.partition(".")
     word = {"L": "left", "R": "right"}.get(side)
     pattern = rf"{word}({_ROLES[kind]})|({_ROLES[kind]})[._]{side}" if side else _ROLES[kind]
-    return next(number for number, name in enumerate(names) if re.fullmatch(pattern, name, re.I))
+    return next(number for number, name in enumerate(names) if re.fullmatch(f"(DEF-)?({pattern})", name, re.I))
 
 
 class Subject(NamedTuple):

@@ -24,17 +24,17 @@ Result = TypeVar("Result")
 Returned = Any  # the set of flags that Blender takes from an operator
 
 
-class _Task(NamedTuple):
+class Task(NamedTuple):
     job: Job[Any]
     about: str
 
 
-Steps = Generator[_Task | None, Any, None]
+Steps = Generator[Task | None, Any, None]
 
 
-def in_the_worker(job: Job[Result], *about: Character) -> Generator[_Task, Any, Result]:
+def in_the_worker(job: Job[Result], *about: Character) -> Generator[Task, Any, Result]:
     """The steps go on when the worker is done. No reference to Blender's data may be kept across it."""
-    return (yield _Task(job, " and ".join(f"'{character.name}'" for character in about[:3])))
+    return (yield Task(job, " and ".join(f"'{character.name}'" for character in about[:3])))
 
 
 class Run:

@@ -38,11 +38,11 @@ class SRNF_OT_edit_list(bpy.types.Operator):
     bl_label = "Edit List"
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
-    which: EnumProperty(items=[("via", "Through", ""), ("key_names", "Keys", "")])
+    which: EnumProperty(items=[("via", "Through", ""), ("key_names", "Keys", ""), ("actions", "Actions", "")])
     remove: IntProperty(default=-1, options={"SKIP_SAVE"})
 
     def execute(self, _context: Context) -> Returned:
-        names = settings().morph.via if self.which == "via" else settings().transfer.key_names
+        names = settings().morph.via if self.which == "via" else getattr(settings().transfer, self.which)
         if self.remove < 0:
             names.add()
         else:

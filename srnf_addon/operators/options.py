@@ -29,6 +29,16 @@ def align_rest(*, default: bool) -> Declared:
     )
 
 
+def clip_range(*, default: bool) -> Declared:
+    return _defined(BoolProperty, "Clip's Range", "Use the frames of the action that the source plays", default=default)
+
+
+def contacts(*, default: bool) -> Declared:
+    return _defined(
+        BoolProperty, "Contacts", "Keep a person's hands on what they touch, and out of the body", default=default
+    )
+
+
 def become(*, default: bool) -> Declared:
     return _defined(
         BoolProperty, "Become", "End as the target itself, with its own detail and materials", default=default
@@ -123,6 +133,22 @@ class Transfer(Method):
         BoolProperty, "Overwrite", "Replace the target's keys of the same names, or set its own rig aside"
     )
     all_actions: _defined(BoolProperty, "All Actions", "Copy the source's other actions too")
+    actions: _defined(
+        CollectionProperty, "Actions", "The source's actions to carry over, each whole", type=SRNF_PG_name
+    )
+    clip_range: clip_range(default=False)
+    contacts: contacts(default=False)
+    root_motion: _defined(
+        EnumProperty,
+        "Travel",
+        "Which bone carries the travel",
+        items=[
+            ("AS_SOURCE", "As on the Source", "The root if the source's root travels, and otherwise the hips"),
+            ("ROOT", "Root", "The root bone, as game engines expect"),
+            ("HIPS", "Hips", "The hips, while the root stays"),
+            ("IN_PLACE", "In Place", "The character stays on the spot"),
+        ],
+    )
     influences: _defined(IntProperty, "Bones a Vertex", "The most bones that move one vertex", default=4, min=1, max=8)
     sliders: _defined(
         EnumProperty,

@@ -97,7 +97,7 @@ def _write_clips(rig: Object, clips: list[Clip], rigged: Rigged) -> Steps:
         if original is None:
             continue
         action, slot = yield from bone_actions.new_action(
-            rig, f"{original.name} on {rig.name}", world, moves, np.array(clip.times)
+            rig, f"{original.name} on {rig.name}", bone_moves.local_channels(rig, world, moves), np.array(clip.times)
         )
         bone_actions.copy_the_rest(played or (), action, slot)
         bone_actions.adopt(action, rig.name)

@@ -26,10 +26,11 @@ from ..scene.reading.figures import (
     twins,
     weights_in,
 )
+from ..scene.reading.frames import played_frames
 from ..scene.reading.left_behind import notes_on
 from ..scene.reading.skinning import is_skeletal
 from . import options
-from .action import transfer_action
+from .action import Choices, transfer_action
 from .job import Steps, Working, in_the_worker
 from .rig import transfer_rig
 
@@ -46,23 +47,25 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         if self.what not in ("RIG", "ACTION"):
             yield from self._as_keys(exchange, source, targets)
             return
+        if self.what == "ACTION":
+            names = list(dict.fromkeys(entry.name for entry in self.actions if entry.name))
+            chosen = Choices(names, self.all_actions, self.fit, self.root_motion, self.strength, self.contacts)
+            yield from transfer_action(self, exchange, source, targets, self._frames(source), chosen)
+            return
         if len(targets) > 1:
             raise SrnfError(
-                f"{len(targets)} characters are selected, and a rig or an action goes to one at a time. "
-                "Turn off To All Selected."
+                f"{len(targets)} characters are selected, and a rig goes to one at a time. Turn off To All Selected."
             )
-        if self.what == "RIG":
-            chosen = {name: getattr(self, name) for name in ("fit", "influences", "all_actions", "overwrite")}
-            yield from transfer_rig(self, source, targets[0], **chosen)
-        else:
-            frames = self._frames(source)
-            yield from transfer_action(self, exchange, source, targets[0], frames, fit=self.fit, strength=self.strength)
+        more = {name: getattr(self, name) for name in ("fit", "influences", "all_actions", "overwrite")}
+        yield from transfer_rig(self, source, targets[0], **more)
 
     def _characters(self) -> tuple[Character, list[Character]]:
+        source = characters.find(self.source, "source", whole=self.whole_characters, bare=self.what == "ACTION")
         if not self.to_selected:
-            source, target = characters.find_pair(self.source, self.target, whole=self.whole_characters)
+            characters.check_apart(
+                source, target := characters.find(self.target, "target", whole=self.whole_characters)
+            )
             return source, [target]
-        source = characters.find(self.source, "source", whole=self.whole_characters)
         named = [characters.find(self.target, "target")] if self.target else []
         taken = {piece for each in (source, *named) for piece in each.pieces}
         others = characters.grouped(selected(), whole=self.whole_characters, apart_from=source)
@@ -82,6 +85,8 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
             getattr(self if self.properties.is_property_set(name) else scene(), name)
             for name in ("frame_start", "frame_end")
         )
+        if self.clip_range and self.what == "ACTION" and source.armature:
+            start, end = played_frames(source.armature) or (start, end)
         if end < start:
             raise SrnfError(f"The range of '{source.name}' ends at frame {end}, before it starts. Set a later end.")
         return [*range(start, end, self.frame_step), end]

@@ -42,7 +42,7 @@ class Character:
     @property
     def armature(self) -> Object | None:
         """The one that moves most of its pieces."""
-        rigs = [rig for piece in self.pieces if (rig := armature_of(piece))]
+        rigs = [rig for piece in self.pieces or (self.root,) if isinstance(piece, Object) and (rig := _rig_of(piece))]
         return Counter(rigs).most_common(1)[0][0] if rigs else None
 
     @property
@@ -71,6 +71,10 @@ class Character:
         ):
             check_readable(obj)
         return self
+
+
+def _rig_of(obj: Object) -> Object | None:
+    return obj if obj.type == "ARMATURE" else armature_of(obj)
 
 
 def is_left_out(obj: Object) -> bool:
@@ -182,11 +186,14 @@ def named(name: str, role: str) -> Root:
     return root
 
 
-def find(name: str, role: str, *, whole: bool = False) -> Character:
-    """The named character, or with no name the panel's "source" or "target"."""
+def find(name: str, role: str, *, whole: bool = False, bare: bool = False) -> Character:
+    """The named character, or with no name the panel's "source" or "target". It may be a `bare` armature."""
     character = Character.of(named(name, role)) if name else panel_pair(whole=whole)[role == "target"]
     if character is None:
         raise SrnfError(f"There is no {role}. Select two characters, or pick one in the panel.")
+    if bare and not character.pieces and character.armature == character.root:
+        check_readable(character.anchor)
+        return character
     return character.checked()
 
 

@@ -55,6 +55,39 @@ def actions_of(block: ID) -> set[Action]:
     return set(filter(None, [data.action if data else None, *(strip.action for strip in strips)]))
 
 
+def _heard_tracks(block: ID) -> list[bpy.types.NlaTrack]:
+    data = animation_of(block)
+    solo = [track for track in tracks(block) if track.is_solo]
+    return solo or [track for track in tracks(block) if not track.mute] if data and data.use_nla else []
+
+
+def played_range(block: ID) -> tuple[float, float] | None:
+    """Of its action and of the NLA strips that are heard, in the time of curves."""
+    data = animation_of(block)
+    ends = [
+        end
+        for track in _heard_tracks(block)
+        for strip in track.strips
+        if not strip.mute
+        for end in (strip.frame_start, strip.frame_end)
+    ]
+    ends += data.action.frame_range[:] if data and data.action and not data.use_tweak_mode else ()
+    return (min(ends), max(ends)) if ends else None
+
+
+def is_plainly_mixed(block: ID) -> bool:
+    """Whether each curve plays as it would on another block, in a copy of its own strip."""
+    data = animation_of(block)
+    if data is None:
+        return True
+    strips = [strip for track in tracks(block) for strip in track.strips]
+    is_whole = data.action_influence == 1 and data.action_blend_type == "REPLACE"
+    is_stacked = (
+        data.use_nla and data.action_extrapolation == "HOLD" and not any(track.is_solo for track in tracks(block))
+    )
+    return is_whole and (is_stacked or not strips) and all(strip.type == "CLIP" for strip in strips)
+
+
 def all_played(block: ID) -> list[FCurve]:
     """The curves of its action and of its NLA strips."""
     strips = flattened(strip for track in tracks(block) for strip in track.strips)

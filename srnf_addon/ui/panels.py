@@ -17,6 +17,7 @@ from ..scene.objects import custom, key_block, settings, shape_keys
 from ..scene.pairs import FIT_WORDS, Pair
 from ..scene.reading.left_behind import left_behind, second_armatures
 from ..scene.rna import Declared
+from . import bone_list
 
 _MOST_ROWS = 12
 _RESULT_ICONS: dict[str, Literal["ARMATURE_DATA", "ACTION"]] = {"rig": "ARMATURE_DATA", "action": "ACTION"}
@@ -30,7 +31,7 @@ _TRANSFERS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
     "SHAPE_KEYS": ("Transfer Shape Keys", ("sliders",), ("overwrite", *_AS_KEYS)),
     "ANIMATION": ("Transfer Animation", _RANGE, _AS_KEYS),
     "RIG": ("Transfer Rig", ("all_actions",), ("overwrite", "influences", "fit")),
-    "ACTION": ("Transfer Action", _RANGE, ("strength", "fit")),
+    "ACTION": ("Transfer Action", ("all_actions", "root_motion", "contacts"), ("strength", "to_selected", "fit")),
 }
 
 
@@ -213,6 +214,13 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
         if chosen.what == "SHAPE_KEYS" and (keyed := _keyed(source)):
             text = "Choose Another Key" if chosen.key_names else "Choose Keys (Now All)"
             _name_list(layout, chosen, "key_names", (keyed, "key_blocks"), text)
+        if chosen.what == "ACTION" and not chosen.all_actions:
+            if not chosen.actions:
+                _fields(layout, chosen, "clip_range", *(() if chosen.clip_range else _RANGE))
+            text = "Choose Another Action" if chosen.actions else "Choose Actions"
+            _name_list(layout, chosen, "actions", (bpy.data, "actions"), text)
+        if chosen.what == "ACTION" and (body := _fold(layout, "bone_pairs", "Pairs of Bones")):
+            bone_list.draw(body, *(each.armature if each else None for each in (source, target)))
         as_keys = chosen.what not in ("RIG", "ACTION")
         for rig in [] if as_keys else [rig for each in (source, target) if each for rig in second_armatures(each)]:
             layout.label(text=f"Left out: armature '{rig.name}'", icon="ERROR", translate=False)
@@ -226,7 +234,7 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
             layout,
             "srnf.transfer",
             chosen,
-            leave_out=() if as_keys else ("to_selected",),
+            leave_out=("to_selected",) * (chosen.what == "RIG") + ("actions",) * chosen.all_actions,
             text=label,
             icon="ARMATURE_DATA",
         )

@@ -5,6 +5,7 @@ from bpy.props import BoolProperty, CollectionProperty, FloatProperty, PointerPr
 from bpy.types import Collection, Object
 
 from ..operators import options
+from ..scene.armatures.bone_pairs import SRNF_PG_bone_pairing
 from ..scene.characters import PICKABLE
 from ..scene.pairs import SRNF_PG_pair
 from ..scene.rna import Declared
@@ -20,6 +21,8 @@ class SRNF_PG_morph(options.Morph, bpy.types.PropertyGroup):
 
 class SRNF_PG_transfer(options.Transfer, bpy.types.PropertyGroup):
     align_rest: options.align_rest(default=True)
+    clip_range: options.clip_range(default=True)
+    contacts: options.contacts(default=True)
 
 
 class SRNF_PG_group(options.Group, options.Modes, options.Variations, bpy.types.PropertyGroup):
@@ -44,6 +47,7 @@ class SRNF_PG_scene(options.Sphere, options.Mirror, bpy.types.PropertyGroup):
     transfer: PointerProperty(type=SRNF_PG_transfer)
     group: PointerProperty(type=SRNF_PG_group)
     pairs: CollectionProperty(type=SRNF_PG_pair)
+    bone_pairings: CollectionProperty(type=SRNF_PG_bone_pairing)
     show_landmarks: BoolProperty(name="Show", description="Draw the landmarks in the viewport", default=True)
 
 

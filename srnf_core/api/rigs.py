@@ -17,12 +17,12 @@ from .arguments import per_vertex
 class Rig:
     """`joints` (b, 3) are where the bones turn at rest, `parents` (b,) has −1 for a root, and `weights` are (n, b)."""
 
-    def __init__(self, joints: ArrayLike, parents: ArrayLike, weights: ArrayLike) -> None:
+    def __init__(self, joints: ArrayLike, parents: ArrayLike, weights: ArrayLike | None = None) -> None:
         self.joints: Floats = numbers(joints, "'joints'")
-        self.weights: Floats = numbers(weights, "'weights'", copy=False)
+        self.weights: Floats | None = None if weights is None else numbers(weights, "'weights'", copy=False)
         if self.joints.ndim != 2 or self.joints.shape[1] != 3:
             raise SrnfError(f"'joints' has shape {self.joints.shape}. Pass a (b, 3) array, with a row for each bone.")
-        if (self.weights < 0).any() or not self.weights.any():
+        if self.weights is not None and ((self.weights < 0).any() or not self.weights.any()):
             raise SrnfError(
                 "'weights' has a negative value, or is zero everywhere. Pass each bone's share of each vertex."
             )
@@ -50,6 +50,8 @@ def with_rig(mesh: Mesh, role: str, rig: Rig | None, most: int = MOST_INFLUENCES
         return Prepared(mesh)
     if not isinstance(rig, Rig):
         raise SrnfError(f"The rig of {label_of(mesh)} is a {type(rig).__name__}. Use Rig(joints, parents, weights).")
+    if rig.weights is None:
+        raise SrnfError(f"The rig of {label_of(mesh)} has no weights. Pass each bone's share of each vertex.")
     check_bone_count(label_of(mesh), len(rig.joints))
     weights = per_vertex(rig.weights, mesh, "'weights'", (len(rig.joints),))
     rows = np.column_stack([*np.nonzero(weights), weights[weights > 0]])

@@ -4,15 +4,21 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..geometry.measures import unit
-from ..support.types import Flags, Floats
+from ..support.types import Flags, Floats, Ints
 from . import plan
 from .plan import JOINT, Kind
 
 _HANGING_COUNTS = 0.03  # against 1 for bare skin
+
+
+class RigReading(NamedTuple):
+    first: Ints  # the bone at which each segment starts, or −1
+    parents: Ints  # with each limb joined up
 
 
 @dataclass(frozen=True)
@@ -26,7 +32,7 @@ class Anatomy:
     points: Floats
     hanging: Floats  # 1 on hair, hats, capes, skirts and antlers
     certainty: Floats  # from 0 to 1
-    from_rig: bool = False
+    rig: RigReading | None = None
 
     @classmethod
     def empty(cls, points: Floats) -> Anatomy:
@@ -37,6 +43,10 @@ class Anatomy:
 
     def __bool__(self) -> bool:
         return self.kind != "none"
+
+    @property
+    def from_rig(self) -> bool:
+        return self.rig is not None
 
     @cached_property
     def places(self) -> Floats:

@@ -12,7 +12,7 @@ from scipy import sparse
 from ..geometry.measures import lengths, mean_point, unit
 from ..support.types import Flags, Floats, Ints
 from . import plan
-from .anatomy import Anatomy
+from .anatomy import Anatomy, RigReading
 from .bone_tree import LIMBS, BoneTree
 from .plan import CHAINS, JOINT, SEGMENT
 
@@ -30,6 +30,7 @@ def read_rig(joints: Floats, parents: Ints, weights: sparse.csr_matrix, mass: Fl
     if (roots := tree.roots()) is None:
         return None
     segment_of, found, unjointed = np.zeros(len(joints), int), seen.joints.copy(), list[int]()
+    first = np.full(len(plan.SEGMENTS), -1)
     for chain, root in sorted(roots.items(), key=lambda each: -tree.below[each[1]].sum()):
         segments = plan.segments_of(chain)
         path = tree.path(root, segments[-1])
@@ -37,6 +38,7 @@ def read_rig(joints: Floats, parents: Ints, weights: sparse.csr_matrix, mass: Fl
             path = path[:1]
             _place_neck(tree, segment_of, root, [roots[limb] for limb in LIMBS])
         for segment, bone in zip(segments, _jointed(tree, path, chain), strict=True):
+            first[segment] = bone
             if bone < 0:
                 unjointed.append(segment)
             else:
@@ -50,7 +52,9 @@ def read_rig(joints: Floats, parents: Ints, weights: sparse.csr_matrix, mass: Fl
     shares = seen.weights * (boneless & seen.has & (mass @ seen.weights > 0.01))
     own = own * (1 - shares.sum(axis=1, keepdims=True)) + shares
     own += np.maximum(1 - own.sum(axis=1, keepdims=True), 0) * seen.weights
-    anatomy = replace(seen, joints=found, weights=own, certainty=np.ones(len(own), np.float32), from_rig=True)
+    anatomy = replace(
+        seen, joints=found, weights=own, certainty=np.ones(len(own), np.float32), rig=RigReading(first, tree.parents)
+    )
     return replace(anatomy, joints=_with_ends(anatomy, mass))
 
 

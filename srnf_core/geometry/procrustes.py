@@ -57,6 +57,11 @@ def swing(start: Floats, end: Floats) -> Floats:
     return unit(axis) * np.arctan2(lengths(axis), np.einsum("...i,...i->...", start, end))[..., None]
 
 
+def turn_angles(matrices: Floats) -> Floats:
+    """Of the rotations in the top left of each, in radians."""
+    return np.arccos(np.clip((np.einsum("...ii->...", matrices[..., :3, :3]) - 1) / 2, -1, 1))
+
+
 def upright(rotation: Floats, within: float) -> Floats:
     """The nearest turn by right angles, if there is one close by: the rest is a difference of build."""
     square = np.round(rotation)
@@ -102,6 +107,19 @@ def _products_to_matrix() -> Floats:
 
 _TABLE = _products_to_matrix()
 _IDENTITY = np.eye(4, dtype=np.float32).reshape(16, 1)
+
+
+def quaternions_of(rotations: Floats) -> Floats:
+    """(k, 4) with the scalar first and not negative. Blender's own process needs this, and has no scipy."""
+    forms = (rotations.reshape(-1, 9) @ _TABLE.T).reshape(-1, 4, 4) + np.eye(4)
+    best = unit(forms[np.arange(len(forms)), np.einsum("kii->ki", forms).argmax(axis=1)])
+    return best * np.where(best[:, :1] < 0, -1, 1)
+
+
+def rotations_of(quaternions: Floats) -> Floats:
+    """(k, 3, 3). A quaternion of zeros turns nothing."""
+    own = unit(quaternions + 1e-30 * np.eye(4)[0])
+    return ((own[:, :, None] * own[:, None]).reshape(-1, 16) @ _TABLE).reshape(-1, 3, 3)
 
 
 def rough_rotations(matrices: Floats) -> Floats:

@@ -20,3 +20,22 @@ def farthest_points(distances_from: Callable[[int], Floats], first: Sequence[int
         chosen.append(int(gap.argmax()))
         np.minimum(gap, distances_from(chosen[-1]), out=gap)
     return np.array(chosen)
+
+
+def douglas_peucker(times: Floats, values: Floats, tolerance: float) -> Ints:
+    """The few rows of (t, k) values whose straight lines stay within the tolerance (Douglas and Peucker, 1973).
+
+    Each round splits every stretch that misses. Values that never change keep one row.
+    """
+    if np.abs(values - values[0]).max() <= tolerance:
+        return np.zeros(1, np.int64)
+    kept = np.zeros(len(times), bool)
+    kept[[0, -1]] = True
+    while True:
+        rows, stretch = np.flatnonzero(kept), np.cumsum(kept) - 1
+        lines = np.column_stack([np.interp(times, times[rows], column) for column in values[rows].T])
+        misses = np.abs(values - lines).max(axis=1)
+        worst = (misses == np.maximum.reduceat(misses, rows)[stretch]) & (misses > tolerance)
+        if not worst.any():
+            return rows
+        kept |= worst

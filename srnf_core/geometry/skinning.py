@@ -26,7 +26,7 @@ def chained(maps: Floats, joints: Floats, parents: Ints, shifts: Floats | None =
     Each joint goes with its parent, and then by its shift.
     """
     moves = np.concatenate([maps, np.zeros((*maps.shape[:-1], 1))], axis=-1)
-    for bone in np.argsort(subtrees(parents).sum(axis=0), kind="stable"):
+    for bone in from_the_roots(parents):
         joint = joints[bone] if parents[bone] < 0 else applied(moves[..., parents[bone], :, :], joints[bone])
         moves[..., bone, :, 3] = (
             joint + (0 if shifts is None else shifts[..., bone, :]) - maps[..., bone, :, :] @ joints[bone]
@@ -41,6 +41,11 @@ def subtrees(parents: Ints) -> Flags:
         below[above[inside], inside] = True
         above = np.where(inside, parents[above], -1)
     return below
+
+
+def from_the_roots(parents: Ints) -> Ints:
+    """The bones, each after its parent."""
+    return np.argsort(subtrees(parents).sum(axis=0), kind="stable")
 
 
 def squared_up(moves: Floats) -> Floats:

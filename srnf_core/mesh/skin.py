@@ -2,17 +2,21 @@
 
 import numpy as np
 
+from ..geometry.measures import lengths
 from ..geometry.skinning import subtrees
 from ..geometry.topology import graph, half_edges
-from ..support.types import Ints
+from ..support.types import Flags, Floats, Ints
 from .skeleton import Skeleton
 from .surface import Surface
+
+_ONE_JOINT = 1e-4  # of the size
 
 
 def skin_parents(surface: Surface, skeleton: Skeleton) -> Ints:
     """The parents as the skin has them. Game rigs hang a foot on the root, but it belongs on the shin."""
     weights, parents = skeleton.take(surface.originals).matrix(), skeleton.parents.copy()
-    mass, below = surface.mass @ weights, subtrees(parents)
+    mass = surface.mass @ weights
+    below = _hang_on_twins(skeleton.joints, parents, mass, _ONE_JOINT * np.sqrt(surface.mass.sum()))
     tops = np.flatnonzero((below @ mass > 0) & (mass > 0) & ((mass > 0) @ below.astype(int) == 1))
     edges = np.concatenate([half_edges(surface.faces), surface.links])
     touching = (weights.T @ graph(edges, len(surface.mass)) @ weights).toarray()
@@ -29,3 +33,21 @@ def skin_parents(surface: Surface, skeleton: Skeleton) -> Ints:
         top = waiting.pop(row)
         parents[top], joins[below[top]] = host if shared.any() else -1, joins[hosts].min() + 1
     return parents
+
+
+def _hang_on_twins(joints: Floats, parents: Ints, mass: Floats, near: float) -> Flags:
+    """A control rig hangs its deforming bones on helpers, each of which lies on the deforming bone that it stands for.
+
+    Changes `parents`, and returns their subtrees.
+    """
+    below = subtrees(parents)
+    for bone in np.flatnonzero((mass > 0) & (mass[parents] == 0) & (parents >= 0)):
+        helper = parents[bone]
+        while helper >= 0 and mass[helper] == 0:
+            twins = (lengths(joints - joints[helper]) < near) & (mass > 0)
+            if twins.any() and not (twins & (below[bone] | below[:, bone])).any():
+                parents[bone] = np.argmax(twins * (below @ mass))
+                below = subtrees(parents)
+                break
+            helper = parents[helper]
+    return below

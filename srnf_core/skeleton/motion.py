@@ -68,7 +68,7 @@ def take_to_bones(target: Prepared, shapes: Floats) -> bool:
     return follows
 
 
-class Retargeting:
+class RigMotion:
     """From the source's moves to those of its rig in the target. Bones keep their turns in the world.
 
     `poses` are the turns between the two rest poses. A rig with `constraints` keeps its own hierarchy,

@@ -1,9 +1,12 @@
 """Keeping a foot planted on the target while it is planted on the source."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import sparse
 
 from ..geometry.laplacian import differences, factorise, row_sums
+from ..geometry.measures import lengths
 from ..geometry.topology import components, half_edges, members
 from ..mesh.surface import Surface
 from ..support.types import Floats, Ints
@@ -41,56 +44,85 @@ class Feet:
         return self._surface.filling(known)(values)
 
     def planted(self, rest: Floats, source: Floats, target: Floats, body: Floats) -> tuple[Floats, Floats]:
-        """What to add on each frame to the whole target (t, 3), and to each foot (t, feet, 3).
-
-        `target` (t, k, 3) are the paths of `vertices`. `rest` and `source` are their partners, at the target's
-        scale, and `body` (t, 3) is the source's path. The travel is scaled to the stride that the target's legs make.
-        """
+        """See `planting`. `target` (t, k, 3) are the paths of `vertices`, and `rest` and `source` their partners."""
         up, splits = self._up, np.cumsum([len(sole) for sole in self._soles])[:-1]
-        flat, floor = np.eye(3) - np.outer(up, up), np.split(self._surface.vertices[self.vertices] @ up, splits)
-        lifts, steps, heights = [], [], []
-        for start, theirs, ours, level in zip(
-            np.split(rest, splits), np.split(source, splits, 1), np.split(target, splits, 1), floor, strict=True
-        ):
-            lift = theirs @ up - (start @ up).min()
-            # A rolling foot stands on its heel, then on its toes.
-            above = np.maximum(lift[1:], lift[:-1])
-            touch = np.exp((above.min(axis=1, keepdims=True) - above) / (_TOUCH * self._height))
-            touch /= touch.sum(axis=1, keepdims=True)
-            steps.append([np.einsum("tk,tki->ti", touch, np.diff(path, axis=0)) @ flat for path in (theirs, ours)])
-            lifts.append(lift.min(axis=1))
-            heights.append((ours @ up).min(axis=1) - level.min())
-        held, travel = self._stances(np.array(lifts))[1], (body - body[0]) @ flat
-        theirs, ours = np.array(steps).transpose(1, 0, 2, 3) - np.diff(travel, axis=0)
-        doubt = (_SLIGHT * self._height) ** 2 * held.sum() + 1e-300
-        stride = (np.sum(held[..., None] * theirs * ours) + doubt) / (np.sum(held[..., None] * theirs**2) + doubt)
-        stride = float(np.clip(stride, *_STRIDES))
-        # Longer legs lift their feet higher too, or the shuffle of short ones would drag them along the ground.
-        lifted = np.maximum(lifts, np.array(lifts) * stride)
-        moved = source - body[:, None]
+
+        def from_the_floor(paths: Floats, at_rest: Floats) -> list[Floats]:
+            floors = ((own @ up).min() for own in np.split(at_rest, splits))
+            return [own - floor * up for own, floor in zip(np.split(paths, splits, 1), floors, strict=True)]
+
+        moved, ours = source - body[:, None], from_the_floor(target, self._surface.vertices[self.vertices])
         loops = len(source) > 2 and np.allclose(moved[0], moved[-1], rtol=0, atol=_SLIGHT * self._height)
-        corrections = [
-            _smoothest(0 * down, np.zeros((len(down), 3)), _FIRMLY * hold, slip, loops=loops)
-            + _smoothest(_DOWNWARD * down, rise[:, None], 0 * hold, slip[:, :1] * 0, loops=loops) * up
-            for down, hold, slip, rise in zip(
-                *self._stances(lifted), stride * theirs - ours, lifted - heights, strict=True
-            )
-        ]
-        return (stride - 1) * travel, np.stack(corrections, axis=1)
-
-    def _stances(self, lifts: Floats) -> tuple[Floats, Floats]:
-        """For each foot, from 0 to 1: whether it is down on each frame, and through each step between two."""
-        down = np.interp(np.abs(lifts) / self._height, _PLANTED, (1, 0))
-        return down, np.minimum(down[:, 1:], down[:, :-1])
+        return planting(from_the_floor(source, rest), ours, body, up, self._height, loops=loops)
 
 
-def _smoothest(pull: Floats, values: Floats, step_pull: Floats, steps: Floats, *, loops: bool) -> Floats:
-    """The small, smooth path that comes near `values` and near `steps` between frames, each by its pull."""
-    count = len(pull)
+def planting(
+    source: Sequence[Floats],
+    target: Sequence[Floats],
+    body: Floats,
+    up: Floats,
+    height: float,
+    *,
+    loops: bool,
+    together: float = 0.0,
+) -> tuple[Floats, Floats]:
+    """What to add on each frame to the whole target (t, 3), and to each foot (t, feet, 3).
+
+    Each foot has (t, k, 3) paths of its sole over a floor at 0. Those of the `source`, the path of its `body` and
+    its `height` are at the target's scale. The travel is scaled to the stride that the target's legs make. `together`
+    is the weight with which the feet keep to one move, which the body can make without bending a leg.
+    """
+    flat = np.eye(3) - np.outer(up, up)
+    lifts, heights = (np.array([(foot @ up).min(axis=1) for foot in feet]) for feet in (source, target))
+    held, travel = _stances(lifts / height)[1], (body - body[0]) @ flat
+    theirs, ours = (
+        np.array([_ground_steps(own @ up / height, path) for own, path in zip(source, feet, strict=True)]) @ flat
+        - np.diff(travel, axis=0)
+        for feet in (source, target)
+    )
+    # Travel with no foot down, as in a leap or a roll, is a reason to leave its scale alone.
+    doubt = (
+        (_SLIGHT * height) ** 2 * held.sum() + (1 - held.max(axis=0)) @ lengths(np.diff(travel, axis=0)) ** 2 + 1e-300
+    )
+    stride = (np.sum(held[..., None] * theirs * ours) + doubt) / (np.sum(held[..., None] * theirs**2) + doubt)
+    stride = float(np.clip(stride, *_STRIDES))
+    # Longer legs lift their feet higher too, or the shuffle of short ones would drag them along the ground.
+    lifted = np.maximum(lifts, lifts * stride)
+    return (stride - 1) * travel, _corrections(
+        lifted / height, stride * theirs - ours, lifted - heights, up, loops, together
+    )
+
+
+def _ground_steps(lifts: Floats, paths: Floats) -> Floats:
+    """(t − 1, 3): the steps of that part of a sole which is down. A rolling foot stands on its heel, then on its toes.
+
+    `lifts` (t, k) are the heights of its points, as shares of the height, and `paths` are (t, k, 3).
+    """
+    above = np.maximum(lifts[1:], lifts[:-1])
+    touch = np.exp((above.min(axis=1, keepdims=True) - above) / _TOUCH)
+    return np.einsum("tk,tki->ti", touch / touch.sum(axis=1, keepdims=True), np.diff(paths, axis=0))
+
+
+def _stances(lifts: Floats) -> tuple[Floats, Floats]:
+    """For each foot, from 0 to 1: whether it is down on each frame, and through each step between two."""
+    down = np.interp(np.abs(lifts), _PLANTED, (1, 0))
+    return down, np.minimum(down[:, 1:], down[:, :-1])
+
+
+def _corrections(lifts: Floats, slips: Floats, rises: Floats, up: Floats, loops: bool, together: float) -> Floats:
+    """(t, feet, 3): smooth moves that make up for each foot's `slips` between frames and `rises`, while it is down."""
+    (down, hold), (feet, count) = _stances(lifts), lifts.shape
     unknown = np.arange(count) % (count - loops)
     at, step = (
-        row_sums(unknown[:, None], np.ones(1), count - loops),
-        differences(np.column_stack([unknown[:-1], unknown[1:]]), count - loops),
+        sparse.kron(sparse.identity(feet), each).tocsr()
+        for each in (
+            row_sums(unknown[:, None], np.ones(1), count - loops),
+            differences(np.column_stack([unknown[:-1], unknown[1:]]), count - loops),
+        )
     )
-    matrix = at.T @ sparse.diags(_LOOSELY + pull) @ at + step.T @ sparse.diags(1 + step_pull) @ step
-    return at @ factorise(matrix)(at.T @ (pull[:, None] * values) + step.T @ (step_pull[:, None] * steps))
+    small = sparse.kron(_LOOSELY * np.eye(feet) + together * (np.eye(feet) - 1 / feet), sparse.identity(count))
+    smooth = at.T @ small @ at + step.T @ step
+    held, grounded = step.T @ sparse.diags(_FIRMLY * hold.ravel()), at.T @ sparse.diags(_DOWNWARD * down.ravel())
+    along = factorise(smooth + held @ step)(held @ slips.reshape(-1, 3))
+    upward = factorise(smooth + grounded @ at)(grounded @ rises.ravel())
+    return (at @ (along + np.outer(upward, up))).reshape(feet, count, 3).swapaxes(0, 1)

@@ -1,16 +1,20 @@
 """The actions that we give armatures, and the way back to what they played before."""
 
 import math
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Container, Generator, Iterable, Sequence
 from typing import NamedTuple
 
 import bpy
 import numpy as np
 from bpy.types import Action, Object
+from mathutils import Matrix
 
+from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Floats
 from .. import curves, seals
 from ..objects import check_version, custom
+from ..reading import arrays
+from ..reading.frames import curve_times
 from ..relations import ACTION, forget, relations
 from ..rna import Record
 from . import bone_moves
@@ -47,11 +51,27 @@ def clips_of(rig: Object, *, others: bool) -> list[Clip]:
         ]
     clips: dict[Action, Clip] = {}
     for action, slot in found:
-        start, end = action.frame_range[:]
-        times = sorted({start, *range(math.ceil(start + 0.01), math.ceil(end - 0.01)), end})
-        playing = bool(data and data.action == action)
-        clips.setdefault(action, Clip(action.session_uid, slot.handle if slot else None, times, playing))
+        clips.setdefault(action, _clip(action, slot, playing=bool(data and data.action == action)))
     return list(clips.values())
+
+
+def clip_named(rig: Object, name: str) -> Clip:
+    """Of the rig's own clips, or else any action that fits its bones."""
+    action: Action | None = bpy.data.actions.get(name)
+    own = next((clip for clip in clips_of(rig, others=True) if action and clip.uid == action.session_uid), None)
+    slots = [slot for slot in getattr(action, "slots", [None]) if _fits(rig, curves.curves_in(action, slot))]
+    if own or (action and slots):
+        return own or _clip(action, slots[0], playing=False)
+    problem = (
+        f"The action '{name}' does not fit the bones of '{rig.name}'" if action else f"There is no action '{name}'"
+    )
+    raise SrnfError(f"{problem}. Pick one of the source's own.")
+
+
+def _clip(action: Action, slot: curves.Slot, *, playing: bool) -> Clip:
+    start, end = action.frame_range[:]
+    times = sorted({start, *range(math.ceil(start + 0.01), math.ceil(end - 0.01)), end})
+    return Clip(action.session_uid, slot.handle if slot else None, times, playing)
 
 
 def _fits(rig: Object, held: curves.Curves | None) -> bool:
@@ -60,10 +80,10 @@ def _fits(rig: Object, held: curves.Curves | None) -> bool:
 
 
 def new_action(
-    rig: Object, name: str, world: Floats, moves: Floats, times: Floats
+    rig: Object, name: str, values: bone_moves.Channels, times: Floats, only: Container[tuple[str, str]] | None = None
 ) -> Generator[None, None, tuple[Action, curves.Slot]]:
     action, slot, _ = curves.new_action(name, rig)
-    yield from bone_moves.write_curves(rig, bone_moves.local_channels(rig, world, moves), action, slot, times)
+    yield from bone_moves.write_curves(rig, values, action, slot, times, only)
     return action, slot
 
 
@@ -78,11 +98,55 @@ def copy_the_rest(played: curves.Curves, action: Action, slot: curves.Slot) -> N
             curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
 
 
+def moves_in(rig: Object, world: Floats, clip: Clip) -> Generator[None, None, Floats]:
+    """A copy plays the clip from rest, so that neither the rig's pose nor its other clips show through."""
+    with arrays.working_copy(rig, ()) as copy:
+        data = copy.animation_data or copy.animation_data_create()
+        data.use_tweak_mode, data.use_nla, data.action_blend_type, data.action_influence = False, False, "REPLACE", 1
+        action, played = clip.again()
+        for bone in copy.pose.bones:
+            bone.matrix_basis = Matrix()
+        if not overridden(copy, set(copy.pose.bones.keys())):
+            data.action = None
+            return (yield from bone_moves.read_moves(copy, world, played, clip.times))
+        curves.play(data, action, curves.slot_by_handle(action, clip.slot))
+        start, moves = yield from bone_moves.watch_moves(copy, np.divide(clip.times, curve_times([1.0])).tolist(), None)
+        return bone_moves.carried(moves, start, world)
+
+
+def copy_cycles(clip: Clip, action: Action, slot: curves.Slot) -> None:
+    """The new action keeps the clip's range, and repeats if that does."""
+    original, played = clip.again()
+    if original is None:
+        return
+    action.use_frame_range, action.use_cyclic = True, original.use_cyclic
+    action.frame_start, action.frame_end = clip.times[0], clip.times[-1]
+    cycles = [each for curve in played or () for each in curve.modifiers if each.type == "CYCLES"]
+    offsets = any(each.mode_after == "REPEAT_OFFSET" for each in cycles)
+    for curve in (curves.curves_in(action, slot) or ()) if cycles else ():
+        made = curve.modifiers.new("CYCLES")
+        if offsets and curve.data_path.endswith("location"):
+            made.mode_before = made.mode_after = "REPEAT_OFFSET"
+
+
 def stash(rig: Object, action: Action, slot: curves.Slot) -> None:
     """On a muted NLA track, where exporters find it."""
     track = (rig.animation_data or rig.animation_data_create()).nla_tracks.new()
     track.name, track.mute = action.name, True
     curves.play(track.strips.new(action.name, int(action.frame_range[0]), action), action, slot)
+
+
+def _unstash(rig: Object, actions: Iterable[Action]) -> None:
+    """The tracks that `stash` made for intact actions, unless the artist has put them to use."""
+    ours = {action for action in actions if seals.is_intact(action)}
+    for track in curves.tracks(rig):
+        if (
+            track.mute
+            and len(track.strips) == 1
+            and track.strips[0].action in ours
+            and track.name == track.strips[0].action.name
+        ):
+            rig.animation_data.nla_tracks.remove(track)
 
 
 def adopt(action: Action, rig_name: str) -> None:
@@ -143,6 +207,7 @@ def take_over(rig: Object, action: Action, slot: curves.Slot, name: str, pieces:
     for each in earlier:
         if each[RECORD].get("for") not in bpy.data.objects:
             each[RECORD]["for"] = rig.name  # the rig was renamed
+    _unstash(rig, namesakes)
     discard(namesakes)
     action.name, action[RECORD] = name, record
     adopt(action, rig.name)
@@ -159,6 +224,7 @@ def take_back(rig: Object, actions: Sequence[Action]) -> list[str]:
         if action not in ours:
             del action[RECORD]
     handed_back = []
+    _unstash(rig, ours)
     while (data := rig.animation_data) and (action := data.action) in ours and action not in handed_back:
         handed_back.append(action)
         _hand_back(rig, action[RECORD])

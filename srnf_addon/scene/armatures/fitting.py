@@ -9,12 +9,15 @@ import numpy as np
 from bpy.types import Armature, Object
 from mathutils import Matrix
 
+from ....srnf_core.geometry.measures import lengths, unit
 from ....srnf_core.worker.jobs.rig import Rigged
 from .. import curves
 from ..objects import ancestors, bones_of, custom, home_of, selected, view_layer
 from ..reading import arrays
 from ..reading.figures import moved
 from ..rna import Versioned
+
+_SHORTEST = 4e-6  # Blender deletes a bone that is much shorter
 
 
 @contextmanager
@@ -78,10 +81,13 @@ def _fit(rig: Object, original: Object, rigged: Rigged, beside: Object) -> None:
     view_layer().update()
     inward = np.linalg.inv(arrays.world_matrix(rig))
     heads, tails = moved(inward, rigged.skeleton.joints), moved(inward, rigged.tails)
+    tails += unit(tails - heads) * np.maximum(_SHORTEST - lengths(tails - heads), 0)[:, None]
     with _editing(rig) as bones:
         data.use_mirror_x = False
         for bone, head, tail, turn in zip(bones_of(original), heads, tails, rigged.turns, strict=True):
             own = bones[bone.name]
+            if own.use_connect and lengths(head - np.array(own.parent.head)) < _SHORTEST:
+                own.use_connect = False
             own.head, own.tail = head.tolist(), tail.tolist()
             own.align_roll((inward[:3, :3] @ turn @ before[:3, :3] @ np.array(bone.matrix_local)[:3, 2]).tolist())
             own.bbone_x, own.bbone_z = scale * bone.bbone_x, scale * bone.bbone_z

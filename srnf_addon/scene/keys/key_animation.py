@@ -9,15 +9,18 @@ import bpy
 import numpy as np
 from bpy.types import Action, Key, ShapeKey
 
+from ....srnf_core.geometry.sampling import douglas_peucker
 from ....srnf_core.support.types import Floats
 from .. import curves, seals
 from ..objects import custom, scene
-from ..reading.frames import curve_times
+from ..reading import arrays
+from ..reading.frames import curve_times, keeping_the_frame, played_frames, stepping
 from ..settings import digest
 
 _OURS, _EARLIER, _EARLIER_SLOT = "srnf_keys", "srnf_earlier_action", "srnf_earlier_slot"
 _HELD = "srnf_earlier_held"  # whether the earlier action has its fake user from us
 _FOR = "srnf_for"  # on our action and on its keys, each with the name of the other
+_BAKED = 1e-3  # the most by which a baked value may miss
 _STRIP_PLACE = {
     "name",
     "action",
@@ -157,18 +160,33 @@ def copy_animation(pairs: Sequence[tuple[ShapeKey, ShapeKey]], siblings: Mapping
         block, data = cast(Key, pairs[0][1].id_data), source.animation_data
         if data is None:
             continue
-        # In tweak mode the action is one strip's, which is copied below.
-        played = None if data.use_tweak_mode else curves.active(source)
-        if any(curve.data_path in paths for curve in played or ()):
-            _copy_curves(played, own_curves(block), paths)
-        for track in data.nla_tracks:
-            _copy_track(track, block, paths)
+        if curves.is_plainly_mixed(source):
+            # In tweak mode the action is one strip's, which is copied below.
+            played = None if data.use_tweak_mode else curves.active(source)
+            if any(curve.data_path in paths for curve in played or ()):
+                _copy_curves(played, own_curves(block), paths)
+            for track in data.nla_tracks:
+                _copy_track(track, block, paths)
+        else:
+            _bake(source, block, paths)
         for driver in [driver for driver in data.drivers if driver.data_path in paths]:
             twin = (block.animation_data or block.animation_data_create()).drivers.from_existing(src_driver=driver)
             twin.data_path = paths[driver.data_path]
             for variable in twin.driver.variables:
                 if variable.type == "SINGLE_PROP":
                     _read_sibling(variable.targets[0], source, siblings)
+
+
+def _bake(source: Key, block: Key, paths: Mapping[str, str]) -> None:
+    """Solo tracks, transitions and an action's influence hold for a whole mesh, so only their effect is copied."""
+    animated = sorted({curve.data_path for curve in curves.all_played(source)} & paths.keys())
+    first, last = played_frames(source) or (scene().frame_current,) * 2
+    frames, wearer = range(first - 1, last + 2), next(obj for obj in bpy.data.objects if obj.data == source.user)
+    with keeping_the_frame(), arrays.visible([wearer]):
+        values = np.array([[source.path_resolve(path) for path in animated] for _ in stepping(frames)])
+    for path, track in zip(animated, values.T, strict=True):
+        kept = douglas_peucker(times := curve_times(frames), track[:, None], _BAKED)
+        curves.draw(own_curves(block).new(paths[path]), times[kept], track[kept])
 
 
 def _copy_curves(played: curves.Curves | None, held: curves.Curves, paths: Mapping[str, str]) -> None:
@@ -179,7 +197,7 @@ def _copy_curves(played: curves.Curves | None, held: curves.Curves, paths: Mappi
 
 def _copy_track(track: bpy.types.NlaTrack, block: Key, paths: Mapping[str, str]) -> None:
     twin = None
-    for strip in curves.flattened(track.strips):
+    for strip in track.strips:
         played = curves.curves_in(strip.action, curves.slot_of(strip))
         if not any(curve.data_path in paths for curve in played or ()):
             continue

@@ -158,6 +158,11 @@ class Reading:
         return self.layout.joined(shapes)
 
 
+def common_carrier(*cast: Character) -> Object | None:
+    above = [[each.anchor, *ancestors(each.anchor)] for each in cast]
+    return next((obj for obj in above[0] if all(obj in chain for chain in above)), None)
+
+
 def read_animation(
     poses: Shelf, source: Character, targets: Sequence[Character], frames: Sequence[int], *, subdivided: bool
 ) -> Generator[None, None, Reading]:
@@ -165,8 +170,7 @@ def read_animation(
 
     That of an object above the targets too does not: they travel with it already.
     """
-    above = [[each.anchor, *ancestors(each.anchor)] for each in (source, *targets)]
-    shared = next((obj for obj in above[0] if all(obj in chain for chain in above)), None)
+    shared = common_carrier(source, *targets)
     with keeping_the_frame(), ExitStack() as stack:
         for number in stepping(frames):
             if number == 0:

@@ -22,6 +22,14 @@ def curve_times(frames: Floats | Sequence[float]) -> Floats:
     return np.asarray(frames, float) * scene().render.frame_map_old / scene().render.frame_map_new
 
 
+def played_frames(block: ID) -> tuple[int, int] | None:
+    """The first and the last frame of the scene on which its animation plays."""
+    if (played := curves.played_range(block)) is None:
+        return None
+    first, last = np.divide(played, curve_times([1.0]))
+    return math.floor(first + 0.01), math.ceil(last - 0.01)
+
+
 def _animated_blocks() -> Iterator[ID]:
     for prop in bpy.data.bl_rna.properties:
         for block in (

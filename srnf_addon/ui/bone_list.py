@@ -1,0 +1,42 @@
+"""The list in which the pairs of bones are shown and changed."""
+
+import bpy
+from bpy.types import Context, Object, UILayout
+
+from ..operators.job import Run
+from ..scene.armatures import bone_pairs
+from ..scene.rna import Declared
+
+
+class SRNF_UL_bone_pairs(bpy.types.UIList):
+    def draw_item(  # type: ignore[override]
+        self,
+        context: Context,
+        layout: UILayout,
+        _pairing: object,
+        pair: Declared,
+        _icon: int,
+        _owner: object,
+        _name: str,
+    ) -> None:
+        row = layout.row(align=True)
+        row.prop(pair, "use", text="")
+        row.label(text=pair.name, translate=False)
+        field = row.row()
+        field.active = pair.use
+        field.prop_search(pair, "source", context.srnf_source_bones, "bones", text="", icon="BONE_DATA")  # type: ignore[attr-defined]
+
+
+def draw(layout: UILayout, source: Object | None, target: Object | None) -> None:
+    if not (source and target) or source == target:
+        layout.label(text="Select two characters with armatures")
+        return
+    if pairing := bone_pairs.stored(source, target):
+        layout.context_pointer_set("srnf_source_bones", source.data)
+        layout.template_list(SRNF_UL_bone_pairs.__name__, "", pairing, "pairs", pairing, "active", rows=8)
+    row = layout.row()
+    row.enabled = Run.current is None
+    row.operator("srnf.pair_bones", text="Find Pairs Afresh" if pairing else "Find Pairs", icon="VIEWZOOM")
+
+
+CLASSES = (SRNF_UL_bone_pairs,)
