@@ -10,7 +10,7 @@ from pathlib import Path
 from kit.environments import EXTRAS, ROOT, blender_environment, environment
 
 IN_BLENDER = "in_blender", "characters", "clothes", "become", "rigs", "clips", "scale", "scenes"
-ON_THE_CAST = "anatomy", "cast_matching", "parts", "stages"
+ON_THE_CAST = "anatomy", "cast_matching", "joints", "parts", "stages"
 SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", *ON_THE_CAST, *IN_BLENDER
 
 

@@ -116,6 +116,19 @@ def _coat(source: Any) -> Any:
     return coat
 
 
+def _from_nothing(bpy: Any, source: Any) -> list[Any]:
+    """A second bear gets a rig with no source, and plays the hound's clip on it."""
+    from kit import characters, rendering
+    from kit.staging import add_object, paint
+
+    bear = add_object("Bare Bear", *characters.character(characters.BEAR, 0.036), (0, 3, 0))
+    bear.data.shade_smooth()
+    paint(bear, _GREEN)
+    bpy.ops.srnf.auto_rig(target=bear.name)
+    bpy.ops.srnf.transfer(source=source.name, target=bear.name, what="ACTION", frame_start=1, frame_end=25)
+    return rendering.strip(bpy, [bear], _FRAMES, turn=55)
+
+
 def _play(bpy: Any, options: argparse.Namespace) -> None:
     from kit import rendering
     from kit.cast import drawn, pieces_of
@@ -137,6 +150,7 @@ def _play(bpy: Any, options: argparse.Namespace) -> None:
     bpy.context.scene.frame_set(1)
     bpy.ops.srnf.morph(**pair, frame_start=31, frame_end=55, become=True, keep_size=True)
     rows.append(rendering.strip(bpy, rendering.with_arrivals(source), [frame + 30 for frame in _FRAMES], turn=55))
+    rows += [] if options.files else [_from_nothing(bpy, source)]
     options.out.mkdir(parents=True, exist_ok=True)
     rendering.save_sheet(bpy, options.out / "demo.png", rows)
     rendering.only(bpy, [*rendering.with_arrivals(source), *other])
@@ -150,6 +164,8 @@ def _play(bpy: Any, options: argparse.Namespace) -> None:
     print(f"1. The source's own motion{', and a coat that follows it' * bool(worn)}.")
     print(f"2. That motion on the target, transferred as {what}.")
     print("3. The source becoming the target.")
+    if not options.files:
+        print("4. A bare mesh that Auto Rig gave a skeleton, playing the source's clip.")
 
 
 def main() -> int:

@@ -78,10 +78,10 @@ def become(bpy: Any, options: argparse.Namespace) -> None:
 
 
 def poses(bpy: Any, options: argparse.Namespace) -> None:
-    """The king's poses on the witch; his rig in the mage; an action on the dressed man's own rig."""
+    """The king's poses on the witch, and his rig in the mage."""
     from kit import cast, rendering
 
-    for picture, name, what in (("pose", "witch", "ANIMATION"), ("rig", "mage", "RIG"), ("action", "man", "ACTION")):
+    for picture, name, what in (("pose", "witch", "ANIMATION"), ("rig", "mage", "RIG")):
         source, target = _two(bpy, options, f"king {name}", 200)
         cast.perform(source, list(cast.poses(options.data).values()), 1)
         pieces, target = cast.pieces_of(target), cast.without_rig(bpy, target) if what == "RIG" else target
@@ -92,6 +92,42 @@ def poses(bpy: Any, options: argparse.Namespace) -> None:
         rendering.save_sheet(
             bpy, options.out / f"{picture}.jpg", [[each for both in zip(*rows, strict=True) for each in both]]
         )
+
+
+def action(bpy: Any, options: argparse.Namespace) -> None:
+    """One clip on six unlike characters, each on its own rig."""
+    from kit import cast, playback, rendering
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    source, names = playback.library(bpy, options.data), ("king", "witch", "knight", "mage", "female", "man")
+    rigs = [cast.bring_in(bpy, options.data, name, (4 + 4 * number, 0, 0)) for number, name in enumerate(names)]
+    _colour_in(bpy)
+    rendering.set_up(bpy, 200, samples=16, sun=True)
+    playback.play(source, playback.clip(bpy, "Punch_Cross"))
+    for obj in bpy.context.view_layer.objects:
+        obj.select_set(obj in rigs)
+    bpy.ops.srnf.transfer(source=source.name, what="ACTION", to_selected=True, clip_range=True, contacts=True)
+    columns = [rendering.strip(bpy, cast.pieces_of(rig), (0, 8), turn=40) for rig in (source, *rigs)]
+    rendering.save_sheet(bpy, options.out / "action.jpg", [list(row) for row in zip(*columns, strict=True)])
+
+
+def anatomy(bpy: Any, options: argparse.Namespace) -> None:
+    """Read from the shapes alone."""
+    from kit import cast, rendering
+    from kit.staging import paint
+
+    row = []
+    for names in ("witch mage", "woman stag", "trex king"):
+        pair = [cast.without_rig(bpy, rig) for rig in _two(bpy, options, names, 230)]
+        bpy.ops.srnf.match(source=pair[0].name, target=pair[1].name, anatomy=True)
+        for pieces in map(cast.pieces_of, pair):
+            for piece in pieces:
+                tree = paint(piece, _SKIN).node_tree
+                colours = tree.nodes.new("ShaderNodeVertexColor")
+                colours.layer_name = "SRNF Match"
+                tree.links.new(colours.outputs[0], tree.nodes["Principled BSDF"].inputs["Base Color"])
+            row += rendering.strip(bpy, pieces, (1,))
+    rendering.save_sheet(bpy, options.out / "anatomy.jpg", [row])
 
 
 def clothes(bpy: Any, options: argparse.Namespace) -> None:
@@ -134,7 +170,7 @@ def faces(bpy: Any, options: argparse.Namespace) -> None:
 
 
 def main() -> int:
-    makers = {maker.__name__: maker for maker in (become, poses, clothes, faces)}
+    makers = {maker.__name__: maker for maker in (become, poses, action, anatomy, clothes, faces)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", nargs="*", metavar="NAME", help=f"any of {', '.join(makers)} (default: all)")
     parser.add_argument(

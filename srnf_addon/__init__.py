@@ -8,7 +8,7 @@ backend     the worker's process
 
 import bpy
 
-from .operators import action, job, landmarks, lists, match, morph, remove, several, sphere, transfer
+from .operators import action, auto_rig, job, landmarks, lists, match, morph, remove, several, sphere, transfer
 from .scene import pairs, watching
 from .scene.armatures import bone_pairs
 from .ui import bone_list, overlay, panels, settings
@@ -20,6 +20,7 @@ _MODULES = (
     morph,
     transfer,
     action,
+    auto_rig,
     match,
     landmarks,
     lists,

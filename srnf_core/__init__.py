@@ -29,7 +29,7 @@ if _TYPE_CHECKING:
     from .api.matching import load_landmarks, register
     from .api.modelling import ShapeModel, blend, karcher_mean, random_characters
     from .api.morphing import geodesic, morph, shoot, transport
-    from .api.rigging import transfer_rig
+    from .api.rigging import auto_rig, transfer_rig
     from .api.rigs import Rig
     from .api.surfaces import SphericalSurface, parameterise
     from .api.transferring import transfer
@@ -48,7 +48,7 @@ _HOMES = {
     ".api.morphing": ("geodesic", "morph", "shoot", "transport"),
     ".api.transferring": ("transfer",),
     ".api.acting": ("retarget", "transfer_action"),
-    ".api.rigging": ("transfer_rig",),
+    ".api.rigging": ("auto_rig", "transfer_rig"),
     ".api.rigs": ("Rig",),
     ".api.matching": ("load_landmarks", "register"),
     ".support.errors": ("SrnfError", "SrnfWarning"),

@@ -61,13 +61,25 @@ def _pair(bpy: Any, options: Namespace, names: tuple[str, str]) -> dict[str, flo
     bare = cast.without_rig(bpy, target)
     bpy.ops.srnf.transfer(source=source.name, target=bare.name, what="RIG")
     rig = pieces[0].find_armature()
-    joints = [
-        rig.matrix_world @ rig.data.bones[cast.bone_for(role, rig.data.bones.keys())].head_local for role in cast.JOINTS
-    ]
-    misses = np.linalg.norm(np.array(joints) - own.joints[[own.bone(role) for role in cast.JOINTS]], axis=1)
-    figures |= {"RIG: joint error": 100 * misses.mean() / own.height, "RIG: pose error": error()}
+    figures["RIG: pose error"] = error()
     _automatic_weights(bpy, rig, pieces)
     return figures | {"  Blender's automatic weights on those bones": error()}
+
+
+def _from_nothing(bpy: Any, options: Namespace, name: str) -> dict[str, float]:
+    bpy.ops.wm.read_homefile(use_empty=True)
+    own, poses = cast.subject_of(rig := cast.bring_in(bpy, options.data, name)), cast.poses(options.data).values()
+    pieces = cast.pieces_of(bare := cast.without_rig(bpy, rig))
+    seconds, rig = timed(bpy.ops.srnf.auto_rig, target=bare.name)[1], pieces[0].find_armature()
+
+    def error() -> float:
+        made = cast.subject_of(rig, pieces)
+        shapes = ([each.skinned(each.bone_moves(pose)) for each in (made, own)] for pose in poses)
+        return float(np.mean([measures.pose_error(first, second, own.points) for first, second in shapes]))
+
+    figures = {"Auto Rig: pose error": error()}
+    _automatic_weights(bpy, rig, pieces)
+    return figures | {"  Blender's automatic weights on its bones": error(), "  seconds": seconds}
 
 
 def _animals(bpy: Any, options: Namespace, names: tuple[str, str]) -> dict[str, float]:
@@ -161,6 +173,9 @@ def run(bpy: Any, options: Namespace) -> None:
     for names in cast.unseen_pairs() + animals:
         for name, value in (_animals if names in animals else _pair)(bpy, options, names).items():
             figures[name] += [value] * bool(np.isfinite(value))
+    for person in cast.PEOPLE.split():
+        for name, value in _from_nothing(bpy, options, person).items():
+            figures[name].append(value)
     for name, values in figures.items():
         show(name, summary(values) if values else "no pair has the same names")
     bpy.ops.wm.read_homefile(use_empty=True)

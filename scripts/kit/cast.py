@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.spatial.transform import Rotation
 
 from kit.staging import coordinates, shown
 
@@ -77,24 +78,22 @@ class Subject(NamedTuple):
 
     def bone_moves(self, pose: dict[str, list[float]]) -> Array:
         """(bones, 4, 4): from the rest to one of the poses, in world space."""
-        from mathutils import Euler, Vector
-
         moves = np.tile(np.eye(4), (len(self.joints), 1, 1))
 
         def joint(role: str) -> Array:
             return (moves[self.bone(role)] @ [*self.joints[self.bone(role)], 1])[:3]
 
-        def turn(role: str, rotation: Any) -> None:
+        def turn(role: str, rotation: Rotation) -> None:
             move = np.eye(4)
-            move[:3, :3] = np.array(rotation.to_matrix())
+            move[:3, :3] = rotation.as_matrix()
             move[:3, 3] = joint(role) - move[:3, :3] @ joint(role)
             moves[self.below(role)] = move @ moves[self.below(role)]
 
         for side, way in (("L", 1), ("R", -1)):
             for role, child in ((f"arm.{side}", f"forearm.{side}"), (f"forearm.{side}", f"hand.{side}")):
-                turn(role, Vector((joint(child) - joint(role)).tolist()).rotation_difference(Vector((way, 0, 0))))
+                turn(role, Rotation.align_vectors([[way, 0, 0]], [joint(child) - joint(role)])[0])
         for role in sorted(pose, key=lambda role: self.below(role).sum()):
-            turn(role, Euler(np.radians(pose[role]).tolist()))
+            turn(role, Rotation.from_euler("xyz", pose[role], degrees=True))
         return moves
 
     def skinned(self, moves: Array) -> Array:
@@ -135,8 +134,8 @@ def drawn(pieces: list[Any], frame: int | None = None) -> Array:
     return np.concatenate([shown(obj, frame, world=True) for obj in pieces])
 
 
-def subject_of(rig: Any) -> Subject:
-    pieces, bones, position = pieces_of(rig), rig.data.bones, rig.data.pose_position
+def subject_of(rig: Any, pieces: list[Any] | None = None) -> Subject:
+    pieces, bones, position = pieces or pieces_of(rig), rig.data.bones, rig.data.pose_position
     rig.data.pose_position = "REST"
     points, sizes = drawn(pieces), [len(obj.data.vertices) for obj in pieces]
     rig.data.pose_position = position

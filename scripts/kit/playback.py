@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,6 +43,17 @@ def number_bones(rig: Any) -> None:
         bone.name = f"{number:03}"
 
 
+def finger_bones(names: list[str]) -> dict[str, list[int]]:
+    """The first three of each finger, by a name such as "index L"."""
+    found = {}
+    for finger, (side, word) in product(_FINGERS, (("L", "left"), ("R", "right"))):
+        pattern = rf"(DEF-)?({word}hand{finger}\d|(f_)?{finger}[._]?\d+[._]{side})"
+        found[f"{finger} {side}"] = [names.index(name) for name in sorted(names) if re.fullmatch(pattern, name, re.I)][
+            :3
+        ]
+    return found
+
+
 class Marks(NamedTuple):
     """A rig with the numbers of the joints at which its measured segments start and end."""
 
@@ -52,15 +63,11 @@ class Marks(NamedTuple):
 
     @classmethod
     def of(cls, rig: Any, names: list[str] | None = None) -> "Marks":
-        names, fingers = names or rig.pose.bones.keys(), {}
+        names, fingers = names or rig.pose.bones.keys(), dict[str, tuple[int, int]]()
         chains = [[cast.bone_for(f"{role}.{side}", names) for role in limb] for limb in _LIMBS for side in "LR"]
-        for finger in _FINGERS:
-            for side, word in (("L", "left"), ("R", "right")):
-                pattern = rf"(DEF-)?({word}hand{finger}\d|(f_)?{finger}[._]?\d+[._]{side})"
-                own = sorted(name for name in names if re.fullmatch(pattern, name, re.I))[:3]
-                # A thumb of two bones lacks the one in the palm.
-                for step, pair in enumerate(pairwise(own), 3 - len(own) if finger == "thumb" else 0):
-                    fingers[f"{finger} {side} {step}"] = names.index(pair[0]), names.index(pair[1])
+        for finger, own in finger_bones(names).items():
+            # A thumb of two bones lacks the one in the palm.
+            fingers |= {f"{finger} {step}": pair for step, pair in enumerate(pairwise(own), 3 - len(own))}
         return cls(rig, np.array([chain[step : step + 2] for chain in chains for step in (0, 1)]), fingers)
 
     def joints(self) -> Array:

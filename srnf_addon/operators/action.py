@@ -17,6 +17,7 @@ from ..scene import characters, curves
 from ..scene.armatures import bone_actions, bone_moves, bone_pairs, playing
 from ..scene.armatures.bone_actions import Clip
 from ..scene.characters import Character
+from ..scene.keys.builds import builds
 from ..scene.objects import bones_of, check_not_tweaked, scene, settings
 from ..scene.pairs import Pair
 from ..scene.reading import arrays
@@ -87,10 +88,12 @@ def _read_source(
     exchange: Exchange, source: Character, targets: Sequence[Character], takes: list[_Take], frames: list[int]
 ) -> Generator[None, None, _Read]:
     rig, motion, subdivided = source.armature, exchange.shelf(), not all(twins(source, each) for each in targets)
-    read = Reading(source, subdivided=subdivided) if source.pieces else None
+    read = Reading(source, subdivided=subdivided, builds=(yield from builds(source))) if source.pieces else None
     if read:
         yield from add_skeleton(source, read.layout, read.readers)
-    by_bones = rig and (read is None or (read.layout.figure.skeleton and (takes[0].clip or is_skeletal(source))))
+    by_bones = rig and (
+        read is None or (read.layout.figure.skeleton and (takes[0].clip or is_skeletal(source, as_built=True)))
+    )
     if not (rig and by_bones):
         if takes[0].clip:
             raise SrnfError(f"No bone has weights on '{source.name}'. Give it weights, or pick its armature alone.")
@@ -130,7 +133,9 @@ def _retargeted(
     rigs = [_armature(source, target) for target in targets]
     if twice := next((rig for rig in rigs if rigs.count(rig) > 1), None):
         raise SrnfError(f"'{twice.name}' moves two of the targets. Select one of them, or turn on Whole Characters.")
-    reads, names = [Reading(target, subdivided=False) for target in targets], [bones_of(rig).keys() for rig in rigs]
+    reads, names = list[Reading](), [bones_of(rig).keys() for rig in rigs]
+    for target in targets:
+        reads.append(Reading(target, subdivided=False, builds=(yield from builds(target))))
     for target, rig, own in zip(targets, rigs, reads, strict=True):
         check_bone_count(f"'{target.name}'", len(bones_of(rig)), sum(len(take.times) for take in takes))
         check_job_size(f"'{target.name}'", max(len(take.times) for take in takes), len(own.layout.figure.points))

@@ -11,6 +11,7 @@ from ...srnf_core.worker.jobs.match import ShowMatch
 from ..scene import characters, results, viewport
 from ..scene.characters import Character
 from ..scene.keys import our_keys
+from ..scene.keys.builds import builds
 from ..scene.objects import check_local, mesh_of
 from ..scene.pairs import Pair
 from ..scene.reading import arrays
@@ -60,7 +61,10 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
         for piece in (*pair[0].pieces, *pair[1].pieces):
             check_local(piece)
         # Each is read as Transfer reads it, so that the match shown is the one used.
-        reads = Reading(pair[0], subdivided=not twins(*pair)), Reading(pair[1], subdivided=False)
+        reads = (
+            Reading(pair[0], subdivided=not twins(*pair), builds=(yield from builds(pair[0]))),
+            Reading(pair[1], subdivided=False, builds=(yield from builds(pair[1]))),
+        )
         for read in reads:
             yield from add_skeleton(read.character, read.layout, read.readers)
         layouts = reads[0].layout, reads[1].layout

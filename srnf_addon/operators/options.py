@@ -108,7 +108,17 @@ class Morph(Method):
     via: _defined(CollectionProperty, "Through", "Objects to pass through before the target", type=SRNF_PG_name)
 
 
-class Transfer(Method):
+class Influences:
+    influences: _defined(IntProperty, "Bones a Vertex", "The most bones that move one vertex", default=4, min=1, max=8)
+
+
+class AutoRig(Picking, Influences):
+    target: _defined(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
+    overwrite: _defined(BoolProperty, "Overwrite", "Set the character's own rig aside")
+    keep_bones: _defined(BoolProperty, "Keep Bones", "Make only new weights, for the bones as they are now")
+
+
+class Transfer(Method, Influences):
     what: _defined(
         EnumProperty,
         "Transfer",
@@ -149,7 +159,6 @@ class Transfer(Method):
             ("IN_PLACE", "In Place", "The character stays on the spot"),
         ],
     )
-    influences: _defined(IntProperty, "Bones a Vertex", "The most bones that move one vertex", default=4, min=1, max=8)
     sliders: _defined(
         EnumProperty,
         "Sliders",

@@ -13,6 +13,7 @@ from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
 from ..scene import characters, curves
 from ..scene.characters import Character
 from ..scene.keys import key_animation, our_keys
+from ..scene.keys.builds import as_built, builds
 from ..scene.objects import scene, selected, shape_key
 from ..scene.pairs import Pair
 from ..scene.reading import skinning
@@ -112,7 +113,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         if frames:
             read = yield from read_animation(poses, source, targets, frames, subdivided=subdivided)
         else:
-            read = Reading(source, subdivided=subdivided)
+            read = Reading(source, subdivided=subdivided, builds=(yield from builds(source, names)) if names else ())
             check_job_size(f"'{source.name}'", count, len(read.layout.figure.points))
             for name in names:
                 poses.append((yield from read.with_key(name)))
@@ -124,8 +125,9 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
                 ):
                     self.tell([f"'{source.name}' stands in its rest pose, so the new key moves nothing"])
         yield from add_skeleton(source, read.layout, read.readers)
-        layouts, receivers = [Layout.of_bases(target) for target in targets], []
-        for target, layout in zip(targets, layouts, strict=True):
+        layouts, receivers = list[Layout](), []
+        for target in targets:
+            layouts.append(layout := (yield from as_built(target, names)))
             yield from add_skeleton(target, layout)
             # Transferred shape keys stay in rest space, so that they play under any pose.
             skins = (
@@ -163,7 +165,11 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         for target, layout, received in zip(targets, layouts, results, strict=True):
             self.keep(Pair(source, target), received.found)
             writer = our_keys.KeyWriter(target, self.what.lower(), replace=self.what == "ANIMATION")
-            offsets = map(layout.moving, received.keys)
+            # A lone mesh gets a key that moves nothing only where the caller asked for that one.
+            offsets = (
+                layout.moving(own, always=not names or any(entry.name for entry in self.key_names))
+                for own in received.keys
+            )
             if names:
                 yield from self._write_keys(writer, offsets, [first_key(source, name) for name in names], target)
             elif frames:

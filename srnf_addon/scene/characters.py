@@ -197,6 +197,13 @@ def find(name: str, role: str, *, whole: bool = False, bare: bool = False) -> Ch
     return character.checked()
 
 
+def find_one(name: str, *, whole: bool) -> Character:
+    """The named character, or else the panel's target, or else the only one that the panel has."""
+    if name or panel_pair(whole=whole)[1] or not panel_pair(whole=whole)[0]:
+        return find(name, "target", whole=whole)
+    return find("", "source", whole=whole)
+
+
 def check_apart(source: Character, target: Character) -> None:
     if shared := [piece for piece in source.pieces if piece in target.pieces]:
         name = source.name if source.root == target.root else shared[0].name

@@ -55,7 +55,7 @@ def actions_of(block: ID) -> set[Action]:
     return set(filter(None, [data.action if data else None, *(strip.action for strip in strips)]))
 
 
-def _heard_tracks(block: ID) -> list[bpy.types.NlaTrack]:
+def heard_tracks(block: ID) -> list[bpy.types.NlaTrack]:
     data = animation_of(block)
     solo = [track for track in tracks(block) if track.is_solo]
     return solo or [track for track in tracks(block) if not track.mute] if data and data.use_nla else []
@@ -66,7 +66,7 @@ def played_range(block: ID) -> tuple[float, float] | None:
     data = animation_of(block)
     ends = [
         end
-        for track in _heard_tracks(block)
+        for track in heard_tracks(block)
         for strip in track.strips
         if not strip.mute
         for end in (strip.frame_start, strip.frame_end)
@@ -124,6 +124,12 @@ def play(player: bpy.types.AnimData | bpy.types.NlaStrip, action: Action | None,
         player.action_slot = slot  # type: ignore[union-attr]
 
 
+def swap(strip: bpy.types.NlaStrip, action: Action, slot: Slot) -> None:
+    """The strip keeps its place and its range."""
+    strip.use_sync_length = False
+    play(strip, action, slot)
+
+
 def hold(action: Action) -> bool:
     """Gives a displaced action a fake user, or saving would drop it. Returns whether it needed one."""
     needed = not (action.use_fake_user or action.library)
@@ -135,6 +141,15 @@ def hold(action: Action) -> bool:
 def driver_of(block: ID, path: str) -> FCurve | None:
     data = animation_of(block)
     return data.drivers.find(path) if data else None
+
+
+def is_keyframed(key: ShapeKey) -> bool:
+    """Importers write a flat curve for each key, which moves nothing."""
+    path = key.path_from_id("value")
+    own = [curve for curve in all_played(key.id_data) if curve.data_path == path]
+    return len({round(point.co[1], 5) for curve in own for point in curve.keyframe_points}) > 1 or any(
+        curve.modifiers for curve in own
+    )
 
 
 def is_animated(key: ShapeKey) -> bool:

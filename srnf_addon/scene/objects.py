@@ -92,6 +92,12 @@ def deformers(obj: Object) -> list[Object]:
     return rigs + ([obj.parent] if obj.parent and obj.parent_type == "ARMATURE" else [])
 
 
+def modifier_for(obj: Object, rig: Object) -> bpy.types.ArmatureModifier | None:
+    return next(
+        (each for each in obj.modifiers if isinstance(each, bpy.types.ArmatureModifier) and each.object == rig), None
+    )
+
+
 def armature_of(obj: Object) -> Object | None:
     """The one that deforms it, or else the nearest above it."""
     return next((each for each in (*deformers(obj), *ancestors(obj)) if each.type == "ARMATURE"), None)

@@ -55,12 +55,12 @@ def discard_unused(blocks: Iterable[ID]) -> None:
         bpy.data.batch_remove(unused)
 
 
-def used_by_others(objects: Iterable[Object]) -> set[Object]:
-    """Those that a child, a modifier, a constraint or a driver of something else depends on."""
+def used_by_others(objects: Iterable[Object], within: Iterable[Object] = ()) -> set[Object]:
+    """Those that a child, a modifier, a constraint or a driver of something else depends on, outside `within`."""
 
     def counts(user: ID, obj: ID) -> bool:
         holds = isinstance(user, bpy.types.Scene | bpy.types.Collection | bpy.types.WindowManager | bpy.types.Screen)
-        return not holds and user not in (obj, cast(Object, obj).data) and user.users > 0
+        return not holds and user not in (*within, obj, cast(Object, obj).data) and user.users > 0
 
     users = bpy.data.user_map(subset=list(objects))  # type: ignore[call-arg]
     return {cast(Object, obj) for obj, own in users.items() if any(counts(user, obj) for user in own)}

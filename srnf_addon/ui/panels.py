@@ -11,6 +11,7 @@ from ..operators.job import Run
 from ..operators.match import painted
 from ..operators.several import group_members
 from ..scene import characters, relations, results
+from ..scene.armatures import bindings
 from ..scene.characters import Character
 from ..scene.keys import our_keys
 from ..scene.objects import custom, key_block, settings, shape_keys
@@ -240,6 +241,21 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
         )
 
 
+class SRNF_PT_auto_rig(_Sidebar, bpy.types.Panel):
+    bl_label = "Auto Rig"
+
+    @_drawing
+    def draw(self, context: Context) -> None:
+        layout, chosen, (source, target) = self.layout, settings().auto_rig, _pair()
+        target = target or source
+        if more := _fold(layout, "auto_rig_more", "Advanced"):
+            _fields(more, chosen, "influences", "overwrite")
+        text = f"Auto Rig {target.name}" if target else "Auto Rig"
+        _button(layout, "srnf.auto_rig", chosen, text=text, icon="OUTLINER_OB_ARMATURE", translate=False)
+        if target and target.armature and bindings.TOKEN in custom(target.armature):
+            _button(layout, "srnf.auto_rig", chosen, text="Weight Again", icon="MOD_VERTEX_WEIGHT").keep_bones = True
+
+
 class SRNF_PT_match(_Sidebar, bpy.types.Panel):
     bl_label = "Match and Landmarks"
 
@@ -314,4 +330,4 @@ class SRNF_PT_sphere(_Sidebar, bpy.types.Panel):
         _button(self.layout, "srnf.sphere_map", settings(), icon="MESH_UVSPHERE")
 
 
-CLASSES = SRNF_PT_main, SRNF_PT_morph, SRNF_PT_transfer, SRNF_PT_match, SRNF_PT_group, SRNF_PT_sphere
+CLASSES = SRNF_PT_main, SRNF_PT_morph, SRNF_PT_transfer, SRNF_PT_auto_rig, SRNF_PT_match, SRNF_PT_group, SRNF_PT_sphere

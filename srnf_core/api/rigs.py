@@ -27,6 +27,7 @@ class Rig:
                 "'weights' has a negative value, or is zero everywhere. Pass each bone's share of each vertex."
             )
         self.parents: Ints = _checked_parents(numbers(parents, "'parents'"), len(self.joints))
+        self.names: list[str] | None = None  # of the bones, on a rig that `auto_rig` made
 
 
 Rigs = tuple[Rig | None, Rig | None] | None

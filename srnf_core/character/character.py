@@ -24,7 +24,7 @@ from .by_shape import read_shape
 from .fingers import Hand, hands_of
 from .mirror import Mirror, mirrors
 from .network import Network, shipped
-from .plan import IN_CHAIN, KIND_WORDS, NEEDED, spoken
+from .plan import IN_CHAIN, KIND_WORDS, NEEDED, TWIN_CHAINS, spoken
 
 SURE = 0.6  # certainty from which an anatomy needs no search to check it; less is quicker, and riskier
 _LONGEST_EDGE = 0.032  # at unit area: a low-poly mesh is cut to about 3,000 vertices; shorter is slower
@@ -32,6 +32,7 @@ _GRID = 2.0**-26  # at unit area: coarser than the rounding of a move, and finer
 _IS_BODY = 0.5  # the chance from which a shape counts as one
 _LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
 _SLIGHT = 0.03  # share of the area below which a tail or a wing may be doubtful without harm
+_STUMP = 0.4  # of the area of its twin: a smaller limb may be missing
 _REMEMBERED = 4
 
 _known: OrderedDict[tuple[Network, bytes], Anatomy] = OrderedDict()
@@ -102,7 +103,10 @@ class Character:
         """For each segment, the mean certainty of its chain. That of a chain that it hardly has, nor needs, is 1."""
         chains = (self.anatomy.weights @ IN_CHAIN) * self.working.mass[:, None]
         areas = chains.sum(axis=0)
-        return IN_CHAIN @ np.where((areas > _SLIGHT) | NEEDED, self.anatomy.certainty @ chains / (areas + 1e-3), 1)
+        whole = np.minimum(areas / (_STUMP * areas[TWIN_CHAINS] + 1e-9), 1) ** 2
+        return IN_CHAIN @ np.where(
+            (areas > _SLIGHT) | NEEDED, whole * (self.anatomy.certainty @ chains) / (areas + 1e-3), 1
+        )
 
     @property
     def sureness(self) -> float:

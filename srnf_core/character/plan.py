@@ -113,6 +113,7 @@ def _other_sides(numbers: dict[str, int]) -> Ints:
 
 
 TWIN_JOINTS, TWIN_SEGMENTS = _other_sides(JOINT), _other_sides(SEGMENT)
+TWIN_CHAINS = _other_sides({chain: number for number, chain in enumerate(CHAINS)})
 
 _ANIMAL_WORDS = {"upper arm": "foreleg", "forearm": "foreleg", "hand": "forefoot", "shin": "hind leg"}
 _BIRD_WORDS = {"upper arm": "wing", "forearm": "wing", "hand": "wing tip"}

@@ -104,3 +104,14 @@ class Projector:
 
 def surface_distances(points: Floats, vertices: Floats, faces: Ints) -> Floats:
     return lengths(Projector(vertices, faces)(points, candidates=12).sample(vertices) - points)
+
+
+def segment_distances(points: Floats, starts: Floats, ends: Floats) -> Floats:
+    """(n, k): from each point to each straight segment."""
+    ways = ends - starts
+    squares, along = np.einsum("ki,ki->k", ways, ways) + 1e-30, points @ ways.T - np.einsum("ki,ki->k", starts, ways)
+    shares = np.clip(along / squares, 0, 1)
+    to_starts = (
+        np.einsum("ni,ni->n", points, points)[:, None] - 2 * points @ starts.T + np.einsum("ki,ki->k", starts, starts)
+    )
+    return np.sqrt(np.maximum(to_starts - shares * (2 * along - shares * squares), 0))

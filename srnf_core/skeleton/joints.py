@@ -5,19 +5,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..character.character import Character
+from ..character import plan
+from ..character.character import SURE, Character
+from ..geometry.closest_points import segment_distances
 from ..geometry.measures import lengths, mean_point, unit, vertex_normals
 from ..geometry.procrustes import Similarity, fit_similarity, upright
 from ..geometry.sampling import systematic_sample
+from ..geometry.skinning import subtrees
 from ..matching.in_place import copy_place
 from ..matching.match import Match
 from ..mesh.prepared import Prepared
 from ..support.types import Flags, Floats
 from ..transferring.binding import SAME_STANCE
+from .building.joints import limb_joints
 
 _SAMPLES = 4000  # from each side
 _SOFT = 0.02  # of the size: skin nearer than this counts no more, so that a joint under the skin sees around itself
 _RIDGE = 0.3  # of the skin's spread: less follows the match's noise, and more ignores a change of build
+_UNLIKE = 0.003, 0.02  # of the size: the mean gap below which two bodies are one, and from which they differ
+_OWN_SAY = 0.6  # the share of the way that a joint then goes to where the target's own anatomy has it
 _TWINS = 0.003  # of the size
 _LEAST_FACING, _SAME_PLANE = 0.01, 0.9  # cosines
 
@@ -81,9 +87,32 @@ def carried_joints(
         offsets = joints[bone] - joints[skinned]
         nearness = (lengths(offsets) / size + 1e-6) ** -4
         carried[bone] = mean_point(carried[skinned] + place.scale * offsets @ place.rotation.T, nearness)
+    unlike = np.average(lengths(place(skin.source) - skin.target), weights=skin.mass) / (place.scale * size)
+    if match.fit == "whole" and unlike > _UNLIKE[0]:
+        carried += np.interp(unlike, _UNLIKE, (0, _OWN_SAY)) * _towards_its_own(carried, source, target)
     mirrors = [Character(mesh).standing_mirror for mesh in (source, target)]
     if mirrors[0] and mirrors[1] and abs(mirrors[1].normal @ place.rotation @ mirrors[0].normal) > _SAME_PLANE:
         apart, twin = cKDTree(joints).query(mirrors[0](joints))
         paired = apart < _TWINS * size
         carried[paired] = (carried + mirrors[1](carried[twin]))[paired] / 2
     return carried, place
+
+
+def _towards_its_own(carried: Floats, source: Prepared, target: Prepared) -> Floats:
+    """Moves that take the joints of a person's limbs to those that the target would get with no source."""
+    theirs, body, moves = Character(source).anatomy, Character(Prepared(target.mesh)), np.zeros_like(carried)
+    if theirs.rig is None or not theirs.kind == body.anatomy.kind == "person" or body.sureness < SURE:
+        return moves
+    below = subtrees(theirs.rig.parents)
+    for chain in (f"{side} {limb}" for side in plan.SIDES for limb in ("arm", "leg")):
+        if (bones := theirs.rig.first[plan.segments_of(chain)]).min() < 0:
+            continue
+        own = limb_joints(body, chain)[:3] * body.size + body.centre - carried[bones]
+        own[2] *= chain.endswith("arm")  # makers disagree on where an ankle is
+        # Twist bones go with the joints that they lie between, and a control with the joint that it lies on.
+        spans = segment_distances(carried, carried[bones[:2]], carried[bones[1:]]).min(axis=1)
+        apart = lengths(carried[:, None] - carried[bones]) + 1e-12
+        on_it = (below[bones[0]] & ~below[bones[2]]) | (spans < _TWINS * body.size)
+        nearness = apart[on_it] ** -2
+        moves[on_it] = nearness @ own / nearness.sum(axis=1, keepdims=True)
+    return moves

@@ -6,8 +6,11 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
+from ..character import plan
+from ..character.character import Character
 from ..geometry.measures import lengths, unit, vertex_areas
 from ..geometry.procrustes import Similarity, swing
+from ..geometry.skinning import subtrees
 from ..matching.match import Match
 from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Skeleton
@@ -35,7 +38,10 @@ def carried_rig(source: Prepared, target: Prepared, match: Match, most: int) -> 
     """Each vertex keeps its `most` strongest bones."""
     own = source.skeleton
     assert own
-    weights = carried_weights(own.matrix(), target, match)
+    read = Character(source).anatomy.rig if match.fit == "whole" and not match.is_identity else None
+    shoulders = read.first[[plan.SEGMENT[f"{side} upper arm"] for side in plan.SIDES]] if read else np.empty(0, int)
+    on_arms = subtrees(read.parents if read else own.parents)[shoulders].sum(axis=0) > 0
+    weights = carried_weights(own.matrix(), target, match, on_arms)
     if not weights.nnz:
         raise SrnfError(f"No bone moves the skin of {source.label} where {target.label} lies. Give it weights there.")
     joints, place = carried_joints(own.joints, skinned_bones(own), source, target, match)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from ..character.character import Character
 from ..geometry.laplacian import averaging, row_sums
 from ..geometry.measures import lengths, vertex_normals
 from ..geometry.topology import graph, half_edges, unique_edges
@@ -12,6 +13,7 @@ from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..support.types import Flags
 from ..transferring.pieces import riders
+from .building.chains import ARMS, chain_shares
 
 _BLUR, _ROUNDS = 0.02, 4  # of the size: neighbours further apart, as on a low-poly limb, hardly mix
 _LAYERS = 0.012  # of the size: a garment this near the skin shares its weights
@@ -22,8 +24,8 @@ _UNLIKE_LAYERS = 1.9  # summed difference of weights, up to which parallel layer
 _STRAY = 0.3  # weight
 
 
-def carried_weights(weights: sparse.csr_matrix, target: Prepared, match: Match) -> sparse.csr_matrix:
-    """(n_target, b), from the source's (n_source, b). Each row sums to 1."""
+def carried_weights(weights: sparse.csr_matrix, target: Prepared, match: Match, on_arms: Flags) -> sparse.csr_matrix:
+    """(n_target, b), from the source's (n_source, b). Each row sums to 1. `on_arms` marks the bones of the arms."""
     surface, onto = target.surface, match.back.onto
     if match.is_identity and weights.sum(axis=1).min() > 0:
         return averaging(weights)
@@ -32,15 +34,28 @@ def carried_weights(weights: sparse.csr_matrix, target: Prepared, match: Match) 
     if match.fit == "in_place" and (trusted := known & (match.back.confidence[surface.originals] > 0.5)).any():
         # Hair or teeth with no trusted partner keep the nearest skin's weights.
         known &= trusted | (np.bincount(surface.parts, trusted) == 0)[surface.parts]
+    if match.fit == "whole" and on_arms.any():
+        known &= ~(_hangs_apart_from_arms(target)[surface.originals] & (own @ on_arms > _FAINT))
     if not known.all():
         used = np.flatnonzero(own.getnnz(axis=0))
         filled = surface.filling(known)(own[:, used].toarray())
         own = sparse.csr_matrix(filled * (filled > _TRACE)) @ sparse.identity(own.shape[1], format="csr")[used]
-    own = averaging(own)
-    if match.fit != "in_place":
-        own = _smoothed(own, surface)
     riding = riders(surface, match.back.unmatched)[surface.originals] & (match.fit == "whole")
-    own = _with_rigid_parts(own, surface, riding)
+    return finished(own, surface, riding, smooth=match.fit != "in_place")
+
+
+def _hangs_apart_from_arms(target: Prepared) -> Flags:
+    """Long hair or a cape, which the match may lay on an arm."""
+    body = Character(Prepared(target.mesh))
+    if not body.anatomy:
+        return np.zeros(len(target.vertices), bool)
+    return body.gathered((body.anatomy.hanging > 0.3) & (chain_shares(body)[:, ARMS].sum(axis=1) < _FAINT)) > 0
+
+
+def finished(weights: sparse.csr_matrix, surface: Surface, riding: Flags, *, smooth: bool = True) -> sparse.csr_matrix:
+    """From the surface's vertices to the user's: smoothed, with rigid parts on one bone, and with no faint weight."""
+    own = averaging(weights)
+    own = _with_rigid_parts(_smoothed(own, surface) if smooth else own, surface, riding)
     own.data *= own.data >= _FAINT * np.repeat(own.max(axis=1).toarray().ravel(), np.diff(own.indptr))
     return averaging(own)[surface.welded]
 

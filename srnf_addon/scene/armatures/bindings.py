@@ -5,7 +5,7 @@ Anything may be renamed meanwhile. So a modifier is known by its number, a group
 
 import uuid
 from collections.abc import Generator, Sequence
-from typing import cast
+from typing import NamedTuple, cast
 
 import bpy
 import numpy as np
@@ -13,6 +13,7 @@ from bpy.types import Armature, ArmatureModifier, Bone, Object
 
 from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.errors import SrnfError
+from ....srnf_core.support.types import Floats, Ints
 from .. import curves, seals
 from ..characters import Character
 from ..objects import bones_of, check_editable, check_version, custom, deformers, mesh_of
@@ -22,6 +23,7 @@ from ..relations import relations
 from ..rna import Record
 from ..settings import Settings, digest
 from . import bone_actions
+from .constraints import helpers_of
 
 RECORD, FORMAT_VERSION = "srnf_rig", 2
 TOKEN = "srnf_token"  # on our rig. A pointer to it would keep it in the file after the artist has deleted it
@@ -59,8 +61,10 @@ def mark(rig: Object) -> None:
 
 def rig_of(piece: Object) -> Object | None:
     """The rig that we bound it to, unless that is gone."""
-    token = record_of(piece)["token"]
-    return next((rig for rig in deformers(piece) if rig.get(TOKEN) == token), None)
+    record = record_of(piece)
+    if not record["token"]:  # it is another's
+        return getattr(_modifiers(piece).get(record["modifier"]["uid"]), "object", None)
+    return next((rig for rig in deformers(piece) if rig.get(TOKEN) == record["token"]), None)
 
 
 def _modifiers(piece: Object) -> dict[str, ArmatureModifier]:
@@ -80,11 +84,27 @@ def place_of(bone: Bone) -> list[float]:
     return [*bone.head_local[:], *bone.tail_local[:]]
 
 
-def bind(piece: Object, rig: Object, skin: Skeleton) -> Generator[None, None, list[str]]:
+class Manner(NamedTuple):
+    """How a piece is tied to its rig."""
+
+    borrowed: bool = False  # the rig is another character's, and stays when the piece is untied
+    preserve_volume: bool = False
+    mask: Floats | None = None  # how far the rig moves each vertex
+
+
+def _paint(piece: Object, name: str, vertices: Ints, levels: Ints) -> str:
+    group = piece.vertex_groups.new(name=name)
+    for level in np.unique(levels):
+        group.add(vertices[levels == level].tolist(), level / _LEVELS, "REPLACE")
+    return group.name
+
+
+def bind(piece: Object, rig: Object, skin: Skeleton, manner: Manner) -> Generator[None, None, list[str]]:
     """The piece's own armatures and clashing groups are set aside. Returns what to tell the artist."""
     earlier = record_of(piece)
     record: Record = {"earlier": earlier.to_dict()} if earlier else {}
-    record |= {"version": FORMAT_VERSION, "token": rig[TOKEN], "rig": rig.name}
+    record |= {"version": FORMAT_VERSION, "token": "", "rig": ""}
+    record |= {} if manner.borrowed else {"token": rig[TOKEN], "rig": rig.name}
     names, own_rigs, before = bones_of(rig).keys(), deformers(piece), list(piece.vertex_groups.keys())
     record["unhooked"] = {uid: each.object for uid, each in _modifiers(piece).items() if each.object}
     for modifier in _modifiers(piece).values():
@@ -96,14 +116,16 @@ def bind(piece: Object, rig: Object, skin: Skeleton) -> Generator[None, None, li
     levels[:, 0] += (_LEVELS - levels.sum(axis=1)) * (levels[:, 0] > 0)
     active = piece.vertex_groups.active_index
     for bone in np.unique(skin.bones[levels > 0]):
-        group = piece.vertex_groups.new(name=names[bone])
         vertices, rank = np.nonzero((skin.bones == bone) & (levels > 0))
-        for level in np.unique(own_levels := levels[vertices, rank]):
-            group.add(vertices[own_levels == level].tolist(), level / _LEVELS, "REPLACE")
+        _paint(piece, names[bone], vertices, levels[vertices, rank])
         yield
     piece.vertex_groups.active_index = max(active, 0)
     modifier = cast(ArmatureModifier, piece.modifiers.new("Armature", "ARMATURE"))
-    modifier.object = rig
+    modifier.object, modifier.use_deform_preserve_volume = rig, manner.preserve_volume
+    if manner.mask is not None:
+        modifier.vertex_group = _paint(
+            piece, "Rig Mask", np.arange(len(levels)), np.rint(manner.mask * _LEVELS).astype(int)
+        )
     piece.modifiers.move(len(piece.modifiers) - 1, 0)
     digests = list(group_digests(piece).items())
     record["groups"] = dict(digests[len(before) :])
@@ -153,16 +175,16 @@ def _is_as_we_left_it(piece: Object) -> bool:
 
 
 def _is_ours(rig: Object) -> bool:
-    return seals.is_intact(rig) and all(map(seals.is_intact, curves.actions_of(rig)))
+    return all(map(seals.is_intact, (rig, *curves.actions_of(rig), *helpers_of(rig))))
 
 
 def edited(pieces: Sequence[Object]) -> dict[Object, str]:
     """The pieces whose rig the artist has worked on, each with what to say. A rig is kept whole, with its weights."""
-    rigs = {piece: rig_of(piece) for piece in pieces if record_of(piece)}
+    rigs = {piece: rig_of(piece) if record["token"] else None for piece in pieces if (record := record_of(piece))}
     painted = [piece for piece in rigs if not _is_as_we_left_it(piece)]
     theirs = {rig for rig in set(rigs.values()) if rig and (rig in map(rigs.get, painted) or not _is_ours(rig))}
     return {
-        piece: seals.kept("rig", rig.name if rig else record_of(piece)["rig"])
+        piece: seals.kept("rig", rig.name if rig else record_of(piece)["rig"] or piece.name)
         for piece, rig in rigs.items()
         if rig in theirs or piece in painted
     }
@@ -185,7 +207,7 @@ def unbind(pieces: Sequence[Object]) -> tuple[set[Object], list[str]]:
     for own in resting - {own for record in held for own in record["resting"].values()}:
         _let_pose(own)
     rigs = {obj for obj in bpy.data.objects if obj.type == "ARMATURE" and obj.get(TOKEN) in tokens}
-    for name in names - {rig.name for rig in rigs}:
+    for name in names - {"", *(rig.name for rig in rigs)}:
         seals.discard_unused(bone_actions.left_by(name))
     return rigs, notes
 
@@ -256,11 +278,12 @@ def _bone_name(name: str, place: Sequence[float], bones: Sequence[Bone]) -> str:
 def discard(rigs: set[Object]) -> list[str]:
     """A rig goes with its actions, once nothing depends on it. Returns what to tell the artist."""
     ours = {rig for rig in rigs if _is_ours(rig)}
-    needed = seals.used_by_others(ours)
+    helpers = {rig: helpers_of(rig) for rig in ours}
+    needed = {rig for rig in ours if seals.used_by_others(family := [rig, *helpers[rig]], family)}
     notes = [f"The rig '{rig.name}' is kept, since other objects depend on it" for rig in needed]
     for rig in ours - needed:
         actions, data = bone_actions.made_for(rig), cast(Armature, rig.data)
-        bpy.data.objects.remove(rig)
+        bpy.data.batch_remove([rig, *helpers[rig]])
         seals.discard_unused([data])
         bone_actions.discard(actions)
     return notes

@@ -38,9 +38,11 @@ class Clip(NamedTuple):
 
 
 def clips_of(rig: Object, *, others: bool) -> list[Clip]:
-    """Its action. The `others` are those in its NLA tracks or, if it has none, all that fit its bones."""
+    """Those that it plays. The `others` are in muted NLA tracks or, if it has no track, all that fit its bones."""
     data = rig.animation_data
     found = [(data.action, curves.slot_of(data))] if data and data.action else []
+    heard = curves.flattened(strip for track in curves.heard_tracks(rig) for strip in track.strips)
+    found += [(strip.action, curves.slot_of(strip)) for strip in heard if strip.action]
     if others:
         strips = curves.flattened(strip for track in curves.tracks(rig) for strip in track.strips)
         found += [(strip.action, curves.slot_of(strip)) for strip in strips if strip.action] or [
@@ -88,14 +90,21 @@ def new_action(
 
 
 def copy_the_rest(played: curves.Curves, action: Action, slot: curves.Slot) -> None:
-    """Curves that move no bone by themselves, such as a switch between FK and IK, and the cycles of those that do."""
+    """Curves that move no bone by themselves, such as a switch between FK and IK."""
     held: curves.Curves = curves.curves_in(action, slot)
-    for curve in played:
-        if twin := held.find(curve.data_path, index=curve.array_index):
-            if any(modifier.type == "CYCLES" for modifier in curve.modifiers):
-                twin.modifiers.new("CYCLES")
-        elif curve.data_path.rpartition(".")[2] not in _TRANSFORMS:
-            curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
+    for curve in (curve for curve in played if curve.data_path.rpartition(".")[2] not in _TRANSFORMS):
+        curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
+
+
+def keyed_in(rig: Object, played: curves.Curves) -> set[tuple[str, str]]:
+    """The bones' channels that a layer of the NLA holds. The object's travel counts as that of the root bones."""
+    paths = {curve.data_path for curve in played}
+    return {
+        (bone.name, name)
+        for bone in rig.pose.bones
+        for name in _TRANSFORMS
+        if bone.path_from_id(name) in paths or (bone.parent is None and not paths.isdisjoint(_TRANSFORMS))
+    }
 
 
 def moves_in(rig: Object, world: Floats, clip: Clip) -> Generator[None, None, Floats]:
@@ -115,18 +124,32 @@ def moves_in(rig: Object, world: Floats, clip: Clip) -> Generator[None, None, Fl
 
 
 def copy_cycles(clip: Clip, action: Action, slot: curves.Slot) -> None:
-    """The new action keeps the clip's range, and repeats if that does."""
+    """The new action keeps the clip's range, and goes on past it as that does: by its own curve, or by any like one."""
     original, played = clip.again()
     if original is None:
         return
     action.use_frame_range, action.use_cyclic = True, original.use_cyclic
     action.frame_start, action.frame_end = clip.times[0], clip.times[-1]
-    cycles = [each for curve in played or () for each in curve.modifiers if each.type == "CYCLES"]
-    offsets = any(each.mode_after == "REPEAT_OFFSET" for each in cycles)
-    for curve in (curves.curves_in(action, slot) or ()) if cycles else ():
-        made = curve.modifiers.new("CYCLES")
-        if offsets and curve.data_path.endswith("location"):
-            made.mode_before = made.mode_after = "REPEAT_OFFSET"
+    own = {(curve.data_path, curve.array_index): curve for curve in played or ()}
+    cyclic = [curve for curve in own.values() if _cycles(curve)]
+    alike = {
+        curve.data_path.endswith("location"): curve
+        for curve in sorted(cyclic, key=lambda curve: _cycles(curve)[0].mode_after)
+    }
+    for curve in curves.curves_in(action, slot) or ():
+        model = (
+            own.get((curve.data_path, curve.array_index))
+            or alike.get(curve.data_path.endswith("location"))
+            or alike.get(False)
+        )
+        if model:
+            curve.extrapolation = model.extrapolation
+            for cycles in _cycles(model)[: not _cycles(curve)]:
+                curves.copy_fields(cycles, curve.modifiers.new("CYCLES"))
+
+
+def _cycles(curve: bpy.types.FCurve) -> list[bpy.types.FModifierCycles]:
+    return [each for each in curve.modifiers if isinstance(each, bpy.types.FModifierCycles)]
 
 
 def stash(rig: Object, action: Action, slot: curves.Slot) -> None:

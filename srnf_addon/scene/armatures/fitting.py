@@ -1,4 +1,4 @@
-"""The rig that we give a character: a fitted copy of the source's armature."""
+"""The armature that we give a character: a fitted copy of the source's, or a new one."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,12 +10,13 @@ from bpy.types import Armature, Object
 from mathutils import Matrix
 
 from ....srnf_core.geometry.measures import lengths, unit
+from ....srnf_core.support.types import Floats
+from ....srnf_core.worker.jobs.auto_rig import Built
 from ....srnf_core.worker.jobs.rig import Rigged
 from .. import curves
 from ..objects import ancestors, bones_of, custom, home_of, selected, view_layer
 from ..reading import arrays
 from ..reading.figures import moved
-from ..rna import Versioned
 
 _SHORTEST = 4e-6  # Blender deletes a bone that is much shorter
 
@@ -65,21 +66,11 @@ def _fit(rig: Object, original: Object, rigged: Rigged, beside: Object) -> None:
     rig.parent = None
     if rig.animation_data:
         rig.animation_data.use_tweak_mode, rig.animation_data.action = False, None
-        for track in curves.tracks(rig):
+        heard = curves.heard_tracks(rig)
+        for track in [track for track in curves.tracks(rig) if track not in heard]:
             rig.animation_data.nla_tracks.remove(track)
-    _refer_to_itself(rig, original)
-    home_of(beside).objects.link(rig)
     scale = float(np.cbrt(np.linalg.det(rigged.place[:3, :3])))
-    world = rigged.place @ before
-    world[:3, :3] /= scale
-    root = (rigged.skeleton.joints[rigged.skeleton.parents < 0]).mean(axis=0)
-    world[:3, 3] = arrays.world_matrix(beside)[:3, 3] if _is_near(beside, rigged) else root
-    rig.matrix_basis = Matrix(world.tolist())
-    if holder := next((each for each in ancestors(beside) if each.type == "EMPTY"), None):
-        rig.parent, rig.parent_type = holder, "OBJECT"
-        rig.matrix_parent_inverse = Matrix(np.linalg.inv(arrays.world_matrix(holder)).tolist())
-    view_layer().update()
-    inward = np.linalg.inv(arrays.world_matrix(rig))
+    inward = _stand(rig, rigged.place[:3, :3] @ before[:3, :3] / scale, rigged.skeleton.joints, beside)
     heads, tails = moved(inward, rigged.skeleton.joints), moved(inward, rigged.tails)
     tails += unit(tails - heads) * np.maximum(_SHORTEST - lengths(tails - heads), 0)[:, None]
     with _editing(rig) as bones:
@@ -92,25 +83,37 @@ def _fit(rig: Object, original: Object, rigged: Rigged, beside: Object) -> None:
             own.align_roll((inward[:3, :3] @ turn @ before[:3, :3] @ np.array(bone.matrix_local)[:3, 2]).tolist())
             own.bbone_x, own.bbone_z = scale * bone.bbone_x, scale * bone.bbone_z
     data.use_mirror_x = cast(Armature, original.data).use_mirror_x
-    for constraint in (constraint for bone in rig.pose.bones for constraint in bone.constraints):
-        for length in {"STRETCH_TO": ["rest_length"], "LIMIT_DISTANCE": ["distance"]}.get(constraint.type, []):
-            setattr(constraint, length, 0)  # Blender then measures it anew
+    for bone in bones_of(original):
+        for name in ("head_radius", "tail_radius", "envelope_distance"):
+            setattr(bones_of(rig)[bone.name], name, scale * getattr(bone, name))
 
 
-def _is_near(obj: Object, rigged: Rigged) -> bool:
-    joints = rigged.skeleton.joints
-    return bool(np.linalg.norm(arrays.world_matrix(obj)[:3, 3] - joints.mean(axis=0)) < np.ptp(joints, axis=0).max())
+def _stand(rig: Object, axes: Floats, joints: Floats, beside: Object) -> Floats:
+    """Puts it at the origin of `beside` if that is near, on the nearest empty above. Returns the way to its space."""
+    home_of(beside).objects.link(rig)
+    world, origin = np.eye(4), arrays.world_matrix(beside)[:3, 3]
+    is_near = np.linalg.norm(origin - joints.mean(axis=0)) < np.ptp(joints, axis=0).max()
+    world[:3, :3], world[:3, 3] = axes, origin if is_near else joints[0]
+    rig.matrix_basis = Matrix(world.tolist())
+    if holder := next((each for each in ancestors(beside) if each.type == "EMPTY"), None):
+        rig.parent, rig.parent_type = holder, "OBJECT"
+        rig.matrix_parent_inverse = Matrix(np.linalg.inv(arrays.world_matrix(holder)).tolist())
+    view_layer().update()
+    return np.linalg.inv(arrays.world_matrix(rig))
 
 
-def _refer_to_itself(rig: Object, original: Object) -> None:
-    constraints: list[Versioned] = [constraint for bone in rig.pose.bones for constraint in bone.constraints]
-    drivers = [
-        each.driver for block in (rig, rig.data) if (data := curves.animation_of(block)) for each in data.drivers
-    ]
-    holders = [*constraints, *(each for constraint in constraints for each in getattr(constraint, "targets", ()))]
-    holders += [target for driver in drivers for variable in driver.variables for target in variable.targets]
-    for holder in holders:
-        for name in ("target", "pole_target", "space_object", "id"):
-            for theirs, ours in ((original, rig), (original.data, rig.data)):
-                if getattr(holder, name, None) == theirs:
-                    setattr(holder, name, ours)
+def new_armature(built: Built, beside: Object) -> Object:
+    """Each bone bends about its own x."""
+    rig = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
+    rig.show_in_front, parents = True, built.skeleton.parents
+    inward = _stand(rig, np.eye(3), built.skeleton.joints, beside)
+    heads, tails = moved(inward, built.skeleton.joints), moved(inward, built.tails)
+    with _editing(rig) as bones:
+        for name, head, tail, hinge, parent in zip(built.names, heads, tails, built.hinges, parents, strict=True):
+            own = bones.new(name)
+            own.head, own.tail = head.tolist(), tail.tolist()
+            own.align_roll(np.cross(inward[:3, :3] @ hinge, tail - head).tolist())
+            if parent >= 0:
+                own.parent = bones[built.names[parent]]
+                own.use_connect = bool(np.allclose(head, tails[parent], rtol=0, atol=1e-4 * lengths(tail - head)))
+    return rig

@@ -159,10 +159,11 @@ def visible(objects: Sequence[Object], without: frozenset[str] = frozenset()) ->
 class Reader:
     """An object at rest and as it stands, on one set of faces: those that its modifiers leave."""
 
-    def __init__(self, obj: Object, without: frozenset[str], count: int) -> None:
-        """`count` is that of its vertices as it is drawn `without` some kinds of modifier."""
+    def __init__(self, obj: Object, without: frozenset[str], count: int, build: Floats | None = None) -> None:
+        """`count` is that of its vertices as it is drawn `without` some modifiers. `build` adds to its basis."""
         self.obj, self._without = obj, _switched_off(obj, without)
-        self.base = self.rest = basis(obj)
+        own = basis(obj)
+        self.base = self.rest = own if build is None else own._replace(points=own.points + build)
         self.rebuilt = count != len(self.base.points)
         # Geometry nodes count as deforming, unless the faces depend on them.
         for nodes in ({"NODES"}, set()) if self.rebuilt else ():

@@ -3,21 +3,22 @@
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 from bpy.types import Object, ShapeKey
 
-from ....srnf_core.geometry.measures import diagonal
+from ....srnf_core.geometry.measures import diagonal, lengths
 from ....srnf_core.mesh.polygons import Polygons
 from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.limits import MOST_INFLUENCES, check_job_size
-from ....srnf_core.support.types import Array, Floats
+from ....srnf_core.support.types import Array, Floats, Ints
 from ....srnf_core.worker.exchange import Shelf
 from ....srnf_core.worker.job import Figure
 from ..characters import Character, Remembered
 from ..curves import is_animated
-from ..objects import ancestors, bones_of, deformers, mesh_of, shape_key, shape_keys
+from ..objects import ancestors, bones_of, deformers, mesh_of, modifier_for, shape_key, shape_keys
 from . import arrays
 from .frames import keeping_the_frame, stepping
 
@@ -82,9 +83,10 @@ class Layout:
         self.figure = Figure(character.name, points, Polygons(sizes, corners), self.anchor[:3, 3])
 
     @classmethod
-    def of_bases(cls, character: Character) -> "Layout":
-        """On the vertices that take keys."""
-        return cls(character, [arrays.basis(piece) for piece in character.pieces])
+    def of_bases(cls, character: Character, builds: Sequence[Floats | None] = ()) -> "Layout":
+        """On the vertices that take keys. `builds` add to each piece."""
+        bases = zip_longest(map(arrays.basis, character.pieces), builds)
+        return cls(character, [own if more is None else own._replace(points=own.points + more) for own, more in bases])
 
     def joined(self, points: Sequence[Floats]) -> Floats:
         with np.errstate(invalid="ignore"):
@@ -98,9 +100,9 @@ class Layout:
         inverses = (np.linalg.inv(matrix[:3, :3]).T.astype(np.float32) for matrix in self.matrices)
         return [own @ inverse for own, inverse in zip(self.split(offsets), inverses, strict=True)]
 
-    def moving(self, offsets: Floats) -> list[Floats | None]:
-        """The same, with None for a piece that stays still. A lone mesh always gets its key."""
-        least = _STILL * self._size if len(self.matrices) > 1 else -1
+    def moving(self, offsets: Floats, *, always: bool = True) -> list[Floats | None]:
+        """The same, with None for a piece that stays still. A lone mesh may get its key `always`."""
+        least = _STILL * self._size if len(self.matrices) > 1 or not always else -1
         moves = [np.abs(own).max(initial=0) > least for own in self.split(offsets)]
         return [own if move else None for own, move in zip(self.local(offsets), moves, strict=True)]
 
@@ -119,14 +121,25 @@ class Layout:
 class Reading:
     """A character at rest and as it stands, on the faces that its modifiers leave."""
 
-    def __init__(self, character: Character, *, subdivided: bool = True, masked: bool = False) -> None:
-        """Skin that a Mask modifier hides under clothes still moves them, so it is read unless `masked`."""
+    def __init__(
+        self,
+        character: Character,
+        *,
+        subdivided: bool = True,
+        masked: bool = False,
+        builds: Sequence[Floats | None] = (),
+    ) -> None:
+        """Skin that a Mask modifier hides under clothes still moves them, so it is read unless `masked`.
+
+        `builds` add to each piece's basis.
+        """
         self.character = character
         self._without = (frozenset() if subdivided else arrays.SUBDIVIDING) | (frozenset() if masked else {"MASK"})
         with arrays.visible(character.pieces, self._without) as shown:
             counts = [len(arrays.drawn_mesh(obj).vertices) for obj in shown]
         self.readers = [
-            arrays.Reader(piece, self._without, count) for piece, count in zip(character.pieces, counts, strict=True)
+            arrays.Reader(piece, self._without, count, build)
+            for piece, count, build in zip_longest(character.pieces, counts, builds)
         ]
         self.layout = Layout(character, [reader.rest for reader in self.readers])
 
@@ -225,7 +238,12 @@ def add_skeleton(
                 for each in piece.vertex_groups
             ]
             rows[:, 1] = np.array([*numbers, -1])[np.minimum(rows[:, 1].astype(int), len(numbers))]
-            tables.append(rows[(rows[:, 1] >= 0) & (rows[:, 2] > 0)] + [start, 0, 0])
+            rows, modifier = rows[(rows[:, 1] >= 0) & (rows[:, 2] > 0)], modifier_for(piece, rig)
+            rows = rows[:0] if modifier and not modifier.use_vertex_groups else rows
+            if modifier and modifier.use_bone_envelopes:
+                bare = np.setdiff1d(np.arange(end - start), rows[:, 0]).astype(int)
+                rows = np.concatenate([rows, _in_envelopes(rig, layout.figure.points[start + bare], bare)])
+            tables.append(rows + np.array([start, 0, 0]))
         elif (carrier := carrying_bone(piece)) and carrier[0] == rig:
             tables.append(
                 np.column_stack([np.arange(start, end), np.full((end - start, 2), [bones.find(carrier[1]), 1])])
@@ -237,6 +255,24 @@ def add_skeleton(
         )
         parents = np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones])
         layout.figure.skeleton = Skeleton.from_rows(joints, parents, rows, layout.starts[-1], MOST_INFLUENCES)
+
+
+def _in_envelopes(rig: Object, points: Floats, vertices: Ints) -> Floats:
+    """Rows of a vertex, a bone and a weight, as Blender's envelopes give them."""
+    points, tables = moved(np.linalg.pinv(arrays.world_matrix(rig)), points), [np.empty((0, 3))]
+    for number, bone in enumerate(bones_of(rig)):
+        offsets, way = points - bone.head_local[:], np.subtract(bone.tail_local[:], bone.head_local[:])
+        along = np.clip(offsets @ way / (way @ way), 0, 1)
+        beyond = lengths(offsets - np.outer(along, way)) - np.interp(
+            along, (0, 1), (bone.head_radius, bone.tail_radius)
+        )
+        weights = (
+            bone.use_deform
+            * bone.envelope_weight
+            * (1 - (np.maximum(beyond, 0) / (bone.envelope_distance or 1e-30)) ** 2)
+        )
+        tables.append(np.column_stack([vertices, np.full(len(points), number), weights])[weights > 0])
+    return np.concatenate(tables)
 
 
 def finished(steps: Generator[None, None, Floats]) -> Floats:

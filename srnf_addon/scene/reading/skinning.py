@@ -11,7 +11,7 @@ from ....srnf_core.geometry.measures import diagonal
 from ....srnf_core.support.types import Floats
 from ....srnf_core.worker.exchange import Shelf
 from ..characters import Character
-from ..curves import is_animated
+from ..curves import is_animated, is_keyframed
 from ..objects import deformers, mesh_of, shape_keys
 from . import arrays
 from .figures import Layout, carrying_bone, moved
@@ -37,13 +37,14 @@ def is_played(character: Character) -> bool:
     return False
 
 
-def is_skeletal(character: Character) -> bool:
-    """Whether bones alone move it."""
+def is_skeletal(character: Character, *, as_built: bool = False) -> bool:
+    """Whether bones alone move it. If it is read `as_built`, so do keys that stand still or that drivers set."""
     keys = (key for piece in character.pieces for key in shape_keys(piece) if not key.mute)
     others = {modifier.type for piece in character.pieces for modifier in piece.modifiers} & arrays.DEFORMING - {
         "ARMATURE"
     }
-    return bool(_rigs(character)) and not others and not any(key.value or is_animated(key) for key in keys)
+    moving = (is_keyframed(key) if as_built else key.value or is_animated(key) for key in keys)
+    return bool(_rigs(character)) and not others and not any(moving)
 
 
 def is_posed(character: Character) -> bool:

@@ -27,12 +27,13 @@ _ODDS = {
         "lost limbs": -0.37,
         "symmetric and upright": 3.18,
     },
-    "bodies": {"prior": -8.0, "flaws": 0.0, "astray": 0.0, "torn": 0.0, "missed": -3.0, "unsure": -2.0},
+    "bodies": {"prior": -27.23, "flaws": -4.93, "astray": -0.7, "torn": -1.53, "missed": -1.84, "unsure": -0.99},
 }
 _SOME_SKIN = 0.004  # share of the area from which a segment counts
 _FAR_ASTRAY = 0.1  # length beyond which a round trip is no worse
 _LEAST_FLAW, _LEAST_MISS, _LEAST_DOUBT = 1e-3, 0.02, 0.05  # floors under the logarithms
 _UNLIKE_KINDS = 0.9  # of the chance that earns a warning
+_MISSING = 0.9  # doubt of a chain, from which the body is taken to lack it
 _WEAK_SPOT, _OFF_CENTRE = 0.1, 0.2  # a length, and a share of the shape's extent
 
 
@@ -80,6 +81,8 @@ def judged(
     if (own.kind == "person") != (other.kind == "person"):
         kinds = f"{labels[0]} is {plan.KIND_WORDS[own.kind]} and {labels[1]} is {plan.KIND_WORDS[other.kind]}"
         return Verdict(min(confidence, _UNLIKE_KINDS * DOUBTFUL), f"because {kinds}")
+    if unsure.max() > _MISSING:
+        confidence = min(confidence, _UNLIKE_KINDS * DOUBTFUL)
     segment = int((misses / WRONG_PLACE + unsure.max(axis=0)).argmax())
     side = int(unsure[:, segment].argmax())
     return Verdict(confidence, f"at {plan.spoken(segment, guess.anatomies[side].kind)} of {labels[side]}")

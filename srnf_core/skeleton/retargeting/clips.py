@@ -9,6 +9,7 @@ from scipy.spatial.transform import Rotation
 from ...geometry.measures import lengths, unit
 from ...geometry.procrustes import nearest_rotation
 from ...geometry.skinning import applied, chained, from_the_roots
+from ...support.errors import warn
 from ...support.types import Flags, Floats, Ints
 from ...transferring.feet import planting
 from .chains import LEFT, SIGNS, UP, Actor, Limb, laid_along
@@ -52,6 +53,8 @@ class Retargeting:
         self._order = [bone for bone in from_the_roots(self._parents).tolist() if self._parents[bone] >= 0]
         self._shares, self._reference = shares_of(target, source), target.reference.copy()
         self.partners: Ints = np.where(self._shares.any(axis=1), self._shares.argmax(axis=1), -1)
+        if style.root_motion == "root" and own.below[own.hips].all():
+            warn("The target has no bone above its hips, so its travel stays on them. Add a root bone")
         self._off = np.zeros(len(own.joints), bool)
         for bone, partner in chosen.items():
             if partner != self.partners[bone]:

@@ -17,6 +17,8 @@ class Rigged:
     turns: Floats  # (b, 3, 3): from each bone's axes on the source to those on the target
     place: Floats  # (4, 4): from the source as a whole to the target
     clips: list[Floats]
+    is_worn: bool
+    mask: Floats | None
 
 
 @dataclass
@@ -28,6 +30,7 @@ class TransferRig(Job[Rigged]):
     clips: list[Floats]  # each (t, b, 3, 4): the bones' moves from rest
     constraints: bool
     influences: int
+    mask: Floats | None  # how far the armature moves each of the source's vertices
 
     def run(self, exchange: Exchange) -> Rigged:
         from ...api.rigging import rig_on
@@ -39,4 +42,4 @@ class TransferRig(Job[Rigged]):
             fitted = rig_on(
                 source, target, match, self.tails, self.clips, self.influences, constraints=self.constraints
             )
-        return Rigged(found, *fitted)
+        return Rigged(found, *fitted, None if self.mask is None else match.back.onto.sample(self.mask))

@@ -1,0 +1,1 @@
+"""A rig for a body that has none."""

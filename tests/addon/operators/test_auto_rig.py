@@ -1,0 +1,201 @@
+"""A rig from nothing, and a copied rig that behaves as its source does."""
+
+import bpy
+import numpy as np
+import pytest
+from mathutils import Quaternion
+
+from blender_tools import addon, gap, round_trip, select
+from fingerprint import fingerprint
+from kit import cast, measures, playback
+from kit.playback import Marks
+from kit.staging import add_letters, add_object, shown
+
+
+def bare(data, name):
+    rig = cast.bring_in(bpy, data, name)
+    return cast.subject_of(rig), cast.without_rig(bpy, rig)
+
+
+def test_a_bare_person_gets_mixamos_bones_plays_a_capture_and_exports(data, tmp_path):
+    own, witch = bare(data, "witch")
+    before = fingerprint()
+    bpy.ops.srnf.auto_rig(target=witch.name)
+    bpy.ops.srnf.remove_result(object=witch.name)
+    assert fingerprint() == before
+    bpy.ops.srnf.auto_rig(target=witch.name, influences=3)
+    rig = (pieces := cast.pieces_of(witch))[0].find_armature()
+    bones = rig.data.bones
+    assert {"Hips", "Spine2", "LeftForeArm", "RightHandIndex1", "LeftHandThumb3", "RightToeBase"} <= set(bones.keys())
+    heads = np.array([bones[cast.bone_for(role, bones.keys())].head_local for role in cast.JOINTS])
+    assert np.linalg.norm(heads - own.joints[list(map(own.bone, cast.JOINTS))], axis=1).mean() < 0.025 * own.height
+    assert np.allclose(
+        bones["LeftHandRing2"].head_local, np.multiply(bones["RightHandRing2"].head_local, (-1, 1, 1)), atol=2e-3
+    )
+    assert max(len(vertex.groups) for piece in pieces for vertex in piece.data.vertices) == 3
+    for name, way in (
+        ("LeftForeArm", (0, -1, 0)),
+        ("RightForeArm", (0, -1, 0)),
+        ("LeftLeg", (0, 1, 0)),
+        ("RightHandIndex2", (0, 0, -1)),
+    ):
+        assert (bones[name].matrix_local.to_quaternion() @ Quaternion((1, 0, 0), np.pi / 2)).to_matrix().col[1].dot(
+            way
+        ) > 0.8, name
+    made = cast.subject_of(rig, pieces)
+    for pose in cast.poses(data).values():
+        assert measures.pose_error(*(each.skinned(each.bone_moves(pose)) for each in (made, own)), own.points) < 1.5
+    walk = playback.capture(bpy, data / "clips" / "walk.bvh")
+    bpy.ops.srnf.transfer(source=walk.name, target=witch.name, what="ACTION", clip_range=True)
+    assert playback.errors(bpy, range(1, 33, 4), Marks.of(walk), Marks.of(rig))[0].max() < 5
+    expected = cast.drawn(pieces, 9)
+    bpy.data.batch_remove([walk, *(each for each in bpy.data.actions if each != rig.animation_data.action)])
+    bpy.context.scene.frame_end = 10
+    round_trip(tmp_path / "witch.glb")
+    assert gap(expected, cast.drawn([obj for obj in bpy.data.objects if obj.type == "MESH"], 9)) < 3e-3
+
+
+def test_weights_follow_a_joint_that_the_artist_has_moved(data):
+    _, king = bare(data, "king")
+    bpy.ops.srnf.auto_rig(target=king.name)
+    rig = cast.pieces_of(king)[0].find_armature()
+
+    def forearm():
+        groups = [(piece, piece.vertex_groups.find("LeftForeArm")) for piece in cast.pieces_of(king)]
+        return sum(
+            each.weight
+            for piece, index in groups
+            for vertex in piece.data.vertices
+            for each in vertex.groups
+            if each.group == index
+        )
+
+    before = forearm()
+    select(rig)
+    bpy.ops.object.mode_set(mode="EDIT")
+    rig.data.edit_bones["LeftForeArm"].head.x -= 0.08
+    bpy.ops.srnf.auto_rig(target=king.name, keep_bones=True)
+    assert (
+        forearm() > 1.1 * before and len(bpy.data.armatures) - sum(not each.users for each in bpy.data.armatures) == 1
+    )
+    assert not any(group.name.startswith("Own") for piece in cast.pieces_of(king) for group in piece.vertex_groups)
+
+
+def test_an_animal_gets_its_own_kind_of_skeleton_and_a_thing_is_refused(hound):
+    bpy.ops.srnf.auto_rig(target="Hound")
+    assert {"LeftFrontFoot", "RightUpLeg", "Tail3", "Neck1"} <= set(hound.find_armature().data.bones.keys())
+    select(add_letters("B"))
+    before = fingerprint()
+    with pytest.raises(RuntimeError, match=r"'B' does not read as a person.*Transfer the Rig"):
+        bpy.ops.srnf.auto_rig(target="B")
+    assert fingerprint() == before
+
+
+def test_a_garment_is_bound_to_its_wearers_rig(data):
+    rig = cast.bring_in(bpy, data, "woman")
+    dress = bpy.data.objects["Dress"]
+    cast.perform(rig, list(cast.poses(data).values()), 1)
+    rest, expected = cast.subject_of(rig), shown(dress, 2, world=True)
+    dress.modifiers.clear()
+    dress.vertex_groups.clear()
+    dress.parent = None
+    before = fingerprint()
+    bpy.ops.srnf.transfer(source="Body", target="Dress", what="RIG")
+    assert dress.find_armature() == rig and len(bpy.data.armatures) == 1
+    assert measures.pose_error(shown(dress, 2, world=True), expected, rest.points) < 1
+    bpy.ops.srnf.remove_result(object="Dress")
+    assert fingerprint() == before
+
+
+def _empty(name, place, parent=None):
+    empty = bpy.data.objects.new(name, None)
+    bpy.context.scene.collection.objects.link(empty)
+    empty.parent = parent
+    for frame, rise in ((1, 0), (7, 0.25)):
+        empty.location = np.add(place, (0, 0, rise))
+        empty.keyframe_insert("location", frame=frame)
+    return empty
+
+
+def _constrain(rig, bone, kind, **settings):
+    constraint = rig.pose.bones[bone].constraints.new(kind)
+    for name, value in settings.items():
+        setattr(constraint, name, value)
+    return constraint
+
+
+def _layers(rig):
+    data, curves = rig.animation_data, addon("scene.curves")
+    strip = data.nla_tracks.new().strips.new("Half", 2, data.action)
+    curves.play(strip, data.action, curves.slot_of(data))
+    strip.use_animated_influence, data.action = True, None
+    strip.influence = 0.5
+    strip.keyframe_insert("influence", frame=1)
+
+
+def _repeat(rig):
+    for curve in addon("scene.curves").active(rig):
+        curve.modifiers.new("CYCLES").mode_after = "MIRROR"
+
+
+def _slide(rig, frames=((1, 0), (7, 0.3))):
+    for frame, rig.pose.bones["tail"].location.z in frames:
+        rig.pose.bones["tail"].keyframe_insert("location", frame=frame)
+
+
+def _masked(rig):
+    hound = rig.children[0]
+    hound.vertex_groups.new(name="Mask").add(
+        [each.index for each in hound.data.vertices if each.co.y > 0], 1, "REPLACE"
+    )
+    hound.modifiers[0].vertex_group, hound.modifiers[0].use_deform_preserve_volume = "Mask", True
+
+
+def _envelopes(rig):
+    rig.children[0].vertex_groups.clear()
+    rig.children[0].modifiers[0].use_bone_envelopes = True
+
+
+def _acting(rig):
+    _slide(rig)
+    action = rig.animation_data.action.copy()
+    made = _constrain(
+        rig, "tail", "ACTION", action=action, target=_empty("Dial", (0, 0, 0)), transform_channel="LOCATION_Z"
+    )
+    made.target_space, made.max, made.frame_start, made.frame_end = "WORLD", 0.25, 1, 7
+    addon("scene.curves").play(made, action, next(iter(getattr(action, "slots", ())), None))
+
+
+_KINDS = {
+    "stretch to": lambda rig: _constrain(rig, "tail", "STRETCH_TO", target=rig, subtarget="paw-back-left"),
+    "ik to an empty": lambda rig: _constrain(
+        rig, "shin-front-left", "IK", chain_count=2, target=_empty("Goal", rig.data.bones["shin-front-left"].tail_local)
+    ),
+    "child of": lambda rig: _constrain(rig, "tail", "CHILD_OF", target=_empty("Hook", (0.2, 0.5, 1))),
+    "limit": lambda rig: (
+        _slide(rig),
+        _constrain(rig, "tail", "LIMIT_LOCATION", owner_space="LOCAL", use_max_z=True, max_z=0.1),
+    ),
+    "action": _acting,
+    "cycles": _repeat,
+    "nla": _layers,
+    "travelling parent": lambda rig: setattr(rig, "parent", _empty("Cart", (0, 0, 0))),
+    "mask": _masked,
+    "envelopes": _envelopes,
+}
+
+
+@pytest.mark.parametrize("kind", _KINDS)
+def test_a_copied_rig_plays_as_its_source_on_a_larger_twin(rigged, hound, hound_arrays, kind):
+    _KINDS[kind](rigged)
+    shown(hound, 1)
+    twin = add_object("Twin", 1.5 * hound_arrays[0], hound_arrays[1], (3, 0, 0))
+    shown(hound, 1 if kind == "travelling parent" else 4)
+    before = fingerprint()
+    bpy.ops.srnf.transfer(source=rigged.name, target="Twin", what="RIG", influences=8)
+    for frame in (1, 4, 7, 9):
+        misses = np.linalg.norm(shown(twin, frame, world=True) - [3, 0, 0] - 1.5 * shown(hound, world=True), axis=1)
+        assert np.quantile(misses, 0.99) < 0.015, frame
+    shown(hound, 1 if kind == "travelling parent" else 4)
+    bpy.ops.srnf.remove_result(object="Twin")
+    assert fingerprint() == before
