@@ -73,7 +73,7 @@ def executor_at(address: str | None) -> Iterator[Executor | None]:
 
 
 def _classify(options: Namespace) -> str:
-    from ..api.classifying import (
+    from ..api.statistics.classifying import (
         GaussianClassifier,
         NearestNeighbourClassifier,
         check_class_sizes,
@@ -81,7 +81,7 @@ def _classify(options: Namespace) -> str:
         leave_one_out,
     )
 
-    out, (listed, labelled_by) = options.out, listing(options.input, options.out, options.label, options.encoding)
+    out, (listed, labelled_by, _) = options.out, listing(options.input, options.out, options.label, options.encoding)
     protect([out / f"{name}.csv" for name in ("distances", "predictions", "scores")], [options.input])
     with stage(0, 0.03):
         listed, meshes = readable(labelled(listed))

@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 
 from .. import __version__
+from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, SrnfWarning
 from ..support.progress import listening
 from . import collection, model, pairs, reconstruct
@@ -56,6 +57,7 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
+@one_blas_thread()
 def main(arguments: Sequence[str] | None = None) -> int:
     options, bar = build_parser().parse_args(arguments), ProgressBar()
     try:

@@ -1,26 +1,26 @@
 """srnf model."""
 
 from argparse import Namespace
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..api.arguments import checked_count
-from ..io.files import FORMATS, save
+from ..io.files import FORMATS, load, save
 from ..io.formats import vtp
-from ..mesh.model import Mesh
-from ..support.errors import warn
 from ..support.progress import stage
 from ..support.storage import whole_file, write_table
 from ..support.types import Floats
 from . import plots
 from .collection import add_shared, executor_at
-from .listing import listing, readable
+from .design import findings, planned
+from .listing import Entry, listing, readable
 from .output import protect, shape_paths, write_shapes
 
 _PLOTTED_MODES = 4
-_RESULTS = "mean.obj", "mean.vtp", "variance.csv", "scores.csv"
+_RESULTS = "mean.obj", "mean.vtp", "variance.csv", "scores.csv", "specimens.csv", "groups.csv"
 
 
 def add_commands(commands: Any) -> None:
@@ -36,27 +36,48 @@ def add_commands(commands: Any) -> None:
     parser.add_argument("--samples", type=int, default=0, help="random shapes to write (default 0)")
     formats = [suffix[1:] for suffix in FORMATS]
     parser.add_argument("--format", choices=formats, default="vtk", help="of the registered meshes (default vtk)")
-    parser.add_argument("--permutations", type=int, default=999, help="for two groups' p-values (default 999)")
+    parser.add_argument("--permutations", type=int, default=999, help="for the groups' p-values (default 999)")
+    parser.add_argument(
+        "--covariates", nargs="+", default=[], metavar="COLUMN", help="such as age and sex, to allow for"
+    )
+    parser.add_argument("--pairs", metavar="COLUMN", help="each shape's subject, for a paired design")
+    parser.add_argument("--remove-size", action="store_true", help="give all shapes one centroid size")
+    parser.add_argument("--template", type=Path, metavar="FILE", help="the mesh to register to (default: the first)")
     parser.set_defaults(run=_model)
 
 
 def _model(options: Namespace) -> str:
-    from ..api.modelling import ShapeModel, study
+    from ..api.statistics.comparing import Specimen, specimens
+    from ..api.statistics.modelling import ShapeModel, study
 
-    out, (listed, labelled_by) = options.out, listing(options.input, options.out, options.label, options.encoding)
+    out, taken = options.out, [*options.covariates, *filter(None, [options.pairs])]
+    table = listing(options.input, options.out, options.label, options.encoding, taken)
     samples = [
         out / f"sample-{number:03}.obj" for number in range(checked_count(options.samples, "--samples", 0, 100_000))
     ]
-    inputs, permutations = (
-        [options.input, *(entry.path for entry in listed)],
+    inputs = [options.input, options.template, *(entry.path for entry in table.entries)]
+    permutations, seed = (
         checked_count(options.permutations, "--permutations"),
+        checked_count(options.seed, "--seed", 0, 2**63),
     )
+    template = options.template and load(options.template)
     with stage(0, 0.1):
-        listed, meshes = readable(listed)
+        listed, meshes = readable(table.entries)
+    plan = planned(table._replace(entries=listed), options) if listed else ""
     registered = shape_paths(out / "registered", [entry.path.stem for entry in listed], options.format)
     protect([*(out / name for name in _RESULTS), *samples, *registered], inputs)
     with stage(0.1, 0.7), executor_at(options.scheduler) as executor:
-        found = study(meshes, options.modes, options.method, 1, executor, out / "cache", reflect=options.reflect)
+        found = study(
+            meshes,
+            options.modes,
+            options.method,
+            1,
+            executor,
+            out / "cache",
+            reflect=options.reflect,
+            template=template,
+            remove_size=options.remove_size,
+        )
     model = ShapeModel(*found.parts)
     mean, shares = model.mean, model.explained_variance
     model.save(out / "model.npz")
@@ -67,13 +88,10 @@ def _model(options: Namespace) -> str:
     write_table(out / "variance.csv", [("mode", "deviation", "share", "cumulative"), *rows])
 
     names, labels = [f"mode_{number + 1}" for number in range(len(shares))], [entry.label for entry in listed]
-    scores = found.scores()
-    table = (
-        [entry.name, entry.label, int(flag), *own]
-        for entry, flag, own in zip(listed, found.mirrored, scores.tolist(), strict=True)
-    )
-    write_table(out / "scores.csv", [["file", "label", "mirrored", *names], *table])
-    shapes = found.registered(mean)
+    scores, shapes = found.scores(), found.population.aligned(mean)
+    flagged = ([int(flag), *own] for flag, own in zip(found.population.mirrored, scores.tolist(), strict=True))
+    _tabled(out / "scores.csv", listed, ["mirrored", *names], flagged)
+    _tabled(out / "specimens.csv", listed, Specimen._fields, measured := specimens(found.population, mean, shapes))
     write_shapes(registered, mean, shapes)
 
     with stage(0.7, 0.9):
@@ -81,8 +99,17 @@ def _model(options: Namespace) -> str:
     lines = [
         f"Wrote a model of {len(meshes)} shapes to {out}: {len(shares)} modes hold {shares.sum():.1%} of the variance"
     ]
+    if outliers := [
+        f"'{entry.name}' ({own.outlier})" for entry, own in zip(listed, measured, strict=True) if own.outlier
+    ]:
+        lines.append(f"Outliers, which are kept in: {', '.join(outliers)}")
     with stage(0.9, 1):
-        lines += _compared(fields, mean, shapes, np.array(labels), labelled_by, permutations, options.seed)
+        if isinstance(plan, str):
+            lines += filter(None, [plan])
+        else:
+            result = findings(plan, mean, shapes, permutations, seed)
+            lines, fields = lines + result.lines, fields | result.fields
+            write_table(out / "groups.csv", result.table)
         with whole_file(out / "mean.vtp") as file:
             file.write(vtp.write(mean, fields))
         if samples:
@@ -92,30 +119,9 @@ def _model(options: Namespace) -> str:
     return "\n".join(lines)
 
 
-def _compared(
-    fields: dict[str, Floats],
-    mean: Mesh,
-    shapes: Floats,
-    labels: Floats,
-    labelled_by: str,
-    permutations: int,
-    seed: int,
-) -> list[str]:
-    """Adds the difference between two groups to `fields`, and says what was found."""
-    from ..api.modelling import group_fields
-
-    groups, sizes = np.unique(labels[labels != ""], return_counts=True)
-    if len(groups) != 2 or sizes.min() < 2:
-        return [
-            f"No groups were compared: that takes two, of 2 shapes or more, and {labelled_by} gives {len(groups)}"
-        ] * bool(len(groups))
-    if not (known := labels != "").all():
-        warn(f"{np.sum(~known)} shapes have no label. They are in the model, but in neither group.")
-    fields |= group_fields(mean, shapes[known], labels[known] == groups[1], permutations, seed)
-    count = (
-        f"{np.sum(fields['p_corrected'] < 0.05)} of {len(mean.vertices)} vertices differ at a corrected p below 0.05"
-    )
-    return [f"From '{groups[0]}' to '{groups[1]}', by {labelled_by}: {count}"]
+def _tabled(path: Path, listed: list[Entry], columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    named = ([entry.name, entry.label, *row] for entry, row in zip(listed, rows, strict=True))
+    write_table(path, [["file", "label", *columns], *named])
 
 
 def _plot(out: Path, model: Any, fields: dict[str, Floats], scores: Floats, labels: list[str]) -> None:

@@ -12,12 +12,13 @@ from ..api.matching import FITS, load_landmarks, register
 from ..api.morphing import geodesic
 from ..api.transferring import transfer
 from ..io.files import FORMATS, format_of, load, save
-from ..mesh.model import Mesh, label_of, with_vertices
+from ..mesh.model import Mesh, in_space, label_of, respaced, space_of, with_vertices
+from ..support.errors import SrnfError
 from ..support.limits import check_job_size
 from ..support.progress import stage
 from .output import protect, shape_paths, write_shapes
 
-_LANDMARKS = "a table of vertex pairs, source then target, counted from 0"
+_LANDMARKS = "a table of vertex pairs, source then target, counted from 0; or Slicer's points on the source"
 
 
 def add_commands(commands: Any) -> None:
@@ -82,13 +83,19 @@ def _add_fit(parser: ArgumentParser) -> None:
     parser.add_argument("--fit", choices=FITS, default="auto", help=about)
     parser.add_argument("--reflect", action="store_true", help="allow the target to be the source's mirror image")
     parser.add_argument("--header", choices=["yes", "no"], help="whether the landmarks' first row is a header")
+    parser.add_argument("--target-landmarks", type=Path, metavar="FILE", help="Slicer's points on the target")
 
 
 def _matched(options: Namespace, source: Mesh, target: Mesh) -> Correspondence:
+    if options.target_landmarks and not options.landmarks:
+        raise SrnfError("Only the target has landmarks. Give the source's with --landmarks.")
     if getattr(options, "match", None):
         return Correspondence.load(options.match, source, target)
     landmarks = options.landmarks and load_landmarks(
-        options.landmarks, header=options.header and options.header == "yes"
+        options.landmarks,
+        header=options.header and options.header == "yes",
+        target_path=options.target_landmarks,
+        meshes=(source, target),
     )
     with stage(0, 1 if options.command == "match" else 0.6):
         return register(source, target, landmarks, fit=options.fit, reflect=options.reflect)
@@ -98,12 +105,19 @@ def _how(match: Correspondence) -> str:
     return f"the fit '{match.fit}'" + ", mirrored" * match.reflected
 
 
-def _morph(options: Namespace) -> str:
+def _in_one_space(options: Namespace) -> tuple[Mesh, Mesh]:
+    """For results that are written as the source, and must reach the target where Slicer shows it."""
     source, target = load(options.source), load(options.target)
+    points = respaced(target.vertices, space_of(target), space_of(source))
+    return source, in_space(with_vertices(target, points), space_of(target) and (space_of(source) or space_of(target)))
+
+
+def _morph(options: Namespace) -> str:
+    source, target = _in_one_space(options)
     check_job_size(label_of(source), checked_count(options.steps, "--steps", 1, 100_000) + 1, len(source.vertices))
     times = options.times or np.linspace(0, 1, options.steps + 1)
     paths = shape_paths(options.out, [f"morph-{number:03}" for number in range(len(times))], options.format)
-    protect(paths, [options.source, options.target, options.landmarks, options.match])
+    protect(paths, [options.source, options.target, options.landmarks, options.target_landmarks, options.match])
     match = _matched(options, source, target)
     with stage(0.6, 1):
         write_shapes(
@@ -115,7 +129,10 @@ def _morph(options: Namespace) -> str:
 def _transfer(options: Namespace) -> str:
     source, target, poses = load(options.source), load(options.target), [load(path) for path in options.poses]
     paths = shape_paths(options.out, [f"{options.target.stem}-{path.stem}" for path in options.poses], options.format)
-    protect(paths, [options.source, options.target, options.landmarks, options.match, *options.poses])
+    protect(
+        paths,
+        [options.source, options.target, options.landmarks, options.target_landmarks, options.match, *options.poses],
+    )
     checked_poses(poses, source, target)
     match, chosen = (
         _matched(options, source, target),
@@ -128,10 +145,10 @@ def _transfer(options: Namespace) -> str:
 
 
 def _match(options: Namespace) -> str:
-    protect([options.out, options.mesh], [options.source, options.target, options.landmarks])
+    protect([options.out, options.mesh], [options.source, options.target, options.landmarks, options.target_landmarks])
     if options.mesh:
         format_of(options.mesh)
-    match = _matched(options, load(options.source), load(options.target))
+    match = _matched(options, *_in_one_space(options))
     match.save(options.out)
     if options.mesh:
         save(options.mesh, with_vertices(match.source, match.points))

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from ..mesh.model import Mesh, checked_mesh, dressed, dressing_of
+from ..mesh.model import Mesh, Space, checked_mesh, dressed, dressing_of, in_space
 from ..support.errors import SrnfError, warn
 from ..support.storage import read_bytes, whole_file
 from ..support.types import PathLike
@@ -15,15 +15,37 @@ from .formats import freesurfer, gifti, obj, off, ply, stl, vtk, vtp
 FORMATS = {".obj": obj, ".ply": ply, ".off": off, ".stl": stl, ".vtk": vtk, ".vtp": vtp, ".gii": gifti}
 FORMATS |= dict.fromkeys((".pial", ".white", ".inflated", ".surf"), freesurfer)
 FORMAT_NAMES = "OBJ, PLY, OFF, STL, VTK, VTP, GIFTI or FreeSurfer"
+_HEADER = 1000  # bytes
 
 
-def format_of(path: PathLike) -> ModuleType:
+def _check_is_path(path: PathLike) -> None:
     if not isinstance(path, str) and not hasattr(path, "__fspath__"):
         raise SrnfError(f"A {type(path).__name__} is not a path. Pass a file's name.")
-    suffix = Path(path).suffix.lower()
-    if suffix not in FORMATS:
-        raise SrnfError(f"'{path}' is not an {FORMAT_NAMES} file. Use one of {', '.join(FORMATS)}.")
-    return FORMATS[suffix]
+
+
+def format_of(path: PathLike, data: bytes | None = None) -> ModuleType:
+    """FreeSurfer's surfaces have any ending. They are known by their `data`, and a new one by its hemisphere."""
+    _check_is_path(path)
+    if known := FORMATS.get(Path(path).suffix.lower()):
+        return known
+    if Path(path).name.startswith(("lh.", "rh.")) if data is None else data.startswith(freesurfer.MAGIC):
+        return freesurfer
+    raise SrnfError(f"'{path}' is not an {FORMAT_NAMES} file. Use one of {', '.join(FORMATS)}.")
+
+
+def is_mesh_file(path: Path) -> bool:
+    with suppress(OSError, ValueError):
+        if path.suffix.lower() not in FORMATS and path.is_file():
+            with path.open("rb") as file:
+                return file.read(len(freesurfer.MAGIC)) == freesurfer.MAGIC
+    return path.suffix.lower() in FORMATS
+
+
+def _space(reader: ModuleType, data: bytes) -> Space:
+    if reader in (freesurfer, gifti):
+        return "RAS"
+    header = b"SPACE=" + vtp.stored_space(data) if reader is vtp else data[:_HEADER]
+    return "RAS" if b"SPACE=RAS" in header else "LPS" if b"SPACE=LPS" in header else ""
 
 
 def _cause(error: Exception) -> str:
@@ -38,21 +60,23 @@ def _cause(error: Exception) -> str:
 
 def load(path: PathLike) -> Mesh:
     """Read a mesh, with its vertices in the file's order. The extension gives the format."""
-    reader = format_of(path)
+    _check_is_path(path)
     data, name = read_bytes(path), Path(path).name
+    reader = format_of(path, data)
     try:
         vertices, polygons = reader.read(data, f"'{name}'")
+        space = _space(reader, data)
     except (ValueError, IndexError, KeyError, OverflowError) as error:
-        kind = Path(path).suffix[1:].upper()
+        kind = "FreeSurfer" if reader is freesurfer else Path(path).suffix[1:].upper()
         raise SrnfError(f"'{path}' is not a whole {kind} file: {_cause(error)}. Export it again.") from error
-    mesh = Mesh(vertices, polygons, name=name)
+    mesh = in_space(Mesh(vertices, polygons, name=name), space)
     return dressed(mesh, data, Path(path).resolve().parent / name) if reader.is_dressed(data) else mesh
 
 
 def save(path: PathLike, mesh: Mesh) -> None:
     """Write a mesh, whole or not at all. In the format that it was loaded from, it keeps that file's other data."""
     writer, dressing = format_of(path), dressing_of(mesh := checked_mesh(mesh, "mesh"))
-    if dressing and format_of(dressing[1]) is writer:
+    if dressing and format_of(dressing[1], dressing[0]) is writer:
         try:
             data = _relinked(writer.rewrite(dressing[0], mesh), dressing[1], Path(path))
         except (ValueError, IndexError, KeyError, OverflowError) as error:

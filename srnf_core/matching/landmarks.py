@@ -1,19 +1,82 @@
 """Landmark pairs: reading them from a file, and checking them against the two meshes."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import cKDTree
 
-from ..mesh.model import Mesh, label_of, numbers
+from ..geometry.closest_points import surface_distances
+from ..geometry.measures import diagonal
+from ..io.markups import Markups, is_markups, read_markups
+from ..mesh.model import Mesh, checked_mesh, label_of, numbers, respaced, space_of
 from ..support.errors import SrnfError, warn
 from ..support.storage import decode, read_bytes, read_table
 from ..support.types import Ints, PathLike
 
+_OFF_THE_SURFACE = 0.05  # of the diagonal
 
-def load_landmarks(path: PathLike, *, header: bool | None = None) -> Ints:
-    """(k, 2) from a table with a pair of vertex numbers on each row.
+
+def load_landmarks(
+    path: PathLike,
+    *,
+    header: bool | None = None,
+    target_path: PathLike | None = None,
+    meshes: Sequence[Mesh] | None = None,
+) -> Ints:
+    """(k, 2) from a table with a pair of vertex numbers on each row, or from Slicer's points on two `meshes`.
 
     A header of words is recognised. Where the first row is numbers, `header` says whether it is one.
+    Slicer's `.fcsv` and `.mrk.json` files are one for each mesh: `path` and `target_path`.
     """
+    if target_path is None and not is_markups(path):
+        return _from_table(path, header)
+    if target_path is None or not (is_markups(path) and is_markups(target_path)):
+        raise SrnfError(
+            "Slicer's landmarks take an .fcsv or .mrk.json file for each mesh. "
+            "Give the second as target_path, or with --target-landmarks."
+        )
+    if not isinstance(meshes, Sequence) or len(meshes) != 2:
+        raise SrnfError("Slicer's landmarks are points in space. Pass meshes=(source, target) to find their vertices.")
+    files = read_markups(path), read_markups(target_path)
+    rows = _paired_rows(*files, f"'{path}' and '{target_path}'")
+    sides = zip(files, rows.T, (path, target_path), meshes, strict=True)
+    return np.column_stack([_vertices(file, own, name, checked_mesh(mesh, "mesh")) for file, own, name, mesh in sides])
+
+
+def _paired_rows(first: Markups, second: Markups, label: str) -> Ints:
+    """By name where both files have the same names, and else in their order."""
+    if len(first.labels) != len(second.labels):
+        raise SrnfError(f"{label} have {len(first.labels)} and {len(second.labels)} points. Place the same on both.")
+    by_name = sorted(set(first.labels)) == sorted(second.labels)
+    pairs = enumerate(map(second.labels.index, first.labels) if by_name else range(len(first.labels)))
+    return np.array([(own, other) for own, other in pairs if first.placed[own] and second.placed[other]], int).reshape(
+        -1, 2
+    )
+
+
+def _vertices(file: Markups, rows: Ints, path: PathLike, mesh: Mesh) -> Ints:
+    """A mesh that names no coordinate system is in LPS, as Slicer takes it."""
+    points = respaced(file.points[rows], file.space, space := space_of(mesh) or "LPS")
+    gaps, turned = (
+        surface_distances(each, mesh.vertices, mesh.faces) / diagonal(mesh.vertices)
+        for each in (points, respaced(points, "RAS", "LPS"))
+    )
+    if len(gaps) and gaps.max() > min(_OFF_THE_SURFACE, 3 * turned.max() + _OFF_THE_SURFACE / 5):
+        remedy = (
+            f"The points fit it when turned half-way round, so it is not in {space}. Save the mesh from Slicer"
+            if turned.max() < _OFF_THE_SURFACE
+            else "Check that the file belongs to that mesh, and has its unit"
+        )
+        raise SrnfError(
+            f"The point '{file.labels[rows[gaps.argmax()]]}' of '{path}' lies {gaps.max():.0%} of the size away "
+            f"from {label_of(mesh)}. {remedy}."
+        )
+    used = np.unique(mesh.faces)
+    return used[cKDTree(mesh.vertices[used]).query(points)[1]]
+
+
+def _from_table(path: PathLike, header: bool | None) -> Ints:
     rows = read_table(decode(read_bytes(path)), path)
     if len(rows) > 1 and len(rows[0]) == 3 and not rows[0][0] and all(row[0] for row in rows[1:]):
         rows, header = [row[1:] for row in rows], True  # the index column of pandas and R

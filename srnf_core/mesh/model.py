@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +16,8 @@ from ..support.public import public
 from ..support.types import Floats, Ints
 from .polygons import Polygons, triangulate
 
+Space = Literal["", "RAS", "LPS"]  # the medical coordinate system, where a file names it
+
 
 @public
 class Mesh:
@@ -25,6 +28,7 @@ class Mesh:
     """
 
     _dressing: tuple[bytes, Path] | None = None
+    _space: Space = ""
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike | Polygons, *, name: str = "") -> None:
         self.name = name
@@ -56,6 +60,24 @@ def dressed(mesh: Mesh, file: bytes, path: Path) -> Mesh:
 
 def dressing_of(mesh: Mesh) -> tuple[bytes, Path] | None:
     return mesh._dressing
+
+
+def in_space(mesh: Mesh, space: Space) -> Mesh:
+    mesh._space = space
+    return mesh
+
+
+def space_of(mesh: Mesh) -> Space:
+    return mesh._space
+
+
+def respaced(points: Floats, own: Space, wanted: Space) -> Floats:
+    return points * [-1, -1, 1] if own and wanted and own != wanted else points
+
+
+def made_like(template: Mesh, vertices: Floats, name: str) -> Mesh:
+    """A new shape with the template's faces and coordinate system, and none of its file's other data."""
+    return in_space(Mesh(vertices, polygons_of(template), name=name), space_of(template))
 
 
 def with_vertices(mesh: Mesh, vertices: Floats) -> Mesh:

@@ -58,9 +58,14 @@ class Prepared:
             return True
         return len(self.parting_in([other.vertices]).vertices) < 1.5 * len(self.surface.vertices)
 
+    @cached_property
+    def volume(self) -> float:
+        """Below 0 if it is inside out."""
+        return signed_volume(self.vertices, self.faces)
+
     def is_mirror_image_of(self, other: Prepared) -> bool:
         """For meshes with the same faces: one is inside out, and a reflection fits it clearly better than a turn."""
-        if signed_volume(self.vertices, self.faces) * signed_volume(other.vertices, self.faces) >= 0:
+        if self.volume * other.volume >= 0:
             return False
         images = other.vertices, -other.vertices
         turned, reflected = (

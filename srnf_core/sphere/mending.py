@@ -1,129 +1,132 @@
-"""Cutting out the small defects of a segmentation: specks, non-manifold spots and tiny handles."""
+"""Mending the small defects of a segmentation: specks, islands, non-manifold spots and small handles."""
+
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from ..geometry.measures import diagonal, edge_lengths, face_areas, lengths
-from ..geometry.topology import components, graph, half_edges, twin_half_edges, unique_edges
+from ..geometry.manifolds import fans, genus, handle_loops, pinches
+from ..geometry.measures import area_normals, diagonal, edge_lengths, face_areas, lengths, vertex_areas
+from ..geometry.topology import components, graph, half_edges, members, twin_half_edges, unique_edges
 from ..mesh.surface import Surface
 from ..support.errors import SrnfError, warn
-from ..support.types import Flags, Floats, Ints
+from ..support.types import Floats, Ints
 
-_SPECK, _MOST_CUT = 0.03, 0.1  # of the area: one loose part, and all that is cut out
-_REACHES = 1.5, 2.0, 2.5, 3.0, 4.0, 5.0  # in edges: the patches in which a handle is sought
-_WIDEST = 0.1  # of the diagonal: a patch that reaches further would take a real handle
-_TRIES = 12
+_SPECK, _ISLAND, _MOST_CUT = 0.03, 0.25, 0.1  # of the area: a part that is dropped, one that is joined, and all drops
+_GAP = 4.0  # edges, that an island may lie from the rest
+_LOOPS, _WIDEST = (8, 16, 32), 0.5  # the longest loop around a handle that is cut: in edges, and of the diagonal
+_WIDENING = 1.15  # by which a surface grows away from a cut, where no thin ring is cut
+_MOST_HANDLES = 200
 
 
-def _fans(faces: Ints) -> tuple[Ints, Flags]:
-    """For each corner, the fan of faces that it is in; and which half-edges are on no plain edge or border."""
-    twins, border = twin_half_edges(faces)
-    twins = twins[faces.ravel()[twins[:, 0]] != faces.ravel()[twins[:, 1]]]
-    # Twin half-edges run opposite ways, so one's start and the other's end are corners at one vertex.
-    ends = twins - twins % 3 + (twins + 1) % 3
-    fan = components(
-        np.concatenate([np.column_stack([twins[:, side], ends[:, 1 - side]]) for side in (0, 1)]), faces.size
+class _Sheet(NamedTuple):
+    """Faces on vertices, of which several may stand for one of the surface's."""
+
+    homes: Ints
+    faces: Ints
+
+    def split(self, cut: Ints | None = None) -> "_Sheet":
+        """Each fan gets a vertex of its own. Faces go only where that still leaves a crowded edge."""
+        homes, faces = self
+        while len(faces):
+            fan = fans(faces, cut)[0]
+            homes, faces, cut = homes[faces.ravel()[np.unique(fan, return_index=True)[1]]], fan.reshape(-1, 3), None
+            if not (odd := fans(faces)[1]).any():
+                break
+            faces = faces[~odd.reshape(-1, 3).any(axis=1)]
+        return _Sheet(homes, faces)
+
+    def pieces(self, points: Floats) -> list[Ints]:
+        """The faces of each, the largest first."""
+        piece = components(twin_half_edges(self.faces)[0] // 3, len(self.faces))
+        groups, areas = members(piece), np.bincount(piece, face_areas(points[self.homes], self.faces))
+        return [self.faces[groups[number]] for number in np.argsort(-areas)]
+
+
+def _joined(points: Floats, whole: Ints, island: Ints, reach: float) -> Ints | None:
+    """By a tube between the nearest two faces, if they look at each other."""
+    centres, normals = zip(
+        *((points[own].mean(axis=1), area_normals(points, own)) for own in (whole, island)), strict=True
     )
-    border[twins] = True
-    return fan, ~border
+    apart, near = cKDTree(centres[0]).query(centres[1])
+    apart[np.einsum("ij,ij->i", normals[0][near], normals[1]) >= 0] = np.inf
+    if apart.min() > reach:
+        return None
+    first, second = near[apart.argmin()], apart.argmin()
+    own = whole[first]
+    other = min(
+        (np.roll(island[second, ::-1], turn) for turn in range(3)),
+        key=lambda each: lengths(points[each] - points[own]).sum(),
+    )
+    tube = (
+        np.column_stack([own, np.roll(own, -1), other]),
+        np.column_stack([np.roll(own, -1), np.roll(other, -1), other]),
+    )
+    return np.vstack([np.delete(whole, first, axis=0), np.delete(island, second, axis=0), *tube])
 
 
-def pinches(faces: Ints) -> Ints:
-    """The vertices around which the faces are no single disc or half disc."""
-    fan, odd = _fans(faces)
-    fans = np.bincount(faces.ravel()[np.unique(fan, return_index=True)[1]])
-    return np.union1d(np.flatnonzero(fans > 1), half_edges(faces)[odd])
-
-
-def genus(faces: Ints) -> int:
-    """Of one manifold piece, with its holes capped."""
-    edges = half_edges(faces)
-    rim = edges[twin_half_edges(faces)[1]]
-    holes = len(np.unique(components(rim, faces.max() + 1)[rim]))
-    return (2 - len(np.unique(faces)) + len(unique_edges(edges)) - len(faces) - holes) // 2
-
-
-def _manifold(surface: Surface, faces: Ints) -> Ints:
-    """The largest piece that is left once the faces at every pinch are gone."""
-    while len(faces):
-        piece = components(twin_half_edges(faces)[0] // 3, len(faces))
-        faces = faces[piece == np.bincount(piece, face_areas(surface.vertices, faces)).argmax()]
-        if not len(bad := pinches(faces)):
-            break
-        faces = faces[~np.isin(faces, bad).any(axis=1)]
-    return faces
-
-
-def _paths(points: Floats, faces: Ints) -> sparse.csr_matrix:
+def _is_on_a_ring(points: Floats, faces: Ints, loop: Ints, reach: float) -> bool:
+    """A cut there would leave two long stumps."""
     edges = unique_edges(half_edges(faces))
-    return graph(edges, len(points), lengths(points[edges[:, 0]] - points[edges[:, 1]]) + 1e-300)
+    paths = graph(edges, len(points), lengths(np.subtract(*points[edges.T])) + 1e-300)
+    away, mass = csgraph.dijkstra(paths, indices=loop, min_only=True, limit=2 * reach), vertex_areas(points, faces)
+    near, far = (mass[(away > start * reach) & (away <= (start + 1) * reach)].sum() for start in (0, 1))
+    return bool(far < _WIDENING * near)
 
 
-def _is_tiny(surface: Surface, before: Ints, after: Ints, reach: float) -> bool:
-    """Whether a cut lost little, and left no long stumps, as it would of a thin ring."""
-    points = surface.vertices
-    if face_areas(points, before).sum() - face_areas(points, after).sum() > _SPECK * surface.mass.sum():
-        return False
-    gone = np.setdiff1d(before, after)
-    away = csgraph.dijkstra(_paths(points, before), indices=gone, min_only=True, limit=4 * reach)
-    near, far = (surface.mass[(away > start * reach) & (away <= (start + 2) * reach)].sum() for start in (0, 2))
-    return bool(far > 1.25 * near)
-
-
-def _without_handles(surface: Surface, faces: Ints) -> Ints:
-    """A patch that is no disc goes round something. If cutting it out lowers the genus, that was a handle."""
-    points, random, handles = surface.vertices, np.random.default_rng(0), genus(faces)
-    step = np.median(edge_lengths(points, faces))
-    for reach in (reach for reach in np.repeat(_REACHES, _TRIES) if reach * step <= _WIDEST * diagonal(points)):
-        if not handles:
-            break
-        edges, used = unique_edges(half_edges(faces)), np.unique(faces)
-        seeds = random.choice(used, 1 + int(len(used) / (2.5 * reach**2)), replace=False)
-        search = {"min_only": True, "return_predecessors": True, "limit": 1.5 * reach * step}
-        owner = np.maximum(csgraph.dijkstra(_paths(points, faces), indices=seeds, **search)[2] + 1, 0)
-        vertices, sides, cells = (
-            np.bincount(owner[own[(owner[own] == owner[own[:, :1]]).all(axis=1), 0]], minlength=len(points) + 1)
-            for own in (used[:, None], edges, faces)
-        )
-        for patch in np.intersect1d(np.flatnonzero(vertices - sides + cells < 1), seeds + 1):
-            cut = _manifold(surface, faces[~(owner[faces] == patch).any(axis=1)])
-            if len(cut) and genus(cut) < handles and _is_tiny(surface, faces, cut, float(2 * step)):
-                faces, handles = cut, genus(cut)
-    return faces
+def _with_a_handle_less(sheet: _Sheet, points: Floats, longest: float, step: float) -> _Sheet | None:
+    own, handles = points[sheet.homes], genus(sheet.faces)
+    for loop in handle_loops(own, sheet.faces, longest):
+        if not _is_on_a_ring(own, sheet.faces, loop, min(4 * step, _WIDEST * diagonal(own) / 4)):
+            cut = sheet.split(np.column_stack([loop, np.roll(loop, 1)]))
+            if genus((cut := _Sheet(cut.homes, cut.pieces(points)[0]).split()).faces) < handles:
+                return cut
+    return None
 
 
 def mended(surface: Surface, label: str) -> Surface:
-    """The surface itself, if it has no such defects, or has others too. What is cut out takes its nearest vertex."""
-    area, pinched = np.sort(np.bincount(surface.parts, surface.mass)), len(pinches(surface.faces))
-    if (area[:-1] > _SPECK * area.sum()).any() or not len(whole := _manifold(surface, surface.faces)):
+    """The surface itself, if it has no such defects, or has others too. What is dropped takes its nearest vertex."""
+    points, area, pinched = surface.vertices, surface.mass.sum(), len(pinches(surface.faces))
+    if not (pinched or surface.parts.any() or genus(surface.faces)):
         return surface
-    handles = genus(whole)
-    faces = _without_handles(surface, whole) if handles else whole
-    lost = 1 - face_areas(surface.vertices, faces).sum() / area.sum()
-    if len(faces) == len(surface.faces):
+    sheet, step = (
+        _Sheet(np.arange(len(points)), surface.faces).split(),
+        float(np.median(edge_lengths(points, surface.faces))),
+    )
+    if not len(sheet.faces):
         return surface
+    (whole, *others), own, islands = sheet.pieces(points), points[sheet.homes], 0
+    for piece in others:
+        if (share := face_areas(own, piece).sum() / area) > _SPECK:
+            is_island = share < _ISLAND and not twin_half_edges(piece)[1].any()
+            if (joined := _joined(own, whole, piece, _GAP * step) if is_island else None) is not None:
+                whole, islands = joined, islands + 1
+            elif surface.parts.any():
+                return surface
+    sheet = _Sheet(sheet.homes, whole).split()
+    handles = genus(sheet.faces)
+    for edges in _LOOPS if handles <= _MOST_HANDLES else ():
+        longest = min(edges * step, _WIDEST * diagonal(points))
+        while genus(sheet.faces) and (cut := _with_a_handle_less(sheet, points, longest, step)):
+            sheet = cut
+    lost = max(1 - face_areas(points[sheet.homes], sheet.faces).sum() / area, 0)
     if lost > _MOST_CUT:
-        raise SrnfError(
-            f"{label} has specks, handles or non-manifold edges on {lost:.0%} of its area. "
-            f"Smooth the segmentation, or remesh it."
-        )
-    counts = {"specks": len(area) - 1, "non-manifold vertices": pinched, "tiny handles": handles}
-    if not genus(faces):
+        raise SrnfError(f"{label} has specks or non-manifold edges on {lost:.0%} of its area. Smooth it, or remesh it.")
+    specks = max(int(surface.parts.max()) - islands, 0)
+    counts = {"specks": specks, "islands": islands, "non-manifold vertices": pinched, "tiny handles": handles}
+    if not genus(sheet.faces):
         found = ", ".join(f"{name}: {count}" for name, count in counts.items() if count)
-        warn(f"{label} has small defects ({found}). They were mended on a copy, which changed {lost:.2%} of its area.")
-    used = np.unique(faces)
-    number = cKDTree(surface.vertices[used]).query(surface.vertices)[1]
-    number[used] = np.arange(len(used))
-    none = np.empty((0, 2), np.int64)
-    loose = np.union1d(surface.loose, np.flatnonzero(~np.isin(surface.welded, used)))
+        warn(f"{label} has small defects ({found}). They were mended on a copy, which lost {lost:.2%} of its area.")
+    number = cKDTree(points[sheet.homes]).query(points)[1]
+    loose = np.union1d(surface.loose, np.flatnonzero(~np.isin(surface.welded, sheet.homes)))
+    neighbours, none = twin_half_edges(sheet.faces)[0] // 3, np.empty((0, 2), np.int64)
     return Surface(
-        surface.vertices[used],
-        number[faces],
-        surface.originals[used],
+        points[sheet.homes],
+        sheet.faces,
+        surface.originals[sheet.homes],
         number[surface.welded],
         loose,
-        twin_half_edges(faces)[0] // 3,
+        neighbours,
         none,
     )

@@ -13,7 +13,7 @@ from ..support.storage import read_bytes, whole_file
 from ..support.types import Floats, PathLike
 
 # Raise this when registration or the distance changes, so that old results are not mixed with new.
-_RECIPE = b"3"
+_RECIPE = b"4"
 
 
 def digest(mesh: Mesh) -> str:

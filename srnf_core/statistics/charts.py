@@ -8,17 +8,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geometry.measures import area_normals, cross, lengths, magnitude, mean_point, signed_volume, sum_rows
+from ..geometry.measures import area_normals, cross, lengths, magnitude, mean_point, sum_rows
 from ..geometry.procrustes import fit_similarity
 from ..inversion.face_motion import face_rotations, link_hosts, rotation_vectors, turn
 from ..inversion.methods import invert_near
 from ..inversion.srnf_map import best_rotation, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
 from ..mesh.surface import Surface
-from ..support.types import Floats
+from ..support.types import Floats, Ints
 
-_SOLID = 0.15  # the cube root of the volume at unit area, which a sheet stays below
-_ROUGHER = 0.005, 0.012  # by how much of their area the shapes are rougher than their mean
+_FEW = 24  # shapes, that say how rough a collection is
 _THINNEST = 0.05  # of |q| at the reference
 
 
@@ -49,28 +48,6 @@ class Chart:
     def decode(self, features: Floats, guide: Floats, least_hold: float = 0.0) -> Floats:
         shape = invert_near(self._basis, *self._unpack(features, guide), self.method, least_hold).T
         return shape - mean_point(shape, self.surface.mass)
-
-    def gain(self, mean: Floats, shapes: Sequence[Floats], weights: Floats) -> float:
-        """The scale that gives a mean of rough surfaces their volume, and 1 for smooth ones.
-
-        Noise in the normals cancels in a mean. A straight mean loses that area, and a polar one swells with it.
-        """
-        faces = self.surface.faces
-
-        def measured(shape: Floats) -> tuple[float, float]:
-            normals = area_normals(shape, faces)
-            normals = np.column_stack([normals, lengths(normals)])
-            around = sum_rows(faces.ravel(), np.repeat(normals, 3, axis=0), len(shape))
-            lost = 1 - lengths(around[:, :3]) / (around[:, 3] + 1e-300)
-            # Noise is everywhere, so the median sees it and passes over creases and fingers.
-            order = np.argsort(lost)
-            usual = lost[order[np.searchsorted(np.cumsum(around[order, 3]), around[:, 3].sum() / 2)]]
-            return float(np.cbrt(signed_volume(shape, faces))), float(usual)
-
-        (own, smooth), (wanted, rough) = measured(mean), weights @ np.array(list(map(measured, shapes)))
-        if min(own, wanted) < _SOLID * np.sqrt(self.surface.mass.sum()):
-            return 1.0
-        return float(np.interp(rough - smooth, _ROUGHER, (1, np.clip(wanted / own, 0.7, 1.4))))
 
     def average(self, shapes: Sequence[Floats], weights: Floats) -> tuple[Floats, Floats]:
         totals: list[Floats] = [np.zeros(1), np.zeros(1)]
@@ -115,3 +92,19 @@ def chart_at_mean(surface: Surface, shapes: Sequence[Floats], weights: Floats, m
     for _ in range(rounds):
         chart = CHARTS[method](surface, chart.guess(*chart.average(shapes, weights)))
     return chart
+
+
+def _roughness(shape: Floats, faces: Ints) -> float:
+    """The share of the area that the normals around a vertex cancel. The median passes over creases and fingers."""
+    normals = area_normals(shape, faces)
+    around = sum_rows(faces.ravel(), np.repeat(np.column_stack([normals, lengths(normals)]), 3, axis=0), len(shape))
+    lost = 1 - lengths(around[:, :3]) / (around[:, 3] + 1e-300)
+    order = np.argsort(lost)
+    return float(lost[order[np.searchsorted(np.cumsum(around[order, 3]), around[:, 3].sum() / 2)]])
+
+
+def roughness_gap(mean: Floats, shapes: Sequence[Floats], faces: Ints) -> float:
+    """By how much the shapes are rougher than their mean."""
+    return float(np.mean([_roughness(shape, faces) for shape in shapes[:: -(-len(shapes) // _FEW)]])) - _roughness(
+        mean, faces
+    )

@@ -19,6 +19,6 @@ class SrnfWarning(UserWarning):
 def warn(message: str) -> None:
     """The warning points at the user's own line, however deep it arises."""
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(PACKAGE):
+    while frame and frame.f_globals.get("__name__", "").startswith((PACKAGE, "contextlib")):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, SrnfWarning, stacklevel=level)

@@ -9,11 +9,11 @@ from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
 from ...support.types import Floats
 
-_MAGIC = b"\xff\xff\xfe"
+MAGIC = b"\xff\xff\xfe"
 
 
 def read(data: bytes | bytearray, label: str) -> tuple[Floats, Polygons]:
-    if not (header := re.match(_MAGIC + rb"[^\n]*\n\n?", data)):
+    if not (header := re.match(MAGIC + rb"[^\n]*\n\n?", data)):
         raise ValueError("it does not start as a triangle surface does")
     vertices, faces = np.frombuffer(data, ">u4", 2, header.end()).tolist()
     check_mesh_size(label, vertices, faces)
@@ -28,7 +28,7 @@ def write(mesh: Mesh) -> bytes:
         mesh.vertices.astype(">f4"),
         mesh.faces.astype(">i4"),
     )
-    return _MAGIC + b"created by srnf\n\n" + b"".join(array.tobytes() for array in arrays)
+    return MAGIC + b"created by srnf\n\n" + b"".join(array.tobytes() for array in arrays)
 
 
 def is_dressed(data: bytes) -> bool:

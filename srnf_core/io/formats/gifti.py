@@ -14,6 +14,7 @@ from .markup import child, from_base64, parsed, to_base64
 from .text import numbers_of
 
 _TYPES = {"NIFTI_TYPE_FLOAT32": "f4", "NIFTI_TYPE_FLOAT64": "f8", "NIFTI_TYPE_INT32": "i4"}
+_IS_PACKED = {"Base64Binary": False, "B64BIN": False, "GZipBase64Binary": True, "B64GZ": True}
 _ARRAYS = ("POINTSET", "NIFTI_TYPE_FLOAT32"), ("TRIANGLE", "NIFTI_TYPE_INT32")
 
 
@@ -25,18 +26,25 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
 
 
 def _rows(array: Element) -> Floats:
-    text, encoding, count = (child(array, "Data").text or "").encode(), array.get("Encoding"), int(array.get("Dim0", 0))
+    text, count = (child(array, "Data").text or "").encode(), int(array.get("Dim0", 0))
+    encoding, by_columns = array.get("Encoding", ""), array.get("ArrayIndexingOrder") == "ColumnMajorOrder"
     if encoding == "ASCII":
         values = numbers_of(text)
-    elif encoding in ("Base64Binary", "GZipBase64Binary") and array.get("DataType") in _TYPES:
+        # Text that is laid out as a table is that table, whatever the header says. nibabel writes and reads it so.
+        by_columns &= not all(len(line.split()) in (0, 3) for line in text.splitlines())
+    elif encoding in _IS_PACKED:
+        if array.get("DataType") not in _TYPES:
+            raise ValueError(f"it has numbers of the type {array.get('DataType')}; save them as float32 and int32")
         dtype = np.dtype((">" if array.get("Endian") == "BigEndian" else "<") + _TYPES[array.attrib["DataType"]])
         block = from_base64(text)
-        values = np.frombuffer(block if encoding == "Base64Binary" else inflated(block, 24 * max(count, 0)), dtype)
+        values = np.frombuffer(inflated(block, 24 * max(count, 0)) if _IS_PACKED[encoding] else block, dtype)
+    elif encoding.startswith("External"):
+        raise ValueError("its data lies in another file; save it with the data inside")
     else:
-        raise ValueError(f"its {array.get('DataType')} data is stored as {encoding}; save it with the data inside")
+        raise ValueError(f"it has the unknown encoding '{encoding}'; save it as GZipBase64Binary")
     if len(values) != 3 * count:
         raise ValueError("an array holds other numbers than its header says")
-    return values.reshape((-1, 3), order="F" if array.get("ArrayIndexingOrder") == "ColumnMajorOrder" else "C")
+    return values.reshape((-1, 3), order="F" if by_columns else "C")
 
 
 def write(mesh: Mesh) -> bytes:

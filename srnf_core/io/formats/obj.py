@@ -11,7 +11,7 @@ from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
 from ...support.storage import decode
 from ...support.types import Floats, Ints
-from .text import all_lines, encoded, lines_of, point_lines, points_of, words_of
+from .text import all_lines, encoded, lines_of, point_lines, points_of, space_note, words_of
 
 
 def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
@@ -36,7 +36,7 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
 
 def write(mesh: Mesh) -> bytes:
     faces = ["f " + " ".join(str(corner + 1) for corner in row) for row in polygons_of(mesh).rows()]
-    return encoded(point_lines(mesh.vertices, "v ") + faces)
+    return encoded([f"# {space_note(mesh)}"] * bool(space_note(mesh)) + point_lines(mesh.vertices, "v ") + faces)
 
 
 def is_dressed(data: bytes) -> bool:

@@ -13,7 +13,7 @@ from ...support.limits import check_mesh_size
 from ...support.storage import decode
 from ...support.types import Array, Floats
 from .cells import joined, unstripped
-from .text import numbers_of, verbatim
+from .text import numbers_of, space_note, verbatim
 
 _TYPES = {"char": "i1", "uchar": "u1", "short": "i2", "ushort": "u2", "int": "i4", "uint": "u4", "float": "f4"}
 _TYPES |= {"double": "f8", "long": "i8", "ulong": "u8"} | {
@@ -137,8 +137,9 @@ def _column(runs: list[Array], name: str) -> Polygons:
 def write(mesh: Mesh) -> bytes:
     sizes, corners = polygons_of(mesh)
     small = sizes.max() < 256
+    comment = space_note(mesh) and f"comment {space_note(mesh)}\n"
     header = (
-        f"ply\nformat binary_little_endian 1.0\nelement vertex {len(mesh.vertices)}\n"
+        f"ply\nformat binary_little_endian 1.0\n{comment}element vertex {len(mesh.vertices)}\n"
         "property double x\nproperty double y\nproperty double z\n"
         f"element face {len(sizes)}\nproperty list {'uchar' if small else 'int'} int vertex_indices\nend_header\n"
     )

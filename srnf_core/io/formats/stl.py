@@ -9,7 +9,7 @@ from ...mesh.model import Mesh
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
 from ...support.types import Floats
-from .text import lines_of, points_of
+from .text import lines_of, points_of, space_note
 
 _FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
 _HEADER_BYTES = 84
@@ -43,7 +43,7 @@ def write(mesh: Mesh) -> bytes:
     facets = np.zeros(len(mesh.faces), _FACET)
     facets["corners"] = mesh.vertices[mesh.faces]
     facets["normal"] = unit(area_normals(mesh.vertices, mesh.faces))
-    return b"srnf".ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
+    return f"srnf {space_note(mesh)}".encode().ljust(80) + len(facets).to_bytes(4, "little") + facets.tobytes()
 
 
 def is_dressed(data: bytes) -> bool:

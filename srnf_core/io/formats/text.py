@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from ...mesh.model import Mesh, space_of
 from ...support.storage import decode
 from ...support.types import Floats
 
@@ -51,3 +52,8 @@ def encoded(lines: list[str]) -> bytes:
 def numbers_of(text: bytes) -> Floats:
     """Windows writes NaN and infinity in words of its own, such as -nan(ind) and 1.#QNAN."""
     return np.array(re.sub(rb"(?i)\S*(?:nan\(|\d\.#)\S*", b"nan", text).split(), float)
+
+
+def space_note(mesh: Mesh) -> str:
+    """Slicer looks for these words in a header, and without them takes a mesh for LPS."""
+    return f"SPACE={space_of(mesh)}" if space_of(mesh) else ""

@@ -10,7 +10,7 @@ from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
 from ...support.types import Array, Floats
 from .cells import counted, ending_at, joined, unstripped
-from .text import encoded, numbers_of, point_lines, verbatim
+from .text import encoded, numbers_of, point_lines, space_note, verbatim
 
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "long": "i8", "short": "i2", "char": "i1", "vtkidtype": "i4"}
 _TYPES |= {f"unsigned_{name}": _TYPES[name].replace("i", "u") for name in ("int", "long", "short", "char")}
@@ -100,7 +100,8 @@ def write(mesh: Mesh) -> bytes:
     """Version 4.2, which the field's older tools read too."""
     sizes, corners = polygons_of(mesh)
     cells = np.insert(corners, np.cumsum(sizes) - sizes, sizes).astype(">i4")
-    header = f"# vtk DataFile Version 4.2\nsrnf\nBINARY\nDATASET POLYDATA\nPOINTS {len(mesh.vertices)} double\n"
+    title = f"srnf {space_note(mesh)}".strip()
+    header = f"# vtk DataFile Version 4.2\n{title}\nBINARY\nDATASET POLYDATA\nPOINTS {len(mesh.vertices)} double\n"
     between = f"\nPOLYGONS {len(sizes)} {len(cells)}\n"
     return header.encode() + mesh.vertices.astype(">f8").tobytes() + between.encode() + cells.tobytes() + b"\n"
 

@@ -1,4 +1,4 @@
-"""VTK's XML polygon data: text, inline or appended, plain or compressed with zlib or LZMA."""
+"""VTK's XML polygon data: text, inline or appended, plain or compressed with zlib, LZMA or LZ4."""
 
 import lzma
 import re
@@ -9,7 +9,7 @@ from xml.sax.saxutils import quoteattr
 import numpy as np
 
 from ...geometry.measures import unit, vertex_normals
-from ...mesh.model import Mesh, polygon_normals, polygons_of
+from ...mesh.model import Mesh, polygon_normals, polygons_of, space_of
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
 from ...support.types import Array, Floats
@@ -20,7 +20,7 @@ from .text import numbers_of, point_lines
 _TYPES = {
     name.capitalize().replace("Ui", "UI"): name
     for name in "float32 float64 int8 int16 int32 int64 uint8 uint16 uint32 uint64".split()
-}
+} | {"String": "uint8"}
 
 
 def _lzma(data: bytes, most: int) -> bytes:
@@ -28,6 +28,33 @@ def _lzma(data: bytes, most: int) -> bytes:
         return lzma.LZMADecompressor(memlimit=LARGEST_ARRAY).decompress(data, most)
     except lzma.LZMAError as error:
         raise ValueError("its compressed data is damaged") from error
+
+
+def _lz4(data: bytes, most: int) -> bytes:
+    """LZ4's block format: runs of plain bytes, each followed by a copy of earlier output."""
+    result, at = bytearray(), 0
+
+    def length(start: int) -> int:
+        nonlocal at
+        more = start == 15
+        while more:
+            start, more, at = start + data[at], data[at] == 255, at + 1
+        return start
+
+    while at < len(data):
+        token, at = data[at], at + 1
+        plain = length(token >> 4)
+        result += data[at : (at := at + plain)]
+        if at < len(data):
+            back, at = int.from_bytes(data[at : at + 2], "little"), at + 2
+            copied = 4 + length(token & 15)
+            if not 0 < back <= len(result) or len(result) + copied > most:
+                raise ValueError("its compressed data is damaged")
+            result += (result[-back : len(result) - back + copied] * (1 + copied // back))[:copied]
+    return bytes(result)
+
+
+_UNPACKERS = {"vtkZLibDataCompressor": inflated, "vtkLZMADataCompressor": _lzma, "vtkLZ4DataCompressor": _lz4}
 
 
 class _File:
@@ -40,7 +67,7 @@ class _File:
         self.root = parsed(data[: appended.start()] + b"</VTKFile>" if appended else data)
         self._order = ">" if self.root.get("byte_order") == "BigEndian" else "<"
         self._size = self._dtype(self.root.get("header_type", "UInt32"))
-        self._offsets = sorted(int(each.get("offset", 0)) for each in self.root.iter("DataArray"))
+        self._offsets = sorted(int(each.get("offset", 0)) for each in self.root.iter() if each.tag.endswith("Array"))
 
     def _dtype(self, name: str) -> np.dtype:
         if name not in _TYPES:
@@ -66,15 +93,12 @@ class _File:
         first = int(np.frombuffer(block, self._size, 1)[0])
         if not compressor:
             return block[width : width + first]
-        if compressor not in ("vtkZLibDataCompressor", "vtkLZMADataCompressor"):
+        if compressor not in _UNPACKERS:
             raise ValueError(f"it is packed by {compressor}; save it with zlib or no compression")
         _, whole, _, *lengths = map(int, np.frombuffer(block, self._size, 3 + first))
         if first * whole > LARGEST_ARRAY + 2**20:
             raise ValueError("its compressed data unpacks to more than the limit")
-        starts, unpack = (
-            np.cumsum([(3 + first) * width, *lengths]).tolist(),
-            inflated if "ZLib" in compressor else _lzma,
-        )
+        starts, unpack = np.cumsum([(3 + first) * width, *lengths]).tolist(), _UNPACKERS[compressor]
         return b"".join(
             unpack(block[start : start + length], whole) for start, length in zip(starts, lengths, strict=False)
         )
@@ -104,6 +128,14 @@ def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
     return np.concatenate(points), joined(faces)
 
 
+def stored_space(data: bytes) -> bytes:
+    """The text of the field that Slicer calls SPACE."""
+    if b'"SPACE"' not in data:
+        return b""
+    found = (file := _File(data)).root.find("PolyData/FieldData/*[@Name='SPACE']")
+    return b"" if found is None else file.array(found).astype(np.uint8).tobytes()
+
+
 def _element(name: str, values: Array) -> str:
     kind = "Float64" if values.dtype.kind == "f" else "Int64"
     data = values.astype(np.dtype(_TYPES[kind]).newbyteorder("<")).tobytes()
@@ -114,11 +146,13 @@ def _element(name: str, values: Array) -> str:
 
 
 def write(mesh: Mesh, at_vertices: Mapping[str, Floats] | None = None) -> bytes:
-    sizes, corners = polygons_of(mesh)
+    (sizes, corners), letters = polygons_of(mesh), " ".join(map(str, space_of(mesh).encode()))
+    array = f'<Array type="String" Name="SPACE" NumberOfTuples="1" format="ascii">{letters} 0</Array>'
+    space = letters and f"<FieldData>{array}</FieldData>"
     return (
         '<?xml version="1.0"?>\n'
         '<VTKFile type="PolyData" version="1.0" byte_order="LittleEndian" header_type="UInt64">\n'
-        f'<PolyData><Piece NumberOfPoints="{len(mesh.vertices)}" NumberOfPolys="{len(sizes)}">\n'
+        f'<PolyData>{space}<Piece NumberOfPoints="{len(mesh.vertices)}" NumberOfPolys="{len(sizes)}">\n'
         f"<PointData>\n{''.join(_element(*each) for each in (at_vertices or {}).items())}</PointData>\n"
         f"<Points>\n{_element('Points', mesh.vertices)}</Points>\n"
         f"<Polys>\n{_element('connectivity', corners)}{_element('offsets', np.cumsum(sizes))}</Polys>\n"

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import srnf_core as srnf
+from srnf_core.mesh.model import space_of
 
 
 def test_match_format_1(fixtures):
@@ -24,7 +25,7 @@ def test_model_format_1(fixtures, method):
 def test_newer_and_damaged_files_are_refused(fixtures, tmp_path):
     arrays = dict(np.load(fixtures / "model-polar-1.npz"))
     for change, words in (
-        ({"version": 3}, "newer release"),
+        ({"version": 4}, "newer release"),
         ({"axes": np.zeros(3)}, "damaged"),
         ({"links": [[0, 10**6]]}, "damaged"),
     ):
@@ -44,3 +45,10 @@ def test_match_format_2(fixtures):
 def test_model_format_2(fixtures):
     model = srnf.ShapeModel.load(fixtures / "model-2.npz")
     assert np.allclose(model.shape([1]), np.load(fixtures / "expected-2.npz")["shape"], atol=5e-3)
+
+
+def test_model_format_3(fixtures):
+    model, expected = srnf.ShapeModel.load(fixtures / "model-3.npz"), np.load(fixtures / "expected-3.npz")
+    large = srnf.Mesh(7 * expected["shape"], model.mean.faces)
+    assert np.allclose(model.shape([1]), expected["shape"], atol=5e-3) and space_of(model.mean) == "RAS"
+    assert np.allclose(model.project(large), expected["scores"], atol=0.05)

@@ -9,8 +9,10 @@ import pytest
 
 import srnf_core as srnf
 from kit.primitives import ball
+from srnf_core.cli.listing import listing
 from srnf_core.cli.main import main
 from srnf_core.geometry.measures import signed_volume
+from srnf_core.io.formats.vtp import _lz4
 from srnf_core.mesh.model import polygons_of
 
 
@@ -78,7 +80,11 @@ def test_damaged_files_raise_nothing_but_our_error(data, tmp_path, random):
     for suffix in ("vtp", "gii", "pial"):
         srnf.save(tmp_path / f"ours.{suffix}", ball(0))
     junk, refused = [b"-1", b"nan", b"1e999", b"9" * 25, b"\n", b" ", b"\xff\xfe", b"\0", b"A", b'"', b"<"], 0
-    for original in [*sorted((data / "failing" / "pyramid").iterdir()), *sorted(tmp_path.iterdir())]:
+    for original in [
+        *sorted((data / "failing").glob("pyramid/*")),
+        data / "failing/forms/lz4.vtp",
+        *sorted(tmp_path.iterdir()),
+    ]:
         for _ in range(150):
             damaged = bytearray(original.read_bytes())
             for at in random.integers(len(damaged), size=random.integers(1, 3)):
@@ -102,3 +108,27 @@ def test_each_frame_keeps_its_uvs_group_and_material(data, tmp_path):
     assert main(["morph", str(source), str(tmp_path / "tall.obj"), "--steps", "2", "--out", str(tmp_path / "out")]) == 0
     lines, kept = (tmp_path / "out" / "morph-002.obj").read_text().splitlines(), source.read_text().splitlines()[6:]
     assert lines[0] == "mtllib ../stone.mtl" and lines[5] == "v 0.5 0.25 6.0" and lines[6:] == kept
+
+
+def test_every_form_is_that_pyramid_and_a_folder_lists_them_all(data, tmp_path):
+    clean, folder = srnf.load(data / "failing" / "pyramid" / "clean.obj"), data / "failing" / "forms"
+    for path in folder.iterdir():
+        assert np.array_equal(srnf.load(path).vertices, clean.vertices) and np.array_equal(
+            srnf.load(path).faces, clean.faces
+        )
+    assert len(listing(folder, tmp_path, None, None).entries) == 6
+    srnf.save(tmp_path / "rh.orig", clean)
+    assert np.array_equal(srnf.load(tmp_path / "rh.orig").vertices, clean.vertices)
+
+
+def test_gifti_encodings_by_their_short_names(tmp_path):
+    srnf.save(path := tmp_path / "a.gii", ball(0))
+    path.write_text(path.read_text().replace("GZipBase64Binary", "B64GZ"))
+    assert np.allclose(srnf.load(path).vertices, ball(0).vertices, atol=1e-6)
+    path.write_text(path.read_text().replace("B64GZ", "Morse"))
+    with pytest.raises(srnf.SrnfError, match="unknown encoding 'Morse'"):
+        srnf.load(path)
+
+
+def test_lz4_repeats_what_overlaps():
+    assert _lz4(b"\x2fab\x02\x00\x01\x10c", 99) == b"ab" * 11 + b"c"

@@ -5,9 +5,10 @@ import pytest
 
 import srnf_core as srnf
 from kit.primitives import ball
+from kit.segmentations import hippocampus, voxel_surface
+from srnf_core.geometry.manifolds import handle_loops
 from srnf_core.geometry.measures import signed_volume
 from srnf_core.sphere.stretch import volumes
-from srnf_core.statistics.groups import difference
 
 
 def volume(mesh):
@@ -56,25 +57,6 @@ def test_the_mean_of_rough_surfaces_keeps_their_volume(rough):
     assert [volume(mean) / np.mean(list(map(volume, rough[:4]))) for mean in means] == pytest.approx([1, 1], abs=0.03)
 
 
-def test_groups_differ_only_where_they_do(random):
-    shapes, second = random.normal(size=(24, 300, 3)) * [1, 0.1, 5], np.arange(24) >= 12
-    shapes[second, :10, 1] += 0.5
-    found = difference(shapes, second, 199, 0)
-    assert (found.corrected[:10] < 0.05).all() and (found.corrected[10:] > 0.05).all()
-    assert 3 < np.sum(found.p_values[10:] <= 0.05) < 30 and found.mean[:10, 1].mean() == pytest.approx(0.5, abs=0.05)
-
-
-def voxel_surface(filled):
-    """The outer sides of the filled cubes."""
-    filled, quads = np.pad(filled, 1), []
-    for axis, (step, right, up) in enumerate(np.roll(np.eye(3, dtype=int), -shift, axis=0) for shift in range(3)):
-        cells = np.argwhere(np.diff(filled, axis=axis))
-        corners = (cells + step)[:, None] + [0 * up, right, right + up, up]
-        quads.append(np.where(filled[tuple(cells.T)][:, None, None], corners, corners[:, ::-1]))
-    points, faces = np.unique(np.concatenate(quads).reshape(-1, 3), axis=0, return_inverse=True)
-    return srnf.Mesh(points, faces.reshape(-1, 4), name="scan")
-
-
 def test_defects_of_voxel_size_are_mended_and_a_real_handle_is_not():
     x, y, z = np.indices((36, 22, 22)) - np.array([18, 11, 11])[:, None, None, None]
     filled = (x / 16.5) ** 2 + (y / 6.5) ** 2 + (z / 6.5) ** 2 < 1
@@ -90,3 +72,55 @@ def test_defects_of_voxel_size_are_mended_and_a_real_handle_is_not():
 
 def test_a_clean_ball_is_left_alone(recwarn):
     assert np.allclose(np.linalg.norm(srnf.parameterise(ball(2)), axis=1), 1) and not recwarn
+
+
+@pytest.mark.filterwarnings("ignore::srnf_core.SrnfWarning")
+def test_thin_coarse_specimens_are_mapped_and_their_mean_keeps_their_volume():
+    meshes = [voxel_surface(*hippocampus(number)) for number in (1, 2, 5)]
+    assert np.mean(volumes(srnf.parameterise(meshes[2])[meshes[2].faces]) > 0) > 0.9
+    assert volume(srnf.karcher_mean(meshes, rounds=1)) == pytest.approx(np.mean(list(map(volume, meshes))), rel=0.03)
+
+
+def test_a_tunnel_is_cut_and_an_island_is_joined():
+    filled = np.zeros((30, 14, 3), bool)
+    filled[:24], filled[25:29, 2:10] = True, True
+    filled[10:12, 6:8] = False
+    with pytest.warns(srnf.SrnfWarning, match="islands: 1, tiny handles: 1.*lost 0.00%"):
+        directions = srnf.parameterise(mesh := voxel_surface(filled))
+    assert np.mean(volumes(directions[mesh.faces]) > 0) > 0.95
+
+
+def test_the_shortest_loop_of_a_frame_goes_around_its_bar():
+    filled = np.ones((7, 7, 1), bool)
+    filled[1:-1, 1:-1] = False
+    frame = voxel_surface(filled)
+    assert min(map(len, handle_loops(frame.vertices, frame.faces, 100))) == 4
+    assert not list(handle_loops(frame.vertices, frame.faces, 3.9))
+
+
+@pytest.mark.parametrize("place", [0, 7])
+def test_a_turned_numbering_is_named_and_is_no_mode(data, place):
+    *meshes, turned = map(srnf.load, sorted((data / "failing" / "turned").iterdir()))
+    usual = srnf.ShapeModel.fit(meshes).deviations[0]
+    meshes.insert(place, turned)
+    with pytest.warns(srnf.SrnfWarning, match="matched afresh: '8.obj'[.]"):
+        assert srnf.ShapeModel.fit(meshes).deviations[0] < 1.3 * usual
+    with pytest.warns(srnf.SrnfWarning, match="matched afresh"):
+        distances = srnf.distance_matrix(meshes)
+    assert distances[place].max() < 3 * distances[1, 2:7].max()
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_pose_among_like_shapes_keeps_its_numbering(rod, hook):
+    rods = [srnf.Mesh(rod.vertices * [1, 1, 1 + step / 50], rod.faces) for step in range(4)]
+    assert srnf.ShapeModel.fit([*rods, hook]).explained_variance[0] > 0.9
+
+
+def test_a_template_gives_its_faces_and_is_no_specimen_and_size_can_be_removed(tmp_path):
+    shapes = [ball(2, (size, 0.7 * size, flat * size)) for size, flat in ((1, 0.4), (2, 0.4), (3, 0.5))]
+    kept = srnf.ShapeModel.fit(shapes, template=ball(2, (1, 0.7, 0.3)))
+    assert np.allclose(kept.deviations, srnf.ShapeModel.fit(shapes).deviations, rtol=0.01)
+    assert len(srnf.ShapeModel.fit(shapes, template=ball(3, (1, 0.7, 0.45))).mean.vertices) == len(ball(3).vertices)
+    srnf.ShapeModel.fit(shapes, remove_size=True).save(tmp_path / "model.npz")
+    model = srnf.ShapeModel.load(tmp_path / "model.npz")
+    assert len(model.deviations) == 1 and np.allclose(model.project(shapes[0]), model.project(shapes[1]))

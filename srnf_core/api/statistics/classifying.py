@@ -14,18 +14,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ..mesh.model import Mesh, numbers
-from ..statistics.cache import Cache
-from ..statistics.classifiers import ClassGaussians, nearest_vote
-from ..statistics.distances import either_hand, pair_distances
-from ..statistics.hands import of_the_other_hand, tell_of
-from ..support.errors import SrnfError, SrnfWarning
-from ..support.progress import report, stage
-from ..support.public import public
-from ..support.types import Floats, Ints, PathLike
-from .arguments import checked_count, checked_factor, checked_meshes
+from ...mesh.model import Mesh, numbers, share_faces
+from ...statistics.cache import Cache
+from ...statistics.classifiers import ClassGaussians, nearest_vote
+from ...statistics.distances import either_hand, pair_distances
+from ...statistics.hands import of_the_other_hand, tell_of
+from ...statistics.numbering import in_one_numbering
+from ...support.blas import one_blas_thread
+from ...support.errors import SrnfError, SrnfWarning
+from ...support.progress import report, stage
+from ...support.public import public
+from ...support.types import Floats, Ints, PathLike
+from ..arguments import checked_count, checked_factor, checked_meshes
 
 
+@one_blas_thread()
 def distance_matrix(
     meshes: Sequence[Mesh], *, executor: Executor | None = None, cache: PathLike | None = None, reflect: bool = False
 ) -> Floats:
@@ -35,6 +38,8 @@ def distance_matrix(
     With `reflect` they are blind to left and right too, and a warning names the shapes of the other hand.
     """
     listed = checked_meshes(meshes, 1, "A distance matrix")
+    if all(share_faces(listed[0], mesh) for mesh in listed):
+        listed = in_one_numbering(listed)[0]
     matrix = np.zeros((len(listed),) * 2)
     pairs = list(combinations(range(len(listed)), 2))
     if reflect and pairs:
@@ -146,6 +151,7 @@ class _Classifier:
         self.classes_ = classes
         return self
 
+    @one_blas_thread()
     def predict(self, X: Any) -> Any:
         if not hasattr(self, "classes_"):
             kind = type("SrnfError", (SrnfError, _from_scikit_learn("NotFittedError", ValueError)), {})

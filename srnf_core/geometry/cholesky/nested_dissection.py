@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..support.types import Floats, Ints
+from ...support.types import Floats, Ints
 
 _THIN = 150  # the mean size of the node that a vertex is in; a body has about 25
 _LEAF = 40  # vertices at most: fewer make a smaller factor, in more and smaller blocks

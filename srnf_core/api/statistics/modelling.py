@@ -6,39 +6,48 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import fields
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from ..character.character import Character
-from ..geometry.measures import lengths, vertex_areas, vertex_normals
-from ..geometry.procrustes import fit_similarity
-from ..inversion.methods import checked_method
-from ..matching.coarse.shape import Shape
-from ..mesh.model import Mesh, checked_mesh, numbers, polygons_of, share_faces, with_vertices
-from ..mesh.polygons import Polygons
-from ..mesh.prepared import Prepared
-from ..mesh.surface import Surface
-from ..statistics.cache import Cache
-from ..statistics.charts import CHARTS, Chart, chart_at_mean
-from ..statistics.groups import difference
-from ..statistics.hands import of_one_hand
-from ..statistics.linear_model import LinearModel
-from ..statistics.population import gathered, on_template, to_user
-from ..support.errors import SrnfError
-from ..support.limits import check_job_size
-from ..support.progress import report, stage
-from ..support.public import public
-from ..support.storage import read_archive, write_archive
-from ..support.threads import map_frames
-from ..support.types import Flags, Floats, PathLike
-from .arguments import checked_count, checked_factor, checked_meshes, checked_times
-from .matching import register
-from .transferring import transfer
+from ...character.character import Character
+from ...inversion.methods import checked_method
+from ...matching.coarse.shape import Shape
+from ...mesh.model import (
+    Mesh,
+    Space,
+    checked_mesh,
+    in_space,
+    made_like,
+    numbers,
+    polygons_of,
+    share_faces,
+    space_of,
+    with_vertices,
+)
+from ...mesh.polygons import Polygons
+from ...mesh.prepared import Prepared
+from ...mesh.surface import Surface
+from ...statistics.cache import Cache
+from ...statistics.charts import CHARTS, Chart
+from ...statistics.hands import of_one_hand
+from ...statistics.linear_model import LinearModel
+from ...statistics.population import Population, centroid_size, gathered, on_template, to_user
+from ...support.blas import one_blas_thread
+from ...support.errors import SrnfError
+from ...support.limits import check_job_size
+from ...support.progress import report, stage
+from ...support.public import public
+from ...support.storage import read_archive, write_archive
+from ...support.threads import map_frames
+from ...support.types import Floats, PathLike
+from ..arguments import checked_count, checked_factor, checked_meshes, checked_times
+from ..matching import register
+from ..transferring import transfer
 
-FORMAT_VERSION = 2  # 1 has no gain
+FORMAT_VERSION = 3  # 1 has no gain, and 2 no size and no coordinate system
 _MODEL_HOLD = 0.05  # a guide fitted to the data knows the shear better than a blend of two shapes does
 
 
@@ -59,6 +68,7 @@ def karcher_mean(
     return blend(listed, np.ones(len(listed)), method=method, rounds=rounds, executor=executor, reflect=reflect)
 
 
+@one_blas_thread()
 def blend(
     meshes: Sequence[Mesh],
     weights: ArrayLike,
@@ -75,42 +85,18 @@ def blend(
             f"A blend of {len(listed)} shapes needs {len(listed)} weights with a sum above 0. Change the weights."
         )
     checked_method(method)
-    with stage(0, 0.1):
-        listed, _ = of_one_hand(listed, executor, Cache(None), reflect=bool(reflect))
-    with stage(0.1, 0.9):
-        surface, shapes = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(None))
-    chart = chart_at_mean(surface, shapes, np.abs(shares) / np.abs(shares).sum(), method)
-    mean = chart.decode(*chart.average(shapes, shares / shares.sum()))
-    mean *= chart.gain(mean, shapes, shares / shares.sum())
-    return Mesh(to_user(listed[0], surface, mean), polygons_of(listed[0]), name="mean")
+    with stage(0, 0.9):
+        found = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(None), reflect=bool(reflect))
+    return made_like(listed[0], found.mean(shares, method), "mean")
 
 
 class Study(NamedTuple):
-    parts: tuple[Mesh, Chart, LinearModel, float]  # of the model
-    shapes: list[Floats]  # each mesh, on the first one's repaired surface
-    mirrored: Flags
+    population: Population
+    parts: tuple[Mesh, Chart, LinearModel, float, float]  # of the model
 
     def scores(self) -> Floats:
-        _, chart, linear, _ = self.parts
-        return np.array([linear.scores(chart.encode(shape)[0]) for shape in self.shapes])
-
-    def registered(self, mean: Mesh) -> Floats:
-        """(k, n, 3): each mesh on the vertices of the `mean`, and laid on it."""
-        (template, chart, _, _), mass = self.parts, vertex_areas(mean.vertices, mean.faces)
-        shapes = (to_user(template, chart.surface, shape) for shape in self.shapes)
-        return np.array([fit_similarity(shape, mean.vertices, mass).rigid()(shape) for shape in shapes])
-
-
-def group_fields(mean: Mesh, shapes: Floats, in_second: Flags, permutations: int, seed: int) -> dict[str, Floats]:
-    """At each vertex: how the second group differs from the first, and the p-values of that."""
-    found = difference(shapes, in_second, permutations, seed)
-    return {
-        "difference": found.mean,
-        "difference_length": lengths(found.mean),
-        "difference_outward": np.einsum("ij,ij->i", found.mean, vertex_normals(mean.vertices, mean.faces)),
-        "p_value": found.p_values,
-        "p_corrected": found.corrected,
-    }
+        _, chart, linear, _, _ = self.parts
+        return np.array([linear.scores(chart.encode(shape)[0]) for shape in self.population.shapes])
 
 
 def study(
@@ -122,28 +108,36 @@ def study(
     cache: PathLike | None,
     *,
     reflect: bool,
+    template: Mesh | None,
+    remove_size: bool,
 ) -> Study:
     listed, modes = checked_meshes(meshes, 2, "A shape model"), checked_count(modes, "modes")
     checked_method(method)
-    with stage(0, 0.1):
-        listed, mirrored = of_one_hand(listed, executor, Cache(cache), reflect=reflect)
-    with stage(0.1, 0.8):
-        surface, shapes = gathered(listed, checked_count(rounds, "rounds", 1, 20), executor, Cache(cache))
+    template, rounds = (
+        None if template is None else checked_mesh(template, "template"),
+        checked_count(rounds, "rounds", 1, 20),
+    )
+    with stage(0, 0.8):
+        found = gathered(
+            listed, rounds, executor, Cache(cache), reflect=reflect, template=template, remove_size=remove_size
+        )
     report(0.8, "Finding the modes")
-    chart = chart_at_mean(surface, shapes, even := np.full(len(shapes), 1 / len(shapes)), method)
-    linear = LinearModel.fit(chart, shapes, modes)
-    gain = chart.gain(chart.decode(linear.features, linear.guide, _MODEL_HOLD), shapes, even)
-    return Study((listed[0], chart, linear, gain), shapes, mirrored)
+    chart = found.chart(even := np.full(len(listed), 1 / len(listed)), method)
+    linear = LinearModel.fit(chart, found.shapes, modes)
+    gain = found.gain(chart.decode(linear.features, linear.guide, _MODEL_HOLD), even)
+    return Study(found, (found.template, chart, linear, gain, found.size))
 
 
 @public
 class ShapeModel:
     """PCA in SRNF space. Made by `fit` or `load`. Shapes have the first mesh's faces, and scores are in σ."""
 
-    def __init__(self, _template: Mesh, _chart: Chart, _linear: LinearModel, _gain: float) -> None:
+    def __init__(self, _template: Mesh, _chart: Chart, _linear: LinearModel, _gain: float, _size: float) -> None:
         self._template, self._chart, self._linear, self._gain = _template, _chart, _linear, _gain
+        self._size = _size
 
     @classmethod
+    @one_blas_thread()
     def fit(
         cls,
         meshes: Sequence[Mesh],
@@ -154,12 +148,27 @@ class ShapeModel:
         executor: Executor | None = None,
         cache: PathLike | None = None,
         reflect: bool = False,
+        template: Mesh | None = None,
+        remove_size: bool = False,
     ) -> ShapeModel:
         """At most `modes` modes. "straight" is the paper's model; "polar" keeps the limbs of a pose model whole.
 
         With `reflect`, shapes of the other hand than the first are mirrored, and a warning names them.
+        A `template` gives its faces and its hand in place of the first mesh, and does not count as a shape.
+        `remove_size` gives all shapes their mean centroid size, as `project` then does for a new one.
         """
-        return cls(*study(meshes, modes, method, rounds, executor, cache, reflect=bool(reflect)).parts)
+        found = study(
+            meshes,
+            modes,
+            method,
+            rounds,
+            executor,
+            cache,
+            reflect=bool(reflect),
+            template=template,
+            remove_size=bool(remove_size),
+        )
+        return cls(*found.parts)
 
     def __repr__(self) -> str:
         return f"<ShapeModel: {len(self.deviations)} {self.method} modes on {len(self._template.vertices)} vertices>"
@@ -180,7 +189,7 @@ class ShapeModel:
 
     @cached_property
     def mean(self) -> Mesh:
-        return Mesh(self.shape([]), polygons_of(self._template), name="mean")
+        return made_like(self._template, self.shape([]), "mean")
 
     def shape(self, scores: ArrayLike) -> Floats:
         """(n, 3), from the scores of the first modes."""
@@ -191,6 +200,7 @@ class ShapeModel:
             self._template, self._chart.surface, self._gain * self._chart.decode(*self._linear.at(given), _MODEL_HOLD)
         )
 
+    @one_blas_thread()
     def _shapes(self, scores: Floats) -> Floats:
         vertices = self._template.vertices
         return np.array(list(map_frames(self.shape, list(scores), len(vertices), "Making shapes"))).reshape(
@@ -209,12 +219,15 @@ class ShapeModel:
         mean = Prepared(self.mean)
         return mean, Shape(Character(mean))
 
+    @one_blas_thread()
     def project(self, mesh: Mesh, *, reflect: bool = False) -> Floats:
         """The scores of a new shape, which is registered with the mean if it has other faces."""
         mesh = of_one_hand([self.mean, checked_mesh(mesh, "mesh")], None, Cache(None), reflect=bool(reflect))[0][1]
         shape = mesh.vertices
         if not share_faces(self.mean, mesh):
             shape = on_template(*self._matchable, mesh)[0]
+        if self._size:
+            shape = shape * self._size / centroid_size(mesh)
         return self._linear.scores(self._chart.encode(shape[self._chart.surface.originals])[0])
 
     def sample(self, count: int, *, seed: int = 0, limit: float = 2.0) -> Floats:
@@ -230,6 +243,8 @@ class ShapeModel:
         arrays |= {f"surface_{field.name}": getattr(surface, field.name) for field in fields(surface)}
         arrays |= {
             "gain": np.array(self._gain),
+            "size": np.array(self._size),
+            "space": space_of(self._template),
             "links": surface.links,
             "reference": self._chart.reference,
             **self._linear._asdict(),
@@ -246,9 +261,12 @@ class ShapeModel:
             chart = CHARTS[str(arrays["method"])](surface, numbers(arrays["reference"], f"'{path}'"))
             linear = LinearModel(*(arrays[name] for name in LinearModel._fields))
             linear.check(chart)
-            return cls(template, chart, linear, checked_factor(float(arrays.get("gain", 1.0)), "gain"))
+            gain, size = (checked_factor(float(arrays.get(*each)), each[0]) for each in (("gain", 1.0), ("size", 0.0)))
+            space = {each: each for each in get_args(Space)}[str(arrays.get("space", ""))]
+            return cls(in_space(template, space), chart, linear, gain, size)
 
 
+@one_blas_thread()
 def random_characters(
     shapes: ShapeModel, poses: ShapeModel, count: int, *, seed: int = 0, rest: Mesh | None = None, method: str = "polar"
 ) -> Floats:

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..support.threads import side_by_side
-from ..support.types import Floats, Ints, Precision
-from .laplacian import Solver, factorise, row_sums
+from ...support.threads import side_by_side
+from ...support.types import Floats, Ints, Precision
+from ..laplacian import Solver, factorise, row_sums
+from ..topology import inverse_order
 from .nested_dissection import Dissection, dissect
-from .topology import inverse_order
 
 _LARGE = 20_000  # vertices
 _SUBTREE = 9  # levels that are stacked together: their fronts fit the cache

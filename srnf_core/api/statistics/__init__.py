@@ -1,0 +1,1 @@
+"""The public entries that take a collection of shapes."""

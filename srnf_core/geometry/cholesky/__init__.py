@@ -1,0 +1,1 @@
+"""The sparse factor of a large mesh's matrix."""
