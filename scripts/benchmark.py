@@ -10,8 +10,8 @@ from pathlib import Path
 from kit.environments import EXTRAS, ROOT, blender_environment, environment
 
 IN_BLENDER = "in_blender", "characters", "clothes", "become", "rigs", "clips", "scale", "scenes"
-ON_THE_CAST = "anatomy", "cast_matching", "joints", "parts", "stages"
-SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", *ON_THE_CAST, *IN_BLENDER
+ON_THE_CAST = "anatomy", "cast_matching", "joints", "faces", "middles", "parts", "stages"
+SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", "studies", "outfits", *ON_THE_CAST, *IN_BLENDER
 
 
 def main() -> int:
@@ -20,7 +20,7 @@ def main() -> int:
     parser.add_argument(
         "--data", type=Path, default=os.environ.get("SRNF_DATA"), help="the test meshes (default: SRNF_DATA)"
     )
-    parser.add_argument("--research", type=Path, help="a folder with clones of the four research repositories")
+    parser.add_argument("--research", type=Path, help="a folder with clones of the research repositories")
     parser.add_argument("--networks", type=Path, help="the work folder of train_anatomy.py, to leave each maker out")
     parser.add_argument("--out", type=Path, default=ROOT / "build" / "benchmarks", help="for the pictures")
     parser.add_argument("--here", action="store_true", help="run one section in this Python, and set nothing up")
@@ -43,7 +43,7 @@ def main() -> int:
         paths = [
             f"--{name}={path}" for name in ("data", "research", "networks", "out") if (path := getattr(options, name))
         ]
-        settings = {**os.environ, "PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1"}
+        settings = {**os.environ, "PYTHONPATH": str(ROOT)}
         failures += subprocess.run([python, __file__, section, "--here", *paths], env=settings).returncode != 0
     return failures
 

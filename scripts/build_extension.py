@@ -66,7 +66,7 @@ def build(name: str, out: Path) -> Path:
         ROOT / "LICENSE",
         *ROOT.glob("srnf_addon/**/*.py"),
         *ROOT.glob("srnf_core/**/*.py"),
-        ROOT / "srnf_core" / "character" / "anatomy.npz",
+        *sorted((ROOT / "srnf_core").rglob("*.npz")),
     ]
     out.mkdir(parents=True, exist_ok=True)
     try:

@@ -1,4 +1,4 @@
-"""Train the network that reads a body, and one more without each group of makers, for the benchmarks.
+"""Train the networks that read a body and a face, and more without each group of makers, for the benchmarks.
 
 Each stage keeps its result in the work folder, and is skipped if that is there. docs/anatomy.md describes them.
 """
@@ -18,7 +18,7 @@ def main() -> int:
     parser.add_argument("--clones", type=Path, required=True, help="a folder with clones of the three repositories")
     parser.add_argument("--data", type=Path, default=os.environ.get("SRNF_DATA"), help="default: SRNF_DATA")
     parser.add_argument("--work", type=Path, default=ROOT / "build" / "anatomy", help="for examples and networks")
-    parser.add_argument("--ship", action="store_true", help="replace the product's network with the result")
+    parser.add_argument("--ship", action="store_true", help="replace the product's networks with the result")
     parser.add_argument("--here", choices=("import", "train"), help="run this half in this Python")
     options = parser.parse_args()
     if options.data is None:
@@ -30,11 +30,16 @@ def main() -> int:
         if missing := [each.path for each in characters if not each.path.is_file()]:
             parser.error(f"{missing[0]} is missing; docs/anatomy.md lists the repositories to clone")
         if options.here == "import":
+            from benchmarks import cast_arrays
+
             sources.store_all(characters, options.work)
+            cast_arrays.run(argparse.Namespace(data=options.data, out=options.work))
         else:
+            from training.face_stages import train_faces
             from training.stages import train_all
 
             train_all(characters, options.work)
+            train_faces(options.data, options.work)
         return 0
     paths = [f"--{name}={getattr(options, name)}" for name in ("clones", "data", "work")]
     settings = {**os.environ, "PYTHONPATH": str(ROOT), "OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
@@ -46,6 +51,7 @@ def main() -> int:
             return code
     if options.ship:
         shutil.copy(options.work / "without-nobody.npz", ROOT / "srnf_core" / "character" / "anatomy.npz")
+        shutil.copy(options.work / "face-without-nobody.npz", ROOT / "srnf_core" / "character" / "face" / "face.npz")
     return 0
 
 

@@ -8,7 +8,8 @@ backend     the worker's process
 
 import bpy
 
-from .operators import action, auto_rig, job, landmarks, lists, match, morph, remove, several, sphere, transfer
+from .operators import auto_rig, job, landmarks, lists, match, morph, remove, several, sphere, transfer
+from .operators.transfers import action
 from .scene import pairs, watching
 from .scene.armatures import bone_pairs
 from .ui import bone_list, overlay, panels, settings

@@ -6,6 +6,7 @@ cli, worker     the two front doors
 api             the public functions
 statistics      means, models, distances and classifiers
 morphing        geodesics and Become
+clothing        garments on another body
 skeleton        joints, weights and bones' motion
 transferring    poses, garments and expressions
 matching        whole, partial and in place
@@ -23,14 +24,21 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from .api.acting import retarget, transfer_action
-    from .api.classifying import GaussianClassifier, NearestNeighbourClassifier, distance_matrix, leave_one_out
     from .api.correspondence import Correspondence
+    from .api.dressing import transfer_clothes
     from .api.inverting import PCABasis, invert_srnf, invert_star_shaped
     from .api.matching import load_landmarks, register
-    from .api.modelling import ShapeModel, blend, karcher_mean, random_characters
     from .api.morphing import geodesic, morph, shoot, transport
     from .api.rigging import auto_rig, transfer_rig
     from .api.rigs import Rig
+    from .api.statistics.classifying import (
+        GaussianClassifier,
+        NearestNeighbourClassifier,
+        distance_matrix,
+        leave_one_out,
+    )
+    from .api.statistics.comparing import compare_groups
+    from .api.statistics.modelling import ShapeModel, blend, karcher_mean, random_characters
     from .api.surfaces import SphericalSurface, parameterise
     from .api.transferring import transfer
     from .io.files import load, save
@@ -41,13 +49,20 @@ __version__ = "1.0.0"
 
 # Each name is imported on first use, so Blender's own process never loads scipy and a job loads only its part.
 _HOMES = {
-    ".api.classifying": ("GaussianClassifier", "NearestNeighbourClassifier", "distance_matrix", "leave_one_out"),
+    ".api.statistics.classifying": (
+        "GaussianClassifier",
+        "NearestNeighbourClassifier",
+        "distance_matrix",
+        "leave_one_out",
+    ),
+    ".api.statistics.comparing": ("compare_groups",),
     ".api.inverting": ("PCABasis", "invert_srnf", "invert_star_shaped"),
-    ".api.modelling": ("ShapeModel", "blend", "karcher_mean", "random_characters"),
+    ".api.statistics.modelling": ("ShapeModel", "blend", "karcher_mean", "random_characters"),
     ".api.surfaces": ("SphericalSurface", "parameterise"),
     ".api.morphing": ("geodesic", "morph", "shoot", "transport"),
     ".api.transferring": ("transfer",),
     ".api.acting": ("retarget", "transfer_action"),
+    ".api.dressing": ("transfer_clothes",),
     ".api.rigging": ("auto_rig", "transfer_rig"),
     ".api.rigs": ("Rig",),
     ".api.matching": ("load_landmarks", "register"),

@@ -29,6 +29,7 @@ _RESEARCH = {
     "faust": "Intrinsic-Symmetry-Curve-Generation-/Trilateral/Mesh/faust",
     "shrec": "Intrinsic-Symmetry-Curve-Generation-/Trilateral/Mesh/SCB/Data/watertight_shrec07",
     "smal": "DUO-FM/data/SMAL_r",
+    "makehuman": "makehuman-assets",
     "grids": "SRNF/sample_surfaces",
 }
 

@@ -38,6 +38,7 @@ def _built(options: Namespace, name: str) -> cast.Subject:
     with makers_left_out(options), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         rig = srnf.auto_rig(srnf.Mesh(own.points, own.faces, name=name))
+    assert rig.weights is not None
     return own._replace(weights=rig.weights, joints=rig.joints, parents=rig.parents, bones=np.array(rig.names))
 
 

@@ -1,4 +1,4 @@
-"""Copies of one surface, expressions between makers, and scans with parts missing."""
+"""Copies of one surface, and scans with parts missing."""
 
 import warnings
 from argparse import Namespace
@@ -10,18 +10,10 @@ import srnf_core as srnf
 from kit import measures, untidy
 from kit.characters import Array
 from kit.faces import Face
-from srnf_core.geometry.measures import lengths, vertex_areas, vertex_normals
+from srnf_core.geometry.measures import vertex_areas, vertex_normals
 from srnf_core.geometry.topology import components, half_edges, submesh
 
-from .cast_arrays import stored, stored_keys
 from .common import in_parallel, research, show, summary
-
-# The scanned head, the woman and valid-woman were tuned on.
-_FACES = {
-    "head to head": ["scan man-head", "scan valid-man-head", "man-head valid-man-head", "valid-man-head scan"],
-    "body to body": ["man valid-man", "valid-man man", "woman valid-man", "valid-woman man"],
-    "head to body": ["scan man", "scan valid-man", "man-head valid-man", "valid-man-head man"],
-}
 
 
 def _kept(mesh: srnf.Mesh, keep: Array) -> srnf.Mesh:
@@ -46,37 +38,6 @@ def _copies(options: Namespace) -> None:
             f"{label} {measures.share_missed(moves, np.array([face.keys[name][vertices] / 2 for name in names])):.2f}%"
         )
     show("the same surface elsewhere, share missed", ", ".join(figures))
-
-
-def _face(options: Namespace, name: str) -> Face:
-    if name == "scan":
-        return Face.scanned(options.data)
-    if name.endswith("-head"):
-        return _face(options, name.removesuffix("-head")).head()
-    subject = stored(options, name)[0]
-    return Face.of_cast(subject.points, subject.faces, stored_keys(options, name))
-
-
-def _expressions(options: Namespace, pair: str) -> tuple[float, list[float], float]:
-    """The agreement, each blink's travel, and the most that the body moves, in percent of the height."""
-    source, target = (_face(options, name) for name in pair.split())
-    names, points = [name for name in source.keys if name in target.keys], target.mesh.vertices
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        moves = (
-            srnf.transfer(source.mesh, [source.mesh.vertices + source.keys[name] for name in names], target.mesh)
-            - points
-        )
-    height, blinks = (
-        np.ptp(points[:, 2]),
-        [target.travel(name, own) for name, own in zip(names, moves, strict=True) if "Blink" in name],
-    )
-    low = points[:, 2] < points[:, 2].max() - 0.2 * height
-    return (
-        float(np.mean(list(map(target.agreement, names, moves)))),
-        blinks,
-        100 * lengths(moves[:, low]).max() / height,
-    )
 
 
 def _cut_scan(options: Namespace, number: int) -> tuple[float, bool]:
@@ -104,17 +65,6 @@ def _cut_scan(options: Namespace, number: int) -> tuple[float, bool]:
 
 def run(options: Namespace) -> None:
     _copies(options)
-    blinks = []
-    for label, pairs in _FACES.items():
-        agreements, travels, bodies = zip(*in_parallel(partial(_expressions, options), pairs), strict=True)
-        blinks += [travel for pair in travels for travel in pair]
-        show(f"expressions, {label}: agreement", f"{np.mean(agreements):.2f} ({np.round(agreements, 2).tolist()})")
-        if label.endswith("body"):
-            show("  the body below the shoulders moves", f"{max(bodies):.4f}% of the height")
-    show(
-        "blinks that travel 0.8 to 1.3 of the target's own",
-        f"{sum(0.8 <= each <= 1.3 for each in blinks)} of {len(blinks)}: {np.round(blinks[::2], 2).tolist()}",
-    )
     errors, warned = np.array(in_parallel(partial(_cut_scan, options), range(100, 124))).T
     silent = (errors > 20) & (warned == 0)
     for label, half in (("40% cut away", slice(0, None, 2)), ("the front only", slice(1, None, 2))):

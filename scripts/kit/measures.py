@@ -204,3 +204,11 @@ def fingers_right(source: Subject, target: Subject, landed: Array) -> float:
         return np.nan
     area = vertex_areas(source.points, source.faces) * (labels[0] >= 0)
     return float(100 * np.average(labels[1][landed] == labels[0], weights=area))
+
+
+def web(own: Array, middle: Array, faces: Array, height: float) -> float:
+    """In percent of the middle's area: faces with an edge four times its `own` length, and over 5% of the height."""
+    before, now = (lengths(each[faces] - each[faces[:, [1, 2, 0]]]) for each in (own, middle))
+    return float(
+        100 * np.average(np.any((now > 4 * before) & (now > 0.05 * height), axis=1), weights=face_areas(middle, faces))
+    )

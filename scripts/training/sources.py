@@ -8,7 +8,6 @@ import numpy as np
 
 from kit import cast
 from kit.addresses import prepared
-from kit.installing import leave
 from srnf_core.character import plan
 from srnf_core.character.character import Character
 from srnf_core.character.network import Network
@@ -48,6 +47,7 @@ _FILES: dict[Kind, list[tuple[str, str, str]]] = {
     "bird": [("Mesh2Motion", f"{_VARIATIONS}/bird-*.glb", "base eagle")],
 }
 # One network is trained without each group of makers. The last is the one that ships.
+FACE_MAKERS = {"ICT": ("scan", "second scan"), "MakeHuman": ("woman", "man"), "VALID": ("valid-woman", "valid-man")}
 LEFT_OUT = {
     "quaternius": ("Quaternius",),
     "kay": ("Kay Lousberg", "VALID", "Mesh2Motion"),
@@ -106,4 +106,3 @@ def store_all(characters: Sequence[Source], work: Path) -> None:
     for source in (each for each in characters if not each.file(work).exists()):
         bpy.ops.wm.read_homefile(use_empty=True)
         write_arrays(source.file(work), cast.subject_of(cast.imported(bpy, source.path))._asdict())
-    leave(0)

@@ -25,18 +25,18 @@ _FIRST_STEPS, _LATER_STEPS, _LATER_PACE = 13_000, 2600, 0.5
 
 
 def train_all(characters: Sequence[Source], work: Path) -> None:
-    _make(work / "made-up", {f"{n:02}": partial(_made_up, n) for n in range(_MADE_UP_FILES)})
-    _make(work, {"made-up-only": partial(_first_network, work)})
+    make_missing(work / "made-up", {f"{n:02}": partial(_made_up, n) for n in range(_MADE_UP_FILES)})
+    make_missing(work, {"made-up-only": partial(_first_network, work)})
     # A maker with many characters counts for more than one with few, and not in proportion.
     alike = Counter((each.maker, each.kind) for each in characters)
     counts = [round(_REAL_EXAMPLES[each.kind] / alike[each.maker, each.kind] ** 0.5) for each in characters]
     real = {each.name: partial(_real, work, each, n, counts[n]) for n, each in enumerate(characters)}
-    _make(work / "real", real)
+    make_missing(work / "real", real)
     kept = {group: [each for each in characters if each.maker not in makers] for group, makers in LEFT_OUT.items()}
-    _make(work, {f"without-{group}": partial(_later_network, work, own) for group, own in kept.items()})
+    make_missing(work, {f"without-{group}": partial(_later_network, work, own) for group, own in kept.items()})
 
 
-def _make(folder: Path, makers: Mapping[str, Callable[[Path], None]]) -> None:
+def make_missing(folder: Path, makers: Mapping[str, Callable[[Path], None]]) -> None:
     """The files that are missing, two at a time. One that was interrupted keeps its draft's name."""
     folder.mkdir(parents=True, exist_ok=True)
     missing = [name for name in makers if not (folder / f"{name}.npz").exists()]

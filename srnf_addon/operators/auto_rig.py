@@ -17,7 +17,7 @@ from ..scene.reading import arrays
 from ..scene.reading.left_behind import notes_on
 from . import options
 from .job import Steps, Working, in_the_worker
-from .rig import bind_all, make_way
+from .transfers.rig import bind_all, make_way
 
 
 class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):

@@ -1,7 +1,7 @@
 """The panel's own small edits: filling the pair, and its lists of names."""
 
 import bpy
-from bpy.props import EnumProperty, IntProperty
+from bpy.props import EnumProperty, IntProperty, StringProperty
 from bpy.types import Collection, Context, Object
 
 from ..scene import characters
@@ -50,4 +50,21 @@ class SRNF_OT_edit_list(bpy.types.Operator):
         return {"FINISHED"}
 
 
-CLASSES = SRNF_OT_swap, SRNF_OT_edit_list
+class SRNF_OT_tick_piece(bpy.types.Operator):
+    """Put this piece on the target, or leave it off"""
+
+    bl_idname = "srnf.tick_piece"
+    bl_label = "Tick Piece"
+    bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
+
+    name: StringProperty()
+
+    def execute(self, _context: Context) -> Returned:
+        if self.name in (names := settings().transfer.pieces):
+            names.remove(names.find(self.name))
+        else:
+            names.add().name = self.name
+        return {"FINISHED"}
+
+
+CLASSES = SRNF_OT_swap, SRNF_OT_edit_list, SRNF_OT_tick_piece

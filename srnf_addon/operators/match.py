@@ -4,6 +4,7 @@ import bpy
 import numpy as np
 
 from ...srnf_core.character.plan import SEGMENTS
+from ...srnf_core.geometry.measures import lengths
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.jobs.anatomy import Body, ShowAnatomy
@@ -22,6 +23,7 @@ from .job import Reporting, Steps, Working, in_the_worker
 COLOURS = "SRNF Match"
 _EARLIER_COLOURS = "srnf_earlier_colours"
 _DOUBT = 0.15  # below this a vertex is marked
+_DOT = 0.015  # of a face's height
 _RED = np.array([1.0, 0.0, 0.0])
 _ABOUT_ANATOMY = "Paint how each body is read: the head yellow, left limbs green, right limbs blue, and doubt red"
 _LIMB_SHADES = {"upper arm": 0.0, "forearm": 0.6, "hand": 0.15, "thigh": 0.6, "shin": 0.0, "foot": 0.4, "wing": 0.3}
@@ -43,7 +45,7 @@ _SEGMENT_COLOURS = {
 
 
 class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
-    """Match the two characters, and paint matching places alike. Red marks doubtful regions"""
+    """Match the two characters, and paint matching places alike. Red marks doubt, and white a face's points"""
 
     bl_idname = "srnf.match"
     bl_label = "Show Match"
@@ -72,14 +74,16 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
             bodies = yield from in_the_worker(ShowAnatomy([layout.figure for layout in layouts]), *pair)
             pair = layouts[0].again(), layouts[1].again()
             paints, words = list(map(_body_colours, bodies)), ". ".join(body.words for body in bodies)
+            faces = [body.face for body in bodies]
         else:
             job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(*pair).pairing(layouts, self.fit))
             matched = yield from in_the_worker(job, *pair)
             pair = layouts[0].again(), layouts[1].again()
             self.keep(Pair(*pair), matched.found)
-            paints = [_pattern(places, job.source.points) for places in matched.places]
+            paints, faces = [_pattern(places, job.source.points) for places in matched.places], matched.faces
             words = f"Matched, with confidence {matched.found.confidence:.0%}"
-        for character, layout, paint in zip(pair, layouts, paints, strict=True):
+        for character, layout, paint, face in zip(pair, layouts, paints, faces, strict=True):
+            _mark(paint, layout.figure.points, face)
             for piece, colours in zip(character.pieces, layout.split(paint), strict=True):
                 yield None
                 if piece.type == "MESH" and len(colours) >= arrays.vertex_count(piece):
@@ -130,6 +134,13 @@ def _body_colours(body: Body) -> Floats:
         return _with_doubt(np.full((len(body.weights), 3), 0.3), np.ones(len(body.weights)))
     palette = np.array([_SEGMENT_COLOURS[segment.name] for segment in SEGMENTS])
     return _with_doubt(palette[body.weights.argmax(axis=1)] * (1 - 0.65 * body.hanging[:, None]), body.certainty)
+
+
+def _mark(colours: Floats, points: Floats, face: Floats) -> None:
+    """A white dot on each of the face's points, of one vertex at least."""
+    for spot in face:
+        apart = lengths(points - spot)
+        colours[apart <= max(apart.min(), _DOT * np.ptp(face, axis=0).max()), :3] = 1
 
 
 def _with_doubt(colours: Floats, sure: Floats) -> Floats:

@@ -9,19 +9,20 @@ from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange, Shelf
 from ...srnf_core.worker.job import Pairing
-from ...srnf_core.worker.jobs.morph import Morph, Role, Stop
+from ...srnf_core.worker.jobs.morph import Morph, Stop
 from ..scene import characters
 from ..scene.characters import Character
 from ..scene.curves import is_animated
 from ..scene.keys import our_keys
 from ..scene.keys.timing import Timing
 from ..scene.looks import arrivals, colours, materials
-from ..scene.objects import shape_key, shape_keys
+from ..scene.objects import bones_of, shape_key, shape_keys
 from ..scene.pairs import Pair
 from ..scene.reading import arrays, skinning
 from ..scene.reading.figures import Layout, Reading, add_skeleton, first_key, twins
 from ..scene.reading.left_behind import notes_on
 from . import options
+from .becoming import Arriving, Motions, arrive, motions_of
 from .job import Steps, Working, in_the_worker
 
 
@@ -42,31 +43,50 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         )
         self._check(source, targets, timing)
         self.tell(notes_on(source, *targets))
-        layout, skins = Layout.of_bases(source), exchange.shelf()
-        start, end = yield from self._ends(exchange, source, layout, timing, skins)
-        stops, layouts, paints, unread = [], [], [], set[str]()
+        layout, skins, motions = Layout.of_bases(source), exchange.shelf(), Motions([], None, [None] * len(targets))
+        if self._passes_motion_on(source, targets, timing):
+            motions = yield from motions_of(source, targets, self.frame_start, self.frame_end)
+        if motions.are_lively:
+            timing = timing.on_each_frame()
+            self._check(source, targets, timing)
+        at_rest = self.moving and bool(targets) and not self.become
+        start, end = yield from self._ends(exchange, source, layout, timing, skins, at_rest=at_rest)
+        stops, layouts, paints = [], [], []
         if self.become and targets:
-            paints.append((yield from colours.paint_of(source, layout, unread)))
+            paints.append((yield from colours.paint_of(source, layout)))
         if targets:
             yield from add_skeleton(source, layout)
-        for target in targets:
+        for number, target in enumerate(targets):
             read = Reading(target, subdivided=not twins(source, target), masked=True)
             yield from add_skeleton(target, read.layout, read.readers)
-            # A morph may come back to where it began.
-            drawn, pairing = (
-                (start, Pairing())
-                if target == source
-                else (read.now(), Pair(source, target).pairing((layout, read.layout), self.fit))
-            )
-            stops.append(Stop(read.layout.figure, drawn, pairing, _turn_of(layout) @ _turn_of(read.layout).T))
+            watched = motions.targets[number] = motions.targets[number] if read.layout.figure.skeleton else None
+            if target == source:  # a morph may come back to where it began
+                drawn, pairing = layout.figure.points if watched else start, Pairing()
+            else:
+                drawn, pairing = (
+                    read.unposed() if watched or at_rest else read.now(),
+                    Pair(source, target).pairing((layout, read.layout), self.fit),
+                )
+            turn = _turn_of(layout) @ _turn_of(read.layout).T
+            stops.append(Stop(read.layout.figure, drawn, pairing, turn, watched.motion if watched else None))
             layouts.append(read.layout)
             if paints:
-                paints.append((yield from colours.paint_of(target, read.layout, unread, read.readers)))
+                paints.append((yield from colours.paint_of(target, read.layout, read.readers)))
         job = Morph(layout.figure, start, skins, stops, end, self.steps, self.method, self.keep_size, paints)
+        if timing.each_frame:
+            job.motion, job.progress = (
+                motions.source if layout.figure.skeleton else None,
+                len(stops) * timing.progress(),
+            )
+        bones = _bone_names(source, *targets)
         morphed = yield from in_the_worker(job, source)
 
         source, targets = layout.again(), [each.again() for each in layouts]
         self._check(source, targets, timing)
+        if motions.frames and _bone_names(source, *targets) != bones:
+            raise SrnfError(
+                f"The bones of '{source.name}' or of its target were edited while the job ran. Run it again."
+            )
         for target, found in zip(targets, morphed.found, strict=True):
             self.keep(Pair(source, target), found)
         self.tell(arrivals.remove(arrivals.dressed_with(source.pieces)))
@@ -78,43 +98,29 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             yield None
         self.tell(writer.finish())
         if morphed.roles:
-            self._tell_of_materials([source, *targets], unread)
-            yield from self._arrive(source, layout, targets, layouts, stops, morphed.roles, timing)
+            self._tell_of_materials([source, *targets])
+            cast = list(map(Arriving, targets, layouts, stops, morphed.roles[1:], motions.targets))
+            yield from arrive(self, source, layout, morphed.roles[0], cast, timing, motions.frames)
 
-    def _arrive(
-        self,
-        source: Character,
-        layout: Layout,
-        targets: list[Character],
-        layouts: list[Layout],
-        stops: list[Stop],
-        roles: list[Role],
-        timing: Timing,
-    ) -> Steps:
-        # All is read before anything is added, since Blender sorts the whole scene anew for a reading after a change.
-        meshes = [arrivals.drawn_meshes(target, subdivided=not twins(source, target)) for target in targets]
-        controller = arrivals.start(source, layout, f"{source.name} Becomes {targets[-1].name}", timing, len(stops))
-        made = []
-        for knot, (own, stop, role) in enumerate(zip(layouts, stops, roles[1:], strict=True), 1):
-            made += (copies := arrivals.copy_of(meshes[knot - 1], own.split(stop.drawn), role.place, controller))
-            yield from arrivals.write_keys(copies, own, role, timing, source.anchor)
-            yield from arrivals.cast_in(copies, role, controller, knot)
-        for piece in source.pieces:
-            self.tell(our_keys.make_single_user(piece))
-        yield from arrivals.cast_in(source.pieces, roles[0], controller, 0)
-        arrivals.finish(controller, source.pieces, made)
+    def _passes_motion_on(self, source: Character, targets: list[Character], timing: Timing) -> bool:
+        """Whether the morph can pass from one's motion to the other's. Says why not, where one has a motion."""
+        if not (self.moving and targets and any(each.armature for each in (source, *targets))):
+            return False
+        if not self.become and any(map(skinning.is_played, targets)):
+            self.tell([f"Without Become, '{source.name}' keeps its own bones and motion. Turn it on for the target's"])
+        elif self.become and not timing.frames:
+            self.tell(["A slider has no frames, so the morph is between the poses as they stand. Use Keyframes"])
+        return bool(self.become and timing.frames)
 
-    def _tell_of_materials(self, cast: list[Character], unread: set[str]) -> None:
-        used = (slot.material for character in cast for piece in character.pieces for slot in piece.material_slots)
+    def _tell_of_materials(self, cast: list[Character]) -> None:
+        used = [slot.material for character in cast for piece in character.pieces for slot in piece.material_slots]
         unmixed = {material.name for material in used if material and not materials.can_mix(material)}
         self.tell(
             f"The material '{name}' has no surface shader to mix, so it appears and goes at once"
             for name in sorted(unmixed)
         )
-        self.tell(
-            f"The colours of the material '{name}' cannot be read, so its viewport colour stands in while the looks mix"
-            for name in sorted(unread - unmixed)
-        )
+        if any(used) and not colours.can_bake():
+            self.tell(["The Cycles add-on is off, so viewport colours stand in while the looks mix. Turn it on"])
 
     def _check(self, source: Character, targets: list[Character], timing: Timing) -> None:
         our_keys.check_writable(source, timing.count, "morph")
@@ -144,7 +150,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         return held
 
     def _ends(
-        self, exchange: Exchange, source: Character, layout: Layout, timing: Timing, skins: Shelf
+        self, exchange: Exchange, source: Character, layout: Layout, timing: Timing, skins: Shelf, *, at_rest: bool
     ) -> Generator[None, None, tuple[Floats, Floats | None]]:
         """The source as it is drawn at the start, and with the key that it runs along. Fills `skins` for each step."""
         held = yield from _moves(source, layout, [(piece, key, key.value) for piece, key in self._held_keys(source)])
@@ -156,7 +162,9 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
                 layout,
                 [(piece, key, 1) for piece in source.pieces if (key := shape_key(piece, self.shape_key))],
             )
-        posed = yield from skinning.read_skins(exchange.shelf(), source, layout, timing.key_frames())
+        posed = exchange.shelf()
+        if not at_rest:
+            yield from skinning.read_skins(posed, source, layout, timing.key_frames())
         start = layout.figure.points
         for number, skin in enumerate(posed or ([np.tile(np.eye(3, 4), (len(held), 1, 1))] if held.any() else [])):
             skin[..., 3] += np.einsum("nij,nj->ni", skin[..., :3], held)
@@ -181,6 +189,10 @@ def _moves(
             value * (yield from arrays.key_moves(piece, key)) @ layout.matrices[index][:3, :3].T
         )
     return total
+
+
+def _bone_names(*cast: Character) -> list[list[str]]:
+    return [bones_of(each.armature).keys() for each in cast if each.armature]
 
 
 def _turn_of(layout: Layout) -> Floats:

@@ -10,6 +10,7 @@ from ..scene.rna import Declared
 _NATURAL = ("polar", "Natural", "Limbs turn and keep their volume")
 _STRAIGHT = ("straight", "Straight", "The straight line between square-root normal fields; bent limbs shrink")
 _SPHERICAL = ("spherical", "Spherical", "The straight line, solved on a sphere; needs one closed mesh without handles")
+AS_KEYS = "POSE", "SHAPE_KEYS", "ANIMATION"
 _LAST_FRAME = 1_048_574
 
 
@@ -37,6 +38,10 @@ def contacts(*, default: bool) -> Declared:
     return _defined(
         BoolProperty, "Contacts", "Keep a person's hands on what they touch, and out of the body", default=default
     )
+
+
+def moving(*, default: bool) -> Declared:
+    return _defined(BoolProperty, "Moving", "Both characters play their own clips while they change", default=default)
 
 
 def become(*, default: bool) -> Declared:
@@ -103,6 +108,7 @@ class Morph(Method):
         ],
     )
     become: become(default=False)
+    moving: moving(default=False)
     keep_size: _defined(BoolProperty, "Keep Size", "End at the source's size, not the target's")
     shape_key: _defined(StringProperty, "Along Key", "Morph along this key of the source, in place of a target")
     via: _defined(CollectionProperty, "Through", "Objects to pass through before the target", type=SRNF_PG_name)
@@ -129,7 +135,20 @@ class Transfer(Method, Influences):
             ("ANIMATION", "Animation", "A range of frames, as keyframed shape keys"),
             ("RIG", "Rig", "The source's armature, with weights and actions, fitted inside the target"),
             ("ACTION", "Action", "A range of frames, as an action on the target's own bones"),
+            ("CLOTHES", "Clothes", "Copies of the source's garments, fitted onto the target"),
+            ("WEIGHTS", "Weights", "Bind a garment that already fits the source to the source's rig"),
         ],
+    )
+    pieces: _defined(CollectionProperty, "Clothes", "The source's pieces to put on the target", type=SRNF_PG_name)
+    ease: _defined(
+        FloatProperty,
+        "Looseness",
+        "Add to the gap between cloth and skin, in percent of the height",
+        min=-5,
+        max=10,
+        soft_min=-1,
+        soft_max=2,
+        step=10,
     )
     strength: _defined(
         FloatProperty, "Strength", "How much of the motion arrives", default=1, min=-10, max=10, soft_min=0, soft_max=2

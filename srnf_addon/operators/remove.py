@@ -25,7 +25,7 @@ class SRNF_OT_remove_result(Reporting, Operator):
     )
     what: EnumProperty(name="Result", description="Which kind to remove", items=_KINDS, options={"SKIP_SAVE"})
     name: StringProperty(
-        name="Name", description="One pose's key or one action; if empty, all of the kind", options={"SKIP_SAVE"}
+        name="Name", description="One pose's key, action or garment; if empty, all of the kind", options={"SKIP_SAVE"}
     )
 
     def act(self) -> None:

@@ -1,6 +1,6 @@
 """Transfer: the source's pose, keys or animation, as keys on each target."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from bpy.types import Object, Operator, ShapeKey
@@ -10,7 +10,7 @@ from ...srnf_core.support.limits import check_job_size
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
-from ..scene import characters, curves
+from ..scene import characters
 from ..scene.characters import Character
 from ..scene.keys import key_animation, our_keys
 from ..scene.keys.builds import as_built, builds
@@ -31,41 +31,53 @@ from ..scene.reading.frames import played_frames
 from ..scene.reading.left_behind import notes_on
 from ..scene.reading.skinning import is_skeletal
 from . import options
-from .action import Choices, transfer_action
 from .job import Steps, Working, in_the_worker
-from .rig import transfer_rig
+from .transfers.action import Choices, transfer_action
+from .transfers.clothes import transfer_clothes
+from .transfers.rig import transfer_rig, transfer_weights
 
 
 class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
-    """Put the source's pose, shape keys, animation or rig on the target"""
+    """Put the source's pose, shape keys, animation, rig or clothes on the target"""
 
     bl_idname = "srnf.transfer"
     bl_label = "Transfer"
 
     def run(self, exchange: Exchange) -> Steps:
         source, targets = self._characters()
-        self.tell(notes_on(source, *targets, bones=self.what in ("RIG", "ACTION")))
-        if self.what not in ("RIG", "ACTION"):
+        self.tell(notes_on(source, *targets, bones=self.what not in options.AS_KEYS))
+        if self.what in options.AS_KEYS:
             yield from self._as_keys(exchange, source, targets)
             return
         if self.what == "ACTION":
-            names = list(dict.fromkeys(entry.name for entry in self.actions if entry.name))
-            chosen = Choices(names, self.all_actions, self.fit, self.root_motion, self.strength, self.contacts)
+            chosen = Choices(
+                _names(self.actions), self.all_actions, self.fit, self.root_motion, self.strength, self.contacts
+            )
             yield from transfer_action(self, exchange, source, targets, self._frames(source), chosen)
             return
         if len(targets) > 1:
             raise SrnfError(
-                f"{len(targets)} characters are selected, and a rig goes to one at a time. Turn off To All Selected."
+                f"{len(targets)} characters are selected, and a rig, weights or clothes go to one at a time. "
+                "Turn off To All Selected."
             )
-        more = {name: getattr(self, name) for name in ("fit", "influences", "all_actions", "overwrite")}
-        yield from transfer_rig(self, source, targets[0], **more)
+        if self.what == "CLOTHES":
+            yield from transfer_clothes(
+                self, exchange, source, targets[0], _names(self.pieces), self.ease, self.influences, self.sliders
+            )
+        elif self.what == "WEIGHTS":
+            yield from transfer_weights(self, source, targets[0], influences=self.influences, overwrite=self.overwrite)
+        else:
+            more = {name: getattr(self, name) for name in ("fit", "influences", "all_actions", "overwrite")}
+            yield from transfer_rig(self, source, targets[0], **more)
 
     def _characters(self) -> tuple[Character, list[Character]]:
         source = characters.find(self.source, "source", whole=self.whole_characters, bare=self.what == "ACTION")
         if not self.to_selected:
-            characters.check_apart(
-                source, target := characters.find(self.target, "target", whole=self.whole_characters)
-            )
+            target = characters.find(self.target, "target", whole=self.whole_characters)
+            body = tuple(piece for piece in source.pieces if piece not in target.pieces)
+            if self.what == "WEIGHTS" and body:  # a garment may hang under the rig already
+                source = Character(source.root, body)
+            characters.check_apart(source, target)
             return source, [target]
         named = [characters.find(self.target, "target")] if self.target else []
         taken = {piece for each in (source, *named) for piece in each.pieces}
@@ -95,7 +107,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
     def _key_names(self, source: Character) -> list[str]:
         if not key_names(source):
             raise SrnfError(f"'{source.name}' has no shape keys. Transfer its pose or animation instead.")
-        names = list(dict.fromkeys(entry.name for entry in self.key_names if entry.name)) or key_names(source)
+        names = _names(self.key_names) or key_names(source)
         return [first_key(source, name).name for name in names]
 
     def _check(self, targets: list[Character], names: list[str], count: int) -> None:
@@ -190,25 +202,21 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         copies: dict[Object, list[tuple[ShapeKey, ShapeKey]]] = {}
         for original, own in zip(originals, offsets, strict=True):
             for piece, key in writer.add(original.name, own, overwrite=self.overwrite).items():
-                # Each bound is clamped by the other, so the range is opened first.
-                key.slider_min, key.slider_max = -10, 10
-                key.slider_min, key.slider_max = original.slider_min, original.slider_max
-                key.value, key.mute = original.value, original.mute
-                if self.sliders != "VALUES":
-                    key_animation.clear(key)
-                if self.sliders == "LINK":
-                    curves.drive(key, "value", original.id_data, original.path_from_id("value"))
                 copies.setdefault(piece, []).append((original, key))
             yield None
         made = {original.name: key for pairs in copies.values() for original, key in pairs}
-        for pairs in copies.values() if self.sliders == "ANIMATION" else ():
-            key_animation.copy_animation(pairs, made | {original.name: key for original, key in pairs})
+        for pairs in copies.values():
+            key_animation.play_like(pairs, self.sliders, made)
         if renamed := [f"'{key.name}'" for name, key in made.items() if key.name != name]:
             writer.notes.append(f"'{target.name}' had keys of the same names, so new ones are {', '.join(renamed[:5])}")
         if idle := [f"'{original.name}'" for original in originals if original.name not in made]:
             writer.notes.append(
                 f"No piece of '{target.name}' is moved by {', '.join(idle[:5])}, so none got such a key"
             )
+
+
+def _names(entries: Iterable[options.SRNF_PG_name]) -> list[str]:
+    return list(dict.fromkeys(entry.name for entry in entries if entry.name))
 
 
 def _write_animation(writer: our_keys.KeyWriter, offsets: Iterator[list[Floats | None]], frames: list[int]) -> Steps:

@@ -31,6 +31,30 @@ def custom(block: ID) -> dict[str, Record]:
     return cast(dict[str, Record], block)
 
 
+def make_plain(*copies: ID) -> None:
+    """Our new copies are local, and have none of the records of what they were copied from."""
+    for block in copies:
+        if block.override_library:
+            block.make_local(clear_liboverride=True)
+        for name in [name for name in custom(block).keys() if name.startswith("srnf_")]:  # noqa: SIM118
+            del block[name]
+
+
+def copy_properties(original: Object, copy: Object) -> None:
+    """All that a material can read off an object and its mesh."""
+    for own, theirs in ((copy, original), (copy.data, original.data)):
+        for name, value in custom(theirs).items():
+            if not name.startswith("srnf_") and name not in theirs.bl_rna.properties:
+                own[name] = value
+    copy.color, copy.pass_index, mesh = original.color, original.pass_index, mesh_of(copy)
+    if original.type == "MESH":
+        mesh.use_auto_texspace = False
+        mesh.texspace_location, mesh.texspace_size = (
+            mesh_of(original).texspace_location,
+            mesh_of(original).texspace_size,
+        )
+
+
 def mesh_of(obj: Object) -> bpy.types.Mesh:
     return cast(bpy.types.Mesh, obj.data)
 
@@ -136,10 +160,14 @@ def check_not_tweaked(block: Object | Key | None, name: str) -> None:
 
 def check_editable(obj: Object, written: str) -> None:
     """For writing something that has a value at each of its vertices: "shape keys" or "weights"."""
-    if obj.type != "MESH":
-        raise SrnfError(f"'{obj.name}' is not a mesh. Pick a mesh, or use Object > Convert > Mesh.")
+    check_has_own_vertices(obj, written)
     check_local(obj)
     check_not_tweaked(key_block(obj), obj.name)
+
+
+def check_has_own_vertices(obj: Object, written: str) -> None:
+    if obj.type != "MESH":
+        raise SrnfError(f"'{obj.name}' is not a mesh. Pick a mesh, or use Object > Convert > Mesh.")
     for modifier in obj.modifiers:
         if modifier.type in _COPYING_MODIFIERS and modifier.show_viewport:
             raise SrnfError(

@@ -8,7 +8,7 @@ from bpy.types import Action, Object
 from .armatures import bindings, bone_actions
 from .characters import BECOMING, Root, members
 from .keys import our_keys
-from .looks import arrivals
+from .looks import arrivals, garments
 from .objects import (
     ancestors,
     armature_of,
@@ -22,7 +22,7 @@ from .objects import (
 )
 from .relations import relations
 
-Kind = Literal["morph", "pose", "shape_keys", "animation", "sphere", "modes", "rig", "action"]
+Kind = Literal["morph", "pose", "shape_keys", "animation", "sphere", "modes", "rig", "action", "clothes"]
 WORDS: dict[Kind, str] = {
     "morph": "Morph",
     "pose": "Pose",
@@ -32,12 +32,13 @@ WORDS: dict[Kind, str] = {
     "modes": "Modes",
     "rig": "Rig",
     "action": "Action",
+    "clothes": "Clothes",
 }
 
 
 class Result(NamedTuple):
     kind: Kind
-    name: str = ""  # of a pose's key or of an action, since a character may have several
+    name: str = ""  # of a pose's key, an action or a garment, since a character may have several
 
 
 def all_pieces(root: Root) -> list[Object]:
@@ -78,6 +79,7 @@ def results_on(root: Root) -> list[Result]:
         found += _keyed(piece).values()
         found += [Result("morph")] * (BECOMING in custom(piece)) + [Result("rig")] * (bindings.RECORD in custom(piece))
     found += [Result("action", action.name) for rig in _rigs(root, pieces) for action in _actions(root, rig)]
+    found += [Result("clothes", copy.name) for copy in garments.worn_by(pieces)]
     return sorted(set(found), key=lambda result: (list(WORDS).index(result.kind), result.name))
 
 
@@ -101,7 +103,11 @@ def remove(root: Root, results: Sequence[Result]) -> list[str]:
         if any(key.lock_shape for key in shape_keys(piece)):
             our_keys.check_unlocked(piece, [key for key in our_keys.ours(piece) if key.name in named.get(piece, ())])
 
-    notes = [note for piece in changed for note in our_keys.make_single_user(piece)]
+    # A garment holds on to our rig, and one with other results on it is as we left it only once those are off.
+    worn = [copy for copy in garments.worn_by(pieces) if Result("clothes", copy.name) in results]
+    at_once = [copy for copy in garments.intact(worn) if copy not in changed and copy != root]
+    worn = [copy for copy in worn if copy not in at_once]
+    notes = garments.remove(at_once) + [note for piece in changed for note in our_keys.make_single_user(piece)]
     notes += arrivals.remove(dressed)
     for rig in rigs:
         chosen = [each for each in _actions(root, rig) if Result("action", each.name) in results]
@@ -119,4 +125,4 @@ def remove(root: Root, results: Sequence[Result]) -> list[str]:
     for piece in changed:
         if not holds_any(piece):
             our_keys.share_again(piece)
-    return notes
+    return notes + garments.remove(worn)

@@ -9,6 +9,7 @@ from bpy.types import Context, Key, UILayout
 from ...srnf_core.support.limits import DOUBTFUL
 from ..operators.job import Run
 from ..operators.match import painted
+from ..operators.options import AS_KEYS
 from ..operators.several import group_members
 from ..scene import characters, relations, results
 from ..scene.armatures import bindings
@@ -21,7 +22,11 @@ from ..scene.rna import Declared
 from . import bone_list
 
 _MOST_ROWS = 12
-_RESULT_ICONS: dict[str, Literal["ARMATURE_DATA", "ACTION"]] = {"rig": "ARMATURE_DATA", "action": "ACTION"}
+_RESULT_ICONS: dict[str, Literal["ARMATURE_DATA", "ACTION", "MOD_CLOTH"]] = {
+    "clothes": "MOD_CLOTH",
+    "rig": "ARMATURE_DATA",
+    "action": "ACTION",
+}
 _RANGE, _AS_KEYS = (
     ("frame_start", "frame_end", "frame_step"),
     ("strength", "to_selected", "align_rest", "fit", "method"),
@@ -33,6 +38,8 @@ _TRANSFERS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
     "ANIMATION": ("Transfer Animation", _RANGE, _AS_KEYS),
     "RIG": ("Transfer Rig", ("all_actions",), ("overwrite", "influences", "fit")),
     "ACTION": ("Transfer Action", ("all_actions", "root_motion", "contacts"), ("strength", "to_selected", "fit")),
+    "CLOTHES": ("Transfer Clothes", ("ease",), ("sliders", "influences")),
+    "WEIGHTS": ("Transfer Weights", (), ("overwrite", "influences")),
 }
 
 
@@ -64,6 +71,20 @@ def _name_list(
         call: Declared = row.operator("srnf.edit_list", text="", icon="X")
         call.which, call.remove = which, index
     layout.operator("srnf.edit_list", text=text, icon="ADD").which = which
+
+
+def _ticks(layout: UILayout, chosen: Declared, source: Character | None) -> list[str]:
+    """A box for each of the source's pieces. Returns those that are ticked."""
+    column, names = layout.column(align=True), [piece.name for piece in source.pieces] if source else []
+    column.label(text="Tick what to put on the target:" if len(names) > 1 else "Pick a dressed character first")
+    for name in names if len(names) > 1 else ():
+        row, icon = column.row(), "CHECKBOX_HLT" if name in chosen.pieces else "CHECKBOX_DEHLT"
+        row.alignment = "LEFT"
+        call: Declared = row.operator(
+            "srnf.tick_piece", text=name, icon=cast(Declared, icon), emboss=False, translate=False
+        )
+        call.name = name
+    return [name for name in names if name in chosen.pieces]
 
 
 def _fields(layout: UILayout, chosen: Declared, *names: str) -> None:
@@ -182,6 +203,7 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
             chosen,
             *(("frame_start", "frame_end") if chosen.control == "KEYFRAMES" else ()),
             "become",
+            *("moving",) * (chosen.control == "KEYFRAMES"),
         )
         has_keys = _keyed(source)
         more = _fold(layout, "morph_more", "Advanced")
@@ -193,7 +215,12 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
         along = chosen.shape_key if has_keys else ""
         text = f"Morph Along {along}" if along else "Morph"
         _button(
-            layout, "srnf.morph", chosen, leave_out=() if along else ("shape_key",), text=text, icon="SHAPEKEY_DATA"
+            layout,
+            "srnf.morph",
+            chosen,
+            leave_out=("shape_key",) * (not along) + ("moving",) * (chosen.control == "SLIDER"),
+            text=text,
+            icon="SHAPEKEY_DATA",
         )
         if source and source.pieces and our_keys.SLIDER in custom(source.anchor):
             layout.prop(source.anchor, our_keys.SLIDER_PATH, text="Morph", slider=True)
@@ -206,11 +233,12 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
     def draw(self, context: Context) -> None:
         layout, chosen, (source, target) = self.layout, settings().transfer, _pair()
         column = layout.column(align=True)
-        for modes in (("POSE", "SHAPE_KEYS", "ANIMATION"), ("RIG", "ACTION")):
+        for modes in (AS_KEYS, ("RIG", "ACTION"), ("CLOTHES", "WEIGHTS")):
             row = column.row(align=True)
             for mode in modes:
                 row.prop_enum(chosen, "what", mode)
         label, usual, advanced = _TRANSFERS[chosen.what]
+        ticked = _ticks(layout, chosen, source) if chosen.what == "CLOTHES" else []
         _fields(layout, chosen, *usual)
         if chosen.what == "SHAPE_KEYS" and (keyed := _keyed(source)):
             text = "Choose Another Key" if chosen.key_names else "Choose Keys (Now All)"
@@ -222,7 +250,7 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
             _name_list(layout, chosen, "actions", (bpy.data, "actions"), text)
         if chosen.what == "ACTION" and (body := _fold(layout, "bone_pairs", "Pairs of Bones")):
             bone_list.draw(body, *(each.armature if each else None for each in (source, target)))
-        as_keys = chosen.what not in ("RIG", "ACTION")
+        as_keys = chosen.what in AS_KEYS
         for rig in [] if as_keys else [rig for each in (source, target) if each for rig in second_armatures(each)]:
             layout.label(text=f"Left out: armature '{rig.name}'", icon="ERROR", translate=False)
         if more := _fold(layout, "transfer_more", "Advanced"):
@@ -231,14 +259,18 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
                 grouped = max(target.pieces, key=lambda piece: len(piece.vertex_groups))
                 for group in ("mask", "pin"):
                     more.prop_search(chosen, group, grouped, "vertex_groups")
-        _button(
+        call = _button(
             layout,
             "srnf.transfer",
             chosen,
-            leave_out=("to_selected",) * (chosen.what == "RIG") + ("actions",) * chosen.all_actions,
+            leave_out=("pieces",)
+            + ("to_selected",) * ("to_selected" not in advanced)
+            + ("actions",) * chosen.all_actions,
             text=label,
             icon="ARMATURE_DATA",
         )
+        for name in ticked:
+            call.pieces.add().name = name
 
 
 class SRNF_PT_auto_rig(_Sidebar, bpy.types.Panel):

@@ -17,6 +17,7 @@ def _is_pickable(_: object, obj: Object) -> bool:
 
 class SRNF_PG_morph(options.Morph, bpy.types.PropertyGroup):
     become: options.become(default=True)
+    moving: options.moving(default=True)
 
 
 class SRNF_PG_transfer(options.Transfer, bpy.types.PropertyGroup):

@@ -16,6 +16,7 @@ from ..skeleton.motion import UP, following
 from ..skeleton.retargeting.capture import captured_person
 from ..skeleton.retargeting.chains import Actor, rigged_actor
 from ..skeleton.retargeting.clips import Armature, Retargeting, RootMotion, Style
+from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.limits import check_bone_count, check_job_size
 from ..support.progress import report, stage
@@ -47,6 +48,7 @@ class Performance(NamedTuple):
     partners: Ints | None  # the source's bone that was found for each, or −1; None if it went through the skin
 
 
+@one_blas_thread()
 def retarget(
     rig: Rig,
     clips: Sequence[ArrayLike],
@@ -143,6 +145,7 @@ def clips_on(
     return Performance(results, tree_of(receiver), None)
 
 
+@one_blas_thread()
 def transfer_action(
     rest: Mesh,
     poses: Poses,

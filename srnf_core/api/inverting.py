@@ -11,6 +11,7 @@ from ..sphere.grid import DEFAULT_DEGREE, grid_of
 from ..sphere.harmonics import degree_of, resized, transform_of
 from ..sphere.wavelets import level_degrees
 from ..statistics.pca import principal_components
+from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError
 from ..support.public import public
 from ..support.types import Floats
@@ -53,6 +54,7 @@ def invert_star_shaped(q: ArrayLike) -> Floats:
     return from_sphere.star_shaped(_weighted(q)).transpose(1, 2, 0)
 
 
+@one_blas_thread()
 def invert_srnf(
     q: ArrayLike | Sequence[ArrayLike],
     *,

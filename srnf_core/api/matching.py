@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..matching.landmarks import checked_landmarks, load_landmarks
 from ..matching.match import Match
 from ..mesh.model import Mesh, share_faces
 from ..mesh.prepared import Prepared
+from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.limits import DOUBTFUL
 from ..support.types import Floats
@@ -17,6 +19,7 @@ from .rigs import Rigs, prepared_pair
 __all__ = [
     "FITS",
     "Match",
+    "face_points",
     "load_landmarks",
     "match_for",
     "new_match",
@@ -29,6 +32,7 @@ __all__ = [
 FITS = "auto", "whole", "part", "in_place"
 
 
+@one_blas_thread()
 def register(
     a: Mesh, b: Mesh, landmarks: ArrayLike | None = None, *, fit: str = "auto", reflect: bool = False, rigs: Rigs = None
 ) -> Correspondence:
@@ -134,6 +138,7 @@ class Understood(NamedTuple):
     hanging: Floats
     certainty: Floats
     words: str
+    face: Floats  # its points, if it has one
 
 
 def understood(mesh: Prepared) -> Understood:
@@ -141,4 +146,13 @@ def understood(mesh: Prepared) -> Understood:
 
     character = Character(mesh)
     anatomy, at = character.anatomy, character.gathered
-    return Understood(at(anatomy.weights), at(anatomy.hanging), at(anatomy.certainty), character.described())
+    points = face.points if (face := character.face()) else np.empty((0, 3))
+    return Understood(at(anatomy.weights), at(anatomy.hanging), at(anatomy.certainty), character.described(), points)
+
+
+def face_points(source: Prepared, target: Prepared, match: Match) -> list[Floats]:
+    """Those of both faces, as the landmarks correct them; or none."""
+    from ..matching.fine.faces import faces_of
+
+    faces = faces_of(source, target, match) if match.fit != "in_place" else None
+    return [face.points for face in faces] if faces else [np.empty((0, 3))] * 2

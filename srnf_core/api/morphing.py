@@ -1,17 +1,20 @@
 """The public entries to geodesics, morphs, shooting and transport on meshes."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..geometry.measures import diagonal
 from ..inversion.methods import Method, checked_method
 from ..mesh.model import Mesh, checked_mesh, checked_points, label_of
 from ..mesh.prepared import Prepared
-from ..morphing.become import Actor, Swatches
+from ..morphing.become import Actor, Stance, Swatches
 from ..morphing.geodesic import morph_end
-from ..morphing.journey import Leg, Stop, actors, frames_to, path
+from ..morphing.journey import Leg, Stop, actors, are_unlike_bodies, frames_to, in_motion, path, swung_path
+from ..morphing.moving import UP, Swinging
 from ..morphing.shooting import shoot_frames, transported
+from ..support.blas import one_blas_thread
 from ..support.limits import check_job_size
 from ..support.progress import report, stage
 from ..support.types import Floats
@@ -19,10 +22,15 @@ from .arguments import checked_count, checked_times, per_vertex, prepared
 from .correspondence import Correspondence
 from .matching import match_for, share_of_match
 from .rigs import Rigs, prepared_pair
+from .transferring import Options, poses_on
 
-__all__ = ["Journey", "Method", "Stop", "Swatches", "along", "geodesic", "morph", "shoot", "transport"]
+__all__ = ["Journey", "Method", "Stop", "Swatches", "along", "following", "geodesic", "morph", "shoot", "transport"]
+
+_TRAVELS = 0.2  # of the diagonal: characters that stray less from each other play on the spot
+_EASING_IN, _LONGEST_EASING = 0.2, 8  # of the frames, and in frames
 
 
+@one_blas_thread()
 def geodesic(
     a: Mesh,
     b: Mesh,
@@ -48,6 +56,7 @@ def geodesic(
         return frames_to(source, morph_end(source, b.vertices, match), times, chosen)
 
 
+@one_blas_thread()
 def morph(
     a: Mesh,
     b: Mesh,
@@ -71,7 +80,7 @@ def morph(
     with stage(0, share := share_of_match(a, b, correspondence)):
         match = match_for(source, target, correspondence, landmarks, fit, as_drawn=True)
     stop = Stop(target, match, target.vertices, np.zeros(3), np.eye(3))
-    greys = [Swatches(each.faces, np.full(each.faces.shape, 1 / 3), 0.0 * each.faces) for each in (a, b)]
+    greys = [Swatches(each.vertices[:1], np.zeros((1, 3))) for each in (a, b)]
     with stage(share, 1):
         journey = Journey(source, source.vertices, np.zeros(3), [stop], greys if become else [], keep_size=keep_size)
         return [np.array(own) for own in zip(*journey.frames(steps, chosen), strict=True)]
@@ -96,12 +105,50 @@ class Journey:
             Leg.to(stop, source, self._start, origin, become=bool(swatches), keep_size=keep_size) for stop in stops
         ]
         report(0, "Mixing the looks" if swatches else "Morphing")
-        self.actors: list[Actor] = actors(source, start, self.legs, swatches) if swatches else []
+        self._source = source
+        self._stance = Stance(
+            [start, *(leg.place(leg.stop.drawn) for leg in self.legs)], [start, *(leg.end for leg in self.legs)]
+        )
+        self.actors: list[Actor] = actors(source, self._stance, self.legs, swatches) if swatches else []
 
     def frames(self, steps: int, method: Method) -> Iterator[list[Floats]]:
         """At the start and at each step: the source's vertices, and then those of each stop that it becomes."""
-        for step, frame in enumerate(path(self._start, self.legs, steps, method)):
-            yield [actor.at(step / steps, frame) for actor in self.actors] or [frame]
+        players = [actor.along(self._stance) for actor in self.actors]
+        if players and method == "polar" and all(are_unlike_bodies(self._source, leg.stop) for leg in self.legs):
+            frames = swung_path(self._source, self._stance.knots, steps)
+        else:
+            frames = path(self._start, self.legs, steps, method)
+        for step, frame in enumerate(frames):
+            yield [at(step / steps, frame) for at in players] or [frame]
+
+    def played(self, progress: Floats, poses: Callable[[int], list[Floats]]) -> Iterator[list[Floats]]:
+        """The same at each `progress`, which counts stops, for characters that have these `poses` on each frame.
+
+        A stop that travels otherwise than the source is first shifted, so that the two meet in the middle.
+        """
+        own = poses(len(progress) // 2)
+        for number, leg in enumerate(self.legs):
+            travels = (
+                each.mean(axis=0) - rest.mean(axis=0)
+                for each, rest in (
+                    (own[0], self._start.vertices),
+                    (leg.place(own[number + 1]), self._stance.shapes[number + 1]),
+                )
+            )
+            gap = np.subtract(*travels) * [1, 1, 0]
+            if np.linalg.norm(gap) > _TRAVELS * diagonal(own[0]):
+                self.legs[number] = leg._replace(place=leg.place._replace(end=leg.place.end + gap))
+        return in_motion(self._source, self.legs, self.actors, poses, progress)
+
+
+def following(source: Prepared, start: Floats, stop: Stop, poses: Sequence[Floats]) -> Floats:
+    """A source with no motion of its own takes the stop's `poses`, into which it eases from its `start`."""
+    options = Options(up=UP, align_rest=True, skeletal=True)
+    shapes = poses_on(stop.mesh, poses, source, stop.match.reversed(), options).shapes
+    swinging, count = Swinging(source), min(1 + int(_EASING_IN * len(shapes)), _LONGEST_EASING)
+    for number, turns in enumerate(swinging.turns((start, shape) for shape in shapes[:count])):
+        shapes[number] = swinging.between(start, shapes[number], turns, np.sin(np.pi / 2 * number / count) ** 2)
+    return shapes
 
 
 def along(source: Prepared, start: Floats, end: Floats, steps: int, method: Method) -> Floats:
@@ -110,6 +157,7 @@ def along(source: Prepared, start: Floats, end: Floats, steps: int, method: Meth
     return frames_to(source.posed(start), end, np.arange(1, steps + 1) / steps, method)
 
 
+@one_blas_thread()
 def shoot(mesh: Mesh, velocity: ArrayLike, times: ArrayLike) -> Floats:
     """(len(times), n, 3): the geodesic that leaves `mesh` with an (n, 3) velocity."""
     mesh = checked_mesh(mesh, "mesh")
@@ -117,6 +165,7 @@ def shoot(mesh: Mesh, velocity: ArrayLike, times: ArrayLike) -> Floats:
     return shoot_frames(Prepared(mesh), field, checked_times(times, label_of(mesh), len(mesh.vertices)))
 
 
+@one_blas_thread()
 def transport(a: Mesh, velocity: ArrayLike, b: Mesh, *, correspondence: Correspondence | None = None) -> Floats:
     """(n_b, 3): an (n_a, 3) velocity of `a`, carried in parallel to `b`."""
     a, b = checked_mesh(a, "source"), checked_mesh(b, "target")

@@ -17,6 +17,7 @@ from ..skeleton.building.painting import painted
 from ..skeleton.building.standard import standard_bones
 from ..skeleton.motion import RigMotion
 from ..skeleton.rig import carried_rig, fitted_bones, rest_poses
+from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.progress import report
 from ..support.types import Floats, Ints
@@ -26,6 +27,7 @@ from .matching import match_for
 from .rigs import Rig, with_rig
 
 
+@one_blas_thread()
 def auto_rig(mesh: Mesh, *, influences: int = 4) -> Rig:
     """A skeleton and weights for a person, a four-legged animal, a two-legged one or a bird. The rig has `names`."""
     skeleton, names, *_ = built_rig(prepared(mesh, "mesh"), checked_count(influences, "influences"))
@@ -76,6 +78,7 @@ def weights_for(
     return own._replace(bones=np.array(deforming)[own.bones])
 
 
+@one_blas_thread()
 def transfer_rig(
     source: Mesh,
     joints: ArrayLike,

@@ -23,6 +23,7 @@ from ..sphere.grid import DEFAULT_DEGREE, MAX_DEGREE, MAX_ROWS, grid_of, rows_fo
 from ..sphere.harmonics import Evaluator, composed, degree_of, resized, transform_of
 from ..sphere.parameterisation import SphereMap
 from ..sphere.wavelets import pyramid
+from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError
 from ..support.public import public
 from ..support.threads import map_frames
@@ -31,6 +32,7 @@ from .arguments import checked_count, checked_factor, checked_times, prepared
 from .correspondence import Correspondence
 
 
+@one_blas_thread()
 def parameterise(mesh: Mesh) -> Floats:
     """(n, 3): a unit vector for each vertex of a genus-0 mesh, with no triangle flipped."""
     return SphereMap(prepared(mesh, "mesh")).directions
@@ -86,6 +88,7 @@ class SphericalSurface:
         return self._of(coefficients, self._rows, self._sphere)
 
     @classmethod
+    @one_blas_thread()
     def from_mesh(cls, mesh: Mesh, *, degree: int = DEFAULT_DEGREE, rows: int | None = None) -> SphericalSurface:
         degree, rows = checked_size(degree, rows)
         sphere = SphereMap(prepared(mesh, "mesh"))
@@ -198,6 +201,7 @@ class SphericalSurface:
             surface, self.distance(surface), rotation, warp.directions(rows).transpose(1, 2, 0), warp.jacobians(rows)
         )
 
+    @one_blas_thread()
     def _path(self, solve: Any, times: ArrayLike) -> list[SphericalSurface]:
         nodes = 2 * self._rows**2
         return [

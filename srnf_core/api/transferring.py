@@ -12,6 +12,7 @@ from ..matching.match import Match
 from ..mesh.model import Mesh, numbers
 from ..mesh.prepared import Prepared
 from ..skeleton.motion import take_to_bones
+from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.progress import stage
 from ..support.types import Floats
@@ -30,6 +31,7 @@ Route = Literal["as a garment", "as an expression", "by deformation transfer", "
 _OTHER_REST = np.radians(30)  # turn of a limb from which two rest poses earn a warning
 
 
+@one_blas_thread()
 def transfer(
     rest: Mesh,
     poses: Poses,

@@ -2,9 +2,11 @@
 
 import hashlib
 from collections import OrderedDict
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from threading import Lock
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -21,10 +23,12 @@ from ..support.types import Floats, Ints
 from .anatomy import Anatomy
 from .by_rig import read_rig
 from .by_shape import read_shape
+from .face import network as face_network
+from .face.finding import FRONT, Face, Look, found_face, usual_axes
 from .fingers import Hand, hands_of
 from .mirror import Mirror, mirrors
 from .network import Network, shipped
-from .plan import IN_CHAIN, KIND_WORDS, NEEDED, TWIN_CHAINS, spoken
+from .plan import IN_CHAIN, KIND_WORDS, NEEDED, SEGMENT, TWIN_CHAINS, spoken
 
 SURE = 0.6  # certainty from which an anatomy needs no search to check it; less is quicker, and riskier
 _LONGEST_EDGE = 0.032  # at unit area: a low-poly mesh is cut to about 3,000 vertices; shorter is slower
@@ -33,10 +37,13 @@ _IS_BODY = 0.5  # the chance from which a shape counts as one
 _LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
 _SLIGHT = 0.03  # share of the area below which a tail or a wing may be doubtful without harm
 _STUMP = 0.4  # of the area of its twin: a smaller limb may be missing
+_ON_A_HEAD, _ANYWHERE = 0.35, 0.6  # certainties from which a face counts
+_FACES_ON_A_HEAD = 1, 0.6  # of the usual size: a hat, hair or ears widen a head
 _REMEMBERED = 4
 
 _known: OrderedDict[tuple[Network, bytes], Anatomy] = OrderedDict()
 _known_lock = Lock()
+_faces: WeakKeyDictionary[Prepared, dict[int, Face | None]] = WeakKeyDictionary()
 
 
 def _on_the_grid(points: Floats) -> Floats:
@@ -125,6 +132,30 @@ class Character:
     def hands(self) -> dict[str, Hand]:
         """Those that have fingers, by their side."""
         return hands_of(self.working, self.anatomy)
+
+    def face(self, hint: Look | None = None, *, every_side: bool = False) -> Face | None:
+        """On `mesh.detached`, where that stands. A head alone is seen from `every_side`, or only as most stand."""
+        tried = _faces.setdefault(self.mesh, {})
+        for name, look, least in self._looks(hint, every_side=every_side):
+            if name not in tried or look is hint:
+                tried[name] = found_face(face_network.shipped(), self.mesh.detached, look)
+            if (face := tried[name]) and face.certainty > least:
+                return face
+        return None
+
+    def _looks(self, hint: Look | None, *, every_side: bool) -> Iterator[tuple[int, Look, float]]:
+        """Each with a number, and the certainty that a face needs there."""
+        anatomy, points = self.anatomy, self.working.points * self.size + self.centre
+        head = anatomy.weights[:, SEGMENT["head"]] > 0.5
+        if anatomy.kind == "person" and (bare := head & (anatomy.hanging < 0.5)).sum() > 3:
+            look = Look.at_head(FRONT @ anatomy.axes, points[bare])
+            for number, share in enumerate(_FACES_ON_A_HEAD, 2):
+                yield -number, look._replace(span=share * look.span), _ON_A_HEAD if share == 1 else _ANYWHERE
+        if self.sureness < SURE:
+            for number, axes in enumerate(usual_axes(every_side=every_side), 1):
+                yield number, Look.at_head(axes, points), _ANYWHERE
+        if hint and (anatomy.kind == "person" or self.sureness < SURE):
+            yield -1, hint, _ANYWHERE
 
     def on_parts(self, faces: Ints, points: Floats) -> FacePoints:
         """Points on these faces of the working mesh, as points of `parts`."""

@@ -14,10 +14,13 @@ def applied(moves: Floats, points: Floats) -> Floats:
     return np.einsum("...ij,...j->...i", moves[..., :3], points) + moves[..., 3]
 
 
+def blended(weights: "Floats | sparse.csr_matrix", moves: Floats) -> Floats:
+    """Each point's move, from (n, b) weights, dense or sparse, and (b, 3, 4) moves. What they leave stays still."""
+    return np.eye(3, 4) + (weights @ (moves - np.eye(3, 4)).reshape(-1, 12)).reshape(-1, 3, 4)
+
+
 def skinned(points: Floats, weights: "Floats | sparse.csr_matrix", moves: Floats) -> Floats:
-    """`weights` are (n, b), dense or sparse, and `moves` are (b, 3, 4). What the weights leave stays still."""
-    blended = weights @ (moves - np.eye(3, 4)).reshape(-1, 12)
-    return points + applied(blended.reshape(-1, 3, 4), points)
+    return applied(blended(weights, moves), points)
 
 
 def chained(maps: Floats, joints: Floats, parents: Ints, shifts: Floats | None = None) -> Floats:

@@ -9,9 +9,9 @@ from itertools import product
 import numpy as np
 from scipy import sparse
 
+from ..geometry.cholesky.multifrontal import mesh_solver
 from ..geometry.laplacian import differences, when_needed
 from ..geometry.measures import cross, dot, magnitude
-from ..geometry.multifrontal import mesh_solver
 from ..support.blocks import blocks, row_blocks
 from ..support.types import Flags, Floats, Ints, Precision
 from .srnf_map import Tangents, srnf

@@ -12,6 +12,7 @@ from ..support.progress import listening, report
 from ..support.types import Ints
 from .as_drawn import is_plain, match_as_drawn
 from .coarse.shape import Shape
+from .fine.faces import with_faces_laid
 from .handedness import REMEDY, fits_mirrored, is_limbless, limb_count
 from .in_place import is_worn, match_in_place
 from .match import Match
@@ -42,6 +43,11 @@ def searched_match(
     source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, reflect: bool, as_drawn: bool
 ) -> Match:
     """Whole to whole, or part to whole. With `as_drawn`, shapes that have no anatomy are matched as they stand."""
+    match = _searched(source, target, landmarks, fit, reflect=reflect, as_drawn=as_drawn)
+    return match if match.as_drawn or match.reflected else with_faces_laid(source, target, match)
+
+
+def _searched(source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, reflect: bool, as_drawn: bool) -> Match:
     if fit == "part":
         if match := _as_part(source, target, landmarks, np.inf):
             return match

@@ -9,6 +9,8 @@ import numpy as np
 from ..geometry.closest_points import FacePoints
 from ..support.types import Flags, Floats
 
+ON_A_FACE = 0.875  # the confidence of the vertices that two faces' points place. Only a landmark has 1
+
 
 class OneWay(NamedTuple):
     """One mesh's vertices on the other."""
@@ -20,6 +22,10 @@ class OneWay(NamedTuple):
     @classmethod
     def identity(cls, count: int) -> OneWay:
         return cls(FacePoints.at_vertices(np.arange(count)), np.zeros(count, bool), np.ones(count))
+
+    def is_held(self) -> Flags:
+        """By a landmark, or by the face."""
+        return np.isin(self.confidence, (ON_A_FACE, 1))
 
 
 class Match(NamedTuple):

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..geometry.laplacian import Harmonic, graph_laplacian
@@ -107,11 +108,14 @@ class Surface:
 
     def filling(self, known: Flags, *more_edges: Ints, linked: bool = True) -> Harmonic:
         """Fills values in smoothly from the `known` vertices. Unless `linked`, they do not pass from part to part."""
+        return Harmonic(self.laplacian(*more_edges, linked=linked), known)
+
+    def laplacian(self, *more_edges: Ints, linked: bool = True) -> sparse.csr_matrix:
         edges = unique_edges(
             np.concatenate([half_edges(self.faces), self.links if linked else self.slits, *more_edges])
         )
         length = lengths(self.vertices[edges[:, 0]] - self.vertices[edges[:, 1]])
-        return Harmonic(graph_laplacian(edges, len(known), 1 / (length / np.median(length) + 0.1)), known)
+        return graph_laplacian(edges, len(self.vertices), 1 / (length / np.median(length) + 0.1))
 
     def without(self, vertices: Flags) -> Surface:
         """Less the parts that lie wholly among these vertices of the user's."""

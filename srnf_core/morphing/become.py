@@ -4,6 +4,7 @@ The source and the copies are *actors*. Each is exact at its own knot of the pat
 neighbour's colours, sinks under its neighbour's skin, and fades out at last.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,11 +12,11 @@ from scipy.spatial import cKDTree
 
 from ..geometry.closest_points import FacePoints, Projector
 from ..geometry.measures import area_normals, lengths, signed_volume, sum_rows, unit, vertex_normals
-from ..geometry.topology import best_in_groups
-from ..matching.match import OneWay
 from ..mesh.model import polygons_of
 from ..mesh.prepared import Prepared
-from ..support.types import Floats, Ints
+from ..mesh.surface import Surface
+from ..support.types import Floats
+from .laying import Laying
 
 _SINK = 0.004  # of the size
 _GAPS, _SOLID_UNTIL = (0.01, 0.06), (0.85, 0.45)  # a face that ends far from the neighbour's skin fades sooner
@@ -28,10 +29,9 @@ _INWARD = 0.6  # the corner's share of the place at which its colour is read
 
 
 class Swatches(NamedTuple):
-    """Points on a character's triangles, and its colour at each."""
+    """Points on a character at rest, and its colour at each."""
 
-    corners: Ints
-    weights: Floats
+    points: Floats
     colours: Floats
 
 
@@ -42,22 +42,31 @@ class Look(NamedTuple):
     solid_until: Floats  # for each face, as a share of the way to the neighbour
 
 
-def tucked_in(mesh: Prepared, way: OneWay) -> FacePoints:
-    """The match, with each part that has no partner drawn together where it touches the rest."""
-    surface, lacking = mesh.surface, way.unmatched[mesh.surface.originals]
-    lacking &= (np.bincount(surface.parts, ~lacking) == 0)[surface.parts]
-    if lacking.all() or not lacking.any():
-        return way.onto
-    apart = cKDTree(surface.vertices[~lacking]).query(surface.vertices)[0]
-    roots = surface.originals[best_in_groups(surface.parts, apart)[surface.parts]]
-    return way.onto.take(np.where(lacking[surface.welded], roots[surface.welded], np.arange(len(mesh.vertices))))
+class Stance(NamedTuple):
+    """All characters as they stand on one frame."""
+
+    shapes: list[Floats]  # each actor's own vertices
+    knots: list[Floats]  # the source's, on each of them
+
+
+class _Sinking(NamedTuple):
+    """How an actor goes under its neighbour's skin."""
+
+    depth: Floats
+    beneath: FacePoints
+    neighbour: Surface
+
+    def moves(self, shape: Floats) -> Floats:
+        """For any `shape` of the neighbour."""
+        normals = vertex_normals(shape[self.neighbour.originals], self.neighbour.faces)
+        return -self.depth[:, None] * unit(self.beneath.sample(normals))
 
 
 class Neighbour:
     """An actor at its own knot, as the others see it."""
 
     def __init__(self, mesh: Prepared, points: Floats, swatches: Swatches) -> None:
-        surface = mesh.surface
+        surface = self._surface = mesh.surface
         self._points, self._faces = points[surface.originals], surface.faces
         self._size, self._normals = (
             np.sqrt(lengths(area_normals(self._points, self._faces)).sum()),
@@ -65,8 +74,8 @@ class Neighbour:
         )
         self._thickness = _THICKNESS * abs(signed_volume(self._points, self._faces)) / self._size**2
         self._projector = Projector(self._points, self._faces)
-        at = FacePoints(swatches.corners, swatches.weights)
-        places, normals = at.sample(points), unit(at.sample(self._normals[surface.welded]))
+        at = Projector(surface.vertices, surface.faces)(swatches.points, candidates=3)
+        places, normals = at.sample(self._points), unit(at.sample(self._normals))
         tree, seen = cKDTree(places, balanced_tree=False), np.ones(len(places), bool)
         for height in _COVER * self._size:
             apart, above = tree.query(places + height * normals, distance_upper_bound=_COVER_REACH * height)
@@ -75,7 +84,7 @@ class Neighbour:
         self._colours = swatches.colours[seen]
         self._tree = cKDTree(np.hstack([places, _FACING * self._size * normals])[seen], balanced_tree=False)
 
-    def received(self, mesh: Prepared, laid: Floats, own: Floats) -> tuple[Floats, Look]:
+    def received(self, mesh: Prepared, laid: Floats, own: Floats) -> tuple[_Sinking, Look]:
         """For an actor that is `laid` on this one: what sinks it, and its look. `own` is its true shape."""
         (sizes, corners), surface = polygons_of(mesh.mesh), mesh.surface
         face = np.repeat(np.arange(len(sizes)), sizes)
@@ -88,37 +97,46 @@ class Neighbour:
         # An uneven depth, so that two flat faces never coincide and the look passes over them gradually.
         uneven = 1 + _UNEVEN * np.sin(_RIPPLE * own / self._size + [1, 2, 3]).sum(axis=1)
         depth = _SINK * self._size * uneven + np.minimum(proud, self._thickness)[surface.welded]
-        sink = -(depth[:, None] * normals)[surface.originals[surface.welded]]
+        homes = surface.originals[surface.welded]
         keys = np.hstack(
             [_INWARD * laid[corners] + (1 - _INWARD) * centres[face], _FACING * self._size * normals[corners]]
         )
         near = self._tree.query(keys, range(1, min(3, self._tree.n) + 1), eps=1)[1]
-        return sink, Look(
+        return _Sinking(depth[homes], beneath.take(homes), self._surface), Look(
             self._colours[near].mean(axis=1), np.interp(np.maximum(heights, 0) / self._size, _GAPS, _SOLID_UNTIL)
         )
 
 
 class Actor:
-    """`onto` has its vertices on the source, whose shape at each knot is in `knots`."""
+    """`on_source` lays it on the source, in any shape of that. The source itself has none, and is laid `ahead`."""
 
     def __init__(
-        self, mesh: Prepared, exact: Floats, onto: FacePoints, knot: int, knots: list[Floats], shrunk: dict[int, Floats]
+        self, mesh: Prepared, knot: int, *, on_source: Laying | None = None, ahead: Laying | None = None
     ) -> None:
-        """`shrunk` has, for some knots, what to add there before the actor sinks."""
-        self._mesh, self.exact, self._onto, self._knot, self._knots = mesh, exact, onto, knot, knots
-        self._extras = {**shrunk, knot: exact - onto.sample(knots[knot])}
+        self._mesh, self._knot, self._laying = mesh, knot, on_source or ahead
+        self._on_source: Callable[[Floats], Floats] = on_source or (lambda carrier: carrier)
+        self._sinkings: dict[int, _Sinking] = {}
         self.looks: dict[int, Look] = {}
 
-    def meet(self, knot: int, neighbour: Neighbour) -> None:
-        extra = self._extras.get(knot, 0 * self.exact)
-        sink, self.looks[knot - self._knot] = neighbour.received(
-            self._mesh, self._onto.sample(self._knots[knot]) + extra, self.exact
-        )
-        self._extras[knot] = extra + sink
+    def _laid(self, knot: int, stance: Stance, sink: Floats | float = 0.0) -> Floats:
+        assert self._laying
+        return self._laying((stance.knots if self._knot else stance.shapes)[knot], sink)
 
-    def at(self, progress: float, carrier: Floats) -> Floats:
-        """Its vertices, where the source's path is at `carrier`. `progress` counts knots."""
-        points = self._onto.sample(carrier)
-        for knot, extra in self._extras.items():
-            points += max(1 - abs(progress - knot), 0) * extra
-        return points
+    def meet(self, knot: int, neighbour: Neighbour, stance: Stance) -> None:
+        met = neighbour.received(self._mesh, self._laid(knot, stance), stance.shapes[self._knot])
+        self._sinkings[knot], self.looks[knot - self._knot] = met
+
+    def along(self, stance: Stance) -> Callable[[float, Floats], Floats]:
+        """Gives its vertices for a progress, which counts knots, and for the source's path there."""
+        goals: dict[int, Floats] = {
+            knot: self._laid(knot, stance, own.moves(stance.shapes[knot])) for knot, own in self._sinkings.items()
+        }
+        goals[self._knot] = stance.shapes[self._knot]
+        extras = {knot: goal - self._on_source(stance.knots[knot]) for knot, goal in goals.items()}
+
+        def at(progress: float, carrier: Floats) -> Floats:
+            return self._on_source(carrier) + sum(
+                max(1 - abs(progress - knot), 0) * own for knot, own in extras.items()
+            )
+
+        return at

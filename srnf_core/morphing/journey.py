@@ -1,19 +1,22 @@
 """A morph as an artist plays it: on the spot, through each stop in turn, and with Become as the stops themselves."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.closest_points import FacePoints
+from ..character.character import Character
 from ..geometry.procrustes import Similarity, fit_similarity
 from ..inversion.methods import Method
 from ..matching.match import Match
 from ..mesh.prepared import Prepared
-from ..support.progress import stage
+from ..support.progress import report, stage
 from ..support.types import Floats
-from .become import Actor, Neighbour, Swatches, tucked_in
+from .become import Actor, Neighbour, Stance, Swatches
 from .geodesic import geodesic_frames, morph_end
+from .laying import Laying
+from .moving import Swinging
 from .placement import placed_on
 
 _UNTURNED = 1 + 2 * np.cos(np.radians(45))  # trace of a turn below which plain shapes go straight
@@ -67,16 +70,56 @@ def path(start: Prepared, legs: Sequence[Leg], steps: int, method: Method) -> It
         start = start.posed(leg.end)
 
 
-def actors(source: Prepared, start: Floats, legs: Sequence[Leg], swatches: Sequence[Swatches]) -> list[Actor]:
+def are_unlike_bodies(source: Prepared, stop: Stop) -> bool:
+    is_searched = stop.match.fit == "whole" and not (stop.match.as_drawn or stop.match.is_identity)
+    return is_searched and all(Character(mesh).anatomy for mesh in (source, stop.mesh))
+
+
+def swung_path(source: Prepared, knots: Sequence[Floats], steps: int) -> Iterator[Floats]:
+    """As `path`, for a body that becomes another. A hat that crumples at one end leads a geodesic astray."""
+    swinging = Swinging(source)
+    yield knots[0]
+    for start, end in pairwise(knots):
+        (turns,) = swinging.turns([(start, end)])
+        yield from (swinging.between(start, end, turns, step / steps) for step in range(1, steps + 1))
+
+
+def actors(source: Prepared, stance: Stance, legs: Sequence[Leg], swatches: Sequence[Swatches]) -> list[Actor]:
     """The source, and a copy of each stop. `swatches` are their colours."""
-    knots, meshes = [start, *(leg.end for leg in legs)], [source, *(leg.stop.mesh for leg in legs)]
-    exact = [leg.place(leg.stop.drawn) for leg in legs]
-    shrunk = {1: tucked_in(source, legs[0].stop.match.there).sample(exact[0]) - knots[1]}
-    cast = [Actor(source, start, FacePoints.at_vertices(np.arange(len(start))), 0, knots, shrunk)]
-    for knot, (stop, shape) in enumerate(zip((leg.stop for leg in legs), exact, strict=True), 1):
-        cast.append(Actor(stop.mesh, shape, tucked_in(stop.mesh, stop.match.back), knot, knots, {}))
-    for knot, (mesh, actor, own) in enumerate(zip(meshes, cast, swatches, strict=True)):
-        neighbour = Neighbour(mesh, actor.exact, own)
+
+    def laying(stop: Stop, *, back: bool) -> Laying:
+        match, meshes = (stop.match.reversed(), (stop.mesh, source)) if back else (stop.match, (source, stop.mesh))
+        return Laying(*meshes, match.there, bodies=are_unlike_bodies(source, stop))
+
+    stops = [leg.stop for leg in legs]
+    cast = [Actor(source, 0, ahead=laying(stops[0], back=False))]
+    cast += [Actor(stop.mesh, knot, on_source=laying(stop, back=True)) for knot, stop in enumerate(stops, 1)]
+    for knot, (mesh, own) in enumerate(zip([source, *(stop.mesh for stop in stops)], swatches, strict=True)):
+        neighbour = Neighbour(mesh, stance.shapes[knot], own)
         for other in cast[max(knot - 1, 0) : knot] + cast[knot + 1 : knot + 2]:
-            other.meet(knot, neighbour)
+            other.meet(knot, neighbour, stance)
     return cast
+
+
+def in_motion(
+    source: Prepared, legs: Sequence[Leg], cast: Sequence[Actor], poses: Callable[[int], list[Floats]], progress: Floats
+) -> Iterator[list[Floats]]:
+    """Each actor on each frame, for characters that move. `poses` are their own, before they are placed."""
+
+    def stance(frame: int) -> Stance:
+        own, *others = poses(frame)
+        others = [leg.place(shape) for leg, shape in zip(legs, others, strict=True)]
+        return Stance(
+            [own, *others],
+            [own, *(leg.stop.match.there.onto.sample(shape) for leg, shape in zip(legs, others, strict=True))],
+        )
+
+    swinging, numbers = Swinging(source), np.minimum(progress.astype(int), len(legs) - 1)
+    for number in np.unique(numbers):
+        frames = np.flatnonzero(numbers == number).tolist()
+        turns = swinging.turns((each.knots[number], each.knots[number + 1]) for each in map(stance, frames))
+        for frame, own in zip(frames, turns, strict=True):
+            report(frame / len(progress), "Morphing")
+            now = stance(frame)
+            carrier = swinging.between(now.knots[number], now.knots[number + 1], own, progress[frame] - number)
+            yield [actor.along(now)(progress[frame], carrier) for actor in cast]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..character.character import Character
 from ..geometry.closest_points import FacePoints
 from ..geometry.laplacian import row_sums
 from ..geometry.measures import lengths, unit, vertex_normals
@@ -16,7 +17,7 @@ from ..mesh.surface import Surface
 from ..support.threads import map_frames
 from ..support.types import Flags, Floats
 from .binding import Options
-from .face.patch import patch_of
+from .face.patch import Patch, local_poses
 from .pullback import Gradients
 from .solids import solid_clusters
 
@@ -83,7 +84,8 @@ def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match:
     onto, size = match.back.onto.take(surface.originals).renumbered(source.welded), np.sqrt(source.mass.sum())
     points = place(surface.vertices) if place else surface.vertices
     homeward = options.strength * (place.rotation / place.scale if place else np.eye(3))
-    patch = None if place else patch_of(rest, source, poses)
+    face = Character(rest).face(every_side=True) if not place and local_poses(rest, source, poses) else None
+    patch = face and Patch.of(face, rest, source)
     if patch and size < patch.size < _LARGEST_BODY * size:  # a head alone has the lashes and teeth of a whole body
         size = patch.size
     wearing = Wearing(

@@ -7,27 +7,27 @@ import bpy
 import numpy as np
 from bpy.types import Armature, Object, Operator
 
-from ...srnf_core.support.errors import SrnfError
-from ...srnf_core.support.limits import check_bone_count, check_job_size
-from ...srnf_core.support.types import Floats, Ints
-from ...srnf_core.worker.exchange import Exchange, Shelf
-from ...srnf_core.worker.job import Pairing
-from ...srnf_core.worker.jobs.action import Acted, Bones, Receiver, TransferAction
-from ..scene import characters, curves
-from ..scene.armatures import bone_actions, bone_moves, bone_pairs, playing
-from ..scene.armatures.bone_actions import Clip
-from ..scene.characters import Character
-from ..scene.keys.builds import builds
-from ..scene.objects import bones_of, check_not_tweaked, scene, settings
-from ..scene.pairs import Pair
-from ..scene.reading import arrays
-from ..scene.reading.figures import Layout, Reading, add_skeleton, common_carrier, read_animation, twins
-from ..scene.reading.frames import curve_times, played_frames
-from ..scene.reading.skinning import is_skeletal
-from .job import Steps, Task, Working, in_the_worker
+from ....srnf_core.support.errors import SrnfError
+from ....srnf_core.support.limits import check_bone_count, check_job_size
+from ....srnf_core.support.types import Floats, Ints
+from ....srnf_core.worker.exchange import Exchange, Shelf
+from ....srnf_core.worker.job import Pairing
+from ....srnf_core.worker.jobs.action import Acted, Bones, Receiver, TransferAction
+from ...scene import characters, curves
+from ...scene.armatures import bone_actions, bone_moves, bone_pairs, playing
+from ...scene.armatures.bone_actions import Clip
+from ...scene.characters import Character
+from ...scene.keys.builds import builds
+from ...scene.objects import bones_of, check_not_tweaked, scene, settings
+from ...scene.pairs import Pair
+from ...scene.reading import arrays
+from ...scene.reading.figures import Layout, Reading, add_skeleton, common_carrier, read_animation, twins
+from ...scene.reading.frames import curve_times, played_frames
+from ...scene.reading.skinning import is_skeletal
+from ..job import Steps, Task, Working, in_the_worker
 
 if TYPE_CHECKING:
-    from ...srnf_core.api.acting import RootMotion
+    from ....srnf_core.api.acting import RootMotion
 
 _GLIMPSES = 60  # frames that say how a bare skeleton stands
 

@@ -4,32 +4,67 @@ from collections.abc import Generator
 from typing import cast
 
 import numpy as np
-from bpy.types import ID, ArmatureModifier, Object
+from bpy.types import ID, Object
 
-from ...srnf_core.geometry.measures import sums
-from ...srnf_core.mesh.skeleton import Skeleton
-from ...srnf_core.support.errors import SrnfError
-from ...srnf_core.support.limits import check_bone_count
-from ...srnf_core.support.types import Floats
-from ...srnf_core.worker.jobs.rig import Rigged, TransferRig
-from ..scene import curves, pairs, seals
-from ..scene.armatures import bindings, bone_actions, bone_moves, fitting
-from ..scene.armatures.bone_actions import Clip
-from ..scene.armatures.constraints import Refitting
-from ..scene.characters import Character
-from ..scene.keys import our_keys
-from ..scene.keys.builds import as_built, builds
-from ..scene.objects import bones_of, modifier_for, view_layer
-from ..scene.pairs import Pair
-from ..scene.reading import arrays
-from ..scene.reading.figures import Layout, Reading, add_skeleton, common_carrier, finished, moved, twins
-from .job import Steps, Working, in_the_worker
+from ....srnf_core.geometry.measures import sums
+from ....srnf_core.mesh.skeleton import Skeleton
+from ....srnf_core.support.errors import SrnfError
+from ....srnf_core.support.limits import check_bone_count
+from ....srnf_core.support.types import Floats
+from ....srnf_core.worker.jobs.rig import Rigged, TransferRig, TransferWeights
+from ...scene import curves, pairs, seals
+from ...scene.armatures import bindings, bone_actions, bone_moves, fitting
+from ...scene.armatures.bone_actions import Clip
+from ...scene.armatures.constraints import Refitting
+from ...scene.characters import Character
+from ...scene.keys import our_keys
+from ...scene.keys.builds import as_built, builds
+from ...scene.objects import bones_of, modifier_for, view_layer
+from ...scene.pairs import Pair
+from ...scene.reading import arrays
+from ...scene.reading.figures import Layout, Reading, add_skeleton, common_carrier, finished, moved, twins
+from ..job import Steps, Working, in_the_worker
 
 
 def _armature(source: Character) -> Object:
     if source.armature is None:
         raise SrnfError(f"'{source.name}' has no armature to give. If the target has one, transfer an Action instead.")
     return source.armature
+
+
+def _read(source: Character, target: Character) -> Generator[None, None, tuple[Reading, Layout]]:
+    read = Reading(source, subdivided=not twins(source, target), builds=(yield from builds(source)))
+    yield from add_skeleton(source, read.layout, read.readers)
+    if read.layout.figure.skeleton is None:
+        raise SrnfError(
+            f"No bone of '{_armature(source).name}' has weights on '{source.name}'. Give it weights, or use Action."
+        )
+    return read, (yield from as_built(target))
+
+
+def _again(read: Reading, layout: Layout, names: list[str], *, overwrite: bool) -> tuple[Character, Character]:
+    source, target = read.layout.again(), layout.again()
+    if bones_of(_armature(source)).keys() != names:
+        raise SrnfError(f"The bones of '{source.name}' were edited while the job ran. Run the job again.")
+    bindings.check_riggable(target, set(names), overwrite=overwrite)
+    return source, target
+
+
+def _manner(source: Character, mask: Floats | None, *, borrowed: bool) -> bindings.Manner:
+    modifier = modifier_for(max(source.pieces, key=arrays.vertex_count), _armature(source))
+    return bindings.Manner(borrowed, bool(modifier and modifier.use_deform_preserve_volume), mask)
+
+
+def transfer_weights(
+    operator: Working, source: Character, target: Character, *, influences: int, overwrite: bool
+) -> Steps:
+    names = bones_of(_armature(source)).keys()
+    bindings.check_riggable(target, set(names), overwrite=overwrite)
+    read, layout = yield from _read(source, target)
+    skeleton = yield from in_the_worker(TransferWeights(read.layout.figure, layout.figure, influences), source, target)
+
+    source, target = _again(read, layout, names, overwrite=overwrite)
+    yield from _bind_to_the_wearer(operator, source, target, layout, skeleton, None)
 
 
 def transfer_rig(
@@ -47,13 +82,7 @@ def transfer_rig(
     bindings.check_riggable(target, set(names), overwrite=overwrite)
     clips = bone_actions.clips_of(original, others=all_actions)
     check_bone_count(f"'{source.name}'", len(names), sum(len(clip.times) for clip in clips))
-    read = Reading(source, subdivided=not twins(source, target), builds=(yield from builds(source)))
-    layout = yield from as_built(target)
-    yield from add_skeleton(source, read.layout, read.readers)
-    if read.layout.figure.skeleton is None:
-        raise SrnfError(
-            f"No bone of '{original.name}' has weights on '{source.name}'. Give it weights, or transfer an Action."
-        )
+    read, layout = yield from _read(source, target)
     motions = [(yield from bone_moves.read_moves(original, world, None, [0]))]
     for clip in clips:
         motions.append((yield from bone_moves.read_moves(original, world, clip.again()[1], clip.times)))
@@ -72,17 +101,12 @@ def transfer_rig(
     )
     rigged = yield from in_the_worker(job, source, target)
 
-    source, target = read.layout.again(), layout.again()
-    if bones_of(original := _armature(source)).keys() != names:
-        raise SrnfError(f"The bones of '{source.name}' were edited while the job ran. Run the job again.")
-    bindings.check_riggable(target, set(names), overwrite=overwrite)
+    source, target = _again(read, layout, names, overwrite=overwrite)
     operator.keep(Pair(source, target), rigged.found)
-    modifier = _main_modifier(source, original)
-    manner = bindings.Manner(rigged.is_worn, bool(modifier and modifier.use_deform_preserve_volume), rigged.mask)
     if rigged.is_worn:
-        yield from bind_to_another(operator, target, layout, original, rigged.skeleton, manner)
-        operator.report({"INFO"}, f"'{target.name}' lies on '{source.name}', so it is bound to '{original.name}'")
+        yield from _bind_to_the_wearer(operator, source, target, layout, rigged.skeleton, rigged.mask)
         return
+    original, manner = _armature(source), _manner(source, rigged.mask, borrowed=False)
     rig = fitting.fitted_copy(original, rigged, target.pieces[0])
     make_way(operator, target, rig)
     refitting = Refitting(rig, original, rigged.place)
@@ -91,10 +115,6 @@ def transfer_rig(
     yield from _write_clips(rig, clips, rigged)
     view_layer().update()
     seals.seal(rig, *refitting.helpers.values())
-
-
-def _main_modifier(source: Character, rig: Object) -> ArmatureModifier | None:
-    return modifier_for(max(source.pieces, key=arrays.vertex_count), rig)
 
 
 def _mask(read: Reading, rig: Object) -> Generator[None, None, Floats | None]:
@@ -128,12 +148,13 @@ def bind_all(
         operator.tell((yield from bindings.bind(piece, rig, skeleton.take(vertices), own)))
 
 
-def bind_to_another(
-    operator: Working, target: Character, layout: Layout, rig: Object, skeleton: Skeleton, manner: bindings.Manner
+def _bind_to_the_wearer(
+    operator: Working, source: Character, target: Character, layout: Layout, skeleton: Skeleton, mask: Floats | None
 ) -> Steps:
-    """To the rig of the character that wears it."""
+    rig, manner = _armature(source), _manner(source, mask, borrowed=True)
     make_way(operator, target, None)
     yield from bind_all(operator, target, layout, rig, skeleton, manner)
+    operator.report({"INFO"}, f"'{target.name}' lies on '{source.name}', so it is bound to '{rig.name}'")
 
 
 def make_way(operator: Working, target: Character, rig: Object | None) -> None:

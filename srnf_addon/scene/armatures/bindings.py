@@ -16,7 +16,7 @@ from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Floats, Ints
 from .. import curves, seals
 from ..characters import Character
-from ..objects import bones_of, check_editable, check_version, custom, deformers, mesh_of
+from ..objects import bones_of, check_editable, check_version, custom, deformers, mesh_of, modifier_for
 from ..reading import arrays
 from ..reading.figures import carrying_bone, finished
 from ..relations import relations
@@ -99,6 +99,43 @@ def _paint(piece: Object, name: str, vertices: Ints, levels: Ints) -> str:
     return group.name
 
 
+def tie(
+    piece: Object, rig: Object, skin: Skeleton, manner: Manner | None = None
+) -> Generator[None, None, ArmatureModifier]:
+    """The groups and the modifier, with no record of them."""
+    manner, names, active = manner or Manner(), bones_of(rig).keys(), piece.vertex_groups.active_index
+    levels = np.rint(skin.weights * _LEVELS).astype(int)
+    levels[:, 0] += (_LEVELS - levels.sum(axis=1)) * (levels[:, 0] > 0)
+    for bone in np.unique(skin.bones[levels > 0]):
+        vertices, rank = np.nonzero((skin.bones == bone) & (levels > 0))
+        _paint(piece, names[bone], vertices, levels[vertices, rank])
+        yield
+    piece.vertex_groups.active_index = max(active, 0)
+    modifier = cast(ArmatureModifier, piece.modifiers.new("Armature", "ARMATURE"))
+    modifier.object, modifier.use_deform_preserve_volume = rig, manner.preserve_volume
+    if manner.mask is not None:
+        modifier.vertex_group = _paint(
+            piece, "Rig Mask", np.arange(len(levels)), np.rint(manner.mask * _LEVELS).astype(int)
+        )
+    piece.modifiers.move(len(piece.modifiers) - 1, 0)
+    return modifier
+
+
+def tie_alike(copy: Object, rig: Object, piece: Object, original: Object) -> None:
+    """The copy of a piece, which has its groups, follows the copy of its rig as the piece does the `original`."""
+    carrier, own = carrying_bone(piece), modifier_for(piece, original)
+    if not (hangs := original not in deformers(piece)) or (carrier and carrier[0] == original):
+        modifier = cast(ArmatureModifier, copy.modifiers.new("Armature", "ARMATURE"))
+        if own:
+            curves.copy_fields(own, modifier)
+        modifier.object = rig
+        copy.modifiers.move(len(copy.modifiers) - 1, 0)
+    if hangs and carrier and carrier[0] == original:
+        copy.vertex_groups.clear()
+        vertices = np.arange(len(mesh_of(copy).vertices))
+        _paint(copy, carrier[1], vertices, np.full(len(vertices), _LEVELS))
+
+
 def bind(piece: Object, rig: Object, skin: Skeleton, manner: Manner) -> Generator[None, None, list[str]]:
     """The piece's own armatures and clashing groups are set aside. Returns what to tell the artist."""
     earlier = record_of(piece)
@@ -112,21 +149,7 @@ def bind(piece: Object, rig: Object, skin: Skeleton, manner: Manner) -> Generato
     notes = _hold_at_rest(piece, record)
     for group in [group for group in piece.vertex_groups if group.name in names]:
         group.name = f"Own {group.name}"
-    levels = np.rint(skin.weights * _LEVELS).astype(int)
-    levels[:, 0] += (_LEVELS - levels.sum(axis=1)) * (levels[:, 0] > 0)
-    active = piece.vertex_groups.active_index
-    for bone in np.unique(skin.bones[levels > 0]):
-        vertices, rank = np.nonzero((skin.bones == bone) & (levels > 0))
-        _paint(piece, names[bone], vertices, levels[vertices, rank])
-        yield
-    piece.vertex_groups.active_index = max(active, 0)
-    modifier = cast(ArmatureModifier, piece.modifiers.new("Armature", "ARMATURE"))
-    modifier.object, modifier.use_deform_preserve_volume = rig, manner.preserve_volume
-    if manner.mask is not None:
-        modifier.vertex_group = _paint(
-            piece, "Rig Mask", np.arange(len(levels)), np.rint(manner.mask * _LEVELS).astype(int)
-        )
-    piece.modifiers.move(len(piece.modifiers) - 1, 0)
+    modifier = yield from tie(piece, rig, skin, manner)
     digests = list(group_digests(piece).items())
     record["groups"] = dict(digests[len(before) :])
     record["aside"] = aside_groups(dict(zip(before, digests, strict=False)), own_rigs)

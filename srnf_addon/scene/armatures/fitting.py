@@ -14,7 +14,7 @@ from ....srnf_core.support.types import Floats
 from ....srnf_core.worker.jobs.auto_rig import Built
 from ....srnf_core.worker.jobs.rig import Rigged
 from .. import curves
-from ..objects import ancestors, bones_of, custom, home_of, selected, view_layer
+from ..objects import ancestors, bones_of, home_of, make_plain, selected, view_layer
 from ..reading import arrays
 from ..reading.figures import moved
 
@@ -41,34 +41,37 @@ def _editing(rig: Object) -> Iterator[bpy.types.ArmatureEditBones]:
                 obj.select_set(True)
 
 
-def fitted_copy(original: Object, rigged: Rigged, beside: Object) -> Object:
-    """With the original's bones, collections, constraints and drivers. It hangs on the nearest empty above `beside`."""
+def plain_copy(original: Object) -> Object:
+    """With the original's bones, collections, constraints and drivers, and the animation that it plays."""
     rig = original.copy()
-    rig.data = data = cast(Armature, original.data).copy()
+    rig.data = cast(Armature, original.data).copy()
+    make_plain(rig, rig.data)
+    rig.hide_viewport = rig.hide_select = False
+    rig.constraints.clear()
+    rig.parent = None
+    if rig.animation_data:
+        rig.animation_data.use_tweak_mode, heard = False, curves.heard_tracks(rig)
+        for track in [track for track in curves.tracks(rig) if track not in heard]:
+            rig.animation_data.nla_tracks.remove(track)
+    return rig
+
+
+def fitted_copy(original: Object, rigged: Rigged, beside: Object) -> Object:
+    """It hangs on the nearest empty above `beside`."""
+    rig = plain_copy(original)
     try:
-        for block in (rig, data):
-            if block.override_library:
-                block.make_local(clear_liboverride=True)
-            for name in [name for name in custom(block).keys() if name.startswith("srnf_")]:  # noqa: SIM118
-                del block[name]
         _fit(rig, original, rigged, beside)
     except BaseException:
-        bpy.data.batch_remove([rig, data])
+        bpy.data.batch_remove([rig, rig.data])
         raise
     return rig
 
 
 def _fit(rig: Object, original: Object, rigged: Rigged, beside: Object) -> None:
     data, before = cast(Armature, rig.data), arrays.world_matrix(original)
-    data.pose_position, rig.hide_viewport, rig.show_in_front = "POSE", False, True
-    rig.constraints.clear()
-    rig.hide_select = False
-    rig.parent = None
+    data.pose_position, rig.show_in_front = "POSE", True
     if rig.animation_data:
-        rig.animation_data.use_tweak_mode, rig.animation_data.action = False, None
-        heard = curves.heard_tracks(rig)
-        for track in [track for track in curves.tracks(rig) if track not in heard]:
-            rig.animation_data.nla_tracks.remove(track)
+        rig.animation_data.action = None
     scale = float(np.cbrt(np.linalg.det(rigged.place[:3, :3])))
     inward = _stand(rig, rigged.place[:3, :3] @ before[:3, :3] / scale, rigged.skeleton.joints, beside)
     heads, tails = moved(inward, rigged.skeleton.joints), moved(inward, rigged.tails)
@@ -102,7 +105,7 @@ def _stand(rig: Object, axes: Floats, joints: Floats, beside: Object) -> Floats:
     return np.linalg.inv(arrays.world_matrix(rig))
 
 
-def new_armature(built: Built, beside: Object) -> Object:
+def new_armature(built: Built, beside: Object, *, connected: bool = True) -> Object:
     """Each bone bends about its own x."""
     rig = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
     rig.show_in_front, parents = True, built.skeleton.parents
@@ -115,5 +118,7 @@ def new_armature(built: Built, beside: Object) -> Object:
             own.align_roll(np.cross(inward[:3, :3] @ hinge, tail - head).tolist())
             if parent >= 0:
                 own.parent = bones[built.names[parent]]
-                own.use_connect = bool(np.allclose(head, tails[parent], rtol=0, atol=1e-4 * lengths(tail - head)))
+                own.use_connect = connected and np.allclose(
+                    head, tails[parent], rtol=0, atol=1e-4 * lengths(tail - head)
+                )
     return rig

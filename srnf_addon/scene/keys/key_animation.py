@@ -226,3 +226,18 @@ def _read_sibling(target: bpy.types.DriverTarget, source: Key, siblings: Mapping
         if isinstance(read, ShapeKey) and read.id_data == source and read.name in siblings:
             target.id_type = "KEY"
             target.id, target.data_path = siblings[read.name].id_data, siblings[read.name].path_from_id(name)
+
+
+def play_like(pairs: list[tuple[ShapeKey, ShapeKey]], sliders: str, others: dict[str, ShapeKey]) -> None:
+    """Each pair is an original and its copy, all on one piece. `others` are the job's copies on any piece, by name."""
+    for original, key in pairs:
+        # Each bound is clamped by the other, so the range is opened first.
+        key.slider_min, key.slider_max = -10, 10
+        key.slider_min, key.slider_max = original.slider_min, original.slider_max
+        key.value, key.mute = original.value, original.mute
+        if sliders != "VALUES":
+            clear(key)
+        if sliders == "LINK":
+            curves.drive(key, "value", original.id_data, original.path_from_id("value"))
+    if pairs and sliders == "ANIMATION":
+        copy_animation(pairs, others | {original.name: key for original, key in pairs})

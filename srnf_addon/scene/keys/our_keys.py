@@ -26,7 +26,7 @@ _SHARED = "srnf_shared_mesh"
 # Keys take no custom properties, and relative keys ignore this setting. It tells ours from one
 # that the artist has since given the same name.
 _MARK: Final = "KEY_CATMULL_ROM"
-_WHOLE_SHAPES = "morph", "pose", "animation"
+WHOLE_SHAPES = "morph", "pose", "animation"
 _LONGEST_NAME = 63  # bytes
 
 
@@ -185,9 +185,9 @@ class KeyWriter:
         self._made: dict[Object, list[ShapeKey]] = {}
         for piece in self.pieces:
             replaced = [name for name, own in recorded(piece).items() if replace and own == kind]
-            if replaced or (kind in _WHOLE_SHAPES and "pose" in recorded(piece).values()):
+            if replaced or (kind in WHOLE_SHAPES and "pose" in recorded(piece).values()):
                 self.notes += make_single_user(piece) + _remove_or_disown(piece, replaced)
-            if kind in _WHOLE_SHAPES:
+            if kind in WHOLE_SHAPES:
                 for earlier in ours(piece, "pose"):
                     earlier.value = 0
                 self._warn_of_others(piece, counted)

@@ -27,6 +27,15 @@ class Timing(NamedTuple):
     count: int  # type: ignore[assignment]  # of keys
     easing: str
     frames: tuple[int, int] | None  # None for the slider
+    each_frame: bool = False  # whether each frame has its own key, with the easing already in its shape
+
+    def on_each_frame(self) -> "Timing":
+        assert self.frames
+        return self._replace(count=self.frames[1] - self.frames[0], each_frame=True)
+
+    def progress(self) -> Floats:
+        """On each frame."""
+        return _EASINGS[self.easing](np.linspace(0, 1, self.count + 1))
 
     def frames_at(self, times: Floats) -> Floats:
         assert self.frames
@@ -37,6 +46,8 @@ class Timing(NamedTuple):
 
     def key_frames(self) -> list[float]:
         """The frame of the start, and then that on which each key is at 1."""
+        if self.frames and self.each_frame:
+            return list(range(self.frames[0], self.frames[1] + 1))
         times = np.linspace(0, 1, 1001)
         peaks = np.interp(np.linspace(0, 1, self.count + 1), _EASINGS[self.easing](times), times)
         return self.frames_at(peaks).round(4).tolist() if self.frames else []
@@ -64,7 +75,8 @@ class Timing(NamedTuple):
 
     def play(self, key: ShapeKey, number: int, holder: Object) -> None:
         """Fade a key in and out in its turn. Key 0 is the start."""
-        times, values = self.eased(*our_keys.fade(np.linspace(0, 1, self.count + 1), number))
+        fade = our_keys.fade(np.linspace(0, 1, self.count + 1), number)
+        times, values = fade if self.each_frame else self.eased(*fade)
         if self.frames:
             key_animation.keyframe(key, self.frames_at(times), values)
         else:

@@ -1,140 +1,137 @@
-"""Reading a character's colours from its materials, without rendering."""
+"""A character's colours, as Cycles bakes them under an even white sky. Any material counts as Blender shows it."""
 
-from collections.abc import Generator, Sequence
-from contextlib import nullcontext
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from typing import cast
 
+import bmesh
 import bpy
 import numpy as np
-from bpy.types import Image, Material, Object
+from bpy.types import ID, Mesh, Object, Scene
 from mathutils import Matrix
 
 from ....srnf_core.geometry.measures import face_areas
-from ....srnf_core.support.types import Floats, Ints
+from ....srnf_core.support.types import Floats
 from ....srnf_core.worker.jobs.morph import Paint
 from ..characters import Character
-from ..objects import mesh_of
+from ..objects import copy_properties, mesh_of
 from ..reading import arrays
 from ..reading.figures import Layout, moved
 from ..rna import Versioned
-from .materials import original_of, surface_input
+from .materials import original_of
 
-_SAMPLES = 20_000
+_SAMPLES, _RAYS = 12_000, 8  # triangles of a character, and rays at each corner
+_HALVINGS = 7
+_APART = 8  # pieces. Each bake has a fixed cost, so the smaller ones share an object
 _PLAIN = 0.8  # what Blender draws with no material
-_LARGEST_IMAGE = 512
+_SOLID = 0.5  # the alpha below which a sample shows nothing
+_BAKED = "srnf_baked"
 
 
-class _UnreadableError(Exception):
-    pass
+def can_bake() -> bool:
+    return "cycles" in bpy.context.preferences.addons
+
+
+@contextmanager
+def _studio() -> Iterator[tuple[Scene, list[ID]]]:
+    """A scene of our own, and a list for whatever must go with it."""
+    scene: Versioned = bpy.data.scenes.new("Colours")
+    scene.world = bpy.data.worlds.new("Sky")
+    made: list[ID] = [scene, scene.world]
+    try:
+        scene.world.color, scene.render.film_transparent = (1, 1, 1), True
+        if scene.world.node_tree:
+            scene.world.node_tree.nodes.clear()
+            sky, output = (
+                scene.world.node_tree.nodes.new(f"ShaderNode{kind}") for kind in ("Background", "OutputWorld")
+            )
+            sky.inputs[0].default_value = 1, 1, 1, 1
+            scene.world.node_tree.links.new(sky.outputs[0], output.inputs[0])
+        if can_bake():
+            scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", _RAYS, False
+        yield scene, made
+    finally:
+        bpy.data.batch_remove(made)
 
 
 def paint_of(
-    character: Character, layout: Layout, unread: set[str], readers: Sequence[arrays.Reader] = ()
+    character: Character, layout: Layout, readers: Sequence[arrays.Reader] = ()
 ) -> Generator[None, None, Paint]:
-    """Adds to `unread` the materials whose viewport colour had to stand in. `readers` are those it was read by."""
-    parts, images = [], dict[Image, Floats]()
-    for number, (piece, points) in enumerate(zip(character.pieces, layout.split(layout.figure.points), strict=True)):
-        drawn = bool(readers) and (readers[number].rebuilt or piece.type != "MESH")
-        with readers[number].posed() if drawn else nullcontext(piece) as shown:
-            mesh = arrays.drawn_mesh(shown) if drawn else mesh_of(piece)
-            # A piece of few vertices may be large and textured. Many such pieces share a fixed allowance.
-            share = max(len(points) / layout.starts[-1], min(0.3, 2 / len(character.pieces)))
-            parts.append(_painted(piece, mesh, points, share, images, unread))
-        parts[-1].corners[:] += layout.starts[number]
-        yield
+    """`readers` are those that it was read by."""
+    with _studio() as (scene, made):
+        meshes, areas = list[Mesh](), []
+        for number, (piece, points) in enumerate(
+            zip(character.pieces, layout.split(layout.figure.points), strict=True)
+        ):
+            drawn = bool(readers) and (readers[number].rebuilt or piece.type != "MESH")
+            with readers[number].posed() if drawn else nullcontext(piece) as shown:
+                mesh = bpy.data.meshes.new_from_object(arrays.evaluated(shown) if drawn else piece)
+            made.append(mesh)
+            mesh.vertices.foreach_set(
+                "co", moved(np.linalg.inv(layout.matrices[number]), points).astype(np.float32).ravel()
+            )
+            meshes.append(mesh)
+            areas.append(face_areas(points, arrays.column(mesh.loop_triangles, "vertices", np.int32, 3)).sum())
+        longest, order = 2 * np.sqrt(sum(areas) / _SAMPLES), np.argsort(areas)[::-1].tolist()
+        groups, parts = [[number] for number in order[:_APART]] + [order[_APART:]] * (len(order) > _APART), []
+        for group in groups:
+            first, matrix = character.pieces[group[0]], layout.matrices[group[0]]
+            made.append(obj := bpy.data.objects.new("Colours", meshes[group[0]]))
+            copy_properties(first, obj)
+            obj.matrix_basis = Matrix(matrix.tolist())
+            _fill(obj, [(character.pieces[each], meshes[each], layout.matrices[each]) for each in group], longest)
+            centres, colours = _baked(scene, obj)
+            parts.append((moved(matrix, centres), colours))
+            yield
     return Paint(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def _painted(
-    obj: Object, mesh: bpy.types.Mesh, points: Floats, share: float, images: dict[Image, Floats], unread: set[str]
-) -> Paint:
-    triangles, random = mesh.loop_triangles, np.random.default_rng(0)
-    corners, loops = (arrays.column(triangles, name, np.int32, 3) for name in ("vertices", "loops"))
-    area = face_areas(points, corners) + 1e-30
-    chosen = np.repeat(np.arange(len(area)), np.ceil(area / area.sum() * _SAMPLES * share).astype(int))
-    weights, colours = random.dirichlet(np.ones(3), len(chosen)), np.full((len(chosen), 3), _PLAIN, np.float32)
-    slots = np.minimum(arrays.column(triangles, "material_index", np.int32)[chosen], len(obj.material_slots) - 1)
-    for number, slot in enumerate(obj.material_slots):
-        if (material := original_of(slot.material)) and (own := slots == number).any():
-            samples = _Samples(mesh, corners[chosen[own]], loops[chosen[own]], weights[own], images)
-            try:
-                colours[own] = samples.colour(material)
-            except _UnreadableError:
-                colours[own] = np.array(material.diffuse_color)[:3]
-                unread.add(material.name)
-    return Paint(corners[chosen], weights, colours)
+def _fill(obj: Object, pieces: Sequence[tuple[Object, Mesh, Floats]], longest: float) -> None:
+    """Its mesh becomes all of these, in triangles that are small enough to show a texture."""
+    built, inward, materials = bmesh.new(), np.linalg.inv(pieces[0][2]), list[bpy.types.Material | None]()
+    try:
+        for piece, mesh, matrix in pieces:
+            own = [original_of(slot.material) for slot in piece.material_slots] or [None]
+            materials += [each for each in dict.fromkeys(own) if each not in materials]
+            slots = np.minimum(arrays.column(mesh.polygons, "material_index", np.int32), len(own) - 1)
+            mesh.polygons.foreach_set("material_index", np.array(list(map(materials.index, own)), np.int32)[slots])
+            mesh.transform(Matrix((inward @ matrix).tolist()))
+            built.from_mesh(mesh)
+        longest /= np.cbrt(abs(np.linalg.det(pieces[0][2])))
+        bmesh.ops.triangulate(built, faces=built.faces[:])
+        for _ in range(_HALVINGS):
+            if len(built.faces) > 2 * _SAMPLES or not (
+                edges := [each for each in built.edges if each.calc_length() > longest]
+            ):
+                break
+            bmesh.ops.subdivide_edges(built, edges=edges, cuts=1)
+            bmesh.ops.triangulate(built, faces=[face for face in built.faces if len(face.verts) > 3])
+        mesh_of(obj).materials.clear()
+        for material in materials:
+            mesh_of(obj).materials.append(material)
+        built.to_mesh(mesh_of(obj))
+    finally:
+        built.free()
 
 
-class _Samples:
-    """Evaluates the common shader nodes at some points of a mesh."""
-
-    def __init__(
-        self, mesh: bpy.types.Mesh, corners: Ints, loops: Ints, weights: Floats, images: dict[Image, Floats]
-    ) -> None:
-        self._mesh, self._corners, self._loops, self._weights, self._images = mesh, corners, loops, weights, images
-
-    def colour(self, material: Material) -> Floats:
-        socket = surface_input(material)
-        return self._value(socket) if socket else np.array(material.diffuse_color)[:3]
-
-    def _value(self, socket: Versioned) -> Floats:
-        if not socket.links:
-            return np.resize(np.array(getattr(socket, "default_value", 0.0), float), 3)
-        node = socket.links[0].from_node
-        inputs = [each for each in node.inputs if each.enabled]
-        if node.type == "REROUTE" or node.type.startswith("BSDF") or node.type in ("EMISSION", "BACKGROUND"):
-            return self._value(inputs[0])
-        if node.type in ("RGB", "VALUE"):
-            return np.resize(np.array(node.outputs[0].default_value), 3)
-        if node.type == "MIX_SHADER":
-            return self._value(
-                max(
-                    inputs[::-1][:2],
-                    key=lambda each: any(link.from_node.type != "BSDF_TRANSPARENT" for link in each.links),
-                )
-            )
-        if node.type in ("MIX", "MIX_RGB") and node.blend_type in ("MIX", "MULTIPLY"):
-            share, first, second = map(self._value, inputs[:3])
-            return first + share * ((first * second if node.blend_type == "MULTIPLY" else second) - first)
-        if node.type in ("VERTEX_COLOR", "ATTRIBUTE"):
-            return self._attribute(getattr(node, "layer_name", "") or getattr(node, "attribute_name", ""))
-        if node.type == "UVMAP" or (node.type == "TEX_COORD" and socket.links[0].from_socket.name == "UV"):
-            return self._uvs(getattr(node, "uv_map", ""))
-        if node.type == "MAPPING" and node.vector_type == "POINT":
-            place, turn, size = (each.default_value for each in inputs[1:4])
-            return moved(np.array(Matrix.LocRotScale(place, turn, size)), self._value(inputs[0]))
-        if node.type == "TEX_IMAGE" and node.image and socket.links[0].from_socket.name == "Color":
-            pixels, uvs = self._pixels(node.image), self._value(inputs[0]) if inputs[0].links else self._uvs("")
-            return pixels[tuple((np.nan_to_num(uvs[..., 1::-1]) % 1 * 0.999999 * pixels.shape[:2]).astype(int).T)]
-        raise _UnreadableError
-
-    def _uvs(self, name: str) -> Floats:
-        layers = self._mesh.uv_layers
-        layer = layers.get(name) or next((each for each in layers if each.active_render), None)
-        if layer is None:
-            return np.zeros((len(self._loops), 3))
-        uvs = np.einsum("nk,nki->ni", self._weights, arrays.column(layer.uv, "vector", np.float32, 2)[self._loops])
-        return np.pad(uvs, ((0, 0), (0, 1)))
-
-    def _attribute(self, name: str) -> Floats:
-        colours = self._mesh.color_attributes
-        layer: Versioned = colours.get(name or colours.default_color_name)
-        if layer is None:
-            raise _UnreadableError
-        at = self._corners if layer.domain == "POINT" else self._loops
-        return np.einsum("nk,nki->ni", self._weights, arrays.column(layer.data, "color", np.float32, 4)[at, :3])
-
-    def _pixels(self, image: Versioned) -> Floats:
-        if image not in self._images:
-            width, height = image.size
-            if not width * height:
-                raise _UnreadableError
-            values = np.empty(width * height * image.channels, np.float32)
-            image.pixels.foreach_get(values)
-            step = 1 + max(width, height) // (_LARGEST_IMAGE + 1)
-            pixels = values.reshape(height, width, -1)[
-                step // 2 % height :: step, step // 2 % width :: step, np.arange(3) % image.channels
-            ]
-            if not image.is_float and image.colorspace_settings.name == "sRGB":
-                pixels = np.where(pixels < 0.04045, pixels / 12.92, ((pixels + 0.055) / 1.055) ** 2.4)
-            self._images[image] = pixels
-        return self._images[image]
+def _baked(scene: Scene, obj: Object) -> tuple[Floats, Floats]:
+    """The centre and the colour of each triangle that shows."""
+    mesh = mesh_of(obj)
+    centres = arrays.column(mesh.polygons, "center", np.float32, 3)
+    if not (can_bake() and len(centres) and any(mesh.materials)):
+        plain = [each.diffuse_color[:3] if each else (_PLAIN,) * 3 for each in mesh.materials]  # type: ignore[index]
+        return centres, np.array(plain, np.float32)[arrays.column(mesh.polygons, "material_index", np.int32)]
+    colours, rendered = mesh.color_attributes, mesh.color_attributes.default_color_name
+    colours.active_color_name = colours.new(_BAKED, "FLOAT_COLOR", "CORNER").name
+    colours.default_color_name = rendered
+    obj.visible_diffuse = obj.visible_glossy = obj.visible_shadow = obj.visible_transmission = False
+    scene.collection.objects.link(obj)
+    layer = scene.view_layers[0]
+    with bpy.context.temp_override(
+        scene=scene, view_layer=layer, active_object=obj, object=obj, selected_objects=[obj]
+    ):
+        bpy.ops.object.bake(type="COMBINED", target="VERTEX_COLORS")
+    scene.collection.objects.unlink(obj)
+    baked = arrays.column(cast(Versioned, colours[_BAKED]).data, "color", np.float32, 4).reshape(-1, 3, 4).mean(axis=1)
+    shows = baked[:, 3] >= min(_SOLID, baked[:, 3].max())
+    return centres[shows], np.nan_to_num(baked[shows, :3] / np.maximum(baked[shows, 3:], 1e-3))

@@ -32,10 +32,6 @@ def _surface_inputs(material: Material) -> list[Versioned]:
     return [output.inputs["Surface"] for output in outputs]
 
 
-def surface_input(material: Material) -> Versioned:
-    return next(iter(_surface_inputs(material)), None) if _has_nodes(material) else None
-
-
 def can_mix(material: Material | None) -> bool:
     return not (material and _has_nodes(material)) or any(socket.links for socket in _surface_inputs(material))
 
@@ -144,12 +140,23 @@ def undress(pieces: Sequence[Object]) -> list[str]:
         mesh = mesh_of(piece)
         if piece[_SLOTS]["added"] and len(mesh.materials) == 1 and not piece.material_slots[0].material:
             mesh.materials.clear()
-        for name in (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values()):
-            if name in mesh.attributes:
-                mesh.attributes.remove(mesh.attributes[name])
+        _unpaint(mesh)
         disown(piece)
     seals.discard_unused(used)
     return notes
+
+
+def _unpaint(mesh: bpy.types.Mesh) -> None:
+    for name in (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values()):
+        if name in mesh.attributes:
+            mesh.attributes.remove(mesh.attributes[name])
+
+
+def wear_originals(copy: Object) -> None:
+    """For our copy of a piece that takes part in a morph."""
+    for slot in copy.material_slots:
+        slot.material = original_of(slot.material)
+    _unpaint(mesh_of(copy))
 
 
 def disown(piece: Object) -> None:

@@ -120,6 +120,8 @@ def working_copy(obj: Object, without: Container[str], *, keys: bool = True) -> 
     """A visible copy with some modifiers off, so that the artist's object is never touched."""
     copy, mesh = obj.copy(), None
     try:
+        if copy.override_library:
+            copy.make_local(clear_liboverride=True)
         scene().collection.objects.link(copy)
         copy.hide_viewport = False
         if copy.animation_data:

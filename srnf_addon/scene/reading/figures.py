@@ -1,6 +1,6 @@
 """A character as one mesh in world space, and the way back to its pieces."""
 
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Container, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import zip_longest
@@ -128,15 +128,19 @@ class Reading:
         subdivided: bool = True,
         masked: bool = False,
         builds: Sequence[Floats | None] = (),
+        cages: Container[Object] = (),
     ) -> None:
         """Skin that a Mask modifier hides under clothes still moves them, so it is read unless `masked`.
 
-        `builds` add to each piece's basis.
+        `builds` add to each piece's basis. The `cages` are read at rest alone, on their own vertices.
         """
         self.character = character
         self._without = (frozenset() if subdivided else arrays.SUBDIVIDING) | (frozenset() if masked else {"MASK"})
         with arrays.visible(character.pieces, self._without) as shown:
-            counts = [len(arrays.drawn_mesh(obj).vertices) for obj in shown]
+            counts = [
+                arrays.vertex_count(piece) if piece in cages else len(arrays.drawn_mesh(obj).vertices)
+                for piece, obj in zip(character.pieces, shown, strict=True)
+            ]
         self.readers = [
             arrays.Reader(piece, self._without, count, build)
             for piece, count, build in zip_longest(character.pieces, counts, builds)
@@ -157,6 +161,11 @@ class Reading:
     def now(self) -> Floats:
         with self.watching() as drawn, np.errstate(invalid="ignore"):
             return drawn()
+
+    def unposed(self) -> Floats:
+        """As it is drawn, but with its bones at rest."""
+        with arrays.visible(self.character.pieces, self._without | {"ARMATURE"}) as shown:
+            return self.layout.joined([each.points_of(obj) for each, obj in zip(self.readers, shown, strict=True)])
 
     def with_key(self, name: str) -> Generator[None, None, Floats]:
         """At rest, with one key at 1 on every piece that has it."""

@@ -5,32 +5,39 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.interpolate import RBFInterpolator
 
+from ...character.character import Character
+from ...character.face.finding import Face
+from ...character.face.network import EYES
 from ...geometry.closest_points import FacePoints, Projector
+from ...geometry.depth_images import looked_up
 from ...geometry.measures import lengths, mean_point, vertex_normals
-from ...geometry.procrustes import fit_similarity, upright
+from ...geometry.procrustes import Similarity
 from ...geometry.topology import graph, half_edges, members, unique_edges
+from ...matching.fine.faces import faces_of
 from ...matching.in_place import Nearest, trusted
 from ...matching.match import Match
 from ...mesh.prepared import Prepared
 from ...mesh.surface import Surface
+from ...support.errors import warn
 from ...support.threads import map_frames
 from ...support.types import Flags, Floats, Ints
 from ..binding import Options
 from ..garments import Wearing
 from ..solids import solid_clusters
-from .lids import Lids
+from .lids import Eyeballs, Lids
 from .openings import edge_to_edge
-from .patch import Patch, main_part, patch_of
-from .relief import MIDDLE, PIXELS, Relief, best_overlay, flow, looked_up
+from .parts import Stilled, freedom, is_sealed, needs
+from .patch import Patch, local_poses
+from .relief import MIDDLE, PIXELS, Relief, flow
 
-_ALIKE = 0.55  # the correlation below which two reliefs are not of one kind
 _SAME_PLACE = 0.02  # of the patch's radius
 _TOWARDS_OPENINGS = 8.0  # a lid's very edge moves most, and a relief finds it only to a pixel
 _HEAD = 1.5  # radii of the patch
 _HIDDEN = 0.6  # share of a part that is under the skin
-_SAME_WAY_UP = 30  # degrees
-_BEHIND, _WINDOW = 0.3, 0.62  # of half the picture: the depth at which a face ends, and the radius that is compared
+_WINDOW = 0.62  # of half the picture: the radius that is compared
+_SLACK = 5.0  # of the spline through the faces' points, which are found only to a pixel
 _INSIDE, _FAINT = 0.99, 1e-3  # weights of a pixel
 _WIDE_SHARE, _WIDE_BLUR = 0.02, 25  # a blur, in pixels, that fills in where no depth is known
 _FOLLOWING = 2.5  # radii within which skin looks for a partner
@@ -39,6 +46,7 @@ _SHALLOW, _DEEP = 1.5, 18  # pixels under the visible skin
 # Radii: where the face ends, and how far a partner may be on it and deep in a mouth.
 _RIM, _FACE_REACH, _DEEP_REACH = 0.8, 0.08, 0.4
 _FACING, _PARALLEL = 0.4, 0.85  # cosines
+_SOCKET, _ACROSS_AN_EYE = 2.0, 9  # pixels that an eye is sunk between its lids, and the points at which that is read
 _TORN = 0.03  # radii by which neighbours may part, beyond thrice their edge
 
 
@@ -50,6 +58,8 @@ class _Laid(NamedTuple):
     depth: Floats  # how far under the visible skin each vertex lies, in pixels
     homeward: Floats  # from the source's moves to the target's
     lids: list[Lids]
+    pixels: Floats  # its vertices in its own relief
+    is_painted: bool  # whether its eyes lie flat in the skin
 
 
 def expressions(
@@ -57,27 +67,33 @@ def expressions(
 ) -> dict[int, Floats]:
     """The target in each of the poses that is an expression, by the pose's number."""
     source, surface = rest.parting_in(poses), target.detached
-    patch = patch_of(rest, source, poses)
-    laid = patch and _laid_on(source, patch, target, match)
-    if not (patch and laid):
+    local = local_poses(rest, source, poses)
+    if not local or (face := Character(rest).face(every_side=True)) is None:
         return {}
-    chosen = [poses[number] for number in patch.poses]
+    patch = Patch.of(face, rest, source)
+    numbers = [number for number, (moved, moves) in local.items() if patch.holds(source.vertices[moved], moves)]
+    faces = faces_of(rest, target, match, every_side=True) if numbers else None
+    if faces is None:
+        if numbers:
+            warn(f"No face is found on {target.label}, so the expressions go by the match alone. Check them")
+        return {}
+    laid, chosen = _laid_on(source, patch, surface, *faces), [poses[number] for number in numbers]
+    stilled = _stilled(rest, chosen, target, faces, painted=laid.is_painted)
     onto, trust = _partners(source, chosen, patch, surface, laid)
     fill, sheets = (
         surface.filling(trust, linked=False),
         _Sheets(surface, laid.skin, patch.size * float(lengths(laid.homeward[0]))),
     )
     inside = (laid.depth > 0) & ~laid.skin & (lengths(laid.points - patch.view.start) < _HEAD * patch.radius)
-    solids = solid_clusters(
-        surface,
-        laid.points,
-        source,
-        chosen,
-        patch.size,
-        np.bincount(surface.parts, surface.mass * (inside - _HIDDEN)) > 0,
+    hidden = np.bincount(surface.parts, surface.mass * (inside - _HIDDEN)) > 0
+    solids, free = (
+        solid_clusters(surface, laid.points, source, chosen, patch.size, hidden),
+        freedom(faces[1], surface, hidden),
     )
+    eyeballs = Eyeballs(surface, laid.pixels, laid.skin, hidden[surface.parts], laid.lids)
     alike, twins = _like_parts(rest, source, patch, surface, laid)
-    share = options.strength * (1 if options.pinned is None else ~options.pinned[:, None])
+    free[alike] = 1
+    share = options.strength * (free[surface.welded] * (1 if options.pinned is None else ~options.pinned))[:, None]
 
     def solve(pose: Floats) -> Floats:
         posed = pose[source.originals]
@@ -86,14 +102,31 @@ def expressions(
         moves[alike] = twins.sample(given)
         for lids in laid.lids:
             lids.scale(moves, given)
-        moves = moves @ laid.homeward
+        eyeballs.clear(moves, patch.view.scale * patch.view.rotation.T)
+        moves = (stilled(moves) if stilled else moves) @ laid.homeward
         of_twins, moves = moves[alike], sheets(moves)
         for solid in solids:
             moves[solid.vertices] = solid.moves(posed) @ laid.homeward
         moves[alike] = of_twins
         return target.vertices + share * moves[surface.welded]
 
-    return dict(zip(patch.poses, map_frames(solve, chosen, len(target.vertices), "Transferring"), strict=True))
+    return dict(zip(numbers, map_frames(solve, chosen, len(target.vertices), "Transferring"), strict=True))
+
+
+def _stilled(
+    rest: Prepared, poses: Sequence[Floats], target: Prepared, faces: tuple[Face, Face], *, painted: bool
+) -> Stilled | None:
+    """Names what the target's face cannot do."""
+    sealed = is_sealed(faces[1], target.detached)
+    if not (sealed or painted):
+        return None
+    own = rest.detached
+    opens, blinks = needs(faces[0], own, [pose[own.originals] - own.vertices for pose in poses])
+    if sealed and opens:
+        warn(f"The lips of {target.label} are sealed, so its mouth stays shut. Cut them apart to open it")
+    if painted and blinks:
+        warn(f"The eyes of {target.label} have no lids, or are painted on, so they cannot close")
+    return Stilled(faces[1], target.detached, lips=sealed, eyes=painted)
 
 
 def _relief(surface: Surface, points: Floats, skin: Flags) -> Relief:
@@ -101,25 +134,14 @@ def _relief(surface: Surface, points: Floats, skin: Flags) -> Relief:
     return Relief(points, faces[np.abs(points[faces[:, 0], 2]) < PIXELS])
 
 
-def _laid_on(source: Surface, patch: Patch, target: Prepared, match: Match) -> _Laid | None:
-    """None if the target has no such relief there."""
-    surface, seen, there = target.detached, patch.view(source.vertices), match.there.onto.take(source.originals)
-    near = source.mass * patch.skin * (lengths(source.vertices - patch.view.start) < _HEAD * patch.radius)
-    near *= ~match.there.unmatched[source.originals]
-    if not near.any():
-        return None
-    place = fit_similarity(there.sample(target.vertices), source.vertices, near)
-    place = place._replace(rotation=upright(place.rotation, np.radians(_SAME_WAY_UP)))
-    own = patch.view(place(surface.vertices))
-    skin = main_part(target, there.nearest_vertices(), near * (seen[:, 2] > -_BEHIND * MIDDLE))[surface.originals]
-    theirs, grid = _relief(source, seen, patch.skin), np.indices((PIXELS, PIXELS))
+def _laid_on(source: Surface, patch: Patch, surface: Surface, face: Face, other: Face) -> _Laid:
+    place, skin = Similarity(face.axes.T @ other.axes, face.span / other.span, other.centre, face.centre), other.skin
+    own, grid = patch.view(place(surface.vertices)), np.indices((PIXELS, PIXELS))
+    theirs, ours = _relief(source, patch.view(source.vertices), patch.skin), _relief(surface, own, skin)
     window = np.exp(-((((grid - MIDDLE) ** 2).sum(axis=0) / (_WINDOW * MIDDLE) ** 2) ** 2))
-    scale, shift, likeness = best_overlay(theirs, _relief(surface, own, skin), window * theirs.inside)
-    if likeness < _ALIKE:
-        return None
-    own = (own - patch.view.end - [*shift, 0]) / scale + patch.view.end
-    ours = _relief(surface, own, skin)
-    shifts, eyes = edge_to_edge(ours, theirs, flow(ours, theirs, window * ours.inside), window)
+    starts, ends = patch.view(place(other.points))[:, :2], patch.view(face.points)[:, :2]
+    spline = RBFInterpolator(starts, ends - starts, kernel="linear", smoothing=_SLACK)(grid.reshape(2, -1).T)
+    shifts, eyes = edge_to_edge(ours, theirs, flow(ours, theirs, window * ours.inside, spline), window)
     rise, inside = looked_up(np.array([theirs.depth, theirs.inside]), (grid + shifts).reshape(2, -1).T).T.reshape(
         2, PIXELS, PIXELS
     )
@@ -133,12 +155,16 @@ def _laid_on(source: Surface, patch: Patch, target: Prepared, match: Match) -> _
     front = np.maximum(ndimage.minimum_filter(ours.raw, 2), ours.depth - 3)
     depth = looked_up(front[None], own[:, :2])[:, 0] - own[:, 2]
     depth[~skin] = (looked_up(ours.depth[None], own[:, :2])[:, 0] - own[:, 2])[~skin]
+    across = np.linspace(starts[EYES[:, 1]], starts[EYES[:, 3]], _ACROSS_AN_EYE).reshape(-1, 2)
+    hollow = looked_up((ours.depth - np.maximum(ours.raw, -PIXELS))[None], across)
     return _Laid(
         points,
         skin,
         depth,
-        place.rotation * scale / place.scale,
+        place.rotation / place.scale,
         [Lids(eye, source, patch, own[:, :2]) for eye in eyes],
+        own,
+        not eyes and bool(hollow.max() < _SOCKET),
     )
 
 

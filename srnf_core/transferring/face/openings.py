@@ -9,7 +9,7 @@ from ...support.types import Flags, Floats
 from .relief import PIXELS, Relief
 
 _LEAST = 30  # pixels of area: a nostril has fewer
-_MOST_UNLIKE = 3.0  # ratio of widths or of heights
+_MOST_UNLIKE = 5.0  # ratio of widths or of heights
 _REACH = 4.0  # pixels, or as many halves of the opening's height, over which the skin around it follows
 _IN_VIEW = 0.1  # mean of the window over an opening
 _FARTHEST = 1.5  # times its own spread

@@ -9,52 +9,22 @@ from itertools import product
 import numpy as np
 from scipy import ndimage, sparse
 
+from ...geometry.depth_images import depth_image, looked_up
 from ...geometry.laplacian import factorise, row_sums
 from ...support.types import Flags, Floats, Ints
 
 PIXELS = 160
 MIDDLE = (PIXELS - 1) / 2
-_LEVELS = (9, 4.0, 3.0), (17, 2.2, 0.6), (33, 1.2, 0.15), (54, 0.7, 0.1)  # knots a side, blur in pixels, stiffness
+_LEVELS = (17, 2.2, 0.6), (33, 1.2, 0.15), (54, 0.7, 0.1)  # knots a side, blur in pixels, stiffness
 _CROSS = ndimage.generate_binary_structure(2, 1)
 _STEPS = 4
-_SCALES, _REACH = (0.72, 0.8, 0.9, 1.0, 1.11, 1.25, 1.39), 0.25
 _DEEPEST = 0.7  # of the picture's width
 _PIT, _CRACK, _FURROW = 31, 11, 5  # widths in pixels
 _FURROW_DEPTH = 1.5  # pixels
 _FURROWS, _HOLES = 0.8, 1.2  # weights, against 1 for slopes
 _BACKGROUND = 0.9  # share of the wider blur that is taken out
-_OVERLAY_BLUR = 2.5  # pixels
 _FAINT, _OUTLIER = 0.01, 0.05  # a pixel's weight, and the squared miss from which it counts less
 _MEMBRANE, _PLATE, _ANCHOR = 0.1, 0.05, 1e-4  # weights of the flow's smoothness
-
-
-def depth_image(points: Floats, faces: Ints) -> Floats:
-    """The nearest depth at each pixel, or −inf."""
-    corners = points[faces]
-    low, high = (
-        np.maximum(np.ceil(corners[..., :2].min(axis=1)), 0),
-        np.minimum(np.floor(corners[..., :2].max(axis=1)), PIXELS - 1),
-    )
-    sides = np.maximum(high - low + 1, 0).astype(int)
-    counts = sides.prod(axis=1)
-    face = np.repeat(np.arange(len(faces)), counts)
-    pixels = low[face] + np.column_stack(
-        np.divmod(np.arange(len(face)) - (np.cumsum(counts) - counts)[face], sides[face, 1])
-    )
-    offsets = corners[face, :, :2] - pixels[:, None]
-    following, last = np.roll(offsets, -1, axis=1), np.roll(offsets, -2, axis=1)
-    weights = following[..., 0] * last[..., 1] - following[..., 1] * last[..., 0]
-    weights /= weights.sum(axis=1, keepdims=True) + 1e-100
-    inside, image = (weights > -1e-9).all(axis=1) & (weights.sum(axis=1) > 0.5), np.full((PIXELS, PIXELS), -np.inf)
-    np.maximum.at(
-        image, tuple(pixels[inside].astype(int).T), np.einsum("ij,ij->i", weights, corners[face, :, 2])[inside]
-    )
-    return image
-
-
-def looked_up(image: Floats, at: Floats) -> Floats:
-    """(k, c) values of a (c, rows, columns) image at (k, 2) places."""
-    return np.column_stack([ndimage.map_coordinates(layer, at.T, order=1, mode="nearest") for layer in image])
 
 
 def _pits(depth: Floats) -> Flags:
@@ -69,7 +39,7 @@ class Relief:
     """`features` are the slopes, and the furrows and holes where lips meet and lids part."""
 
     def __init__(self, points: Floats, faces: Ints) -> None:
-        self.raw = depth_image(points, faces)
+        self.raw = depth_image(points, faces, PIXELS)
         drawn = np.isfinite(self.raw)
         depth = np.maximum(self.raw, self.raw[drawn].max(initial=0) - _DEEPEST * PIXELS)
         self.pits = _pits(depth)
@@ -91,32 +61,10 @@ class Relief:
         return features
 
 
-def _correlation(image: Floats, pattern: Floats) -> Floats:
-    """For each shift, with none in the middle."""
-    return np.fft.fftshift(np.fft.irfft2(np.fft.rfft2(image) * np.fft.rfft2(pattern).conj()), axes=(-2, -1))
-
-
-def best_overlay(own: Relief, other: Relief, weights: Floats) -> tuple[float, Floats, float]:
-    """The scale about the middle and the shift that take `own`'s pixels to `other`'s, and how alike they then are."""
-    grid = np.indices((PIXELS // 2,) * 2).reshape(2, -1).T * 2.0
-    pattern, held = own.blurred(_OVERLAY_BLUR)[:, ::2, ::2], weights[::2, ::2]
-    theirs, best = other.blurred(_OVERLAY_BLUR), (1.0, np.zeros(2), -1.0)
-    far = np.abs(grid - PIXELS // 2).max(axis=1).reshape(held.shape) > _REACH * PIXELS
-    for scale in _SCALES:
-        scaled = looked_up(theirs, MIDDLE + scale * (grid - MIDDLE)).T.reshape(pattern.shape)
-        energy = _correlation((scaled**2).sum(axis=0), held)
-        likeness = _correlation(scaled, pattern * held).sum(axis=0)
-        likeness /= np.sqrt(np.maximum(energy, 1e-9) * np.sum(pattern**2 * held)) + 1e-12
-        likeness[far] = -1
-        if likeness.max() > best[2]:
-            best = scale, scale * (grid[likeness.argmax()] - PIXELS // 2), float(likeness.max())
-    return best
-
-
-def flow(own: Relief, other: Relief, weights: Floats) -> Floats:
-    """(2, rows, columns): from each of `own`'s pixels to the like place of `other`."""
+def flow(own: Relief, other: Relief, weights: Floats, start: Floats) -> Floats:
+    """(2, rows, columns): from each of `own`'s pixels to the like place of `other`. `start` is a guess, as (k, 2)."""
     pixels = np.indices((PIXELS, PIXELS)).reshape(2, -1).T.astype(float)
-    shifts = np.zeros_like(pixels)
+    shifts = start.copy()
     for knots, blur, stiffness in _LEVELS:
         used = np.flatnonzero((weights.ravel() > _FAINT) & ((pixels % max(1, int(blur))) == 0).all(axis=1))
         spread, bending = _spreading(pixels, knots), stiffness * _bending(knots)

@@ -10,7 +10,7 @@ from ..exchange import Exchange, Shelf
 from ..job import Figure, Found, Job, Pairing
 
 if TYPE_CHECKING:
-    from ...api.acting import RootMotion
+    from ...api.acting import Performer, RootMotion
     from ...api.matching import Match
     from ...mesh.prepared import Prepared
 
@@ -24,6 +24,14 @@ class Bones(NamedTuple):
     parents: Ints
     connected: Flags
     has_ik: bool
+
+
+def performer(bones: Bones, mesh: "Prepared | None") -> "Performer":
+    from ...api.acting import Armature, Performer
+
+    return Performer(
+        f"'{bones.name}'", bones.joints, Armature(bones.tails, bones.parents, bones.connected, bones.has_ik), mesh
+    )
 
 
 class Receiver(NamedTuple):
@@ -67,10 +75,6 @@ class TransferAction(Job[list[Acted]]):
             match, kept = receiver.pairing.match(exchange, mesh, target)
             found.append(kept)
             return match
-
-        def performer(bones: Bones, mesh: "Prepared | None") -> acting.Performer:
-            armature = acting.Armature(bones.tails, bones.parents, bones.connected, bones.has_ik)
-            return acting.Performer(f"'{bones.name}'", bones.joints, armature, mesh)
 
         style = acting.Style(self.root_motion, self.strength, self.contacts)
         if self.bones:

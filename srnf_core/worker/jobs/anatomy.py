@@ -16,6 +16,7 @@ class Body:
     hanging: Floats
     certainty: Floats
     words: str
+    face: Floats  # its points
 
 
 @dataclass

@@ -13,6 +13,7 @@ from ..job import Figure, Found, Job, Pairing
 class Matched:
     found: Found
     places: tuple[Floats, Floats]  # for each vertex of both: its place on the source, and the confidence there
+    faces: list[Floats]  # the points of each
 
 
 @dataclass
@@ -22,8 +23,13 @@ class ShowMatch(Job[Matched]):
     pairing: Pairing
 
     def run(self, exchange: Exchange) -> Matched:
-        match, found = self.pairing.match(exchange, self.source.prepared(), self.target.prepared())
+        from ...api.matching import face_points
+
+        source, target = self.source.prepared(), self.target.prepared()
+        match, found = self.pairing.match(exchange, source, target)
         own = np.column_stack([self.source.points, match.there.confidence])
         return Matched(
-            found, (own, np.column_stack([match.back.onto.sample(self.source.points), match.back.confidence]))
+            found,
+            (own, np.column_stack([match.back.onto.sample(self.source.points), match.back.confidence])),
+            face_points(source, target, match),
         )

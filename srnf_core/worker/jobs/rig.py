@@ -43,3 +43,15 @@ class TransferRig(Job[Rigged]):
                 source, target, match, self.tails, self.clips, self.influences, constraints=self.constraints
             )
         return Rigged(found, *fitted, None if self.mask is None else match.back.onto.sample(self.mask))
+
+
+@dataclass
+class TransferWeights(Job[Skeleton]):
+    body: Figure
+    garment: Figure
+    influences: int
+
+    def run(self, exchange: Exchange) -> Skeleton:
+        from ...api.dressing import worn_weights
+
+        return worn_weights(self.body.prepared(), self.garment.prepared(), self.influences)

@@ -8,7 +8,7 @@ from ..exchange import Exchange, Shelf
 from ..job import Figure, Job, shelved
 
 if TYPE_CHECKING:
-    from ...api.modelling import ShapeModel
+    from ...api.statistics.modelling import ShapeModel
     from ...mesh.prepared import Prepared
 
 
@@ -24,7 +24,7 @@ class Blend(Job[Shelf]):
     weights: list[float]
 
     def run(self, exchange: Exchange) -> Shelf:
-        from ...api.modelling import blend
+        from ...api.statistics.modelling import blend
 
         members = [member.prepared() for member in self.group.members]
         mix = blend([member.mesh for member in members], self.weights, method=self.group.method)
@@ -32,7 +32,7 @@ class Blend(Job[Shelf]):
 
 
 def _fitted(group: Group, modes: int = 30) -> "tuple[Prepared, ShapeModel]":
-    from ...api.modelling import ShapeModel
+    from ...api.statistics.modelling import ShapeModel
 
     members = [member.prepared() for member in group.members]
     with stage(0, 0.7):

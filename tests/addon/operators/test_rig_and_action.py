@@ -91,7 +91,8 @@ def test_each_mode_names_the_other_and_an_own_rig_is_set_aside_only_when_asked(r
 def test_shape_keys_drive_a_linked_rig_with_an_override(keyed, bear, bear_arrays, tmp_path, capfd):
     held, rig = bpy.data.collections.new("Cast"), add_rig(bear, characters.BEAR)
     rig.pose.bones["tail"].rotation_mode = "ZXY"
-    rig.pose.bones["ear-left"].constraints.new("LIMIT_ROTATION")
+    held_ear = rig.pose.bones["ear-left"].constraints.new("LIMIT_ROTATION")
+    held_ear.owner_space, held_ear.use_limit_x, held_ear.max_x, held_ear.min_x = "LOCAL", True, 0.5, 0.5
     for obj in (rig, bear):
         held.objects.link(obj)
     bpy.data.libraries.write(str(tmp_path / "library.blend"), {held})

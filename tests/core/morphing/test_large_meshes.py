@@ -9,9 +9,9 @@ from scipy.sparse.linalg import spsolve
 
 import srnf_core as srnf
 from kit.primitives import ball, bent, capsule
-from srnf_core.geometry import multifrontal as frontal
+from srnf_core.geometry.cholesky import multifrontal as frontal
+from srnf_core.geometry.cholesky.nested_dissection import dissect
 from srnf_core.geometry.laplacian import graph_laplacian
-from srnf_core.geometry.nested_dissection import dissect
 from srnf_core.geometry.topology import half_edges, unique_edges
 from srnf_core.inversion import vertex_basis
 from srnf_core.morphing import geodesic

@@ -1,0 +1,1 @@
+"""The kinds of Transfer that write more than shape keys."""

@@ -1,0 +1,149 @@
+"""Transfer, as clothes: copies of some of the source's pieces, fitted onto the target and bound to its rig."""
+
+from collections.abc import Generator, Sequence
+
+import numpy as np
+from bpy.types import Object, ShapeKey
+
+from ....srnf_core.geometry.measures import diagonal
+from ....srnf_core.support.errors import SrnfError
+from ....srnf_core.support.types import Floats, Ints
+from ....srnf_core.worker.exchange import Exchange
+from ....srnf_core.worker.jobs.clothes import Dressed, TransferClothes
+from ...scene import curves
+from ...scene.armatures import bindings
+from ...scene.characters import Character
+from ...scene.keys import key_animation, our_keys
+from ...scene.keys.builds import build_keys, builds
+from ...scene.looks import garments
+from ...scene.objects import (
+    bones_of,
+    check_has_own_vertices,
+    check_local,
+    key_block,
+    mesh_of,
+    shape_key,
+    shape_keys,
+    view_layer,
+)
+from ...scene.pairs import Pair
+from ...scene.reading import arrays
+from ...scene.reading.figures import Reading, add_skeleton, first_key, key_names, moved
+from ..job import Steps, Working, in_the_worker
+
+_STILL = 1e-4  # of a garment's size: a key of the body that moves it less is left off
+
+
+def _chosen(source: Character, names: Sequence[str]) -> list[Object]:
+    own = {piece.name: piece for piece in source.pieces}
+    listed = ", ".join(f"'{name}'" for name in list(own)[:12])
+    if strangers := [name for name in names if name not in own]:
+        remedy = "Name the source by its armature, empty or collection" if source.alone else f"Choose among {listed}"
+        raise SrnfError(f"'{strangers[0]}' is no visible piece of '{source.name}'. {remedy}.")
+    if not names or source.alone:
+        raise SrnfError(f"No clothes of '{source.name}' are chosen. Pick a dressed character, and tick its garments.")
+    for name in names:
+        check_has_own_vertices(own[name], "a fit")
+        if (block := key_block(own[name])) and not block.use_relative:
+            raise SrnfError(f"'{name}' has absolute shape keys. Turn on Relative in its Shape Keys panel.")
+    return [piece for piece in source.pieces if piece.name in names]
+
+
+def _check(target: Character) -> None:
+    for obj in (*target.pieces, target.anchor):
+        check_local(obj)
+    if target.root.library or target.root.override_library:
+        raise SrnfError(f"'{target.name}' is linked from another file, so it cannot take clothes. Make it local.")
+
+
+def transfer_clothes(
+    operator: Working,
+    exchange: Exchange,
+    source: Character,
+    target: Character,
+    names: Sequence[str],
+    ease: float,
+    influences: int,
+    sliders: str,
+) -> Steps:
+    chosen = _chosen(source, names)
+    _check(target)
+    replaced = garments.intact(garments.worn_by(target.pieces, names))
+    target = Character(target.root, tuple(piece for piece in target.pieces if piece not in replaced)).checked()
+    own = Reading(source, subdivided=False, builds=(yield from builds(source)), cages=chosen)
+    other, keys = Reading(target, subdivided=False, builds=(yield from builds(target))), exchange.shelf()
+    for read in (own, other):
+        yield from add_skeleton(read.character, read.layout, read.readers)
+    posing = {
+        name
+        for piece in target.pieces
+        for name, kind in our_keys.recorded(piece).items()
+        if kind in our_keys.WHOLE_SHAPES
+    }
+    offered = [name for name in key_names(target) if name not in posing]
+    for name in offered:
+        keys.append(((yield from other.with_key(name)) - other.layout.figure.points).astype(np.float32))
+    numbers = [chosen.index(piece) if piece in chosen else -1 for piece in source.pieces]
+    worn, landmarks = (
+        np.repeat(numbers, np.diff(own.layout.starts)),
+        Pair(source, target).pairing((own.layout, other.layout), "WHOLE").landmarks,
+    )
+    bones = [bones_of(rig).keys() if (rig := each.armature) else [] for each in (source, target)]
+    job = TransferClothes(own.layout.figure, worn, other.layout.figure, keys, landmarks, ease, influences)
+    dressed = yield from in_the_worker(job, source, target)
+
+    source, target = own.layout.again(), other.layout.again()
+    _check(target)
+    if (bones_of(target.armature).keys() if target.armature else []) != bones[1] or set(offered) - set(
+        key_names(target)
+    ):
+        raise SrnfError(f"The bones or keys of '{target.name}' were edited while the job ran. Run the job again.")
+    operator.tell(garments.remove(garments.worn_by(Character.of(target.root).pieces, names)))
+    rows, body_keys = (
+        own.layout.split(np.cumsum(worn >= 0) - 1),
+        [first_key(target, offered[number]) for number in dressed.felt],
+    )
+    for piece, matrix, vertices, number in zip(source.pieces, own.layout.matrices, rows, numbers, strict=True):
+        if number >= 0:
+            copy, notes = garments.copy_on(piece, dressed.place @ matrix, target)
+            operator.tell(notes)
+            pairs = yield from _shape(copy, piece, matrix, vertices, dressed, body_keys)
+            key_animation.play_like(pairs, sliders, {})
+            if dressed.skeleton and target.armature:
+                yield from bindings.tie(copy, target.armature, dressed.skeleton.take(vertices))
+            view_layer().update()
+            garments.finish(copy, piece.name)
+    if lost := [f"'{bones[0][number]}'" for number in dressed.own_bones]:
+        listed = ", ".join(lost[:8]) + f" and {len(lost) - 8} more" * (len(lost) > 8)
+        operator.tell([f"The bones {listed} moved only the clothes, and are left out. The copies follow the body"])
+    operator.report({"INFO"}, f"'{target.name}' wears {', '.join(map(repr, names))}")
+
+
+def _shape(
+    copy: Object, piece: Object, matrix: Floats, vertices: Ints, dressed: Dressed, body_keys: Sequence[ShapeKey]
+) -> Generator[None, None, list[tuple[ShapeKey, ShapeKey]]]:
+    """The fit is that of the two builds, so the basis lacks the keys that are on. Gives the body's keys and ours."""
+    inward = np.linalg.inv(np.array(copy.matrix_basis))
+    maps, basis = inward[:3, :3] @ dressed.maps[vertices] @ matrix[:3, :3], moved(inward, dressed.points[vertices])
+    offsets, pairs = dict[str, Floats](), []
+    for key in shape_keys(piece):
+        offsets[key.name] = np.einsum("nij,nj->ni", maps, (yield from arrays.key_moves(piece, key)))
+        own = shape_keys(copy)[len(offsets) - 1]
+        own.value *= key in build_keys(piece)
+    for original, moves in zip(body_keys, dressed.keys, strict=True):
+        if np.abs(moves := moves[vertices] @ inward[:3, :3].T).max() > _STILL * diagonal(basis):
+            if not key_block(copy):
+                copy.shape_key_add(name="Basis", from_mix=False)
+            key = shape_key(copy, original.name) or copy.shape_key_add(name=original.name, from_mix=False)
+            offsets[key.name], key.mute = moves, original.mute
+            key.slider_min, key.slider_max = -10, 10
+            key.value = original.value * (not curves.is_keyframed(original))
+            pairs.append((original, key))
+        yield
+    basis = basis - sum(key.value * offsets[key.name] for key in shape_keys(copy) if not key.mute)
+    mesh_of(copy).vertices.foreach_set("co", basis.astype(np.float32).ravel())
+    for key in block.key_blocks if (block := key_block(copy)) else ():
+        key.points.foreach_set("co", (basis + offsets.get(key.name, 0)).astype(np.float32).ravel())
+        key.relative_key, key.vertex_group = block.reference_key, ""
+    mesh_of(copy).update()
+    return pairs

@@ -1,0 +1,1 @@
+"""A person's face: its points, and the parts on it."""

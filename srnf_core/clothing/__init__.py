@@ -1,0 +1,1 @@
+"""Clothes from one body onto another."""

@@ -1,0 +1,167 @@
+"""Garments on another body. They keep their own shape, under a smooth change of build, and their gap to the skin.
+
+Relaxing alternates with binding again, as in "Garment Refitting for Digital Characters" (de Goes and others, 2020).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import cKDTree
+
+from ..character.character import Character
+from ..character.plan import IN_CHAIN
+from ..geometry.laplacian import differences, factorise
+from ..geometry.measures import lengths, unit, vertex_normals
+from ..geometry.procrustes import Similarity, fit_similarity, nearest_rotation
+from ..geometry.sampling import systematic_sample
+from ..geometry.topology import half_edges, members, unique_edges
+from ..matching.in_place import Nearest, trusted
+from ..matching.match import Match
+from ..mesh.links import contacts
+from ..mesh.prepared import Prepared
+from ..mesh.surface import Surface
+from ..support.progress import report
+from ..support.types import Flags, Floats, Ints
+from .obstacles import Obstacle
+
+# Lengths are shares of the body's size, which is about three quarters of a person's height.
+_BUILD, _NODES = 0.05, 500  # the reach of the skin that says how the build changes, and the places where it is asked
+_TIGHT = 0.02  # the gap at which cloth is held half as firmly as on the skin
+_SHAPE = 0.012  # over so much, tight cloth keeps its own shape against the match
+_LOOSE, _HEM = 0.002, 0.05  # how firmly loose cloth is held, sideways and in height, against 1 for tight
+_LAYERS = 0.008  # surfaces this near each other keep their distance
+_CLEARANCE, _KEPT_GAP = 0.0025, 0.6  # the least gap; and the share of its own that cloth keeps
+_SUNK = -0.004  # cloth that lies deeper than this on the source is meant to
+_RIGID = 0.03  # the radius below which a part, such as a button, keeps its shape
+_ROUNDS, _PUSH = 5, 4.0
+_STANDS_IN = 0.006  # the gap of a garment that had no skin under it
+
+
+class Refitted(NamedTuple):
+    points: Floats  # at the user's vertices
+    maps: Floats  # (n, 3, 3): what becomes of a small offset there
+    place: Similarity  # from the source as a whole to the target
+
+
+def _build_maps(body: Prepared, landed: Floats, points: Floats, reach: float) -> Floats:
+    """(k, 3, 3) at these points of the body: the affine map that best takes the skin around each to where it lands."""
+    surface = body.surface
+    samples = surface.originals[systematic_sample(surface.mass, 6 * _NODES)]
+    before, after, nodes = body.vertices[samples], landed[samples], body.vertices[samples[::6]]
+    anatomy = (character := Character(body)).anatomy
+    chains = character.gathered(anatomy.weights @ IN_CHAIN)[samples] if anatomy else np.ones((len(samples), 1))
+    # An arm beside the ribs may lie elsewhere on the target, and says nothing about them.
+    weights = np.exp(-((lengths(nodes[:, None] - before) / reach) ** 2)) * (chains[::6] @ chains.T + 1e-6)
+    weights /= weights.sum(axis=1, keepdims=True)
+
+    def moments(left: Floats, right: Floats) -> Floats:
+        products = (weights @ (left[:, :, None] * right[:, None]).reshape(-1, 9)).reshape(-1, 3, 3)
+        return products - (weights @ left)[:, :, None] * (weights @ right)[:, None]
+
+    spread, shared = moments(before, before), moments(after, before)
+    size = np.einsum("kii->k", spread)[:, None, None] + 1e-30
+    similar = nearest_rotation(shared) * np.sqrt(np.einsum("kii->k", moments(after, after))[:, None, None] / size)
+    maps = (shared + 0.1 * size * similar) @ np.linalg.inv(spread + 0.1 * size * np.eye(3))
+    apart, near = cKDTree(nodes).query(points, 6)
+    nearness = 1 / (apart**2 + (reach / 3) ** 2) ** 2
+    return np.einsum("kn,knij->kij", nearness / nearness.sum(axis=1, keepdims=True), maps[near])
+
+
+def _applied(maps: Floats, vectors: Floats) -> Floats:
+    return np.einsum("nij,nj->ni", maps, vectors)
+
+
+def refitted(
+    body: Prepared, garments: Prepared, target: Prepared, match: Match, whole: Prepared, ease: float
+) -> Refitted:
+    """`match` is from the source's `body` to the `target`, which is the skin of the `whole` character or all of it."""
+    cloth, skin, size = garments.surface, body.surface, float(np.sqrt(body.surface.mass.sum()))
+    landed = match.there.onto.sample(target.vertices)
+    place = fit_similarity(skin.vertices, landed[skin.originals], skin.mass)
+    near = Nearest.of(cloth.vertices, vertex_normals(cloth.vertices, cloth.faces), skin, size)
+    under, edges = near.onto.sample(skin.vertices), _edges(cloth, size)
+    hold = _hold(cloth, skin, near, match.there.unmatched[skin.originals])
+    maps = _build_maps(body, landed, under, _BUILD * size)
+    maps = (
+        cloth.filling(hold > 0.3, edges)(maps.reshape(-1, 9).copy()).reshape(-1, 3, 3) if (hold > 0.3).any() else maps
+    )
+    outward = unit(
+        _applied(turns := nearest_rotation(maps), near.onto.sample(vertex_normals(skin.vertices, skin.faces)))
+    )
+    offsets = place.scale * _applied(turns, cloth.vertices - under)
+    # Loose cloth stands off by the target's build, and tight cloth by its own thickness.
+    offsets += (1 - hold[:, None]) * (_applied(maps, cloth.vertices - under) - offsets)
+    new_size, stands_in = place.scale * size, near.distance < 1e-6
+    extra = new_size * (ease + _STANDS_IN * stands_in)
+    goals = near.onto.sample(landed[skin.originals]) + offsets + extra[:, None] * outward
+    gaps = np.maximum(np.minimum(_KEPT_GAP * near.height, _TIGHT) + extra / new_size, _CLEARANCE) * new_size
+    gaps[near.height < _SUNK] = -np.inf
+    relaxing = _Relaxing(cloth, edges, maps, hold, size, _upright(target))
+    points, obstacle = relaxing(goals), Obstacle(whole)
+    for number in range(_ROUNDS):
+        report((1 + number) / (1 + _ROUNDS), "Fitting the clothes")
+        pushes = obstacle.pushes(points, gaps, outward)
+        if not (touching := lengths(pushes) > 0).any():
+            break
+        goals[touching] = (points + pushes)[touching]
+        points = relaxing.holding(touching)(goals)
+    for part in _solid_parts(cloth, size):
+        points[part] = fit_similarity(cloth.vertices[part], points[part], cloth.mass[part])(cloth.vertices[part])
+        gaps[part] = -np.inf
+    for _ in range(2):
+        points += obstacle.pushes(points, np.minimum(gaps, _CLEARANCE * new_size), outward)
+    maps = maps[cloth.welded]
+    return Refitted(
+        points[cloth.welded] + _applied(maps, garments.vertices - cloth.vertices[cloth.welded]), maps, place
+    )
+
+
+def _upright(target: Prepared) -> Floats:
+    return Character(target).anatomy.axes
+
+
+def _edges(cloth: Surface, size: float) -> Ints:
+    """Its own, those between the two walls of thick cloth, and those between layers."""
+    count = len(cloth.vertices)
+    near = cKDTree(cloth.vertices).query(cloth.vertices, [min(4, count)], distance_upper_bound=_LAYERS * size)[1][:, 0]
+    walls = np.column_stack([np.arange(count), near])[near < count]
+    layers = contacts(cloth.vertices, cloth.parts, 2 * _LAYERS * size)
+    return unique_edges(np.concatenate([half_edges(cloth.faces), cloth.slits, walls, layers]))
+
+
+def _hold(cloth: Surface, skin: Surface, near: Nearest, unmatched: Flags) -> Floats:
+    """From 0 to 1: how firmly each vertex goes with the skin under it."""
+    return (
+        (0.1 + 0.9 * trusted(cloth, skin, near))
+        / (1 + (near.distance / _TIGHT) ** 2)
+        * ~unmatched[near.onto.nearest_vertices()]
+    )
+
+
+def _solid_parts(cloth: Surface, size: float) -> list[Ints]:
+    return [part for part in members(cloth.parts) if lengths(cloth.vertices[part].std(axis=0)) < _RIGID * size]
+
+
+class _Relaxing:
+    """A screened Poisson problem: each edge is as its map makes it, and each vertex is near its goal."""
+
+    def __init__(self, cloth: Surface, edges: Ints, maps: Floats, hold: Floats, size: float, axes: Floats) -> None:
+        self._mass, self._axes, difference = cloth.mass + 1e-6 * cloth.mass.mean(), axes, differences(edges, len(hold))
+        ways = difference @ cloth.vertices
+        weights = (_SHAPE * size) ** 2 * self._mass[edges].mean(axis=1) / (lengths(ways) + 1e-3 * size) ** 2
+        self._stiffness = difference.T @ sparse.diags(weights) @ difference
+        self._shape = difference.T @ (weights[:, None] * _applied(maps[edges].mean(axis=1), ways))
+        self._holds = hold**2 + np.array([[_LOOSE], [_HEM]])
+
+    def holding(self, vertices: Flags) -> "_Relaxing":
+        self._holds[:, vertices] = _PUSH
+        return self
+
+    def __call__(self, goals: Floats) -> Floats:
+        columns = []
+        for hold, axes in zip(self._holds * self._mass, (self._axes[:2], self._axes[2:]), strict=True):
+            columns.append(
+                factorise(self._stiffness + sparse.diags(hold))((self._shape + hold[:, None] * goals) @ axes.T)
+            )
+        return np.hstack(columns) @ self._axes

@@ -1,0 +1,104 @@
+"""Clothes from one body onto another, and weights for those that fit."""
+
+import bpy
+import numpy as np
+import pytest
+
+from blender_tools import key, key_names, offsets, reopen
+from fingerprint import fingerprint
+from kit import cast, characters, measures
+from kit.staging import add_key, add_object, add_rig, coordinates, key_pose, paint, polygons, shown
+from srnf_core import Mesh
+from srnf_core.geometry.measures import vertex_normals
+from srnf_core.geometry.topology import submesh
+
+WEAR = {"source": "Hound Bones", "target": "Bear Bones", "what": "CLOTHES", "pieces": [{"name": "Coat"}]}
+
+
+@pytest.fixture
+def coat(hound, hound_arrays, rigged):
+    """Around the hound's trunk, with a key of its own."""
+    mesh = Mesh(*hound_arrays)
+    points, along = mesh.vertices + 0.015 * vertex_normals(mesh.vertices, mesh.faces), mesh.vertices[:, 1]
+    kept = np.abs(along - np.median(along)) < 0.1 * np.ptp(along)
+    obj = add_object("Coat", points[kept], submesh(mesh.faces, kept)[0])
+    obj.parent = rigged
+    add_key(obj, "Lift", points[kept] + [0, 0, 0.1])
+    paint(obj, (0, 0, 1))
+    return obj
+
+
+def sunk(garment, body):
+    return measures.sunk(
+        shown(garment, world=True), shown(body, world=True), Mesh(shown(body), polygons(body)).faces
+    ).mean()
+
+
+def test_a_coat_is_fitted_bound_and_keyed_and_comes_off_again(coat, bear, bear_arrays, tmp_path):
+    rig = add_rig(bear, characters.BEAR)
+    add_key(bear, "Fat", bear_arrays[0] * [1.3, 1, 1])
+    before = fingerprint()
+    for _ in range(2):
+        bpy.ops.srnf.transfer(**WEAR)
+    (copy,) = (obj for obj in bpy.data.objects if obj.name.startswith("Coat on"))
+    assert polygons(copy) == polygons(coat) and copy.data.materials[0] == coat.data.materials[0]
+    assert sunk(copy, bear) == 0 and copy.find_armature() == rig and key_names(copy) == ["Basis", "Lift", "Fat"]
+    assert (
+        measures.surface_distances(shown(copy, world=True), shown(bear, world=True), Mesh(*bear_arrays).faces).mean()
+        < 0.04
+    )
+    assert offsets(copy, "Lift")[:, 2].min() > 0.04
+    key(bear, "Fat").value = key(copy, "Fat").value = 1
+    assert sunk(copy, bear) < 0.01
+    key(bear, "Fat").value = 0
+    bpy.ops.srnf.remove_result(object="Bear Bones", what="CLOTHES")
+    assert fingerprint() == before
+
+    bpy.ops.srnf.transfer(**WEAR, ease=2)
+    copy = bpy.data.objects["Coat on Bear Bones"]
+    key_pose(rig, characters.POSES["Wave"], 1)
+    assert sunk(copy, bear) < 0.01
+    copy.vertex_groups[0].add([0], 0.123, "REPLACE")
+    reopen(tmp_path / "dressed.blend")
+    bpy.ops.srnf.remove_result(object="Bear Bones")
+    assert "Coat on Bear Bones" in bpy.data.objects
+
+
+def test_a_stranger_a_thing_and_a_linked_target_are_refused(coat, bear, tmp_path):
+    bpy.data.libraries.write(
+        str(tmp_path / "library.blend"), {add_object("Linked", coordinates(bear.data.vertices), polygons(bear))}
+    )
+    bpy.data.objects.remove(bpy.data.objects["Linked"])
+    with bpy.data.libraries.load(str(tmp_path / "library.blend"), link=True) as (_, wanted):
+        wanted.objects = ["Linked"]
+    bpy.context.scene.collection.objects.link(wanted.objects[0])
+    bpy.ops.mesh.primitive_torus_add()
+    before = fingerprint()
+    for change, words in (
+        ({"target": "Bear", "pieces": [{"name": "Torus"}]}, "'Torus' is no visible piece of 'Hound Bones'"),
+        ({"target": "Bear", "pieces": []}, "No clothes"),
+        ({"target": "Torus"}, "cannot wear clothes"),
+        ({"target": "Linked"}, "linked from another file"),
+    ):
+        with pytest.raises(RuntimeError, match=words):
+            bpy.ops.srnf.transfer(**WEAR | change)
+    assert fingerprint() == before
+
+
+def test_weights_alone_bind_a_coat_that_hangs_under_the_rig(coat, hound, rigged):
+    bpy.ops.srnf.transfer(source=rigged.name, target="Coat", what="WEIGHTS")
+    bpy.context.scene.frame_set(7)
+    assert coat.find_armature() == rigged and len(bpy.data.armatures) == 1 and sunk(coat, hound) < 0.01
+    assert measures.surface_distances(shown(coat), shown(hound), Mesh(shown(hound), polygons(hound)).faces).max() < 0.03
+    bpy.ops.srnf.remove_result(object="Coat")
+    assert not coat.modifiers and not coat.vertex_groups
+
+
+def test_a_dress_goes_onto_a_dressed_king_who_has_no_skin_under_his_clothes(data):
+    woman, king = cast.bring_in(bpy, data, "woman"), cast.bring_in(bpy, data, "king", (2, 0, 0))
+    own, dress = cast.subject_of(king), cast.drawn([bpy.data.objects["Dress"]])
+    bpy.ops.srnf.transfer(source=woman.name, target=king.name, what="CLOTHES", pieces=[{"name": "Dress"}])
+    fitted = cast.drawn([bpy.data.objects["Dress on king rig"]])
+    knee = cast.subject_of(woman).joints[cast.subject_of(woman).bone("shin.L"), 2]
+    hem = fitted[:, 2].min() - own.joints[own.bone("shin.L"), 2]
+    assert abs(hem - (dress[:, 2].min() - knee)) < 0.08 and abs(fitted[:, 0].mean() - 2) < 0.02

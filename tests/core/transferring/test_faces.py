@@ -1,0 +1,80 @@
+"""A face as part of the anatomy: its points, and what it can and cannot do."""
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import srnf_core as srnf
+from kit.faces import Face
+from kit.primitives import ball
+from kit.untidy import shuffled
+from srnf_core.character.character import Character
+from srnf_core.character.face.network import EYES, MOUTH
+from srnf_core.geometry.depth_images import depth_image
+from srnf_core.geometry.measures import edge_lengths, lengths
+from srnf_core.mesh.prepared import Prepared
+from training.face_labels import Head
+
+
+@pytest.fixture(scope="module")
+def scan(data):
+    return Face.scanned(data)
+
+
+@pytest.fixture(scope="module")
+def found(scan):
+    return Character(Prepared(scan.mesh)).face()
+
+
+def moves(scan, target, *names):
+    return srnf.transfer(scan.mesh, [scan.mesh.vertices + scan.keys[name] for name in names], target) - target.vertices
+
+
+def test_a_depth_image_holds_the_nearest_plane():
+    points = np.array([[0, 0, 0], [4, 0, 4], [0, 4, 0], [0, 0, 2.5], [4, 0, 2.5], [0, 4, 2.5]], float)
+    image = depth_image(points, np.array([[0, 1, 2], [3, 4, 5]]), 5)
+    assert np.allclose(image[:, 0], [2.5, 2.5, 2.5, 3, 4]) and image[4, 4] == -np.inf
+
+
+def test_the_points_are_where_the_keys_say_from_any_side_and_a_ball_has_none(scan, found):
+    true, ours = Head.of(scan).points, found.local(found.points)
+    ours = (ours - ours[8]) / lengths(np.subtract(*ours[EYES].mean(axis=1)))
+    assert lengths((ours - true)[:12, :2]).max() < 0.1
+    turn = Rotation.from_euler("z", 90, degrees=True)
+    turned = Character(Prepared(srnf.Mesh(turn.apply(scan.mesh.vertices.copy()), scan.mesh.faces))).face(
+        every_side=True
+    )
+    assert lengths(turned.points - turn.apply(found.points)).max() < 0.02 * found.span
+    assert Character(Prepared(ball(3))).face(every_side=True) is None
+
+
+def test_a_blink_covers_the_eyeball_and_leaves_glasses_still(scan, found):
+    lens = ball(2, found.span * np.array([0.9, 0.02, 0.25]))
+    glasses = lens.vertices + found.points[EYES].mean(axis=(0, 1)) + 0.3 * found.span * found.axes[2]
+    count = len(scan.mesh.vertices)
+    both = srnf.Mesh(
+        np.vstack([scan.mesh.vertices, glasses]) * [1, 1, 1.15], np.vstack([scan.mesh.faces, lens.faces + count])
+    )
+    target, numbers = shuffled(both)
+    blink, smile = moves(scan, target, "eyeBlinkLeft", "cheekSquintLeft")[:, numbers]
+    assert not blink[count:].any() and not smile[count:].any() and smile.any()
+    assert scan.eye_showing(blink[:count] / [1, 1, 1.15]) < 3
+
+
+def test_a_mask_names_its_sealed_lips_and_painted_eyes_and_is_not_torn(scan, found):
+    from scipy import ndimage
+
+    depth = depth_image(24 * found.local(scan.mesh.vertices) + [40, 48, 60], scan.mesh.faces, 96)
+    depth = ndimage.gaussian_filter(ndimage.grey_closing(np.maximum(depth, 0), 3), 0.7)
+    grid = np.arange(96 * 96).reshape(96, 96)
+    quads = np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]], -1).reshape(-1, 4)
+    points = np.column_stack([*np.indices((96, 96)).reshape(2, -1), depth.ravel()])
+    mask = srnf.Mesh(points @ found.axes, quads[(depth.ravel()[quads] > 20).all(axis=1)], name="mask")
+    with pytest.warns(srnf.SrnfWarning) as caught:
+        blink, jaw = moves(scan, mask, "eyeBlinkLeft", "jawOpen")
+    said = " ".join(str(each.message) for each in caught)
+    assert "lips of 'mask' are sealed" in said and "eyes of 'mask' have no lids" in said
+    before = edge_lengths(mask.vertices, mask.faces)
+    assert max((edge_lengths(mask.vertices + each, mask.faces) / before).max() for each in (blink, jaw)) < 2.2
+    mouth = lengths(points - 24 * found.local(found.points[MOUTH]) - [40, 48, 60]).argmin()
+    assert jaw[mouth, 2] < -2
