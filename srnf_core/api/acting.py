@@ -39,7 +39,7 @@ class Performer(NamedTuple):
     mesh: Prepared | None
 
     def actor(self) -> Actor | None:
-        return rigged_actor(Character(self.mesh), self.armature.tails) if self.mesh else None
+        return rigged_actor(Character.of(self.mesh), self.armature.tails) if self.mesh else None
 
 
 class Performance(NamedTuple):

@@ -56,7 +56,7 @@ class Fitted(NamedTuple):
 
 def clothes_on(source: Prepared, garments: Ints, target: Prepared, landmarks: Ints, ease: float) -> Fitted:
     """`garments` has a number for each of the source's vertices, or −1."""
-    if not Character(target).anatomy:
+    if not Character.of(target).anatomy:
         raise SrnfError(
             f"{target.label} does not read as a person or an animal, so it cannot wear clothes. Pick a body."
         )
@@ -102,7 +102,7 @@ def own_bones(source: Prepared, garments: Ints) -> Ints:
     if source.skeleton is None:
         return np.empty(0, int)
     lone = skinned_bones(source.skeleton) & ~skinned_bones(source.skeleton.take(np.flatnonzero(garments < 0)))
-    if rig := Character(source).anatomy.rig:
+    if rig := Character.of(source).anatomy.rig:
         below, ends = subtrees(rig.parents), rig.first[rig.first >= 0]
         extremes = rig.first[[plan.SEGMENT[f"{side} {name}"] for side in plan.SIDES for name in ("hand", "foot")]]
         lone &= ~below[:, ends].any(axis=1) & ~below[extremes[extremes >= 0]].any(axis=0)

@@ -144,7 +144,7 @@ class Understood(NamedTuple):
 def understood(mesh: Prepared) -> Understood:
     from ..character.character import Character
 
-    character = Character(mesh)
+    character = Character.of(mesh)
     anatomy, at = character.anatomy, character.gathered
     points = face.points if (face := character.face()) else np.empty((0, 3))
     return Understood(at(anatomy.weights), at(anatomy.hanging), at(anatomy.certainty), character.described(), points)

@@ -43,7 +43,7 @@ def _dense(skeleton: Skeleton) -> Floats:
 
 def _body(mesh: Prepared) -> Character:
     report(0, "Reading the body")
-    character = Character(mesh)
+    character = Character.of(mesh)
     if not character.anatomy:
         raise SrnfError(
             f"{mesh.label} does not read as a person, a four-legged or two-legged animal or a bird, so no skeleton is "

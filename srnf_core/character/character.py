@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from threading import Lock
-from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
@@ -43,7 +42,6 @@ _REMEMBERED = 4
 
 _known: OrderedDict[tuple[Network, bytes], Anatomy] = OrderedDict()
 _known_lock = Lock()
-_faces: WeakKeyDictionary[Prepared, dict[int, Face | None]] = WeakKeyDictionary()
 
 
 def _on_the_grid(points: Floats) -> Floats:
@@ -58,7 +56,7 @@ class Character:
     """
 
     def __init__(self, mesh: Prepared, network: Network | None = None) -> None:
-        self.mesh, self._network = mesh, network
+        self.mesh, self._network, self._faces = mesh, network, dict[int, Face | None]()
         points, centre, size = normalised(mesh.detached.vertices, mesh.detached.faces)
         surface = replace(mesh.detached, vertices=_on_the_grid(points)).in_standard_order()
         self.in_body = body_vertices(surface)
@@ -68,6 +66,13 @@ class Character:
         self.parts = parts = self.surface.subset(self.in_body)
         vertices, faces, self.face_of = split_long_edges(parts.vertices, parts.faces, _LONGEST_EDGE)
         self.working = StandIn.of_mesh(vertices, faces, parts.links)
+
+    @staticmethod
+    def of(mesh: Prepared) -> "Character":
+        """The same one for each stage of a job."""
+        if not isinstance(mesh.understood, Character):
+            mesh.understood = Character(mesh)
+        return mesh.understood
 
     @cached_property
     def mirrors(self) -> list[Mirror]:
@@ -135,7 +140,7 @@ class Character:
 
     def face(self, hint: Look | None = None, *, every_side: bool = False) -> Face | None:
         """On `mesh.detached`, where that stands. A head alone is seen from `every_side`, or only as most stand."""
-        tried = _faces.setdefault(self.mesh, {})
+        tried = self._faces
         for name, look, least in self._looks(hint, every_side=every_side):
             if name not in tried or look is hint:
                 tried[name] = found_face(face_network.shipped(), self.mesh.detached, look)

@@ -19,7 +19,7 @@ class Obstacle:
     """A character's surface without its hair and capes; and then its outermost layer, where it has several."""
 
     def __init__(self, whole: Prepared) -> None:
-        surface, character = whole.surface, Character(whole)
+        surface, character = whole.surface, Character.of(whole)
         points, self._size = surface.vertices, float(np.sqrt(surface.mass.sum()))
         hanging = character.gathered(character.anatomy.hanging)[surface.originals]
         firm = (np.bincount(surface.parts, surface.mass * (hanging - 0.5)) < 0)[surface.parts]

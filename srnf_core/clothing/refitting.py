@@ -49,7 +49,7 @@ def _build_maps(body: Prepared, landed: Floats, points: Floats, reach: float) ->
     surface = body.surface
     samples = surface.originals[systematic_sample(surface.mass, 6 * _NODES)]
     before, after, nodes = body.vertices[samples], landed[samples], body.vertices[samples[::6]]
-    anatomy = (character := Character(body)).anatomy
+    anatomy = (character := Character.of(body)).anatomy
     chains = character.gathered(anatomy.weights @ IN_CHAIN)[samples] if anatomy else np.ones((len(samples), 1))
     # An arm beside the ribs may lie elsewhere on the target, and says nothing about them.
     weights = np.exp(-((lengths(nodes[:, None] - before) / reach) ** 2)) * (chains[::6] @ chains.T + 1e-6)
@@ -118,7 +118,7 @@ def refitted(
 
 
 def _upright(target: Prepared) -> Floats:
-    return Character(target).anatomy.axes
+    return Character.of(target).anatomy.axes
 
 
 def _edges(cloth: Surface, size: float) -> Ints:

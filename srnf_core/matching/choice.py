@@ -72,7 +72,7 @@ def _searched(source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, 
 
 def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float) -> Match | None:
     order = 1 if _is_the_part(source, target) else -1
-    part, whole = (Shape(Character(mesh)) for mesh in (source, target)[::order])
+    part, whole = (Shape(Character.of(mesh)) for mesh in (source, target)[::order])
     may_bend = least == np.inf or (_is_cut_open(part.character) and not _is_cut_open(whole.character))
     match = match_part(
         part,
@@ -101,7 +101,7 @@ def _is_the_part(first: Prepared, second: Prepared) -> bool:
         points = normalised(surface.vertices, surface.faces)[0]
         return float(np.sqrt(np.average(lengths(points) ** 2, weights=surface.mass)) - opening)
 
-    cut = [_is_cut_open(Character(mesh)) for mesh in (first, second)]
+    cut = [_is_cut_open(Character.of(mesh)) for mesh in (first, second)]
     return cut[0] if cut[0] != cut[1] else sprawl(first) < sprawl(second)
 
 

@@ -43,7 +43,7 @@ def shapes_of(source: Prepared, target: Prepared) -> tuple[Shape, Shape]:
 
 
 def _understood(mesh: Prepared) -> Character:
-    character = Character(mesh)
+    character = Character.of(mesh)
     character.anatomy  # noqa: B018 (read here, beside the other's)
     return character
 

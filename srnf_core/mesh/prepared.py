@@ -23,6 +23,7 @@ class Prepared:
         self.skeleton = skeleton
         self.mesh, self.vertices, self.faces, self.label = mesh, mesh.vertices, mesh.faces, label_of(mesh)
         self._repaired: Repair | None = None
+        self.understood: object = None  # its Character, once a stage has asked for that
 
     def _repair(self) -> Repair:
         # Python 3.11 has one lock for a cached property of all instances, and two meshes are repaired side by side.

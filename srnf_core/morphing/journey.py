@@ -72,7 +72,7 @@ def path(start: Prepared, legs: Sequence[Leg], steps: int, method: Method) -> It
 
 def are_unlike_bodies(source: Prepared, stop: Stop) -> bool:
     is_searched = stop.match.fit == "whole" and not (stop.match.as_drawn or stop.match.is_identity)
-    return is_searched and all(Character(mesh).anatomy for mesh in (source, stop.mesh))
+    return is_searched and all(Character.of(mesh).anatomy for mesh in (source, stop.mesh))
 
 
 def swung_path(source: Prepared, knots: Sequence[Floats], steps: int) -> Iterator[Floats]:

@@ -48,7 +48,7 @@ class Laying:
         self._surface, self._onto = mesh.surface, _tucked_in(mesh, way)
         self._fill: Harmonic | None = None
         if bodies:
-            self._mend(Character(mesh), Character(other), way.is_held()[self._surface.originals])
+            self._mend(Character.of(mesh), Character.of(other), way.is_held()[self._surface.originals])
 
     def _mend(self, own: Character, other: Character, held: Flags) -> None:
         """What is let go spans its rim like a membrane. Landmarks and the face are `held`."""

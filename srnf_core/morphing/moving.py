@@ -29,7 +29,7 @@ class Swinging:
     """Factorised once for a mesh at rest. Its segments are those of its anatomy, or else its bones."""
 
     def __init__(self, mesh: Prepared) -> None:
-        self._surface, character = (surface := mesh.surface), Character(mesh)
+        self._surface, character = (surface := mesh.surface), Character.of(mesh)
         shares: Floats = np.zeros((len(mesh.vertices), 0))
         if character.anatomy or mesh.skeleton:
             shares = (

@@ -90,7 +90,7 @@ def carried_joints(
     unlike = np.average(lengths(place(skin.source) - skin.target), weights=skin.mass) / (place.scale * size)
     if match.fit == "whole" and unlike > _UNLIKE[0]:
         carried += np.interp(unlike, _UNLIKE, (0, _OWN_SAY)) * _towards_its_own(carried, source, target)
-    mirrors = [Character(mesh).standing_mirror for mesh in (source, target)]
+    mirrors = [Character.of(mesh).standing_mirror for mesh in (source, target)]
     if mirrors[0] and mirrors[1] and abs(mirrors[1].normal @ place.rotation @ mirrors[0].normal) > _SAME_PLANE:
         apart, twin = cKDTree(joints).query(mirrors[0](joints))
         paired = apart < _TWINS * size
@@ -100,7 +100,7 @@ def carried_joints(
 
 def _towards_its_own(carried: Floats, source: Prepared, target: Prepared) -> Floats:
     """Moves that take the joints of a person's limbs to those that the target would get with no source."""
-    theirs, body, moves = Character(source).anatomy, Character(Prepared(target.mesh)), np.zeros_like(carried)
+    theirs, body, moves = Character.of(source).anatomy, Character(Prepared(target.mesh)), np.zeros_like(carried)
     if theirs.rig is None or not theirs.kind == body.anatomy.kind == "person" or body.sureness < SURE:
         return moves
     below = subtrees(theirs.rig.parents)

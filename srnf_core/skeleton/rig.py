@@ -38,7 +38,7 @@ def carried_rig(source: Prepared, target: Prepared, match: Match, most: int) -> 
     """Each vertex keeps its `most` strongest bones."""
     own = source.skeleton
     assert own
-    read = Character(source).anatomy.rig if match.fit == "whole" and not match.is_identity else None
+    read = Character.of(source).anatomy.rig if match.fit == "whole" and not match.is_identity else None
     shoulders = read.first[[plan.SEGMENT[f"{side} upper arm"] for side in plan.SIDES]] if read else np.empty(0, int)
     on_arms = subtrees(read.parents if read else own.parents)[shoulders].sum(axis=0) > 0
     weights = carried_weights(own.matrix(), target, match, on_arms)

@@ -31,7 +31,7 @@ def of_the_other_hand(meshes: list[Mesh], executor: Executor | None, cache: Cach
             missing.append(number)
         else:
             other[number] = known
-    if missing and not (shape := Shape(Character(first), _NODES)).mirror and (reflect or is_limbless(shape)):
+    if missing and not (shape := Shape(Character.of(first), _NODES)).mirror and (reflect or is_limbless(shape)):
         tasks = [(shape, meshes[number], reflect) for number in missing]
         for task, found in each_result(_fits_mirrored, tasks, executor, "Telling left from right"):
             other[missing[task]] = found

@@ -155,7 +155,7 @@ def _registered(
     key = digest(reference)
     found = {number: rows for number, mesh in meshes.items() if (rows := cache.points(key, digest(mesh))) is not None}
     missing, template = [number for number in meshes if number not in found], Prepared(reference)
-    shape = Shape(Character(template)) if missing else None
+    shape = Shape(Character.of(template)) if missing else None
     tasks = [(template, shape, meshes[number]) for number in missing]
     for task, (points, confidence) in each_result(on_template, tasks, executor, "Matching"):
         found[missing[task]] = rows = np.vstack([points, [confidence] * 3])

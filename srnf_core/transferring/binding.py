@@ -47,7 +47,7 @@ def rest_turns(source: Prepared, target: Prepared, match: Match) -> Floats:
     from ..character.character import Character
     from ..matching.fine.rest_pose import limb_turns
 
-    character = Character(target)
+    character = Character.of(target)
     return character.gathered(limb_turns(character, character.spreading @ match.back.onto.sample(source.vertices)))
 
 

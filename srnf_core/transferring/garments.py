@@ -84,7 +84,7 @@ def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match:
     onto, size = match.back.onto.take(surface.originals).renumbered(source.welded), np.sqrt(source.mass.sum())
     points = place(surface.vertices) if place else surface.vertices
     homeward = options.strength * (place.rotation / place.scale if place else np.eye(3))
-    face = Character(rest).face(every_side=True) if not place and local_poses(rest, source, poses) else None
+    face = Character.of(rest).face(every_side=True) if not place and local_poses(rest, source, poses) else None
     patch = face and Patch.of(face, rest, source)
     if patch and size < patch.size < _LARGEST_BODY * size:  # a head alone has the lashes and teeth of a whole body
         size = patch.size

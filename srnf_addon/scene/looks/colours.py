@@ -20,9 +20,9 @@ from ..reading.figures import Layout, moved
 from ..rna import Versioned
 from .materials import original_of
 
-_SAMPLES, _RAYS = 12_000, 8  # triangles of a character, and rays at each corner
+_SAMPLES, _RAYS = 8000, 2  # triangles of a character, and rays at each corner
 _HALVINGS = 7
-_APART = 8  # pieces. Each bake has a fixed cost, so the smaller ones share an object
+_APART = 5  # pieces. Each bake has a fixed cost, so the smaller ones share an object
 _PLAIN = 0.8  # what Blender draws with no material
 _SOLID = 0.5  # the alpha below which a sample shows nothing
 _BAKED = "srnf_baked"
@@ -49,6 +49,7 @@ def _studio() -> Iterator[tuple[Scene, list[ID]]]:
             scene.world.node_tree.links.new(sky.outputs[0], output.inputs[0])
         if can_bake():
             scene.render.engine, scene.cycles.samples, scene.cycles.use_denoising = "CYCLES", _RAYS, False
+            scene.world.cycles.sampling_method, scene.cycles.use_adaptive_sampling = "NONE", False
         yield scene, made
     finally:
         bpy.data.batch_remove(made)

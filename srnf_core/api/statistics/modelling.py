@@ -217,7 +217,7 @@ class ShapeModel:
     @cached_property
     def _matchable(self) -> tuple[Prepared, Shape]:
         mean = Prepared(self.mean)
-        return mean, Shape(Character(mean))
+        return mean, Shape(Character.of(mean))
 
     @one_blas_thread()
     def project(self, mesh: Mesh, *, reflect: bool = False) -> Floats:

@@ -21,7 +21,7 @@ _NORMAL, _ANCHORS = 0.08, 24
 
 def faces_of(source: Prepared, target: Prepared, match: Match, *, every_side: bool = False) -> tuple[Face, Face] | None:
     """The target's has the corrections that landmarks make. A face that is not found is sought where the match says."""
-    own = Character(source).face(every_side=every_side)
+    own = Character.of(source).face(every_side=every_side)
     if own is None:
         return None
     skin = source.detached.originals[own.skin]
@@ -30,7 +30,7 @@ def faces_of(source: Prepared, target: Prepared, match: Match, *, every_side: bo
         return None
     place = fit_similarity(source.vertices[near], match.there.onto.take(near).sample(target.vertices))
     hint = Look(own.axes @ place.rotation.T, place(own.centre), place.scale * own.span + 1e-30)
-    other = Character(target).face(hint, every_side=every_side)
+    other = Character.of(target).face(hint, every_side=every_side)
     if other is None:
         return None
     marked, points = near[match.there.confidence[near] == 1], other.points.copy()

@@ -177,7 +177,7 @@ def _with_what_it_covers(
         return None
     region, numbers = cropped(whole, keep)
     inner = np.column_stack([landmarks[:, 0], np.searchsorted(numbers, landmarks[:, 1])])
-    shapes = [Shape(Character(mesh)) for mesh in (part.posed(laid), region)]
+    shapes = [Shape(Character.of(mesh)) for mesh in (part.posed(laid), region)]
     match = match_shapes(shapes[0], shapes[1], inner, as_drawn=True)
     nearest = cKDTree(region.vertices).query(whole.vertices)[1]
     back = OneWay(

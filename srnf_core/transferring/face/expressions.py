@@ -68,7 +68,7 @@ def expressions(
     """The target in each of the poses that is an expression, by the pose's number."""
     source, surface = rest.parting_in(poses), target.detached
     local = local_poses(rest, source, poses)
-    if not local or (face := Character(rest).face(every_side=True)) is None:
+    if not local or (face := Character.of(rest).face(every_side=True)) is None:
         return {}
     patch = Patch.of(face, rest, source)
     numbers = [number for number, (moved, moves) in local.items() if patch.holds(source.vertices[moved], moves)]
