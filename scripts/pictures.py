@@ -51,47 +51,72 @@ def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[
     return first, second
 
 
+def _loop(rig: Any, word: str) -> None:
+    """Plays the rig's own clip with the shortest name that holds the word, over and over."""
+    from kit import playback
+
+    own = [strip.action for track in rig.animation_data.nla_tracks for strip in track.strips]
+    action = min((each for each in own if word in each.name), key=lambda each: len(each.name))
+    playback.play(rig, action)
+    for curve in action.fcurves:
+        curve.modifiers.new("CYCLES")
+
+
 def become(bpy: Any, options: argparse.Namespace) -> None:
     import numpy as np
     from PIL import Image
 
-    from kit import rendering
+    from kit import cast, rendering
 
-    strips = []
-    for names, turn in (("wolf stag", 60), ("knight mage", 30), ("king witch", 25)):
-        source, target = _two(bpy, options, names, 240)
-        source.data.pose_position = target.data.pose_position = "REST"
-        bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, frame_end=15, easing="EASE_IN_OUT")
-        strips.append(rendering.strip(bpy, rendering.with_arrivals(source), range(1, 16), turn))
+    strips, span = [], {"frame_start": 12, "frame_end": 36, "easing": "EASE_IN_OUT"}
+    for names, clip, turn in (("wolf stag", "Gallop", 60), ("knight king", "Run", 40), ("witch mage", "Run", 40)):
+        source, target = _two(bpy, options, names, 220)
+        for rig in (source, target):
+            _loop(rig, clip)
+        bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, moving=True, keep_size=True, **span)
+        arrivals = [obj for obj in bpy.data.objects if obj.type == "MESH" and "srnf_arrival" in obj]
+        strips.append(rendering.strip(bpy, cast.pieces_of(source) + arrivals, range(1, 49, 2), turn))
     rendering.save_sheet(
-        bpy, options.out / "become.jpg", [[own[frame] for frame in (0, 5, 7, 9, 14)] for own in strips[:2]]
+        bpy, options.out / "become.jpg", [[own[frame] for frame in (4, 10, 12, 14, 20)] for own in strips[:2]]
     )
     frames = [
         Image.fromarray((255 * np.hstack(list(map(rendering.on_white, row)))).astype(np.uint8))
         for row in zip(*strips, strict=True)
     ]
-    frames += frames[-2:0:-1]
-    pauses = [900 if number in (0, 14) else 80 for number in range(len(frames))]
     frames[0].save(
-        options.out / "become.webp", save_all=True, append_images=frames[1:], duration=pauses, loop=0, quality=70
+        options.out / "become.webp", save_all=True, append_images=frames[1:], duration=83, loop=0, quality=70
     )
 
 
 def poses(bpy: Any, options: argparse.Namespace) -> None:
-    """The king's poses on the witch, and his rig in the mage."""
+    """The king's poses on the witch."""
     from kit import cast, rendering
 
-    for picture, name, what in (("pose", "witch", "ANIMATION"), ("rig", "mage", "RIG")):
-        source, target = _two(bpy, options, f"king {name}", 200)
-        cast.perform(source, list(cast.poses(options.data).values()), 1)
-        pieces, target = cast.pieces_of(target), cast.without_rig(bpy, target) if what == "RIG" else target
-        bpy.ops.srnf.transfer(
-            source=source.name, target=target.name, what=what, frame_start=1, frame_end=3, align_rest=True
-        )
-        rows = [rendering.strip(bpy, own, (1, 2, 3)) for own in (cast.pieces_of(source), pieces)]
-        rendering.save_sheet(
-            bpy, options.out / f"{picture}.jpg", [[each for both in zip(*rows, strict=True) for each in both]]
-        )
+    source, target = _two(bpy, options, "king witch", 200)
+    cast.perform(source, list(cast.poses(options.data).values()), 1)
+    span = {"frame_start": 1, "frame_end": 3, "align_rest": True}
+    bpy.ops.srnf.transfer(source=source.name, target=target.name, what="ANIMATION", **span)
+    rows = [rendering.strip(bpy, cast.pieces_of(own), (1, 2, 3)) for own in (source, target)]
+    rendering.save_sheet(bpy, options.out / "pose.jpg", [[each for both in zip(*rows, strict=True) for each in both]])
+
+
+def rig(bpy: Any, options: argparse.Namespace) -> None:
+    """Bare meshes get a rig from nothing, and play a clip on it."""
+    from kit import cast, playback, rendering
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    source, names = playback.library(bpy, options.data), ("king", "mage", "female", "woman", "man")
+    bare = [cast.without_rig(bpy, cast.bring_in(bpy, options.data, name, (4, 0, 0))) for name in names]
+    _colour_in(bpy)
+    rendering.set_up(bpy, 200, samples=16, sun=True)
+    playback.play(source, playback.clip(bpy, "Jog_Fwd_Loop"))
+    columns = []
+    for root in bare:
+        before = rendering.strip(bpy, pieces := cast.pieces_of(root), (0,))
+        bpy.ops.srnf.auto_rig(target=root.name)
+        bpy.ops.srnf.transfer(source=source.name, target=pieces[0].find_armature().name, what="ACTION", clip_range=True)
+        columns.append(before + rendering.strip(bpy, pieces, (4,), turn=50))
+    rendering.save_sheet(bpy, options.out / "rig.jpg", [list(row) for row in zip(*columns, strict=True)])
 
 
 def action(bpy: Any, options: argparse.Namespace) -> None:
@@ -131,46 +156,49 @@ def anatomy(bpy: Any, options: argparse.Namespace) -> None:
 
 
 def clothes(bpy: Any, options: argparse.Namespace) -> None:
-    from benchmarks.clothes import dress_pictures, dressed
+    """The dress and the overalls on other bodies, standing and walking."""
     from kit import cast, rendering
 
-    row = dress_pictures(bpy, options, 300, _colour_in)
-    _, pieces = dressed(bpy, options, "woman")
-    _colour_in(bpy)
-    rendering.set_up(bpy, 300, samples=16, sun=True)
-    names = [{"name": name} for name in ("Heavy", "Belly")]
-    bpy.ops.srnf.transfer(source="Body", target="Dress", what="SHAPE_KEYS", key_names=names, sliders="LINK")
-    rendering.aim(bpy, cast.drawn(list(pieces.values())), turn=50)
-    for value in (0, 1):
-        for each in names:
-            pieces["Body"].data.shape_keys.key_blocks[each["name"]].value = value
-        row.insert(value, rendering.picture(bpy))
-    row = [each[:, 50:-50] for each in row]
-    rendering.save_sheet(bpy, options.out / "clothes.jpg", [row])
+    columns, walk = [], cast.poses(options.data)["walk"]
+    for wearer, garment in (("woman", "Dress"), ("man", "Overalls")):
+        for name in ("king", "knight", "man" if wearer == "woman" else "female"):
+            source, target = _two(bpy, options, f"{wearer} {name}", 240)
+            bpy.ops.srnf.transfer(source=source.name, target=target.name, what="CLOTHES", pieces=[{"name": garment}])
+            cast.perform(target, [{}, walk], 1)
+            columns.append([each[:, 25:-25] for each in rendering.strip(bpy, cast.pieces_of(target), (1, 2), turn=40)])
+    rendering.save_sheet(bpy, options.out / "clothes.jpg", [list(row) for row in zip(*columns, strict=True)])
 
 
 def faces(bpy: Any, options: argparse.Namespace) -> None:
+    """The woman's keys, and their copies on five others."""
     from kit import cast, rendering
 
-    rigs, names = _two(bpy, options, "woman man", 200), ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
-    for piece in cast.pieces_of(rigs[1]):
-        piece.shape_key_clear()
-    bpy.ops.srnf.transfer(
-        source=rigs[0].name, target=rigs[1].name, what="SHAPE_KEYS", key_names=[{"name": name} for name in names]
-    )
-    row = []
-    for name in names:
-        for pieces in map(cast.pieces_of, rigs):
+    columns, names = [], ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
+
+    def close_ups(rig: Any) -> list[Any]:
+        subject, pieces, column = cast.subject_of(rig), cast.pieces_of(rig), []
+        head = subject.points[subject.weights @ subject.below("head") > 0.9]
+        rendering.only(bpy, pieces)
+        rendering.aim(bpy, head[head[:, 1] < head[:, 1].min() + 0.35 * head[:, 1].ptp()], turn=15)
+        for name in names:
             for key in (key for piece in pieces if piece.data.shape_keys for key in piece.data.shape_keys.key_blocks):
                 key.value = key.name == name
-            points = cast.drawn(pieces)
-            rendering.aim(bpy, points[abs(points[:, 2] - points[:, 2].max() + 0.13) < 0.03], width=0.26, turn=15)
-            row.append(rendering.picture(bpy))
-    rendering.save_sheet(bpy, options.out / "faces.jpg", [row])
+            column.append(rendering.picture(bpy))
+        return column
+
+    for name in ("man", "female", "mage", "knight", "king"):
+        source, target = _two(bpy, options, f"woman {name}", 170)
+        target.data.pose_position = "REST"
+        for piece in cast.pieces_of(target):
+            piece.shape_key_clear()
+        keys = [{"name": each} for each in names]
+        bpy.ops.srnf.transfer(source=source.name, target=target.name, what="SHAPE_KEYS", key_names=keys)
+        columns += [close_ups(each) for each in (source, target)[bool(columns) :]]
+    rendering.save_sheet(bpy, options.out / "faces.jpg", [list(row) for row in zip(*columns, strict=True)])
 
 
 def main() -> int:
-    makers = {maker.__name__: maker for maker in (become, poses, action, anatomy, clothes, faces)}
+    makers = {maker.__name__: maker for maker in (become, poses, rig, action, anatomy, clothes, faces)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", nargs="*", metavar="NAME", help=f"any of {', '.join(makers)} (default: all)")
     parser.add_argument(

@@ -20,6 +20,7 @@ PAIRS = (
     "uv_sphere torus",
     "uv_sphere SRNF",
 )
+MOVING = "king sintel", "man mage", "female valid-man"
 LETTERS = "LT", "VN", "UJ", "ZK", "IY"
 
 
@@ -66,6 +67,28 @@ def arriving(bpy: Any, options: Namespace, pair: str, frames: range = range(1, 2
     return pictures
 
 
+def moving(bpy: Any, options: Namespace, pair: str) -> None:
+    """Each character plays a clip of its own, and the morph lasts from frame 8 to 20."""
+    bpy.ops.wm.read_homefile(use_empty=True)
+    source, target = (cast.bring_in(bpy, options.data, name) for name in pair.split())
+    poses = list(cast.poses(options.data).values())
+    for rig, order in ((source, 1), (target, -1)):
+        cast.perform(rig, poses[::order] * 2, 6)
+    pieces, frames = [cast.pieces_of(rig) for rig in (source, target)], ((2, 5, 8), (20, 23, 27))
+    expected = [[cast.drawn(own, frame) for frame in shots] for own, shots in zip(pieces, frames, strict=True)]
+    bpy.context.scene.frame_set(1)
+    names = {"source": source.name, "target": target.name, "frame_start": 8, "frame_end": 20}
+    seconds = timed(bpy.ops.srnf.morph, **names, become=True, moving=True)[1]
+    pieces[1] = [bpy.data.objects[f"{piece.name} Arrival"] for piece in pieces[1]]
+    before, after = (
+        max(measures.pose_error(cast.drawn(own, frame), true, true) for frame, true in zip(shots, shapes, strict=True))
+        for own, shots, shapes in zip(pieces, frames, expected, strict=True)
+    )
+    show(
+        f"moving, {pair.replace(' ', ' to ')}", f"pose error {before:.3f} before and {after:.3f} after, {seconds:.1f} s"
+    )
+
+
 def letters(bpy: Any, pair: str) -> float:
     bpy.ops.wm.read_homefile(use_empty=True)
     source, target = (add_letters(letter, voxel=0.02) for letter in pair)
@@ -80,6 +103,8 @@ def run(bpy: Any, options: Namespace) -> None:
         rendering.save_sheet(
             bpy, options.out / f"become {pair}.png", [list(row) for row in np.array_split(pictures, 3)]
         )
+    for pair in MOVING:
+        moving(bpy, options, pair)
     show(
         "surface astray, without Become",
         ", ".join(f"{' to '.join(pair)} {letters(bpy, pair):.1f}%" for pair in LETTERS),

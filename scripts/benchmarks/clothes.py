@@ -10,11 +10,12 @@ import numpy as np
 
 from kit import cast, measures, rendering
 from kit.characters import Array
-from kit.staging import add_key, add_object, paint, polygons, shown
+from kit.staging import add_key, add_object, coordinates, paint, polygons, shown
 
 from .common import in_blender, show, timed
 
 _ON_THE_FACE = "Brows", "Lashes", "Teeth"
+_WORN = "Dress", "Overalls", "Shoes", "Hair"
 
 
 def bound(bpy: Any, obj: Any, body: Any) -> Any:
@@ -39,7 +40,7 @@ def bare_copy(piece: Any) -> Any:
 def _person(bpy: Any, options: Namespace, name: str, totals: dict[str, list[Array]]) -> None:
     rig, pieces = dressed(bpy, options, name)
     subject, body = cast.subject_of(rig), pieces["Body"]
-    worn = [piece for label, piece in pieces.items() if label in ("Dress", "Overalls", "Shoes", "Hair")]
+    worn = [piece for label, piece in pieces.items() if label in _WORN]
     copies = {
         "ours": list(map(bare_copy, worn)),
         "Surface Deform": [bound(bpy, bare_copy(piece), body) for piece in worn],
@@ -74,6 +75,26 @@ def _person(bpy: Any, options: Namespace, name: str, totals: dict[str, list[Arra
         totals[label] += [np.array([ours[each], true.get(each, 0 * ours[each])]) for each in names]
 
 
+def _weights(bpy: Any, options: Namespace, name: str) -> dict[str, list[float]]:
+    """Pose errors of the garment, the shoes and the hair, against their own weights."""
+    rig, pieces = dressed(bpy, options, name)
+    errors, subject = defaultdict[str, list[float]](list), cast.subject_of(rig)
+    for piece in (piece for label, piece in pieces.items() if label in _WORN):
+        ours, theirs, true = bare_copy(piece), bare_copy(piece), cast.subject_of(rig, [piece])
+        bpy.ops.srnf.transfer(source="Body", target=ours.name, what="WEIGHTS")
+        modifier = theirs.modifiers.new("Weights", "DATA_TRANSFER")
+        modifier.object, modifier.use_vert_data, modifier.vert_mapping = pieces["Body"], True, "POLYINTERP_NEAREST"
+        modifier.data_types_verts = {"VGROUP_WEIGHTS"}
+        with bpy.context.temp_override(object=theirs):
+            bpy.ops.object.datalayout_transfer(modifier=modifier.name)
+            bpy.ops.object.modifier_apply(modifier=modifier.name)
+        for label, copy in (("ours", ours), ("Data Transfer", theirs)):
+            made, moves = cast.subject_of(rig, [copy]), map(subject.bone_moves, cast.poses(options.data).values())
+            misses = [measures.pose_error(made.skinned(each), true.skinned(each), subject.points) for each in moves]
+            errors[label].append(float(np.mean(misses)))
+    return errors
+
+
 def _speed(bpy: Any, options: Namespace) -> None:
     _, pieces = dressed(bpy, options, "woman")
     body, root = pieces.pop("Body"), bpy.data.objects.new("Outfit", None)
@@ -105,6 +126,21 @@ def _speed(bpy: Any, options: Namespace) -> None:
         f"{len(keys)} face keys onto {len(copies)} pieces",
         f"ours {ours:.1f} s, Surface Deform {timed(by_hand)[1]:.1f} s",
     )
+
+
+def _built(bpy: Any, options: Namespace) -> None:
+    """A blink onto the lashes, from a body whose basis is smaller and whose build is a key at 1."""
+    missed = []
+    for scale in (1, 0.88):
+        pieces = dressed(bpy, options, "woman")[1]
+        body, lashes = pieces["Body"], pieces["Lashes"]
+        copy, true, drawn = bare_copy(lashes), cast.key_moves([lashes])["eyeBlinkLeft"], coordinates(body.data.vertices)
+        for key in body.data.shape_keys.key_blocks:
+            key.data.foreach_set("co", (coordinates(key.data) - (1 - scale) * drawn).astype(np.float32).ravel())
+        add_key(body, "Build", drawn, 1)
+        bpy.ops.srnf.transfer(source="Body", target=copy.name, what="SHAPE_KEYS", key_names=[{"name": "eyeBlinkLeft"}])
+        missed.append(measures.share_missed(cast.key_moves([copy])["eyeBlinkLeft"], true))
+    show("a blink on the lashes, share missed", f"{missed[0]:.0f}% baked, {missed[1]:.0f}% with the build as a key")
 
 
 def dress_pictures(bpy: Any, options: Namespace, size: int = 320, prepare: Callable[[Any], object] = id) -> list[Array]:
@@ -154,5 +190,9 @@ def run(bpy: Any, options: Namespace) -> None:
         *np.concatenate([each for label in _ON_THE_FACE for each in totals[label]], axis=1)
     )
     show("face keys, share missed", ", ".join(f"{label.lower()} {value:.0f}%" for label, value in missed_by.items()))
+    errors = [_weights(bpy, options, name) for name in cast.A_POSED]
+    for label in errors[0]:
+        show(f"weights alone, {label}: pose error", str(np.round([each[label] for each in errors], 3).tolist()))
+    _built(bpy, options)
     _speed(bpy, options)
     rendering.save_sheet(bpy, options.out / "dress.png", [dress_pictures(bpy, options)])

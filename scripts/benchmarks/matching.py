@@ -13,10 +13,11 @@ from kit.characters import Array
 from srnf_core.matching.whole import match_shapes, shapes_of
 from srnf_core.mesh.prepared import Prepared
 
-from .common import in_parallel, show, timed
+from .common import in_parallel, show, summary, timed
 from .pairs import Side, loaded, research_sets
 
 _PEER_PAIRS = 2  # ZoomOut takes up to a minute on the denser meshes
+_FLIPPED = 10  # match error from which a map has swapped limbs, or front and back
 
 
 def _ours(pair: tuple[Side, Side]) -> tuple[float, float]:
@@ -62,4 +63,7 @@ def run(options: Namespace) -> None:
             f"ours {shared[0]:.1f} in {shared[1]:.1f} s, ZoomOut {peer[:, 0].mean():.1f} in {peer[:, 1].mean():.1f} s",
         )
         if name == "FAUST":
-            show("  our time", f"{shared[1] / peer[:, 1].mean():.2f} of ZoomOut's")
+            shares, right = ours[: len(peer), 1] / peer[:, 1], peer[:, 0] < _FLIPPED
+            show("  our time over ZoomOut's", f"{summary(shares)}, least {shares.min():.2f}")
+            show("  ZoomOut's errors", ", ".join(f"{each:.1f}" for each in np.sort(peer[:, 0])))
+            show(f"  on the {right.sum()} below {_FLIPPED}", f"{peer[right, 0].mean():.1f}")

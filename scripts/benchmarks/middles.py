@@ -19,10 +19,9 @@ from .faces import face_of
 from .unseen import makers_left_out
 
 TUNED_ON = """woman king, witch valid-man, sintel knight, sophia man, bunny casual, mage valid-woman, valid-man woman,
-    medieval sophia"""
-OTHERS = """king sintel, formal woman, knight female, man mage, valid-woman witch, swat bunny, female medieval,
-    casual valid-man, sintel formal, woman sophia, bunny man, mage swat, man valid-woman, woman valid-woman,
-    valid-man man, valid-woman man"""
+    medieval sophia, knight female, man mage, swat bunny, woman sophia, valid-woman witch, formal woman"""
+OTHERS = """king sintel, female medieval, casual valid-man, sintel formal, bunny man, mage swat, man valid-woman,
+    woman valid-woman, valid-man man, valid-woman man"""
 _WITH_KEYS = "woman", "man", "valid-woman", "valid-man"
 _LIDS_AND_LIPS = [1, 5, 9, 10, 11]
 

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 import srnf_core as srnf
-from kit import makehuman, measures
+from kit import cast, makehuman, measures
 from srnf_core.geometry.closest_points import Projector
 from srnf_core.geometry.measures import area_normals, lengths, unit
 from srnf_core.geometry.procrustes import fit_similarity
@@ -43,6 +43,21 @@ def _carried_rigidly(body: srnf.Mesh, morphed: srnf.Mesh, points: np.ndarray) ->
     return after + scale * np.einsum("ni,ni->n", points - before, normals[0])[:, None] * normals[1]
 
 
+def _sunk_in_poses(options: Namespace, body: srnf.Mesh, garments: list[srnf.Mesh]) -> float:
+    """In percent. The body gets an Auto Rig, and the garments its weights."""
+    rig, none = srnf.auto_rig(body), np.empty(0)
+    assert rig.weights is not None
+    wearer = cast.Subject(
+        body.vertices, body.faces, none, none, rig.weights, rig.joints, rig.parents, np.array(rig.names)
+    )
+    weights = [srnf.transfer_rig(body, rig.joints, rig.weights, each, fit="in_place")[1] for each in garments]
+    cloth = wearer._replace(points=np.vstack([each.vertices for each in garments]), weights=np.vstack(weights))
+    moves = map(wearer.bone_moves, cast.poses(options.data).values())
+    return 100 * float(
+        np.mean([measures.sunk(cloth.skinned(each), wearer.skinned(each), body.faces) for each in moves])
+    )
+
+
 def trial(options: Namespace, case: tuple[str, str, str, str]) -> list[float]:
     """The fit error and the share sunk, ours and then the baseline's; and the seconds past the match."""
     clones = research(options, "makehuman").parent
@@ -60,12 +75,24 @@ def trial(options: Namespace, case: tuple[str, str, str, str]) -> list[float]:
             measures.sunk(points, target.vertices, target.faces).mean()
             - measures.sunk(before, body.vertices, body.faces).mean()
         )
-        figures += [100 * lengths(points - expected).mean() / np.ptp(target.vertices[:, 2]), 100 * max(sunk, 0)]
-    return [*figures, seconds - matching]
+        figures += [100 * lengths(points - expected).mean() / np.ptp(target.vertices[:, 2]), 100 * sunk]
+    cloth = [srnf.Mesh(points, each.faces) for points, each in zip(ours, worn, strict=True)]
+    return [
+        *figures,
+        _sunk_in_poses(options, target, cloth) - 100 * measures.sunk(before, body.vertices, body.faces).mean(),
+        seconds - matching,
+    ]
 
 
 def run(options: Namespace) -> None:
-    names = "fit error", "sunk", "  over the morph's faces: fit error", "  sunk", "seconds past the match"
+    names = (
+        "fit error",
+        "sunk",
+        "  over the morph's faces: fit error",
+        "  sunk",
+        "sunk in the three poses",
+        "seconds past the match",
+    )
     for label, cases in (("tuned on", TUNED_ON), ("not tuned on", UNSEEN)):
         for name, values in zip(names, np.transpose(in_parallel(partial(trial, options), cases)), strict=True):
             show(f"{label}: {name}", summary(values))

@@ -2,6 +2,7 @@
 
 from argparse import Namespace
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from kit import characters, measures
 from kit.primitives import subdivided
 from srnf_core.geometry.measures import lengths, vertex_normals
 
-from .common import animals, peak_memory, research, show, shrec_numbers, threads, timed
+from .common import animals, peak_memory, research, show, shrec_numbers, summary, threads, timed
 
 _TIMES = np.linspace(0, 1, 26)[1:-1]
 
@@ -29,9 +30,22 @@ def _best(*works: Any, repeats: int = 3) -> characters.Array:
     return np.min([[timed(work)[1] for work in works] for _ in range(repeats)], axis=0)
 
 
-def _in_yardsticks(job: Any, mesh: srnf.Mesh) -> str:
+def _in_yardsticks(job: Any, mesh: srnf.Mesh) -> float:
     """For one of the job's 24 frames."""
-    return f"{np.median([timed(job)[1] / 24 / measures.yardstick(mesh) for _ in range(9)]):.2f} yardsticks"
+    return float(np.median([timed(job)[1] / 24 / measures.yardstick(mesh) for _ in range(7)]))
+
+
+def _frames(options: Namespace) -> None:
+    """Of morphs between two poses of one mesh."""
+    cats, lions = (animals(options.data, name) for name in ("cat", "lion"))
+    people = [srnf.load(path) for path in sorted(research(options, "faust").glob("tr_reg_*"))[:100:13]]
+    sets = {
+        "the cat and the lion": [(own[0], own[number]) for own in (cats, lions) for number in (1, 3, 5, 7)],
+        "FAUST": list(pairwise(people)),
+    }
+    for name, pairs in sets.items():
+        shares = [_in_yardsticks(partial(srnf.geodesic, *pair, _TIMES), pair[0]) for pair in pairs]
+        show(f"a morph frame in yardsticks, {name}", f"{summary(shares)}, least {min(shares):.2f}")
 
 
 def _on_cores(count: int, work: Any) -> None:
@@ -60,9 +74,9 @@ def run(options: Namespace) -> None:
     cats, lion = animals(options.data, "cat"), animals(options.data, "lion")[0]
     match, poses = srnf.register(cats[0], lion), (cats[1:] * 3)[:24]
     morph, transfer = partial(srnf.geodesic, cats[0], cats[5], _TIMES), partial(srnf.transfer, cats[0], poses, lion)
-    show("a morph frame of the cat", _in_yardsticks(morph, cats[0]))
+    _frames(options)
     for name, job in (("given the match", partial(transfer, correspondence=match)), ("with the match", transfer)):
-        show(f"a pose on the lion, {name}", _in_yardsticks(job, lion))
+        show(f"a pose on the lion, {name}", f"{_in_yardsticks(job, lion):.2f} yardsticks")
     small, large = _hound(0), _hound(2)
     bear = srnf.Mesh(*characters.character(characters.BEAR))
     jobs = {

@@ -131,6 +131,9 @@ def rigified(bpy: Any, rig: Any, *, basic: bool = False) -> Any:
     subject, body = cast.subject_of(rig), max(cast.pieces_of(rig), key=lambda piece: len(piece.data.vertices))
     cast.without_rig(bpy, rig)
     addon_utils.enable("rigify", default_set=True)
+    # Rigify reads the context's layer collection, after which Blender 4.2 points at that scene even when it is freed.
+    # Reading it again in each new file renews the pointer.
+    bpy.app.handlers.load_post.append(bpy.app.handlers.persistent(lambda *_: bpy.context.layer_collection))
     (bpy.ops.object.armature_basic_human_metarig_add if basic else bpy.ops.object.armature_human_metarig_add)()
     bones, scale = bpy.context.object.data.edit_bones, subject.height / 1.98
     bpy.ops.object.mode_set(mode="EDIT")

@@ -74,7 +74,7 @@ def clothes_on(source: Prepared, garments: Ints, target: Prepared, landmarks: In
 
 def _weighted(body: Prepared, cloth: Prepared, match: Match, influences: int) -> Skeleton:
     assert body.skeleton
-    weights = carried_weights(body.skeleton.matrix(), cloth, match, np.zeros(0, bool))
+    weights = carried_weights(body, cloth, match, np.zeros(0, bool))
     return Skeleton.from_matrix(body.skeleton.joints, body.skeleton.parents, weights, influences)
 
 

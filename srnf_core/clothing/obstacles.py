@@ -38,7 +38,7 @@ class Obstacle:
         )
         faces = np.where((np.bincount(parts, agreement * shown) < 0)[parts, None], faces[:, ::-1], faces)
         self._points, self._normals = points, vertex_normals(points, faces)
-        is_layered = len(np.unique(parts)) > 1 and shown.any()
+        is_layered = len(np.unique(parts)) > 1 and bool(shown.any())
         self._layers = [Projector(points, own) for own in (faces, *[faces[shown]] * is_layered)]
 
     def pushes(self, points: Floats, gaps: Floats, outward: Floats) -> Floats:

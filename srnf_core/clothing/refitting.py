@@ -15,7 +15,7 @@ from ..geometry.laplacian import differences, factorise
 from ..geometry.measures import lengths, unit, vertex_normals
 from ..geometry.procrustes import Similarity, fit_similarity, nearest_rotation
 from ..geometry.sampling import systematic_sample
-from ..geometry.topology import half_edges, members, unique_edges
+from ..geometry.topology import best_in_groups, half_edges, members, unique_edges
 from ..matching.in_place import Nearest, trusted
 from ..matching.match import Match
 from ..mesh.links import contacts
@@ -26,15 +26,16 @@ from ..support.types import Flags, Floats, Ints
 from .obstacles import Obstacle
 
 # Lengths are shares of the body's size, which is about three quarters of a person's height.
-_BUILD, _NODES = 0.05, 500  # the reach of the skin that says how the build changes, and the places where it is asked
+_BUILD, _NODES = 0.08, 500  # the reach of the skin that says how the build changes, and the places where it is asked
 _TIGHT = 0.02  # the gap at which cloth is held half as firmly as on the skin
-_SHAPE = 0.012  # over so much, tight cloth keeps its own shape against the match
+_SHAPE = 0.02  # over so much, tight cloth keeps its own shape against the match
 _LOOSE, _HEM = 0.002, 0.05  # how firmly loose cloth is held, sideways and in height, against 1 for tight
 _LAYERS = 0.008  # surfaces this near each other keep their distance
 _CLEARANCE, _KEPT_GAP = 0.0025, 0.6  # the least gap; and the share of its own that cloth keeps
 _SUNK = -0.004  # cloth that lies deeper than this on the source is meant to
 _RIGID = 0.03  # the radius below which a part, such as a button, keeps its shape
-_ROUNDS, _PUSH = 5, 4.0
+_ROUNDS, _PUSH = 3, 4.0
+_SPAN = 0.015  # the length from which an edge may cut through the skin between its ends
 _STANDS_IN = 0.006  # the gap of a garment that had no skin under it
 
 
@@ -98,10 +99,21 @@ def refitted(
     gaps = np.maximum(np.minimum(_KEPT_GAP * near.height, _TIGHT) + extra / new_size, _CLEARANCE) * new_size
     gaps[near.height < _SUNK] = -np.inf
     relaxing = _Relaxing(cloth, edges, maps, hold, size, _upright(target))
-    points, obstacle = relaxing(goals), Obstacle(whole)
+    points, obstacle, spans = relaxing(goals), Obstacle(whole), _spans(cloth, size, gaps)
+
+    def pushes_to(least: Floats) -> Floats:
+        """Skin also shows through the middle of a long edge, whose ends then make way."""
+        own = obstacle.pushes(points, least, outward)
+        middles = obstacle.pushes(
+            (points + own)[spans].mean(axis=1), least[spans].min(axis=1) / 2, outward[spans[:, 0]]
+        )
+        strongest = best_in_groups(spans.ravel(), -np.repeat(lengths(middles), 2))
+        own[spans.ravel()[strongest]] += middles[strongest // 2]
+        return own
+
     for number in range(_ROUNDS):
         report((1 + number) / (1 + _ROUNDS), "Fitting the clothes")
-        pushes = obstacle.pushes(points, gaps, outward)
+        pushes = pushes_to(gaps)
         if not (touching := lengths(pushes) > 0).any():
             break
         goals[touching] = (points + pushes)[touching]
@@ -110,7 +122,7 @@ def refitted(
         points[part] = fit_similarity(cloth.vertices[part], points[part], cloth.mass[part])(cloth.vertices[part])
         gaps[part] = -np.inf
     for _ in range(2):
-        points += obstacle.pushes(points, np.minimum(gaps, _CLEARANCE * new_size), outward)
+        points += pushes_to(np.minimum(gaps, _CLEARANCE * new_size))
     maps = maps[cloth.welded]
     return Refitted(
         points[cloth.welded] + _applied(maps, garments.vertices - cloth.vertices[cloth.welded]), maps, place
@@ -128,6 +140,11 @@ def _edges(cloth: Surface, size: float) -> Ints:
     walls = np.column_stack([np.arange(count), near])[near < count]
     layers = contacts(cloth.vertices, cloth.parts, 2 * _LAYERS * size)
     return unique_edges(np.concatenate([half_edges(cloth.faces), cloth.slits, walls, layers]))
+
+
+def _spans(cloth: Surface, size: float, gaps: Floats) -> Ints:
+    edges = unique_edges(half_edges(cloth.faces))
+    return edges[(lengths(np.subtract(*cloth.vertices[edges.T])) > _SPAN * size) & np.isfinite(gaps[edges].sum(axis=1))]
 
 
 def _hold(cloth: Surface, skin: Surface, near: Nearest, unmatched: Flags) -> Floats:

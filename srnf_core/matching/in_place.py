@@ -35,6 +35,7 @@ _TINY = 0.04  # of the wearer's area
 _INNER_WALL = 0.2  # share that faces the skin
 # The more of the skin it covers, the more of it must be outside; and a mean cosine.
 _COVERING, _OUTSIDE, _PARALLEL = (0.6, 0.97), (0.7, 0.95), 0.55
+_TAILORED = 0.85  # mean cosine
 _SAME_SURFACE = _ON_THE_SKIN / 10  # length
 _TOUCHING = 0.02  # share of either that must be near the other
 _COPY_SHARE, _COPY_MISS = 0.99, 3e-4  # so much of a copy lies within this length
@@ -86,7 +87,9 @@ def is_worn(wearer: Prepared, worn: Prepared) -> bool:
         return False
     if np.mean(on.distance < _ON_THE_SKIN) > _ALL_OVER:
         return True
-    return _lies_like_cloth(source, target, on) and not _are_two_bodies(wearer, worn)
+    # A whole outfit reads as a body, but a second body would cut through the first somewhere.
+    is_tailored = np.mean(on.height > -_ON_THE_SKIN) > _ALL_OVER and np.mean(np.abs(on.facing)) > _TAILORED
+    return _lies_like_cloth(source, target, on) and bool(is_tailored or not _are_two_bodies(wearer, worn))
 
 
 def _are_two_bodies(first: Prepared, second: Prepared) -> bool:

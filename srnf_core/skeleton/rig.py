@@ -41,7 +41,7 @@ def carried_rig(source: Prepared, target: Prepared, match: Match, most: int) -> 
     read = Character.of(source).anatomy.rig if match.fit == "whole" and not match.is_identity else None
     shoulders = read.first[[plan.SEGMENT[f"{side} upper arm"] for side in plan.SIDES]] if read else np.empty(0, int)
     on_arms = subtrees(read.parents if read else own.parents)[shoulders].sum(axis=0) > 0
-    weights = carried_weights(own.matrix(), target, match, on_arms)
+    weights = carried_weights(source, target, match, on_arms)
     if not weights.nnz:
         raise SrnfError(f"No bone moves the skin of {source.label} where {target.label} lies. Give it weights there.")
     joints, place = carried_joints(own.joints, skinned_bones(own), source, target, match)

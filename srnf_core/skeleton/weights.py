@@ -4,14 +4,14 @@ import numpy as np
 from scipy import sparse
 
 from ..character.character import Character
-from ..geometry.laplacian import averaging, row_sums
+from ..geometry.laplacian import averaging, factorise, row_sums
 from ..geometry.measures import lengths, vertex_normals
 from ..geometry.topology import graph, half_edges, unique_edges
 from ..matching.match import Match
 from ..mesh.links import contacts
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
-from ..support.types import Flags
+from ..support.types import Flags, Floats
 from ..transferring.pieces import riders
 from .building.chains import ARMS, chain_shares
 
@@ -22,11 +22,14 @@ _FAINT = 0.02
 _TRACE = 1e-3  # weight
 _UNLIKE_LAYERS = 1.9  # summed difference of weights, up to which parallel layers mix
 _STRAY = 0.3  # weight
+_FELT = 0.25  # of its gap: the radius in which loose cloth feels the skin
+_ANOTHER_LIMB = 1.95  # summed difference of weights
 
 
-def carried_weights(weights: sparse.csr_matrix, target: Prepared, match: Match, on_arms: Flags) -> sparse.csr_matrix:
-    """(n_target, b), from the source's (n_source, b). Each row sums to 1. `on_arms` marks the bones of the arms."""
-    surface, onto = target.surface, match.back.onto
+def carried_weights(source: Prepared, target: Prepared, match: Match, on_arms: Flags) -> sparse.csr_matrix:
+    """(n_target, b), on the source's bones. Each row sums to 1. `on_arms` marks the bones of the arms."""
+    assert source.skeleton
+    weights, surface, onto = source.skeleton.matrix(), target.surface, match.back.onto
     if match.is_identity and weights.sum(axis=1).min() > 0:
         return averaging(weights)
     own = (row_sums(onto.corners, onto.weights, weights.shape[0]) @ weights)[surface.originals]
@@ -38,10 +41,22 @@ def carried_weights(weights: sparse.csr_matrix, target: Prepared, match: Match, 
         known &= ~(_hangs_apart_from_arms(target)[surface.originals] & (own @ on_arms > _FAINT))
     if not known.all():
         used = np.flatnonzero(own.getnnz(axis=0))
-        filled = surface.filling(known)(own[:, used].toarray())
+        filled = surface.filling(known)((nearest := own[:, used].toarray()).copy())
+        if match.fit == "in_place":
+            gaps = lengths(target.vertices - onto.sample(source.vertices))[surface.originals]
+            filled = _drawn_to_the_skin(nearest, filled, surface, np.where(known, 0, gaps))
         own = sparse.csr_matrix(filled * (filled > _TRACE)) @ sparse.identity(own.shape[1], format="csr")[used]
     riding = riders(surface, match.back.unmatched)[surface.originals] & (match.fit == "whole")
     return finished(own, surface, riding, smooth=match.fit != "in_place")
+
+
+def _drawn_to_the_skin(nearest: Floats, filled: Floats, surface: Surface, gaps: Floats) -> Floats:
+    """A screened Poisson blur of the nearest skin's weights, as wide as the gap. Another limb's skin has no say."""
+    alike = (np.abs(nearest - filled).sum(axis=1) < _ANOTHER_LIMB) & nearest.any(axis=1)
+    pull = np.where(alike, surface.mass / ((_FELT * gaps) ** 2 + 1e-12 * surface.mass.sum()), 0) + 1e-9
+    return factorise(surface.laplacian(linked=False) + sparse.diags(pull))(
+        pull[:, None] * np.where(alike[:, None], nearest, filled)
+    )
 
 
 def _hangs_apart_from_arms(target: Prepared) -> Flags:
@@ -56,7 +71,9 @@ def finished(weights: sparse.csr_matrix, surface: Surface, riding: Flags, *, smo
     """From the surface's vertices to the user's: smoothed, with rigid parts on one bone, and with no faint weight."""
     own = averaging(weights)
     own = _with_rigid_parts(_smoothed(own, surface) if smooth else own, surface, riding)
-    own.data *= own.data >= _FAINT * np.repeat(own.max(axis=1).toarray().ravel(), np.diff(own.indptr))
+    own.data *= own.data >= (_FAINT if smooth else _TRACE) * np.repeat(
+        own.max(axis=1).toarray().ravel(), np.diff(own.indptr)
+    )
     return averaging(own)[surface.welded]
 
 

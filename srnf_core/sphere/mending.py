@@ -17,6 +17,7 @@ _SPECK, _ISLAND, _MOST_CUT = 0.03, 0.25, 0.1  # of the area: a part that is drop
 _GAP = 4.0  # edges, that an island may lie from the rest
 _LOOPS, _WIDEST = (8, 16, 32), 0.5  # the longest loop around a handle that is cut: in edges, and of the diagonal
 _WIDENING = 1.15  # by which a surface grows away from a cut, where no thin ring is cut
+_ROWS = 4  # of vertices in a band beside a cut
 _MOST_HANDLES = 200
 
 
@@ -70,15 +71,16 @@ def _is_on_a_ring(points: Floats, faces: Ints, loop: Ints, reach: float) -> bool
     """A cut there would leave two long stumps."""
     edges = unique_edges(half_edges(faces))
     paths = graph(edges, len(points), lengths(np.subtract(*points[edges.T])) + 1e-300)
-    away, mass = csgraph.dijkstra(paths, indices=loop, min_only=True, limit=2 * reach), vertex_areas(points, faces)
-    near, far = (mass[(away > start * reach) & (away <= (start + 1) * reach)].sum() for start in (0, 1))
-    return bool(far < _WIDENING * near)
+    away, mass = csgraph.dijkstra(paths, indices=loop, min_only=True, limit=3 * reach), vertex_areas(points, faces)
+    # With a sharp edge, one band would get a whole row of vertices more than the other.
+    near, both = (mass @ np.clip(0.5 + _ROWS * (bands - away / reach), 0, 1) for bands in (1, 2))
+    return bool(both - near < _WIDENING * near)
 
 
 def _with_a_handle_less(sheet: _Sheet, points: Floats, longest: float, step: float) -> _Sheet | None:
     own, handles = points[sheet.homes], genus(sheet.faces)
     for loop in handle_loops(own, sheet.faces, longest):
-        if not _is_on_a_ring(own, sheet.faces, loop, min(4 * step, _WIDEST * diagonal(own) / 4)):
+        if not _is_on_a_ring(own, sheet.faces, loop, min(_ROWS * step, _WIDEST * diagonal(own) / 4)):
             cut = sheet.split(np.column_stack([loop, np.roll(loop, 1)]))
             if genus((cut := _Sheet(cut.homes, cut.pieces(points)[0]).split()).faces) < handles:
                 return cut

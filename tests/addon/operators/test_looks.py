@@ -49,12 +49,13 @@ def group(tree, _):
 
 def udim(tree, obj):
     for number, colour in ((1001, (1, 0, 0, 1)), (1002, GREEN)):
-        tile = bpy.data.images.new("Tile", 2, 2, float_buffer=True)
+        tile = bpy.data.images.new("Tile", 2, 2, float_buffer=True, is_data=True)
         tile.pixels, tile.file_format = colour * 4, "OPEN_EXR"
         tile.save(filepath=f"{bpy.app.tempdir}tile.{number}.exr")
     image = bpy.data.images.load(f"{bpy.app.tempdir}tile.1001.exr")
     image.source = "TILED"
     image.tiles.get(1002) or image.tiles.new(1002)
+    image.colorspace_settings.name = "Non-Color"
     for corner in obj.data.uv_layers[0].uv:
         corner.vector = 1.5, 0.5
     (made := node(tree, "TexImage")).image = image
