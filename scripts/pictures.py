@@ -51,12 +51,12 @@ def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[
     return first, second
 
 
-def _loop(rig: Any, word: str) -> None:
-    """Plays the rig's own clip with the shortest name that holds the word, over and over."""
+def _run(rig: Any) -> None:
+    """Plays the rig's own running clip, over and over."""
     from kit import playback
 
     own = [strip.action for track in rig.animation_data.nla_tracks for strip in track.strips]
-    action = min((each for each in own if word in each.name), key=lambda each: len(each.name))
+    action = min((each for each in own if "Gallop" in each.name or "Running" in each.name), key=lambda each: len(each.name))
     playback.play(rig, action)
     for curve in action.fcurves:
         curve.modifiers.new("CYCLES")
@@ -69,10 +69,10 @@ def become(bpy: Any, options: argparse.Namespace) -> None:
     from kit import cast, rendering
 
     strips, span = [], {"frame_start": 12, "frame_end": 36, "easing": "EASE_IN_OUT"}
-    for names, clip, turn in (("wolf stag", "Gallop", 60), ("knight king", "Run", 40), ("witch mage", "Run", 40)):
+    for names, turn in (("wolf stag", 60), ("knight king", 40), ("wolf mage", 60)):
         source, target = _two(bpy, options, names, 220)
-        for rig in (source, target):
-            _loop(rig, clip)
+        for rig in (each for each in (source, target) if each.animation_data):
+            _run(rig)
         bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, moving=True, keep_size=True, **span)
         arrivals = [obj for obj in bpy.data.objects if obj.type == "MESH" and "srnf_arrival" in obj]
         strips.append(rendering.strip(bpy, cast.pieces_of(source) + arrivals, range(1, 49, 2), turn))
@@ -171,15 +171,17 @@ def clothes(bpy: Any, options: argparse.Namespace) -> None:
 
 def faces(bpy: Any, options: argparse.Namespace) -> None:
     """The woman's keys, and their copies on five others."""
+    import numpy as np
+
     from kit import cast, rendering
 
-    columns, names = [], ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
+    columns, names = list[Any](), ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
 
     def close_ups(rig: Any) -> list[Any]:
         subject, pieces, column = cast.subject_of(rig), cast.pieces_of(rig), []
         head = subject.points[subject.weights @ subject.below("head") > 0.9]
         rendering.only(bpy, pieces)
-        rendering.aim(bpy, head[head[:, 1] < head[:, 1].min() + 0.35 * head[:, 1].ptp()], turn=15)
+        rendering.aim(bpy, head[head[:, 1] < head[:, 1].min() + 0.35 * np.ptp(head[:, 1])], turn=15)
         for name in names:
             for key in (key for piece in pieces if piece.data.shape_keys for key in piece.data.shape_keys.key_blocks):
                 key.value = key.name == name
