@@ -11,7 +11,7 @@ from typing import Any
 from kit.environments import ROOT, blender_environment
 
 # The dressed people come without materials.
-_SKIN, _DARK, _BLUE = (0.62, 0.38, 0.27), (0.06, 0.035, 0.02), (0.1, 0.25, 0.7)
+_SKIN, _DARK, _BLUE, _RED = (0.62, 0.38, 0.27), (0.06, 0.035, 0.02), (0.1, 0.25, 0.7), (0.7, 0.12, 0.08)
 _COLOURS = {"Body": _SKIN, "Dress": _BLUE, "Overalls": _BLUE, "Tongue": (0.5, 0.12, 0.12)}
 _COLOURS |= dict.fromkeys(("Hair", "Brows", "Lashes", "Shoes"), _DARK)
 
@@ -51,14 +51,18 @@ def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[
     return first, second
 
 
-def _run(rig: Any) -> None:
-    """Plays the rig's own running clip, over and over."""
+def _run(bpy: Any, options: argparse.Namespace, rig: Any) -> None:
+    """Plays the rig's own running clip over and over, or else the library's."""
     from kit import playback
 
-    own = [strip.action for track in rig.animation_data.nla_tracks for strip in track.strips]
-    action = min((each for each in own if "Gallop" in each.name or "Running" in each.name), key=lambda each: len(each.name))
-    playback.play(rig, action)
-    for curve in action.fcurves:
+    if rig.animation_data:
+        own = (strip.action for track in rig.animation_data.nla_tracks for strip in track.strips)
+        running = (each for each in own if "Gallop" in each.name or "Running" in each.name)
+        playback.play(rig, min(running, key=lambda each: len(each.name)))
+    else:
+        playback.play(source := playback.library(bpy, options.data), playback.clip(bpy, "Jog_Fwd_Loop"))
+        bpy.ops.srnf.transfer(source=source.name, target=rig.name, what="ACTION", clip_range=True)
+    for curve in rig.animation_data.action.fcurves:
         curve.modifiers.new("CYCLES")
 
 
@@ -69,10 +73,10 @@ def become(bpy: Any, options: argparse.Namespace) -> None:
     from kit import cast, rendering
 
     strips, span = [], {"frame_start": 12, "frame_end": 36, "easing": "EASE_IN_OUT"}
-    for names, turn in (("wolf stag", 60), ("knight king", 40), ("wolf mage", 60)):
+    for names, turn in (("wolf stag", 60), ("mage king", 40), ("wolf king", 60)):
         source, target = _two(bpy, options, names, 220)
-        for rig in (each for each in (source, target) if each.animation_data):
-            _run(rig)
+        for rig in (source, target):
+            _run(bpy, options, rig)
         bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, moving=True, keep_size=True, **span)
         arrivals = [obj for obj in bpy.data.objects if obj.type == "MESH" and "srnf_arrival" in obj]
         strips.append(rendering.strip(bpy, cast.pieces_of(source) + arrivals, range(1, 49, 2), turn))
@@ -106,7 +110,7 @@ def rig(bpy: Any, options: argparse.Namespace) -> None:
 
     bpy.ops.wm.read_homefile(use_empty=True)
     source, names = playback.library(bpy, options.data), ("king", "mage", "female", "woman", "man")
-    bare = [cast.without_rig(bpy, cast.bring_in(bpy, options.data, name, (4, 0, 0))) for name in names]
+    bare = [cast.without_rig(bpy, cast.bring_in(bpy, options.data, name)) for name in names]
     _colour_in(bpy)
     rendering.set_up(bpy, 200, samples=16, sun=True)
     playback.play(source, playback.clip(bpy, "Jog_Fwd_Loop"))
@@ -158,45 +162,37 @@ def anatomy(bpy: Any, options: argparse.Namespace) -> None:
 def clothes(bpy: Any, options: argparse.Namespace) -> None:
     """The dress and the overalls on other bodies, standing and walking."""
     from kit import cast, rendering
+    from kit.staging import paint
 
     columns, walk = [], cast.poses(options.data)["walk"]
     for wearer, garment in (("woman", "Dress"), ("man", "Overalls")):
         for name in ("king", "knight", "man" if wearer == "woman" else "female"):
             source, target = _two(bpy, options, f"{wearer} {name}", 240)
             bpy.ops.srnf.transfer(source=source.name, target=target.name, what="CLOTHES", pieces=[{"name": garment}])
+            paint(bpy.data.objects[f"{garment} on {target.name}"], _RED)
             cast.perform(target, [{}, walk], 1)
             columns.append([each[:, 25:-25] for each in rendering.strip(bpy, cast.pieces_of(target), (1, 2), turn=40)])
     rendering.save_sheet(bpy, options.out / "clothes.jpg", [list(row) for row in zip(*columns, strict=True)])
 
 
 def faces(bpy: Any, options: argparse.Namespace) -> None:
-    """The woman's keys, and their copies on five others."""
-    import numpy as np
-
     from kit import cast, rendering
 
-    columns, names = list[Any](), ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
-
-    def close_ups(rig: Any) -> list[Any]:
-        subject, pieces, column = cast.subject_of(rig), cast.pieces_of(rig), []
-        head = subject.points[subject.weights @ subject.below("head") > 0.9]
-        rendering.only(bpy, pieces)
-        rendering.aim(bpy, head[head[:, 1] < head[:, 1].min() + 0.35 * np.ptp(head[:, 1])], turn=15)
-        for name in names:
+    rigs, names = _two(bpy, options, "woman man", 200), ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
+    for piece in cast.pieces_of(rigs[1]):
+        piece.shape_key_clear()
+    bpy.ops.srnf.transfer(
+        source=rigs[0].name, target=rigs[1].name, what="SHAPE_KEYS", key_names=[{"name": name} for name in names]
+    )
+    row = []
+    for name in names:
+        for pieces in map(cast.pieces_of, rigs):
             for key in (key for piece in pieces if piece.data.shape_keys for key in piece.data.shape_keys.key_blocks):
                 key.value = key.name == name
-            column.append(rendering.picture(bpy))
-        return column
-
-    for name in ("man", "female", "mage", "knight", "king"):
-        source, target = _two(bpy, options, f"woman {name}", 170)
-        target.data.pose_position = "REST"
-        for piece in cast.pieces_of(target):
-            piece.shape_key_clear()
-        keys = [{"name": each} for each in names]
-        bpy.ops.srnf.transfer(source=source.name, target=target.name, what="SHAPE_KEYS", key_names=keys)
-        columns += [close_ups(each) for each in (source, target)[bool(columns) :]]
-    rendering.save_sheet(bpy, options.out / "faces.jpg", [list(row) for row in zip(*columns, strict=True)])
+            points = cast.drawn(pieces)
+            rendering.aim(bpy, points[abs(points[:, 2] - points[:, 2].max() + 0.13) < 0.03], width=0.26, turn=15)
+            row.append(rendering.picture(bpy))
+    rendering.save_sheet(bpy, options.out / "faces.jpg", [row])
 
 
 def main() -> int:

@@ -11,6 +11,7 @@ from pathlib import Path
 from build_extension import build, this_platform
 from kit.environments import ROOT
 
+_DATA = "cast/poses.json", "cast/people/king.glb", "cast/people/witch.glb", "cast/dressed/woman.glb", "clips/walk.bvh"
 _DRIVER = """
 import os, runpy, sys, traceback, bpy
 script = runpy.run_path("steps.py")["steps"](lambda name: bpy.ops.screen.screenshot(filepath=f"{name}.png"))
@@ -43,9 +44,9 @@ def main() -> int:
     options.out.mkdir(parents=True, exist_ok=True)
     shutil.copy(ROOT / "tests" / "window" / "steps.py", options.out)
     shutil.copytree(ROOT / "scripts" / "kit", options.out / "kit", dirs_exist_ok=True)
-    for name in ("poses.json", "people/king.glb", "people/witch.glb") if os.environ.get("SRNF_DATA") else ():
-        (options.out / "data" / "cast" / "people").mkdir(parents=True, exist_ok=True)
-        shutil.copy(Path(os.environ["SRNF_DATA"], "cast", name), options.out / "data" / "cast" / name)
+    for name in _DATA if os.environ.get("SRNF_DATA") else ():
+        (options.out / "data" / name).parent.mkdir(parents=True, exist_ok=True)
+        shutil.copy(Path(os.environ["SRNF_DATA"], name), options.out / "data" / name)
     with tempfile.TemporaryDirectory() as folder:
         archive = build(this_platform(), Path(folder))
         if options.runner:

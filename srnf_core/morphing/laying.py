@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..character.character import Character
-from ..character.plan import IN_CHAIN
+from ..character.plan import IN_CHAIN, NEEDED
 from ..geometry.closest_points import FacePoints
 from ..geometry.laplacian import Harmonic
 from ..geometry.measures import lengths
@@ -31,14 +31,13 @@ def _tucked_in(mesh: Prepared, way: OneWay) -> FacePoints:
 
 
 def _on_another_limb(own: Character, other: Character, onto: FacePoints) -> Flags:
-    """Hair that lands on a shoulder, or a calf that lands on a cape."""
+    """Hair that lands on a shoulder, a calf that lands on a cape, or a tail where the other has none."""
     ours, theirs = (
         each.gathered(np.column_stack([each.anatomy.weights @ IN_CHAIN, each.anatomy.hanging])) for each in (own, other)
     )
     theirs = onto.sample(theirs)
-    return (np.maximum(ours[:, -1], theirs[:, -1]) > _HANGS) & (
-        np.minimum(ours, theirs)[:, :-1].sum(axis=1) < _ONE_CHAIN
-    )
+    is_extra = np.maximum(ours, theirs) @ np.append(~NEEDED, True) > _HANGS
+    return is_extra & (np.minimum(ours, theirs)[:, :-1].sum(axis=1) < _ONE_CHAIN)
 
 
 class Laying:

@@ -29,7 +29,7 @@ def test_the_zip_passes_the_validator_and_the_policy_check(built_zip):
 
 
 def operator_lines():
-    for name in sorted(set(dir(bpy.ops.srnf)) - {"swap", "edit_list", "pick_landmarks"}):
+    for name in sorted(set(dir(bpy.ops.srnf)) - {"swap", "edit_list", "pick_landmarks", "pair_bones", "tick_piece"}):
         fields = [
             field for field in getattr(bpy.ops.srnf, name).get_rna_type().properties if field.identifier != "rna_type"
         ]

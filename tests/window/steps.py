@@ -11,8 +11,10 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Euler, Vector
 
 sys.path.insert(0, ".")
-from kit import cast, characters
+from kit import cast, characters, playback
 from kit.staging import add_key, add_object
+
+_BARE = ("woman", -1), ("king", 0.6)
 
 
 def addon(module):
@@ -227,6 +229,50 @@ def whole_characters(shot):
     shot("become")
 
 
+def bare_people(shot):
+    """Two people with no rig: a morph and its middle, and then a rig, a clip and clothes for one of them."""
+    bpy.ops.wm.read_homefile(use_empty=True)
+    yield 1
+    with bpy.context.temp_override(window=window()):
+        pair = [cast.without_rig(bpy, cast.bring_in(bpy, Path("data"), name, (x, 0, 0))) for name, x in _BARE]
+        capture = playback.capture(bpy, Path("data", "clips", "walk.bvh"))
+    capture.location.y, chosen = 500, bpy.context.scene.srnf
+    view()[0].spaces.active.overlay.show_extras = False
+    yield from show_the_panel((1.45, 0, 0), (0.35, 0, 0.9), 4.6)
+    call(bpy.ops.object.select_all, action="DESELECT")
+    for number, (_, x) in enumerate(_BARE):
+        spot = location_3d_to_region_2d(region := view()[1], region.data, Vector((x + 0.07, 0, 1.2)))
+        yield from press("LEFTMOUSE", int(region.x + spot.x), int(region.y + spot.y), shift=bool(number))
+    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, become=True)
+    yield from finish()
+    bpy.context.scene.frame_set(13)
+    yield 1
+    shot("middle")
+    call(bpy.ops.srnf.remove_result, "EXEC_DEFAULT", True, object=pair[0].name)
+    call(bpy.ops.srnf.auto_rig, "INVOKE_DEFAULT", True)
+    yield from finish()
+    rig, chosen.transfer.what = cast.pieces_of(pair[1])[0].find_armature(), "CLOTHES"
+    call(bpy.ops.srnf.tick_piece, name="Dress")
+    call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True, what="CLOTHES", pieces=[{"name": "Dress"}])
+    yield from finish()
+    assert next(obj for obj in bpy.data.objects if obj.name.startswith("Dress on")).find_armature() == rig
+    yield 1
+    shot("clothes")
+    chosen.source, chosen.transfer.what = capture, "ACTION"
+    call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True, what="ACTION", clip_range=True, root_motion="IN_PLACE")
+    yield from finish()
+    assert rig.animation_data.action and chosen.bone_pairings
+    yield 1
+    shot("clip")
+    chosen.source, chosen.target = pair[1], pair[0]
+    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, become=True, moving=True)
+    yield from finish()
+    assert bpy.data.objects["Dress Arrival"].find_armature()
+    bpy.context.scene.frame_set(25)
+    yield 1
+    shot("moving")
+
+
 def steps(shot):
     yield from set_the_stage()
     shot("panel")
@@ -236,4 +282,5 @@ def steps(shot):
     yield from longest_block()
     if Path("data").exists():
         yield from whole_characters(shot)
+        yield from bare_people(shot)
     print("The window test passed.")

@@ -35,3 +35,16 @@ def test_sealed_results_with_one_key_that_was_sculpted(fixtures):
     assert sorted(objects.keys()) == [f"{name}{end}" for name in names for end in ("", " Bones")]
     assert all(objects[name].find_armature().animation_data.action.name == f"{name} Own" for name in names)
     assert key_names(objects["Hound"]) == ["Basis", "Morph 1"] and len(bpy.data.materials) == 3
+
+
+def test_an_auto_rig_with_clothes_pairs_of_bones_and_a_moving_morph(fixtures):
+    bpy.ops.wm.open_mainfile(filepath=str(fixtures / "scene-4.blend"))
+    objects = bpy.data.objects
+    chosen = addon("scene.armatures.bone_pairs").chosen(objects["Hound Bones"], objects["Bear Rig"])
+    assert chosen == {objects["Bear Rig"].data.bones.find("Spine"): -1}
+    assert objects["Coat on Bear Rig"].find_armature() == objects["Bear Rig"]
+    assert objects["Hound Arrival"].find_armature().animation_data.action
+    for name in ("Third Bones", "Bear Rig"):
+        bpy.ops.srnf.remove_result(object=name)
+    assert sorted(objects.keys()) == ["Bear", "Coat", "Hound", "Hound Bones", "Third", "Third Bones"]
+    assert len(bpy.data.actions) == 2 and not objects["Bear"].vertex_groups
