@@ -13,13 +13,12 @@ import sys
 import tempfile
 import time
 from pathlib import Path
-from typing import Any
 
 import bpy
 
 from ..srnf_core.support.errors import SrnfError
 from ..srnf_core.worker.exchange import Exchange
-from ..srnf_core.worker.job import Job, Outcome
+from ..srnf_core.worker.job import Job, Outcome, Result
 
 _TRIES = 100
 _ROOT = Path(__file__).resolve().parent.parent
@@ -71,7 +70,7 @@ class Worker:
                 creationflags=getattr(subprocess, "CREATE_NO_WINDOW", 0),
             )
 
-    def start(self, job: Job[Any], about: str) -> None:
+    def start(self, job: Job[Result], about: str) -> None:
         """A worker runs one job."""
         self._about = about
         self.exchange.tell("request", (about, job))

@@ -24,7 +24,7 @@ from ..scene.reading import arrays
 from ..scene.reading.figures import Reading, moved
 from ..scene.reading.left_behind import notes_on
 from . import options
-from .job import Steps, Working, in_the_worker
+from .job import Steps, Task, Working, in_the_worker
 
 _SLIDER_RANGE = 3  # standard deviations
 
@@ -44,7 +44,9 @@ class GroupJob(options.Group, Working):
             raise SrnfError(f"There is no collection '{self.collection}'. Check its name.")
         return group_members(self.collection, whole=self.whole_characters)
 
-    def _shapes(self, members: list[Character], job: Callable[[Group], Job[Shelf]]) -> Generator[Any, Any, Shelf]:
+    def _shapes(
+        self, members: list[Character], job: Callable[[Group], Job[Shelf]]
+    ) -> Generator[Task | None, Any, Shelf]:
         """Each member is read as it stands now. The first gives its pieces and faces to the result."""
         if len(members) < 2:
             raise SrnfError(

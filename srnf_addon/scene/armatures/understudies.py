@@ -44,6 +44,8 @@ def watched(
         return None
     world = arrays.world_matrix(rig)
     with keeping_the_frame(), arrays.visible([rig]) as (shown,):
+        for action in curves.actions_of(rig):
+            action.update_tag()  # Blender does not yet play a modifier that a script has added, but a copy would
         (basis,) = (np.array(arrays.evaluated(shown).matrix_basis) for _ in stepping(frames[:1]))
     start, moves = yield from bone_moves.watch_moves(rig, frames, carrier)
     motion = Motion(bone_moves.bones_at_rest(rig, world), bone_moves.carried(moves, start, world))

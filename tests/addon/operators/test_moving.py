@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import gap, reopen, round_trip
+from blender_tools import addon, gap, reopen, round_trip
 from kit import characters, measures
 from kit.staging import add_rig, key_pose, shown
 
@@ -64,6 +64,15 @@ def test_a_still_target_takes_the_sources_motion_and_keeps_it(hound, twin, has_b
     stride = measures.pose_error(own[0], own[1], own[1])
     assert max(measures.pose_error(*each, own[1]) for each in zip(arrival, own, strict=True)) < 0.4 * stride
     assert not target.animation_data
+
+
+def test_a_clip_that_a_script_has_just_made_cyclic_goes_on_in_the_arrival(hound, twin):
+    dance(add_rig(hound, characters.HOUND), "Wave"), dance(rig := add_rig(twin, characters.HOUND), "Run")
+    running = shown(twin, 7)
+    for curve in addon("scene.curves").active(rig):
+        curve.modifiers.new("CYCLES")
+    bpy.ops.srnf.morph(source="Hound Bones", target="Twin Bones", **RANGE | {"frame_start": 20, "frame_end": 24})
+    assert measures.pose_error(shown(bpy.data.objects["Twin Arrival"], 25), running, running) < 0.01
 
 
 def test_a_still_source_eases_into_the_targets_motion(hound, twin):

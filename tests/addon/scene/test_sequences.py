@@ -17,6 +17,7 @@ SEQUENCES, STEPS = int(os.environ.get("SRNF_SEQUENCES", "6")), 16
 JOBS = [
     {"become": True},
     {"become": True, "control": "SLIDER"},
+    {"become": True, "moving": True},
     {"become": False},
     {"what": "POSE"},
     {"what": "SHAPE_KEYS", "sliders": "ANIMATION"},

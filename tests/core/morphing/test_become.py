@@ -6,8 +6,11 @@ import pytest
 import srnf_core as srnf
 from kit import characters, measures
 from srnf_core.api.correspondence import match_of
+from srnf_core.character import plan
+from srnf_core.character.character import Character
+from srnf_core.geometry.closest_points import FacePoints
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.morphing.laying import Laying
+from srnf_core.morphing.laying import Laying, _on_another_limb
 from srnf_core.morphing.moving import Swinging
 
 
@@ -22,6 +25,14 @@ def test_skin_that_lands_far_away_leaves_no_web(hound, bear, match):
         for laying in (Laying(Prepared(hound), Prepared(bear), astray, bodies=each) for each in (False, True))
     ]
     assert webs[0] > 5 and webs[1] < 0.1
+
+
+def test_a_tail_that_lands_on_the_head_is_let_go(hound, bear):
+    own, other = Character(Prepared(hound)), Character(Prepared(bear))
+    tail = own.gathered(own.anatomy.weights[:, plan.IN_CHAIN[:, plan.CHAINS.index("tail")] > 0].sum(axis=1))
+    nose = np.full((len(tail), 3), bear.vertices[:, 1].argmin())
+    let_go = _on_another_limb(own, other, FacePoints(nose, np.full(nose.shape, 1 / 3)))
+    assert let_go[tail > 0.8].mean() > 0.9 and let_go[tail < 0.01].mean() < 0.05
 
 
 def test_limbs_swing_with_their_length_and_the_ends_are_met(hound):
