@@ -61,7 +61,7 @@ class GroupJob(options.Group, Working):
                 for reader in read.readers:
                     reader.check_not_rebuilt()
             figures.append(replace(read.layout.figure, points=read.now()))
-            yield
+            yield None
         self._drawn, self._edge = figures[0].points, max(figure.points[:, 0].max(initial=-np.inf) for figure in figures)
         return (yield from in_the_worker(job(Group(figures, self.method)), *members))
 
