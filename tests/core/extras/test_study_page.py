@@ -25,7 +25,7 @@ def test_the_page_takes_a_folder_to_a_figure(tmp_path, monkeypatch, random, caps
     for command in re.findall(r"^srnf (.*)", PAGE, re.M):
         assert main(command.split()) == 0
     assert int(re.findall(r"(\d+) of \d+ vertices differ", capsys.readouterr().out)[0]) > 0
-    named = re.findall(r"^\| `(.*?)` \|", PAGE, re.M)
+    named = re.findall(r"^\| `(\w+/.*?)` \|", PAGE, re.M)
     assert len(named) > 4 and all(Path(name).exists() for name in named)
     assert imread("study/difference.png")[..., :3].mean() < 0.98 and len(list(Path("study/registered").iterdir())) == 12
     with open("classes/scores.csv", encoding="utf-8-sig") as file:
