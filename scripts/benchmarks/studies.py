@@ -13,7 +13,7 @@ from srnf_core.geometry.measures import signed_volume
 
 from .common import in_parallel, show
 
-_SPECIMENS, _TRIALS, _SUBJECTS = 48, 400, 16
+_SPECIMENS, _TRIALS, _SUBJECTS = 48, 200, 16
 
 
 def _is_mapped(number: int) -> bool:
