@@ -18,6 +18,7 @@ from scipy.spatial.transform import Rotation
 
 import srnf_core as srnf
 from kit.installing import blender_with_extension, leave
+from srnf_core.support.blas import one_blas_thread
 
 SHREC_CLASSES = {
     "human": 1, "glasses": 41, "airplane": 61, "ant": 81, "octopus": 121, "table": 141, "teddy": 161,
@@ -64,7 +65,8 @@ def peak_memory(work: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
 
 
 def in_parallel(work: Callable[..., Any], *arguments: Iterable[Any]) -> list[Any]:
-    with ProcessPoolExecutor() as pool:
+    """The processes fill the cores, so the BLAS gets no threads of its own."""
+    with one_blas_thread(), ProcessPoolExecutor() as pool:
         return list(pool.map(work, *arguments))
 
 
