@@ -137,7 +137,9 @@ class Artist:
             all_curves(action)[0].keyframe_points.insert(self.number(), 0)
         elif kind == "material" and (material := self.pick([each for each in bpy.data.materials if each.users])):
             material.node_tree.nodes.new("ShaderNodeRGB").label = self.mark()
-        elif kind == "object" and (obj := self.pick([obj for obj in objects if "Arrival" in obj.name and obj.type == "MESH"])):
+        elif kind == "object" and (
+            obj := self.pick([obj for obj in objects if "Arrival" in obj.name and obj.type == "MESH"])
+        ):
             obj.modifiers.new(self.mark(), "WEIGHTED_NORMAL")
         elif kind == "bone":
             select(rig := self.pick([obj for obj in objects if obj.pose and obj.name != "Giver Bones"]))
