@@ -1,7 +1,7 @@
 """What the operators that use the worker share: blocking in a script, responsive from a button."""
 
 import time
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
@@ -202,3 +202,8 @@ class Working(Reporting):
         if context.workspace:
             context.workspace.status_text_set(None)
         viewport.redraw()
+
+
+def some_of(names: Sequence[str], most: int = 8) -> str:
+    """For a message: the first few in quotes, and how many more there are."""
+    return ", ".join(f"'{name}'" for name in names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

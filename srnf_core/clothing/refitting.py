@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 from ..character.character import Character
 from ..character.plan import IN_CHAIN
 from ..geometry.laplacian import differences, factorise
-from ..geometry.measures import lengths, unit, vertex_normals
+from ..geometry.measures import lengths, mapped, unit, vertex_normals
 from ..geometry.procrustes import Similarity, fit_similarity, nearest_rotation
 from ..geometry.sampling import systematic_sample
 from ..geometry.topology import best_in_groups, half_edges, members, unique_edges
@@ -69,10 +69,6 @@ def _build_maps(body: Prepared, landed: Floats, points: Floats, reach: float) ->
     return np.einsum("kn,knij->kij", nearness / nearness.sum(axis=1, keepdims=True), maps[near])
 
 
-def _applied(maps: Floats, vectors: Floats) -> Floats:
-    return np.einsum("nij,nj->ni", maps, vectors)
-
-
 def refitted(
     body: Prepared, garments: Prepared, target: Prepared, match: Match, whole: Prepared, ease: float
 ) -> Refitted:
@@ -87,12 +83,10 @@ def refitted(
     maps = (
         cloth.filling(hold > 0.3, edges)(maps.reshape(-1, 9).copy()).reshape(-1, 3, 3) if (hold > 0.3).any() else maps
     )
-    outward = unit(
-        _applied(turns := nearest_rotation(maps), near.onto.sample(vertex_normals(skin.vertices, skin.faces)))
-    )
-    offsets = place.scale * _applied(turns, cloth.vertices - under)
+    outward = unit(mapped(turns := nearest_rotation(maps), near.onto.sample(vertex_normals(skin.vertices, skin.faces))))
+    offsets = place.scale * mapped(turns, cloth.vertices - under)
     # Loose cloth stands off by the target's build, and tight cloth by its own thickness.
-    offsets += (1 - hold[:, None]) * (_applied(maps, cloth.vertices - under) - offsets)
+    offsets += (1 - hold[:, None]) * (mapped(maps, cloth.vertices - under) - offsets)
     new_size, stands_in = place.scale * size, near.distance < 1e-6
     extra = new_size * (ease + _STANDS_IN * stands_in)
     goals = near.onto.sample(landed[skin.originals]) + offsets + extra[:, None] * outward
@@ -124,9 +118,7 @@ def refitted(
     for _ in range(2):
         points += pushes_to(np.minimum(gaps, _CLEARANCE * new_size))
     maps = maps[cloth.welded]
-    return Refitted(
-        points[cloth.welded] + _applied(maps, garments.vertices - cloth.vertices[cloth.welded]), maps, place
-    )
+    return Refitted(points[cloth.welded] + mapped(maps, garments.vertices - cloth.vertices[cloth.welded]), maps, place)
 
 
 def _upright(target: Prepared) -> Floats:
@@ -168,7 +160,7 @@ class _Relaxing:
         ways = difference @ cloth.vertices
         weights = (_SHAPE * size) ** 2 * self._mass[edges].mean(axis=1) / (lengths(ways) + 1e-3 * size) ** 2
         self._stiffness = difference.T @ sparse.diags(weights) @ difference
-        self._shape = difference.T @ (weights[:, None] * _applied(maps[edges].mean(axis=1), ways))
+        self._shape = difference.T @ (weights[:, None] * mapped(maps[edges].mean(axis=1), ways))
         self._holds = hold**2 + np.array([[_LOOSE], [_HEM]])
 
     def holding(self, vertices: Flags) -> "_Relaxing":

@@ -106,3 +106,8 @@ def cross(left: Floats, right: Floats) -> Floats:
 def magnitude(field: Floats) -> Floats:
     """Each vector's length, kept just above zero so that it can divide."""
     return np.sqrt(dot(field, field) + np.finfo(field.dtype).tiny)
+
+
+def mapped(matrices: Floats, vectors: Floats) -> Floats:
+    """Each of the (n, 3) vectors times its own matrix, which is (3, 3) or flat."""
+    return np.einsum("nij,nj->ni", matrices.reshape(-1, 3, 3), vectors)

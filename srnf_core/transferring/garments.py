@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 from ..character.character import Character
 from ..geometry.closest_points import FacePoints
 from ..geometry.laplacian import row_sums
-from ..geometry.measures import lengths, unit, vertex_normals
+from ..geometry.measures import lengths, mapped, unit, vertex_normals
 from ..geometry.topology import members
 from ..matching.in_place import copy_place
 from ..matching.match import Match
@@ -70,9 +70,9 @@ class Wearing:
         strain = self._at_matches @ (self._gradients(np.ascontiguousarray(posed.T)) - np.eye(3).ravel())
         strain[np.abs(strain) < 1e-9] = 0
         skin, hugging = self._at_matches @ (posed - self._source.vertices), self._hugging
-        maps = self._fill(np.hstack([strain, skin + _applied(strain, self._offsets - self._centred)]))
-        moves = maps[:, 9:] + _applied(maps[:, :9], self._centred)
-        outward = unit(self._normals + _applied(strain[hugging], self._normals))
+        maps = self._fill(np.hstack([strain, skin + mapped(strain, self._offsets - self._centred)]))
+        moves = maps[:, 9:] + mapped(maps[:, :9], self._centred)
+        outward = unit(self._normals + mapped(strain[hugging], self._normals))
         gap = np.einsum("ij,ij->i", (self._offsets + moves - skin)[hugging], outward)
         moves[hugging] += np.clip(_LEAST_GAP * self._height - gap, 0, _MOST_PUSH * self._size)[:, None] * outward
         return moves
@@ -104,10 +104,6 @@ def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match:
     if options.pinned is not None:
         results[:, options.pinned] = target.vertices[options.pinned]
     return results
-
-
-def _applied(matrices: Floats, vectors: Floats) -> Floats:
-    return np.einsum("nij,nj->ni", matrices.reshape(-1, 3, 3), vectors)
 
 
 def _rooted(surface: Surface, trust: Flags, distance: Floats, size: float) -> Flags:

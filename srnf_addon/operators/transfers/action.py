@@ -24,7 +24,7 @@ from ...scene.reading import arrays
 from ...scene.reading.figures import Layout, Reading, add_skeleton, common_carrier, read_animation, twins
 from ...scene.reading.frames import curve_times, played_frames
 from ...scene.reading.skinning import is_skeletal
-from ..job import Steps, Task, Working, in_the_worker
+from ..job import Steps, Task, Working, in_the_worker, some_of
 
 if TYPE_CHECKING:
     from ....srnf_core.api.acting import RootMotion
@@ -247,9 +247,8 @@ def _write(
 def _obstacles(rig: Object, held: list[str]) -> list[str]:
     notes = []
     if held:
-        listed = ", ".join(f"'{name}'" for name in held[:8]) + f" and {len(held) - 8} more" * (len(held) > 8)
         notes.append(
-            f"Constraints or drivers override the new keyframes of {listed} in '{rig.name}'. "
+            f"Constraints or drivers override the new keyframes of {some_of(held)} in '{rig.name}'. "
             "Mute them, or set their influence to 0, to see the action"
         )
     if cast(Armature, rig.data).pose_position == "REST":

@@ -29,7 +29,7 @@ from ...scene.objects import (
 from ...scene.pairs import Pair
 from ...scene.reading import arrays
 from ...scene.reading.figures import Reading, add_skeleton, first_key, key_names, moved
-from ..job import Steps, Working, in_the_worker
+from ..job import Steps, Working, in_the_worker, some_of
 
 _STILL = 1e-4  # of a garment's size: a key of the body that moves it less is left off
 
@@ -113,9 +113,8 @@ def transfer_clothes(
                 yield from bindings.tie(copy, target.armature, dressed.skeleton.take(vertices))
             view_layer().update()
             garments.finish(copy, piece.name)
-    if lost := [f"'{bones[0][number]}'" for number in dressed.own_bones]:
-        listed = ", ".join(lost[:8]) + f" and {len(lost) - 8} more" * (len(lost) > 8)
-        operator.tell([f"The bones {listed} moved only the clothes, and are left out. The copies follow the body"])
+    if lost := some_of([bones[0][number] for number in dressed.own_bones]):
+        operator.tell([f"The bones {lost} moved only the clothes, and are left out. The copies follow the body"])
     operator.report({"INFO"}, f"'{target.name}' wears {', '.join(map(repr, names))}")
 
 
