@@ -42,7 +42,8 @@ def run(options: Namespace) -> None:
         posed = np.array([subject.skinned(subject.bone_moves(pose)) for pose in poses])
         np.savez(options.out / "cast" / f"{name}.npz", poses=posed, **subject._asdict())
         write_arrays(options.out / "cast" / f"{name}-keys.npz", cast.key_moves(cast.pieces_of(rig)))
-    bpy.ops.wm.read_homefile(use_empty=True)
-    eagle = cast.subject_of(cast.imported(bpy, options.data / "characters" / "bird-eagle.glb"))
-    np.savez(options.out / "cast" / "eagle.npz", poses=np.empty(0), **eagle._asdict())
+    for name, kind in (("eagle", "bird"), ("dog", "fox"), ("panda", "fox")):
+        bpy.ops.wm.read_homefile(use_empty=True)
+        animal = cast.subject_of(cast.imported(bpy, options.data / "characters" / f"{kind}-{name}.glb"))
+        np.savez(options.out / "cast" / f"{name}.npz", poses=np.empty(0), **animal._asdict())
     leave(0)

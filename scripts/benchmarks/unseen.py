@@ -21,7 +21,7 @@ _MAKERS = {
     "Blender Studio": "sintel bunny",
     "VALID": "valid-woman valid-man",
     "MakeHuman": "woman man",
-    "Mesh2Motion": "eagle",
+    "Mesh2Motion": "eagle dog panda",
 }
 _loaded, _loaded_face = cache(Network), cache(network.FaceNetwork)
 

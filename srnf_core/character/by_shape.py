@@ -16,6 +16,7 @@ from ..mesh.stand_in import StandIn
 from ..support.types import Floats, Ints
 from . import plan
 from .anatomy import Anatomy
+from .continuity import untorn, with_whole_limbs
 from .mirror import Mirror, Twins
 from .network import Network, Overall
 from .outside import outside
@@ -25,6 +26,7 @@ _QUARTER_TURNS = np.round(Rotation.create_group("O").as_matrix())
 _Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 _MIRROR = np.array([-1.0, 1, 1])
 _PLAINLY_UPRIGHT = 3.0  # log odds from which no other way up is tried
+_BEYOND_DOUBT = 5.0  # log odds that end the search among the quarter turns
 _AS_IT_STANDS = 4.0, 2.0  # log odds in favour of z up and of y up, as artists build
 _LEANING = 1 + 2 * np.cos(np.radians(20))  # trace of a turn that is worth making
 _SIDEWAYS = 0.9  # cosine from which a plane of symmetry is the body's own, and says exactly where left is
@@ -70,30 +72,39 @@ def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn
     kinds, joints, weights = kinds.mean(axis=0), joints.mean(axis=0), weights.mean(axis=0)
     spread = np.sqrt(np.mean(lengths(places - plan.places(points, weights, joints)) ** 2, axis=0))
     table = np.column_stack([weights, hanging.mean(axis=0), np.exp(-((spread / _DISAGREEMENT) ** 2))])
-    table = _at_vertices(table.astype(np.float32), points * radius + centre, normals, working)
+    edges = unique_edges(half_edges(working.faces))
+    table = _at_vertices(table.astype(np.float32), points * radius + centre, normals, working, edges)
     kind, joints = plan.KINDS[1 + int(kinds[1:].argmax())], joints * radius + centre
     if mirror:
         table, joints = _evened(table, joints, working, mirror)
-    certainty = table[:, -1] * expit(upright.mean() + favour)
-    return Reading(Anatomy(kind, axes, joints, table[:, :-2], working.points, table[:, -2], certainty), 1 - kinds[0])
+    weights, hanging = with_whole_limbs(table[:, :-2], joints, working.points, working.mass, edges), table[:, -2]
+    certainty = table[:, -1] * expit(upright.mean() + favour) * untorn(weights, hanging, working.mass, edges)
+    return Reading(Anatomy(kind, axes, joints, weights, working.points, hanging, certainty), 1 - kinds[0])
 
 
 def _way_up(network: Network, cloud: _Cloud, square: Floats) -> tuple[Floats, float]:
     """The axes in which a body most likely stands upright, among the quarter turns of `square`; and their favour."""
-    usual = []
+
+    def followed_up(seen: Overall, axes: Floats, favour: float) -> tuple[float, Floats, float]:
+        if np.trace(_lean(seen)) < _LEANING or not np.allclose(axes, np.round(axes)):
+            axes = _lean(seen) @ axes
+            seen = cloud.seen(network, axes)
+        return seen.upright + favour, axes, favour
+
+    usual, turned = [], []
     for axes, favour in zip((np.eye(3), _Y_UP), _AS_IT_STANDS, strict=True):
         seen = cloud.seen(network, axes)
         if seen.upright > _PLAINLY_UPRIGHT and np.trace(_lean(seen)) > _LEANING:
             return axes, favour
         usual.append((seen, axes, favour))
-    tried = [*usual, *((cloud.seen(network, axes), axes, 0.0) for axes in _QUARTER_TURNS @ square)]
-    best = []
-    for seen, axes, favour in sorted(tried, key=lambda each: -each[0].upright - each[2])[:_FOLLOWED_UP]:
-        if np.trace(_lean(seen)) < _LEANING or not np.allclose(axes, np.round(axes)):
-            axes = _lean(seen) @ axes
-            seen = cloud.seen(network, axes)
-        best.append((seen.upright + favour, axes, favour))
-    return max(best, key=lambda each: each[0])[1:]
+    # Each look also says which way it takes for up, so the turn nearest to what they have said is tried next.
+    left, said = list(_QUARTER_TURNS @ square), sum(_lean(seen) @ axes for seen, axes, _ in usual)
+    while left and not (turned and turned[-1][0].upright > _BEYOND_DOUBT):
+        axes = left.pop(int(np.argmax([np.sum(each * said) for each in left])))
+        turned.append((seen := cloud.seen(network, axes), axes, 0.0))
+        said = said + _lean(seen) @ axes
+    likeliest = sorted(usual + turned, key=lambda each: -each[0].upright - each[2])[:_FOLLOWED_UP]
+    return max((followed_up(*each) for each in likeliest), key=lambda each: each[0])[1:]
 
 
 def _lean(seen: Overall) -> Floats:
@@ -123,7 +134,7 @@ def _evened(table: Floats, joints: Floats, working: StandIn, mirror: Mirror) -> 
     return table + (twins.trust[:, None] / 2 * (across - table)).astype(np.float32), joints + share * (images - joints)
 
 
-def _at_vertices(table: Floats, points: Floats, normals: Floats, working: StandIn) -> Floats:
+def _at_vertices(table: Floats, points: Floats, normals: Floats, working: StandIn, edges: Ints) -> Floats:
     """The normal keeps a hand apart from the thigh that it lies on. Skin under cloth takes from the cloth."""
     tree = cKDTree(np.hstack([points, _FACING * normals]))
     apart, near = tree.query(np.hstack([working.points, _FACING * working.normals]), 3, eps=0.5)
@@ -133,7 +144,6 @@ def _at_vertices(table: Floats, points: Floats, normals: Floats, working: StandI
     # The root of a loose arm is buried in the trunk, where nothing lies like it. It takes from the rest of the arm.
     alike = np.einsum("ij,ij->i", working.normals, normals[near[:, 0]]) > 0.5
     if (shown := np.flatnonzero(alike & (apart[:, 0] < _SHOWN))).size:
-        edges = unique_edges(half_edges(working.faces))
         paths = graph(edges, len(working), lengths(np.subtract(*working.points[edges.T])) + 1e-12)
         far, _, source = csgraph.dijkstra(paths, indices=shown, min_only=True, return_predecessors=True, limit=_BURIED)
         share = np.clip(2 - 2 * far / _BURIED, 0, 1)[:, None]

@@ -10,8 +10,10 @@ from kit.untidy import shuffled
 from people import Person
 from srnf_core.character import network, plan
 from srnf_core.character.character import Character
+from srnf_core.character.continuity import untorn, with_whole_limbs
 from srnf_core.character.outside import outside
 from srnf_core.geometry.measures import lengths, vertex_areas
+from srnf_core.geometry.topology import half_edges, unique_edges
 from srnf_core.mesh.prepared import Prepared
 from training.puppet import Builder, Dice, Z
 from training.things import thing
@@ -80,6 +82,33 @@ def test_a_hat_hangs_on_the_body_and_a_forearm_does_not():
         hanging[body.hanging == 1].mean() > 0.7
         and hanging[body.weights[:, plan.SEGMENT["left forearm"]] == 1].mean() < 0.2
     )
+
+
+def tube(start, end, rings=40):
+    build = Builder(Dice(0), around=12)
+    build.tube(np.linspace(start, end, rings), np.full(rings, 0.04), np.eye(len(plan.SEGMENTS))[0])
+    body = build.puppet("person")
+    return body.vertices, vertex_areas(body.vertices, body.faces), unique_edges(half_edges(body.faces))
+
+
+def labelled(names, along, borders):
+    return np.eye(len(plan.SEGMENTS))[[plan.SEGMENT[name] for name in names]][np.searchsorted(borders, along)]
+
+
+def test_the_sunken_root_of_a_loose_arm_is_arm_and_a_trunk_with_a_sleeve_stays_a_trunk():
+    points, mass, edges = tube([0.05, 0, 0.82], [0.5, 0, 0.82])
+    for border, root in ((0.18, "left upper arm"), (0.4, "trunk")):
+        weights = labelled(("trunk", "left forearm"), points[:, 0], [border])
+        whole = with_whole_limbs(weights, plan.STICK_FIGURE, points, mass, edges)
+        assert np.allclose(whole.sum(axis=1), 1) and whole[points[:, 0] < 0.18, plan.SEGMENT[root]].min() > 0.9
+
+
+def test_a_reading_in_which_a_hand_runs_on_into_a_foot_is_doubted():
+    points, mass, edges = tube([0, 0, 0], [0.8, 0, 0])
+    stripes, hanging = np.linspace(0.05, 0.75, 11), np.zeros(len(mass))
+    assert untorn(labelled(6 * ("left hand", "left forearm"), points[:, 0], stripes), hanging, mass, edges) == 1
+    torn = labelled(6 * ("left hand", "left foot"), points[:, 0], stripes)
+    assert untorn(torn, hanging, mass, edges) < 0.1 and untorn(torn, hanging + 1, mass, edges) == 1
 
 
 @pytest.mark.parametrize("number", range(8))
