@@ -85,11 +85,11 @@ def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn
 def _way_up(network: Network, cloud: _Cloud, square: Floats) -> tuple[Floats, float]:
     """The axes in which a body most likely stands upright, among the quarter turns of `square`; and their favour."""
 
-    def followed_up(seen: Overall, axes: Floats, favour: float) -> tuple[float, Floats, float]:
+    def followed_up(seen: Overall, axes: Floats, favour: float) -> tuple[Overall, Floats, float]:
         if np.trace(_lean(seen)) < _LEANING or not np.allclose(axes, np.round(axes)):
             axes = _lean(seen) @ axes
             seen = cloud.seen(network, axes)
-        return seen.upright + favour, axes, favour
+        return seen, axes, favour
 
     usual, turned = [], []
     for axes, favour in zip((np.eye(3), _Y_UP), _AS_IT_STANDS, strict=True):
@@ -104,7 +104,8 @@ def _way_up(network: Network, cloud: _Cloud, square: Floats) -> tuple[Floats, fl
         turned.append((seen := cloud.seen(network, axes), axes, 0.0))
         said = said + _lean(seen) @ axes
     likeliest = sorted(usual + turned, key=lambda each: -each[0].upright - each[2])[:_FOLLOWED_UP]
-    return max((followed_up(*each) for each in likeliest), key=lambda each: each[0])[1:]
+    best = max((followed_up(*each) for each in likeliest), key=lambda each: each[0].upright + each[2])
+    return followed_up(*best)[1:]
 
 
 def _lean(seen: Overall) -> Floats:

@@ -6,12 +6,13 @@ from ...character import plan
 from ...character.character import Character
 from ...character.fingers import Finger, Hand
 from ...geometry.measures import lengths, mean_point, unit
-from ...support.types import Floats
+from ...support.types import Floats, Ints
 
 _SLAB = 0.012  # at unit area: half the thickness of the slice whose middle is taken
 _WIDER = 1.8  # times the slice's usual radius: skin beyond this is a sleeve or a spike
 # Where a finger's joints lie, in lengths of its free part from the web. Its knuckle is inside the palm.
 _FINGER, _THUMB = np.array([-0.33, 0.24, 0.62, 1.0]), np.array([-1.05, -0.35, 0.38, 1.0])
+_STIFLE = 0.45  # of the way from the middle of a hind leg to its front
 _BALL = 0.62  # of the way from under the ankle to the tips of the toes
 
 
@@ -44,7 +45,17 @@ def limb_joints(character: Character, chain: str) -> Floats:
     # A person's foot would draw the ankle forward, so the slice is taken up the shin.
     lift = 0.12 * (middle - joints[2]) * (chain.endswith("leg"))
     end = centred(character, joints[2] + lift, joints[2] - middle, names[1:]) - lift
+    if chain.endswith("leg") and character.anatomy.kind != "person":
+        middle = _stifle(character, middle, end - joints[0], segments[:2])
     return np.array([joints[0], middle, end, joints[3]])
+
+
+def _stifle(character: Character, middle: Floats, down: Floats, segments: Ints) -> Floats:
+    """An animal's knee lies near the front of its leg, since the ham is all behind it."""
+    anatomy, down = character.anatomy, unit(down)
+    ahead, offsets = unit(np.cross(down, anatomy.axes[0])), anatomy.points - middle
+    own = (anatomy.weights[:, segments].sum(axis=1) > 0.5) & (np.abs(offsets @ down) < 2 * _SLAB)
+    return middle + _STIFLE * (offsets[own] @ ahead).max(initial=0) * ahead
 
 
 def toes(character: Character, side: str, ankle: Floats) -> Floats:

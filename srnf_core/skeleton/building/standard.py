@@ -12,6 +12,7 @@ from .joints import centred, finger_joints, limb_joints, toes
 
 _SPINE = {"Hips": 0.1, "Spine": 0.3, "Spine1": 0.52, "Spine2": 0.75}  # of the way from the hips to the shoulders
 _NECK_BASE, _COLLAR = 0.4, 0.2  # of the way from between the shoulders to the head, and to one shoulder
+_WITHERS = 1.8  # times as far as the middle of an animal's spine must rise
 _TAIL_BONES, _NECK_BONES = 5, 2
 _FINGERS = {2: "Index Pinky", 3: "Index Middle Pinky", 4: "Index Middle Ring Pinky"}
 _ARMS = {"four-legged": ("FrontUpLeg", "FrontLeg", "FrontFoot"), "bird": ("Wing1", "Wing2", "Wing3")}
@@ -54,14 +55,17 @@ class _Builder:
 
     def trunk(self) -> None:
         hips, chest, head, crown = map(self.joint, ("hips", "chest", "head", "crown"))
-        spine = hips + np.outer(list(_SPINE.values()), chest - hips)
         if self.anatomy.kind == "person":
             rise = max((head - chest) @ self.up, 0.05 * lengths(chest - hips))
             neck, names = np.array([head + (1 - _NECK_BASE) * (chest - head), head]), ["Neck"]
             neck[0] += (head - neck[0]) @ self.up * self.up - (1 - _NECK_BASE) * rise * self.up
         else:
-            neck = self.through(np.linspace(chest, head, _NECK_BONES + 2), ["neck", "head"])[1:]
+            # An animal's shoulders lie low in its chest, so its spine rises from between them to the trunk's middle.
+            middle = (hips + chest) / 2
+            chest = chest + _WITHERS * (centred(self.character, middle, chest - hips, ["trunk"]) - middle)
+            neck = np.linspace(chest, head, _NECK_BONES + 1)
             names = ["Neck", *(f"Neck{number}" for number in range(1, _NECK_BONES))]
+        spine = hips + np.outer(list(_SPINE.values()), chest - hips)
         self.chain([*_SPINE, *names, "Head"], [*spine, *neck, crown], self.left, "")
         if self.has("tail") or self.has("end of the tail"):
             root, middle, tip = map(self.joint, ("tail root", "tail middle", "tail tip"))
