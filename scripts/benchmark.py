@@ -9,9 +9,13 @@ from pathlib import Path
 
 from kit.environments import EXTRAS, ROOT, blender_environment, environment
 
-IN_BLENDER = "in_blender", "characters", "clothes", "become", "rigs", "clips", "scale", "scenes"
 ON_THE_CAST = "anatomy", "cast_matching", "joints", "faces", "middles", "parts", "stages"
-SECTIONS = "poses", "matching", "speed", "sphere", "models", "classes", "studies", "outfits", *ON_THE_CAST, *IN_BLENDER
+SECTIONS = {
+    path.stem: f"benchmarks.{folder}.{path.stem}"
+    for folder in ("research", "bodies", "blender")
+    for path in sorted((ROOT / "scripts" / "benchmarks" / folder).glob("[!_]*.py"))
+}
+MODULES = {"cast_arrays": "benchmarks.cast_arrays", **SECTIONS}
 
 
 def main() -> int:
@@ -25,11 +29,11 @@ def main() -> int:
     parser.add_argument("--out", type=Path, default=ROOT / "build" / "benchmarks", help="for the pictures")
     parser.add_argument("--here", action="store_true", help="run one section in this Python, and set nothing up")
     options = parser.parse_args()
-    if options.data is None or set(options.sections) - {"cast_arrays", *SECTIONS}:
+    if options.data is None or set(options.sections) - set(MODULES):
         parser.error(f"set SRNF_DATA or --data, and choose among {', '.join(SECTIONS)}")
     options.out.mkdir(parents=True, exist_ok=True)
     if options.here:
-        importlib.import_module(f"benchmarks.{options.sections[0]}").run(options)
+        importlib.import_module(MODULES[options.sections[0]]).run(options)
         return 0
     failures = 0
     sections = options.sections or SECTIONS
@@ -37,7 +41,7 @@ def main() -> int:
         print(f"\n== {section}", flush=True)
         python = (
             blender_environment("4.2")
-            if section in ("cast_arrays", *IN_BLENDER)
+            if section == "cast_arrays" or ".blender." in MODULES[section]
             else environment("peers", [*EXTRAS, "pyfmaps==1.3.1", "libigl==2.6.3"])
         )
         paths = [

@@ -40,7 +40,7 @@ def _mesh_file(path: Path, up: str) -> tuple[Any, Any]:
 
 
 def _bring_in(bpy: Any, path: Path, up: str, colour: tuple[float, ...]) -> None:
-    from kit.staging import add_object, paint
+    from kit.blender.staging import add_object, paint
 
     kind = path.suffix.lower()
     if kind == ".blend":
@@ -56,7 +56,7 @@ def _bring_in(bpy: Any, path: Path, up: str, colour: tuple[float, ...]) -> None:
 
 def _generated(role: str) -> None:
     from kit import characters
-    from kit.staging import add_object, add_rig, key_pose, paint
+    from kit.blender.staging import add_object, add_rig, key_pose, paint
 
     build = characters.HOUND if role == "Source" else characters.BEAR
     obj = add_object("Hound" if role == "Source" else "Bear", *characters.character(build, 0.036))
@@ -86,7 +86,7 @@ def _character(bpy: Any, options: argparse.Namespace, role: str) -> Any:
 
 def _add_poses(source: Any, options: argparse.Namespace) -> None:
     """As keys that play in turn."""
-    from kit.staging import add_key
+    from kit.blender.staging import add_key
 
     mesh = source.children[0]
     for number, path in enumerate(options.files[2:], 1):
@@ -103,8 +103,8 @@ def _add_poses(source: Any, options: argparse.Namespace) -> None:
 
 def _coat(source: Any) -> Any:
     """The skin of the generated hound's trunk and thighs, a little off its body."""
+    from kit.blender.staging import add_object, coordinates, paint, polygons
     from kit.cast import pieces_of
-    from kit.staging import add_object, coordinates, paint, polygons
 
     body = pieces_of(source)[0]
     points = coordinates(body.data.vertices) + [0.025 * vertex.normal for vertex in body.data.vertices]
@@ -118,8 +118,9 @@ def _coat(source: Any) -> Any:
 
 def _from_nothing(bpy: Any, source: Any) -> list[Any]:
     """A second bear gets a rig with no source, and plays the hound's clip on it."""
-    from kit import characters, rendering
-    from kit.staging import add_object, paint
+    from kit import characters
+    from kit.blender import rendering
+    from kit.blender.staging import add_object, paint
 
     bear = add_object("Bare Bear", *characters.character(characters.BEAR, 0.036), (0, 3, 0))
     bear.data.shade_smooth()
@@ -130,7 +131,7 @@ def _from_nothing(bpy: Any, source: Any) -> list[Any]:
 
 
 def _play(bpy: Any, options: argparse.Namespace) -> None:
-    from kit import rendering
+    from kit.blender import rendering
     from kit.cast import drawn, pieces_of
 
     source, target = _character(bpy, options, "Source"), _character(bpy, options, "Target")
@@ -172,7 +173,7 @@ def main() -> int:
     options = _options()
     if not options.here:
         return subprocess.run([blender_environment("4.2"), __file__, "--here", *sys.argv[1:]]).returncode
-    from kit.installing import blender_with_extension, leave
+    from kit.blender.installing import blender_with_extension, leave
 
     status = 0
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:

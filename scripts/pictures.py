@@ -17,7 +17,7 @@ _COLOURS |= dict.fromkeys(("Hair", "Brows", "Lashes", "Shoes"), _DARK)
 
 
 def _colour_in(bpy: Any) -> None:
-    from kit.staging import paint, shown
+    from kit.blender.staging import paint, shown
 
     def repaint(obj: Any, colour: tuple[float, ...], chosen: Any) -> None:
         material = obj.active_material or paint(obj, (0.9, 0.9, 0.9))
@@ -40,7 +40,8 @@ def _colour_in(bpy: Any) -> None:
 
 
 def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[Any, Any]:
-    from kit import cast, rendering
+    from kit import cast
+    from kit.blender import rendering
 
     bpy.ops.wm.read_homefile(use_empty=True)
     first, second = (
@@ -53,7 +54,7 @@ def _two(bpy: Any, options: argparse.Namespace, names: str, size: int) -> tuple[
 
 def _run(bpy: Any, options: argparse.Namespace, rig: Any) -> None:
     """Plays the rig's own running clip over and over, or else the library's."""
-    from kit import playback
+    from kit.blender import playback
 
     if rig.animation_data:
         own = (strip.action for track in rig.animation_data.nla_tracks for strip in track.strips)
@@ -70,7 +71,8 @@ def become(bpy: Any, options: argparse.Namespace) -> None:
     import numpy as np
     from PIL import Image
 
-    from kit import cast, rendering
+    from kit import cast
+    from kit.blender import rendering
 
     strips, span = [], {"frame_start": 12, "frame_end": 36, "easing": "EASE_IN_OUT"}
     for names, turn in (("wolf stag", 60), ("mage king", 40), ("wolf king", 60)):
@@ -94,7 +96,8 @@ def become(bpy: Any, options: argparse.Namespace) -> None:
 
 def poses(bpy: Any, options: argparse.Namespace) -> None:
     """The king's poses on the witch."""
-    from kit import cast, rendering
+    from kit import cast
+    from kit.blender import rendering
 
     source, target = _two(bpy, options, "king witch", 200)
     cast.perform(source, list(cast.poses(options.data).values()), 1)
@@ -106,7 +109,8 @@ def poses(bpy: Any, options: argparse.Namespace) -> None:
 
 def rig(bpy: Any, options: argparse.Namespace) -> None:
     """Bare meshes get a rig from nothing, and play a clip on it."""
-    from kit import cast, playback, rendering
+    from kit import cast
+    from kit.blender import playback, rendering
 
     bpy.ops.wm.read_homefile(use_empty=True)
     source, names = playback.library(bpy, options.data), ("king", "mage", "female", "woman", "man")
@@ -125,7 +129,8 @@ def rig(bpy: Any, options: argparse.Namespace) -> None:
 
 def action(bpy: Any, options: argparse.Namespace) -> None:
     """One clip on six unlike characters, each on its own rig."""
-    from kit import cast, playback, rendering
+    from kit import cast
+    from kit.blender import playback, rendering
 
     bpy.ops.wm.read_homefile(use_empty=True)
     source, names = playback.library(bpy, options.data), ("king", "witch", "knight", "mage", "female", "man")
@@ -142,8 +147,9 @@ def action(bpy: Any, options: argparse.Namespace) -> None:
 
 def anatomy(bpy: Any, options: argparse.Namespace) -> None:
     """Read from the shapes alone."""
-    from kit import cast, rendering
-    from kit.staging import paint
+    from kit import cast
+    from kit.blender import rendering
+    from kit.blender.staging import paint
 
     row = []
     for names in ("witch mage", "woman stag", "trex king"):
@@ -161,8 +167,9 @@ def anatomy(bpy: Any, options: argparse.Namespace) -> None:
 
 def clothes(bpy: Any, options: argparse.Namespace) -> None:
     """The dress and the overalls on other bodies, standing and walking."""
-    from kit import cast, rendering
-    from kit.staging import paint
+    from kit import cast
+    from kit.blender import rendering
+    from kit.blender.staging import paint
 
     columns, walk = [], cast.poses(options.data)["walk"]
     for wearer, garment in (("woman", "Dress"), ("man", "Overalls")):
@@ -176,7 +183,8 @@ def clothes(bpy: Any, options: argparse.Namespace) -> None:
 
 
 def faces(bpy: Any, options: argparse.Namespace) -> None:
-    from kit import cast, rendering
+    from kit import cast
+    from kit.blender import rendering
 
     rigs, names = _two(bpy, options, "woman man", 200), ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
     for piece in cast.pieces_of(rigs[1]):
@@ -214,7 +222,7 @@ def main() -> int:
         return subprocess.run(
             [python, __file__, "--here", *sys.argv[1:]], env={**os.environ, "PYTHONPATH": str(ROOT)}
         ).returncode
-    from kit.installing import blender_with_extension, leave
+    from kit.blender.installing import blender_with_extension, leave
 
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         bpy = blender_with_extension(Path(folder))

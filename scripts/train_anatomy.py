@@ -35,7 +35,7 @@ def main() -> int:
             sources.store_all(characters, options.work)
             cast_arrays.run(argparse.Namespace(data=options.data, out=options.work))
         else:
-            from training.face_stages import train_faces
+            from training.faces.stages import train_faces
             from training.stages import train_all
 
             train_all(characters, options.work)

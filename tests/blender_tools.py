@@ -5,7 +5,7 @@ import importlib
 import bpy
 import numpy as np
 
-from kit.staging import coordinates
+from kit.blender.staging import coordinates
 
 
 def addon(module):

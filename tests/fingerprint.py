@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 
 from blender_tools import addon
-from kit.staging import coordinates
+from kit.blender.staging import coordinates
 
 KINDS = "objects meshes shape_keys actions armatures materials node_groups images collections curves".split()
 

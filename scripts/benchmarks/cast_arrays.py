@@ -5,8 +5,8 @@ from argparse import Namespace
 import numpy as np
 
 from kit import cast
+from kit.blender.installing import leave
 from kit.characters import Array
-from kit.installing import leave
 from srnf_core.support.storage import write_arrays
 
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import srnf_core as srnf
-from kit.installing import blender_with_extension, leave
+from kit.blender.installing import blender_with_extension, leave
 from srnf_core.support.blas import one_blas_thread
 
 SHREC_CLASSES = {

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from kit.staging import coordinates, shown
+from kit.blender.staging import coordinates, shown
 
 from .characters import Array
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from kit.blender.staging import add_key, add_object, coordinates
 from kit.characters import Array
-from kit.staging import add_key, add_object, coordinates
 
 EXPRESSIONS = "eyeBlink_L", "jawOpen", "mouthSmile_L"
 UPRIGHT = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])

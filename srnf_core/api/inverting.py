@@ -78,29 +78,28 @@ def invert_srnf(
     degree = min(checked_size(degree, None)[0], rows - 1)
     if not isinstance(pca, PCABasis) and (pca is not None or not harmonics):
         raise SrnfError("There is no basis to invert in. Pass a PCABasis as 'pca', or leave 'harmonics' on.")
-    first = _start(start, targets[0], pca, degree)
+    modes = pca._modes if pca else None
+    first = _start(start, targets[0], modes, degree)
     degrees = [
         min(level, target.shape[1] - 1)
         for level, target in zip(level_degrees(degree, len(targets)), targets, strict=True)
     ]
-    if pca and align:
-        descent = from_sphere.aligning(targets, degrees, first, iterations, pca._modes, harmonics=harmonics)
+    if modes is not None and align:
+        descent = from_sphere.aligning(targets, degrees, first, iterations, modes, harmonics=harmonics)
     else:
         if not several and pca is None and start in (None, "sphere"):
             targets = from_sphere.line_from(first, targets[0])
             degrees = from_sphere.line_degrees(degree)
-        descent = from_sphere.through_levels(
-            targets, degrees, first, iterations, pca._modes if pca else None, harmonics=harmonics
-        )
+        descent = from_sphere.through_levels(targets, degrees, first, iterations, modes, harmonics=harmonics)
     descent.coefficients[..., 0] = 0
     return Inversion(surface_of(descent.coefficients, rows), descent.energies[-1], descent.energies, descent.converged)
 
 
-def _start(start: str | SphericalSurface | None, field: Floats, pca: PCABasis | None, degree: int) -> Floats:
+def _start(start: str | SphericalSurface | None, field: Floats, modes: Floats | None, degree: int) -> Floats:
     if isinstance(start, SphericalSurface):
         return harmonics_of(start, min(degree, start.degree))
-    if start is None and pca:
-        mean = pca._modes[0]
+    if start is None and modes is not None:
+        mean = modes[0]
         return resized(mean, min(degree, degree_of(mean)))
     if start == "star":
         return transform_of(min(degree, field.shape[1] - 1), field.shape[1]).analyse(from_sphere.star_shaped(field))

@@ -64,28 +64,36 @@ class SphericalMatch(NamedTuple):
     jacobian: Floats
 
 
+class Expansion(NamedTuple):
+    """What a `SphericalSurface` holds."""
+
+    coefficients: Floats
+    rows: int
+    sphere: SphereMap | None = None  # of the mesh that it came from
+
+    def field(self) -> Floats:
+        return grid_srnf(self.coefficients, self.rows)
+
+
 @public
 class SphericalSurface:
     """A map from the sphere to space, as harmonics up to `degree`, seen on a Gauss-Legendre grid."""
-
-    _coefficients: Floats
-    _sphere: SphereMap | None
 
     def __init__(self, points: ArrayLike, *, degree: int = DEFAULT_DEGREE) -> None:
         """`points` are (rows, 2 × rows, 3). A degree that the grid cannot hold is lowered."""
         values = grid_field(points, "'points'")
         rows = values.shape[1]
         degree = min(checked_size(degree, None)[0], rows - 1)
-        self._coefficients, self._rows, self._sphere = transform_of(degree, rows).analyse(values), rows, None
+        self._own = Expansion(transform_of(degree, rows).analyse(values), rows)
 
     @classmethod
     def _of(cls, coefficients: Floats, rows: int, sphere: SphereMap | None = None) -> SphericalSurface:
         surface = cls.__new__(cls)
-        surface._coefficients, surface._rows, surface._sphere = coefficients, rows, sphere
+        surface._own = Expansion(coefficients, rows, sphere)
         return surface
 
     def _like(self, coefficients: Floats) -> SphericalSurface:
-        return self._of(coefficients, self._rows, self._sphere)
+        return self._of(coefficients, self._own.rows, self._own.sphere)
 
     @classmethod
     @one_blas_thread()
@@ -102,8 +110,9 @@ class SphericalSurface:
         if not isinstance(match, Correspondence):
             raise SrnfError("'match' is not a match. Pass the result of register.")
         source = cls.from_mesh(match.source, degree=degree, rows=rows)
-        assert source._sphere
-        return source, source._like(source._sphere.coefficients(match.points, degree))
+        _, rows, sphere = expansion_of(source)
+        assert sphere
+        return source, cls._of(sphere.coefficients(match.points, degree), rows, sphere)
 
     @classmethod
     def from_equiangular(
@@ -130,54 +139,58 @@ class SphericalSurface:
 
     def to_pyshtools(self, files: Any = None) -> list[Any]:
         """Three `SHCoeffs`, also written to three `files` if given. Needs the extra `shtools`."""
-        return shtools.to_shcoeffs(self._coefficients, files)
+        return shtools.to_shcoeffs(self._own.coefficients, files)
 
     def __repr__(self) -> str:
-        return f"<SphericalSurface of degree {self.degree} on {self._rows} × {2 * self._rows} nodes>"
+        return f"<SphericalSurface of degree {self.degree} on {self._own.rows} × {2 * self._own.rows} nodes>"
 
     @property
     def degree(self) -> int:
-        return degree_of(self._coefficients)
+        return degree_of(self._own.coefficients)
 
     @property
     def points(self) -> Floats:
         """(rows, 2 × rows, 3)."""
-        return transform_of(self.degree, self._rows).synthesise(self._coefficients).transpose(1, 2, 0)
+        return transform_of(self.degree, self._own.rows).synthesise(self._own.coefficients).transpose(1, 2, 0)
 
     @property
     def directions(self) -> Floats:
         """(rows, 2 × rows, 3): the nodes on the unit sphere."""
-        return grid_of(self._rows).directions.transpose(1, 2, 0).copy()
+        return grid_of(self._own.rows).directions.transpose(1, 2, 0).copy()
 
     @property
     def weights(self) -> Floats:
         """(rows, 2 × rows): each node's share of the sphere's area."""
-        return np.repeat(grid_of(self._rows).weights, 2 * self._rows, axis=1)
+        return np.repeat(grid_of(self._own.rows).weights, 2 * self._own.rows, axis=1)
 
     def at(self, directions: ArrayLike) -> Floats:
         """The surface at any (..., 3) directions."""
         array = numbers(directions, "'directions'")
         if array.shape[-1:] != (3,):
             raise SrnfError(f"'directions' has shape {array.shape}. Pass vectors of 3 numbers.")
-        return np.moveaxis(Evaluator(self._coefficients)(np.moveaxis(array, -1, 0)), 0, -1)
+        return np.moveaxis(Evaluator(self._own.coefficients)(np.moveaxis(array, -1, 0)), 0, -1)
 
     def to_mesh(self) -> Mesh:
         """On the vertices and faces of the mesh that it came from, or else on the grid's."""
-        if self._sphere:
-            return Mesh(self.at(self._sphere.directions), polygons_of(self._sphere.mesh), name=self._sphere.mesh.name)
-        return Mesh(np.vstack([*self.points, self.at([[0, 0, 1], [0, 0, -1]])]), grid_of(self._rows).faces())
+        if self._own.sphere:
+            return Mesh(
+                self.at(self._own.sphere.directions),
+                polygons_of(self._own.sphere.mesh),
+                name=self._own.sphere.mesh.name,
+            )
+        return Mesh(np.vstack([*self.points, self.at([[0, 0, 1], [0, 0, -1]])]), grid_of(self._own.rows).faces())
 
     def srnf(self) -> Floats:
         """(rows, 2 × rows, 3): n / √|n|, with n per unit of the sphere's area."""
-        return (self._field() / grid_of(self._rows).roots).transpose(1, 2, 0)
-
-    def _field(self) -> Floats:
-        return grid_srnf(self._coefficients, self._rows)
+        return (self._own.field() / grid_of(self._own.rows).roots).transpose(1, 2, 0)
 
     def pyramid(self, levels: int = 4) -> list[SphericalSurface]:
         """Wavelet levels from coarse to fine, each on its own grid; the last is this surface."""
-        coarse = pyramid(self._coefficients, checked_count(levels, "levels", 1, 8))[:-1]
-        return [*(self._of(level, min(rows_for(degree_of(level)), self._rows), self._sphere) for level in coarse), self]
+        coarse = pyramid(self._own.coefficients, checked_count(levels, "levels", 1, 8))[:-1]
+        return [
+            *(self._of(level, min(rows_for(degree_of(level)), self._own.rows), self._own.sphere) for level in coarse),
+            self,
+        ]
 
     def multiresolution_srnf(self, levels: int = 4) -> list[Floats]:
         return [level.srnf() for level in self.pyramid(levels)]
@@ -188,22 +201,24 @@ class SphericalSurface:
 
     def distance(self, other: SphericalSurface) -> float:
         """‖q₁ − O q₂‖ at the best rotation, as the two are parameterised now."""
-        return float(np.sqrt(squared_distance(self._field(), self._like(harmonics_of(other, self.degree))._field())))
+        return float(
+            np.sqrt(squared_distance(self._own.field(), grid_srnf(harmonics_of(other, self.degree), self._own.rows)))
+        )
 
     def register(self, other: SphericalSurface, *, search: bool = True) -> SphericalMatch:
         """Bring `other` onto this surface's parameterisation. After `from_match`, pass `search=False`."""
-        moving = self._like(harmonics_of(other, self.degree))
-        warp = best_warp(self._field(), moving._field(), search=search)
-        warped = composed(moving._coefficients, warp.directions(max(2 * self._rows, 24)))
-        rotation = best_rotation(grid_srnf(warped, self._rows), self._field())
-        surface, rows = self._like(on_sphere.turned(rotation, warped)), self._rows
+        moving = harmonics_of(other, self.degree)
+        warp = best_warp(self._own.field(), grid_srnf(moving, self._own.rows), search=search)
+        warped = composed(moving, warp.directions(max(2 * self._own.rows, 24)))
+        rotation = best_rotation(grid_srnf(warped, self._own.rows), self._own.field())
+        surface, rows = self._like(on_sphere.turned(rotation, warped)), self._own.rows
         return SphericalMatch(
             surface, self.distance(surface), rotation, warp.directions(rows).transpose(1, 2, 0), warp.jacobians(rows)
         )
 
     @one_blas_thread()
     def _path(self, solve: Any, times: ArrayLike) -> list[SphericalSurface]:
-        nodes = 2 * self._rows**2
+        nodes = 2 * self._own.rows**2
         return [
             self._like(frame)
             for frame in map_frames(solve, checked_times(times, "the surface", nodes).tolist(), nodes, "Inverting")
@@ -212,17 +227,20 @@ class SphericalSurface:
     def geodesic(self, other: SphericalSurface, times: ArrayLike) -> list[SphericalSurface]:
         """To a surface that is registered with this one. Each time is solved on its own."""
         end = harmonics_of(other, self.degree)
-        return self._path(lambda time: on_sphere.geodesic_at(self._coefficients, end, time, self._rows)[0], times)
+        return self._path(
+            lambda time: on_sphere.geodesic_at(self._own.coefficients, end, time, self._own.rows)[0], times
+        )
 
     def shoot(self, velocity: ArrayLike, times: ArrayLike) -> list[SphericalSurface]:
         """The geodesic that leaves with a (rows, 2 × rows, 3) velocity."""
         harmonics = self._velocity(velocity, self.degree)
-        return self._path(lambda time: on_sphere.shot(self._coefficients, harmonics, time, self._rows), times)
+        return self._path(lambda time: on_sphere.shot(self._own.coefficients, harmonics, time, self._own.rows), times)
 
     def transport(self, velocity: ArrayLike, to: SphericalSurface) -> Floats:
         """A velocity of this surface, carried in parallel to a registered one."""
         own, other = self._velocity(velocity, self.degree), harmonics_of(to, self.degree)
-        return to._like(resized(on_sphere.transported(self._coefficients, own, other, self._rows), to.degree)).points
+        carried = resized(on_sphere.transported(self._own.coefficients, own, other, self._own.rows), to.degree)
+        return self._of(carried, expansion_of(to).rows).points
 
     def transfer(self, rest: SphericalSurface, pose: SphericalSurface, *, strength: float = 1.0) -> SphericalSurface:
         """This surface, deformed as `rest` is into `pose`. All three are registered."""
@@ -231,13 +249,17 @@ class SphericalSurface:
             harmonics_of(pose, self.degree),
             checked_factor(strength, "strength"),
         )
-        return self._like(on_sphere.transferred(before, after, self._coefficients, alpha, self._rows))
+        return self._like(on_sphere.transferred(before, after, self._own.coefficients, alpha, self._own.rows))
+
+
+def expansion_of(surface: SphericalSurface) -> Expansion:
+    if not isinstance(surface, SphericalSurface):
+        raise SrnfError(f"A {type(surface).__name__} is not a SphericalSurface. Use SphericalSurface.from_mesh.")
+    return surface._own
 
 
 def harmonics_of(surface: SphericalSurface, degree: int) -> Floats:
-    if not isinstance(surface, SphericalSurface):
-        raise SrnfError(f"A {type(surface).__name__} is not a SphericalSurface. Use SphericalSurface.from_mesh.")
-    return resized(surface._coefficients, degree)
+    return resized(expansion_of(surface).coefficients, degree)
 
 
 def surface_of(coefficients: Floats, rows: int) -> SphericalSurface:

@@ -91,7 +91,7 @@ def _way_up(network: Network, cloud: _Cloud, square: Floats) -> tuple[Floats, fl
             seen = cloud.seen(network, axes)
         return seen, axes, favour
 
-    usual, turned = [], []
+    usual, turned = [], list[tuple[Overall, Floats, float]]()
     for axes, favour in zip((np.eye(3), _Y_UP), _AS_IT_STANDS, strict=True):
         seen = cloud.seen(network, axes)
         if seen.upright > _PLAINLY_UPRIGHT and np.trace(_lean(seen)) > _LEANING:

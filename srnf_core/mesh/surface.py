@@ -90,9 +90,9 @@ class Surface:
         faces = inverse_order(order)[self.faces]
         turn = (faces.argmin(axis=1)[:, None] + np.arange(3)) % 3
         first, second, third = np.take_along_axis(faces, turn, axis=1).T
-        turned = replace(self, faces=np.take_along_axis(self.faces, turn, axis=1))
-        surface = turned._reordered(order, np.lexsort((third, first << 32 | second)))
-        return replace(surface, slits=unique_edges(surface.slits))
+        face_order = np.lexsort((third, first << 32 | second))
+        surface, turned = self._reordered(order, face_order), np.column_stack([first, second, third])[face_order]
+        return replace(surface, faces=turned, slits=unique_edges(surface.slits))
 
     def _reordered(self, vertices: Ints, faces: Ints) -> Surface:
         number = inverse_order(vertices)

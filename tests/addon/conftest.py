@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from kit import characters
-from kit.installing import blender_with_extension, leave
-from kit.staging import add_key, add_object, add_rig, key_pose
+from kit.blender.installing import blender_with_extension, leave
+from kit.blender.staging import add_key, add_object, add_rig, key_pose
 
 _folder = tempfile.TemporaryDirectory(prefix="srnf tést ", ignore_cleanup_errors=True)
 _blender = blender_with_extension(Path(_folder.name))

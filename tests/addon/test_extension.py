@@ -14,8 +14,8 @@ import numpy as np
 import pytest
 
 from blender_tools import addon, key_names, state
+from kit.blender.staging import add_object
 from kit.environments import BLENDERS
-from kit.staging import add_object
 from released import missing
 
 ROOT = Path(__file__).parents[2]

@@ -5,7 +5,7 @@ import pytest
 import srnf_core as srnf
 from blender_tools import offsets
 from kit import cast, measures, real_files
-from kit.staging import coordinates, shown
+from kit.blender.staging import coordinates, shown
 from srnf_core.api.correspondence import match_of
 
 CHARACTERS = (

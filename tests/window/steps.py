@@ -11,8 +11,9 @@ from bpy_extras.view3d_utils import location_3d_to_region_2d
 from mathutils import Euler, Vector
 
 sys.path.insert(0, ".")
-from kit import cast, characters, playback
-from kit.staging import add_key, add_object
+from kit import cast, characters
+from kit.blender import playback
+from kit.blender.staging import add_key, add_object
 
 _BARE = ("woman", -1), ("king", 0.6)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from itertools import combinations, product
 from typing import Any, NamedTuple
@@ -180,6 +180,20 @@ class _Classifier:
             setattr(self, name, value)
         return self
 
+    def _leaving_one_out(self, X: Any) -> Callable[[Ints], Ints]:
+        """For any labels of these shapes, each one's class as learnt from the others. It forgets an earlier fit."""
+        distances = self._own_distances(X)
+
+        def predictions(labels: Ints) -> Ints:
+            guesses = np.empty_like(labels)
+            for left_out in range(len(labels)):
+                others = np.delete(np.arange(len(labels)), left_out)
+                self._learn(distances[np.ix_(others, others)], labels[others])
+                guesses[left_out] = self._decide(distances[left_out, others][None])[0]
+            return guesses
+
+        return predictions
+
     def __sklearn_tags__(self) -> Any:
         from sklearn.utils import ClassifierTags, InputTags, Tags, TargetTags
 
@@ -250,16 +264,7 @@ def leave_one_out(classifier: _Classifier, X: Any, y: ArrayLike, *, permutations
         checked_count(permutations, "permutations", 0),
         np.random.default_rng(checked_count(seed, "seed", 0, 2**63)),
     )
-    distances, fresh = classifier._own_distances(X), type(classifier)(**classifier.get_params())
-
-    def predictions(labels: Ints) -> Ints:
-        guesses = np.empty_like(labels)
-        for left_out in range(len(labels)):
-            others = np.delete(np.arange(len(labels)), left_out)
-            fresh._learn(distances[np.ix_(others, others)], labels[others])
-            guesses[left_out] = fresh._decide(distances[left_out, others][None])[0]
-        return guesses
-
+    predictions = type(classifier)(**classifier.get_params())._leaving_one_out(X)
     guesses, as_good = predictions(codes), 1
     for done in range(permutations):
         report(done / permutations, "Shuffling labels")

@@ -1,6 +1,6 @@
 """The network that finds a face's points in a depth image: a small U-Net (Ronneberger and others, 2015), in numpy.
 
-An image's first axis runs to the face's left, and its second one up. scripts/training/face_model.py trains it.
+An image's first axis runs to the face's left, and its second one up. scripts/training/faces/model.py trains it.
 """
 
 from functools import cache

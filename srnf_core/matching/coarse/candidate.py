@@ -57,8 +57,6 @@ class Candidate:
             view = View.of_thinned(source.thinned, target.thinned, start, landmarks)
             self._views.append((source.thinned.coarse, target.thinned.coarse, view))
         self.source, self.target, self._view = self._views[-1]
-        self._flaws: Floats | None = None
-        self._partners: Ints | None = None
         self._match_softly(start, 2 * _SOFTNESS)
         self.turns: Floats = np.empty((0, 3, 3), np.float32)  # of each region, from the first step on
 
@@ -79,9 +77,14 @@ class Candidate:
         if len(self._view.landmarks):
             self._free_partners = kernel[self._view.landmarks[:, 0]].argmax(axis=1)
             np.add.at(kernel, tuple(self._view.landmarks.T), _SEARCH_LANDMARKS / (len(self._view.landmarks) + 4))
-        self.plan, self._flaws, self._partners = kernel, None, None
-        self.weights = kernel @ np.ones_like(columns) + 1e-12
-        self._moments = self.pulled(self._view.target_values)
+        weights = kernel @ np.ones_like(columns) + 1e-12
+        self.take_plan(kernel, weights, kernel @ self._view.target_values / weights[:, None])
+
+    def take_plan(self, plan: Floats, weights: Floats, moments: Floats) -> None:
+        """With its row sums, and the means of the view's target values at each node's partners."""
+        self.plan, self.weights, self.moments = plan, weights, moments
+        self._flaws: Floats | None = None
+        self._partners: Ints | None = None
 
     def pulled(self, values: Floats) -> Floats:
         """The target's per-node `values`, at each source node's partners."""
@@ -89,9 +92,9 @@ class Candidate:
 
     def step(self, radius: float, *, thin: bool = False) -> None:
         self._bend(radius)
-        self._follow(thin=thin)
+        self.follow(thin=thin)
 
-    def _follow(self, *, thin: bool) -> None:
+    def follow(self, *, thin: bool) -> None:
         """Places the source as it is bent, and finds new partners."""
         reached = (self._view.anchors / self.weights) @ self.plan @ self._view.to_whole
         if len(self._views) > 1:
@@ -110,7 +113,7 @@ class Candidate:
 
     def _bend(self, radius: float) -> None:
         source = self.source
-        goal, facing = self._moments[:, :3], self._moments[:, 3:6]
+        goal, facing = self.moments[:, :3], self.moments[:, 3:6]
         regions = rows_to_one(source.regions(radius) * self.weights)
         start, end = regions @ source.points, regions @ goal
         spread = regions @ (source.points**2).sum(axis=1) - (start**2).sum(axis=1) + 1e-6
@@ -144,16 +147,17 @@ class Candidate:
         """A copy with each region turned on its spot, by rotation vectors in the source's frame."""
         other = copy.copy(self)
         other.turns = (self.turns @ Rotation.from_rotvec(rotations).as_matrix()).astype(np.float32)
-        other._follow(thin=True)
+        other.follow(thin=True)
         return other
 
     def grafted(self, donor: Candidate, nodes: Flags) -> Candidate:
         """A copy that takes the partners of some nodes from `donor`."""
         other = copy.copy(self)
-        other.plan = np.where(nodes[:, None], donor.plan, self.plan)
-        other._flaws = other._partners = None
-        other._moments = np.where(nodes[:, None], donor._moments, self._moments)
-        other.weights = np.where(nodes, donor.weights, self.weights)
+        other.take_plan(
+            np.where(nodes[:, None], donor.plan, self.plan),
+            np.where(nodes, donor.weights, self.weights),
+            np.where(nodes[:, None], donor.moments, self.moments),
+        )
         other.turns = np.where(nodes[self.source.centres, None, None], donor.turns, self.turns)
         return other
 
@@ -166,7 +170,7 @@ class Candidate:
         source, target = self.source, self.target
         flaws = []
         for side, own in enumerate((self.points, self.normals)):
-            mean, square = self._moments[:, 3 * side : 3 * side + 3], self._moments[:, 6 + side]
+            mean, square = self.moments[:, 3 * side : 3 * side + 3], self.moments[:, 6 + side]
             flaws.append(np.sqrt(np.abs(np.einsum("ij,ij->i", own, own - 2 * mean) + square)) * self.weights)
         partner, before = self.partners(), source.distances[source.centres]
         near = source.regions(_NEARBY) * source.mass

@@ -7,9 +7,10 @@ from mathutils import Quaternion
 
 from blender_tools import addon, gap, round_trip, select
 from fingerprint import fingerprint
-from kit import cast, measures, playback
-from kit.playback import Marks
-from kit.staging import add_letters, add_object, shown
+from kit import cast, measures
+from kit.blender import playback
+from kit.blender.playback import Marks
+from kit.blender.staging import add_letters, add_object, shown
 
 
 def bare(data, name):

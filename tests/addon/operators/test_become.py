@@ -7,8 +7,9 @@ import pytest
 
 import srnf_core as srnf
 from blender_tools import gap, reopen, round_trip
-from kit import cast, measures, rendering
-from kit.staging import add_letters, paint, polygons, shown
+from kit import cast, measures
+from kit.blender import rendering
+from kit.blender.staging import add_letters, paint, polygons, shown
 
 
 def primitive(kind, colour=None, **options):

@@ -7,9 +7,10 @@ from mathutils import Matrix
 
 from blender_tools import addon, key, reopen, select
 from fingerprint import fingerprint
-from kit import cast, playback
-from kit.playback import Marks
-from kit.staging import add_key, shown
+from kit import cast
+from kit.blender import playback
+from kit.blender.playback import Marks
+from kit.blender.staging import add_key, shown
 
 _KEPT = "Punch_Cross", "Roll_RM", "Walk_Loop", "Pistol_Reload"
 

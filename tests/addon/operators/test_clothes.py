@@ -7,7 +7,7 @@ import pytest
 from blender_tools import key, key_names, offsets, reopen
 from fingerprint import fingerprint
 from kit import cast, characters, measures
-from kit.staging import add_key, add_object, add_rig, coordinates, key_pose, paint, polygons, shown
+from kit.blender.staging import add_key, add_object, add_rig, coordinates, key_pose, paint, polygons, shown
 from srnf_core import Mesh
 from srnf_core.geometry.measures import vertex_normals
 from srnf_core.geometry.topology import submesh

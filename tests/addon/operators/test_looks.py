@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from blender_tools import addon
-from kit import rendering
-from kit.staging import add_key, coordinates, paint, shown
+from kit.blender import rendering
+from kit.blender.staging import add_key, coordinates, paint, shown
 
 GREEN = 0, 0.6, 0, 1
 

@@ -4,7 +4,7 @@ import pytest
 
 from blender_tools import addon, key, reopen
 from kit import cast
-from kit.staging import coordinates, shown
+from kit.blender.staging import coordinates, shown
 
 PAIR = {"source": "Hound", "target": "Bear"}
 

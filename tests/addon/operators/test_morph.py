@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from blender_tools import curve_paths, gap, key, key_names, reopen, round_trip, select, state
-from kit.staging import add_key, add_object, coordinates, shown
+from kit.blender.staging import add_key, add_object, coordinates, shown
 
 
 def test_it_plays_where_the_source_stands_and_ends_as_the_target(hound, bear):

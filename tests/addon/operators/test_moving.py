@@ -6,7 +6,7 @@ import pytest
 
 from blender_tools import addon, gap, reopen, round_trip
 from kit import characters, measures
-from kit.staging import add_rig, key_pose, shown
+from kit.blender.staging import add_rig, key_pose, shown
 
 RANGE = {"frame_start": 3, "frame_end": 11, "become": True, "moving": True}
 

@@ -7,7 +7,7 @@ import pytest
 from blender_tools import gap, reopen, round_trip
 from fingerprint import fingerprint
 from kit import cast, characters, measures, real_files
-from kit.staging import add_rig, shown
+from kit.blender.staging import add_rig, shown
 
 
 def error(obj, frame, name, points, build=characters.BEAR):

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from blender_tools import key, key_names, offsets, select
-from kit.staging import add_object, coordinates, shown
+from kit.blender.staging import add_object, coordinates, shown
 
 
 def test_sphere_map_and_levels(hound):

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from blender_tools import curve_paths, key, key_names, offsets, select
-from kit.staging import add_key, add_object, coordinates, shown
+from kit.blender.staging import add_key, add_object, coordinates, shown
 
 
 def transfer(target="Twin", **options):

@@ -7,7 +7,7 @@ import pytest
 from blender_tools import addon, key, offsets, select
 from fingerprint import fingerprint
 from kit import characters
-from kit.staging import add_key, add_object, add_rig, coordinates, key_pose, paint, shown
+from kit.blender.staging import add_key, add_object, add_rig, coordinates, key_pose, paint, shown
 
 
 def to_nla(block, start):

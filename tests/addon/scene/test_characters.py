@@ -6,7 +6,7 @@ import pytest
 
 from blender_tools import addon, key, key_names, offsets, reopen, select, state
 from kit import cast, measures
-from kit.staging import add_key, add_object, coordinates, shown
+from kit.blender.staging import add_key, add_object, coordinates, shown
 
 
 def halves(name, points, quads, place=(0, 0, 0)):

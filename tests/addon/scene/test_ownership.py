@@ -7,7 +7,7 @@ import pytest
 from blender_tools import addon, key, key_names, reopen, select
 from fingerprint import fingerprint
 from kit import characters
-from kit.staging import add_rig, key_pose, paint, shown
+from kit.blender.staging import add_rig, key_pose, paint, shown
 
 
 def actions():

@@ -6,7 +6,7 @@ import pytest
 
 from blender_tools import addon, offsets
 from kit import characters
-from kit.staging import add_key, add_object, add_rig
+from kit.blender.staging import add_key, add_object, add_rig
 
 
 def test_a_mask_on_the_body_does_not_change_the_keys_of_its_clothes(hound, hound_arrays):

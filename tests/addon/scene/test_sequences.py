@@ -11,7 +11,7 @@ import pytest
 from blender_tools import addon, reopen, select
 from fingerprint import fingerprint
 from kit import characters
-from kit.staging import add_key, add_object, add_rig, key_pose, paint, shown
+from kit.blender.staging import add_key, add_object, add_rig, key_pose, paint, shown
 
 SEQUENCES, STEPS = int(os.environ.get("SRNF_SEQUENCES", "6")), 16
 JOBS = [

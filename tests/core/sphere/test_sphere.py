@@ -7,6 +7,7 @@ import srnf_core as srnf
 from kit import measures
 from kit.primitives import ball, bent, capsule
 from kit.untidy import holes, split_faces
+from srnf_core.api.surfaces import expansion_of
 from srnf_core.geometry.measures import unit
 from srnf_core.inversion.rigid_search import field_harmonics
 from srnf_core.inversion.srnf_map import inner
@@ -144,7 +145,9 @@ def test_a_pca_basis_alone_with_harmonics_and_in_another_frame():
 
 
 def test_the_warp_energys_gradient(straight, curved, random):
-    energy = WarpEnergy(field_harmonics(straight._field(), 8), field_harmonics(curved._field(), 8), 3, 16)
+    energy = WarpEnergy(
+        field_harmonics(expansion_of(straight).field(), 8), field_harmonics(expansion_of(curved).field(), 8), 3, 16
+    )
     point = resized(transform_of(1, 16).analyse(grid_of(16).directions), 3) + 0.02 * random.normal(size=(4, 2, 3, 4))
     change = random.normal(size=point.shape)
     slope = (energy(point + 1e-6 * change)[0] - energy(point - 1e-6 * change)[0]) / 2e-6

@@ -13,7 +13,7 @@ from srnf_core.character.face.network import EYES, MOUTH
 from srnf_core.geometry.depth_images import depth_image
 from srnf_core.geometry.measures import edge_lengths, lengths
 from srnf_core.mesh.prepared import Prepared
-from training.face_labels import Head
+from training.faces.labels import Head
 
 
 @pytest.fixture(scope="module")

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 import srnf_core as srnf
-from kit import cast, measures, rendering
-from kit.staging import add_letters, paint, polygons, shown
+from kit import cast, measures
+from kit.blender import rendering
+from kit.blender.staging import add_letters, paint, polygons, shown
 
-from .common import in_blender, show, timed
+from ..common import in_blender, show, timed
 
 PAIRS = (
     "wolf stag",

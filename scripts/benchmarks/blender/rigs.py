@@ -10,7 +10,7 @@ import numpy as np
 from kit import cast, measures, real_files
 from kit.characters import Array
 
-from .common import in_blender, show, summary, timed
+from ..common import in_blender, show, summary, timed
 
 
 def _by_name(source: Any, target: Any) -> bool:

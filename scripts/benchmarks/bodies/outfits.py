@@ -12,7 +12,7 @@ from srnf_core.geometry.closest_points import Projector
 from srnf_core.geometry.measures import area_normals, lengths, unit
 from srnf_core.geometry.procrustes import fit_similarity
 
-from .common import in_parallel, research, show, summary, timed
+from ..common import in_parallel, research, show, summary, timed
 
 _WOMAN, _MAN = "caucasian female-young averagemuscle-averageweight", "african male-young maxmuscle-averageweight"
 _HEAVY, _CHILD = "asian male-old minmuscle-maxweight", "asian female-child averagemuscle-averageweight"

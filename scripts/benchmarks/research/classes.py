@@ -15,7 +15,7 @@ from srnf_core.geometry.procrustes import fit_similarity
 from srnf_core.matching.coarse.geodesics import CoarseStandIn
 from srnf_core.statistics import distances
 
-from .common import in_parallel, research, show, shrec_numbers, timed, turned
+from ..common import in_parallel, research, show, shrec_numbers, timed, turned
 
 
 def _scores(matrix: Array, labels: Array) -> str:

@@ -11,7 +11,7 @@ from kit import measures
 from kit.characters import Array
 from kit.untidy import FORMS
 
-from .common import animals, peak_memory, show
+from ..common import animals, peak_memory, show
 
 
 def _whole_job(data: Path) -> None:

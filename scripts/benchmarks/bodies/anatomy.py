@@ -17,9 +17,9 @@ from srnf_core.matching.choice import standing_match
 from srnf_core.matching.match import Match
 from srnf_core.mesh.prepared import Prepared
 
-from .cast_arrays import stored
-from .common import in_parallel, research, show, shrec_numbers, summary, timed, turned
-from .unseen import character, makers_left_out
+from ..cast_arrays import stored
+from ..common import in_parallel, research, show, shrec_numbers, summary, timed, turned
+from ..unseen import character, makers_left_out
 
 _THINGS = "glasses", "airplane", "ant", "octopus", "table", "hand", "pliers", "fish"
 

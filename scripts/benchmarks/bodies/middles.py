@@ -11,12 +11,12 @@ from kit import measures
 from kit.characters import Array
 from srnf_core.geometry.measures import lengths
 from srnf_core.mesh.prepared import Prepared
-from training.face_labels import Head
+from training.faces.labels import Head
 
-from .cast_arrays import stored
-from .common import in_parallel, show, summary
+from ..cast_arrays import stored
+from ..common import in_parallel, show, summary
+from ..unseen import makers_left_out
 from .faces import face_of
-from .unseen import makers_left_out
 
 TUNED_ON = """woman king, witch valid-man, sintel knight, sophia man, bunny casual, mage valid-woman, valid-man woman,
     medieval sophia, knight female, man mage, swat bunny, woman sophia, valid-woman witch, formal woman"""

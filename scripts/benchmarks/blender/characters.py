@@ -9,7 +9,7 @@ import numpy as np
 
 from kit import cast, measures
 
-from .common import in_blender, show, summary
+from ..common import in_blender, show, summary
 
 
 def _poses(bpy: Any, options: Namespace, names: tuple[str, str]) -> tuple[float, float, float]:

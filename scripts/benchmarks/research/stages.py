@@ -15,9 +15,9 @@ from srnf_core.api.correspondence import match_of
 from srnf_core.geometry.measures import area_normals, face_areas, lengths, vertex_normals
 from srnf_core.geometry.topology import submesh
 
-from .cast_arrays import stored
-from .common import animals, in_parallel, show
-from .pairs import Side, loaded, research_sets
+from ..cast_arrays import stored
+from ..common import animals, in_parallel, show
+from ..pairs import Side, loaded, research_sets
 
 # Where each is, and what stands in for it.
 _OFF: dict[str, tuple[str, object]] = {

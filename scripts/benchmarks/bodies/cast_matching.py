@@ -19,10 +19,10 @@ from srnf_core.matching.match import Match
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.support.limits import DOUBTFUL
 
-from .cast_arrays import stored
-from .common import in_parallel, show, summary
-from .pairs import Side, loaded, research_sets
-from .unseen import makers_left_out
+from ..cast_arrays import stored
+from ..common import in_parallel, show, summary
+from ..pairs import Side, loaded, research_sets
+from ..unseen import makers_left_out
 
 _WRONG = 12  # a match error from which a limb or the whole is misplaced
 

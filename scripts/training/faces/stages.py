@@ -12,12 +12,12 @@ from kit.faces import Face
 from srnf_core.character.face.network import features
 from srnf_core.support.storage import write_arrays
 
-from .face_labels import Head
-from .face_model import train
-from .face_variety import example
-from .puppet import Dice
-from .sources import FACE_MAKERS
-from .stages import make_missing
+from ..puppet import Dice
+from ..sources import FACE_MAKERS
+from ..stages import make_missing
+from .labels import Head
+from .model import train
+from .variety import example
 
 _SEED, _PORTRAITS, _EXAMPLES, _STEPS = 0, 50, 4000, 4000
 _NO_FACE = 7  # one portrait in so many

@@ -11,6 +11,7 @@ import srnf_core as srnf
 from kit import characters
 from kit.characters import Array
 from kit.primitives import bent, capsule
+from srnf_core.api.surfaces import expansion_of
 from srnf_core.cli import plots
 from srnf_core.geometry.measures import lengths, normalised
 from srnf_core.inversion.from_sphere import sphere_like
@@ -23,7 +24,7 @@ from srnf_core.sphere.harmonics import resized, transform_of
 from srnf_core.sphere.parameterisation import locate
 from srnf_core.sphere.stretch import volumes
 
-from .common import in_parallel, peak_memory, research, show, shrec_numbers, timed
+from ..common import in_parallel, peak_memory, research, show, shrec_numbers, timed
 
 _GRIDS = "ant", "armadello", "cow", "horse1", "horse2", "human", "octopus", "teddy"
 
@@ -43,8 +44,9 @@ def _recovered(path: Path) -> list[float]:
         mesh = srnf.load(path)
         mesh = srnf.Mesh(normalised(mesh.vertices, mesh.faces)[0], mesh.faces)
         surface = srnf.SphericalSurface.from_mesh(mesh)
-        assert surface._sphere
-        sphere, nodes = surface._sphere.directions, surface.directions
+        mapped = expansion_of(surface).sphere
+        assert mapped
+        sphere, nodes = mapped.directions, surface.directions
         flipped = float(np.sum(volumes(sphere[mesh.faces]) <= 0))
         lost = cKDTree(surface.points.reshape(-1, 3)).query(mesh.vertices)[0].mean()
         uncut = locate(sphere, mesh.faces, nodes.reshape(-1, 3)).sample(mesh.vertices).reshape(nodes.shape)
@@ -59,7 +61,7 @@ def _recovered(path: Path) -> list[float]:
 def _against_dense_descent(path: Path, degree: int = 12, seconds: float = 40) -> str:
     """The paper's way: each basis function's tangents in a table, and steps down the gradient."""
     surface = srnf.SphericalSurface.from_equiangular(path, degree=degree, rows=32)
-    field, transform = surface._field(), transform_of(degree, 32)
+    field, transform = expansion_of(surface).field(), transform_of(degree, 32)
     units = np.eye(2 * (degree + 1) ** 2).reshape(-1, degree + 1, 2, 1, degree + 1)
     table = np.array([np.ravel(transform.tangents(unit)) for unit in units])
     used, start = table.any(axis=1), resized(sphere_like(field), degree)

@@ -13,7 +13,7 @@ from srnf_core.geometry.measures import lengths
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.transferring.face.relief import MIDDLE, Relief
 
-from .puppet import Dice
+from ..puppet import Dice
 
 PIXELS, SPAN = 224, 48.0
 _FRONT = np.array([[1.0, 0, 0], [0, 0, 1], [0, -1, 0]])

@@ -12,7 +12,7 @@ from srnf_core.cli import plots
 from srnf_core.geometry.subdivision import split_long_edges
 from srnf_core.sphere.collapse import collapse_layers
 
-from .common import in_parallel, peak_memory, research, show, timed
+from ..common import in_parallel, peak_memory, research, show, timed
 
 
 def _left_out(bodies: list[srnf.Mesh], number: int) -> float:

@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from kit import cast, measures, rendering
+from kit import cast, measures
+from kit.blender import rendering
+from kit.blender.staging import add_key, add_object, coordinates, paint, polygons, shown
 from kit.characters import Array
-from kit.staging import add_key, add_object, coordinates, paint, polygons, shown
 
-from .common import in_blender, show, timed
+from ..common import in_blender, show, timed
 
 _ON_THE_FACE = "Brows", "Lashes", "Teeth"
 _WORN = "Dress", "Overalls", "Shoes", "Hair"

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from kit import cast, playback
-from kit.playback import Marks
+from kit import cast
+from kit.blender import playback
+from kit.blender.playback import Marks
 
-from .common import in_blender, show, summary, timed
+from ..common import in_blender, show, summary, timed
 
 _CLIPS = "Walk_Loop", "Punch_Cross", "Dance_Loop", "Roll_RM", "Sword_Attack"
 _PISTOL = "Pistol_Aim_Neutral", "Pistol_Aim_Down", "Pistol_Idle_Loop", "Pistol_Reload", "Pistol_Shoot"

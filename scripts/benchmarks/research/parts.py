@@ -13,7 +13,7 @@ from kit.faces import Face
 from srnf_core.geometry.measures import vertex_areas, vertex_normals
 from srnf_core.geometry.topology import components, half_edges, submesh
 
-from .common import in_parallel, research, show, summary
+from ..common import in_parallel, research, show, summary
 
 
 def _kept(mesh: srnf.Mesh, keep: Array) -> srnf.Mesh:

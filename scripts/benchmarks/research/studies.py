@@ -11,7 +11,7 @@ from kit.primitives import ball
 from kit.segmentations import hippocampus, voxel_surface
 from srnf_core.geometry.measures import signed_volume
 
-from .common import in_parallel, show
+from ..common import in_parallel, show
 
 _SPECIMENS, _TRIALS, _SUBJECTS = 48, 200, 16
 

@@ -13,8 +13,8 @@ from kit.characters import Array
 from srnf_core.matching.whole import match_shapes, shapes_of
 from srnf_core.mesh.prepared import Prepared
 
-from .common import in_parallel, show, summary, timed
-from .pairs import Side, loaded, research_sets
+from ..common import in_parallel, show, summary, timed
+from ..pairs import Side, loaded, research_sets
 
 _PEER_PAIRS = 2  # ZoomOut takes up to a minute on the denser meshes
 _FLIPPED = 10  # match error from which a map has swapped limbs, or front and back

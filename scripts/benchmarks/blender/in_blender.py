@@ -11,9 +11,9 @@ import numpy as np
 
 import srnf_core as srnf
 from kit import measures, real_files
-from kit.staging import add_key, add_object, coordinates, polygons, render_sheet, shown
+from kit.blender.staging import add_key, add_object, coordinates, polygons, render_sheet, shown
 
-from .common import animals, in_blender, show, timed
+from ..common import animals, in_blender, show, timed
 
 
 def _hundred_keys(bpy: Any, data: Path) -> None:

@@ -7,15 +7,16 @@ from functools import partial
 import numpy as np
 
 import srnf_core as srnf
-from kit import addresses, cast, measures, playback
+from kit import addresses, cast, measures
+from kit.blender import playback
 from kit.characters import Array
 from srnf_core.api.matching import new_match
 from srnf_core.geometry.measures import lengths
 from srnf_core.skeleton.rig import carried_rig
 
-from .cast_arrays import stored
-from .common import in_parallel, show, summary
-from .unseen import makers_left_out
+from ..cast_arrays import stored
+from ..common import in_parallel, show, summary
+from ..unseen import makers_left_out
 
 _ANIMAL_JOINTS = "Head", *(f"{side}{name}" for side in ("Left", "Right") for name in ("UpLeg", "Leg", "Foot"))
 

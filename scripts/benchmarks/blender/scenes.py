@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from kit import cast
+from kit.blender.staging import add_object, paint
 from kit.primitives import ball
-from kit.staging import add_object, paint
 
-from .common import in_blender, show, timed
+from ..common import in_blender, show, timed
 
 
 class _Layout:

@@ -8,9 +8,9 @@ from kit.characters import Array
 from srnf_core.character.face.network import CHIN, EYES, LIPS, MOUTH, NOSE, PIXELS, SPAN
 from srnf_core.geometry.measures import lengths
 
-from .face_labels import SPAN as STORED_SPAN
-from .face_labels import Portrait
-from .puppet import Dice
+from ..puppet import Dice
+from .labels import SPAN as STORED_SPAN
+from .labels import Portrait
 
 _GRID = np.moveaxis(np.indices((PIXELS, PIXELS), np.float32), 0, -1)
 _KNOTS = np.stack(np.meshgrid(*[np.linspace(0, PIXELS - 1, 32)] * 2, indexing="ij"), -1).reshape(-1, 2)

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from kit import cast, characters, real_files
-from kit.staging import add_key, add_object, add_rig, coordinates, key_pose, polygons
+from kit.blender.staging import add_key, add_object, add_rig, coordinates, key_pose, polygons
 
-from .common import in_blender, show, timed
+from ..common import in_blender, show, timed
 
 Job = Callable[[], object]
 _PAIR = {"source": "Source", "target": "Target"}

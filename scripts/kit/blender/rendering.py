@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from kit.blender.staging import shown
 from kit.characters import Array
-from kit.staging import shown
 
 
 def set_up(bpy: Any, size: int = 160, engine: str = "CYCLES", samples: int = 12, *, sun: bool = False) -> None:

@@ -11,9 +11,9 @@ import srnf_core as srnf
 from kit.faces import Face
 from srnf_core.geometry.measures import lengths
 
-from .cast_arrays import stored, stored_keys
-from .common import in_parallel, show, summary
-from .unseen import makers_left_out
+from ..cast_arrays import stored, stored_keys
+from ..common import in_parallel, show, summary
+from ..unseen import makers_left_out
 
 PAIRS = {
     "head to head": """scan man-head, scan valid-man-head, man-head valid-man-head,

@@ -12,7 +12,7 @@ from kit import characters, measures
 from kit.primitives import subdivided
 from srnf_core.geometry.measures import lengths, vertex_normals
 
-from .common import animals, peak_memory, research, show, shrec_numbers, summary, threads, timed
+from ..common import animals, peak_memory, research, show, shrec_numbers, summary, threads, timed
 
 _TIMES = np.linspace(0, 1, 26)[1:-1]
 

@@ -1,0 +1,1 @@
+"""The sections that run the add-on in Blender."""

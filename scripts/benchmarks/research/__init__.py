@@ -1,0 +1,1 @@
+"""The sections on single meshes and on the paper."""

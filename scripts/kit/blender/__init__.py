@@ -1,0 +1,1 @@
+"""Installing the add-on, and staging, playing and rendering scenes."""
