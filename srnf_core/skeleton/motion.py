@@ -130,6 +130,7 @@ class RigMotion:
             theirs @ frame,
             _skinned(result, *self._soles),
             hips @ frame,
+            float(np.ptp(self._source.vertices @ frame @ UP)),
         )
         result[..., 3] += travel[:, None] * self._posing.moving[:, None]
         return np.array(

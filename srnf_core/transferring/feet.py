@@ -43,8 +43,13 @@ class Feet:
             values[foot, number], known[foot] = 1, True
         return self._surface.filling(known)(values)
 
-    def planted(self, rest: Floats, source: Floats, target: Floats, body: Floats) -> tuple[Floats, Floats]:
-        """See `planting`. `target` (t, k, 3) are the paths of `vertices`, and `rest` and `source` their partners."""
+    def planted(
+        self, rest: Floats, source: Floats, target: Floats, body: Floats, height: float = 0
+    ) -> tuple[Floats, Floats]:
+        """See `planting`. `target` (t, k, 3) are the paths of `vertices`, and `rest` and `source` their partners.
+
+        The source's `height` at that scale is the target's, unless it is given.
+        """
         up, splits = self._up, np.cumsum([len(sole) for sole in self._soles])[:-1]
 
         def from_the_floor(paths: Floats, at_rest: Floats) -> list[Floats]:
@@ -53,7 +58,9 @@ class Feet:
 
         moved, ours = source - body[:, None], from_the_floor(target, self._surface.vertices[self.vertices])
         loops = len(source) > 2 and np.allclose(moved[0], moved[-1], rtol=0, atol=_SLIGHT * self._height)
-        return planting(from_the_floor(source, rest), ours, body, up, self._height, loops=loops)
+        return planting(
+            from_the_floor(source, rest), ours, body, up, (height or self._height, self._height), loops=loops
+        )
 
 
 def planting(
@@ -61,7 +68,7 @@ def planting(
     target: Sequence[Floats],
     body: Floats,
     up: Floats,
-    height: float,
+    statures: tuple[float, float],
     *,
     loops: bool,
     together: float = 0.0,
@@ -69,10 +76,10 @@ def planting(
     """What to add on each frame to the whole target (t, 3), and to each foot (t, feet, 3).
 
     Each foot has (t, k, 3) paths of its sole over a floor at 0. Those of the `source`, the path of its `body` and
-    its `height` are at the target's scale. The travel is scaled to the stride that the target's legs make. `together`
-    is the weight with which the feet keep to one move, which the body can make without bending a leg.
+    the first of the two `statures` are at the target's scale. The travel is scaled to the stride that the target's legs
+    make. `together` is the weight with which the feet keep to one move, which the body can make without bending a leg.
     """
-    flat = np.eye(3) - np.outer(up, up)
+    flat, height = np.eye(3) - np.outer(up, up), statures[0]
     lifts, heights = (np.array([(foot @ up).min(axis=1) for foot in feet]) for feet in (source, target))
     held, travel = _stances(lifts / height)[1], (body - body[0]) @ flat
     theirs, ours = (
@@ -88,9 +95,11 @@ def planting(
     stride = float(np.clip(stride, *_STRIDES))
     # Longer legs lift their feet higher too, or the shuffle of short ones would drag them along the ground.
     lifted = np.maximum(lifts, lifts * stride)
-    return (stride - 1) * travel, _corrections(
-        lifted / height, stride * theirs - ours, lifted - heights, up, loops, together
-    )
+    # Only the ground's pace grows with the stride. A slip of the source's stays the same share of the height.
+    steps = theirs + np.diff(travel, axis=0)
+    slips = steps - np.median(steps[held > 0.5], axis=0) if (held > 0.5).any() else 0
+    goals = stride * theirs - max(stride - statures[1] / height, 0) * slips
+    return (stride - 1) * travel, _corrections(lifted / height, goals - ours, lifted - heights, up, loops, together)
 
 
 def _ground_steps(lifts: Floats, paths: Floats) -> Floats:

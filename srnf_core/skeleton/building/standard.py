@@ -63,7 +63,7 @@ class _Builder:
             # An animal's shoulders lie low in its chest, so its spine rises from between them to the trunk's middle.
             middle = (hips + chest) / 2
             chest = chest + _WITHERS * (centred(self.character, middle, chest - hips, ["trunk"]) - middle)
-            neck = np.linspace(chest, head, _NECK_BONES + 1, dtype=float)
+            neck = np.array(np.linspace(chest, head, _NECK_BONES + 1), float)
             names = ["Neck", *(f"Neck{number}" for number in range(1, _NECK_BONES))]
         spine = hips + np.outer(list(_SPINE.values()), chest - hips)
         self.chain([*_SPINE, *names, "Head"], [*spine, *neck, crown], self.left, "")

@@ -155,9 +155,9 @@ class Retargeting:
         frame = (self._scale * self._frame).T
         theirs = (_soles(source, moves)[free] - source.floor * source.axes[2]) @ frame
         theirs, ours = theirs[:, :1] + strength * (theirs - theirs[:, :1]), _soles(target, result)[free]
-        ours, height = ours - target.floor * target.axes[2], self._scale * source.height
+        ours, statures = ours - target.floor * target.axes[2], (self._scale * source.height, target.height)
         further, corrections = planting(
-            [*theirs], [*ours], travel, target.axes[2], height, loops=loops, together=_STIFF_LEGS
+            [*theirs], [*ours], travel, target.axes[2], statures, loops=loops, together=_STIFF_LEGS
         )
         shared = corrections.mean(axis=1)
         result[..., 3][:, own.below[own.hips]] += (further + shared)[:, None]

@@ -13,6 +13,7 @@ from srnf_core.geometry.measures import lengths
 from srnf_core.inversion import methods
 from srnf_core.inversion.vertex_basis import mesh_srnf
 from srnf_core.mesh.prepared import Prepared
+from srnf_core.transferring.feet import planting
 from srnf_core.transferring.garments import Wearing
 
 
@@ -100,3 +101,14 @@ def test_feet_are_planted_at_any_strength(hound, bear, match, strength, monkeypa
 def test_a_pin_says_that_it_stops_the_planting(hound, bear, match):
     with pytest.warns(srnf.SrnfWarning, match="pinned, so its feet are not planted"):
         srnf.transfer(hound, crouching(hound), bear, correspondence=match, up=(0, 0, 1), pin=bear.vertices[:, 1] > 0.9)
+
+
+def test_longer_legs_scale_the_stride_and_not_the_slip():
+    times = np.arange(21.0)
+    pace, slip = 0.02 * times, 0.01 * (times > 10)
+
+    def sole(along):
+        return [np.outer(along, [0, 1, 0])[:, None]]
+
+    moves = planting(sole(pace + slip), sole(3 * pace), np.zeros((21, 3)), np.eye(3)[2], (1, 1), loops=False)[1]
+    assert moves[11, 0, 1] - moves[10, 0, 1] == pytest.approx(0.01, abs=0.004)
