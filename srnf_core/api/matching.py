@@ -146,7 +146,7 @@ def understood(mesh: Prepared) -> Understood:
 
     character = Character.of(mesh)
     anatomy, at = character.anatomy, character.gathered
-    points = face.points if (face := character.face()) else np.empty((0, 3))
+    points = face.with_hinges(mesh.detached) if (face := character.face()) else np.empty((0, 3))
     return Understood(at(anatomy.weights), at(anatomy.hanging), at(anatomy.certainty), character.described(), points)
 
 
@@ -155,4 +155,8 @@ def face_points(source: Prepared, target: Prepared, match: Match) -> list[Floats
     from ..matching.fine.faces import faces_of
 
     faces = faces_of(source, target, match) if match.fit != "in_place" else None
-    return [face.points for face in faces] if faces else [np.empty((0, 3))] * 2
+    return (
+        [face.with_hinges(mesh.detached) for face, mesh in zip(faces, (source, target), strict=True)]
+        if faces
+        else [np.empty((0, 3))] * 2
+    )

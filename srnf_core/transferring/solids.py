@@ -28,6 +28,8 @@ _CORE, _JAW_BENT, _FULL_SWING = 0.45, 0.36, 0.8
 _STILL_SHARE, _STILL = 0.2, 0.01  # the skull rests if this share moves less than that of the largest move
 _TOOTH, _LAYER = 5, 0.003  # times smaller than the gum; and of the size, between two layers
 _SWUNG, _UPPER = 0.3, 0.7  # a mean swing, and the share of the way from the lowest part to the highest
+_ON_THE_CHIN = 6  # exponent of the skin's swing: less counts the cheeks, which lag behind the bone
+_LIPS_ALONE = 0.4, 0.6  # shares of the chin's move that no rigid jaw explains, over which the teeth cease to follow
 _BOTH_JAWS = 0.25  # the least share of a gum's teeth on either jaw
 
 
@@ -137,11 +139,13 @@ class _Cluster:
         before, after = self._rest[self._anchors], pose[self._anchors]
         if np.array_equal(before, after):
             return np.zeros_like(self._points)
-        points = (fit_similarity(before, after).rigid() if self._is_twin else self._skull(after))(self._points)
+        skull = fit_similarity(before, after).rigid() if self._is_twin else self._skull(after)
+        points = skull(self._points)
         if self._jaw:
-            points += self._jaw[1][:, None] * (
-                _steady_fit(before, after, self._jaw[0] ** 3 + 1e-12)(self._points) - points
-            )
+            jaw = _steady_fit(before, after, weights := self._jaw[0] ** _ON_THE_CHIN + 1e-12)
+            moved, left = (lengths(after - each(before)) @ weights for each in (skull, jaw))
+            share = np.interp(left / (moved + 1e-30), _LIPS_ALONE, (1, 0))
+            points += share * self._jaw[1][:, None] * (jaw(self._points) - points)
         return points - self._points
 
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.special import softmax
 
 from ...geometry.depth_images import depth_image, looked_up
 from ...geometry.measures import area_normals, lengths, unit
@@ -21,12 +22,14 @@ _WORTH_A_CLOSE_LOOK, _PLAIN = 0.2, 0.8  # chances
 _PARTS_TRIED, _REACH = 3, 3.0  # and in spans: how far behind and before the centre a face may lie
 _SLIGHT, _AROUND = 0.15, 0.3  # of the largest part's area; and the spans around the nose and lips that are their skin
 _SETTLED, _LOST = 0.1, 0.4  # a change of size between two looks; and the certainty that a close one may lose
+_BROW, _RIDGE = (0.14, 0.42), 0.03  # spans: above a lid, where its brow lies; and the rise that marks one
+_WHOLE_HEAD, _HINGE_SHARE, _HINGE_DEPTHS = 4.5, 0.42, (1.0, 1.8)  # spans; of the skull's depth; spans behind the eyes
 _HOLLOW = 7  # pixels
 _ASKEW, _SQUARE = 0.7, 0.997  # cosines of the line between the eyes: of no face, and of one that is seen straight on
 
 
 class Face(NamedTuple):
-    """Its points are those of `network.POINTS`. A span is the distance between the eyes, or from them to the mouth."""
+    """Its points are `network.POINTS` and the two brows. A span is from eye to eye, or from them to the mouth."""
 
     axes: Floats  # (3, 3): to its left, up, and out of it
     points: Floats
@@ -45,6 +48,17 @@ class Face(NamedTuple):
     def local(self, points: Floats) -> Floats:
         """In its axes and in spans, from its centre."""
         return (points - self.centre) @ self.axes.T / self.span
+
+    def with_hinges(self, surface: Surface) -> Floats:
+        """Its points, and the two ends of the jaw's axis, which lies before the ears and below the eyes."""
+        marks, points = self.local(self.points), self.local(surface.vertices[self.skin])
+        level, front = (marks[EYES, 1].mean() + marks[NOSE, 1]) / 2, marks[EYES, 2].mean()
+        ring = points[(np.abs(points[:, 1] - level) < _AROUND) & (lengths(points) < _WHOLE_HEAD)]
+        depth = np.clip(_HINGE_SHARE * (front - ring[:, 2].min(initial=front)), *_HINGE_DEPTHS)
+        sides = np.abs(ring[np.abs(ring[:, 2] - front + depth - _AROUND) < _AROUND, 0])
+        side = np.median(np.r_[sides, np.abs(marks[EYES, 0]).max()])  # of the cheek, and not of the ear
+        ends = np.array([[sign * side, level, front - depth] for sign in (1, -1)])
+        return np.vstack([self.points, self.centre + self.span * ends @ self.axes])
 
 
 class Look(NamedTuple):
@@ -124,6 +138,7 @@ def _seen(network: FaceNetwork, surface: Surface, look: Look, share: float, skin
         return None
     # The rim of an eye or of the lips counts, and not the hollow behind it.
     front = ndimage.grey_closing(np.maximum(depth, depth[np.isfinite(depth)].min()), _HOLLOW)
+    at = np.vstack([at, [_brow(front, lid, span) for lid in at[EYES[:, 1]]]])
     found = np.column_stack([at, looked_up(front[None], at)])
     across = unit(np.subtract(*found[EYES].mean(axis=1)))
     if across[0] < _ASKEW:
@@ -132,6 +147,14 @@ def _seen(network: FaceNetwork, surface: Surface, look: Look, share: float, skin
     turn = np.eye(3) if across[0] > _SQUARE else np.array([across, up, np.cross(across, up)])
     skin = _skin(surface, points, faces, found, span) if skin is None else skin
     return Face(turn @ look.axes, view.inverse()(found), skin, certainty)
+
+
+def _brow(depth: Floats, lid: Floats, span: float) -> Floats:
+    """The ridge above an upper lid. Where the forehead has none, it is the middle of where brows lie."""
+    line = lid + np.outer(np.linspace(*_BROW, 9), [0, span])
+    profile = looked_up(depth[None], line)[:, 0]
+    rise = (profile - np.linspace(profile[0], profile[-1], len(line))) / (_RIDGE * span)
+    return softmax(np.clip(rise, -2, 2)) @ line
 
 
 def _both_ways(network: FaceNetwork, depth: Floats) -> tuple[Floats, Floats]:

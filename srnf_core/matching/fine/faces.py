@@ -62,8 +62,8 @@ def _lay(mesh: Prepared, other_mesh: Prepared, own: Face, other: Face, way: OneW
             farthest_points(lambda at: lengths(points[ring] - points[ring[at]]), [points[ring, 1].argmax()], _ANCHORS)
         ]
     starts, ends = (
-        np.vstack([own.local(own.points), points[ring]]),
-        np.vstack([other.local(other.points), matched[ring]]),
+        np.vstack([own.local(own.with_hinges(surface)), points[ring]]),
+        np.vstack([other.local(other.with_hinges(theirs)), matched[ring]]),
     )
     chosen = np.flatnonzero(own.skin & (away < _FACE))
     goals = points[chosen] + RBFInterpolator(starts, ends - starts, kernel="linear", smoothing=1e-3)(points[chosen])

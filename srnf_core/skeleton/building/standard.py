@@ -61,9 +61,9 @@ class _Builder:
             neck[0] += (head - neck[0]) @ self.up * self.up - (1 - _NECK_BASE) * rise * self.up
         else:
             # An animal's shoulders lie low in its chest, so its spine rises from between them to the trunk's middle.
-            middle = (hips + chest) / 2
-            chest = chest + _WITHERS * (centred(self.character, middle, chest - hips, ["trunk"]) - middle)
-            neck = np.array(np.linspace(chest, head, _NECK_BONES + 1), float)
+            waist = (hips + chest) / 2
+            chest = chest + _WITHERS * (centred(self.character, waist, chest - hips, ["trunk"]) - waist)
+            neck = np.linspace(chest, head, _NECK_BONES + 1)
             names = ["Neck", *(f"Neck{number}" for number in range(1, _NECK_BONES))]
         spine = hips + np.outer(list(_SPINE.values()), chest - hips)
         self.chain([*_SPINE, *names, "Head"], [*spine, *neck, crown], self.left, "")

@@ -5,13 +5,16 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import srnf_core as srnf
+from kit import measures
 from kit.faces import Face
 from kit.primitives import ball
 from kit.untidy import shuffled
 from srnf_core.character.character import Character
-from srnf_core.character.face.network import EYES, MOUTH
+from srnf_core.character.face.network import CHIN, EYES, MOUTH
 from srnf_core.geometry.depth_images import depth_image
 from srnf_core.geometry.measures import edge_lengths, lengths
+from srnf_core.geometry.procrustes import fit_similarity
+from srnf_core.geometry.topology import submesh
 from srnf_core.mesh.prepared import Prepared
 from training.faces.labels import Head
 
@@ -39,7 +42,7 @@ def test_a_depth_image_holds_the_nearest_plane():
 def test_the_points_are_where_the_keys_say_from_any_side_and_a_ball_has_none(scan, found):
     true, ours = Head.of(scan).points, found.local(found.points)
     ours = (ours - ours[8]) / lengths(np.subtract(*ours[EYES].mean(axis=1)))
-    assert lengths((ours - true)[:12, :2]).max() < 0.1
+    assert lengths((ours[:12] - true[:12])[:, :2]).max() < 0.1
     turn = Rotation.from_euler("z", 90, degrees=True)
     turned = Character(Prepared(srnf.Mesh(turn.apply(scan.mesh.vertices.copy()), scan.mesh.faces))).face(
         every_side=True
@@ -78,3 +81,24 @@ def test_a_mask_names_its_sealed_lips_and_painted_eyes_and_is_not_torn(scan, fou
     assert max((edge_lengths(mask.vertices + each, mask.faces) / before).max() for each in (blink, jaw)) < 2.2
     mouth = lengths(points - 24 * found.local(found.points[MOUTH]) - [40, 48, 60]).argmin()
     assert jaw[mouth, 2] < -2
+
+
+def test_the_brows_lie_where_their_keys_act_and_the_hinges_on_the_jaws_axis(scan, found):
+    *_, left_brow, _, left_hinge, right_hinge = found.with_hinges(Prepared(scan.mesh).detached)
+    points, lift = scan.mesh.vertices, lengths(scan.keys["browOuterUpLeft"])
+    assert lift[lengths(points - left_brow).argmin()] > 0.5 * lift.max()
+    chin = lengths(points - found.points[CHIN]) < 0.4 * found.span
+    jaw = fit_similarity(points[chin], (points + scan.keys["jawOpen"])[chin]).rigid()
+    assert lengths(jaw(left_hinge) - left_hinge) < 0.6 * lengths(jaw(found.points[CHIN]) - found.points[CHIN])
+    assert 1.7 < (left_hinge - right_hinge)[0] / found.span < 2.5
+
+
+def test_teeth_go_with_the_jaw_and_not_with_the_lips(scan, found):
+    surface = Prepared(scan.mesh).detached
+    on_skin = found.skin[surface.welded]
+    in_mouth = ~on_skin & (found.local(scan.mesh.vertices)[:, 1] < 0)
+    skin, teeth = (srnf.Mesh(scan.mesh.vertices[own], submesh(scan.mesh.faces, own)[0]) for own in (on_skin, in_mouth))
+    poses = [skin.vertices + scan.keys[name][on_skin] for name in ("jawOpen", "mouthPucker")]
+    jaw, pucker = srnf.transfer(skin, poses, teeth, fit="in_place") - teeth.vertices
+    assert measures.share_missed(jaw, scan.keys["jawOpen"][in_mouth]) < 30
+    assert lengths(pucker).max() < 0.01 * found.span
