@@ -30,7 +30,7 @@ def _colour_in(bpy: Any) -> None:
     for obj in bpy.data.objects:
         if obj.type == "MESH" and (colour := _COLOURS.get(obj.name.partition(".")[0])):
             paint(obj, colour)
-    for eyes in (obj for obj in bpy.data.objects if obj.name.startswith("Eyes")):
+    for eyes in (obj for obj in bpy.data.objects if obj.name.startswith("Eyes") and len(obj.material_slots) < 2):
         points = shown(eyes, world=True)
         repaint(eyes, _DARK, points[:, 1] < points[:, 1].min() + 0.004)
     if dress := bpy.data.objects.get("Dress"):
@@ -182,25 +182,56 @@ def clothes(bpy: Any, options: argparse.Namespace) -> None:
     rendering.save_sheet(bpy, options.out / "clothes.jpg", [list(row) for row in zip(*columns, strict=True)])
 
 
+def _with_large_eyes(pieces: list[Any]) -> None:
+    import numpy as np
+
+    from kit.blender.staging import coordinates
+
+    balls = coordinates(next(piece for piece in pieces if piece.name.startswith("Eyes")).data.vertices)
+    for piece in pieces:
+        piece.shape_key_clear()
+        points = coordinates(piece.data.vertices)
+        offsets = np.array([points - balls[sign * balls[:, 0] > 0].mean(axis=0) for sign in (1, -1)])
+        near = np.exp(-np.sum(offsets**2, axis=2, keepdims=True) / 0.03**2)
+        piece.data.vertices.foreach_set("co", (points + np.sum(near * offsets, axis=0) * [0.5, 0.2, 1.3]).ravel())
+
+
 def faces(bpy: Any, options: argparse.Namespace) -> None:
+    """The woman's keys on five other faces. The last has no lips and no lids."""
+    import numpy as np
+
     from kit import cast
     from kit.blender import rendering
+    from kit.blender.staging import add_object, paint
 
-    rigs, names = _two(bpy, options, "woman man", 200), ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
-    for piece in cast.pieces_of(rigs[1]):
-        piece.shape_key_clear()
-    bpy.ops.srnf.transfer(
-        source=rigs[0].name, target=rigs[1].name, what="SHAPE_KEYS", key_names=[{"name": name} for name in names]
-    )
-    row = []
-    for name in names:
-        for pieces in map(cast.pieces_of, rigs):
+    (source, man), names = _two(bpy, options, "woman man", 170), ("eyeBlinkLeft", "jawOpen", "mouthSmileLeft")
+    bodies, targets = np.load(options.data / "bodies" / "bodies.npz"), [man]
+    for number in (0, 20):
+        points = 0.1 * bodies["vertices"][number][:, [0, 2, 1]] * [1, -1, 1] + [4 + 4 * len(targets), 0, 0]
+        paint(body := add_object(f"Bare {number}", points, bodies["quads"].tolist()), _SKIN)
+        body.data.shade_smooth()
+        targets.append(body)
+    targets += [cast.bring_in(bpy, options.data, name, (x, 0, 0)) for name, x in (("man", 16), ("casual", 20))]
+    _with_large_eyes(cast.pieces_of(targets[-2]))
+    _colour_in(bpy)
+    columns: list[list[Any]] = []
+    for target in (source, *targets):
+        pieces = [target] if target.type == "MESH" else cast.pieces_of(target)
+        if target != source:
+            for piece in pieces:
+                piece.shape_key_clear()
+            keys = [{"name": name} for name in names]
+            bpy.ops.srnf.transfer(source=source.name, target=target.name, what="SHAPE_KEYS", key_names=keys)
+        points = cast.drawn(pieces)
+        head = points[points[:, 2] > points[:, 2].max() - 0.25]
+        nose = head[np.argmin(head[:, 1] + 0.15 * head[:, 2] + abs(head[:, 0] - head[:, 0].mean()))]
+        rendering.aim(bpy, nose + np.outer([-0.1, 0.1], [1, 1, 1]) + [0, 0.05, 0], width=0.24, turn=15)
+        columns.append([])
+        for name in names:
             for key in (key for piece in pieces if piece.data.shape_keys for key in piece.data.shape_keys.key_blocks):
                 key.value = key.name == name
-            points = cast.drawn(pieces)
-            rendering.aim(bpy, points[abs(points[:, 2] - points[:, 2].max() + 0.13) < 0.03], width=0.26, turn=15)
-            row.append(rendering.picture(bpy))
-    rendering.save_sheet(bpy, options.out / "faces.jpg", [row])
+            columns[-1].append(rendering.picture(bpy))
+    rendering.save_sheet(bpy, options.out / "faces.jpg", [list(row) for row in zip(*columns, strict=True)])
 
 
 def main() -> int:

@@ -77,7 +77,10 @@ def normalised(vertices: Floats, faces: Ints) -> tuple[Floats, Floats, float]:
 
 
 def signed_volume(vertices: Floats, faces: Ints) -> float:
-    return float(np.sum((vertices[faces[:, 0]] - vertices.mean(axis=0)) * area_normals(vertices, faces))) / 3
+    rows = np.ascontiguousarray(vertices.T)
+    rows = rows - rows.mean(axis=1, keepdims=True)
+    corners = ([rows.take(corner, axis=1) for corner in faces[block].T] for block in blocks(len(faces)))
+    return sum(float(np.einsum("ij,ij->", first, cross(second, third))) for first, second, third in corners) / 6
 
 
 def principal_axes(points: Floats, weights: Floats) -> Floats:

@@ -4,7 +4,7 @@ A shape has features, which are its SRNF in some form, and a guide: what the SRN
 which its inversion starts.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,9 +15,12 @@ from ..inversion.methods import invert_near
 from ..inversion.srnf_map import best_rotation, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
 from ..mesh.surface import Surface
+from ..support.progress import listening
+from ..support.threads import map_frames
 from ..support.types import Floats, Ints
 
 _FEW = 24  # shapes, that say how rough a collection is
+_AT_ONCE = 16  # shapes: more fill the memory, and fewer leave a thread idle
 _THINNEST = 0.05  # of |q| at the reference
 
 
@@ -38,6 +41,13 @@ class Chart:
         rotation = best_rotation(field, self._field)
         return rotate(rotation, field).ravel(), rotate(rotation, positions).ravel()
 
+    def encoded(self, shapes: Sequence[Floats]) -> Iterator[tuple[Floats, Floats]]:
+        """Each in turn. A few at a time are spread over the cores."""
+        for start in range(0, len(shapes), _AT_ONCE):
+            with listening(None):
+                some = list(map_frames(self.encode, shapes[start : start + _AT_ONCE], len(self.reference), ""))
+            yield from some
+
     def _unpack(self, features: Floats, guide: Floats) -> tuple[Floats, Floats]:
         """The SRNF and the guess."""
         return features.reshape(3, -1), guide.reshape(3, -1)
@@ -51,8 +61,8 @@ class Chart:
 
     def average(self, shapes: Sequence[Floats], weights: Floats) -> tuple[Floats, Floats]:
         totals: list[Floats] = [np.zeros(1), np.zeros(1)]
-        for shape, weight in zip(shapes, weights, strict=True):
-            totals = [total + weight * part for total, part in zip(totals, self.encode(shape), strict=True)]
+        for parts, weight in zip(self.encoded(shapes), weights, strict=True):
+            totals = [total + weight * part for total, part in zip(totals, parts, strict=True)]
         return totals[0], totals[1]
 
 

@@ -28,8 +28,8 @@ class LinearModel(NamedTuple):
         origin, origin_guide = chart.encode(chart.reference)
         # Offsets from the reference are small, so single precision holds them at half the memory.
         table = np.empty((len(shapes), len(origin)), np.float32)
-        for row, shape in zip(table, shapes, strict=True):
-            row[:] = chart.encode(shape)[0] - origin
+        for row, (features, _) in zip(table, chart.encoded(shapes), strict=True):
+            row[:] = features - origin
         mean = table.mean(axis=0, dtype=float)
         table -= mean.astype(np.float32)
         variance = sum(float(row @ row) for row in table) / (len(shapes) - 1)
@@ -41,7 +41,7 @@ class LinearModel(NamedTuple):
         weights = np.column_stack([np.full(len(shapes), 1 / len(shapes)), scores / (len(shapes) - 1)])
         guides = np.zeros((weights.shape[1], len(origin_guide)))
         for start in range(0, len(shapes), _BATCH):
-            batch = np.array([chart.encode(shape)[1] - origin_guide for shape in shapes[start : start + _BATCH]])
+            batch = np.array([guide - origin_guide for _, guide in chart.encoded(shapes[start : start + _BATCH])])
             guides += weights[start : start + _BATCH].T @ batch
         return cls(
             origin + mean, origin_guide + guides[0], axes, guides[1:].astype(np.float32), deviations, np.array(variance)

@@ -96,7 +96,7 @@ class Study(NamedTuple):
 
     def scores(self) -> Floats:
         _, chart, linear, _, _ = self.parts
-        return np.array([linear.scores(chart.encode(shape)[0]) for shape in self.population.shapes])
+        return np.array([linear.scores(features) for features, _ in chart.encoded(self.population.shapes)])
 
 
 def study(
