@@ -70,6 +70,13 @@ def research_sets(options: Namespace) -> dict[str, list[tuple[Side, Side]]]:
             )
             for n, pose in enumerate(poses)
         ]
+    tosca = remeshed / "TOSCA_Isometric"
+    listed = [line.split() for line in (tosca / "test_pairs.txt").read_text().splitlines()]
+    posed = [pair for pair in listed if pair and pair[0].startswith(("michael", "victoria", "david"))]
+    sets["TOSCA people"] = [
+        (_remeshed(tosca, posed[number][0]), _remeshed(tosca, posed[number][1]))
+        for number in np.random.default_rng(7).permutation(len(posed))[:70]
+    ]
     return sets
 
 

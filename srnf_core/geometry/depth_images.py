@@ -8,24 +8,20 @@ from ..support.types import Floats, Ints
 
 def depth_image(points: Floats, faces: Ints, pixels: int) -> Floats:
     """The nearest depth at each pixel, or −inf."""
-    corners = points[faces]
-    low, high = (
-        np.maximum(np.ceil(corners[..., :2].min(axis=1)), 0),
-        np.minimum(np.floor(corners[..., :2].max(axis=1)), pixels - 1),
-    )
-    sides = np.maximum(high - low + 1, 0).astype(int)
-    counts = sides.prod(axis=1)
+    corners = np.ascontiguousarray(points.T)[:, faces.T]  # (axis, corner, face)
+    low, high = np.ceil(corners[:2].min(axis=1)).clip(0), np.floor(corners[:2].max(axis=1)).clip(max=pixels - 1)
+    along, across = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+    areas, sides = along[0] * across[1] - along[1] * across[0], (high - low + 1).clip(0).astype(int)
+    counts = sides[0] * sides[1] * (np.abs(areas) > 1e-100)
     face = np.repeat(np.arange(len(faces)), counts)
-    at = low[face] + np.column_stack(
-        np.divmod(np.arange(len(face)) - (np.cumsum(counts) - counts)[face], sides[face, 1])
-    )
-    offsets = corners[face, :, :2] - at[:, None]
-    following, last = np.roll(offsets, -1, axis=1), np.roll(offsets, -2, axis=1)
-    weights = following[..., 0] * last[..., 1] - following[..., 1] * last[..., 0]
-    weights /= weights.sum(axis=1, keepdims=True) + 1e-100
-    inside, image = (weights > -1e-9).all(axis=1) & (weights.sum(axis=1) > 0.5), np.full((pixels, pixels), -np.inf)
-    np.maximum.at(image, tuple(at[inside].astype(int).T), np.einsum("ij,ij->i", weights, corners[face, :, 2])[inside])
-    return image
+    at = low.take(face, 1) + np.divmod(np.arange(len(face)) - (np.cumsum(counts) - counts)[face], sides[1, face])
+    first, along, across = (each.take(face, 1) for each in (corners[:, 0], along, across))
+    x, y = (at - first[:2]) / areas[face]
+    second, third = x * across[1] - y * across[0], y * along[0] - x * along[1]
+    inside = np.minimum(np.minimum(second, third), 1 - second - third) > -1e-9
+    image, depths = np.full(pixels**2, -np.inf), first[2] + second * along[2] + third * across[2]
+    np.maximum.at(image, (at[0] * pixels + at[1])[inside].astype(int), depths[inside])
+    return image.reshape(pixels, pixels)
 
 
 def looked_up(image: Floats, at: Floats) -> Floats:

@@ -13,6 +13,7 @@ from .landmarks import check_agreement
 from .match import Match, OneWay
 
 _SLIGHT_MISS = 0.06  # length by which a new landmark may slide a finished match; more keeps a wrong one
+_FAR_SIDE = -0.5  # cosine of two normals on opposite sides of a limb; a fingertip is square to its own sides
 
 
 def amended(match: Match, source: Prepared, target: Prepared, landmarks: Ints) -> Match | None:
@@ -30,7 +31,7 @@ def _slid(way: OneWay, own: Prepared, other: Prepared, landmarks: Ints) -> OneWa
     points, normals = way.onto.sample(other.vertices), vertex_normals(there.vertices, there.faces)[there.welded]
     misses = (other.vertices[landmarks[:, 1]] - points[landmarks[:, 0]]) / size
     facing = np.einsum("ij,ij->i", normals[landmarks[:, 1]], way.onto.take(landmarks[:, 0]).sample(normals))
-    if lengths(misses).max() > _SLIGHT_MISS or (facing < 0).any() or way.unmatched[landmarks[:, 0]].any():
+    if lengths(misses).max() > _SLIGHT_MISS or (facing < _FAR_SIDE).any() or way.unmatched[landmarks[:, 0]].any():
         return None
     edges, reach = unique_edges(half_edges(surface.faces)), 3 * max(lengths(misses).max(), LANDMARK_REACH / 2)
     paths = graph(

@@ -9,6 +9,7 @@ from ..geometry.topology import components, half_edges, twin_half_edges
 from ..mesh.prepared import Prepared
 from ..support.errors import SrnfError, warn
 from ..support.progress import listening, report
+from ..support.threads import meanwhile
 from ..support.types import Ints
 from .as_drawn import is_plain, match_as_drawn
 from .coarse.shape import Shape
@@ -67,7 +68,8 @@ def _searched(source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, 
         return match_shapes(shapes[0], Shape(Character(target.mirrored())), landmarks)._replace(reflected=True)
     if mirrored:
         warn(f"{target.label} fits {source.label} far better as its mirror image: {REMEDY}")
-    return match_shapes(shapes[0], shapes[1], landmarks)
+    with meanwhile(lambda: shapes[0].character.face() and shapes[1].character.face()):
+        return match_shapes(shapes[0], shapes[1], landmarks)
 
 
 def _as_part(source: Prepared, target: Prepared, landmarks: Ints, least: float) -> Match | None:

@@ -87,7 +87,11 @@ def match_shapes(
         else:
             surface_map.descend()
     sure = [maps[side].confidence(maps[1 - side]) for side in (0, 1)]
-    there, back = (_one_way(shapes[side], shapes[1 - side], maps[side], sure[side]) for side in (0, 1))
+    there, back = side_by_side(
+        lambda side: _one_way(shapes[side], shapes[1 - side], maps[side], sure[side]),
+        (0, 1),
+        sum(len(body.surface.vertices) for body in bodies),
+    )
     for way, own, side in ((there, source, 0), (back, target, 1)):
         _meet(way, own, landmarks[:, side], landmarks[:, 1 - side])
     report(1, "Finishing the match")

@@ -120,8 +120,7 @@ def _stilled(
     sealed = is_sealed(faces[1], target.detached)
     if not (sealed or painted):
         return None
-    own = rest.detached
-    opens, blinks = needs(faces[0], own, [pose[own.originals] - own.vertices for pose in poses])
+    opens, blinks = needs(faces[0], rest.detached, poses)
     if sealed and opens:
         warn(f"The lips of {target.label} are sealed, so its mouth stays shut. Cut them apart to open it")
     if painted and blinks:

@@ -59,12 +59,14 @@ def is_sealed(face: Face, surface: Surface) -> bool:
     return bool(way <= 2 * lengths(surface.vertices[upper] - surface.vertices[lower]))
 
 
-def needs(face: Face, surface: Surface, moves: Sequence[Floats]) -> tuple[bool, bool]:
-    """Whether any of these moves of the surface parts the lips, and whether any shuts an eye."""
-    (upper, lower), lids = _lips(face, surface), _nearest_skin(face, surface, face.points[EYES[:, 1]])
+def needs(face: Face, surface: Surface, poses: Sequence[Floats]) -> tuple[bool, bool]:
+    """Whether any of these poses of the user's mesh parts the lips, and whether any shuts an eye."""
+    spots = _lips(face, surface) + _nearest_skin(face, surface, face.points[EYES[:, 1]])
+    rises = (np.array([pose[surface.originals[spots]] for pose in poses]) - surface.vertices[spots]) @ face.axes[1]
     opening = lengths(face.points[EYES[:, 1]] - face.points[EYES[:, 3]])
-    parts = any((own[upper] - own[lower]) @ face.axes[1] > _PARTED * face.span for own in moves)
-    return parts, any((own[lids] @ -face.axes[1] > _BLINKS * opening).any() for own in moves)
+    return bool((rises[:, 0] - rises[:, 1] > _PARTED * face.span).any()), bool(
+        (-rises[:, 2:] > _BLINKS * opening).any()
+    )
 
 
 class Stilled:

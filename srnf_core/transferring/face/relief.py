@@ -69,23 +69,24 @@ def flow(own: Relief, other: Relief, weights: Floats, start: Floats) -> Floats:
         used = np.flatnonzero((weights.ravel() > _FAINT) & ((pixels % max(1, int(blur))) == 0).all(axis=1))
         spread, bending = _spreading(pixels, knots), stiffness * _bending(knots)
         gather, share = spread[used], weights.ravel()[used] * max(1, int(blur)) ** 2
+        scatter = gather.T.tocsr()
         ours, theirs = own.blurred(blur).reshape(4, -1).T[used], other.blurred(blur)
         layers, added = np.concatenate([theirs, *np.gradient(theirs, axis=(1, 2))]), np.zeros((2, knots**2))
         for _ in range(_STEPS):
             values, *slopes = np.hsplit(looked_up(layers, pixels[used] + shifts[used] + gather @ added.T), 3)
             misses = ours - values
             trust = share / np.sqrt(1 + (misses**2).sum(axis=1) / _OUTLIER)
-            blocks = [
-                [gather.T @ sparse.diags(trust * (left * right).sum(axis=1)) @ gather for right in slopes]
-                for left in slopes
-            ]
+            rows, both, columns = (
+                scatter @ gather.multiply((trust * (slopes[i] * slopes[j]).sum(axis=1))[:, None]).tocsr()
+                for i, j in ((0, 0), (0, 1), (1, 1))
+            )
             forces = [
-                gather.T @ (trust * (slope * misses).sum(axis=1)) - bending @ own_added
+                scatter @ (trust * (slope * misses).sum(axis=1)) - bending @ own_added
                 for slope, own_added in zip(slopes, added, strict=True)
             ]
-            added += factorise(sparse.bmat(blocks) + sparse.block_diag([bending] * 2))(np.concatenate(forces)).reshape(
-                2, -1
-            )
+            added += factorise(sparse.bmat([[rows + bending, both], [both, columns + bending]]))(
+                np.concatenate(forces)
+            ).reshape(2, -1)
         shifts += spread @ added.T
     return shifts.T.reshape(2, PIXELS, PIXELS)
 

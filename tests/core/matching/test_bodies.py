@@ -9,7 +9,7 @@ from people import Person
 from srnf_core.api.correspondence import match_of
 from srnf_core.character import plan
 from srnf_core.character.character import Character
-from srnf_core.geometry.measures import lengths, vertex_areas
+from srnf_core.geometry.measures import lengths, vertex_areas, vertex_normals
 from srnf_core.matching import in_place
 from srnf_core.matching.choice import standing_match
 from srnf_core.mesh.prepared import Prepared
@@ -67,6 +67,13 @@ def test_a_warning_names_the_limb_and_the_character(slim, toddler):
     kept = (body.weights[:, plan.segments_of("left arm")].sum(axis=1) < 0.4)[body.faces].all(axis=1)
     with pytest.warns(srnf.SrnfWarning, match=r"doubtful.* at the left (upper arm|forearm|hand) of 'hurt'"):
         srnf.register(slim.mesh, srnf.Mesh(body.vertices, body.faces[kept], name="hurt"), fit="whole")
+
+
+def test_a_whole_outfit_is_worn_though_it_reads_as_a_body(slim):
+    body = slim.puppet
+    shell = body.vertices + 0.004 * np.ptp(body.vertices[:, 2]) * vertex_normals(body.vertices, body.faces)
+    outfit = Prepared(srnf.Mesh(shell, body.faces[body.weights[body.faces[:, 0], plan.SEGMENT["head"]] < 0.5]))
+    assert in_place.is_worn(Prepared(slim.mesh), outfit)
 
 
 def test_a_person_and_an_animal_earn_a_warning(slim, hound):

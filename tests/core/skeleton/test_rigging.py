@@ -3,13 +3,14 @@ import pytest
 
 import srnf_core as srnf
 from kit import characters
-from srnf_core.geometry.measures import lengths
+from srnf_core.geometry.measures import lengths, principal_axes
 from srnf_core.geometry.skinning import applied
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.mesh.skeleton import Skeleton
 from srnf_core.mesh.skin import skin_parents
 from srnf_core.skeleton.motion import following
 from srnf_core.skeleton.posing import Posing
+from srnf_core.skeleton.weights import _drawn_to_the_skin
 
 BONES = characters.skeleton(characters.HOUND)
 NAMES = [bone.name for bone in BONES]
@@ -93,3 +94,23 @@ def test_weights_that_jump_on_the_source_are_smoothed_on_the_target(hound, bear,
         hound, [[0, -0.4, 0.8], [0, 0.4, 0.8]], np.hstack([front, ~front]), bear, correspondence=match
     )[1]
     assert np.ptp(weights[bear.faces, 0], axis=1).max() < 0.6
+
+
+def test_cloth_feels_more_of_the_skin_the_further_off_it_hangs(rod):
+    surface = Prepared(rod).surface
+    along = surface.vertices @ principal_axes(surface.vertices, surface.mass)[:, 0]
+    nearest, size = np.column_stack([along < 0, along >= 0]).astype(float), np.ptp(along)
+
+    def blended_share(gap):
+        drawn = _drawn_to_the_skin(nearest, 0 * nearest + 0.5, surface, np.full(len(along), gap * size))
+        assert np.allclose(drawn.sum(axis=1), 1)
+        return np.mean(drawn.max(axis=1) < 0.95)
+
+    assert blended_share(0) == 0 < blended_share(0.3) < blended_share(1.5)
+
+
+def test_an_animals_spine_runs_inside_its_trunk_and_its_knees_point_forward(hound):
+    rig = srnf.auto_rig(hound)
+    at = dict(zip(rig.names, rig.joints, strict=True))
+    assert all(abs(at[name][2] - JOINTS[0, 2]) < characters.HOUND.girth / 2 for name in ("Spine", "Spine2", "Neck"))
+    assert at["LeftLeg"][1] < (at["LeftUpLeg"][1] + at["LeftFoot"][1]) / 2 - 0.03
