@@ -15,7 +15,7 @@ def depth_image(points: Floats, faces: Ints, pixels: int) -> Floats:
     counts = sides[0] * sides[1] * (np.abs(areas) > 1e-100)
     face = np.repeat(np.arange(len(faces)), counts)
     at = low.take(face, 1) + np.divmod(np.arange(len(face)) - (np.cumsum(counts) - counts)[face], sides[1, face])
-    first, along, across = (each.take(face, 1) for each in (corners[:, 0], along, across))
+    first, along, across = corners[:, 0].take(face, 1), along.take(face, 1), across.take(face, 1)
     x, y = (at - first[:2]) / areas[face]
     second, third = x * across[1] - y * across[0], y * along[0] - x * along[1]
     inside = np.minimum(np.minimum(second, third), 1 - second - third) > -1e-9
