@@ -72,6 +72,7 @@ def expressions(
         return {}
     patch = Patch.of(face, rest, source)
     numbers = [number for number, (moved, moves) in local.items() if patch.holds(source.vertices[moved], moves)]
+    del local  # it is as large as a third of the results
     faces = faces_of(rest, target, match, every_side=True) if numbers else None
     if faces is None:
         if numbers:
