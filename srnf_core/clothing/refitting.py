@@ -18,7 +18,7 @@ from ..geometry.sampling import systematic_sample
 from ..geometry.topology import best_in_groups, half_edges, members, unique_edges
 from ..matching.in_place import Nearest, trusted
 from ..matching.match import Match
-from ..mesh.links import contacts
+from ..mesh.links import contacts, walls
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..support.progress import report
@@ -31,6 +31,7 @@ _TIGHT = 0.02  # the gap at which cloth is held half as firmly as on the skin
 _SHAPE = 0.02  # over so much, tight cloth keeps its own shape against the match
 _LOOSE, _HEM = 0.002, 0.05  # how firmly loose cloth is held, sideways and in height, against 1 for tight
 _LAYERS = 0.008  # surfaces this near each other keep their distance
+_WALL_NEIGHBOUR = 4  # so many are that near only where two walls lie together
 _CLEARANCE, _KEPT_GAP = 0.0025, 0.6  # the least gap; and the share of its own that cloth keeps
 _SUNK = -0.004  # cloth that lies deeper than this on the source is meant to
 _RIGID = 0.03  # the radius below which a part, such as a button, keeps its shape
@@ -127,11 +128,9 @@ def _upright(target: Prepared) -> Floats:
 
 def _edges(cloth: Surface, size: float) -> Ints:
     """Its own, those between the two walls of thick cloth, and those between layers."""
-    count = len(cloth.vertices)
-    near = cKDTree(cloth.vertices).query(cloth.vertices, [min(4, count)], distance_upper_bound=_LAYERS * size)[1][:, 0]
-    walls = np.column_stack([np.arange(count), near])[near < count]
+    across = walls(cloth.vertices, _WALL_NEIGHBOUR, _LAYERS * size)
     layers = contacts(cloth.vertices, cloth.parts, 2 * _LAYERS * size)
-    return unique_edges(np.concatenate([half_edges(cloth.faces), cloth.slits, walls, layers]))
+    return unique_edges(np.concatenate([half_edges(cloth.faces), cloth.slits, across, layers]))
 
 
 def _spans(cloth: Surface, size: float, gaps: Floats) -> Ints:

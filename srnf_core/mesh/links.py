@@ -42,6 +42,13 @@ def contacts(points: Floats, parts: Ints, reach: float) -> Ints:
     return unique_edges(np.column_stack([touching, nearest[touching]]))
 
 
+def walls(points: Floats, neighbour: int, reach: float) -> Ints:
+    """(k, 2): each vertex with its `neighbour`-th nearest, if within `reach`. That ties the walls of thick cloth."""
+    count = len(points)
+    near = cKDTree(points).query(points, [min(neighbour, count)], distance_upper_bound=reach)[1][:, 0]
+    return np.column_stack([np.arange(count), near])[near < count]
+
+
 def _nearest_in_another_group(points: Floats, group: Ints, reach: float = np.inf, but: int = -1) -> tuple[Floats, Ints]:
     """Two groups differ in some bit of their numbers, so one search a bit and side finds them all.
 

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..character.character import Character
 from ..geometry.closest_points import FacePoints
@@ -12,6 +11,7 @@ from ..geometry.measures import lengths, mapped, unit, vertex_normals
 from ..geometry.topology import members
 from ..matching.in_place import copy_place
 from ..matching.match import Match
+from ..mesh.links import walls
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..support.threads import map_frames
@@ -57,10 +57,7 @@ class Wearing:
         height = np.einsum("ij,ij->i", self._offsets, normals)
         if garment:
             trust = _rooted(surface, trust, lengths(self._offsets), size)
-            near = cKDTree(points).query(
-                points, [min(_WALL_NEIGHBOUR, len(points))], distance_upper_bound=_WALLS * size
-            )[1][:, 0]
-            pairs = np.column_stack([np.arange(len(points)), near])[near < len(points)]
+            pairs = walls(points, _WALL_NEIGHBOUR, _WALLS * size)
         self._fill = surface.filling(trust, pairs)
         self._hugging = np.flatnonzero(garment & (height > 0) & (lengths(self._offsets) < _HUGGING * size))
         self._normals, self._height = normals[self._hugging], height[self._hugging]

@@ -230,6 +230,17 @@ def whole_characters(shot):
     shot("become")
 
 
+def unfolded(shot, name):
+    """No script can open a section of a panel, so its contents are drawn in its place."""
+    panels = addon("ui.panels")
+    fold = panels._fold
+    panels._fold = lambda layout, own, text: layout if own == name else fold(layout, own, text)
+    view()[0].tag_redraw()
+    yield 1
+    shot(name)
+    panels._fold = fold
+
+
 def bare_people(shot):
     """Two people with no rig: a morph and its middle, and then a rig, a clip and clothes for one of them."""
     bpy.ops.wm.read_homefile(use_empty=True)
@@ -265,6 +276,11 @@ def bare_people(shot):
     assert rig.animation_data.action and chosen.bone_pairings
     yield 1
     shot("clip")
+    yield from unfolded(shot, "bone_pairs")
+    chosen.transfer.what = "WEIGHTS"
+    view()[0].tag_redraw()
+    yield 1
+    shot("weights")
     chosen.source, chosen.target = pair[1], pair[0]
     call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, become=True, moving=True)
     yield from finish()

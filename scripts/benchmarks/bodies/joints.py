@@ -71,4 +71,6 @@ def run(options: Namespace) -> None:
         for name, values in zip(("joint error", "finger joints", "pose error"), np.transpose(rows), strict=True):
             show(f"{way}: {name}", summary(values[np.isfinite(values)]))
     animals = f"{cast.FOUR_LEGGED} {cast.DINOSAURS}".split()
-    show("animals from nothing: joint error", summary(in_parallel(partial(_animal, options), animals)))
+    show("Quaternius's animals from nothing: joint error", summary(in_parallel(partial(_animal, options), animals)))
+    for name in ("dog", "panda", "eagle"):
+        show(f"Mesh2Motion's {name} from nothing: joint error", f"{_animal(options, name):.2f}")

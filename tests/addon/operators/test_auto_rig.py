@@ -52,8 +52,11 @@ def test_a_bare_person_gets_mixamos_bones_plays_a_capture_and_exports(data, tmp_
     expected = cast.drawn(pieces, 9)
     bpy.data.batch_remove([walk, *(each for each in bpy.data.actions if each != rig.animation_data.action)])
     bpy.context.scene.frame_end = 10
-    round_trip(tmp_path / "witch.glb")
-    assert gap(expected, cast.drawn([obj for obj in bpy.data.objects if obj.type == "MESH"], 9)) < 3e-3
+    bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "witch.blend"))
+    for kind in ("glb", "fbx"):
+        bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "witch.blend"))
+        round_trip(tmp_path / f"witch.{kind}")
+        assert gap(expected, cast.drawn([obj for obj in bpy.data.objects if obj.type == "MESH"], 9)) < 3e-3, kind
 
 
 def test_weights_follow_a_joint_that_the_artist_has_moved(data):
@@ -144,6 +147,15 @@ def _slide(rig, frames=((1, 0), (7, 0.3))):
         rig.pose.bones["tail"].keyframe_insert("location", frame=frame)
 
 
+def _run_on(rig):
+    _slide(rig)
+    for curve in addon("scene.curves").active(rig):
+        if curve.data_path.endswith("location"):
+            curve.extrapolation = "LINEAR"
+            for point in curve.keyframe_points:
+                point.interpolation = "LINEAR"
+
+
 def _masked(rig):
     hound = rig.children[0]
     hound.vertex_groups.new(name="Mask").add(
@@ -179,6 +191,7 @@ _KINDS = {
     ),
     "action": _acting,
     "cycles": _repeat,
+    "extrapolation": _run_on,
     "nla": _layers,
     "travelling parent": lambda rig: setattr(rig, "parent", _empty("Cart", (0, 0, 0))),
     "mask": _masked,

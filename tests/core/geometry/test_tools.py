@@ -16,6 +16,7 @@ from srnf_core.geometry.shortest_paths import all_distances
 from srnf_core.geometry.sinkhorn import sinkhorn
 from srnf_core.geometry.skinning import chained, skinned
 from srnf_core.geometry.topology import half_edges, unique_edges
+from srnf_core.mesh.links import walls
 
 
 @pytest.mark.parametrize(("count", "density"), [(1, 0), (2, 1), (60, 0.01), (60, 0.05), (200, 0.02), (40, 0.9)])
@@ -85,3 +86,10 @@ def test_arap_turns_a_whole_shape_with_its_handles():
         points = solve(held[:, None] * rest @ turn.T + arap.forces(rotations, np.ones(count)))
         rotations = turned_towards(rotations, arap.covariances(points))
     assert lengths(points - rest @ turn.T).max() < 1e-3
+
+
+def test_walls_are_found_only_where_two_sheets_lie_together():
+    sheet = np.array([(x, y, 0.0) for x in range(3) for y in range(3)])
+    pairs = walls(np.concatenate([sheet, sheet[:4] + np.array([0, 0, 0.1])]), 2, 0.5)
+    assert sorted(map(sorted, pairs.tolist()))[::2] == [[0, 9], [1, 10], [2, 11], [3, 12]]
+    assert not len(walls(sheet, 2, 0.5))
