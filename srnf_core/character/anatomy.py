@@ -33,13 +33,14 @@ class Anatomy:
     hanging: Floats  # 1 on hair, hats, capes, skirts and antlers
     certainty: Floats  # from 0 to 1
     rig: RigReading | None = None
+    illegible: bool = False  # it is empty, though the shape looks like a body
 
     @classmethod
-    def empty(cls, points: Floats) -> Anatomy:
-        """Of a thing that is no body."""
+    def empty(cls, points: Floats, *, illegible: bool = False) -> Anatomy:
+        """Of a thing that is no body, or of one that cannot be read."""
         nothing = np.zeros(len(points), np.float32)
         weights = np.broadcast_to(np.float32(0), (len(points), len(plan.SEGMENTS)))
-        return cls("none", np.eye(3), np.zeros((len(JOINT), 3)), weights, points, nothing, nothing)
+        return cls("none", np.eye(3), np.zeros((len(JOINT), 3)), weights, points, nothing, nothing, illegible=illegible)
 
     def __bool__(self) -> bool:
         return self.kind != "none"

@@ -107,8 +107,9 @@ class Character:
             weights = self.spreading @ skeleton.matrix()
             if rigged := read_rig(joints, skin_parents(surface, skeleton), weights, self.working.mass, seen):
                 return rigged
-        is_legible = np.average(seen.certainty, weights=self.working.mass) > _LEGIBLE
-        return seen if is_body > _IS_BODY and is_legible else Anatomy.empty(self.working.points)
+        if is_body > _IS_BODY and np.average(seen.certainty, weights=self.working.mass) > _LEGIBLE:
+            return seen
+        return Anatomy.empty(self.working.points, illegible=bool(is_body > _IS_BODY))
 
     @cached_property
     def certainties(self) -> Floats:

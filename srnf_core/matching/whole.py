@@ -96,7 +96,7 @@ def match_shapes(
         _meet(way, own, landmarks[:, side], landmarks[:, 1 - side])
     report(1, "Finishing the match")
     rest_gap = float(lengths(limb_turns(target.character, maps[1].sample(source.character.working.points))).max())
-    confidence, doubt = (1.0, "") if as_drawn else judged(shapes, race, winner, guess, maps)
+    confidence, doubt = (1.0, "") if as_drawn else judged(shapes, race, winner, guess, maps, guided=len(pairs) > 0)
     return Match(there, back, confidence, rest_gap=rest_gap, doubt=doubt)
 
 

@@ -32,7 +32,7 @@ _ODDS = {
 _SOME_SKIN = 0.004  # share of the area from which a segment counts
 _FAR_ASTRAY = 0.1  # length beyond which a round trip is no worse
 _LEAST_FLAW, _LEAST_MISS, _LEAST_DOUBT = 1e-3, 0.02, 0.05  # floors under the logarithms
-_UNLIKE_KINDS = 0.9  # of the chance that earns a warning
+_WARNED = 0.9 * DOUBTFUL  # the most that a match gets whose bodies give cause for doubt
 _MISSING = 0.9  # doubt of a chain, from which the body is taken to lack it
 _WEAK_SPOT, _OFF_CENTRE = 0.1, 0.2  # a length, and a share of the shape's extent
 
@@ -54,8 +54,15 @@ class Verdict(NamedTuple):
 
 
 def judged(
-    shapes: tuple[Shape, Shape], race: Race, winner: Candidate, guess: Guess | None, maps: Sequence[SurfaceMap]
+    shapes: tuple[Shape, Shape],
+    race: Race,
+    winner: Candidate,
+    guess: Guess | None,
+    maps: Sequence[SurfaceMap],
+    *,
+    guided: bool,
 ) -> Verdict:
+    """A match is `guided` if it had landmarks."""
     ways = (maps[0], maps[1]), (maps[1], maps[0])
     astray = max(
         np.average(np.minimum(own.round_trip(other), _FAR_ASTRAY), weights=own.own.mass) for own, other in ways
@@ -68,7 +75,12 @@ def judged(
     if guess is None:
         figures["lost limbs"] = min(lost_limbs(winner), 3)
         figures["symmetric and upright"] = float(race.is_symmetric(winner) and race.is_upright(winner))
-        return Verdict(Evidence("things", figures).chance(), _weakest_place(shapes[0], maps[0].confidence(maps[1])))
+        confidence, characters = Evidence("things", figures).chance(), [shape.character for shape in shapes]
+        unread = [each.mesh.label for each in characters if each.anatomy.illegible]
+        # The arms of a contorted body may be swapped with no flaw in the surface.
+        if unread and any(each.anatomy for each in characters) and not guided:
+            return Verdict(min(confidence, _WARNED), f"because the limbs of {unread[0]} cannot be told apart")
+        return Verdict(confidence, _weakest_place(shapes[0], maps[0].confidence(maps[1])))
     own, other = guess.anatomies
     misses = np.maximum(_misses(own, other, maps[0]), _misses(other, own, maps[1]))
     unsure = 1 - np.array([shape.character.certainties for shape in shapes])
@@ -80,9 +92,9 @@ def judged(
     labels = [shape.character.mesh.label for shape in shapes]
     if (own.kind == "person") != (other.kind == "person"):
         kinds = f"{labels[0]} is {plan.KIND_WORDS[own.kind]} and {labels[1]} is {plan.KIND_WORDS[other.kind]}"
-        return Verdict(min(confidence, _UNLIKE_KINDS * DOUBTFUL), f"because {kinds}")
+        return Verdict(min(confidence, _WARNED), f"because {kinds}")
     if unsure.max() > _MISSING:
-        confidence = min(confidence, _UNLIKE_KINDS * DOUBTFUL)
+        confidence = min(confidence, _WARNED)
     segment = int((misses / WRONG_PLACE + unsure.max(axis=0)).argmax())
     side = int(unsure[:, segment].argmax())
     return Verdict(confidence, f"at {plan.spoken(segment, guess.anatomies[side].kind)} of {labels[side]}")

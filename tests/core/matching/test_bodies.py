@@ -1,5 +1,7 @@
 """Matches that start from two anatomies."""
 
+from collections import OrderedDict
+
 import numpy as np
 import pytest
 
@@ -7,7 +9,7 @@ import srnf_core as srnf
 from kit.untidy import shuffled
 from people import Person
 from srnf_core.api.correspondence import match_of
-from srnf_core.character import plan
+from srnf_core.character import character, plan
 from srnf_core.character.character import Character
 from srnf_core.geometry.measures import lengths, vertex_areas, vertex_normals
 from srnf_core.matching import in_place
@@ -79,6 +81,16 @@ def test_a_whole_outfit_is_worn_though_it_reads_as_a_body(slim):
 def test_a_person_and_an_animal_earn_a_warning(slim, hound):
     with pytest.warns(srnf.SrnfWarning, match="'person' is a person and 'hound' is a four-legged animal"):
         srnf.register(slim.mesh, hound)
+
+
+def test_a_body_too_contorted_to_read_earns_a_warning_that_landmarks_end(data, cats, lions, monkeypatch):
+    # This pose of the lion is close to the limit, so move the limit clear of it.
+    monkeypatch.setattr(character, "_LEGIBLE", 0.5)
+    monkeypatch.setattr(character, "_known", OrderedDict())
+    with pytest.warns(srnf.SrnfWarning, match="because the limbs of 'lion-07.obj' cannot be told apart"):
+        match = srnf.register(cats[0], lions[7])
+    landmarks = srnf.load_landmarks(data / "cat-lion" / "markers.csv")[::10]
+    assert srnf.register(cats[0], lions[7], landmarks).confidence > match.confidence
 
 
 def test_a_person_who_stands_inside_another_is_nobodys_clothes(slim, monkeypatch):
