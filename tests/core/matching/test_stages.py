@@ -26,7 +26,7 @@ def shapes(hound, bear):
 def finished_maps(shapes, monkeypatch, without=None):
     maps = []
     with monkeypatch.context() as patch:
-        patch.setattr(whole, "judged", lambda *arguments: maps.extend(arguments[-1]) or (1.0, ""))
+        patch.setattr(whole, "judged", lambda *arguments, guided: maps.extend(arguments[-1]) or (1.0, ""))
         if without:
             patch.setattr(SurfaceMap, without, lambda _: None)
         whole.match_shapes(*shapes, NONE)
