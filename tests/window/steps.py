@@ -235,9 +235,13 @@ def unfolded(shot, name):
     panels = addon("ui.panels")
     fold = panels._fold
     panels._fold = lambda layout, own, text: layout if own == name else fold(layout, own, text)
-    view()[0].tag_redraw()
+    area, sidebar = view("UI")
+    area.tag_redraw()
+    yield 1
+    yield from press("PAGE_DOWN", sidebar.x + 20, sidebar.y + 200)
     yield 1
     shot(name)
+    yield from press("PAGE_UP", sidebar.x + 20, sidebar.y + 200)
     panels._fold = fold
 
 
