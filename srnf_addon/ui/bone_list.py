@@ -5,13 +5,15 @@ from bpy.types import Context, Object, UILayout
 
 from ..operators.job import Run
 from ..scene.armatures import bone_pairs
+from ..scene.characters import panel_pair
+from ..scene.objects import settings
 from ..scene.rna import Declared
 
 
 class SRNF_UL_bone_pairs(bpy.types.UIList):
     def draw_item(  # type: ignore[override]
         self,
-        context: Context,
+        _context: Context,
         layout: UILayout,
         _pairing: object,
         pair: Declared,
@@ -24,7 +26,10 @@ class SRNF_UL_bone_pairs(bpy.types.UIList):
         row.label(text=pair.name, translate=False)
         field = row.row()
         field.active = pair.use
-        field.prop_search(pair, "source", context.srnf_source_bones, "bones", text="", icon="BONE_DATA")  # type: ignore[attr-defined]
+        # A list's rows are drawn without the context of the layout around them, so each finds the source again.
+        source = panel_pair(whole=settings().whole_characters)[0]
+        if source and source.armature:
+            field.prop_search(pair, "source", source.armature.data, "bones", text="", icon="BONE_DATA")
 
 
 def draw(layout: UILayout, source: Object | None, target: Object | None) -> None:
@@ -32,7 +37,6 @@ def draw(layout: UILayout, source: Object | None, target: Object | None) -> None
         layout.label(text="Select two characters with armatures")
         return
     if pairing := bone_pairs.stored(source, target):
-        layout.context_pointer_set("srnf_source_bones", source.data)
         layout.template_list(SRNF_UL_bone_pairs.__name__, "", pairing, "pairs", pairing, "active", rows=8)
     row = layout.row()
     row.enabled = Run.current is None

@@ -295,6 +295,9 @@ def bare_people(shot):
 
 
 def steps(shot):
+    # Blender prints an error in a panel or a handler, and goes on.
+    errors = []
+    sys.excepthook = lambda *error: (errors.append(error[1]), sys.__excepthook__(*error))
     yield from set_the_stage()
     shot("panel")
     yield from landmarks_and_match(shot)
@@ -304,4 +307,5 @@ def steps(shot):
     if Path("data").exists():
         yield from whole_characters(shot)
         yield from bare_people(shot)
+    assert not errors, errors[0]
     print("The window test passed.")
