@@ -96,7 +96,7 @@ class Posing:
             moves = _inherited(np.dstack([turns, shifts]), self.parents) @ squared_up(moves)
         return self._centred(moves, -1)
 
-    def _twists(self, moves: Floats, goal: Floats, away: Floats, hinges: sparse.csr_matrix) -> Floats:
+    def _twists(self, moves: Floats, goal: Floats, away: Floats, hinges: Floats) -> Floats:
         """(b, 6), in the world and at unit size. A bone meets only those that share its skin or its joint."""
         gram, size = self._gram, self._size
         posed = squared_up(moves / size)
@@ -104,22 +104,31 @@ class Posing:
         moments = posed[rows] @ gram.data @ posed[gram.indices].transpose(0, 2, 1) / size**2
         blocks = (moments.reshape(-1, 16) @ _TWIST_PAIRS).reshape(-1, 6, 6)
         hold = np.outer(self._mass / size**2 + 1e-6, [_OWN_TURN**2] * 3 + [0] * 3)
-        stiffness = sparse.bsr_matrix((blocks, gram.indices, gram.indptr), (hold.size,) * 2).tocsr()
         left = posed @ (goal - self._skin_sums(moves)).reshape(-1, 4, 3) / size**3
         force = np.einsum("kia,bai->bk", _TWISTS, left) + hold * np.tile(away, 2)
-        solve = factorise(stiffness + sparse.diags(hold.ravel()) + _HINGE * hinges.T @ hinges)
-        return solve(force.ravel()).reshape(-1, 6)
-
-    def _hinges(self, joints: Floats, free: Flags) -> sparse.csr_matrix:
-        """What the twists must leave at zero: a joint's gap to its parent, and the own turn of a bone that is held."""
-        count, hung = len(joints), self.parents >= 0
-        blocks = np.tile(np.eye(6), (count, 1, 1))
-        blocks[:, 3:, :3] = np.einsum("kij,bj->bik", _TWISTS[:3, :, :3], joints)
-        own, above = (
-            sparse.bsr_matrix((values, columns, np.arange(count + 1)), (6 * count,) * 2).tocsr()
-            for values, columns in ((blocks, np.arange(count)), (blocks * hung[:, None, None], self.parents * hung))
+        bones, below = np.arange(len(moves)), np.flatnonzero(self.parents >= 0)
+        above, tie = self.parents[below], hinges[below]
+        stiffness = _assembled(
+            np.concatenate([blocks, hinges + hold[:, None] * np.eye(6), tie, -tie, -tie]),
+            np.concatenate([rows, bones, above, above, below]),
+            np.concatenate([gram.indices, bones, above, below, above]),
+            len(moves),
         )
-        return (own - above)[np.column_stack([~free, hung | ~free]).repeat(3)]
+        return factorise(stiffness)(force.ravel()).reshape(-1, 6)
+
+    def _hinges(self, joints: Floats, free: Flags) -> Floats:
+        """(b, 6, 6): the stiffness against a joint's gap to its parent, and against the turn of a bone that is held."""
+        gaps = np.tile(np.eye(6), (len(joints), 1, 1))
+        gaps[:, 3:, :3] = np.einsum("kij,bj->bik", _TWISTS[:3, :, :3], joints)
+        gaps *= np.column_stack([~free, (self.parents >= 0) | ~free]).repeat(3, axis=1)[..., None]
+        return _HINGE * gaps.transpose(0, 2, 1) @ gaps
+
+
+def _assembled(blocks: Floats, rows: Ints, columns: Ints, count: int) -> sparse.csc_matrix:
+    """The sum of (k, 6, 6) blocks, each at a row and a column of `count` bones."""
+    down, across = np.indices((6, 6)).reshape(2, -1)
+    places = (6 * rows[:, None] + down).ravel(), (6 * columns[:, None] + across).ravel()
+    return sparse.csc_matrix((blocks.ravel(), places), (6 * count,) * 2)
 
 
 def _inherited(moves: Floats, parents: Ints) -> Floats:
