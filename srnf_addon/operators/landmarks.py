@@ -119,7 +119,7 @@ class SRNF_OT_pick_landmarks(bpy.types.Operator):
     def modal(self, context: Context, event: Event) -> Returned:
         if event.value != "PRESS":
             return {"PASS_THROUGH"}
-        source, target = characters.panel_pair(whole=settings().whole_characters)
+        source, target = characters.panel_pair()
         if event.type in ("ESC", "RET", "RIGHTMOUSE") or not (source and target) or context.mode != "OBJECT":
             self.cancel(context)
             return {"FINISHED"}

@@ -26,7 +26,7 @@ class SRNF_OT_swap(bpy.types.Operator):
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
     def execute(self, _context: Context) -> Returned:
-        source, target = characters.panel_pair(whole=settings().whole_characters)
+        source, target = characters.panel_pair()
         hold_in_panel(target, source)
         return {"FINISHED"}
 

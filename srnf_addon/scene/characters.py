@@ -154,8 +154,9 @@ def grouped(picks: Sequence[Object], *, whole: bool, apart_from: Character | Non
     return sorted(found, key=lambda each: picks[0] not in (each.root, *each.pieces))
 
 
-def panel_pair(*, whole: bool) -> tuple[Character | None, Character | None]:
+def panel_pair(*, whole: bool | None = None) -> tuple[Character | None, Character | None]:
     """The panel's source and target. The selection fills the empty ones: the last object picked is the target."""
+    whole = settings().whole_characters if whole is None else whole
     source, target = (
         getattr(settings(), f"{role}_collection")
         or (obj if (obj := getattr(settings(), role)) and obj in relations().in_a_scene else None)

@@ -6,7 +6,6 @@ from bpy.types import Context, Object, UILayout
 from ..operators.job import Run
 from ..scene.armatures import bone_pairs
 from ..scene.characters import panel_pair
-from ..scene.objects import settings
 from ..scene.rna import Declared
 
 
@@ -27,7 +26,7 @@ class SRNF_UL_bone_pairs(bpy.types.UIList):
         field = row.row()
         field.active = pair.use
         # A list's rows are drawn without the context of the layout around them, so each finds the source again.
-        source = panel_pair(whole=settings().whole_characters)[0]
+        source = panel_pair()[0]
         if source and source.armature:
             field.prop_search(pair, "source", source.armature.data, "bones", text="", icon="BONE_DATA")
 

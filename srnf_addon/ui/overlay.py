@@ -19,7 +19,7 @@ _handles: list[object] = []
 def _draw() -> None:
     if not (settings().show_landmarks and (viewport.pending or any(pair.landmarks for pair in settings().pairs))):
         return
-    source, target = characters.panel_pair(whole=settings().whole_characters)
+    source, target = characters.panel_pair()
     if not (source and target and source != target):
         return
     for number, spots in enumerate([*Pair(source, target).spots(), viewport.pending]):

@@ -120,10 +120,6 @@ def _drawing(draw: Callable[[_Panel, Context], None]) -> Callable[[_Panel, Conte
     return wrapper
 
 
-def _pair() -> tuple[Character | None, Character | None]:
-    return characters.panel_pair(whole=settings().whole_characters)
-
-
 def _keyed(character: Character | None) -> Key | None:
     """The keys of the piece that has the most, to choose names from."""
     return (
@@ -138,7 +134,7 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
 
     @_drawing
     def draw(self, context: Context) -> None:
-        layout, pair = self.layout, _pair()
+        layout, pair = self.layout, characters.panel_pair()
         row = layout.row()
         column = row.column()
         for role, character in zip(("source", "target"), pair, strict=True):
@@ -196,7 +192,7 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
 
     @_drawing
     def draw(self, context: Context) -> None:
-        layout, chosen, source = self.layout, settings().morph, _pair()[0]
+        layout, chosen, source = self.layout, settings().morph, characters.panel_pair()[0]
         layout.prop(chosen, "control", expand=True)
         _fields(
             layout,
@@ -231,7 +227,7 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
 
     @_drawing
     def draw(self, context: Context) -> None:
-        layout, chosen, (source, target) = self.layout, settings().transfer, _pair()
+        layout, chosen, (source, target) = self.layout, settings().transfer, characters.panel_pair()
         column = layout.column(align=True)
         for modes in (AS_KEYS, ("RIG", "ACTION"), ("CLOTHES", "WEIGHTS")):
             row = column.row(align=True)
@@ -278,7 +274,7 @@ class SRNF_PT_auto_rig(_Sidebar, bpy.types.Panel):
 
     @_drawing
     def draw(self, context: Context) -> None:
-        layout, chosen, (source, target) = self.layout, settings().auto_rig, _pair()
+        layout, chosen, (source, target) = self.layout, settings().auto_rig, characters.panel_pair()
         target = target or source
         if more := _fold(layout, "auto_rig_more", "Advanced"):
             _fields(more, chosen, "influences", "overwrite")
@@ -293,7 +289,7 @@ class SRNF_PT_match(_Sidebar, bpy.types.Panel):
 
     @_drawing
     def draw(self, context: Context) -> None:
-        layout, chosen, (source, target) = self.layout, settings(), _pair()
+        layout, chosen, (source, target) = self.layout, settings(), characters.panel_pair()
         if not (source and target and source.pieces and target.pieces) or source == target:
             layout.label(text="Select two characters")
             return
