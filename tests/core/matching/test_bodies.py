@@ -1,5 +1,6 @@
 """Matches that start from two anatomies."""
 
+import warnings
 from collections import OrderedDict
 
 import numpy as np
@@ -90,7 +91,9 @@ def test_a_body_too_contorted_to_read_earns_a_warning_that_landmarks_end(data, c
     with pytest.warns(srnf.SrnfWarning, match="because the limbs of 'lion-07.obj' cannot be told apart"):
         match = srnf.register(cats[0], lions[7])
     landmarks = srnf.load_landmarks(data / "cat-lion" / "markers.csv")[::10]
-    assert srnf.register(cats[0], lions[7], landmarks).confidence > match.confidence
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", srnf.SrnfWarning)
+        assert srnf.register(cats[0], lions[7], landmarks).confidence > match.confidence
 
 
 def test_a_person_who_stands_inside_another_is_nobodys_clothes(slim, monkeypatch):
