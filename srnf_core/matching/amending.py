@@ -7,6 +7,7 @@ from ..geometry.closest_points import FacePoints, Projector
 from ..geometry.measures import lengths, unit, vertex_normals
 from ..geometry.topology import graph, half_edges, unique_edges
 from ..mesh.prepared import Prepared
+from ..support.limits import DOUBTFUL
 from ..support.types import Ints
 from .fine.surface_map import LANDMARK_REACH, MAP_NORMAL
 from .landmarks import check_agreement
@@ -17,7 +18,9 @@ _FAR_SIDE = -0.5  # cosine of two normals on opposite sides of a limb; a fingert
 
 
 def amended(match: Match, source: Prepared, target: Prepared, landmarks: Ints) -> Match | None:
-    """None if a landmark is so far from where the match has it that the match must be wrong."""
+    """None if the match may be wrong as a whole: it is in doubt, or a landmark is far from where the match has it."""
+    if match.confidence < DOUBTFUL:
+        return None
     welded = np.column_stack([source.surface.welded[landmarks[:, 0]], target.surface.welded[landmarks[:, 1]]])
     check_agreement(welded, source.label, target.label)
     there = _slid(match.there, source, target, landmarks)

@@ -76,10 +76,10 @@ def judged(
         figures["lost limbs"] = min(lost_limbs(winner), 3)
         figures["symmetric and upright"] = float(race.is_symmetric(winner) and race.is_upright(winner))
         confidence, characters = Evidence("things", figures).chance(), [shape.character for shape in shapes]
-        unread = [each.mesh.label for each in characters if each.anatomy.illegible]
+        unread = " and ".join(each.mesh.label for each in characters if each.anatomy.illegible)
         # The arms of a contorted body may be swapped with no flaw in the surface.
-        if unread and any(each.anatomy for each in characters) and not guided:
-            return Verdict(min(confidence, _WARNED), f"because the limbs of {unread[0]} cannot be told apart")
+        if unread and all(each.anatomy or each.anatomy.illegible for each in characters) and not guided:
+            return Verdict(min(confidence, _WARNED), f"because the limbs of {unread} cannot be told apart")
         return Verdict(confidence, _weakest_place(shapes[0], maps[0].confidence(maps[1])))
     own, other = guess.anatomies
     misses = np.maximum(_misses(own, other, maps[0]), _misses(other, own, maps[1]))

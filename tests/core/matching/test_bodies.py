@@ -96,6 +96,13 @@ def test_a_body_too_contorted_to_read_earns_a_warning_that_landmarks_end(data, c
         assert srnf.register(cats[0], lions[7], landmarks).confidence > match.confidence
 
 
+def test_two_bodies_that_cannot_be_read_earn_a_warning(cats, lions, monkeypatch):
+    monkeypatch.setattr(character, "_LEGIBLE", 1)
+    monkeypatch.setattr(character, "_known", OrderedDict())
+    with pytest.warns(srnf.SrnfWarning, match="the limbs of 'cat-04.obj' and 'lion-07.obj' cannot be told apart"):
+        srnf.register(cats[4], lions[7])
+
+
 def test_a_person_who_stands_inside_another_is_nobodys_clothes(slim, monkeypatch):
     body = dressed(in_build(slim, trunk=1.05).puppet, Dice(1), 0.5)
     pair = Prepared(slim.mesh), Prepared(srnf.Mesh(1.02 * body.vertices, body.faces))

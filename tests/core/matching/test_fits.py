@@ -117,6 +117,7 @@ def test_one_more_landmark_slides_the_match_or_asks_for_a_new_one(hound, bear, m
     slid = lengths(points - match.points) > 1e-9
     assert np.array_equal(points[vertex], bear.vertices[partner]) and 5 < slid.sum() < 0.1 * len(slid)
     assert amended(match_of(match), *meshes, np.array([[vertex, bear.vertices[:, 2].argmax()]])) is None
+    assert amended(match_of(match)._replace(confidence=0.5), *meshes, np.array([[vertex, partner]])) is None
 
 
 def test_align_rest_brings_the_limbs_together_and_without_it_there_is_a_warning(hound):
