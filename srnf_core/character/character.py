@@ -21,7 +21,7 @@ from ..mesh.stand_in import StandIn
 from ..support.types import Floats, Ints
 from .anatomy import Anatomy
 from .by_rig import read_rig
-from .by_shape import read_shape
+from .by_shape import IS_BODY, read_shape
 from .face import network as face_network
 from .face.finding import FRONT, Face, Look, found_face, usual_axes
 from .fingers import Hand, hands_of
@@ -32,7 +32,6 @@ from .plan import IN_CHAIN, KIND_WORDS, NEEDED, SEGMENT, TWIN_CHAINS, spoken
 SURE = 0.6  # certainty from which an anatomy needs no search to check it; less is quicker, and riskier
 _LONGEST_EDGE = 0.032  # at unit area: a low-poly mesh is cut to about 3,000 vertices; shorter is slower
 _GRID = 2.0**-26  # at unit area: coarser than the rounding of a move, and finer than any edge
-_IS_BODY = 0.5  # the chance from which a shape counts as one
 _LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
 _SLIGHT = 0.03  # share of the area below which a tail or a wing may be doubtful without harm
 _STUMP = 0.4  # of the area of its twin: a smaller limb may be missing
@@ -101,15 +100,15 @@ class Character:
 
     def _read(self, network: Network) -> Anatomy:
         surface, skeleton = self.surface, self.mesh.skeleton
-        seen, is_body = read_shape(network, surface.vertices, surface.faces, self.working, self.mirrors)
+        seen, is_body, certainty = read_shape(network, surface.vertices, surface.faces, self.working, self.mirrors)
         if skeleton and skeleton.weights.any():
             joints = _on_the_grid((skeleton.joints - self.centre) / self.size)
             weights = self.spreading @ skeleton.matrix()
             if rigged := read_rig(joints, skin_parents(surface, skeleton), weights, self.working.mass, seen):
                 return rigged
-        if is_body > _IS_BODY and np.average(seen.certainty, weights=self.working.mass) > _LEGIBLE:
+        if is_body > IS_BODY and certainty > _LEGIBLE:
             return seen
-        return Anatomy.empty(self.working.points, illegible=bool(is_body > _IS_BODY))
+        return Anatomy.empty(self.working.points, illegible=bool(is_body > IS_BODY))
 
     @cached_property
     def certainties(self) -> Floats:

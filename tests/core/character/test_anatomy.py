@@ -48,6 +48,12 @@ def test_a_person_is_read_from_its_shape_however_it_lies(number):
     assert np.trace(character.anatomy.axes @ turn) > 1 + 2 * np.cos(np.radians(25))
 
 
+@pytest.mark.parametrize("seed", range(1, 5))
+def test_a_curled_body_is_read_however_it_lies(lions, seed):
+    turn = Rotation.random(None, np.random.default_rng(seed)).as_matrix()
+    assert Character(Prepared(srnf.Mesh(lions[7].vertices @ turn, lions[7].faces))).anatomy.kind == "four-legged"
+
+
 @pytest.mark.parametrize("number", range(6))
 def test_numbered_bones_give_the_joints_among_twist_helper_and_ik_bones(number, random):
     person = Person.numbered(number)

@@ -85,8 +85,8 @@ def test_a_person_and_an_animal_earn_a_warning(slim, hound):
 
 
 def test_a_body_too_contorted_to_read_earns_a_warning_that_landmarks_end(data, cats, lions, monkeypatch):
-    # This pose of the lion is close to the limit, so move the limit clear of it.
-    monkeypatch.setattr(character, "_LEGIBLE", 0.5)
+    # This pose of the lion can just be read, so raise the limit.
+    monkeypatch.setattr(character, "_LEGIBLE", 0.75)
     monkeypatch.setattr(character, "_known", OrderedDict())
     with pytest.warns(srnf.SrnfWarning, match="because the limbs of 'lion-07.obj' cannot be told apart"):
         match = srnf.register(cats[0], lions[7])
