@@ -18,7 +18,6 @@ from ..support.progress import stage
 from ..support.types import Floats
 from ..transferring.binding import Options
 from ..transferring.deformation_transfer import transfer_poses
-from ..transferring.face.expressions import expressions
 from ..transferring.garments import worn_poses
 from .arguments import Poses, checked_factor, checked_poses, per_vertex
 from .correspondence import Correspondence
@@ -90,8 +89,11 @@ def poses_on(
 ) -> Transferred:
     if match.fit == "in_place":
         return Transferred(worn_poses(source, poses, target, match, options), ["as a garment"] * len(poses))
-    may_be_faces = options.method == "polar" and not (match.is_identity or options.skeletal)
-    if not (faces := expressions(source, poses, target, match, options) if may_be_faces else {}):
+    if options.method != "polar" or match.is_identity or options.skeletal:
+        return _whole_poses(source, poses, target, match, options)
+    from ..transferring.face.expressions import expressions  # slow to import, and of no use to a morph
+
+    if not (faces := expressions(source, poses, target, match, options)):
         return _whole_poses(source, poses, target, match, options)
     results = Transferred(np.empty((len(poses), *target.vertices.shape)), ["as an expression"] * len(poses))
     if others := [number for number in range(len(poses)) if number not in faces]:

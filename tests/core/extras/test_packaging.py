@@ -38,3 +38,15 @@ def test_the_core_installs_and_runs_outside_the_checkout(tmp_path, rod, hook, or
     run(command, "transfer", "rod.obj", "hook.obj", "rod.obj", "--out", "posed.obj", env=settings)
     assert len(list((tmp_path / "frames").iterdir())) == 9
     assert abs(srnf.load(tmp_path / "posed.obj").vertices - hook.vertices).max() < 0.01
+
+
+def test_a_morph_on_one_topology_loads_neither_the_search_nor_the_splines_of_faces():
+    code = """
+import sys, numpy, srnf_core as srnf
+points, faces = numpy.eye(4, 3), [[0, 1, 2], [3, 1, 0], [3, 2, 1], [3, 0, 2]]
+srnf.morph(srnf.Mesh(points, faces), srnf.Mesh(points * [1, 2, 3], faces), steps=2)
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert "srnf_core.morphing.geodesic" in loaded
+    assert not {"srnf_core.matching.whole", "scipy.interpolate", "scipy.optimize"} & set(loaded)
