@@ -89,11 +89,12 @@ def poses_on(
 ) -> Transferred:
     if match.fit == "in_place":
         return Transferred(worn_poses(source, poses, target, match, options), ["as a garment"] * len(poses))
-    if options.method != "polar" or match.is_identity or options.skeletal:
-        return _whole_poses(source, poses, target, match, options)
-    from ..transferring.face.expressions import expressions  # slow to import, and of no use to a morph
+    faces: dict[int, Floats] = {}
+    if options.method == "polar" and not (match.is_identity or options.skeletal):
+        from ..transferring.face.expressions import expressions  # slow to import, and of no use to a morph
 
-    if not (faces := expressions(source, poses, target, match, options)):
+        faces = expressions(source, poses, target, match, options)
+    if not faces:
         return _whole_poses(source, poses, target, match, options)
     results = Transferred(np.empty((len(poses), *target.vertices.shape)), ["as an expression"] * len(poses))
     if others := [number for number in range(len(poses)) if number not in faces]:

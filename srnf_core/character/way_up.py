@@ -63,10 +63,11 @@ def ways_up(network: Network, cloud: Cloud, square: Floats) -> Iterator[tuple[Fl
         if first.seen.upright > _PLAINLY_UPRIGHT and np.trace(first.lean) > _LEANING:
             break
     else:
+        # Each look also says which way it takes for up, so the turn nearest to what they have said is tried next.
+        said = sum(each.lean @ each.axes for each in usual)
         while left and not (turned and turned[-1].odds > _BEYOND_DOUBT):
-            # Each look also says which way it takes for up, so the turn nearest to what they have said is tried next.
-            said = sum(each.lean @ each.axes for each in usual + turned)
-            turned.append(look(left.pop(int(np.argmax([np.sum(each * said) for each in left])))))
+            turned.append(last := look(left.pop(int(np.argmax([np.sum(each * said) for each in left])))))
+            said = said + last.lean @ last.axes
         first = followed_up(_ranked(map(followed_up, _ranked(usual + turned)[:_FOLLOWED_UP]))[0])
     yield first.axes, first.favour
     tried, runners_up = [first.axes], _ranked([*turned, *map(look, left)])[:_RUNNERS_UP]
