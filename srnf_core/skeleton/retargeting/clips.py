@@ -35,7 +35,7 @@ class Armature(NamedTuple):
 class Style(NamedTuple):
     root_motion: RootMotion = "as_source"
     strength: float = 1.0
-    contacts: bool = False
+    contacts: bool = True
 
 
 class Retargeting:

@@ -110,12 +110,12 @@ class Contacts:
         )
         angles = np.zeros((count, 2, _FREEDOMS))
         for number in range(_STEPS):
-            rows, misses = (
-                np.concatenate(each, axis=1)
-                for each in zip(*self._terms(arms, angles, solids, wishes, apart, grip), strict=True)
-            )
-            blocks = sparse.bsr_matrix((rows.swapaxes(1, 2) @ rows, np.arange(count), np.arange(count + 1)))
-            force = np.einsum("tki,tk->ti", rows, misses).ravel() + prior @ angles.ravel()
+            hessians = np.zeros((count, 2 * _FREEDOMS, 2 * _FREEDOMS))
+            force = prior @ angles.ravel()
+            for jacobian, residuals in self._terms(arms, angles, solids, wishes, apart, grip):
+                hessians += jacobian.swapaxes(1, 2) @ jacobian
+                force += np.einsum("tki,tk->ti", jacobian, residuals).ravel()
+            blocks = sparse.bsr_matrix((hessians, np.arange(count), np.arange(count + 1)))
             # Points go in and out of the solids, so the steps are damped more and more (Levenberg, 1944).
             damping = (1 + number**2 / 4) * sparse.identity(spread.shape[1])
             change = spread @ factorise(spread.T @ (blocks + prior) @ spread + damping)(spread.T @ force)
@@ -137,7 +137,7 @@ class Contacts:
         hand = self._theirs.posed(moves, self._theirs.arms[side][1])
         own_hand = arm.points(np.zeros((count, _FREEDOMS)))[0][:, arm.on_hand][:, :-1]
         for name in solids.keys() & theirs.keys():
-            gaps = theirs[name].distances(hand)[0].min(axis=1) / self._source.height
+            gaps = theirs[name].distances(hand).min(axis=1) / self._source.height
             spot, outward = solids[name].surface_at(theirs[name].bearings(hand.mean(axis=1)))
             thickness = -np.einsum("tki,ti->tk", own_hand - own_hand.mean(axis=1, keepdims=True), outward).min(axis=1)
             near = np.interp(gaps, _TOUCHING, (1, 0))
@@ -161,10 +161,10 @@ class Contacts:
             slopes = np.pad(slopes / height, [(0, 0)] * 3 + [(_FREEDOMS * side, _FREEDOMS * (1 - side))])
             wrists.append((points[:, -1] / height, slopes[:, -1]))
             for name, solid in solids.items():
-                distances, ways = solid.distances(points)
-                misses = distances / height - wish.clearances[name]
-                if (root := np.sqrt(_SINKING) * (misses < 0)).any():
-                    yield root[..., None] * np.einsum("tki,tkij->tkj", ways, slopes), root * misses
+                depths, normals = solid.penetrations(points, height * wish.clearances[name])
+                if depths.any():
+                    jacobian = np.einsum("tki,tkij->tkj", normals, slopes)
+                    yield np.sqrt(_SINKING) * jacobian, -np.sqrt(_SINKING) * depths / height
             if wish.touch.any():
                 miss = (points[:, arm.on_hand][:, :-1].mean(axis=1) - wish.spot) / height
                 root = np.sqrt(_TOUCH) * wish.touch[:, None]

@@ -16,6 +16,7 @@ from ...support.types import Floats, Ints
 SOLIDS = "trunk", "head", *(f"{side} {name}" for name in ("thigh", "shin") for side in plan.SIDES)
 _PLANES, _CORNERS, _ON_A_HAND, _ON_A_FOREARM = 96, 72, 14, 12
 _ROUNDING = 0.004  # of the height: over so much, one face of a solid gives way to the next
+_LEAST_EXPONENT = -40.0  # far below it, single precision has subnormal numbers, which are slow
 _BUILD = 0.7  # weight from which a vertex is its segment's own
 _HEIGHTS = np.linspace(-1, 1, 2 * _PLANES + 1)[1::2]
 _TURNS = np.arange(_PLANES) * np.pi * (3 - 5**0.5)
@@ -30,13 +31,35 @@ class Solid(NamedTuple):
     supports: Floats  # (t, planes), from the centre
     rounding: float
 
-    def distances(self, points: Floats) -> tuple[Floats, Floats]:
-        """Of (t, k, 3) points: how far outside each lies, and the way out."""
+    def distances(self, points: Floats) -> Floats:
+        """Signed distances of (frames, k, 3) world points, as (frames, k). They are negative inside."""
+        return self._plane_distances(points).max(axis=2)
+
+    def penetrations(self, points: Floats, margin: Floats) -> tuple[Floats, Floats]:
+        """How far points are from clearing the solid by a margin, and in which direction they leave it.
+
+        Parameters
+        ----------
+        points : (frames, k, 3) world positions.
+        margin : (frames, 1) distances to keep from the solid.
+
+        Returns
+        -------
+        depths : (frames, k), which are 0 for the points that are clear.
+        normals : (frames, k, 3) outward world directions, which are 0 for the points that are clear.
+        """
+        plane_distances = self._plane_distances(points)
+        distances = plane_distances.max(axis=2)
+        inside = distances < margin
+        exponents = (plane_distances[inside] - distances[inside, None]) / np.float32(self.rounding)
+        normals = np.zeros_like(points)
+        normals[inside] = np.exp(np.maximum(exponents, _LEAST_EXPONENT)) @ _NORMALS.astype(np.float32)
+        return np.maximum(margin - distances, 0), unit(normals @ self.turns.swapaxes(1, 2))
+
+    def _plane_distances(self, points: Floats) -> Floats:
         beyond = ((points - self.centres[:, None]) @ self.turns).astype(np.float32) @ _NORMALS.T.astype(np.float32)
         beyond -= self.supports[:, None]
-        farthest = beyond.max(axis=2)
-        ways = np.exp((beyond - farthest[..., None]) / np.float32(self.rounding)) @ _NORMALS.astype(np.float32)
-        return farthest, unit(ways @ self.turns.swapaxes(1, 2))
+        return beyond
 
     @property
     def _extent(self) -> Floats:
