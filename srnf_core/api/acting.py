@@ -57,13 +57,14 @@ def retarget(
     *,
     source: Mesh | None = None,
     root_motion: str = "as_source",
-    contacts: bool = False,
+    contacts: bool = True,
     strength: float = 1.0,
 ) -> list[Floats]:
     """Each clip of the `rig` on the target's own bones. Z is up.
 
     A clip is (t, b, 4, 4): the matrix that takes each bone from rest, on each frame. Without a `source` mesh both must
     be people, and the rig needs no weights. `root_motion` is "as_source", "root", "hips" or "in_place".
+    `contacts` keeps a person's hands on what the source's touch, and the arms out of the body.
     """
     if not (isinstance(rig, Rig) and isinstance(target_rig, Rig)):
         raise SrnfError("Both 'rig' and 'target_rig' are needed. Make each with Rig(joints, parents, weights).")
@@ -180,7 +181,7 @@ def action_on(
 ) -> Floats:
     if style.root_motion not in ("as_source", "hips"):
         warn(f"The motion of {source.label} goes to {target.label} through the skin, so its travel stays on the hips.")
-    options = Options(strength=style.strength, up=UP, align_rest=True, skeletal=skeletal)
+    options = Options(strength=style.strength, up=UP, skeletal=skeletal)
     with stage(0, 0.85):
         shapes = poses_on(source, poses, target, match, options).shapes
     with stage(0.85, 1):

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from ..geometry.measures import diagonal
 from ..inversion.methods import Method, checked_method
+from ..matching.match import Match
 from ..mesh.model import Mesh, checked_mesh, checked_points, label_of
 from ..mesh.prepared import Prepared
 from ..morphing.become import Actor, Stance, Swatches
@@ -143,12 +144,21 @@ class Journey:
 
 def following(source: Prepared, start: Floats, stop: Stop, poses: Sequence[Floats]) -> Floats:
     """A source with no motion of its own takes the stop's `poses`, into which it eases from its `start`."""
-    options = Options(up=UP, align_rest=True, skeletal=True)
+    options = Options(up=UP, skeletal=True)
     shapes = poses_on(stop.mesh, poses, source, stop.match.reversed(), options).shapes
     swinging, count = Swinging(source), min(1 + int(_EASING_IN * len(shapes)), _LONGEST_EASING)
     for number, turns in enumerate(swinging.turns((start, shape) for shape in shapes[:count])):
         shapes[number] = swinging.between(start, shapes[number], turns, np.sin(np.pi / 2 * number / count) ** 2)
     return shapes
+
+
+def resting_as(source: Prepared, target: Prepared, match: Match, drawn: Floats) -> Floats:
+    """The target's (n, 3) `drawn` vertices, with its limbs turned as the source's are at rest."""
+    if match.fit != "whole" or match.is_identity:
+        return drawn
+    with stage(1, 1):
+        aligned = poses_on(source, [source.vertices], target, match, Options(align_rest=True, skeletal=True)).shapes[0]
+    return drawn + aligned - target.vertices
 
 
 def along(source: Prepared, start: Floats, end: Floats, steps: int, method: Method) -> Floats:

@@ -27,7 +27,7 @@ from .rigs import Rigs, prepared_pair
 __all__ = ["Options", "Transferred", "direction", "poses_on", "transfer"]
 
 Route = Literal["as a garment", "as an expression", "by deformation transfer", "on the sphere", "by its own bones"]
-_OTHER_REST = np.radians(30)  # turn of a limb from which two rest poses earn a warning
+_OTHER_REST = np.radians(30)  # rotation of a limb from which two rest poses clearly differ
 
 
 @one_blas_thread()
@@ -44,7 +44,7 @@ def transfer(
     pin: ArrayLike | None = None,
     up: ArrayLike | None = None,
     fit: str = "auto",
-    align_rest: bool = False,
+    align_rest: bool = True,
     rigs: Rigs = None,
     moved_by: str | None = None,
 ) -> Floats:
@@ -53,8 +53,9 @@ def transfer(
     `strength` is the paper's α. `mask` scales each target vertex's move, and `pin` is true for the
     vertices that stay put. `up`, the upward direction, marks the poses as frames of an animation:
     the target then stays level, with its soles at the height of the source's.
-    `align_rest` first brings the limbs of the two rest poses together. `moved_by` says that the poses come from
-    shape "keys", which add to any pose, or from "bones", which a rigged target then follows with its own.
+    `align_rest` first brings the target's limbs into the source's rest pose. Limbs that rest alike are left alone.
+    `moved_by` says that the poses come from shape "keys", which add to the target's own rest pose, or from "bones",
+    which a rigged target then follows with its own.
     """
     source, receiver = prepared_pair(rest, target, rigs)
     rest, target, chosen = source.mesh, receiver.mesh, checked_method(method, spherical=True)
@@ -109,14 +110,14 @@ def poses_on(
 def _whole_poses(
     source: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options
 ) -> Transferred:
-    if match.rest_gap > _OTHER_REST and not (options.align_rest or options.additive):
-        warn(
-            f"{source.label} and {target.label} rest in different poses: a limb is turned by "
-            f"{np.degrees(match.rest_gap):.0f}°. Turn on Align Rest Poses (align_rest), or the result will overshoot."
-        )
     if options.method == "spherical":
         from ..transferring.spherical import spherical_poses
 
+        if match.rest_gap > _OTHER_REST and options.align_rest and not options.additive:
+            warn(
+                f"{source.label} and {target.label} rest in different poses: a limb is turned by "
+                f"{np.degrees(match.rest_gap):.0f}°. The spherical method cannot align them. Use 'polar'."
+            )
         return Transferred(
             spherical_poses(source, poses, target, match.back.onto, options), ["on the sphere"] * len(poses)
         )

@@ -1,6 +1,6 @@
 """srnf morph, transfer and match."""
 
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
 from typing import Any
 
@@ -39,11 +39,14 @@ def add_commands(commands: Any) -> None:
     parser = commands.add_parser("transfer", help=about, description=f"Write {about}.", epilog=example)
     parser.add_argument("source", type=Path, help="the source at rest")
     parser.add_argument("poses", type=Path, nargs="+", metavar="pose", help="the source posed, with the same vertices")
-    parser.add_argument("target", type=Path, help="the mesh that takes the poses, in the source's rest pose")
+    parser.add_argument("target", type=Path, help="the mesh that takes the poses")
     parser.add_argument("--strength", type=float, default=1.0, help="how much of each pose arrives (default 1)")
     _add_shared(parser)
     parser.add_argument(
-        "--align-rest", action="store_true", help="first bring the limbs of the two rest poses together"
+        "--align-rest",
+        action=BooleanOptionalAction,
+        default=True,
+        help="first bring the limbs of the two rest poses together (default on)",
     )
     parser.set_defaults(run=_transfer)
 

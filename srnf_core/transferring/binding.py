@@ -36,7 +36,7 @@ class Options:
     strength: float = 1.0
     pinned: Flags | None = None
     up: Floats | None = None
-    align_rest: bool = False
+    align_rest: bool = True
     additive: bool = False  # the poses are shape keys: the source at rest leaves the target at rest
     skeletal: bool = False  # only bones move the source, so what one bone carries on the target stays rigid
     own_bones: bool = False  # the result is then brought to the nearest that the target's rig can give
@@ -48,7 +48,14 @@ def rest_turns(source: Prepared, target: Prepared, match: Match) -> Floats:
     from ..matching.fine.rest_pose import limb_turns
 
     character = Character.of(target)
-    return character.gathered(limb_turns(character, character.spreading @ match.back.onto.sample(source.vertices)))
+    matched = character.spreading @ match.back.onto.sample(source.vertices)
+    if _is_mirrored(source, target, match):
+        matched = -matched
+    return character.gathered(limb_turns(character, matched))
+
+
+def _is_mirrored(source: Prepared, target: Prepared, match: Match) -> bool:
+    return match.reflected or (match.is_identity and source.is_mirror_image_of(target))
 
 
 class Binding:
@@ -76,7 +83,7 @@ class Binding:
             surface,
             surface.mass * ~outside + 1e-300,
             options.up,
-            mirrored=match.reflected or (maps is None and rest.is_mirror_image_of(target)),
+            mirrored=_is_mirrored(rest, target, match),
             same_faces=maps is None,
         )
         self.rest = self.placed(rest.vertices)

@@ -118,9 +118,14 @@ class _Transfer:
         return (along, across), links, fields
 
     def _straight_field(self, matched: Floats, polar: Floats, *, whole_turn: bool) -> Floats:
-        """The paper's Q(f₂) + α (Q(h₁) − Q(f₁)), with h₁ turned onto f₁ and the turn put back afterwards."""
+        """The paper's Q(f₂) + α (Q(h₁) − Q(f₁)), with h₁ turned onto f₁ and the turn put back afterwards.
+
+        Where the rest poses are aligned, f₂ is the target with its limbs in the source's rest pose.
+        """
         bound = self.bound
         own, before = srnf(bound.basis.rest_tangents), srnf(self.pullback.matched_tangents)
+        if bound.reposed.any():
+            own = own + bound.options.strength * (srnf(self.pullback.own) - own)
         after = srnf(bound.basis.tangents(matched))
         scale = bound.options.strength * bound.size / np.sqrt(magnitude(cross(*self.pullback.matched_tangents)).sum())
         if not whole_turn:

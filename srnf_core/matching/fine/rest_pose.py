@@ -12,7 +12,7 @@ from ...support.types import Floats
 _SAME_POSE = np.radians([17, 25])  # smaller turns are build, or the match's noise
 _SAME_STANCE = np.radians([38, 46])  # the same for legs, which fat thighs and skirts make look turned
 _RINGS = np.array([0.15, 0.5, 0.95])  # from the root of a limb to its wrist or ankle
-_SAME_WAY_UP = 35  # degrees
+_LEAN_LIMITS = np.radians([35, 15])  # the largest lean of a trunk that may be a stoop, and the largest that must be
 _ON_THE_LIMB, _RING_WIDTH = 0.6, 0.12  # a weight, and a share of the limb
 _ON_THE_GROUND, _NO_TURN = 0.1, 0.02  # a share of the height, and radians
 _STUB = 0.25  # of its length: a partner this short is none
@@ -26,12 +26,21 @@ def limb_turns(character: Character, matched: Floats) -> Floats:
     two makers set differently.
     """
     anatomy, level = character.anatomy, character.working
-    turns = np.zeros_like(level.points)
     if not anatomy:
-        return turns
+        return np.zeros_like(level.points)
     skin = level.mass * anatomy.skin
     fit = fit_similarity(matched, level.points, skin * anatomy.weights[:, plan.SEGMENT["trunk"]] + 1e-30)
-    matched = fit.scale * matched @ upright(fit.rotation, np.radians(_SAME_WAY_UP)).T
+    # A leaning trunk is a stoop, or the whole body is tilted. The reading that rotates the limbs less is right.
+    frames = [upright(fit.rotation, limit) for limit in _LEAN_LIMITS]
+    readings = [_limb_rotations(character, fit.scale * matched @ frame.T) for frame in frames]
+    return min(readings, key=lambda rotations: level.mass @ lengths(rotations) ** 2)
+
+
+def _limb_rotations(character: Character, matched: Floats) -> Floats:
+    """As `limb_turns`, for `matched` positions that are already in the character's frame and at its scale."""
+    anatomy, level = character.anatomy, character.working
+    skin = level.mass * anatomy.skin
+    turns = np.zeros_like(level.points)
     heights = [points @ anatomy.axes[2] for points in (level.points, matched)]
     for chain in (f"{side} {limb}" for side in plan.SIDES for limb in ("arm", "leg")):
         segments = plan.segments_of(chain)

@@ -34,7 +34,10 @@ def public_lines():
                 value = getattr(thing, member)
                 yield f"{name}.{member}" + (parameters(value) if callable(value) else "")
     for name, command in build_parser()._subparsers._group_actions[0].choices.items():
-        yield f"srnf {name} " + " ".join((action.option_strings or [action.dest])[-1] for action in command._actions)
+        arguments = []
+        for action in command._actions:
+            arguments += [flag for flag in action.option_strings if flag.startswith("--")] or [action.dest]
+        yield f"srnf {name} " + " ".join(arguments)
 
 
 def test_the_public_names_are_those_released(fixtures):

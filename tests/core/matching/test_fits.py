@@ -120,21 +120,6 @@ def test_one_more_landmark_slides_the_match_or_asks_for_a_new_one(hound, bear, m
     assert amended(match_of(match)._replace(confidence=0.5), *meshes, np.array([[vertex, partner]])) is None
 
 
-def test_align_rest_brings_the_limbs_together_and_without_it_there_is_a_warning(hound):
-    spread = {
-        f"thigh-{end}-{side}": (0, angle, 0)
-        for end in ("front", "back")
-        for side, angle in (("left", -50), ("right", 50))
-    }
-    target, numbers = shuffled(srnf.Mesh(characters.posed(characters.HOUND, hound.vertices, spread), hound.faces))
-    match = srnf.register(hound, target)
-    with pytest.warns(srnf.SrnfWarning, match="align_rest"):
-        plain = srnf.transfer(hound, hound, target, correspondence=match)[0]
-    aligned = srnf.transfer(hound, hound, target, correspondence=match, align_rest=True)[0]
-    errors = [measures.pose_error(each[numbers], hound.vertices, hound.vertices) for each in (plain, aligned)]
-    assert errors[1] < 0.4 * errors[0]
-
-
 def test_a_ball_is_no_part_of_an_animal(hound):
     with pytest.warns(srnf.SrnfWarning):
         assert srnf.register(ball(3), hound).fit == "whole"

@@ -1,0 +1,66 @@
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+import srnf_core as srnf
+from people import Person
+from srnf_core.geometry.skinning import applied, subtrees
+from srnf_core.geometry.subdivision import split_long_edges
+
+
+@pytest.fixture(scope="module")
+def person():
+    return Person.numbered(0).mesh
+
+
+@pytest.fixture(scope="module")
+def rig(person):
+    return srnf.auto_rig(person)
+
+
+def arm_into_the_chest(rig, frames):
+    """A clip in which the left hand swings to the middle of the trunk."""
+    arm = rig.names.index("LeftArm")
+    shoulder = rig.joints[arm]
+    hand = rig.joints[rig.names.index("LeftHand")]
+    hips = rig.joints[rig.names.index("Hips")]
+    swing = Rotation.align_vectors([hips - shoulder], [hand - shoulder])[0].as_rotvec()
+    rotations = Rotation.from_rotvec(np.outer(np.linspace(0, 1, frames), swing))
+    transforms = np.tile(np.eye(4), (frames, 1, 1))
+    transforms[:, :3, :3] = rotations.as_matrix()
+    transforms[:, :3, 3] = shoulder - rotations.apply(shoulder.copy())
+    clip = np.tile(np.eye(4), (frames, len(rig.joints), 1, 1))
+    clip[:, subtrees(rig.parents)[arm]] = transforms[:, None]
+    return clip
+
+
+def test_a_hand_stays_out_of_the_body_by_default(person, rig):
+    clip = arm_into_the_chest(rig, 30)
+    hand = rig.names.index("LeftHand")
+
+    def last_position(**options):
+        result = srnf.retarget(rig, [clip], person, rig, source=person, **options)[0]
+        return applied(result[-1, hand, :3], rig.joints[hand])
+
+    assert np.array_equal(last_position(), last_position(contacts=True))
+    height = np.ptp(person.vertices[:, 2])
+    assert np.linalg.norm(last_position() - last_position(contacts=False)) > 0.02 * height
+
+
+@pytest.mark.slow
+def test_contacts_hold_nothing_of_the_size_of_frames_times_vertices(person, rig):
+    vertices, faces = person.vertices, person.faces
+    while len(vertices) < 50_000:
+        vertices, faces, _ = split_long_edges(vertices, faces, np.ptp(vertices[:, 2]) / np.sqrt(len(vertices)) / 2)
+    dense = srnf.Mesh(vertices, faces)
+    dense_rig = srnf.auto_rig(dense)
+    clip = arm_into_the_chest(rig, 1000)
+    tracemalloc.start()
+    try:
+        srnf.retarget(rig, [clip], dense, dense_rig, source=person)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * len(clip) * len(vertices)  # bytes of one number for each vertex on each frame
