@@ -45,7 +45,7 @@ if _TYPE_CHECKING:
     from .mesh.model import Mesh
     from .support.errors import SrnfError, SrnfWarning
 
-__version__ = "1.0.0"
+__version__ = "2.0.0"
 
 # Each name is imported on first use, so Blender's own process never loads scipy and a job loads only its part.
 _HOMES = {
