@@ -146,7 +146,7 @@ def _play(bpy: Any, options: argparse.Namespace) -> None:
         bpy.ops.srnf.transfer(source=source.name, target=coat.name, what="ANIMATION", frame_step=3, **span)
     rows = [rendering.strip(bpy, own + worn, _FRAMES, turn=55)]
     bpy.data.batch_remove(worn)
-    bpy.ops.srnf.transfer(**pair, **span, what=what, frame_step=3, align_rest=True)
+    bpy.ops.srnf.transfer(**pair, **span, what=what, frame_step=3)
     rows.append(rendering.strip(bpy, other, _FRAMES, turn=55))
     bpy.context.scene.frame_set(1)
     bpy.ops.srnf.morph(**pair, frame_start=31, frame_end=55, become=True, keep_size=True)

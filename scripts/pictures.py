@@ -62,7 +62,7 @@ def _run(bpy: Any, options: argparse.Namespace, rig: Any) -> None:
         playback.play(rig, min(running, key=lambda each: len(each.name)))
     else:
         playback.play(source := playback.library(bpy, options.data), playback.clip(bpy, "Jog_Fwd_Loop"))
-        bpy.ops.srnf.transfer(source=source.name, target=rig.name, what="ACTION", clip_range=True)
+        bpy.ops.srnf.transfer(source=source.name, target=rig.name, what="ACTION")
     for curve in rig.animation_data.action.fcurves:
         curve.modifiers.new("CYCLES")
 
@@ -79,7 +79,7 @@ def become(bpy: Any, options: argparse.Namespace) -> None:
         source, target = _two(bpy, options, names, 220)
         for rig in (source, target):
             _run(bpy, options, rig)
-        bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, moving=True, keep_size=True, **span)
+        bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, keep_size=True, **span)
         arrivals = [obj for obj in bpy.data.objects if obj.type == "MESH" and "srnf_arrival" in obj]
         strips.append(rendering.strip(bpy, cast.pieces_of(source) + arrivals, range(1, 49, 2), turn))
     rendering.save_sheet(
@@ -101,7 +101,7 @@ def poses(bpy: Any, options: argparse.Namespace) -> None:
 
     source, target = _two(bpy, options, "king witch", 200)
     cast.perform(source, list(cast.poses(options.data).values()), 1)
-    span = {"frame_start": 1, "frame_end": 3, "align_rest": True}
+    span = {"frame_start": 1, "frame_end": 3}
     bpy.ops.srnf.transfer(source=source.name, target=target.name, what="ANIMATION", **span)
     rows = [rendering.strip(bpy, cast.pieces_of(own), (1, 2, 3)) for own in (source, target)]
     rendering.save_sheet(bpy, options.out / "pose.jpg", [[each for both in zip(*rows, strict=True) for each in both]])
@@ -122,7 +122,7 @@ def rig(bpy: Any, options: argparse.Namespace) -> None:
     for root in bare:
         before = rendering.strip(bpy, pieces := cast.pieces_of(root), (0,))
         bpy.ops.srnf.auto_rig(target=root.name)
-        bpy.ops.srnf.transfer(source=source.name, target=pieces[0].find_armature().name, what="ACTION", clip_range=True)
+        bpy.ops.srnf.transfer(source=source.name, target=pieces[0].find_armature().name, what="ACTION")
         columns.append(before + rendering.strip(bpy, pieces, (4,), turn=50))
     rendering.save_sheet(bpy, options.out / "rig.jpg", [list(row) for row in zip(*columns, strict=True)])
 
@@ -140,7 +140,7 @@ def action(bpy: Any, options: argparse.Namespace) -> None:
     playback.play(source, playback.clip(bpy, "Punch_Cross"))
     for obj in bpy.context.view_layer.objects:
         obj.select_set(obj in rigs)
-    bpy.ops.srnf.transfer(source=source.name, what="ACTION", to_selected=True, clip_range=True, contacts=True)
+    bpy.ops.srnf.transfer(source=source.name, what="ACTION", to_selected=True, contacts=True)
     columns = [rendering.strip(bpy, cast.pieces_of(rig), (0, 8), turn=40) for rig in (source, *rigs)]
     rendering.save_sheet(bpy, options.out / "action.jpg", [list(row) for row in zip(*columns, strict=True)])
 

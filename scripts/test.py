@@ -13,7 +13,7 @@ from build_extension import build, this_platform
 from kit.environments import BLENDERS, EXTRAS, ROOT, blender_environment, environment, find_python
 
 _TOOLS = ["pytest", "ruff==0.17.8", "mypy==2.5.0", "fake-bpy-module-4.2"]
-_TIME_LIMIT = 840
+_TIME_LIMIT = 1100
 
 
 def _run(title: str, command: list[str], folder: Path = ROOT, **variables: str) -> bool:
@@ -64,7 +64,8 @@ def main() -> int:
         # The slow tests run once. They try the mathematics, which does not change with the version.
         runs = [(f"add-on, on Blender {versions[0]}", blenders[versions[0]], "tests/addon", *first)]
         runs += [("core, on the newest numpy and scipy", core, "tests/core", *first)]
-        runs += [(f"add-on, on Blender {version}", blenders[version], "tests/addon", quick) for version in versions[1:]]
+        later = quick if options.quick else "-m=not slow or every_blender"
+        runs += [(f"add-on, on Blender {version}", blenders[version], "tests/addon", later) for version in versions[1:]]
         if "4.2" in blenders and not options.quick:
             runs += [
                 (

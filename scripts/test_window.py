@@ -11,7 +11,8 @@ from pathlib import Path
 from build_extension import build, this_platform
 from kit.environments import ROOT
 
-_DATA = "cast/poses.json", "cast/people/king.glb", "cast/people/witch.glb", "cast/dressed/woman.glb", "clips/walk.bvh"
+_DATA = ["cast/poses.json", "cast/people/king.glb", "cast/people/witch.glb", "cast/dressed/woman.glb", "clips/walk.bvh"]
+_DATA += "clips/library.glb", "guests/people/godette.glb", "guests/people/penguin.glb"
 _DRIVER = """
 import os, runpy, sys, traceback, bpy
 script = runpy.run_path("steps.py")["steps"](lambda name: bpy.ops.screen.screenshot(filepath=f"{name}.png"))

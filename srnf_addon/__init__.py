@@ -8,7 +8,7 @@ backend     the worker's process
 
 import bpy
 
-from .operators import auto_rig, job, landmarks, lists, match, morph, remove, several, sphere, transfer
+from .operators import auto_rig, job, landmarks, lists, match, morph, results, several, sphere, transfer
 from .operators.transfers import action
 from .scene import pairs, watching
 from .scene.armatures import bone_pairs
@@ -25,7 +25,7 @@ _MODULES = (
     match,
     landmarks,
     lists,
-    remove,
+    results,
     sphere,
     several,
     bone_list,

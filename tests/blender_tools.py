@@ -1,6 +1,7 @@
 """What the add-on's tests share."""
 
 import importlib
+import json
 
 import bpy
 import numpy as np
@@ -75,3 +76,42 @@ def round_trip(path):
         bpy.ops.wm.alembic_export(filepath=str(path), as_background_job=False)
         bpy.ops.wm.read_homefile(use_empty=True)
         bpy.ops.wm.alembic_import(filepath=str(path), as_background_job=False)
+
+
+def remove_for_good(name, **options):
+    bpy.ops.srnf.remove_result(object=name, **options)
+    bpy.ops.srnf.empty_bin()
+
+
+def in_the_bin():
+    return [entry.result.label for entry in addon("scene.results.bin").entries()]
+
+
+def results_on(root):
+    addon("scene.relations").forget()
+    return [tuple(result) for result in addon("scene.results.listing").results_on(root)]
+
+
+def scene_objects():
+    return sorted(bpy.context.scene.objects.keys())
+
+
+def curves_of(action):
+    return addon("scene.curves").all_in(action)
+
+
+def has_keyframe_at(action, frame):
+    return any(point.co.x == frame for curve in curves_of(action) for point in curve.keyframe_points)
+
+
+def in_edit_mode(obj, work=lambda: None):
+    select(obj)
+    bpy.ops.object.mode_set(mode="EDIT")
+    work()
+    bpy.ops.object.mode_set(mode="OBJECT")
+
+
+def gltf_of(path, **options):
+    """The JSON of the scene as Blender's own exporter writes it."""
+    bpy.ops.export_scene.gltf(filepath=str(path.with_suffix(".gltf")), export_format="GLTF_SEPARATE", **options)
+    return json.loads(path.with_suffix(".gltf").read_text())

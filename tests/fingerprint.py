@@ -36,7 +36,7 @@ def animation(block):
 
 def of_object(obj):
     return {
-        "place": (np.round(obj.matrix_basis, 5).tolist(), obj.parent and obj.parent.name),
+        "place": (np.round(obj.matrix_basis, 5).tolist(), obj.parent and obj.parent.name, obj.parent_bone),
         "state": (
             obj.mode,
             obj.select_get(),
@@ -61,7 +61,9 @@ def of_mesh(mesh):
     keys = mesh.shape_keys
     return {
         "points": hash(coordinates(mesh.vertices).tobytes()),
-        "weights": hash(tuple((member.group, member.weight) for vertex in mesh.vertices for member in vertex.groups)),
+        "weights": hash(
+            tuple(frozenset((each.group, each.weight) for each in vertex.groups) for vertex in mesh.vertices)
+        ),
         "data": (
             sorted(each.name for each in mesh.attributes if each.name[0] != "."),
             sorted(mesh.keys()),

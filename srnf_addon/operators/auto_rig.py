@@ -4,20 +4,22 @@ import bpy
 import numpy as np
 from bpy.types import Object, Operator
 
+from ...srnf_core.mesh.skeleton import Skeleton
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.worker.exchange import Exchange
-from ...srnf_core.worker.jobs.auto_rig import AutoRig, Reweight
-from ..scene import characters, seals
+from ...srnf_core.worker.jobs.auto_rig import AutoRig, Built, Reweight
+from ..scene import characters
 from ..scene.armatures import bindings, bone_moves, fitting
 from ..scene.characters import Character
-from ..scene.keys import our_keys
-from ..scene.keys.builds import as_built
-from ..scene.objects import bones_of, check_editable, custom, view_layer
+from ..scene.objects import bones_of, real_users, view_layer
+from ..scene.parenting import holding_children
 from ..scene.reading import arrays
 from ..scene.reading.left_behind import notes_on
+from ..scene.results import records
+from ..scene.results.batch import Batch
 from . import options
+from .binding import Wearer, name_rig
 from .job import Steps, Working, in_the_worker
-from .transfers.rig import bind_all, make_way
 
 
 class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
@@ -38,47 +40,66 @@ class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
         yield from self._reweight(target) if self.keep_bones else self._build(target)
 
     def _build(self, target: Character) -> Steps:
-        bindings.check_riggable(target, set(), overwrite=self.overwrite)
-        layout = yield from as_built(target)
-        built = yield from in_the_worker(AutoRig(layout.figure, self.influences), target)
+        wearer = yield from Wearer.read(target, overwrite=self.overwrite)
+        job = wearer.dressed(AutoRig(wearer.body.figure, self.influences), self.influences)
+        built, garment_skin = yield from in_the_worker(job, target)
 
-        bindings.check_riggable(target := layout.again(), set(built.names), overwrite=self.overwrite)
-        rig = fitting.new_armature(built, target.pieces[0])
-        make_way(self, target, rig)
+        target = wearer.again()
+        batch, earlier = Batch(target.name), bindings.our_rig(target)
+        rig = earlier or name_rig(fitting.new_armature(built, target.pieces[0]), target)
+        batch.make_way(target.pieces, rig, rebuilt=bool(earlier))
+        if earlier:
+            _rebuild(rig, built)
+        (record,) = records.read(rig)
+        record.bones = built.names
+        records.put(rig, record)
         numbers = np.array([bones_of(rig).find(name) for name in built.names])  # Blender has an order of its own
-        yield from bind_all(self, target, layout, rig, built.skeleton._replace(bones=numbers[built.skeleton.bones]))
+
+        def renumbered(skin: Skeleton) -> Skeleton:
+            return skin._replace(bones=numbers[skin.bones])
+
+        yield from wearer.bind(rig, renumbered(built.skeleton), garment_skin and renumbered(garment_skin))
         view_layer().update()
-        seals.seal(rig)
+        self.tell_of(batch)
         self.report({"INFO"}, built.words)
 
     def _reweight(self, target: Character) -> Steps:
-        rig, layout = _our_rig(target), (yield from as_built(target))
-        names, deforming = (
-            bones_of(rig).keys(),
-            [number for number, bone in enumerate(bones_of(rig)) if bone.use_deform],
-        )
+        rig = _our_rig(target)
+        wearer = yield from Wearer.read(target, overwrite=self.overwrite)
+        names = bones_of(rig).keys()
+        deforming = [number for number, bone in enumerate(bones_of(rig)) if bone.use_deform]
         if not deforming:
             raise SrnfError(f"No bone of '{rig.name}' deforms. Turn on Deform in the Bone tab.")
         bones = bone_moves.bones_at_rest(rig, arrays.world_matrix(rig))
-        skeleton = yield from in_the_worker(Reweight(layout.figure, bones, deforming, self.influences), target)
+        job = wearer.dressed(Reweight(wearer.body.figure, bones, deforming, self.influences), self.influences)
+        skin, garment_skin = yield from in_the_worker(job, target)
 
-        if bones_of(rig := _our_rig(target := layout.again())).keys() != names:
+        target = wearer.again()
+        rig = _our_rig(target)
+        if bones_of(rig).keys() != names:
             raise SrnfError(f"The bones of '{rig.name}' were edited while the job ran. Run the job again.")
-        for piece in target.pieces:
-            self.tell(our_keys.make_single_user(piece))
-        self.tell(bindings.unbind([piece for piece in target.pieces if bindings.record_of(piece)])[1])
-        yield from bind_all(self, target, layout, rig, skeleton)
+        batch = Batch(target.name)
+        batch.make_way(target.pieces, rig)
+        yield from wearer.bind(rig, skin, garment_skin)
+        self.tell_of(batch)
+
+
+def _rebuild(rig: Object, built: Built) -> None:
+    """Move the standard bones to their new places. The artist's own bones and constraints stay.
+
+    A rig that was copied from another character has no list of standard bones, and gives way altogether.
+    """
+    standard = records.read(rig)[0].bones or bones_of(rig).keys()
+    if real_users(rig.data) > 1:
+        rig.data = rig.data.copy()
+    with holding_children(rig):
+        fitting.build_bones(rig, built)
+        fitting.remove_bones(rig, set(standard) - set(built.names))
 
 
 def _our_rig(target: Character) -> Object:
-    for piece in target.pieces:
-        check_editable(piece, "weights")
-    rig = target.armature
-    if (
-        rig is None
-        or not any(bindings.record_of(piece) and bindings.rig_of(piece) == rig for piece in target.pieces)
-        or bindings.TOKEN not in custom(rig)
-    ):
+    rig = bindings.our_rig(target)
+    if rig is None:
         raise SrnfError(f"'{target.name}' has no rig that this extension made. Run Auto Rig first.")
     return rig
 

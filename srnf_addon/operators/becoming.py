@@ -11,12 +11,12 @@ from ...srnf_core.worker.jobs.morph import Motion, Role, Stop
 from ..scene.armatures import bindings, understudies
 from ..scene.armatures.understudies import Watched
 from ..scene.characters import Character
-from ..scene.keys import our_keys
 from ..scene.keys.timing import Timing
 from ..scene.looks import arrivals
 from ..scene.objects import bones_of, scene
 from ..scene.reading import arrays
 from ..scene.reading.figures import Layout, twins
+from ..scene.sharing import make_single_user
 from .job import Steps, Working
 
 _LONGEST_CLIP = 1000  # frames past the morph, that an Arrival takes of the source's motion
@@ -77,17 +77,15 @@ def arrive(
         for each in cast
     ]
     controller = arrivals.start(source, layout, f"{source.name} Becomes {cast[-1].target.name}", timing, len(cast))
-    made: list[Object] = []
     for knot, (own, meshes) in enumerate(zip(cast, drawn, strict=True), 1):
-        made += (copies := arrivals.copy_of(meshes, own.role.place, controller))
+        copies = arrivals.copy_of(meshes, own.role.place, controller)
         if rig := (yield from _bones(operator, source, own, copies, controller, frames)):
-            made += arrivals.put_on(rig, copies, f"{own.target.name} Arrival Bones")
+            arrivals.put_on(rig, copies, f"{own.target.name} Arrival Bones")
         yield from arrivals.write_keys(copies, meshes, own.layout, own.role, timing, source.anchor)
         yield from arrivals.cast_in(copies, own.role, controller, knot, waits_unseen=timing.each_frame)
     for piece in source.pieces:
-        operator.tell(our_keys.make_single_user(piece))
+        operator.tell(make_single_user(piece))
     yield from arrivals.cast_in(source.pieces, role, controller, 0)
-    arrivals.finish(controller, source.pieces, made)
 
 
 def _bones(

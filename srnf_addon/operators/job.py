@@ -11,11 +11,13 @@ from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.job import Found, Job
 from ..backend import Worker
-from ..scene import relations, upgrading, viewport
+from ..scene import relations, viewport
 from ..scene.characters import Character
 from ..scene.objects import settings, view_layer
 from ..scene.pairs import FIT_WORDS, Pair
 from ..scene.reading.frames import UnkeyedValues
+from ..scene.results import upgrading
+from ..scene.results.batch import Batch
 
 _SLICE = 0.04  # seconds of our own work between two redraws
 
@@ -126,6 +128,12 @@ class Reporting:
     def tell(self, notes: Iterable[str]) -> None:
         for note in dict.fromkeys(notes):
             self.report({"WARNING"}, note)
+
+    def tell_of(self, batch: Batch) -> None:
+        """Say what went to the bin, and what stayed because the artist's data uses it."""
+        self.tell(batch.notes())
+        if binned := batch.binned():
+            self.report({"INFO"}, f"In the bin now: {some_of(binned)}")
 
 
 class Working(Reporting):

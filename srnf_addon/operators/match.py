@@ -9,14 +9,14 @@ from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.jobs.anatomy import Body, ShowAnatomy
 from ...srnf_core.worker.jobs.match import ShowMatch
-from ..scene import characters, results, viewport
+from ..scene import characters, viewport
 from ..scene.characters import Character
-from ..scene.keys import our_keys
 from ..scene.keys.builds import builds
 from ..scene.objects import check_local, mesh_of
 from ..scene.pairs import Pair
 from ..scene.reading import arrays
 from ..scene.reading.figures import Reading, add_skeleton, twins
+from ..scene.sharing import make_single_user, share_again
 from . import options
 from .job import Reporting, Steps, Working, in_the_worker
 
@@ -87,7 +87,7 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
             for piece, colours in zip(character.pieces, layout.split(paint), strict=True):
                 yield None
                 if piece.type == "MESH" and len(colours) >= arrays.vertex_count(piece):
-                    self.tell(our_keys.make_single_user(piece))
+                    self.tell(make_single_user(piece))
                     _paint(mesh_of(piece), colours[: arrays.vertex_count(piece)])
                 else:
                     self.tell([f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"])
@@ -109,8 +109,7 @@ class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
                     colours.remove(colours[COLOURS])
                 if (earlier := mesh_of(piece).pop(_EARLIER_COLOURS, "")) in colours:
                     colours.active_color_name = earlier
-                if not results.holds_any(piece):
-                    our_keys.share_again(piece)
+                share_again(piece)
         viewport.swap_colouring("VERTEX", "MATERIAL")
 
 

@@ -15,18 +15,20 @@ from ..scene.characters import Character
 from ..scene.curves import is_animated
 from ..scene.keys import our_keys
 from ..scene.keys.timing import Timing
-from ..scene.looks import arrivals, colours, materials
-from ..scene.objects import bones_of, shape_key, shape_keys
+from ..scene.looks import colours, materials
+from ..scene.objects import bones_of, scene, shape_key, shape_keys
 from ..scene.pairs import Pair
 from ..scene.reading import arrays, skinning
 from ..scene.reading.figures import Layout, Reading, add_skeleton, first_key, twins
 from ..scene.reading.left_behind import notes_on
+from ..scene.results.batch import Batch, check_removable
+from ..scene.results.listing import results_on
 from . import options
 from .becoming import Arriving, Motions, arrive, motions_of
 from .job import Steps, Working, in_the_worker
 
 
-class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
+class SRNF_OT_morph(options.Objects, options.Morph, options.Become, Working, Operator):
     """Turn the source into the target, with shape keys on the source"""
 
     bl_idname = "srnf.morph"
@@ -44,12 +46,20 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         self._check(source, targets, timing)
         self.tell(notes_on(source, *targets))
         layout, skins, motions = Layout.of_bases(source), exchange.shelf(), Motions([], None, [None] * len(targets))
+        first, last = timing.frames or (scene().frame_start, scene().frame_end)
+        if self.moving and self.become and targets and timing.frames:
+            if any(skinning.is_moving(each, first, last) for each in (source, *targets)):
+                self._check(source, targets, timing.on_each_frame())
+        elif self.moving and self.become and any(skinning.is_moving(each, first, last) for each in targets):
+            self.tell(["A slider has no frames, so the morph ends on the target as it stands now"])
         if self._passes_motion_on(source, targets, timing):
             motions = yield from motions_of(source, targets, self.frame_start, self.frame_end)
         if motions.are_lively:
             timing = timing.on_each_frame()
             self._check(source, targets, timing)
+        # Keys that act under a clip must be made at rest, or the skin would leave its bones when the clip goes on.
         at_rest = self.moving and bool(targets) and not self.become
+        at_rest = at_rest and skinning.is_moving(source, first, max(last, scene().frame_end))
         start, end = yield from self._ends(exchange, source, layout, timing, skins, at_rest=at_rest)
         stops, layouts, paints = [], [], []
         if self.become and targets:
@@ -73,6 +83,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             if paints:
                 paints.append((yield from colours.paint_of(target, read.layout, read.readers)))
         job = Morph(layout.figure, start, skins, stops, end, self.steps, self.method, self.keep_size, paints)
+        job.in_source_rest = at_rest
         if timing.each_frame:
             job.motion, job.progress = (
                 motions.source if layout.figure.skeleton else None,
@@ -89,28 +100,25 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             )
         for target, found in zip(targets, morphed.found, strict=True):
             self.keep(Pair(source, target), found)
-        self.tell(arrivals.remove(arrivals.dressed_with(source.pieces)))
-        writer = our_keys.KeyWriter(source, "morph", replace=True, counted=[key for _, key in self._held_keys(source)])
+        batch = Batch(source.name)
+        batch.take_off(results_on(source.root).only("morph"))
+        self.tell_of(batch)
+        writer = our_keys.KeyWriter(source, "morph", counted=[key for _, key in self._held_keys(source)])
         timing.prepare(source)
         for number, offsets in enumerate(morphed.keys, 1):
             for key in writer.add(f"Morph {number}", layout.moving(offsets)).values():
                 timing.play(key, number, source.anchor)
             yield None
-        self.tell(writer.finish())
+        self.tell(writer.finish(animated=True))
         if morphed.roles:
             self._tell_of_materials([source, *targets])
             cast = list(map(Arriving, targets, layouts, stops, morphed.roles[1:], motions.targets))
             yield from arrive(self, source, layout, morphed.roles[0], cast, timing, motions.frames)
 
     def _passes_motion_on(self, source: Character, targets: list[Character], timing: Timing) -> bool:
-        """Whether the morph can pass from one's motion to the other's. Says why not, where one has a motion."""
-        if not (self.moving and targets and any(each.armature for each in (source, *targets))):
-            return False
-        if not self.become and any(map(skinning.is_played, targets)):
-            self.tell([f"Without Become, '{source.name}' keeps its own bones and motion. Turn it on for the target's"])
-        elif self.become and not timing.frames:
-            self.tell(["A slider has no frames, so the morph is between the poses as they stand. Use Keyframes"])
-        return bool(self.become and timing.frames)
+        """Whether the morph passes from one character's motion to the other's."""
+        has_bones = any(each.armature for each in (source, *targets))
+        return bool(self.moving and self.become and timing.frames and targets and has_bones)
 
     def _tell_of_materials(self, cast: list[Character]) -> None:
         used = [slot.material for character in cast for piece in character.pieces for slot in piece.material_slots]
@@ -123,7 +131,8 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             self.tell(["The Cycles add-on is off, so viewport colours stand in while the looks mix. Turn it on"])
 
     def _check(self, source: Character, targets: list[Character], timing: Timing) -> None:
-        our_keys.check_writable(source, timing.count, "morph")
+        our_keys.check_writable(source, timing.count)
+        check_removable(results_on(source.root).only("morph"))
         for target in targets:
             if target != source or len(targets) == 1:
                 characters.check_apart(source, target)
@@ -133,8 +142,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
             raise SrnfError(
                 f"'{source.name}' is linked, so it cannot hold the slider. Make it local, or use Keyframes."
             )
-        along = [piece for piece in source.pieces if self.shape_key and shape_key(piece, self.shape_key)]
-        if any(key.name == self.shape_key for piece in along for key in our_keys.ours(piece, "morph")):
+        if any(our_keys.kinds_of(piece).get(self.shape_key) == "morph" for piece in source.pieces):
             raise SrnfError(
                 f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first."
             )
@@ -144,9 +152,10 @@ class SRNF_OT_morph(options.Objects, options.Morph, Working, Operator):
         held = []
         for piece in source.pieces:
             on = (key for key in shape_keys(piece) if key.value and not key.mute and key.name != self.shape_key)
-            if still := [key for key in on if not is_animated(key)]:
-                gone = our_keys.ours(piece, "morph") + our_keys.ours(piece, "pose")
-                held += [(piece, key) for key in still if key not in gone]
+            kinds = our_keys.kinds_of(piece)
+            held += [
+                (piece, key) for key in on if not is_animated(key) and kinds.get(key.name) not in ("morph", "pose")
+            ]
         return held
 
     def _ends(

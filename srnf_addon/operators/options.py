@@ -23,33 +23,6 @@ def _defined(kind: Callable[..., Declared], name: str, description: str, **more:
     return kind(name=name, description=description, options={"SKIP_SAVE"}, **more)
 
 
-def align_rest(*, default: bool) -> Declared:
-    """Off in scripts, whose results must not change, and on in the panel."""
-    return _defined(
-        BoolProperty, "Align Rest Poses", "First bring the limbs of the two rest poses together", default=default
-    )
-
-
-def clip_range(*, default: bool) -> Declared:
-    return _defined(BoolProperty, "Clip's Range", "Use the frames of the action that the source plays", default=default)
-
-
-def contacts(*, default: bool) -> Declared:
-    return _defined(
-        BoolProperty, "Contacts", "Keep a person's hands on what they touch, and out of the body", default=default
-    )
-
-
-def moving(*, default: bool) -> Declared:
-    return _defined(BoolProperty, "Moving", "Both characters play their own clips while they change", default=default)
-
-
-def become(*, default: bool) -> Declared:
-    return _defined(
-        BoolProperty, "Become", "End as the target itself, with its own detail and materials", default=default
-    )
-
-
 class Picking:
     whole_characters: _defined(BoolProperty, "Whole Characters", "A selected mesh stands for its whole character")
 
@@ -107,11 +80,14 @@ class Morph(Method):
             ("EASE_IN_OUT", "Ease In and Out", "Start and end slowly"),
         ],
     )
-    become: become(default=False)
-    moving: moving(default=False)
+    moving: _defined(BoolProperty, "Moving", "A character that plays a clip goes on moving", default=True)
     keep_size: _defined(BoolProperty, "Keep Size", "End at the source's size, not the target's")
     shape_key: _defined(StringProperty, "Along Key", "Morph along this key of the source, in place of a target")
     via: _defined(CollectionProperty, "Through", "Objects to pass through before the target", type=SRNF_PG_name)
+
+
+class Become:
+    become: _defined(BoolProperty, "Become", "End as the target itself, with its own detail and materials")
 
 
 class Influences:
@@ -120,7 +96,7 @@ class Influences:
 
 class AutoRig(Picking, Influences):
     target: _defined(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
-    overwrite: _defined(BoolProperty, "Overwrite", "Set the character's own rig aside")
+    overwrite: _defined(BoolProperty, "Overwrite", "Send the character's own rig to the bin")
     keep_bones: _defined(BoolProperty, "Keep Bones", "Make only new weights, for the bones as they are now")
 
 
@@ -153,20 +129,24 @@ class Transfer(Method, Influences):
     strength: _defined(
         FloatProperty, "Strength", "How much of the motion arrives", default=1, min=-10, max=10, soft_min=0, soft_max=2
     )
-    align_rest: align_rest(default=False)
+    align_rest: _defined(
+        BoolProperty, "Align Rest Poses", "First bring the limbs of the two rest poses together", default=True
+    )
     mask: _defined(StringProperty, "Mask", "A vertex group of the target that scales the effect")
     pin: _defined(StringProperty, "Pin", "A vertex group of the target that stays put")
     to_selected: _defined(BoolProperty, "To All Selected", "Every selected character but the source is a target")
     key_names: _defined(CollectionProperty, "Keys", "The keys to carry over; all if empty", type=SRNF_PG_name)
     overwrite: _defined(
-        BoolProperty, "Overwrite", "Replace the target's keys of the same names, or set its own rig aside"
+        BoolProperty, "Overwrite", "Send the target's own keys of the same names, or its own rig, to the bin"
     )
     all_actions: _defined(BoolProperty, "All Actions", "Copy the source's other actions too")
     actions: _defined(
         CollectionProperty, "Actions", "The source's actions to carry over, each whole", type=SRNF_PG_name
     )
-    clip_range: clip_range(default=False)
-    contacts: contacts(default=False)
+    clip_range: _defined(BoolProperty, "Clip's Range", "Use the frames of the clip that the source plays", default=True)
+    contacts: _defined(
+        BoolProperty, "Contacts", "Keep a person's hands on what they touch, and out of the body", default=True
+    )
     root_motion: _defined(
         EnumProperty,
         "Travel",
@@ -183,16 +163,18 @@ class Transfer(Method, Influences):
         "Sliders",
         "What moves the new keys",
         items=[
-            ("VALUES", "Copy Values", "Set them as the source's are now"),
-            ("ANIMATION", "Copy Animation", "Copy keyframes and drivers too"),
-            ("LINK", "Follow Source", "Drive them by the source's sliders"),
+            ("AUTO", "Automatic", "Copy the animation to what the source wears, and only the values to others", 3),
+            ("VALUES", "Copy Values", "Set them as the source's are now", 0),
+            ("ANIMATION", "Copy Animation", "Copy keyframes and drivers too", 1),
+            ("LINK", "Follow Source", "Drive them by the source's sliders", 2),
         ],
+        default="AUTO",
     )
     frame_start: _defined(
-        IntProperty, "Start", "The first frame; if unset, the scene's", default=1, min=-_LAST_FRAME, max=_LAST_FRAME
+        IntProperty, "Start", "The first frame; if unset, the clip's", default=1, min=-_LAST_FRAME, max=_LAST_FRAME
     )
     frame_end: _defined(
-        IntProperty, "End", "The last frame; if unset, the scene's", default=25, min=-_LAST_FRAME, max=_LAST_FRAME
+        IntProperty, "End", "The last frame; if unset, the clip's", default=25, min=-_LAST_FRAME, max=_LAST_FRAME
     )
     frame_step: _defined(IntProperty, "Step", "Frames from one key to the next", default=1, min=1)
 

@@ -80,7 +80,6 @@ class GroupJob(options.Group, Working):
             mesh = mesh_of(obj)
             mesh.name = obj.name
             obj.shape_key_clear()
-            mesh.pop(our_keys.RECORD, None)
             for number, material in enumerate(mesh.materials):
                 mesh.materials[number] = materials.original_of(material)
             mesh.vertices.foreach_set("co", moved(np.linalg.inv(matrix), own).astype(np.float32).ravel())
@@ -134,12 +133,12 @@ class SRNF_OT_modes(options.Modes, GroupJob, bpy.types.Operator):
 
     def run(self, exchange: Exchange) -> Steps:
         shapes = yield from self._shapes(self._members(), lambda group: Modes(group, self.modes))
-        writer = our_keys.KeyWriter(self._new_character("Modes", shapes[0]), "modes", replace=False)
+        writer = our_keys.KeyWriter(self._new_character("Modes", shapes[0]), "modes")
         for number in range(1, len(shapes)):
             for key in writer.add(f"Mode {number}", self._layout.moving(shapes[number] - shapes[0])).values():
                 key.slider_min, key.slider_max = -_SLIDER_RANGE, _SLIDER_RANGE
             yield None
-        writer.finish()
+        writer.finish(animated=False)
 
 
 class SRNF_OT_random_variations(options.Variations, GroupJob, bpy.types.Operator):

@@ -8,6 +8,8 @@ from ...srnf_core.worker.jobs.sphere_map import SphereMapping
 from ..scene import characters
 from ..scene.keys import our_keys
 from ..scene.reading.figures import Layout
+from ..scene.results.batch import Batch
+from ..scene.results.listing import results_on
 from . import options
 from .job import Steps, Working, in_the_worker
 
@@ -23,18 +25,21 @@ class SRNF_OT_sphere_map(options.Sphere, Working, Operator):
     )
 
     def run(self, exchange: Exchange) -> Steps:
-        source = characters.find(self.source, "source")
-        our_keys.check_writable(source, self.levels + 1, "sphere")
+        source = characters.find(self.source, "source").body
+        our_keys.check_writable(source, self.levels + 1)
         layout = Layout.of_bases(source)
         shapes = yield from in_the_worker(SphereMapping(layout.figure, self.levels), source)
 
         source = layout.again()
-        our_keys.check_writable(source, self.levels + 1, "sphere")
-        writer = our_keys.KeyWriter(source, "sphere", replace=True)
+        our_keys.check_writable(source, self.levels + 1)
+        batch = Batch(source.name)
+        batch.take_off(results_on(source.root).only("sphere"))
+        self.tell_of(batch)
+        writer = our_keys.KeyWriter(source, "sphere")
         for number, offsets in enumerate(shapes):
             writer.add(f"Level {number}" if number else "Sphere", layout.moving(offsets))
             yield None
-        self.tell(writer.finish())
+        self.tell(writer.finish(animated=False))
 
 
 CLASSES = (SRNF_OT_sphere_map,)

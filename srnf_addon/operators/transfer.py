@@ -1,6 +1,7 @@
 """Transfer: the source's pose, keys or animation, as keys on each target."""
 
 from collections.abc import Iterable, Iterator
+from typing import cast
 
 import numpy as np
 from bpy.types import Object, Operator, ShapeKey
@@ -12,6 +13,7 @@ from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
 from ..scene import characters
 from ..scene.characters import Character
+from ..scene.curves import is_animated
 from ..scene.keys import key_animation, our_keys
 from ..scene.keys.builds import as_built, builds
 from ..scene.objects import scene, selected, shape_key
@@ -30,6 +32,9 @@ from ..scene.reading.figures import (
 from ..scene.reading.frames import played_frames
 from ..scene.reading.left_behind import notes_on
 from ..scene.reading.skinning import is_skeletal
+from ..scene.results.batch import Batch
+from ..scene.results.listing import results_on
+from ..scene.results.records import Kind, Result
 from . import options
 from .job import Steps, Working, in_the_worker
 from .transfers.action import Choices, transfer_action
@@ -74,9 +79,10 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         source = characters.find(self.source, "source", whole=self.whole_characters, bare=self.what == "ACTION")
         if not self.to_selected:
             target = characters.find(self.target, "target", whole=self.whole_characters)
-            body = tuple(piece for piece in source.pieces if piece not in target.pieces)
-            if self.what == "WEIGHTS" and body:  # a garment may hang under the rig already
-                source = Character(source.root, body)
+            # A garment may be a piece of the character that it takes its weights or keys from.
+            worn = source.pieces if self.what == "WEIGHTS" else source.garments
+            if (wearer := source.without(set(worn) & set(target.pieces))).pieces:
+                source = wearer
             characters.check_apart(source, target)
             return source, [target]
         named = [characters.find(self.target, "target")] if self.target else []
@@ -94,12 +100,13 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         return source, targets
 
     def _frames(self, source: Character) -> list[int]:
-        start, end = (
-            getattr(self if self.properties.is_property_set(name) else scene(), name)
-            for name in ("frame_start", "frame_end")
-        )
-        if self.clip_range and self.what == "ACTION" and source.armature:
-            start, end = played_frames(source.armature) or (start, end)
+        """The range of the source's clip, or else the scene's. Frames that the caller gives go first."""
+        clip = played_frames(source.armature) if self.clip_range and source.armature else None
+        start, end = clip or (scene().frame_start, scene().frame_end)
+        is_given = self.properties.is_property_set
+        if not (clip and is_given("clip_range")):
+            start = self.frame_start if is_given("frame_start") else start
+            end = self.frame_end if is_given("frame_end") else end
         if end < start:
             raise SrnfError(f"The range of '{source.name}' ends at frame {end}, before it starts. Set a later end.")
         return [*range(start, end, self.frame_step), end]
@@ -112,9 +119,19 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
 
     def _check(self, targets: list[Character], names: list[str], count: int) -> None:
         for target in targets:
-            our_keys.check_writable(target, count, "animation" if self.what == "ANIMATION" else "")
-            for piece in target.pieces if self.overwrite else ():
-                our_keys.check_unlocked(piece, [key for name in names if (key := shape_key(piece, name))])
+            our_keys.check_writable(target, count)
+            for piece, taken in self._replaced(target, names).items():
+                if locked := next((name for name in taken if shape_key(piece, name).lock_shape), None):
+                    raise SrnfError(f"The shape key '{locked}' of '{piece.name}' is locked. Unlock it, or rename it.")
+
+    def _in_place(self, target: Character, names: list[str]) -> dict[str, str]:
+        """For each of the source's keys that updates one of the target's, the name of that."""
+        earlier = our_keys.earlier_names(target, "shape_keys")
+        return {name: name if self.overwrite else earlier[name] for name in names if self.overwrite or name in earlier}
+
+    def _replaced(self, target: Character, names: list[str]) -> dict[Object, list[str]]:
+        updated = self._in_place(target, names).values()
+        return {piece: [name for name in updated if shape_key(piece, name)] for piece in target.pieces}
 
     def _as_keys(self, exchange: Exchange, source: Character, targets: list[Character]) -> Steps:
         names = self._key_names(source) if self.what == "SHAPE_KEYS" else []
@@ -176,19 +193,28 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
             raise SrnfError(f"A shape key of '{source.name}' was removed or renamed while the job ran. Run it again.")
         for target, layout, received in zip(targets, layouts, results, strict=True):
             self.keep(Pair(source, target), received.found)
-            writer = our_keys.KeyWriter(target, self.what.lower(), replace=self.what == "ANIMATION")
+            batch, kind = Batch(target.name), cast(Kind, self.what.lower())
+            batch.keep_keys(Result(kind), self._replaced(target, names))
+            if frames:
+                batch.take_off(results_on(target.root).only(kind))
+            self.tell_of(batch)
+            writer = our_keys.KeyWriter(target, kind)
+            automatic = "ANIMATION" if received.found.fit == "in_place" else "VALUES"
+            sliders = automatic if self.sliders == "AUTO" else self.sliders
+            originals = [first_key(source, name) for name in names]
             # A lone mesh gets a key that moves nothing only where the caller asked for that one.
             offsets = (
                 layout.moving(own, always=not names or any(entry.name for entry in self.key_names))
                 for own in received.keys
             )
             if names:
-                yield from self._write_keys(writer, offsets, [first_key(source, name) for name in names], target)
+                yield from self._write_keys(writer, offsets, originals, target, sliders)
             elif frames:
                 yield from _write_animation(writer, offsets, frames)
             else:
                 writer.add(f"{source.name} Pose", next(offsets), 1.0)
-            self.tell(writer.finish())
+            is_copied = sliders == "ANIMATION" and any(map(is_animated, originals))
+            self.tell(writer.finish(animated=bool(frames) or is_copied or (bool(names) and sliders == "LINK")))
             routes = ", ".join(f"{count} {route}" for route, count in received.routes.items())
             self.report({"INFO"}, f"Shapes transferred to '{target.name}': {routes}")
 
@@ -198,15 +224,17 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         offsets: Iterator[list[Floats | None]],
         originals: list[ShapeKey],
         target: Character,
+        sliders: str,
     ) -> Steps:
+        in_place = self._in_place(target, [original.name for original in originals])
         copies: dict[Object, list[tuple[ShapeKey, ShapeKey]]] = {}
         for original, own in zip(originals, offsets, strict=True):
-            for piece, key in writer.add(original.name, own, overwrite=self.overwrite).items():
+            for piece, key in writer.add(original.name, own, over=in_place.get(original.name, "")).items():
                 copies.setdefault(piece, []).append((original, key))
             yield None
         made = {original.name: key for pairs in copies.values() for original, key in pairs}
         for pairs in copies.values():
-            key_animation.play_like(pairs, self.sliders, made)
+            key_animation.play_like(pairs, sliders, made)
         if renamed := [f"'{key.name}'" for name, key in made.items() if key.name != name]:
             writer.notes.append(f"'{target.name}' had keys of the same names, so new ones are {', '.join(renamed[:5])}")
         if idle := [f"'{original.name}'" for original in originals if original.name not in made]:

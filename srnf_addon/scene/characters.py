@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,11 +11,11 @@ import bpy
 from bpy.types import Collection, Object
 
 from ...srnf_core.support.errors import SrnfError
-from .objects import CONVERTIBLE, ancestors, armature_of, check_readable, custom, mesh_of, selected, settings
+from .objects import CONVERTIBLE, ancestors, armature_of, check_finite, check_readable, mesh_of, selected, settings
 from .relations import forget, relations
+from .results import bin, records
 
 Root = Object | Collection
-ARRIVAL, BECOMING = "srnf_arrival", "srnf_becoming"
 _SHAPES = CONVERTIBLE | {"MESH"}
 PICKABLE = _SHAPES | {"ARMATURE", "EMPTY"}
 
@@ -28,8 +28,21 @@ class Character:
     @classmethod
     def of(cls, root: Root) -> Character:
         if isinstance(root, Object) and root.type in _SHAPES:
-            return cls(root, (root,))
-        return cls(root, tuple(obj for obj in members(root) if is_shown(obj) and not is_left_out(obj)))
+            return cls(root, (root, *filter(_takes_part, garments_on(root))))
+        return cls(root, tuple(filter(_takes_part, members(root))))
+
+    def without(self, pieces: Container[Object]) -> Character:
+        return Character(self.root, tuple(piece for piece in self.pieces if piece not in pieces))
+
+    @property
+    def garments(self) -> list[Object]:
+        """The pieces that Clothes put on the others."""
+        return [piece for piece in self.pieces if is_garment(piece)] if not all(map(is_garment, self.pieces)) else []
+
+    @property
+    def body(self) -> Character:
+        """Anatomy is read from this, so that a character reads the same before and after it is dressed."""
+        return self.without(self.garments)
 
     @property
     def name(self) -> str:
@@ -70,6 +83,9 @@ class Character:
             *([self.armature] if self.armature and self.armature in relations().in_a_scene else []),
         ):
             check_readable(obj)
+        for obj in filter(None, (*self.pieces, self.anchor, self.armature)):
+            check_finite(obj)
+            records.check(obj)
         return self
 
 
@@ -79,6 +95,27 @@ def _rig_of(obj: Object) -> Object | None:
 
 def is_left_out(obj: Object) -> bool:
     return bool(getattr(obj, "srnf_left_out", False))
+
+
+def _takes_part(obj: Object) -> bool:
+    return is_shown(obj) and not is_left_out(obj)
+
+
+def is_garment(obj: Object) -> bool:
+    return records.added_as(obj, "clothes") is not None
+
+
+def is_sole_body(mesh: Object) -> bool:
+    """Whether its armature moves nothing else but garments that Clothes made and props on bones."""
+    rig = armature_of(mesh)
+    return not rig or [obj for obj in members(rig) if not is_garment(obj) and obj.parent_type != "BONE"] == [mesh]
+
+
+def garments_on(mesh: Object) -> list[Object]:
+    """Those that Clothes put on a character of one mesh. They hang on it, or on its armature."""
+    holders = filter(None, (mesh, armature_of(mesh)))
+    near = [child for holder in holders for child in relations().children(holder) if is_garment(child)]
+    return sorted((obj for obj in near if obj.parent == mesh or is_sole_body(mesh)), key=lambda obj: obj.name)
 
 
 def members(root: Root) -> list[Object]:
@@ -93,7 +130,9 @@ def members(root: Root) -> list[Object]:
 
 def is_arrival(obj: Object) -> bool:
     """Whether it is a copy of a target's piece that a morph ends on, or the empty that holds those."""
-    return ARRIVAL in custom(obj) and (obj.type == "EMPTY" or bool(obj.parent and ARRIVAL in custom(obj.parent)))
+    if not records.find(obj, "morph", added=True):
+        return False
+    return obj.type == "EMPTY" or bool(obj.parent and records.find(obj.parent, "morph", added=True))
 
 
 def behind(obj: Object) -> Object:
@@ -104,14 +143,16 @@ def behind(obj: Object) -> Object:
 
 
 def is_shown(obj: Object) -> bool:
-    """A source that our own morph hides on this frame still counts."""
-    return obj.visible_get() or (BECOMING in custom(obj) and obj.hide_viewport and not obj.hide_get())
+    """Whether the viewport or a render shows it."""
+    return obj.visible_get() or (not obj.hide_render and obj in relations().rendered)
 
 
 def _roots_above(obj: Object) -> list[Object]:
     """What a click on it may stand for, the widest first."""
     if obj.type not in _SHAPES:
         return [obj]
+    if is_garment(obj) and obj.parent and obj.parent.type == "MESH":
+        return [*_roots_above(obj.parent), obj]
     if rig := armature_of(obj):
         return [rig, obj]
     return [*(each for each in ancestors(obj)[::-1] if each.type == "EMPTY" and obj.type == "MESH"), obj]
@@ -181,7 +222,10 @@ def panel_pair(*, whole: bool | None = None) -> tuple[Character | None, Characte
 
 
 def named(name: str, role: str) -> Root:
+    """The name of an armature that went to the bin still stands for the character that it moved."""
     root: Root | None = bpy.data.objects.get(name) or bpy.data.collections.get(name)
+    if (root is None or bin.is_binned(root)) and (piece := bin.left_by(name)):
+        return _roots_above(piece)[0]
     if root is None:
         raise SrnfError(f"There is no object '{name}', and no such collection. Check the name of the {role}.")
     return root
@@ -194,6 +238,7 @@ def find(name: str, role: str, *, whole: bool = False, bare: bool = False) -> Ch
         raise SrnfError(f"There is no {role}. Select two characters, or pick one in the panel.")
     if bare and not character.pieces and character.armature == character.root:
         check_readable(character.anchor)
+        check_finite(character.anchor)
         return character
     return character.checked()
 
@@ -213,6 +258,7 @@ def check_apart(source: Character, target: Character) -> None:
 
 def find_pair(source_name: str, target_name: str, *, whole: bool = False) -> tuple[Character, Character]:
     source, target = find(source_name, "source", whole=whole), find(target_name, "target", whole=whole)
+    source = source.without(set(source.garments) & set(target.pieces))
     check_apart(source, target)
     return source, target
 

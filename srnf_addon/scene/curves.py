@@ -17,6 +17,8 @@ Curves = Versioned
 
 _POINT_FIELDS = "co interpolation easing back amplitude period type".split()
 _POINT_FIELDS += "handle_left_type handle_right_type handle_left handle_right".split()
+_STRIP_PLACE = "name action action_slot action_slot_handle last_slot_identifier".split()
+_STRIP_PLACE += [f"frame_{end}{form}" for end in ("start", "end") for form in ("", "_ui", "_raw")]
 _LINEAR = 1  # the number of that interpolation
 
 
@@ -49,10 +51,57 @@ def flattened(strips: Iterable[bpy.types.NlaStrip]) -> list[bpy.types.NlaStrip]:
     return [each for strip in strips for each in (flattened(strip.strips) if strip.type == "META" else [strip])]
 
 
+def strips_of(block: ID) -> list[bpy.types.NlaStrip]:
+    return flattened(strip for track in tracks(block) for strip in track.strips)
+
+
+def players_of(block: ID) -> list[Versioned]:
+    """Its animation data and its NLA strips, where they have an action."""
+    players: list[Versioned] = [animation_of(block), *strips_of(block)]
+    return [player for player in players if player and player.action]
+
+
 def actions_of(block: ID) -> set[Action]:
-    """The one that it plays, and those of its NLA strips."""
-    data, strips = animation_of(block), flattened(strip for track in tracks(block) for strip in track.strips)
-    return set(filter(None, [data.action if data else None, *(strip.action for strip in strips)]))
+    return {player.action for player in players_of(block)}
+
+
+def all_in(action: Versioned, id_type: str = "") -> list[FCurve]:
+    """The curves of all its slots, or of those that are for one type of data-block."""
+    if not hasattr(action, "slots"):
+        return list(action.fcurves) if id_type in ("", action.id_root) else []
+    slots = (slot for slot in action.slots if id_type in ("", slot.target_id_type))
+    return [curve for slot in slots for curve in curves_in(action, slot) or ()]
+
+
+def stop_playing(block: ID) -> None:
+    """Take away its action and its NLA tracks. Its drivers stay."""
+    if data := animation_of(block):
+        data.use_tweak_mode = False
+        data.action = None
+        for track in tracks(block):
+            data.nla_tracks.remove(track)
+
+
+def clear_if_idle(block: ID) -> None:
+    data = animation_of(block)
+    if data and not (data.action or data.drivers or data.nla_tracks):
+        block.animation_data_clear()
+
+
+def drivers_of(block: ID) -> list[FCurve]:
+    data = animation_of(block)
+    return list(data.drivers) if data else []
+
+
+def targets_of(driver: FCurve) -> list[bpy.types.DriverTarget]:
+    return [target for variable in driver.driver.variables for target in variable.targets]
+
+
+def owner_of(block: ID, path: str) -> object:
+    """The struct that has the property at a data path, or None."""
+    with suppress(ValueError):
+        return block.path_resolve(path.rpartition(".")[0])
+    return None
 
 
 def heard_tracks(block: ID) -> list[bpy.types.NlaTrack]:
@@ -90,12 +139,7 @@ def is_plainly_mixed(block: ID) -> bool:
 
 def all_played(block: ID) -> list[FCurve]:
     """The curves of its action and of its NLA strips."""
-    strips = flattened(strip for track in tracks(block) for strip in track.strips)
-    return [
-        curve
-        for held in (active(block), *(curves_in(strip.action, slot_of(strip)) for strip in strips))
-        for curve in held or ()
-    ]
+    return [curve for player in players_of(block) for curve in curves_in(player.action, slot_of(player)) or ()]
 
 
 def new_action(name: str, block: ID) -> tuple[Action, Slot, Curves]:
@@ -122,12 +166,6 @@ def play(player: bpy.types.AnimData | bpy.types.NlaStrip, action: Action | None,
     player.action = action
     if slot:
         player.action_slot = slot  # type: ignore[union-attr]
-
-
-def swap(strip: bpy.types.NlaStrip, action: Action, slot: Slot) -> None:
-    """The strip keeps its place and its range."""
-    strip.use_sync_length = False
-    play(strip, action, slot)
 
 
 def hold(action: Action) -> bool:
@@ -223,7 +261,22 @@ def copy_curve(curve: FCurve, twin: FCurve) -> None:
     twin.update()
 
 
-def summary_of_modifiers(curve: FCurve) -> list[list[str]]:
+def copy_strip(strip: bpy.types.NlaStrip, track: bpy.types.NlaTrack, action: Action, slot: Slot) -> None:
+    """A strip at the same place and with the same settings, which plays this action."""
+    # Made past the end of the track, so that it never overlaps a neighbour while it is set up.
+    made = track.strips.new(strip.name, int(strip.frame_end) + 1, action)
+    play(made, action, slot)
+    copy_fields(strip, made, _STRIP_PLACE)
+    made.frame_start_raw, made.frame_end_raw = strip.frame_start, strip.frame_end
+    made.blend_in, made.blend_out = strip.blend_in, strip.blend_out
+    copy_modifiers(strip, made)
+    for curve in strip.fcurves:
+        if twin := made.fcurves.find(curve.data_path):
+            twin.keyframe_points.clear()
+            copy_curve(curve, twin)
+
+
+def _summary_of_modifiers(curve: FCurve) -> list[list[str]]:
     def fields(modifier: bpy.types.FModifier) -> list[str]:
         names = [prop.identifier for prop in modifier.bl_rna.properties if prop.type in ("FLOAT", "INT", "ENUM")]
         return [str(_envelope_points(modifier)), *(str(np.array(getattr(modifier, name))) for name in names)]
@@ -245,6 +298,6 @@ def summary(held: Curves | None) -> list[object]:
 
     ordered = sorted(held or (), key=lambda curve: (curve.data_path, curve.array_index))
     return [
-        (curve.data_path, curve.mute, curve.extrapolation, points(curve), summary_of_modifiers(curve))
+        (curve.data_path, curve.mute, curve.extrapolation, points(curve), _summary_of_modifiers(curve))
         for curve in ordered
     ]

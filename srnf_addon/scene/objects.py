@@ -1,5 +1,6 @@
 """Single objects: their typed data, and whether a job can use them."""
 
+import math
 from collections.abc import Iterator
 from typing import cast
 
@@ -7,7 +8,7 @@ import bpy
 from bpy.types import ID, Collection, Key, LayerCollection, Modifier, Object, Scene, ShapeKey
 
 from ...srnf_core.support.errors import SrnfError
-from .rna import Declared, Record
+from .rna import Declared, Stored
 
 _COPYING_MODIFIERS = {"MIRROR", "ARRAY", "SCREW", "SKIN"}
 CONVERTIBLE = frozenset({"FONT", "CURVE", "SURFACE", "META"})  # drawn as meshes, so a morph can end on them
@@ -26,9 +27,13 @@ def settings() -> Declared:
     return scene().srnf  # type: ignore[attr-defined]
 
 
-def custom(block: ID) -> dict[str, Record]:
+def custom(block: bpy.types.bpy_struct) -> dict[str, Stored]:
     """The data-block itself, as the mapping of custom properties that its stub does not declare."""
-    return cast(dict[str, Record], block)
+    return cast(dict[str, Stored], block)
+
+
+def real_users(block: ID) -> int:
+    return block.users - block.use_fake_user
 
 
 def make_plain(*copies: ID) -> None:
@@ -63,7 +68,7 @@ def bones_of(rig: Object) -> bpy.types.ArmatureBones:
     return cast(bpy.types.Armature, rig.data).bones
 
 
-def check_version(record: Record, newest: int, name: str) -> None:
+def check_version(record: Stored, newest: int, name: str) -> None:
     if record["version"] > newest:
         raise SrnfError(f"'{name}' holds results from a newer release. Update the extension.")
 
@@ -141,6 +146,12 @@ def check_readable(obj: Object) -> None:
         raise SrnfError(f"'{obj.name}' is in Edit Mode. Switch to Object Mode first.")
     if not is_in_a_scene(obj):
         raise SrnfError(f"'{obj.name}' is in no scene. Link it to one of the scene's collections.")
+
+
+def check_finite(obj: Object) -> None:
+    for each in (obj, *ancestors(obj)):
+        if not all(math.isfinite(value) for row in each.matrix_basis.row for value in row[:]):
+            raise SrnfError(f"'{each.name}' has a NaN or an infinity in its location, rotation or scale. Set a number.")
 
 
 def check_local(obj: Object) -> None:

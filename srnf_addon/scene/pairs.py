@@ -79,7 +79,7 @@ def _roots(stored: SRNF_PG_pair) -> list[Root | None]:
 
 
 def _spot(character: Character, stored: SRNF_PG_spot) -> Spot | None:
-    piece = character.pieces[0] if character.alone else stored.piece
+    piece = character.pieces[0] if character.alone else stored.piece or character.root
     if piece not in character.pieces:
         return None
     if piece.mode == "EDIT" or arrays.vertex_count(piece) in (0, stored.vertex_count):

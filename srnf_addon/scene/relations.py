@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from functools import cached_property
 
 import bpy
-from bpy.types import Action, Object
+from bpy.types import Collection, Object
 
-from .objects import custom, deformers
+from .objects import custom, deformers, view_layer
 
-ACTION = "srnf_action"
+BIN = "srnf_bin"  # on each collection that is an entry of the bin
 
 
 class Relations:
@@ -19,7 +19,7 @@ class Relations:
         self.in_a_scene = {obj for each in bpy.data.scenes for obj in each.objects}
         self._children: dict[Object, list[Object]] = defaultdict(list)
         self._deformed: dict[Object, list[Object]] = defaultdict(list)
-        self._links = {obj: _links(obj) for obj in bpy.data.objects}
+        self._links = {obj: _links(obj) for obj in self.in_a_scene}
         for obj, (parent, *rigs) in self._links.items():
             if parent:
                 self._children[parent].append(obj)
@@ -48,8 +48,16 @@ class Relations:
         return {each.parent.original for each in drawn if each.is_instance}
 
     @cached_property
-    def our_actions(self) -> list[Action]:
-        return [action for action in bpy.data.actions if ACTION in custom(action) and not action.library]
+    def bin(self) -> list[Collection]:
+        return [each for each in bpy.data.collections if BIN in custom(each) and not each.library]
+
+    @cached_property
+    def rendered(self) -> set[Object]:
+        """The objects of the view layer whose collections a render shows."""
+        layers = [view_layer().layer_collection]
+        for layer in layers:
+            layers += [child for child in layer.children if not (child.exclude or child.collection.hide_render)]
+        return {obj for layer in layers for obj in layer.collection.objects}
 
     def outlasts(self, update: bpy.types.DepsgraphUpdate) -> bool:
         block = update.id.original
@@ -57,6 +65,8 @@ class Relations:
             if update.is_updated_geometry and any(modifier.type == "NODES" for modifier in block.modifiers):
                 vars(self).pop("instancers", None)
             return self._links.get(block) == _links(block)
+        if isinstance(block, bpy.types.Scene):
+            vars(self).pop("rendered", None)
         return not isinstance(block, bpy.types.Collection | bpy.types.Armature)
 
 
@@ -65,7 +75,7 @@ def _links(obj: Object) -> list[Object | None]:
 
 
 def _counts() -> tuple[int, int]:
-    return len(bpy.data.objects), len(bpy.data.actions)
+    return len(bpy.data.objects), len(bpy.data.collections)
 
 
 _known: list[Relations] = []

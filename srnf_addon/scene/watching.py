@@ -4,9 +4,8 @@ from collections.abc import Callable
 
 import bpy
 
-from . import pairs, relations, upgrading
-from .armatures import bindings
-from .looks import arrivals
+from . import pairs, relations
+from .results import records, upgrading
 from .rna import Versioned
 
 
@@ -31,8 +30,8 @@ def _after_opening(*_: object) -> None:
 def _before_saving(*_: object) -> None:
     """Our pointers would otherwise keep a deleted object in the file."""
     relations.forget()
-    for module in (pairs, bindings, arrivals):
-        module.release_deleted()
+    pairs.release_deleted()
+    records.release_deleted()
 
 
 def _watchers() -> list[tuple[list[Versioned], Callable[..., None]]]:

@@ -1,6 +1,7 @@
 """The sidebar."""
 
 from collections.abc import Callable, Sequence
+from itertools import groupby
 from typing import Any, Literal, TypeVar, cast
 
 import bpy
@@ -11,13 +12,15 @@ from ..operators.job import Run
 from ..operators.match import painted
 from ..operators.options import AS_KEYS
 from ..operators.several import group_members
-from ..scene import characters, relations, results
+from ..scene import characters, relations
 from ..scene.armatures import bindings
 from ..scene.characters import Character
 from ..scene.keys import our_keys
 from ..scene.objects import custom, key_block, settings, shape_keys
 from ..scene.pairs import FIT_WORDS, Pair
 from ..scene.reading.left_behind import left_behind, second_armatures
+from ..scene.results import bin
+from ..scene.results.listing import results_on
 from ..scene.rna import Declared
 from . import bone_list
 
@@ -25,17 +28,19 @@ _MOST_ROWS = 12
 _RESULT_ICONS: dict[str, Literal["ARMATURE_DATA", "ACTION", "MOD_CLOTH"]] = {
     "clothes": "MOD_CLOTH",
     "rig": "ARMATURE_DATA",
+    "own_rig": "ARMATURE_DATA",
     "action": "ACTION",
 }
 _RANGE, _AS_KEYS = (
-    ("frame_start", "frame_end", "frame_step"),
+    ("frame_start", "frame_end"),
     ("strength", "to_selected", "align_rest", "fit", "method"),
 )
+_MORPH_MODES = {"KEYS": "The source takes the target's shape", "BECOME": "It ends as the target, with its look"}
 # For each kind of transfer: its button, the choices that it shows, and those that are folded away.
 _TRANSFERS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
     "POSE": ("Transfer Pose", (), _AS_KEYS),
     "SHAPE_KEYS": ("Transfer Shape Keys", ("sliders",), ("overwrite", *_AS_KEYS)),
-    "ANIMATION": ("Transfer Animation", _RANGE, _AS_KEYS),
+    "ANIMATION": ("Transfer Animation", (), _AS_KEYS),
     "RIG": ("Transfer Rig", ("all_actions",), ("overwrite", "influences", "fit")),
     "ACTION": ("Transfer Action", ("all_actions", "root_motion", "contacts"), ("strength", "to_selected", "fit")),
     "CLOTHES": ("Transfer Clothes", ("ease",), ("sliders", "influences")),
@@ -161,16 +166,15 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
 
     @staticmethod
     def _results(layout: UILayout, character: Character) -> None:
-        if not (found := results.results_on(character.root)):
+        if not (found := results_on(character.root)):
             return
         column = layout.box().column(align=True)
         column.enabled = Run.current is None
         column.label(text=f"Results on {character.name}", translate=False)
-        for kind, name in found[:_MOST_ROWS]:
+        for result in list(found)[:_MOST_ROWS]:
+            kind, name = result
             row = column.row()
-            row.label(
-                text=name or results.WORDS[kind], icon=_RESULT_ICONS.get(kind, "SHAPEKEY_DATA"), translate=not name
-            )
+            row.label(text=result.label, icon=_RESULT_ICONS.get(kind, "SHAPEKEY_DATA"), translate=not name)
             call: Declared = row.operator("srnf.remove_result", text="", icon="X", emboss=False)
             call.object, call.what, call.name = character.name, kind.upper(), name
         column.operator("srnf.remove_result", icon="TRASH").object = character.name
@@ -187,37 +191,57 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
         _fields(layout, settings(), "source_collection", "target_collection")
 
 
+class SRNF_PT_bin(_Sidebar, bpy.types.Panel):
+    bl_label = "Bin"
+
+    @classmethod
+    def poll(cls, context: Context) -> bool:
+        return bool(relations.relations().bin)
+
+    @_drawing
+    def draw(self, context: Context) -> None:
+        column, entries = self.layout.column(align=True), bin.entries()
+        column.enabled = Run.current is None
+        self._rows(column, entries[:_MOST_ROWS])
+        if len(entries) > _MOST_ROWS and (older := _fold(column, "bin_older", f"{len(entries) - _MOST_ROWS} older")):
+            self._rows(older.column(align=True), entries[_MOST_ROWS:])
+        column.separator()
+        column.operator("srnf.empty_bin", icon="TRASH")
+
+    @staticmethod
+    def _rows(column: UILayout, entries: Sequence[bin.Entry]) -> None:
+        for character, group in groupby(entries, key=lambda entry: entry.stored["character"]):
+            column.label(text=f"From {character}", translate=False)
+            for entry in group:
+                row, result = column.row(), entry.result
+                row.label(text=result.label, icon=_RESULT_ICONS.get(result.kind, "SHAPEKEY_DATA"), translate=False)
+                call: Declared = row.operator("srnf.restore_result", text="", icon="LOOP_BACK")
+                call.name = entry.collection.name
+
+
 class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
     bl_label = "Morph"
 
     @_drawing
     def draw(self, context: Context) -> None:
         layout, chosen, source = self.layout, settings().morph, characters.panel_pair()[0]
+        layout.prop(chosen, "mode", expand=True)
+        layout.label(text=_MORPH_MODES[chosen.mode])
         layout.prop(chosen, "control", expand=True)
-        _fields(
-            layout,
-            chosen,
-            *(("frame_start", "frame_end") if chosen.control == "KEYFRAMES" else ()),
-            "become",
-            *("moving",) * (chosen.control == "KEYFRAMES"),
-        )
+        if chosen.control == "KEYFRAMES":
+            _fields(layout, chosen, "frame_start", "frame_end")
         has_keys = _keyed(source)
         more = _fold(layout, "morph_more", "Advanced")
         if more:
-            _fields(more, chosen, "steps", "easing", "keep_size", "fit", "method")
+            _fields(more, chosen, "moving", "steps", "easing", "keep_size", "fit", "method")
             if has_keys:
                 more.prop_search(chosen, "shape_key", has_keys, "key_blocks")
             _name_list(more, chosen, "via", (context.scene, "objects"), "Pass Through Another")
         along = chosen.shape_key if has_keys else ""
         text = f"Morph Along {along}" if along else "Morph"
-        _button(
-            layout,
-            "srnf.morph",
-            chosen,
-            leave_out=("shape_key",) * (not along) + ("moving",) * (chosen.control == "SLIDER"),
-            text=text,
-            icon="SHAPEKEY_DATA",
-        )
+        call = _button(layout, "srnf.morph", chosen, text=text, icon="SHAPEKEY_DATA")
+        call.shape_key = along
+        call.become = chosen.mode == "BECOME"
         if source and source.pieces and our_keys.SLIDER in custom(source.anchor):
             layout.prop(source.anchor, our_keys.SLIDER_PATH, text="Morph", slider=True)
 
@@ -239,9 +263,9 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
         if chosen.what == "SHAPE_KEYS" and (keyed := _keyed(source)):
             text = "Choose Another Key" if chosen.key_names else "Choose Keys (Now All)"
             _name_list(layout, chosen, "key_names", (keyed, "key_blocks"), text)
+        if chosen.what == "ANIMATION" or (chosen.what == "ACTION" and not (chosen.all_actions or chosen.actions)):
+            _fields(layout, chosen, "clip_range", *(() if chosen.clip_range else _RANGE), "frame_step")
         if chosen.what == "ACTION" and not chosen.all_actions:
-            if not chosen.actions:
-                _fields(layout, chosen, "clip_range", *(() if chosen.clip_range else _RANGE))
             text = "Choose Another Action" if chosen.actions else "Choose Actions"
             _name_list(layout, chosen, "actions", (bpy.data, "actions"), text)
         if chosen.what == "ACTION" and (body := _fold(layout, "bone_pairs", "Pairs of Bones")):
@@ -260,6 +284,7 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
             "srnf.transfer",
             chosen,
             leave_out=("pieces",)
+            + _RANGE * chosen.clip_range
             + ("to_selected",) * ("to_selected" not in advanced)
             + ("actions",) * chosen.all_actions,
             text=label,
@@ -280,7 +305,7 @@ class SRNF_PT_auto_rig(_Sidebar, bpy.types.Panel):
             _fields(more, chosen, "influences", "overwrite")
         text = f"Auto Rig {target.name}" if target else "Auto Rig"
         _button(layout, "srnf.auto_rig", chosen, text=text, icon="OUTLINER_OB_ARMATURE", translate=False)
-        if target and target.armature and bindings.TOKEN in custom(target.armature):
+        if target and bindings.our_rig(target):
             _button(layout, "srnf.auto_rig", chosen, text="Weight Again", icon="MOD_VERTEX_WEIGHT").keep_bones = True
 
 
@@ -358,4 +383,13 @@ class SRNF_PT_sphere(_Sidebar, bpy.types.Panel):
         _button(self.layout, "srnf.sphere_map", settings(), icon="MESH_UVSPHERE")
 
 
-CLASSES = SRNF_PT_main, SRNF_PT_morph, SRNF_PT_transfer, SRNF_PT_auto_rig, SRNF_PT_match, SRNF_PT_group, SRNF_PT_sphere
+CLASSES = (
+    SRNF_PT_main,
+    SRNF_PT_bin,
+    SRNF_PT_morph,
+    SRNF_PT_transfer,
+    SRNF_PT_auto_rig,
+    SRNF_PT_match,
+    SRNF_PT_group,
+    SRNF_PT_sphere,
+)

@@ -1,29 +1,33 @@
 """What the panel remembers, in the scene."""
 
 import bpy
-from bpy.props import BoolProperty, CollectionProperty, FloatProperty, PointerProperty
+from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, PointerProperty
 from bpy.types import Collection, Object
 
 from ..operators import options
 from ..scene.armatures.bone_pairs import SRNF_PG_bone_pairing
 from ..scene.characters import PICKABLE
 from ..scene.pairs import SRNF_PG_pair
+from ..scene.results.bin import is_binned
 from ..scene.rna import Declared
 
 
 def _is_pickable(_: object, obj: Object) -> bool:
-    return obj.type in PICKABLE
+    return obj.type in PICKABLE and not is_binned(obj)
 
 
 class SRNF_PG_morph(options.Morph, bpy.types.PropertyGroup):
-    become: options.become(default=True)
-    moving: options.moving(default=True)
+    mode: EnumProperty(
+        name="Result",
+        items=[
+            ("KEYS", "Shape Keys", "The source takes the target's shape, and keeps its own colours and detail"),
+            ("BECOME", "Become", "The last frame is the target itself, with its own detail and materials"),
+        ],
+    )
 
 
 class SRNF_PG_transfer(options.Transfer, bpy.types.PropertyGroup):
-    align_rest: options.align_rest(default=True)
-    clip_range: options.clip_range(default=True)
-    contacts: options.contacts(default=True)
+    pass
 
 
 class SRNF_PG_auto_rig(options.AutoRig, bpy.types.PropertyGroup):

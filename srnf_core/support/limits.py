@@ -5,6 +5,7 @@ from .errors import SrnfError
 MAX_VERTICES = 5_000_000
 MAX_FACES = 10_000_000
 MAX_FRAME_VERTICES = 250_000_000
+MAX_KEYS = 10_000
 MAX_BONES = 2000
 MAX_BONE_FRAMES = 5_000_000
 MAX_FILE_BYTES = 2 * 1024**3
@@ -25,6 +26,11 @@ def check_job_size(name: str, frames: int, vertices: int) -> None:
             f"{frames:,} shapes of {name}, at {vertices:,} vertices each, pass the limit of "
             f"{MAX_FRAME_VERTICES:,} positions a job. Ask for fewer, or split the job."
         )
+
+
+def check_key_count(name: str, keys: int) -> None:
+    if keys > MAX_KEYS:
+        raise SrnfError(f"{name} would get {keys:,} shape keys, and the limit is {MAX_KEYS:,}. Ask for fewer frames.")
 
 
 def check_bone_count(name: str, bones: int, frames: int = 1) -> None:

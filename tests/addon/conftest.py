@@ -1,11 +1,15 @@
 import tempfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from kit import characters
 from kit.blender.installing import blender_with_extension, leave
-from kit.blender.staging import add_key, add_object, add_rig, key_pose
+from kit.blender.staging import add_key, add_object, add_rig, key_pose, paint
+from srnf_core import Mesh
+from srnf_core.geometry.measures import vertex_normals
+from srnf_core.geometry.topology import submesh
 
 _folder = tempfile.TemporaryDirectory(prefix="srnf tést ", ignore_cleanup_errors=True)
 _blender = blender_with_extension(Path(_folder.name))
@@ -78,3 +82,16 @@ def rigged(hound):
         key_pose(rig, pose, frame)
     _blender.context.scene.frame_set(1)
     return rig
+
+
+@pytest.fixture
+def coat(hound, hound_arrays, rigged):
+    """Around the hound's trunk, with a key of its own."""
+    mesh = Mesh(*hound_arrays)
+    points, along = mesh.vertices + 0.015 * vertex_normals(mesh.vertices, mesh.faces), mesh.vertices[:, 1]
+    kept = np.abs(along - np.median(along)) < 0.1 * np.ptp(along)
+    obj = add_object("Coat", points[kept], submesh(mesh.faces, kept)[0])
+    obj.parent = rigged
+    add_key(obj, "Lift", points[kept] + [0, 0, 0.1])
+    paint(obj, (0, 0, 1))
+    return obj

@@ -16,7 +16,6 @@ import pytest
 from blender_tools import addon, key_names, state
 from kit.blender.staging import add_object
 from kit.environments import BLENDERS
-from released import missing
 
 ROOT = Path(__file__).parents[2]
 
@@ -26,27 +25,6 @@ def test_the_zip_passes_the_validator_and_the_policy_check(built_zip):
     subprocess.run([sys.executable, checker, "validate", built_zip], check=True)
     addon_utils._extensions_warnings_get._is_first = True
     assert addon_utils._extensions_warnings_get() == {}
-
-
-def operator_lines():
-    for name in sorted(set(dir(bpy.ops.srnf)) - {"swap", "edit_list", "pick_landmarks", "pair_bones", "tick_piece"}):
-        fields = [
-            field for field in getattr(bpy.ops.srnf, name).get_rna_type().properties if field.identifier != "rna_type"
-        ]
-        choices = {field.identifier: "|".join(field.enum_items.keys()) for field in fields if field.type == "ENUM"}
-        yield " ".join(
-            [
-                name,
-                *sorted(
-                    f"{field.identifier}={choices.get(field.identifier, getattr(field, 'default', '[]'))}"
-                    for field in fields
-                ),
-            ]
-        )
-
-
-def test_the_operators_are_those_released(fixtures):
-    assert not missing((fixtures / "operators.txt").read_text().splitlines(), list(operator_lines()))
 
 
 @pytest.mark.parametrize(

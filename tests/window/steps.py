@@ -208,7 +208,7 @@ def whole_characters(shot):
         yield from press("LEFTMOUSE", int(region.x + spot.x), int(region.y + spot.y), shift=name == "witch")
     chosen = addon("scene.characters").panel_pair(whole=True)
     assert [each.name for each in chosen] == ["king rig", "witch rig"]
-    call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True, align_rest=True)
+    call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True)
     yield from finish()
     assert all(keys(piece.name) == 2 for piece in chosen[1].pieces)
     yield 1
@@ -275,7 +275,7 @@ def bare_people(shot):
     yield 1
     shot("clothes")
     chosen.source, chosen.transfer.what = capture, "ACTION"
-    call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True, what="ACTION", clip_range=True, root_motion="IN_PLACE")
+    call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True, what="ACTION", root_motion="IN_PLACE")
     yield from finish()
     assert rig.animation_data.action and chosen.bone_pairings
     yield 1
@@ -286,12 +286,63 @@ def bare_people(shot):
     yield 1
     shot("weights")
     chosen.source, chosen.target = pair[1], pair[0]
-    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, become=True, moving=True)
+    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, become=True)
     yield from finish()
     assert bpy.data.objects["Dress Arrival"].find_armature()
     bpy.context.scene.frame_set(25)
     yield 1
     shot("moving")
+
+
+def whole_day(run):
+    """Rig a bare guest, dress it, give it clips, edit one, rig it again, morph it, remove all, and restore the clip.
+
+    `run` calls a job, and is a generator like this one.
+    """
+    data, ops = Path("data"), bpy.ops.srnf
+    with bpy.context.temp_override(window=window()):
+        hero = cast.without_rig(bpy, cast.imported(bpy, data / "guests" / "people" / "godette.glb"))
+        other = cast.imported(bpy, data / "guests" / "people" / "penguin.glb", (-2, 0, 0))
+        woman, library = cast.bring_in(bpy, data, "woman", (-4, 0, 0)), playback.library(bpy, data)
+    hero.name, library.location.x = "Hero", -6
+    clips = [{"name": playback.clip(bpy, name).name} for name in ("Walk_Loop", "Punch_Cross", "Jog_Fwd_Loop")]
+    yield from run(ops.auto_rig, target="Hero")
+    yield from run(ops.transfer, source=woman.name, target="Hero", what="CLOTHES", pieces=[{"name": "Dress"}])
+    yield from run(ops.transfer, source=library.name, target="Hero", what="ACTION", actions=clips)
+    rig = bpy.data.objects["Hero Rig"]
+    rig.pose.bones["Head"].keyframe_insert("location", frame=99)
+    edited = rig.animation_data.action.name
+    yield from run(ops.auto_rig, target="Hero")
+    assert bpy.data.objects["Dress on Hero"].find_armature() == rig and len(rig.animation_data.nla_tracks) == 3
+    yield from run(ops.morph, source="Hero", target=other.name, become=True, frame_end=9)
+    yield from run(ops.remove_result, object="Hero")
+    assert not any(name in bpy.context.scene.objects for name in ("Hero Rig", "Dress on Hero"))
+    path = str(Path("day.blend").resolve())
+    bpy.ops.wm.save_as_mainfile(filepath=path)
+    bpy.ops.wm.open_mainfile(filepath=path)
+    yield "removed"
+    yield from run(ops.restore_result, object="Hero", name=edited)
+    curves = addon("scene.curves").active(bpy.context.scene.objects["Hero Rig"])
+    assert any(point.co.x == 99 for curve in curves for point in curve.keyframe_points)
+    Path(path).unlink()
+
+
+def the_bin(shot):
+    def run(operator, **options):
+        call(operator, "INVOKE_DEFAULT", True, **options)
+        yield from finish()
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    yield 1
+    for step in whole_day(run):
+        if step == "removed":
+            yield 1
+            yield from show_the_panel((1.45, 0, 3.14), (-0.6, 0, 0.8), 4.6)
+            shot("bin")
+        else:
+            yield step
+    yield 1
+    shot("restored")
 
 
 def steps(shot):
@@ -307,5 +358,12 @@ def steps(shot):
     if Path("data").exists():
         yield from whole_characters(shot)
         yield from bare_people(shot)
+        yield from the_bin(shot)
     assert not errors, errors[0]
     print("The window test passed.")
+
+
+if __name__ == "__main__":  # under blender -b
+    for _ in whole_day(lambda operator, **options: [operator(**options)]):
+        pass
+    print("The whole day passed.")

@@ -79,7 +79,7 @@ def moving(bpy: Any, options: Namespace, pair: str) -> None:
     expected = [[cast.drawn(own, frame) for frame in shots] for own, shots in zip(pieces, frames, strict=True)]
     bpy.context.scene.frame_set(1)
     names = {"source": source.name, "target": target.name, "frame_start": 8, "frame_end": 20}
-    seconds = timed(bpy.ops.srnf.morph, **names, become=True, moving=True)[1]
+    seconds = timed(bpy.ops.srnf.morph, **names, become=True)[1]
     pieces[1] = [bpy.data.objects[f"{piece.name} Arrival"] for piece in pieces[1]]
     before, after = (
         max(measures.pose_error(cast.drawn(own, frame), true, true) for frame, true in zip(shots, shapes, strict=True))

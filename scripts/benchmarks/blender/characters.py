@@ -25,7 +25,7 @@ def _poses(bpy: Any, options: Namespace, names: tuple[str, str]) -> tuple[float,
     target.data.pose_position, results = "REST", []
     for pose in poses.values():
         cast.strike(source, theirs.bone_moves(pose))
-        bpy.ops.srnf.transfer(source=source.name, target=target.name, align_rest=True)
+        bpy.ops.srnf.transfer(source=source.name, target=target.name)
         results.append(cast.drawn(pieces))
     errors = [
         measures.pose_error(result, own.skinned(own.bone_moves(pose)), own.points)
@@ -33,7 +33,7 @@ def _poses(bpy: Any, options: Namespace, names: tuple[str, str]) -> tuple[float,
     ]
     target.data.pose_position = "POSE"
     cast.strike(target, own.bone_moves(poses["walk"]))
-    bpy.ops.srnf.transfer(source=source.name, target=target.name, align_rest=True)
+    bpy.ops.srnf.transfer(source=source.name, target=target.name)
     return (
         float(np.mean(errors)),
         measures.opened_seam(own, np.array(results)),

@@ -93,7 +93,7 @@ def _captures(bpy: Any, options: Namespace) -> None:
         rigs = [playback.capture(bpy, options.data / "clips" / file) for file in _CAPTURES]
         for file, rig in zip(_CAPTURES, rigs, strict=True):
             source = Marks.of(rig, rigs[1].pose.bones.keys() if "folded" in file else None)
-            bpy.ops.srnf.transfer(source=rig.name, target=target.rig.name, what="ACTION", clip_range=True)
+            bpy.ops.srnf.transfer(source=rig.name, target=target.rig.name, what="ACTION")
             figures[file].append(
                 playback.errors(bpy, playback.play(rig, rig.animation_data.action), source, target)[0].mean()
             )

@@ -138,7 +138,6 @@ def _walk(bpy: Any, source: Any, target: Any, frames: tuple[int, int], label: st
             what=what,
             frame_start=frames[0],
             frame_end=frames[1],
-            align_rest=True,
         )
         slides[what] = measures.foot_slide(own.points, played(pieces), planted)
         bpy.ops.srnf.remove_result(object=target.name)
@@ -156,7 +155,7 @@ def _times(bpy: Any, options: Namespace) -> None:
     seconds = {"match": timed(bpy.ops.srnf.match, **names)[1]}
     for what in ("ANIMATION", "ACTION", "RIG"):
         seconds[what] = timed(
-            bpy.ops.srnf.transfer, **names, what=what, frame_start=1, frame_end=100, overwrite=True, align_rest=True
+            bpy.ops.srnf.transfer, **names, what=what, frame_start=1, frame_end=100, overwrite=True
         )[1]
         bpy.ops.srnf.remove_result(object=target.name)
     count = len(cast.drawn(cast.pieces_of(target)))

@@ -100,10 +100,10 @@ def _one_more_landmark(bpy: Any, options: Namespace) -> tuple[float, float]:
     rigs = [cast.bring_in(bpy, options.data, name) for name in ("king", "man")]
     subjects, pair = list(map(cast.subject_of, rigs)), {"source": rigs[0].name, "target": rigs[1].name}
     cast.strike(rigs[0], subjects[0].bone_moves(cast.poses(options.data)["wave"]))
-    first = timed(bpy.ops.srnf.transfer, **pair, align_rest=True)[1]
+    first = timed(bpy.ops.srnf.transfer, **pair)[1]
     tips = [int(subject.points[:, 0].argmax()) for subject in subjects]
     bpy.ops.srnf.add_landmark(**pair, source_vertex=tips[0], target_vertex=tips[1])
-    return first, timed(bpy.ops.srnf.transfer, **pair, align_rest=True)[1]
+    return first, timed(bpy.ops.srnf.transfer, **pair)[1]
 
 
 @in_blender

@@ -60,7 +60,7 @@ def _characters(options: Namespace, rigged: bool, names: tuple[str, str]) -> Tri
             errors.max(),
         )
         found = srnf.Correspondence(a.mesh, b.mesh, match)
-        results = srnf.transfer(a.mesh, poses, b.mesh, correspondence=found, align_rest=True)
+        results = srnf.transfer(a.mesh, poses, b.mesh, correspondence=found)
         misses = [measures.pose_error(*pair, target.points) for pair in zip(results, expected, strict=True)]
         if np.isfinite(share := measures.fingers_right(source, target, onto.nearest_vertices())):
             figures["fingers missed, percent"] = 100 - share

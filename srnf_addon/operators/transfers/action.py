@@ -8,7 +8,7 @@ import numpy as np
 from bpy.types import Armature, Object, Operator
 
 from ....srnf_core.support.errors import SrnfError
-from ....srnf_core.support.limits import check_bone_count, check_job_size
+from ....srnf_core.support.limits import check_bone_count
 from ....srnf_core.support.types import Floats, Ints
 from ....srnf_core.worker.exchange import Exchange, Shelf
 from ....srnf_core.worker.job import Pairing
@@ -24,6 +24,7 @@ from ...scene.reading import arrays
 from ...scene.reading.figures import Layout, Reading, add_skeleton, common_carrier, read_animation, twins
 from ...scene.reading.frames import curve_times, played_frames
 from ...scene.reading.skinning import is_skeletal
+from ...scene.results.batch import Batch
 from ..job import Steps, Task, Working, in_the_worker, some_of
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ class Choices(NamedTuple):
     fit: str = "AUTO"
     root_motion: str = "AS_SOURCE"
     strength: float = 1.0
-    contacts: bool = False
+    contacts: bool = True
 
 
 class _Take(NamedTuple):
@@ -47,6 +48,7 @@ class _Take(NamedTuple):
     name: str
     times: Floats
     clip: Clip | None  # None for the frames as the scene plays them
+    origin: int  # the session's number of the action, or else of the object, that it is made from
 
 
 class _Read(NamedTuple):
@@ -75,13 +77,14 @@ def _takes(source: Character, chosen: Choices, frames: list[int]) -> list[_Take]
     rig, names = source.armature, chosen.actions
     if not (names or chosen.all_actions):
         played = rig and rig.animation_data and rig.animation_data.action
-        return [_Take(played.name if played else source.name, curve_times(frames), None)]
+        origin = played or source.anchor
+        return [_Take(played.name if played else source.name, curve_times(frames), None, origin.session_uid)]
     if rig is None:
         raise SrnfError(f"'{source.name}' has no armature, and so no actions. Turn off All Actions, and list none.")
     clips = [bone_actions.clip_named(rig, name) for name in names] or bone_actions.clips_of(rig, others=True)
     if not clips:
         raise SrnfError(f"No action fits the bones of '{rig.name}'. Turn off All Actions to transfer its pose.")
-    return [_Take(cast(bpy.types.Action, clip.again()[0]).name, np.array(clip.times), clip) for clip in clips]
+    return [_Take(cast(bpy.types.Action, clip.again()[0]).name, np.array(clip.times), clip, clip.uid) for clip in clips]
 
 
 def _read_source(
@@ -129,7 +132,7 @@ def _retargeted(
     chosen: Choices,
 ) -> Generator[Task | None, Any, list[_Done]]:
     """Keeps the matches and the pairs of bones, and writes nothing else."""
-    source, targets = cast_of
+    source, targets = cast_of[0].body, [target.body for target in cast_of[1]]
     rigs = [_armature(source, target) for target in targets]
     if twice := next((rig for rig in rigs if rigs.count(rig) > 1), None):
         raise SrnfError(f"'{twice.name}' moves two of the targets. Select one of them, or turn on Whole Characters.")
@@ -138,7 +141,6 @@ def _retargeted(
         reads.append(Reading(target, subdivided=False, builds=(yield from builds(target))))
     for target, rig, own in zip(targets, rigs, reads, strict=True):
         check_bone_count(f"'{target.name}'", len(bones_of(rig)), sum(len(take.times) for take in takes))
-        check_job_size(f"'{target.name}'", max(len(take.times) for take in takes), len(own.layout.figure.points))
         yield from add_skeleton(target, own.layout, own.readers)
         if own.layout.figure.skeleton is None:
             raise SrnfError(
@@ -231,17 +233,17 @@ def _write(
     operator: Working, target: Character, rig: Object, takes: list[_Take], clips: list[bone_moves.Channels]
 ) -> Steps:
     """The source's own clip, or else the first, is written last, and so is the one that plays."""
-    used, pieces = bone_moves.in_use(rig, clips), [piece.name for piece in target.pieces]
+    batch, blocks = Batch(target.name), {block.session_uid: block for block in (*bpy.data.actions, *bpy.data.objects)}
     order = sorted(range(len(takes)), key=lambda number: (bool((clip := takes[number].clip) and clip.playing), -number))
-    for take, values in ((takes[number], clips[number]) for number in order):
-        name = f"{take.name} on {target.name}"
-        action, slot = yield from bone_actions.new_action(rig, name, values, take.times, used)
+    for number in order:
+        take, values = takes[number], clips[number]
+        action, slot = yield from bone_actions.new_action(rig, f"{take.name} on {target.name}", values, take.times)
         if take.clip:
             bone_actions.copy_cycles(take.clip, action, slot)
-        operator.tell(bone_actions.take_over(rig, action, slot, name, pieces))
-        if len(takes) > 1:
-            bone_actions.stash(rig, action, slot)
+        batch.add_clip(rig, action, slot, blocks.get(take.origin), target.name if target.alone else "")
+    bone_actions.take_over(rig, action, slot)
     bone_moves.write_pose(rig, values)
+    operator.tell_of(batch)
 
 
 def _obstacles(rig: Object, held: list[str]) -> list[str]:

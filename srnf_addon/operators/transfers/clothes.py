@@ -6,6 +6,7 @@ import numpy as np
 from bpy.types import Object, ShapeKey
 
 from ....srnf_core.geometry.measures import diagonal
+from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Floats, Ints
 from ....srnf_core.worker.exchange import Exchange
@@ -27,8 +28,12 @@ from ...scene.objects import (
     view_layer,
 )
 from ...scene.pairs import Pair
+from ...scene.parenting import parent_space
 from ...scene.reading import arrays
 from ...scene.reading.figures import Reading, add_skeleton, first_key, key_names, moved
+from ...scene.results import records
+from ...scene.results.batch import Batch
+from ...scene.results.listing import Results, results_on
 from ..job import Steps, Working, in_the_worker, some_of
 
 _STILL = 1e-4  # of a garment's size: a key of the body that moves it less is left off
@@ -56,6 +61,21 @@ def _check(target: Character) -> None:
         raise SrnfError(f"'{target.name}' is linked from another file, so it cannot take clothes. Make it local.")
 
 
+def _earlier(target: Character, originals: Sequence[Object]) -> Results:
+    """The copies of these garments that the target wears already."""
+    worn = results_on(target.armature or target.root).made_from("clothes", originals)
+    return Results(results_on(target.root).made_from("clothes", originals) | worn)
+
+
+def _bind(copy: Object, target: Character, skin: Skeleton) -> Generator[None, None, None]:
+    """On a rig of ours the garment is a part of that result, so that it comes loose with the body."""
+    if rig := bindings.our_rig(target):
+        bindings.attach(copy, rig, parent_space(copy))
+        yield from bindings.bind(copy, rig, skin, bindings.Manner(), borrowed=True)
+    else:
+        yield from bindings.tie(copy, target.armature, skin)
+
+
 def transfer_clothes(
     operator: Working,
     exchange: Exchange,
@@ -68,8 +88,8 @@ def transfer_clothes(
 ) -> Steps:
     chosen = _chosen(source, names)
     _check(target)
-    replaced = garments.intact(garments.worn_by(target.pieces, names))
-    target = Character(target.root, tuple(piece for piece in target.pieces if piece not in replaced)).checked()
+    replaced = [shares[0].block for shares in _earlier(target, chosen).values()]
+    target = target.without(replaced).checked()
     own = Reading(source, subdivided=False, builds=(yield from builds(source)), cages=chosen)
     other, keys = Reading(target, subdivided=False, builds=(yield from builds(target))), exchange.shelf()
     for read in (own, other):
@@ -77,7 +97,7 @@ def transfer_clothes(
     posing = {
         name
         for piece in target.pieces
-        for name, kind in our_keys.recorded(piece).items()
+        for name, kind in our_keys.kinds_of(piece).items()
         if kind in our_keys.WHOLE_SHAPES
     }
     offered = [name for name in key_names(target) if name not in posing]
@@ -98,21 +118,29 @@ def transfer_clothes(
         key_names(target)
     ):
         raise SrnfError(f"The bones or keys of '{target.name}' were edited while the job ran. Run the job again.")
-    operator.tell(garments.remove(garments.worn_by(Character.of(target.root).pieces, names)))
+    batch = Batch(target.name)
+    batch.take_off(
+        _earlier(target, [piece for piece, number in zip(source.pieces, numbers, strict=True) if number >= 0])
+    )
+    operator.tell_of(batch)
     rows, body_keys = (
         own.layout.split(np.cumsum(worn >= 0) - 1),
         [first_key(target, offered[number]) for number in dressed.felt],
     )
     for piece, matrix, vertices, number in zip(source.pieces, own.layout.matrices, rows, numbers, strict=True):
         if number >= 0:
-            copy, notes = garments.copy_on(piece, dressed.place @ matrix, target)
+            world = dressed.place @ matrix
+            is_mirrored = np.linalg.det(world) < 0
+            copy, notes = garments.copy_on(piece, world * [-1, 1, 1, 1] if is_mirrored else world, target)
             operator.tell(notes)
             pairs = yield from _shape(copy, piece, matrix, vertices, dressed, body_keys)
-            key_animation.play_like(pairs, sliders, {})
+            if is_mirrored:
+                garments.face_outward(copy, piece)
+            key_animation.play_like(pairs, "ANIMATION" if sliders == "AUTO" else sliders, {})
+            records.mark_added(copy, "clothes", piece, target.name if target.body.alone else "")
             if dressed.skeleton and target.armature:
-                yield from bindings.tie(copy, target.armature, dressed.skeleton.take(vertices))
+                yield from _bind(copy, target, dressed.skeleton.take(vertices))
             view_layer().update()
-            garments.finish(copy, piece.name)
     if lost := some_of([bones[0][number] for number in dressed.own_bones]):
         operator.tell([f"The bones {lost} moved only the clothes, and are left out. The copies follow the body"])
     operator.report({"INFO"}, f"'{target.name}' wears {', '.join(map(repr, names))}")

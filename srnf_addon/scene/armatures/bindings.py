@@ -1,322 +1,254 @@
-"""The weights and the modifier that tie a piece to our rig, and the way back to its own.
+"""What binds a piece to a rig: its vertex groups, one Armature modifier, and the rig as its parent."""
 
-Anything may be renamed meanwhile. So a modifier is known by its number, a group by its weights and a bone by its place.
-"""
-
-import uuid
-from collections.abc import Generator, Sequence
+from collections.abc import Generator
+from dataclasses import replace
 from typing import NamedTuple, cast
 
-import bpy
 import numpy as np
-from bpy.types import Armature, ArmatureModifier, Bone, Object
+from bpy.types import ArmatureModifier, Object, VertexGroup
 
 from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Floats, Ints
-from .. import curves, seals
+from .. import curves
 from ..characters import Character
-from ..objects import bones_of, check_editable, check_version, custom, deformers, mesh_of, modifier_for
+from ..objects import bones_of, check_editable, deformers, mesh_of, modifier_for
+from ..parenting import parenting_of, reparent, set_parenting
 from ..reading import arrays
 from ..reading.figures import carrying_bone, finished
-from ..relations import relations
-from ..rna import Record
-from ..settings import Settings, digest
-from . import bone_actions
-from .constraints import helpers_of
+from ..relations import forget, relations
+from ..results import records, usage
+from ..results.records import Record, Share
+from ..rna import Stored
 
-RECORD, FORMAT_VERSION = "srnf_rig", 2
-TOKEN = "srnf_token"  # on our rig. A pointer to it would keep it in the file after the artist has deleted it
-_SHARED = "srnf_shared_armature"
 _LEVELS = 512  # Blender takes one weight a call, so vertices with the same rounded weight go together
-
-
-def record_of(piece: Object) -> Record:
-    """None if we have not rigged it."""
-    if record := custom(piece).get(RECORD):
-        check_version(record, FORMAT_VERSION, piece.name)
-    return record
-
-
-def check_riggable(target: Character, names: set[str], *, overwrite: bool) -> None:
-    for piece in target.pieces:
-        check_editable(piece, "weights")
-        if overwrite or record_of(piece):
-            continue
-        if deformers(piece) or carrying_bone(piece):
-            raise SrnfError(
-                f"'{piece.name}' has a rig of its own. Use Action to animate that rig, "
-                "or turn on Overwrite to set it aside."
-            )
-        if clash := sorted(names & set(piece.vertex_groups.keys())):
-            raise SrnfError(
-                f"'{piece.name}' has a vertex group '{clash[0]}', which is also a bone's name. "
-                "Rename it, or turn on Overwrite to set it aside."
-            )
-
-
-def mark(rig: Object) -> None:
-    rig[TOKEN] = uuid.uuid4().hex
-
-
-def rig_of(piece: Object) -> Object | None:
-    """The rig that we bound it to, unless that is gone."""
-    record = record_of(piece)
-    if not record["token"]:  # it is another's
-        return getattr(_modifiers(piece).get(record["modifier"]["uid"]), "object", None)
-    return next((rig for rig in deformers(piece) if rig.get(TOKEN) == record["token"]), None)
-
-
-def _modifiers(piece: Object) -> dict[str, ArmatureModifier]:
-    return {str(each.persistent_uid): each for each in piece.modifiers if isinstance(each, ArmatureModifier)}
-
-
-def group_digests(piece: Object) -> dict[str, str]:
-    rows = finished(arrays.memberships(mesh_of(piece))) if piece.vertex_groups else np.empty((0, 3))
-    return {group.name: digest(rows[rows[:, 1] == group.index][:, [0, 2]]) for group in piece.vertex_groups}
-
-
-def modifier_settings(modifier: bpy.types.Modifier) -> Settings:
-    return Settings().add(modifier, skip=("show_viewport",))
-
-
-def place_of(bone: Bone) -> list[float]:
-    return [*bone.head_local[:], *bone.tail_local[:]]
+_MASK = "Rig Mask"
 
 
 class Manner(NamedTuple):
-    """How a piece is tied to its rig."""
+    """The settings of a new Armature modifier."""
 
-    borrowed: bool = False  # the rig is another character's, and stays when the piece is untied
     preserve_volume: bool = False
     mask: Floats | None = None  # how far the rig moves each vertex
 
 
-def _paint(piece: Object, name: str, vertices: Ints, levels: Ints) -> str:
-    group = piece.vertex_groups.new(name=name)
-    for level in np.unique(levels):
-        group.add(vertices[levels == level].tolist(), level / _LEVELS, "REPLACE")
-    return group.name
+def our_rig(character: Character) -> Object | None:
+    """The armature that a job made for this character. One that it only borrows from its wearer is none."""
+    rig = character.armature
+    if rig is None or not records.added_as(rig, "rig"):
+        return None
+    bound = (records.find(piece, "rig") for piece in character.pieces if rig in deformers(piece))
+    return rig if any(record and not record.before.get("borrowed") for record in bound) else None
 
 
-def tie(
-    piece: Object, rig: Object, skin: Skeleton, manner: Manner | None = None
-) -> Generator[None, None, ArmatureModifier]:
-    """The groups and the modifier, with no record of them."""
-    manner, names, active = manner or Manner(), bones_of(rig).keys(), piece.vertex_groups.active_index
-    levels = np.rint(skin.weights * _LEVELS).astype(int)
-    levels[:, 0] += (_LEVELS - levels.sum(axis=1)) * (levels[:, 0] > 0)
-    for bone in np.unique(skin.bones[levels > 0]):
+def helpers_of(rig: Object) -> list[Object]:
+    """The empties that were copied for its constraints."""
+    forget()
+    return [obj for obj in relations().under(rig) if obj.type == "EMPTY" and records.added_as(obj, "rig")]
+
+
+def rigs_of(piece: Object) -> list[Object]:
+    carrier = carrying_bone(piece)
+    return deformers(piece) + ([carrier[0]] if carrier else [])
+
+
+def check_riggable(target: Character, *, overwrite: bool) -> None:
+    for piece in target.pieces:
+        check_editable(piece, "weights")
+        is_own = any(not records.added_as(rig, "rig") for rig in rigs_of(piece)) and not records.find(piece, "rig")
+        if is_own and not overwrite:
+            raise SrnfError(
+                f"'{piece.name}' has a rig of its own. Use Action to animate that rig, "
+                "or turn on Overwrite to send it to the bin."
+            )
+
+
+def modifiers_of(piece: Object, record: Record | None = None) -> list[ArmatureModifier]:
+    """Its Armature modifiers, or those of them that a record lists."""
+    found = [modifier for modifier in piece.modifiers if isinstance(modifier, ArmatureModifier)]
+    return [modifier for modifier in found if record is None or str(modifier.persistent_uid) in record.modifiers]
+
+
+def as_it_is(share: Share[Object]) -> Share[Object]:
+    """The share with the groups that its modifiers read now. The artist may have renamed or added bones."""
+    rigs = filter(None, (modifier.object for modifier in modifiers_of(share.block, share.record)))
+    names = {*share.record.groups, *(bone.name for rig in rigs for bone in bones_of(rig))}
+    groups = [group.name for group in share.block.vertex_groups if group.name in names]
+    return Share(share.block, replace(share.record, groups=groups))
+
+
+def binding_of(piece: Object, rig: Object) -> Share[Object]:
+    """All that stands in the way of this rig: any Armature modifier, its groups, and groups named as these bones."""
+    record = records.find(piece, "rig") or Record("own_rig")
+    record.modifiers = [str(modifier.persistent_uid) for modifier in modifiers_of(piece)]
+    record.groups += [bone.name for each in (rig, *deformers(piece)) for bone in bones_of(each)]
+    return as_it_is(Share(piece, record))
+
+
+def is_bound(share: Share[Object]) -> bool:
+    return bool(share.record.groups or share.record.modifiers or rigs_of(share.block))
+
+
+def unbind(piece: Object, record: Record) -> dict[str, str]:
+    """Remove the record's modifiers and groups. Returns the groups that stay, each with what uses it."""
+    for modifier in modifiers_of(piece, record):
+        piece.modifiers.remove(modifier)
+    forget()
+    return _remove_groups(piece, record.groups)
+
+
+def _remove_groups(piece: Object, names: list[str]) -> dict[str, str]:
+    staying = {name: user for name, user, _ in usage.group_users(piece) if name in names}
+    for name in names:
+        if name not in staying and name in piece.vertex_groups:
+            piece.vertex_groups.remove(piece.vertex_groups[name])
+    return staying
+
+
+def way_back(piece: Object, rig: Object | None) -> Stored:
+    """What the piece hangs on before it is hung on the rig."""
+    before = parenting_of(piece) | {"had_parent": piece.parent is not None}
+    # The rig's own parent needs no pointer, which would keep it in the file when the artist deletes it.
+    return before if piece.parent in (None, rig and rig.parent) else before | {"parent": piece.parent}
+
+
+def attach(piece: Object, rig: Object, space: Floats) -> None:
+    """Hang the piece on the rig, in the (4, 4) `space` that it has now, and record what it hung on."""
+    record = records.find(piece, "rig") or Record("rig", before=way_back(piece, rig))
+    if rig not in deformers(piece):
+        record.groups = []
+    records.put(piece, record)
+    if piece.parent != rig or piece.parent_type != "OBJECT":
+        reparent(piece, rig, space)
+
+
+def detach(piece: Object, record: Record) -> None:
+    """Undo `attach`. A garment of ours stays on the rig until its wearer has left."""
+    records.drop(piece, record)
+    rig, parent = piece.parent, record.before.get("parent")
+    if resting := record.before.get("resting"):
+        resting.data.pose_position = "POSE"
+    if rig is None or rig.type != "ARMATURE":
+        return
+    if parent and parent.type == "ARMATURE":
+        set_parenting(piece, parent, record.before)
+    elif not records.added_as(piece, "clothes"):
+        reparent(piece, parent or (rig.parent if record.before["had_parent"] else None))
+
+
+def _paint(piece: Object, name: str, vertices: Ints, weights: Floats) -> VertexGroup:
+    """Set all weights of a group, and make it if there is none."""
+    group = piece.vertex_groups.get(name) or piece.vertex_groups.new(name=name)
+    group.remove(range(arrays.vertex_count(piece)))
+    order = np.argsort(weights, kind="stable")
+    values, starts = np.unique(weights[order], return_index=True)
+    for value, members in zip(values.tolist(), np.split(vertices[order], starts[1:]), strict=False):
+        group.add(members.tolist(), value, "REPLACE")
+    return group
+
+
+def _levels(piece: Object, skin: Skeleton, locked: list[int], names: list[str]) -> Ints:
+    """The (n, k) weights in whole steps. With those of the `locked` bones, which stay, they sum to 1 at each vertex."""
+    weights = np.where(np.isin(skin.bones, locked), 0, skin.weights)
+    free = np.ones(len(weights))
+    for bone in locked:
+        free -= finished(arrays.group_weights(piece, names[bone]))
+    totals = np.rint(np.maximum(free, 0) * _LEVELS * weights.any(axis=1))
+    levels = np.rint(weights * (totals / np.maximum(weights.sum(axis=1), 1e-12))[:, None])
+    levels[np.arange(len(levels)), weights.argmax(axis=1)] += totals - levels.sum(axis=1)
+    return levels.astype(int)
+
+
+def tie(piece: Object, rig: Object, skin: Skeleton, manner: Manner | None = None) -> Generator[None, None, list[str]]:
+    """Write the weights and the modifier. Locked groups, and a modifier that is there, stay. Returns the groups."""
+    manner, names, groups = manner or Manner(), bones_of(rig).keys(), piece.vertex_groups
+    locked = [bone for bone, name in enumerate(names) if name in groups and groups[name].lock_weight]
+    levels, active = _levels(piece, skin, locked, names), groups.active_index
+    painted = [names[bone] for bone in locked]
+    for bone, name in enumerate(names):
         vertices, rank = np.nonzero((skin.bones == bone) & (levels > 0))
-        _paint(piece, names[bone], vertices, levels[vertices, rank])
-        yield
-    piece.vertex_groups.active_index = max(active, 0)
-    modifier = cast(ArmatureModifier, piece.modifiers.new("Armature", "ARMATURE"))
-    modifier.object, modifier.use_deform_preserve_volume = rig, manner.preserve_volume
+        if bone not in locked and (len(vertices) or name in groups):
+            painted.append(_paint(piece, name, vertices, levels[vertices, rank] / _LEVELS).name)
+            yield
+    modifier = modifier_for(piece, rig) or _new_modifier(piece, rig, manner.preserve_volume)
     if manner.mask is not None:
-        modifier.vertex_group = _paint(
-            piece, "Rig Mask", np.arange(len(levels)), np.rint(manner.mask * _LEVELS).astype(int)
-        )
-    piece.modifiers.move(len(piece.modifiers) - 1, 0)
+        mask = np.rint(manner.mask * _LEVELS) / _LEVELS
+        modifier.vertex_group = _paint(piece, _MASK, np.arange(len(mask)), mask).name
+    groups.active_index = max(active, 0)
+    mesh_of(piece).update()
+    return painted + ([_MASK] if modifier.vertex_group == _MASK else [])
+
+
+def _new_modifier(piece: Object, rig: Object | None, preserve_volume: bool, index: int = 0) -> ArmatureModifier:
+    modifier = cast(ArmatureModifier, piece.modifiers.new("Armature", "ARMATURE"))
+    modifier.object, modifier.use_deform_preserve_volume = rig, preserve_volume
+    piece.modifiers.move(len(piece.modifiers) - 1, min(index, len(piece.modifiers) - 1))
+    forget()
     return modifier
+
+
+def bind(piece: Object, rig: Object, skin: Skeleton, manner: Manner, *, borrowed: bool) -> Generator[None, None, None]:
+    """Give weights to a piece that `attach` has hung on the rig. A `borrowed` rig is its wearer's."""
+    record = cast(Record, records.find(piece, "rig"))
+    if rig not in deformers(piece):
+        _rename_groups_in_use(piece, bones_of(rig).keys())
+    for modifier in modifiers_of(piece):
+        if modifier != modifier_for(piece, rig):
+            piece.modifiers.remove(modifier)
+    groups = yield from tie(piece, rig, skin, manner)
+    _remove_groups(piece, [name for name in record.groups if name not in groups])
+    record.before["borrowed"] = borrowed
+    records.put(piece, replace(record, groups=groups, modifiers=[str(modifier_for(piece, rig).persistent_uid)]))
+
+
+def _rename_groups_in_use(piece: Object, names: list[str]) -> None:
+    """A group that limits a modifier or a key keeps its weights, and leaves its name to the bone."""
+    renamed: dict[str, str] = {}
+    for name, _, point_at in list(usage.group_users(piece)):
+        if name in names and name in piece.vertex_groups:
+            group = piece.vertex_groups[name]
+            group.name = f"Own {name}"
+            renamed[name] = group.name
+        if name in renamed:
+            point_at(renamed[name])
+
+
+def copy_binding(copy: Object, piece: Object, stored: Record) -> list[str]:
+    """Give the piece the groups and modifiers that its copy in the bin has. Returns the new modifiers' numbers."""
+    rows = finished(arrays.memberships(mesh_of(copy)))
+    for name in as_it_is(Share(copy, stored)).record.groups:
+        group = copy.vertex_groups[name]
+        members = rows[rows[:, 1] == group.index]
+        _paint(piece, group.name, members[:, 0].astype(int), members[:, 2]).lock_weight = group.lock_weight
+    made = []
+    for original in modifiers_of(copy, stored):
+        modifier = _new_modifier(piece, None, False, copy.modifiers.find(original.name))
+        curves.copy_fields(original, modifier)
+        made.append(str(modifier.persistent_uid))
+    mesh_of(piece).update()
+    return made
+
+
+def rebind(copy: Object, piece: Object) -> None:
+    """Put one of our bindings back, in place of the one that the piece has now."""
+    stored = as_it_is(Share(copy, records.read(copy)[0])).record
+    record = records.find(piece, "rig") or Record("rig")
+    for modifier in modifiers_of(piece):
+        piece.modifiers.remove(modifier)
+    _remove_groups(piece, [name for name in record.groups if name not in stored.groups])
+    record.before["borrowed"] = stored.before.get("borrowed", False)
+    records.put(piece, replace(record, groups=stored.groups, modifiers=copy_binding(copy, piece, stored)))
 
 
 def tie_alike(copy: Object, rig: Object, piece: Object, original: Object) -> None:
     """The copy of a piece, which has its groups, follows the copy of its rig as the piece does the `original`."""
-    carrier, own = carrying_bone(piece), modifier_for(piece, original)
-    if not (hangs := original not in deformers(piece)) or (carrier and carrier[0] == original):
-        modifier = cast(ArmatureModifier, copy.modifiers.new("Armature", "ARMATURE"))
-        if own:
-            curves.copy_fields(own, modifier)
-        modifier.object = rig
-        copy.modifiers.move(len(copy.modifiers) - 1, 0)
-    if hangs and carrier and carrier[0] == original:
+    carrier, is_skinned = carrying_bone(piece), original in deformers(piece)
+    is_carried = carrier is not None and carrier[0] == original
+    if is_skinned or is_carried:
+        modifier = _new_modifier(copy, rig, False)
+        if model := modifier_for(piece, original):
+            curves.copy_fields(model, modifier, skip=("object",))
+    if carrier and is_carried and not is_skinned:
         copy.vertex_groups.clear()
         vertices = np.arange(len(mesh_of(copy).vertices))
-        _paint(copy, carrier[1], vertices, np.full(len(vertices), _LEVELS))
-
-
-def bind(piece: Object, rig: Object, skin: Skeleton, manner: Manner) -> Generator[None, None, list[str]]:
-    """The piece's own armatures and clashing groups are set aside. Returns what to tell the artist."""
-    earlier = record_of(piece)
-    record: Record = {"earlier": earlier.to_dict()} if earlier else {}
-    record |= {"version": FORMAT_VERSION, "token": "", "rig": ""}
-    record |= {} if manner.borrowed else {"token": rig[TOKEN], "rig": rig.name}
-    names, own_rigs, before = bones_of(rig).keys(), deformers(piece), list(piece.vertex_groups.keys())
-    record["unhooked"] = {uid: each.object for uid, each in _modifiers(piece).items() if each.object}
-    for modifier in _modifiers(piece).values():
-        modifier.object = None
-    notes = _hold_at_rest(piece, record)
-    for group in [group for group in piece.vertex_groups if group.name in names]:
-        group.name = f"Own {group.name}"
-    modifier = yield from tie(piece, rig, skin, manner)
-    digests = list(group_digests(piece).items())
-    record["groups"] = dict(digests[len(before) :])
-    record["aside"] = aside_groups(dict(zip(before, digests, strict=False)), own_rigs)
-    record["modifier"] = {"uid": str(modifier.persistent_uid), "settings": modifier_settings(modifier).stored()}
-    piece[RECORD] = record
-    mesh_of(piece).update()
-    return notes
-
-
-def aside_groups(groups: dict[str, tuple[str, str]], own_rigs: Sequence[Object]) -> Record:
-    """`groups` has, by its old name, the new name and the digest of each of the piece's own."""
-    aside = {}
-    for index, (name, (now, weights)) in enumerate(groups.items()):
-        bone = next((bones_of(rig)[name] for rig in own_rigs if name in bones_of(rig)), None)
-        if bone or now != name:
-            place = place_of(bone) if bone else []
-            aside[name] = {"now": now, "weights": weights, "index": index, "among": len(groups), "bone": place}
-    return aside
-
-
-def _hold_at_rest(piece: Object, record: Record) -> list[str]:
-    """An armature that is the piece's parent would go on moving it."""
-    carrier, notes, record["resting"] = carrying_bone(piece), [], {}
-    for number, own in enumerate([carrier[0]] if carrier else deformers(piece)):
-        if (data := cast(Armature, own.data)).pose_position == "POSE":
-            if seals.real_users(data) > 1 and not own.library:
-                own.data = data.copy()
-                own.data[_SHARED] = data
-            record["resting"][str(number)], cast(Armature, own.data).pose_position = own, "REST"
-            notes.append(f"'{own.name}' is held in its rest position, since '{piece.name}' hangs on it")
-    return notes
-
-
-def _is_as_we_left_it(piece: Object) -> bool:
-    """A group of ours that was only renamed is the artist's, and the rest can go without it."""
-    record, now = record_of(piece), group_digests(piece)
-    modifier = _modifiers(piece).get(record["modifier"]["uid"])
-    if modifier is None or modifier.object is None:
-        return True
-    unpainted = all(now.get(name, weights) == weights for name, weights in record["groups"].items())
-    return (
-        unpainted
-        and modifier.object == rig_of(piece)
-        and modifier_settings(modifier).agrees_with(record["modifier"]["settings"])
-    )
-
-
-def _is_ours(rig: Object) -> bool:
-    return all(map(seals.is_intact, (rig, *curves.actions_of(rig), *helpers_of(rig))))
-
-
-def edited(pieces: Sequence[Object]) -> dict[Object, str]:
-    """The pieces whose rig the artist has worked on, each with what to say. A rig is kept whole, with its weights."""
-    rigs = {piece: rig_of(piece) if record["token"] else None for piece in pieces if (record := record_of(piece))}
-    painted = [piece for piece in rigs if not _is_as_we_left_it(piece)]
-    theirs = {rig for rig in set(rigs.values()) if rig and (rig in map(rigs.get, painted) or not _is_ours(rig))}
-    return {
-        piece: seals.kept("rig", rig.name if rig else record_of(piece)["rig"] or piece.name)
-        for piece, rig in rigs.items()
-        if rig in theirs or piece in painted
-    }
-
-
-def disown(piece: Object) -> None:
-    """The record stays only while there is something of the piece's own to come back."""
-    record = record_of(piece)
-    if not (record["aside"] or record["unhooked"] or record["resting"] or "earlier" in record):
-        del piece[RECORD]
-
-
-def unbind(pieces: Sequence[Object]) -> tuple[set[Object], list[str]]:
-    """Returns the rigs that moved them, for `discard`, and what to tell the artist."""
-    records = [record_of(piece) for piece in pieces]
-    tokens, names = {record["token"] for record in records}, {record["rig"] for record in records}
-    resting = {own for record in records for own in record["resting"].values() if own}
-    notes = [note for piece in pieces for note in _unbind(piece)]
-    held = (record for obj in relations().in_a_scene if (record := custom(obj).get(RECORD)))
-    for own in resting - {own for record in held for own in record["resting"].values()}:
-        _let_pose(own)
-    rigs = {obj for obj in bpy.data.objects if obj.type == "ARMATURE" and obj.get(TOKEN) in tokens}
-    for name in names - {"", *(rig.name for rig in rigs)}:
-        seals.discard_unused(bone_actions.left_by(name))
-    return rigs, notes
-
-
-def _let_pose(own: Object) -> None:
-    data = cast(Armature, own.data)
-    data.pose_position, shared = "POSE", data.pop(_SHARED, None)
-
-    def bones(each: Armature) -> list[object]:
-        return [
-            (Settings().add(bone).stored(), place_of(bone), bone.parent and bone.parent.name) for bone in each.bones
-        ]
-
-    if shared and data.users == 1 and shared.pose_position == "POSE" and bones(shared) == bones(data):
-        own.data = shared
-        bpy.data.armatures.remove(data)
-
-
-def _unbind(piece: Object) -> list[str]:
-    record, groups, now, notes = record_of(piece).to_dict(), piece.vertex_groups, group_digests(piece), []
-    modifiers = _modifiers(piece)
-    for uid, own in record["unhooked"].items():
-        if uid in modifiers and not modifiers[uid].object:
-            modifiers[uid].object = own
-    if ours := modifiers.get(record["modifier"]["uid"]):
-        piece.modifiers.remove(ours)
-    coming_back = {name: _group(piece, aside, now, record["groups"]) for name, aside in record["aside"].items()}
-    for name, weights in record["groups"].items():
-        if now.get(name) == weights:
-            groups.remove(groups[name])
-        elif name in now:
-            notes.append(seals.kept("vertex group", name))
-    bones = [bone for own in deformers(piece) for bone in bones_of(own)]
-    goals = {
-        found: _bone_name(name, record["aside"][name]["bone"], bones) for name, found in coming_back.items() if found
-    }
-    # All step aside first, since two bones may have swapped their names.
-    moving = [(groups[found], name) for found, name in goals.items() if found != name]
-    for number, (group, _) in enumerate(moving):
-        group.name = f"srnf {number}"
-    for group, name in moving:
-        if name in groups:
-            groups[name].name = f"Kept {name}"
-        group.name = name
-    del piece[RECORD]
-    if "earlier" in record:
-        piece[RECORD] = record["earlier"]
-    return notes
-
-
-def _group(piece: Object, aside: Record, digests: dict[str, str], ours: dict[str, str]) -> str | None:
-    """The name that a group which was set aside has now."""
-    if aside["now"] in digests:
-        return aside["now"]
-    others = [name for name in digests if name not in ours]
-    alike = [name for name in others if digests[name] == aside["weights"]]
-    in_place = [name for name in others if piece.vertex_groups[name].index == aside["index"]]
-    repainted = in_place if len(others) >= aside["among"] else []
-    return next((name for name in (*(name for name in in_place if name in alike), *alike, *repainted)), None)
-
-
-def _bone_name(name: str, place: Sequence[float], bones: Sequence[Bone]) -> str:
-    """What the bone that had this name and this place is called now."""
-    there = [bone.name for bone in bones if len(place) and np.allclose(place_of(bone), place, rtol=1e-4, atol=1e-5)]
-    return name if name in there or not there else there[0]
-
-
-def discard(rigs: set[Object]) -> list[str]:
-    """A rig goes with its actions, once nothing depends on it. Returns what to tell the artist."""
-    ours = {rig for rig in rigs if _is_ours(rig)}
-    helpers = {rig: helpers_of(rig) for rig in ours}
-    needed = {rig for rig in ours if seals.used_by_others(family := [rig, *helpers[rig]], family)}
-    notes = [f"The rig '{rig.name}' is kept, since other objects depend on it" for rig in needed]
-    for rig in ours - needed:
-        actions, data = bone_actions.made_for(rig), cast(Armature, rig.data)
-        bpy.data.batch_remove([rig, *helpers[rig]])
-        seals.discard_unused([data])
-        bone_actions.discard(actions)
-    return notes
-
-
-def release_deleted() -> None:
-    for obj in bpy.data.objects:
-        record = None if obj.library else custom(obj).get(RECORD)
-        while record and record["version"] == FORMAT_VERSION:
-            for held in (record["unhooked"], record["resting"]):
-                for name in [name for name, own in held.items() if own not in relations().in_a_scene]:
-                    del held[name]
-            record = record.get("earlier")
+        _paint(copy, carrier[1], vertices, np.ones(len(vertices)))

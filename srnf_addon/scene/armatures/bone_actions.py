@@ -1,26 +1,27 @@
 """The actions that we give armatures, and the way back to what they played before."""
 
+import json
 import math
-from collections.abc import Container, Generator, Iterable, Sequence
+from collections import Counter
+from collections.abc import Container, Generator
+from dataclasses import replace
 from typing import NamedTuple
 
 import bpy
 import numpy as np
-from bpy.types import Action, Object
+from bpy.types import ID, Action, NlaTrack, Object
 from mathutils import Matrix
 
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Floats
-from .. import curves, seals
-from ..objects import check_version, custom
+from .. import curves
+from ..objects import real_users
 from ..reading import arrays
 from ..reading.frames import curve_times
-from ..relations import ACTION, forget, relations
-from ..rna import Record
+from ..results import bin, records
+from ..results.records import Share
 from . import bone_moves
 
-RECORD, FORMAT_VERSION = ACTION, 2
-_WAY_BACK = "bones", "pose", "mixing", "earlier", "slot", "held"
 _TRANSFORMS = "location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale"
 
 
@@ -38,19 +39,17 @@ class Clip(NamedTuple):
 
 
 def clips_of(rig: Object, *, others: bool) -> list[Clip]:
-    """Those that it plays. The `others` are in muted NLA tracks or, if it has no track, all that fit its bones."""
+    """Those that it plays. The `others` are in muted NLA tracks or, if the artist made none, all that fit it."""
     data = rig.animation_data
     found = [(data.action, curves.slot_of(data))] if data and data.action else []
     heard = curves.flattened(strip for track in curves.heard_tracks(rig) for strip in track.strips)
     found += [(strip.action, curves.slot_of(strip)) for strip in heard if strip.action]
     if others:
-        strips = curves.flattened(strip for track in curves.tracks(rig) for strip in track.strips)
-        found += [(strip.action, curves.slot_of(strip)) for strip in strips if strip.action] or [
-            (action, slot)
-            for action in bpy.data.actions
-            for slot in getattr(action, "slots", [None])
-            if RECORD not in custom(action) and _fits(rig, curves.curves_in(action, slot))
-        ]
+        stashed = [(strip.action, curves.slot_of(strip)) for strip in curves.strips_of(rig) if strip.action]
+        found += stashed
+        if all(records.read(action) for action, _ in stashed):
+            slots = ((action, slot) for action in bpy.data.actions for slot in getattr(action, "slots", [None]))
+            found += [each for each in slots if not records.read(each[0]) and _fits(rig, curves.curves_in(*each))]
     clips: dict[Action, Clip] = {}
     for action, slot in found:
         clips.setdefault(action, _clip(action, slot, playing=bool(data and data.action == action)))
@@ -86,6 +85,7 @@ def new_action(
 ) -> Generator[None, None, tuple[Action, curves.Slot]]:
     action, slot, _ = curves.new_action(name, rig)
     yield from bone_moves.write_curves(rig, values, action, slot, times, only)
+    action.use_frame_range, action.frame_end, action.frame_start = True, times[-1], times[0]
     return action, slot
 
 
@@ -152,127 +152,135 @@ def _cycles(curve: bpy.types.FCurve) -> list[bpy.types.FModifierCycles]:
     return [each for each in curve.modifiers if isinstance(each, bpy.types.FModifierCycles)]
 
 
-def stash(rig: Object, action: Action, slot: curves.Slot) -> None:
-    """On a muted NLA track, where exporters find it."""
+def stash(rig: Object, action: Action, slot: curves.Slot) -> NlaTrack:
+    """Put it on a muted NLA track, where exporters find it. That also says which rig it was made for."""
     track = (rig.animation_data or rig.animation_data_create()).nla_tracks.new()
     track.name, track.mute = action.name, True
     curves.play(track.strips.new(action.name, int(action.frame_range[0]), action), action, slot)
+    return track
 
 
-def _unstash(rig: Object, actions: Iterable[Action]) -> None:
-    """The tracks that `stash` made for intact actions, unless the artist has put them to use."""
-    ours = {action for action in actions if seals.is_intact(action)}
-    for track in curves.tracks(rig):
-        if (
-            track.mute
-            and len(track.strips) == 1
-            and track.strips[0].action in ours
-            and track.name == track.strips[0].action.name
-        ):
-            rig.animation_data.nla_tracks.remove(track)
+def _tracks_with(rig: Object, action: Action) -> list[NlaTrack]:
+    return [track for track in curves.tracks(rig) if action in (each.action for each in curves.flattened(track.strips))]
 
 
-def adopt(action: Action, rig_name: str) -> None:
-    """Marks a finished action as ours. A fake user keeps it in the file when another takes its place."""
-    action[RECORD] = {**custom(action).get(RECORD, {}), "version": FORMAT_VERSION, "for": rig_name}
+def _our_track(rig: Object, clip: Share[Action]) -> NlaTrack | None:
+    """The one that `stash` made, unless the artist has put it to use."""
+    tracks = _tracks_with(rig, clip.block)
+    return next(
+        (each for each in tracks if each.name == clip.record.track and each.mute and len(each.strips) == 1), None
+    )
+
+
+def artists_track(rig: Object, clip: Share[Action]) -> NlaTrack | None:
+    return next((track for track in _tracks_with(rig, clip.block) if track != _our_track(rig, clip)), None)
+
+
+def clips_made_for(rig: Object) -> list[Share[Action]]:
+    """One that the artist has duplicated, or has borrowed from another rig, is none of them."""
+    players, found = curves.players_of(rig), []
+    actions = Counter(player.action for player in players)
+    stashed = {(track.name, strip.action) for track in curves.tracks(rig) for strip in track.strips}
+    for action, uses in actions.items():
+        record = None if action.library else records.find(action, "action", added=True)
+        if record is None:
+            continue
+        is_duplicate = action.name != record.name and record.name in bpy.data.actions
+        if (record.track, action) in stashed or (real_users(action) <= uses and not is_duplicate):
+            found.append(Share(action, record, rig))
+    return found
+
+
+def clip_from(rig: Object, origin: ID | None) -> Share[Action] | None:
+    """The clip that an earlier job made for this rig from the same source."""
+    return next((clip for clip in clips_made_for(rig) if origin and clip.record.origin == origin), None)
+
+
+def adopt(rig: Object, action: Action, slot: curves.Slot, origin: ID | None, piece: str = "") -> None:
+    """Record a finished action as a result. A fake user keeps it in the file if the artist deletes its track."""
     action.use_fake_user = True
-    seals.seal(action)
-    forget()
+    record = records.mark_added(action, "action", origin, piece)
+    if not _tracks_with(rig, action):
+        record.track = stash(rig, action, slot).name
+        records.put(action, record)
 
 
-def _ours() -> list[Action]:
-    return [action for action in relations().our_actions if RECORD in custom(action)]
+def substitute(rig: Object, old: Action, new: Action, slot: curves.Slot) -> None:
+    """Whatever played the old action on this rig plays the new one. A strip keeps its place, repeats and cuts."""
+    for player in curves.players_of(rig):
+        if player.action != old:
+            continue
+        if isinstance(player, bpy.types.NlaStrip):
+            is_uncut = (player.action_frame_start, player.action_frame_end) == old.frame_range[:]
+            player.use_sync_length = False
+            if is_uncut and new.frame_range != old.frame_range:
+                player.action_frame_end = max(new.frame_range[1], player.action_frame_end)
+                player.action_frame_start, player.action_frame_end = new.frame_range[:]
+        curves.play(player, new, slot)
 
 
-def left_by(rig_name: str) -> list[Action]:
-    """Ours that were made for a rig of this name, and that nothing plays."""
-    idle = (action for action in _ours() if action[RECORD].get("for") == rig_name and not seals.real_users(action))
-    return list(filter(seals.is_intact, idle))
-
-
-def made_for(rig: Object) -> list[Action]:
-    played = curves.actions_of(rig)
-    return [action for action in _ours() if action in played or action[RECORD].get("for") == rig.name]
-
-
-def transferred(rig: Object) -> list[Action]:
-    """Those that the Action job made for it. The others came with our rig."""
-    return [action for action in made_for(rig) if "pose" in action[RECORD]]
-
-
-def discard(actions: Iterable[Action]) -> None:
-    """Those that are intact and that nothing plays. What they displaced stays, with its fake user."""
-    seals.discard_unused(filter(seals.is_intact, actions))
-    forget()
-
-
-def take_over(rig: Object, action: Action, slot: curves.Slot, name: str, pieces: list[str]) -> list[str]:
-    """The action remembers what the rig played and how it stood, and replaces ours of that name. Returns notes."""
-    earlier = transferred(rig)
-    namesakes = [each for each in earlier if each[RECORD].get("job", each.name) == name]
-    notes = [seals.kept("action", each.name) for each in namesakes if not seals.is_intact(each)]
-    data, record = rig.animation_data, dict[str, object](job=name, pieces=pieces)
-    if data and data.action in earlier and seals.is_intact(data.action):
-        record |= {
-            key: value for key, value in data.action[RECORD].to_dict().items() if key in _WAY_BACK and value is not None
-        }
+def take_over(rig: Object, action: Action, slot: curves.Slot) -> None:
+    """Play our action. Its record gets what the rig played, and how it stood, before any of ours."""
+    data, (record,) = rig.animation_data or rig.animation_data_create(), records.read(action)
+    playing = next((clip for clip in clips_made_for(rig) if clip.block == data.action), None)
+    if playing:
+        record.before = playing.record.before
     else:
-        record["bones"] = [bone.name for bone in rig.pose.bones]
-        record["pose"] = [value for bone in rig.pose.bones for name in _TRANSFORMS for value in getattr(bone, name)]
-        if data:
-            record["mixing"] = {"action_blend_type": data.action_blend_type, "action_influence": data.action_influence}
-        if data and data.action:
-            record["earlier"], record["slot"] = data.action, getattr(curves.slot_of(data), "handle", 0)
-            record["held"] = curves.hold(data.action)
-    data = data or rig.animation_data_create()
+        pose = {bone.name: [list(getattr(bone, name)) for name in _TRANSFORMS] for bone in rig.pose.bones}
+        record.before = {"pose": json.dumps(pose), "blend": data.action_blend_type, "influence": data.action_influence}
+        if data.action:
+            slot_handle = getattr(curves.slot_of(data), "handle", 0)
+            record.before |= {"action": data.action, "slot": slot_handle, "held": curves.hold(data.action)}
+    records.put(action, record)
     data.action_blend_type, data.action_influence = "REPLACE", 1.0
     curves.play(data, action, slot)
-    for each in earlier:
-        if each[RECORD].get("for") not in bpy.data.objects:
-            each[RECORD]["for"] = rig.name  # the rig was renamed
-    _unstash(rig, namesakes)
-    discard(namesakes)
-    action.name, action[RECORD] = name, record
-    adopt(action, rig.name)
-    return notes
 
 
-def take_back(rig: Object, actions: Sequence[Action]) -> list[str]:
-    """The rig plays again what it did before these. Returns what to tell the artist."""
-    for action in actions:
-        check_version(action[RECORD], FORMAT_VERSION, rig.name)
-    ours = list(filter(seals.is_intact, actions))
-    notes = [seals.kept("action", action.name) for action in actions if action not in ours]
-    for action in actions:
-        if action not in ours:
-            del action[RECORD]
-    handed_back = []
-    _unstash(rig, ours)
-    while (data := rig.animation_data) and (action := data.action) in ours and action not in handed_back:
-        handed_back.append(action)
-        _hand_back(rig, action[RECORD])
-    in_strips = curves.actions_of(rig).intersection(ours)
-    notes += [f"The action '{action.name}' is kept, since an NLA strip plays it" for action in in_strips]
-    for action in handed_back:  # each may hold the next
-        ours.remove(action)
-        discard([action])
-    discard(ours)
-    return notes
+def take_off(rig: Object, clip: Share[Action]) -> None:
+    """Remove the clip's track. If it was playing, the rig plays again what it did before."""
+    data, before = rig.animation_data, clip.record.before
+    if track := _our_track(rig, clip):
+        data.nla_tracks.remove(track)
+    if data.action == clip.block:
+        earlier = before.get("action")
+        earlier = None if earlier and bin.is_binned(earlier) else earlier
+        curves.play(data, earlier, curves.slot_by_handle(earlier, before.get("slot")))
+        if earlier and before.get("held"):
+            earlier.use_fake_user = False
+        data.action_blend_type, data.action_influence = before.get("blend", "REPLACE"), before.get("influence", 1)
+        for name, channels in json.loads(before.get("pose", "{}")).items():
+            for channel, values in zip(_TRANSFORMS, channels, strict=True) if name in rig.pose.bones else ():
+                setattr(rig.pose.bones[name], channel, values)
+    curves.clear_if_idle(rig)
 
 
-def _hand_back(rig: Object, record: Record) -> None:
-    data = rig.animation_data
-    curves.play(data, earlier := record.get("earlier"), curves.slot_by_handle(earlier, record.get("slot")))
-    if earlier and record.get("held"):
-        earlier.use_fake_user = False
-    for name, value in record.get("mixing", {}).items():
-        setattr(data, name, value)
-    if "mixing" not in record and not (data.nla_tracks or data.drivers):
-        rig.animation_data_clear()
-    for name, values in zip(record["bones"], np.reshape(record["pose"], (-1, 17)), strict=True):
-        for channel, own in zip(_TRANSFORMS, np.split(values, [3, 7, 10, 14]), strict=True):
-            if name in rig.pose.bones:
-                setattr(rig.pose.bones[name], channel, own.tolist())
+def _copy_track(track: NlaTrack, onto: Object) -> None:
+    twin, (strip,) = (onto.animation_data or onto.animation_data_create()).nla_tracks.new(), track.strips
+    twin.name, twin.mute, twin.lock = track.name, True, track.lock
+    curves.copy_strip(strip, twin, strip.action, curves.slot_of(strip))
+
+
+def carrier_of(rig: Object, clip: Share[Action]) -> Object:
+    """An empty for the bin, which holds the clip as the rig does: on its track, and playing or not."""
+    carrier = bpy.data.objects.new(clip.block.name, None)
+    slot = next(curves.slot_of(player) for player in curves.players_of(rig) if player.action == clip.block)
+    if track := _our_track(rig, clip):
+        _copy_track(track, carrier)
+    else:
+        stash(carrier, clip.block, slot).name = clip.record.track or clip.block.name
+    if rig.animation_data.action == clip.block:
+        curves.play(carrier.animation_data, clip.block, slot)
+    return carrier
+
+
+def put_back(carrier: Object, rig: Object) -> None:
+    (track,), data = curves.tracks(carrier), carrier.animation_data
+    action = track.strips[0].action
+    if not _tracks_with(rig, action):
+        _copy_track(track, rig)
+    records.write(action, [replace(records.read(action)[0], name=action.name, track=track.name)])
+    if data.action:
+        take_over(rig, action, curves.slot_of(data))
 
 
 def overridden(rig: Object, names: set[str]) -> list[str]:

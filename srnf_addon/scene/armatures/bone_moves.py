@@ -187,17 +187,6 @@ def _tolerance(bone: PoseBone, channel: str) -> float:
     return _STILL * (bone.bone.length if channel == "location" else 1)
 
 
-def in_use(rig: Object, clips: Sequence[Channels]) -> set[tuple[str, str]]:
-    """The bones' channels that leave their rest in any clip. Each clip keys them all, so none shows another's pose."""
-    return {
-        (name, channel)
-        for values in clips
-        for name, tracks in values.items()
-        for channel, track in tracks.items()
-        if np.abs(track - _AT_REST.get(channel, 0)).max() > _tolerance(rig.pose.bones[name], channel)
-    }
-
-
 def write_curves(
     rig: Object,
     values: Channels,
@@ -206,12 +195,17 @@ def write_curves(
     times: Floats,
     only: Container[tuple[str, str]] | None,
 ) -> Generator[None, None, None]:
-    """With as few keyframes as keep each channel within its tolerance."""
+    """With as few keyframes as keep each channel within its tolerance.
+
+    A channel that stands still gets one, or it would keep the value that another clip or NLA track left.
+    """
     for name, tracks in values.items():
         bone = rig.pose.bones[name]
         for channel, track in tracks.items():
             if only is None or (name, channel) in only:
-                kept = douglas_peucker(times, track, _tolerance(bone, channel))
+                tolerance = _tolerance(bone, channel)
+                is_still = np.ptp(track, axis=0).max() <= tolerance
+                kept = [0] if is_still else douglas_peucker(times, track, tolerance)
                 for index, column in enumerate(track[kept].T):
                     curves.draw(
                         curves.new_curve(action, slot, bone.path_from_id(channel), index, name), times[kept], column

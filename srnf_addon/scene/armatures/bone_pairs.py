@@ -1,5 +1,6 @@
 """Which of a source's bones each of a target's follows. The scene keeps it for any two such skeletons."""
 
+import hashlib
 from typing import NamedTuple
 
 import bpy
@@ -9,7 +10,6 @@ from bpy.types import Object
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Ints
 from ..objects import bones_of, settings
-from ..settings import digest
 
 FORMAT_VERSION = 1
 
@@ -38,13 +38,17 @@ class Skeleton(NamedTuple):
     digest: str
 
 
+def _digest(value: object) -> str:
+    return hashlib.sha1(repr(value).encode()).hexdigest()[:16]
+
+
 def skeleton_of(rig: Object) -> Skeleton:
     tree = sorted((bone.name, bone.parent.name if bone.parent else "") for bone in bones_of(rig))
-    return Skeleton(bones_of(rig).keys(), digest(tree))
+    return Skeleton(bones_of(rig).keys(), _digest(tree))
 
 
 def _name(source: Skeleton, target: Object) -> str:
-    return digest([source.digest, skeleton_of(target).digest])
+    return _digest([source.digest, skeleton_of(target).digest])
 
 
 def stored(source: Object, target: Object) -> SRNF_PG_bone_pairing | None:

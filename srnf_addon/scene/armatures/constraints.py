@@ -11,11 +11,10 @@ from ....srnf_core.support.types import Floats
 from .. import curves
 from ..objects import ancestors, bones_of, home_of, view_layer
 from ..reading import arrays
+from ..results import records
 from ..rna import Versioned
-from . import bone_actions
 
-HELPER = "srnf_helper"  # on an empty that we copied for a rig
-_POINTERS = "target", "pole_target", "space_object", "id"
+POINTERS = "target", "pole_target", "space_object", "id"
 _DISTANCES = {"STRETCH_TO": "rest_length", "LIMIT_DISTANCE": "distance"}
 _LENGTHS = {
     "FLOOR": ["offset"],
@@ -48,11 +47,8 @@ class Refitting:
             for constraint in bone.constraints:
                 for holder in (constraint, *getattr(constraint, "targets", ())):
                     self._aim(holder, bone)
-        data = (curves.animation_of(block) for block in (self._rig, self._rig.data))
-        drivers = [curve for each in data if each for curve in each.drivers]
-        for target in (
-            target for curve in drivers for variable in curve.driver.variables for target in variable.targets
-        ):
+        drivers = curves.drivers_of(self._rig) + curves.drivers_of(self._rig.data)
+        for target in (target for driver in drivers for target in curves.targets_of(driver)):
             self._aim(target, None)
         view_layer().update()
         for bone in self._rig.pose.bones:
@@ -71,7 +67,7 @@ class Refitting:
         return notes
 
     def _aim(self, holder: Versioned, bone: PoseBone | None) -> None:
-        for name in _POINTERS:
+        for name in POINTERS:
             block = getattr(holder, name, None)
             if block in (self._original, self._original.data):
                 setattr(holder, name, self._rig if block == self._original else self._rig.data)
@@ -87,7 +83,8 @@ class Refitting:
             return self.helpers[empty]
         copy = self.helpers[empty] = empty.copy()
         home_of(self._rig).objects.link(copy)
-        copy.name, copy[HELPER], place = f"{empty.name} Helper", True, self._place.copy()
+        copy.name, place = f"{empty.name} Helper", self._place.copy()
+        records.write(copy, [records.Record("rig", copy.name, added=True)])
         if bone:
             theirs, ours = (
                 np.array([*bones_of(rig)[bone.name].tail_local[:], 1]) for rig in (self._original, self._rig)
@@ -155,10 +152,10 @@ class Refitting:
                     )
                     curve.keyframe_points.foreach_set(name, values.ravel())
             curves.play(own, action, slot)
-            bone_actions.adopt(action, self._rig.name)
+            action.use_fake_user = False
 
     def _ride(self, carrier: Object) -> None:
-        """The pieces do not hang on the rig, so its root bones take the travel of what the original hangs on."""
+        """The new rig does not hang on it, so its root bones take the travel of what the original hangs on."""
         if carrier.type != "EMPTY":
             self._shared.add(carrier.name)
         helper = self._helper(carrier, None) if carrier.type == "EMPTY" else carrier
@@ -177,7 +174,3 @@ def _reads_a_length(curve: bpy.types.FCurve) -> bool:
         return is_place or variable.type == "LOC_DIFF" or "location" in first.data_path
 
     return curve.data_path.endswith("location") != any(map(is_length, curve.driver.variables))
-
-
-def helpers_of(rig: Object) -> list[Object]:
-    return [obj for obj in rig.children_recursive if obj.get(HELPER)]

@@ -17,7 +17,6 @@ from ..characters import Character
 from ..objects import home_of, make_plain, view_layer
 from ..reading import arrays
 from ..reading.frames import curve_times, keeping_the_frame, stepping
-from ..rna import Versioned
 from . import bone_actions, bone_moves, fitting, playing
 from .constraints import Refitting
 
@@ -57,9 +56,7 @@ def copy_of(original: Object, basis: Floats | None, place: Floats, controller: O
     world, rig = arrays.world_matrix(original), fitting.plain_copy(original)
     home_of(controller).objects.link(rig)
     copies = {action: cast(Action, action.copy()) for action in curves.actions_of(rig)}
-    strips = curves.flattened(strip for track in curves.tracks(rig) for strip in track.strips)
-    players: list[Versioned] = [rig.animation_data, *strips]
-    for player in (each for each in players if each and each.action):
+    for player in curves.players_of(rig):
         action, handle = copies[player.action], getattr(curves.slot_of(player), "handle", None)
         curves.play(player, action, slot := curves.slot_by_handle(action, handle))
         held = curves.curves_in(action, slot)
@@ -98,10 +95,9 @@ def play(
     tree = borrowed.acted.tree if borrowed.acted else bone_moves.bones_at_rest(rig, world).parents
     (values,) = (yield from playing.played(rig, world, [borrowed.moves], np.array(leading, int), tree)).clips
     times, earlier = curve_times(frames[: len(borrowed.moves)]), curves.actions_of(rig)
-    action, slot = yield from bone_actions.new_action(rig, name, values, times, bone_moves.in_use(rig, [values]))
+    action, slot = yield from bone_actions.new_action(rig, name, values, times)
     data = rig.animation_data or rig.animation_data_create()
-    for track in curves.tracks(rig):
-        data.nla_tracks.remove(track)
+    curves.stop_playing(rig)
     data.action_blend_type, data.action_influence = "REPLACE", 1.0
     curves.play(data, action, slot)
     bone_moves.write_pose(rig, values)

@@ -19,7 +19,7 @@ def build_keys(piece: Object, without: Container[str] = ()) -> list[ShapeKey]:
     block = key_block(piece)
     if block is None or not block.use_relative:
         return []
-    ours = our_keys.recorded(piece)
+    ours = our_keys.kinds_of(piece)
     return [
         key
         for key in shape_keys(piece)

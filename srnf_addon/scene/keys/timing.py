@@ -10,7 +10,6 @@ from ....srnf_core.support.types import Floats
 from .. import curves
 from ..characters import Character
 from ..reading.frames import curve_times
-from ..rna import Versioned
 from . import key_animation, our_keys
 
 _EASINGS: dict[str, Callable[[Floats], Floats]] = {
@@ -64,14 +63,10 @@ class Timing(NamedTuple):
 
     def prepare(self, source: Character) -> None:
         """Gives the character its slider, or takes away one that an earlier morph left."""
-        holder = source.anchor
         if self.frames:
-            our_keys.remove_idle_slider(holder)
+            our_keys.remove_idle_slider(source.anchor)
         else:
-            holder[our_keys.SLIDER] = float(holder.get(our_keys.SLIDER, 0.0))
-            slider: Versioned = holder.id_properties_ui(our_keys.SLIDER)
-            slider.update(min=0.0, max=1.0, soft_min=0.0, soft_max=1.0, description="Morph")
-            holder.update_tag()  # a driver that once misses the property stays off
+            our_keys.add_slider(source.anchor)
 
     def play(self, key: ShapeKey, number: int, holder: Object) -> None:
         """Fade a key in and out in its turn. Key 0 is the start."""

@@ -2,8 +2,7 @@
 
 from collections.abc import Generator, Sequence
 from contextlib import suppress
-from functools import cache
-from itertools import chain
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import bpy
@@ -13,21 +12,19 @@ from mathutils import Matrix
 
 from ....srnf_core.support.types import Floats
 from ....srnf_core.worker.jobs.morph import Role
-from .. import curves, seals
-from ..armatures.bindings import group_digests
-from ..armatures.constraints import HELPER, helpers_of
-from ..characters import ARRIVAL, BECOMING, Character
+from .. import curves
+from ..armatures.bindings import helpers_of
+from ..characters import Character
 from ..keys import our_keys
 from ..keys.timing import Timing
-from ..objects import check_version, copy_properties, custom, deformers, home_of, key_block, make_plain, mesh_of
+from ..objects import copy_properties, home_of, make_plain, mesh_of
 from ..reading import arrays
 from ..reading.figures import Layout, moved
-from ..relations import forget, relations
+from ..results import records
+from ..results.records import Record
 from ..rna import Versioned
-from ..settings import digest
 from . import materials
 
-FORMAT_VERSION = 2
 _TIED = "ARMATURE", "MULTIRES", "PARTICLE_SYSTEM", *arrays.SIMULATING  # modifiers that are nothing without their object
 _PROGRESS, _PROGRESS_PATH = "progress", '["progress"]'
 # Each switch, and its value for hidden. Alembic would skip the frames on which `hide_render` is on, and shift the rest.
@@ -40,7 +37,8 @@ _GONE = 0.997  # of the way to a neighbour
 def start(source: Character, layout: Layout, name: str, timing: Timing, legs: int) -> Object:
     """The empty. It goes wherever the source goes."""
     controller = bpy.data.objects.new(name, None)
-    controller[ARRIVAL], controller[_PROGRESS] = {"version": FORMAT_VERSION}, 0.0
+    controller[_PROGRESS] = 0.0
+    records.mark_added(controller, "morph")
     controller.parent, controller.empty_display_size = source.anchor, 0.0001
     controller.matrix_parent_inverse = Matrix(np.linalg.pinv(layout.anchor).tolist())
     home_of(source.pieces[0]).objects.link(controller)
@@ -64,13 +62,11 @@ def cast_in(
             slice(corner, corner := corner + len(mesh_of(piece).loops)),
             slice(face, face := face + len(mesh_of(piece).polygons)),
         )
-        mixer.dress(piece, {side: (colours[corners], solid[faces]) for side, (colours, solid) in role.looks.items()})
         own = [name for name in _HIDING if not curves.driver_of(piece, name)]
-        piece[BECOMING] = {
-            "version": FORMAT_VERSION,
-            "hiding": {name: getattr(piece, name) for name in own},
-            "was_animated": piece.animation_data is not None,
-        }
+        record = records.find(piece, "morph") or Record("morph")
+        record.before |= {"hiding": {name: getattr(piece, name) for name in own}, "slots": len(piece.material_slots)}
+        records.put(piece, record)
+        mixer.dress(piece, {side: (colours[corners], solid[faces]) for side, (colours, solid) in role.looks.items()})
         for name in own:
             # FBX hides for good what the viewport hides at the export, so the first copy waits under the source's skin.
             first = -1.5 if name == "hide_viewport" and knot == 1 and not waits_unseen else -_GONE
@@ -114,7 +110,8 @@ def copy_of(drawn: Sequence[Drawn], place: Floats, controller: Object) -> list[O
         copy.shape_key_clear()
         make_plain(mesh)
         copy_properties(piece, copy)
-        copy[ARRIVAL], mesh.name = {"version": FORMAT_VERSION}, copy.name
+        mesh.name = copy.name
+        records.mark_added(copy, "morph")
         for name in [each.name for each in mesh.attributes if each.name.startswith("srnf_")]:
             mesh.attributes.remove(mesh.attributes[name])
         mesh.vertices.foreach_set("co", rest.astype(np.float32).ravel())
@@ -126,6 +123,8 @@ def copy_of(drawn: Sequence[Drawn], place: Floats, controller: Object) -> list[O
             _carry(modifier, copy, subdivided=subdivided)
         for name in ("visible_shadow", "visible_camera", "visible_diffuse", "visible_glossy"):
             setattr(copy, name, getattr(piece, name))
+        if not piece.visible_get() and not controller_of(piece) and any(each.piece.visible_get() for each in drawn):
+            copy.hide_set(True)
         copies.append(copy)
     return copies
 
@@ -144,22 +143,21 @@ def _carry(modifier: Versioned, copy: Object, *, subdivided: bool) -> None:
         own.levels, own.render_levels = 0, finer
 
 
-def put_on(rig: Object, copies: Sequence[Object], name: str) -> list[Object]:
-    """The copies hang on their armature, as exporters expect. Returns that, with its helpers."""
+def put_on(rig: Object, copies: Sequence[Object], name: str) -> None:
+    """The copies hang on their armature, as exporters expect."""
     rig.name = cast(ID, rig.data).name = name
     inward = np.linalg.pinv(np.array(rig.matrix_parent_inverse) @ np.array(rig.matrix_basis))
     for copy in copies:
         copy.parent, copy.matrix_parent_inverse = rig, Matrix((inward @ np.array(copy.matrix_parent_inverse)).tolist())
-    for obj in (family := [rig, *helpers_of(rig)]):
-        obj[ARRIVAL] = {"version": FORMAT_VERSION}
-    return family
+    for obj in (rig, *helpers_of(rig)):
+        records.write(obj, [Record("morph", obj.name, added=True)])
 
 
 def write_keys(
     copies: Sequence[Object], drawn: Sequence[Drawn], layout: Layout, role: Role, timing: Timing, holder: Object
 ) -> Generator[None, None, None]:
     """A copy's basis is the target at rest, so it has a key for the start too."""
-    writer = our_keys.KeyWriter(Character(copies[0], tuple(copies)), "morph", replace=False)
+    writer = our_keys.KeyWriter(Character(copies[0], tuple(copies)), "morph")
     inward = [np.linalg.inv(each.world) for each in drawn]
     for number, offsets in enumerate(role.keys):
         parts = zip(layout.split(layout.figure.points + offsets), inward, drawn, strict=True)
@@ -168,124 +166,36 @@ def write_keys(
         ).values():
             timing.play(key, number, holder)
         yield
-    writer.finish()
+    writer.finish(animated=True)
 
 
-def finish(controller: Object, pieces: Sequence[Object], copies: Sequence[Object]) -> None:
-    """The empty lists the pieces that it was made for. A duplicate has their record, and is not in the list."""
-    made_for = {str(number): piece for number, piece in enumerate(pieces)}
-    controller[ARRIVAL] = {"version": FORMAT_VERSION, "pieces": made_for}
-    for obj in (controller, *copies):
-        if weights := _weights(obj):
-            obj[ARRIVAL]["weights"] = weights
-        seals.seal(obj, *_actions(obj))
+def controller_of(piece: Object) -> Object | None:
+    """The empty whose progress hides and shows this piece."""
+    driver = curves.driver_of(piece, "visible_camera")
+    targets = curves.targets_of(driver) if driver else []
+    return cast(Object, targets[0].id) if targets and targets[0].data_path == _PROGRESS_PATH else None
 
 
-def _weights(obj: Object) -> str:
-    return digest(group_digests(obj)) if obj.type == "MESH" and deformers(obj) else ""
+def undress(piece: Object, record: Record) -> None:
+    """Undo `cast_in`, if the record is of a morph that arrives."""
+    if "hiding" not in record.before:
+        return
+    materials.wear_originals(piece)
+    if not record.before["slots"] and not any(slot.material for slot in piece.material_slots):
+        mesh_of(piece).materials.clear()
+    for name, value in record.before["hiding"].items():
+        piece.driver_remove(name)
+        setattr(piece, name, bool(value))
+    curves.clear_if_idle(piece)
 
 
-def _actions(obj: Object) -> list[ID]:
-    return [action for block in (obj, key_block(obj)) if block for action in curves.actions_of(block)]
-
-
-def _made_for(controller: Object) -> list[Object]:
-    return [piece for piece in controller[ARRIVAL].get("pieces", {}).values() if piece in relations().in_a_scene]
-
-
-def _controllers() -> list[Object]:
-    return [
-        obj
-        for obj in bpy.data.objects
-        if obj.type == "EMPTY" and ARRIVAL in custom(obj) and HELPER not in custom(obj) and not obj.library
-    ]
-
-
-def _followed(piece: Object) -> set[Object]:
-    drivers = (curve.driver for name in piece[BECOMING]["hiding"].keys() if (curve := curves.driver_of(piece, name)))  # noqa: SIM118
-    targets = {each.targets[0].id for driver in drivers for each in driver.variables}
-    return {each for each in _controllers() if each in targets}
-
-
-def dressed_with(pieces: Sequence[Object]) -> list[Object]:
-    """Those of these pieces that take part in a morph that arrives, and the other pieces of the same morph."""
-    dressed = [piece for piece in pieces if BECOMING in custom(piece)]
-    for piece in dressed:
-        check_version(piece[BECOMING], FORMAT_VERSION, piece.name)
-    groups = (
-        [group for group in map(_made_for, _controllers()) if not set(group).isdisjoint(dressed)] if dressed else []
-    )
-    return [piece for piece in dict.fromkeys([*dressed, *chain(*groups)]) if BECOMING in custom(piece)]
-
-
-def remove(dressed: Sequence[Object]) -> list[str]:
-    """All that a morph that arrives has put on or beside its source. Returns what to tell the artist."""
-    if not dressed:
-        return []
-    forget()
-    own = [each for each in _controllers() if not set(_made_for(each)).isdisjoint(dressed)]
-    # An empty outlives its source's morph while a duplicate follows it.
-    outlived = [each for each in _followed(dressed[0]) if not _made_for(each)]
-    notes = [note for piece in dressed for note in our_keys.make_single_user(piece)] + materials.undress(dressed)
-    for piece in dressed:
-        for name, value in piece[BECOMING]["hiding"].items():
-            piece.driver_remove(name)
-            setattr(piece, name, bool(value))
-        data = piece.animation_data
-        if data and not (piece[BECOMING]["was_animated"] or data.action or data.drivers or data.nla_tracks):
-            piece.animation_data_clear()
-        del piece[BECOMING]
-    for copy in _discard(
-        [_family(obj) for each in own for obj in relations().children(each) if ARRIVAL in custom(obj)]
-    ):
-        notes.append(seals.kept("object", copy.name))
-        _disown(copy)
-    for controller in own:
-        controller[ARRIVAL]["pieces"] = {}
-    notes += [
-        f"The empty '{each.name}' is kept, since it was edited or others follow it"
-        for each in _discard([[each] for each in own + outlived])
-    ]
-    return notes
-
-
-def _family(obj: Object) -> list[Object]:
-    """A copy alone, or an armature with all of ours that hangs on it."""
-    return [obj, *(each for child in relations().children(obj) if ARRIVAL in custom(child) for each in _family(child))]
-
-
-def _discard(families: Sequence[list[Object]]) -> list[Object]:
-    """Each stays or goes as a whole. Returns the objects that must stay."""
-    intact, objects = cache(seals.is_intact), list(chain(*families))
-    parts = {obj: [*_actions(obj), *materials.mixed_on(obj)] for obj in objects}
-    ours = {
-        obj
-        for obj in objects
-        if intact(obj) and all(map(intact, parts[obj])) and obj[ARRIVAL].get("weights", "") in ("", _weights(obj))
-    }
-    ours -= seals.used_by_others(ours, [obj for each in families if len(each) > 1 for obj in each]) if ours else set()
-    ours = {obj for each in families if ours.issuperset(each) for obj in each}
-    staying, meshes = [obj for obj in objects if obj not in ours], [obj.data for obj in ours if obj.data]
-    held = [part for obj in ours for part in parts[obj]]
-    bpy.data.batch_remove(ours)
-    seals.discard_unused(meshes)
-    seals.discard_unused(held)
-    forget()
-    return staying
-
-
-def _disown(copy: Object) -> None:
-    """It goes on playing as it did, and is no piece of the source that it hangs under."""
-    for name in (ARRIVAL, BECOMING, seals.SEAL):
-        copy.pop(name, None)
-    materials.disown(copy)
-    if copy.data:
-        copy.data.pop(our_keys.RECORD, None)
-    copy.srnf_left_out = True  # type: ignore[attr-defined]
-
-
-def release_deleted() -> None:
-    for record in (each[ARRIVAL] for each in _controllers()):
-        pieces = record.get("pieces", {}) if record["version"] == FORMAT_VERSION else {}
-        for name in [name for name, piece in pieces.items() if piece not in relations().in_a_scene]:
-            del pieces[name]
+def dress_like(copy: Object, piece: Object, stored: Record) -> None:
+    """Give the piece the look and the drivers that its copy in the bin has."""
+    if "hiding" not in stored.before:
+        return
+    record = records.find(piece, "morph") or Record("morph")
+    hiding = {name: getattr(piece, name) for name in stored.before["hiding"] if not curves.driver_of(piece, name)}
+    records.put(piece, replace(record, before=record.before | {"hiding": hiding, "slots": len(piece.material_slots)}))
+    materials.wear_like(copy, piece)
+    for driver in filter(None, (curves.driver_of(copy, name) for name in hiding)):
+        (piece.animation_data or piece.animation_data_create()).drivers.from_existing(src_driver=driver)

@@ -1,34 +1,16 @@
 """The copies of garments that we put on a character."""
 
-from collections.abc import Container, Sequence
-
+import bmesh
 import bpy
 import numpy as np
 from bpy.types import Modifier, Object
 from mathutils import Matrix
 
 from ....srnf_core.support.types import Floats
-from .. import curves, seals
-from ..armatures.bindings import group_digests
 from ..characters import Character
-from ..objects import bones_of, check_version, custom, deformers, described, home_of, key_block, make_plain, mesh_of
+from ..objects import bones_of, deformers, described, home_of, key_block, make_plain, mesh_of
 from ..reading import arrays
-from ..relations import forget, relations
-from ..settings import digest
 from . import materials
-
-RECORD, FORMAT_VERSION = "srnf_clothes", 1
-
-
-def is_garment(obj: Object) -> bool:
-    """A duplicate has the record too, under another name."""
-    return RECORD in custom(obj) and obj[RECORD].get("name") == obj.name and not obj.library
-
-
-def worn_by(pieces: Sequence[Object], origins: Container[str] | None = None) -> list[Object]:
-    """Those on or among these pieces; and of them only the copies of the `origins`."""
-    near = dict.fromkeys([*pieces, *(child for piece in pieces for child in relations().children(piece))])
-    return [obj for obj in near if is_garment(obj) and (origins is None or obj[RECORD].get("from") in origins)]
 
 
 def _needs_the_source(modifier: Modifier) -> bool:
@@ -69,33 +51,13 @@ def copy_on(piece: Object, world: Floats, target: Character) -> tuple[Object, li
     return copy, notes
 
 
-def _rest(copy: Object) -> str:
-    """What a seal does not cover."""
-    played = [action.name for block in (copy, key_block(copy)) if block for action in curves.actions_of(block)]
-    return digest(group_digests(copy), [slot.name for slot in copy.material_slots], played)
-
-
-def finish(copy: Object, origin: str) -> None:
-    copy[RECORD] = {"version": FORMAT_VERSION, "from": origin, "name": copy.name, "rest": _rest(copy)}
-    seals.seal(copy)
-
-
-def intact(copies: Sequence[Object]) -> list[Object]:
-    for copy in copies:
-        check_version(copy[RECORD], FORMAT_VERSION, copy.name)
-    ours = [copy for copy in copies if seals.is_intact(copy) and copy[RECORD]["rest"] == _rest(copy)]
-    needed = seals.used_by_others(ours) if ours else set()
-    return [copy for copy in ours if copy not in needed]
-
-
-def remove(copies: Sequence[Object]) -> list[str]:
-    """One that was edited stays, as the artist's. Returns what to tell them."""
-    ours, notes = intact(copies), []
-    for copy in (copy for copy in copies if copy not in ours):
-        notes.append(seals.kept("garment", copy.name))
-        del copy[RECORD], copy[seals.SEAL]
-    meshes = [copy.data for copy in ours]
-    bpy.data.batch_remove(ours)
-    seals.discard_unused(meshes)
-    forget()
-    return notes
+def face_outward(copy: Object, piece: Object) -> None:
+    """Reverse the copy's faces if its vertices have become a mirror image of the piece's."""
+    before, after = (points - points.mean(axis=0) for points in map(arrays.basis_points, (piece, copy)))
+    if np.linalg.det(before.T.astype(float) @ after) >= 0:
+        return
+    editable = bmesh.new()
+    editable.from_mesh(mesh_of(copy))
+    bmesh.ops.reverse_faces(editable, faces=editable.faces[:], flip_multires=True)
+    editable.to_mesh(mesh_of(copy))
+    editable.free()

@@ -1,19 +1,16 @@
 """Copies of materials that pass to a neighbour's colours, and fade, as a morph goes on."""
 
-from collections import Counter
-from collections.abc import Sequence
-
 import bpy
 import numpy as np
 from bpy.types import Material, Object
 
 from ....srnf_core.support.types import Floats
-from .. import curves, seals
+from .. import curves
 from ..objects import custom, mesh_of
+from ..reading import arrays
 from ..rna import Versioned
 
-_ORIGINAL, _MIXED, _SLOTS = "srnf_original", "srnf_mixed", "srnf_slots"
-_TOWARDS = "Towards the shape"
+_ORIGINAL, _MIXED = "srnf_original", "srnf_mixed"
 _SIDES = {-1: "before", 1: "after"}
 
 
@@ -52,7 +49,6 @@ class Mixer:
             painted.data.foreach_set("vector", colours.astype(np.float32).ravel())
             solid: Versioned = mesh.attributes.new(f"srnf_solid_{_SIDES[side]}", "FLOAT", "FACE")
             solid.data.foreach_set("value", solid_until.astype(np.float32))
-        piece[_SLOTS] = {"added": not piece.material_slots}
         if not piece.material_slots:
             mesh.materials.append(None)
         for slot in piece.material_slots:
@@ -72,7 +68,6 @@ class Mixer:
         for socket in _surface_inputs(material):
             for side in sides if socket.links else ():
                 self._mix_towards(material.node_tree, socket, side)
-        seals.seal(material)
         return material
 
     def _mix_towards(self, tree: Versioned, surface: Versioned, side: int) -> None:
@@ -91,7 +86,7 @@ class Mixer:
                     tree.links.new(value, socket)
             return new.outputs["Fac" if kind == "Attribute" and "solid" in new.attribute_name else 0]
 
-        away = node("Value", label=f"{_TOWARDS} {_SIDES[side]}")
+        away = node("Value", label=f"Towards the shape {_SIDES[side]}")
         knots = sorted([self._knot, self._knot + side])
         curves.draw(curves.drive(away, "default_value", self._controller, self._progress), knots, [0, 1][::side])
         colour = node("BsdfDiffuse", node("Attribute", attribute_name=f"srnf_colour_{_SIDES[side]}"))
@@ -123,54 +118,29 @@ def mixed_on(piece: Object) -> set[Material]:
     return {slot.material for slot in piece.material_slots if slot.material and _MIXED in custom(slot.material)}
 
 
-def undress(pieces: Sequence[Object]) -> list[str]:
-    """Each mesh must be its piece's alone. A material that the artist edited stays on, and no longer fades."""
-    pieces = [piece for piece in pieces if _SLOTS in custom(piece)]
-    slots = [slot for piece in pieces for slot in piece.material_slots if slot.material in mixed_on(piece)]
-    used, notes, instead = Counter(slot.material for slot in slots), [], {}
-    for material, count in used.items():
-        if seals.is_intact(material):
-            instead[material] = original_of(material)
-        else:
-            notes.append(seals.kept("material", material.name))
-            instead[material] = _stilled(material if seals.real_users(material) <= count else material.copy())
-    for slot in slots:
-        slot.material = instead[slot.material]
-    for piece in pieces:
-        mesh = mesh_of(piece)
-        if piece[_SLOTS]["added"] and len(mesh.materials) == 1 and not piece.material_slots[0].material:
-            mesh.materials.clear()
-        _unpaint(mesh)
-        disown(piece)
-    seals.discard_unused(used)
-    return notes
+def _painted(mesh: bpy.types.Mesh) -> list[str]:
+    names = (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values())
+    return [name for name in names if name in mesh.attributes]
 
 
-def _unpaint(mesh: bpy.types.Mesh) -> None:
-    for name in (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values()):
-        if name in mesh.attributes:
-            mesh.attributes.remove(mesh.attributes[name])
-
-
-def wear_originals(copy: Object) -> None:
-    """For our copy of a piece that takes part in a morph."""
-    for slot in copy.material_slots:
+def wear_originals(piece: Object) -> None:
+    """Undo `Mixer.dress`. The mesh must be the piece's alone."""
+    for slot in piece.material_slots:
         slot.material = original_of(slot.material)
-    _unpaint(mesh_of(copy))
+    for name in _painted(mesh_of(piece)):
+        mesh_of(piece).attributes.remove(mesh_of(piece).attributes[name])
 
 
-def disown(piece: Object) -> None:
-    piece.pop(_SLOTS, None)
-
-
-def _stilled(material: Material) -> Material:
-    if original := original_of(material):
-        original.use_fake_user |= not original.library
-    for name in (_MIXED, _ORIGINAL, seals.SEAL):
-        material.pop(name, None)
-    for node in material.node_tree.nodes if material.node_tree else ():
-        if node.label.startswith(_TOWARDS):
-            away: Versioned = node.outputs[0]
-            away.driver_remove("default_value")
-            away.default_value = 0
-    return material
+def wear_like(copy: Object, piece: Object) -> None:
+    """Dress the piece again as its copy in the bin is, in each slot that still has the same material."""
+    mesh = mesh_of(piece)
+    if not piece.material_slots:
+        mesh.materials.append(None)
+    for stored, slot in zip(copy.material_slots, piece.material_slots, strict=False):
+        if slot.material == original_of(stored.material):
+            slot.material = stored.material
+    for name in _painted(mesh_of(copy)):
+        layer: Versioned = mesh_of(copy).attributes[name]
+        field, width = ("value", 1) if layer.data_type == "FLOAT" else ("vector", 3)
+        twin: Versioned = mesh.attributes.new(name, layer.data_type, layer.domain)
+        twin.data.foreach_set(field, arrays.column(layer.data, field, np.float32, width).ravel())

@@ -83,6 +83,12 @@ def same_faces(first: Object, second: Object) -> bool:
     return same_size and all(map(np.array_equal, _polygons(mesh_of(first)), _polygons(mesh_of(second))))
 
 
+def same_size(first: Object, second: Object) -> bool:
+    """Whether values at the vertices and corners of one fit the other. What is no mesh has neither."""
+    sizes = [(len(mesh_of(obj).vertices), len(mesh_of(obj).loops)) for obj in (first, second) if obj.type == "MESH"]
+    return len(set(sizes)) <= 1
+
+
 def world_matrices(objects: Sequence[Object]) -> list[Floats]:
     """(4, 4) each. A hidden object's own matrix is not kept up to date."""
     with ExitStack() as stack:

@@ -30,7 +30,7 @@ def played_frames(block: ID) -> tuple[int, int] | None:
     return math.floor(first + 0.01), math.ceil(last - 0.01)
 
 
-def _animated_blocks() -> Iterator[ID]:
+def animated_blocks() -> Iterator[ID]:
     for prop in bpy.data.bl_rna.properties:
         for block in (
             getattr(bpy.data, prop.identifier) if prop.type == "COLLECTION" and prop.identifier != "all_ids" else ()
@@ -48,7 +48,7 @@ def _value(block: ID, path: str) -> object:
 def _keyed_values() -> list[tuple[ID, str, object]]:
     """Every value that a change of frame would overwrite."""
     values = []
-    for block in _animated_blocks():
+    for block in animated_blocks():
         for path in {curve.data_path for curve in curves.all_played(block)}:
             with suppress(ValueError, TypeError):
                 values.append((block, path, _value(block, path)))
@@ -90,7 +90,7 @@ class UnkeyedValues:
 
     def __init__(self) -> None:
         self._values, now = list[tuple[int, int | None, str, object]](), scene().frame_current_final
-        for block in _animated_blocks():
+        for block in animated_blocks():
             for curve in curves.active(block) or ():
                 with suppress(ValueError, TypeError, IndexError):
                     value: Any = _value(block, curve.data_path)
@@ -105,7 +105,7 @@ class UnkeyedValues:
 
     def restore(self) -> None:
         view_layer().update()
-        blocks = {block.session_uid: block for block in _animated_blocks()} if self._values else {}
+        blocks = {block.session_uid: block for block in animated_blocks()} if self._values else {}
         for uid, played, path, value in self._values:
             if uid in blocks and self._played(blocks[uid]) == played:
                 with suppress(ValueError, TypeError, AttributeError):

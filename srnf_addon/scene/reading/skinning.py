@@ -12,12 +12,13 @@ from ....srnf_core.support.types import Floats
 from ....srnf_core.worker.exchange import Shelf
 from ..characters import Character
 from ..curves import is_animated, is_keyframed
-from ..objects import deformers, mesh_of, shape_keys
+from ..objects import deformers, mesh_of, scene, shape_keys
 from . import arrays
 from .figures import Layout, carrying_bone, moved
 from .frames import keeping_the_frame, stepping
 
 _PROBE = 0.02  # of a piece's size: far above rounding, and small beside a bendy bone
+_GLIMPSES = 12
 
 
 def _rigs(character: Character) -> set[Object]:
@@ -35,6 +36,19 @@ def is_played(character: Character) -> bool:
         ):
             return True
     return False
+
+
+def is_moving(character: Character, first: int, last: int) -> bool:
+    """Whether its pose changes between these frames, from a few that no cycle's length falls in with."""
+    if not is_played(character):
+        return False
+    frames = first + (last - first) * (np.arange(_GLIMPSES) * 0.618034 % 1) ** 2
+    rigs, poses = list(_rigs(character)), []
+    with keeping_the_frame(), arrays.visible(rigs) as shown:
+        for frame in (*np.rint(frames), first + 1, last):
+            scene().frame_set(int(frame))
+            poses.append([np.array(bone.matrix) for rig in shown for bone in arrays.evaluated(rig).pose.bones])
+    return bool(np.ptp(poses, axis=0).max(initial=0) > 1e-5 * np.abs(poses).max(initial=0))
 
 
 def is_skeletal(character: Character, *, as_built: bool = False) -> bool:

@@ -81,6 +81,17 @@ class _Wishes(NamedTuple):
     spot: Floats  # (t, 3): where the middle of the hand goes then
 
 
+def _thickness(hand: Floats, outward: Floats) -> Floats:
+    """How far a hand's (frames, k, 3) points reach from their middle, against (frames, 3) directions."""
+    return -np.einsum("tki,ti->tk", hand - hand.mean(axis=1, keepdims=True), outward).min(axis=1)
+
+
+def _lift(solid: Solid, bearings: Floats, hand: Floats) -> Floats:
+    """How far a hand's (frames, k, 3) points stand off the solid, along the line from its centre."""
+    spot, outward = solid.surface_at(bearings)
+    return np.einsum("ti,ti->t", hand.mean(axis=1) - spot, outward) - _thickness(hand, outward)
+
+
 class Contacts:
     def __init__(self, source: Actor, target: Actor, hinges: Mapping[Limb, Floats]) -> None:
         assert target.character
@@ -134,14 +145,18 @@ class Contacts:
         touch, spots = np.zeros(count), np.zeros((count, 3))
         if self._theirs is None or not all(len(hulls.arms[side][1]) for hulls in (self._own, self._theirs)):
             return _Wishes(clearances, touch, spots)
-        hand = self._theirs.posed(moves, self._theirs.arms[side][1])
+        forearm, hand = (self._theirs.posed(moves, vertices) for vertices in self._theirs.arms[side])
         own_hand = arm.points(np.zeros((count, _FREEDOMS)))[0][:, arm.on_hand][:, :-1]
         for name in solids.keys() & theirs.keys():
             gaps = theirs[name].distances(hand).min(axis=1) / self._source.height
-            spot, outward = solids[name].surface_at(theirs[name].bearings(hand.mean(axis=1)))
-            thickness = -np.einsum("tki,ti->tk", own_hand - own_hand.mean(axis=1, keepdims=True), outward).min(axis=1)
+            # A hull is wider than its body, so the arm may lie as deep in it as the source's does in its own.
+            forearm_gaps = theirs[name].distances(forearm).min(axis=1, initial=np.inf) / self._source.height
+            clearances[name] = np.minimum(clearances[name], np.minimum(gaps, forearm_gaps)[:, None])
+            bearings = theirs[name].bearings(hand.mean(axis=1))
+            lift = _lift(theirs[name], bearings, hand) / self._source.height
+            spot, outward = solids[name].surface_at(bearings)
             near = np.interp(gaps, _TOUCHING, (1, 0))
-            spots += near[:, None] * (spot + outward * (thickness + height * np.maximum(gaps, 0))[:, None])
+            spots += near[:, None] * (spot + outward * (_thickness(own_hand, outward) + height * lift)[:, None])
             touch += near
         return _Wishes(clearances, np.minimum(touch, 1), spots / np.maximum(touch, 1e-9)[:, None])
 

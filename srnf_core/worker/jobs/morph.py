@@ -119,6 +119,7 @@ class Morph(Job[Morphed]):
     paints: list[Paint]  # of the source and each stop, if the morph is to become them
     motion: Motion | None = None  # the source's, if it moves
     progress: Floats | None = None  # on each frame, if any of them moves
+    in_source_rest: bool = False  # whether the source's bones will move the result, so that it must rest as they do
 
     def run(self, exchange: Exchange) -> Morphed:
         from ...api import morphing
@@ -131,11 +132,9 @@ class Morph(Job[Morphed]):
         for number, stop in enumerate(self.stops):
             with stage(_MATCHING * number / len(self.stops), _MATCHING * (number + 1) / len(self.stops)):
                 match, found = stop.pairing.match(exchange, source, target := stop.figure.prepared(), as_drawn=True)
-                players.append(
-                    self._player(
-                        source, stop, morphing.Stop(target, match, stop.drawn, stop.figure.origin, stop.own_turn)
-                    )
-                )
+                drawn = morphing.resting_as(source, target, match, stop.drawn) if self.in_source_rest else stop.drawn
+                placed = morphing.Stop(target, match, drawn, stop.figure.origin, stop.own_turn)
+                players.append(self._player(source, stop, placed))
             morphed.found.append(found)
         with stage(_MATCHING, 1):
             journey, frames = self._journey(source, players)

@@ -1,12 +1,12 @@
 """Transfer, as a rig."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from ...mesh.skeleton import Skeleton
 from ...support.progress import stage
 from ...support.types import Floats
 from ..exchange import Exchange
-from ..job import Figure, Found, Job, Pairing
+from ..job import Figure, Found, Job, Pairing, Result
 
 
 @dataclass
@@ -43,6 +43,27 @@ class TransferRig(Job[Rigged]):
                 source, target, match, self.tails, self.clips, self.influences, constraints=self.constraints
             )
         return Rigged(found, *fitted, None if self.mask is None else match.back.onto.sample(self.mask))
+
+
+@dataclass
+class WithGarments(Job[tuple[Result, Skeleton | None]]):
+    """A job that weights a body, and then the garments that it wears, from the skin under them."""
+
+    job: Job[Result]
+    body: Figure
+    garments: Figure | None
+    influences: int
+
+    def run(self, exchange: Exchange) -> tuple[Result, Skeleton | None]:
+        if self.garments is None:
+            return self.job.run(exchange), None
+        with stage(0, 0.8):
+            result = self.job.run(exchange)
+        with stage(0.8, 1):
+            skin = result if isinstance(result, Skeleton) else result.skeleton  # type: ignore[attr-defined]
+            return result, TransferWeights(replace(self.body, skeleton=skin), self.garments, self.influences).run(
+                exchange
+            )
 
 
 @dataclass

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import srnf_core as srnf
-from blender_tools import gap, reopen, round_trip
+from blender_tools import gap, reopen, round_trip, scene_objects
 from kit import cast, measures
 from kit.blender import rendering
 from kit.blender.staging import add_letters, paint, polygons, shown
@@ -67,7 +67,7 @@ def test_one_slider_passes_through_each_stop():
         assert ball.visible_get() == (value == 0)
         assert np.allclose(shown(actor, world=True), shown(bpy.data.objects[name], world=True), atol=1e-5)
     bpy.ops.srnf.morph(source=ball.name, target="Cone", steps=2)
-    assert sorted(bpy.data.objects.keys()) == ["Cone", "Icosphere", "Torus"] and not ball.hide_viewport
+    assert scene_objects() == ["Cone", "Icosphere", "Torus"] and not ball.hide_viewport
 
 
 def test_a_material_that_cannot_be_mixed_is_named(hound, twin, capfd):
@@ -116,7 +116,7 @@ def test_legs_that_stand_apart_share_no_skin(data):
 def test_a_tail_without_a_partner_shrinks_to_its_root(data):
     wolf, stag = (cast.bring_in(bpy, data, name) for name in ("wolf", "stag"))
     rest = cast.subject_of(wolf).points
-    bpy.ops.srnf.morph(source=wolf.name, target=stag.name, steps=1)
+    bpy.ops.srnf.morph(source=wolf.name, target=stag.name, steps=1, moving=False)
     tail, end = rest[:, 1] > rest[:, 1].max() - 0.2 * np.ptp(rest[:, 1]), cast.drawn(cast.pieces_of(wolf), 25)
     assert end[tail, 1].min() > end[:, 1].max() - 0.15 * np.ptp(end[:, 1])
 

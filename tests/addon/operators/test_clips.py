@@ -12,6 +12,7 @@ from kit.blender import playback
 from kit.blender.playback import Marks
 from kit.blender.staging import add_key, shown
 
+pytestmark = pytest.mark.every_blender
 _KEPT = "Punch_Cross", "Roll_RM", "Walk_Loop", "Pistol_Reload"
 
 
@@ -61,8 +62,8 @@ def test_limbs_and_fingers_point_as_the_sources_do_on_numbered_bones_in_another_
     limbs, fingers = playback.errors(bpy, send(library, man, "Punch_Cross"), *marks)
     assert limbs.max() < 4 and len(fingers) == 20 and fingers.max() < 4
     played = addon("scene.curves").active(man)
-    assert not any(curve.data_path.endswith("scale") for curve in played)
-    assert sum(len(curve.keyframe_points) for curve in played) < 4000
+    assert all(len(curve.keyframe_points) == 1 for curve in played if curve.data_path.endswith("scale"))
+    assert sum(len(curve.keyframe_points) - 1 for curve in played) < 4000
 
 
 def test_an_identical_copy_gets_every_bone_and_the_library_goes_to_a_crowd(library, data, tmp_path):
@@ -95,7 +96,7 @@ def test_an_identical_copy_gets_every_bone_and_the_library_goes_to_a_crowd(libra
 def test_a_skeleton_with_no_mesh_is_a_source(data, file):
     king, rig = cast.bring_in(bpy, data, "king"), playback.capture(bpy, data / "clips" / file)
     named = playback.capture(bpy, data / "clips" / "walk.bvh") if "folded" in file else rig
-    bpy.ops.srnf.transfer(source=rig.name, target=king.name, what="ACTION", clip_range=True)
+    bpy.ops.srnf.transfer(source=rig.name, target=king.name, what="ACTION", contacts=False)
     frames = playback.play(rig, rig.animation_data.action)
     assert playback.errors(bpy, frames, Marks.of(rig, named.pose.bones.keys()), Marks.of(king))[0].max() < 4
     shapes = np.array([cast.drawn(cast.pieces_of(king), frame) for frame in frames[::3]])
@@ -159,7 +160,7 @@ def test_a_changed_pair_is_saved_and_serves_another_character_on_that_skeleton(l
     pairs["lowerarm_l"].use, pairs["upperarm_r"].source = False, "DEF-thigh.R"
     reopen(tmp_path / "shot.blend")
     library, other = bpy.data.objects["library rig"], cast.bring_in(bpy, data, "female", (2, 0, 0))
-    bpy.context.scene.frame_set(send(library, other, "Punch_Cross")[8])
+    bpy.context.scene.frame_set(send(library, other, "Punch_Cross", contacts=False)[8])
     bones, theirs = other.pose.bones, library.pose.bones
     assert np.allclose(bones["lowerarm_l"].matrix_basis, np.eye(4), atol=1e-3)
     assert (bones["lowerarm_r"].head - bones["upperarm_r"].head).angle(

@@ -1,31 +1,15 @@
 """Clothes from one body onto another, and weights for those that fit."""
 
 import bpy
-import numpy as np
 import pytest
 
-from blender_tools import key, key_names, offsets, reopen
+from blender_tools import key, key_names, offsets, remove_for_good, reopen
 from fingerprint import fingerprint
 from kit import cast, characters, measures
-from kit.blender.staging import add_key, add_object, add_rig, coordinates, key_pose, paint, polygons, shown
+from kit.blender.staging import add_key, add_object, add_rig, coordinates, key_pose, polygons, shown
 from srnf_core import Mesh
-from srnf_core.geometry.measures import vertex_normals
-from srnf_core.geometry.topology import submesh
 
 WEAR = {"source": "Hound Bones", "target": "Bear Bones", "what": "CLOTHES", "pieces": [{"name": "Coat"}]}
-
-
-@pytest.fixture
-def coat(hound, hound_arrays, rigged):
-    """Around the hound's trunk, with a key of its own."""
-    mesh = Mesh(*hound_arrays)
-    points, along = mesh.vertices + 0.015 * vertex_normals(mesh.vertices, mesh.faces), mesh.vertices[:, 1]
-    kept = np.abs(along - np.median(along)) < 0.1 * np.ptp(along)
-    obj = add_object("Coat", points[kept], submesh(mesh.faces, kept)[0])
-    obj.parent = rigged
-    add_key(obj, "Lift", points[kept] + [0, 0, 0.1])
-    paint(obj, (0, 0, 1))
-    return obj
 
 
 def sunk(garment, body):
@@ -51,7 +35,7 @@ def test_a_coat_is_fitted_bound_and_keyed_and_comes_off_again(coat, bear, bear_a
     key(bear, "Fat").value = key(copy, "Fat").value = 1
     assert sunk(copy, bear) < 0.01
     key(bear, "Fat").value = 0
-    bpy.ops.srnf.remove_result(object="Bear Bones", what="CLOTHES")
+    remove_for_good("Bear Bones", what="CLOTHES")
     assert fingerprint() == before
 
     bpy.ops.srnf.transfer(**WEAR, ease=2)
@@ -61,7 +45,9 @@ def test_a_coat_is_fitted_bound_and_keyed_and_comes_off_again(coat, bear, bear_a
     copy.vertex_groups[0].add([0], 0.123, "REPLACE")
     reopen(tmp_path / "dressed.blend")
     bpy.ops.srnf.remove_result(object="Bear Bones")
-    assert "Coat on Bear Bones" in bpy.data.objects
+    assert "Coat on Bear Bones" not in bpy.context.scene.objects
+    bpy.ops.srnf.restore_result(object="Bear Bones")
+    assert bpy.context.scene.objects["Coat on Bear Bones"].vertex_groups[0].weight(0) == pytest.approx(0.123)
 
 
 def test_a_stranger_a_thing_and_a_linked_target_are_refused(coat, bear, tmp_path):
@@ -90,7 +76,7 @@ def test_weights_alone_bind_a_coat_that_hangs_under_the_rig(coat, hound, rigged)
     bpy.context.scene.frame_set(7)
     assert coat.find_armature() == rigged and len(bpy.data.armatures) == 1 and sunk(coat, hound) < 0.01
     assert measures.surface_distances(shown(coat), shown(hound), Mesh(shown(hound), polygons(hound)).faces).max() < 0.03
-    bpy.ops.srnf.remove_result(object="Coat")
+    remove_for_good("Coat")
     assert not coat.modifiers and not coat.vertex_groups
 
 

@@ -2,7 +2,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import addon, key, reopen
+from blender_tools import addon, key, remove_for_good, reopen
 from kit import cast
 from kit.blender.staging import coordinates, shown
 
@@ -116,7 +116,7 @@ def test_scene_format_1(fixtures):
     bpy.ops.srnf.morph(**PAIR, steps=3)
     assert bpy.context.scene.srnf.pairs[0].match == stored
     assert len(bpy.data.objects["Hound"].data.shape_keys.key_blocks) == 4
-    bpy.ops.srnf.remove_result(object="Hound")
+    remove_for_good("Hound")
     assert bpy.data.objects["Hound"].data.shape_keys is None
 
 

@@ -3,7 +3,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import curve_paths, gap, key, key_names, reopen, round_trip, select, state
+from blender_tools import curve_paths, gap, key, key_names, remove_for_good, reopen, round_trip, select, state
 from kit.blender.staging import add_key, add_object, coordinates, shown
 
 
@@ -35,7 +35,7 @@ def test_running_again_and_removing_touch_only_our_keys(hound, twin, poses):
     bpy.ops.srnf.morph(source="Hound", target="Twin", steps=2)
     assert key_names(hound) == ["Basis", "Morph 2", "Morph 1", "Morph 2.001"]
     assert len(curve_paths(hound.data.shape_keys)) == 3
-    bpy.ops.srnf.remove_result(object="Hound")
+    remove_for_good("Hound")
     assert state() == before and curve_paths(hound.data.shape_keys) == ['key_blocks["Morph 2"].value']
     assert curve_paths(hound) == ["location"] * 3
 
@@ -44,7 +44,7 @@ def test_running_again_and_removing_touch_only_our_keys(hound, twin, poses):
 def test_remove_result_leaves_no_trace(hound, twin, control):
     before = state()
     bpy.ops.srnf.morph(source="Hound", target="Twin", steps=2, control=control)
-    bpy.ops.srnf.remove_result(object="Hound")
+    remove_for_good("Hound")
     assert state() == before and "srnf_morph" not in hound
 
 
@@ -118,11 +118,13 @@ def test_a_shared_mesh_and_its_animation_stay_the_others(keyed, twin):
     assert np.allclose(shown(keyed, 25), shown(twin), atol=1e-5)
 
 
-def test_a_locked_result_is_not_replaced(hound, twin):
+def test_a_locked_key_stays_and_no_longer_plays(hound, twin):
     bpy.ops.srnf.morph(source="Hound", target="Twin", steps=1)
     key(hound, "Morph 1").lock_shape = True
-    with pytest.raises(RuntimeError, match="locked"):
-        bpy.ops.srnf.morph(source="Hound", target="Twin")
+    bpy.ops.srnf.morph(source="Hound", target="Twin", steps=1)
+    assert key_names(hound) == ["Basis", "Morph 1", "Morph 1.001"] and np.allclose(
+        shown(hound, 25), shown(twin), atol=1e-5
+    )
 
 
 def test_the_target_is_read_as_it_is_drawn(hound):
@@ -154,7 +156,7 @@ def test_a_mirrored_target_stays_upright(hound, bear):
 def test_a_key_relative_to_ours_keeps_its_effect(hound, twin):
     bpy.ops.srnf.morph(source="Hound", target="Twin", steps=1)
     add_key(hound, "Fix", coordinates(key(hound, "Morph 1").data) + 0.01).relative_key = key(hound, "Morph 1")
-    bpy.ops.srnf.remove_result(object="Hound")
+    remove_for_good("Hound")
     key(hound, "Fix").value = 1
     assert np.allclose(shown(hound) - coordinates(hound.data.vertices), 0.01, atol=1e-6)
 

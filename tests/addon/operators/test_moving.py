@@ -4,11 +4,11 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import addon, gap, reopen, round_trip
+from blender_tools import addon, gap, remove_for_good, reopen, round_trip
 from kit import characters, measures
 from kit.blender.staging import add_rig, key_pose, shown
 
-RANGE = {"frame_start": 3, "frame_end": 11, "become": True, "moving": True}
+RANGE = {"frame_start": 3, "frame_end": 11, "become": True}
 
 
 def dance(rig, name):
@@ -42,9 +42,9 @@ def test_each_plays_its_own_clip_and_both_move_as_one_between(hound, bear, tmp_p
 
     bpy.context.scene.frame_set(1)
     bpy.ops.srnf.morph(source="Hound Bones", target="Bear Bones", **RANGE)
-    assert len(bpy.data.armatures) == 3
+    assert sum(obj.type == "ARMATURE" for obj in bpy.context.scene.objects) == 3
     bpy.ops.wm.save_as_mainfile(filepath=str(tmp_path / "both.blend"))
-    bpy.ops.srnf.remove_result(object="Hound Bones")
+    remove_for_good("Hound Bones")
     assert len(bpy.data.objects) == 4 and len(bpy.data.armatures) == len(bpy.data.actions) == 2
 
     bpy.ops.wm.open_mainfile(filepath=str(tmp_path / "both.blend"))
@@ -52,6 +52,7 @@ def test_each_plays_its_own_clip_and_both_move_as_one_between(hound, bear, tmp_p
     edited = shown(bpy.data.objects["Bear Arrival"], 17, world=True)
     bpy.ops.srnf.remove_result(object="Hound Bones")
     reopen(tmp_path / "kept.blend")
+    bpy.ops.srnf.restore_result(object="Hound Bones")
     assert np.allclose(shown(bpy.data.objects["Bear Arrival"], 17, world=True), edited, atol=1e-5)
 
 

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import gap, reopen, round_trip
+from blender_tools import gap, remove_for_good, reopen, round_trip
 from fingerprint import fingerprint
 from kit import cast, characters, measures, real_files
 from kit.blender.staging import add_rig, shown
@@ -72,7 +72,7 @@ def test_an_ik_rig_keeps_its_feet_on_its_own_targets(rigged, twin):
     assert (bones["paw-front-left"].head - bones["goal"].head).length < 0.01
 
 
-def test_each_mode_names_the_other_and_an_own_rig_is_set_aside_only_when_asked(rigged, twin):
+def test_each_mode_names_the_other_and_an_own_rig_goes_to_the_bin_only_when_asked(rigged, twin):
     with pytest.raises(RuntimeError, match=r"'Twin' has no armature.*Action"):
         bpy.ops.srnf.transfer(source="Twin", target=rigged.name, what="RIG")
     with pytest.raises(RuntimeError, match=r"'Twin' has no armature.*Rig"):
@@ -83,8 +83,9 @@ def test_each_mode_names_the_other_and_an_own_rig_is_set_aside_only_when_asked(r
         bpy.ops.srnf.transfer(source=rigged.name, target=own.name, what="RIG")
     for _ in range(2):
         bpy.ops.srnf.transfer(source=rigged.name, target=own.name, what="RIG", overwrite=True)
-    assert "Own tail" in twin.vertex_groups and len(bpy.data.armatures) == 3
-    bpy.ops.srnf.remove_result(object=own.name)
+    assert len(twin.modifiers) == 1 and twin.parent == twin.find_armature() != own
+    assert own.name not in bpy.context.scene.objects
+    remove_for_good(own.name)
     assert fingerprint() == before
 
 
@@ -129,15 +130,16 @@ def test_planted_feet_stay_planted_on_other_legs(data):
         played = np.array([cast.drawn(pieces, frame) for frame in frames])
         assert np.ptp(played[:, soles].mean(axis=1), axis=0).max() < 0.01 * np.ptp(rest[:, 2]), what
         assert np.ptp(played[..., 2].max(axis=1)) > 0.08 * np.ptp(rest[:, 2])
-        bpy.ops.srnf.remove_result(object=female.name)
+        remove_for_good(female.name)
 
 
 def test_a_looping_walk_still_loops(data):
     mage, king = cast.bring_in(bpy, data, "mage"), cast.bring_in(bpy, data, "king", (3, 0, 0))
     start, end = real_files.play(bpy, cast.pieces_of(mage)[0], "Walking_A")
+    pieces = cast.pieces_of(king)
     for what in ("ACTION", "RIG"):
         bpy.ops.srnf.transfer(
             source=mage.name, target=king.name, what=what, frame_start=start, frame_end=end, overwrite=True
         )
-        first, middle, last = (cast.drawn(cast.pieces_of(king), frame) for frame in (start, end // 2, end))
+        first, middle, last = (cast.drawn(pieces, frame) for frame in (start, end // 2, end))
         assert np.abs(last - first).max() < 0.002 and np.abs(middle - first).max() > 0.2, what

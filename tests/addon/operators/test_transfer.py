@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import curve_paths, key, key_names, offsets, select
+from blender_tools import curve_paths, key, key_names, offsets, remove_for_good, select
 from kit.blender.staging import add_key, add_object, coordinates, shown
 
 
@@ -82,7 +82,7 @@ def test_the_artists_data_stays_as_it_is(keyed, twin, poses):
     )
     transfer(what="SHAPE_KEYS", overwrite=True, key_names=[{"name": "Wave"}])
     assert np.array_equal(offsets(twin, "Wave"), offsets(twin, "Wave.001"))
-    bpy.ops.srnf.remove_result(object="Twin")
+    remove_for_good("Twin")
     assert key_names(twin) == ["Basis", "Wave"]
 
 
@@ -108,7 +108,7 @@ def test_curves_and_drivers_arrive(keyed, twin):
     for frame in (3, 14):
         bpy.context.scene.frame_set(frame)
         assert all(key(twin, name).value == pytest.approx(key(keyed, name).value) != 0 for name in ("Wave", "Run"))
-    bpy.ops.srnf.remove_result(object="Twin")
+    remove_for_good("Twin")
     assert len(curve_paths(keyed.data.shape_keys)) == len(keyed.data.shape_keys.animation_data.drivers) == 1
 
 

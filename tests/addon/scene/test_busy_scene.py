@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import addon, key, offsets, select
+from blender_tools import addon, key, offsets, remove_for_good, select
 from fingerprint import fingerprint
 from kit import characters
 from kit.blender.staging import add_key, add_object, add_rig, coordinates, key_pose, paint, shown
@@ -79,7 +79,7 @@ def test_a_job_that_fails_or_is_cancelled_or_removed_leaves_the_scene_as_it_was(
     if holder or operator == "match":
         run(**options)
         assert fingerprint() != before
-        bpy.ops.srnf.remove_result(object=holder) if holder else bpy.ops.srnf.hide_match(**PAIR)
+        remove_for_good(holder) if holder else bpy.ops.srnf.hide_match(**PAIR)
         assert fingerprint() == before
 
 

@@ -4,7 +4,7 @@ import bpy
 import numpy as np
 import pytest
 
-from blender_tools import addon, key, key_names, offsets, reopen, select, state
+from blender_tools import addon, key, key_names, offsets, remove_for_good, reopen, select, state
 from kit import cast, measures
 from kit.blender.staging import add_key, add_object, coordinates, shown
 
@@ -46,7 +46,7 @@ def test_keys_of_one_name_are_one_key_and_go_only_where_they_move(pair, poses):
         ends[list(piece["used"])] = shown(piece, world=True)
     assert np.allclose(ends[list(front["used"])], shown(front, world=True), atol=1e-5)  # the seam
     assert measures.pose_error(ends, poses["Run"] * [1.2, 1, 1], ends) < 0.5
-    bpy.ops.srnf.remove_result(object="Pup")
+    remove_for_good("Pup")
     assert state() == before
 
 
@@ -60,7 +60,7 @@ def test_one_slider_moves_all_pieces_of_a_collection(pair):
     pair[0].update_tag()
     ends = cast.drawn(pair[0].children) + np.array([3, 0, 0])
     assert np.allclose(ends, cast.drawn(pair[1].children), atol=1e-4)
-    bpy.ops.srnf.remove_result(object="Kennel")
+    remove_for_good("Kennel")
     assert "srnf_morph" not in pair[0]
 
 
@@ -140,14 +140,14 @@ def test_the_whole_witch_takes_the_kings_pose_in_any_pose_of_her_own(data):
 def test_an_animated_source_starts_as_drawn_and_ends_on_the_target_with_its_helmet_rigid(data):
     knight, mage = cast.bring_in(bpy, data, "knight"), cast.bring_in(bpy, data, "mage")
     pieces, start = cast.pieces_of(knight), cast.drawn(cast.pieces_of(knight), 1)
-    bpy.ops.srnf.morph(source=knight.name, target=mage.name, steps=2)
+    bpy.ops.srnf.morph(source=knight.name, target=mage.name, steps=2, moving=False)
     assert np.allclose(cast.drawn(pieces, 1), start, atol=1e-5)
     end = cast.drawn(pieces, 25)
     bpy.context.scene.frame_set(1)
     knight.data.pose_position = "REST"
-    bpy.ops.srnf.morph(source=knight.name, target=mage.name, steps=2)
+    bpy.ops.srnf.morph(source=knight.name, target=mage.name, steps=2, moving=False)
     assert np.abs(cast.drawn(pieces, 25) - end).max() < 0.005
-    bpy.ops.srnf.remove_result(object=knight.name)
+    remove_for_good(knight.name)
     posed(data, mage, "wave")
     bpy.ops.srnf.transfer(source=mage.name, target=knight.name)
     helmet = bpy.data.objects["Knight_Helmet"]

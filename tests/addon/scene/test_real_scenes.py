@@ -17,12 +17,11 @@ def test_a_mask_on_the_body_does_not_change_the_keys_of_its_clothes(hound, hound
     coat = add_object("Coat", (points + 0.01 * normals)[used], corners.reshape(-1, 3))
     add_key(hound, "Belly", points + 0.08 * normals * np.exp(-((points[:, 1:2] / 0.15) ** 2)))
     bpy.ops.srnf.transfer(source="Hound", target="Coat", what="SHAPE_KEYS")
+    unmasked = offsets(coat, "Belly")
     hound.vertex_groups.new(name="Seen").add(np.flatnonzero(~covered).tolist(), 1, "REPLACE")
     hound.modifiers.new("Mask", "MASK").vertex_group = "Seen"
     bpy.ops.srnf.transfer(source="Hound", target="Coat", what="SHAPE_KEYS")
-    assert np.abs(offsets(coat, "Belly")).max() > 0.05 and np.allclose(
-        offsets(coat, "Belly.001"), offsets(coat, "Belly")
-    )
+    assert np.abs(offsets(coat, "Belly")).max() > 0.05 and np.allclose(offsets(coat, "Belly"), unmasked)
 
 
 @pytest.mark.parametrize("switch", ["hide_viewport", "hide_render", "exclude"])

@@ -1,0 +1,136 @@
+"""Putting results back from the bin. What stands in their place goes to the bin in turn."""
+
+from typing import cast
+
+import numpy as np
+from bpy.types import Object
+from mathutils import Matrix
+
+from .. import curves
+from ..armatures import bindings, bone_actions, fitting
+from ..keys import our_keys
+from ..looks import arrivals
+from ..objects import check_local, check_not_tweaked, check_readable, key_block, shape_key, view_layer
+from ..parenting import holding_children, parent_space
+from ..reading import arrays
+from ..relations import relations
+from ..sharing import make_single_user
+from . import bin, records
+from .batch import Batch, put_back_own_rig, use_up
+from .bin import Entry
+from .listing import results_on
+
+Copies = dict[Object, Object]  # each copy in the bin, with the object in the scene that it was taken from
+_ONE_AT_A_TIME = "morph", "animation", "sphere"
+
+
+def check_restorable(entry: Entry) -> None:
+    entry.check()
+    for obj in entry.links() & relations().in_a_scene:
+        check_readable(obj)
+        check_not_tweaked(obj if obj.type == "ARMATURE" else key_block(obj), obj.name)
+        if obj.type == "MESH":
+            check_local(obj)
+
+
+def restore(entry: Entry, batch: Batch) -> list[str]:
+    """Put one entry back, after any that holds what it hangs on. Returns what to tell the artist."""
+    if entry not in bin.entries():
+        return []
+    originals = list(filter(None, map(bin.original_of, entry.copies)))
+    needed = [obj for obj in originals if obj.type == "ARMATURE" or all(map(bin.is_binned, originals))]
+    notes = []
+    for obj in filter(None, (*map(bin.parent_of, entry.whole), *needed)):
+        if (other := bin.entry_with(obj)) and other != entry:
+            notes += restore(other, batch)
+    if entry in bin.entries():
+        notes += _put_back(entry, batch)
+    view_layer().update()
+    return notes
+
+
+def _put_back(entry: Entry, batch: Batch) -> list[str]:
+    result, copies, strays = entry.result, Copies(), []
+    for copy in entry.copies:
+        original = bin.original_of(copy)
+        if original in relations().in_a_scene and arrays.same_size(copy, original):
+            copies[copy] = original
+        elif original is None or not bin.is_binned(original):
+            strays.append(copy)
+    pieces = [obj for obj in copies.values() if obj.type == "MESH"]
+    notes = [note for piece in pieces for note in make_single_user(piece)]
+    if result.kind == "own_rig":
+        if pieces:
+            batch.take_off(results_on(pieces[0], pieces).only("rig"))
+        if entry in bin.entries():
+            put_back_own_rig(entry, pieces)
+        if entry not in bin.entries():
+            return notes
+        copies = {}
+    _clear_the_way(entry, pieces, batch)
+    returning, blocks = entry.whole, entry.open()
+    if result.kind == "rig":
+        _put_back_rig(copies, returning, batch)
+    for copy, original in copies.items():
+        if result.kind == "action":
+            _put_back_clip(copy, original, batch)
+        elif result.kind != "rig":
+            record = records.read(copy)[0]
+            our_keys.put_back(copy, original, record)
+            arrivals.dress_like(copy, original, record)
+    for copy in strays:
+        if copy.data:
+            records.write(copy, [])
+            entry.release(copy)
+            notes.append(f"The object that '{copy.name}' was taken from is gone or has other vertices, so it is apart")
+    use_up(entry, [*copies, *(copy for copy in strays if not copy.data)], blocks)
+    return notes
+
+
+def _clear_the_way(entry: Entry, pieces: list[Object], batch: Batch) -> None:
+    """Bin the keys and garments that stand where the entry's would."""
+    kind = entry.result.kind
+    if kind in _ONE_AT_A_TIME and pieces:
+        batch.take_off(results_on(pieces[0], pieces).only(kind))
+    for garment in entry.whole if kind == "clothes" else ():
+        if (wearer := bin.parent_of(garment)) and (record := records.find(garment, "clothes", added=True)):
+            batch.take_off(results_on(wearer).made_from("clothes", [record.origin]))
+    clashes = {}
+    for copy in entry.copies:
+        if (piece := cast(Object, bin.original_of(copy))) in pieces:
+            clashes[piece] = [name for name in records.read(copy)[0].keys if shape_key(piece, name)]
+    batch.keep_keys(entry.result, clashes)
+
+
+def _put_back_clip(carrier: Object, rig: Object, batch: Batch) -> None:
+    (strip,) = curves.tracks(carrier)[0].strips
+    action, slot = strip.action, curves.slot_of(strip)
+    record = records.find(action, "action", added=True)
+    if record and (rival := bone_actions.clip_from(rig, record.origin)) and rival.block != action:
+        batch.replace_clip(rig, rival, action, slot)
+    else:
+        bone_actions.put_back(carrier, rig)
+
+
+def _put_back_rig(copies: Copies, returning: list[Object], batch: Batch) -> None:
+    meshes = {copy: piece for copy, piece in copies.items() if piece.type == "MESH"}
+    bones = next((copy for copy in copies if copy.type == "ARMATURE"), None)
+    bound_to = (modifier.object for copy in meshes for modifier in bindings.modifiers_of(copy, records.read(copy)[0]))
+    rig = copies[bones] if bones else next((rig for rig in bound_to if rig in relations().in_a_scene), None)
+    if rig in returning and meshes:
+        _catch_up(rig, *next(iter(meshes.items())))
+    if rig:
+        batch.make_way(list(meshes.values()), rig, rebuilt=bones is not None, spared=returning)
+    if rig and bones:
+        with holding_children(rig):
+            fitting.assume(rig, bones)
+    for copy, piece in meshes.items():
+        bindings.rebind(copy, piece)
+
+
+def _catch_up(rig: Object, copy: Object, piece: Object) -> None:
+    """Move a rig as the character was moved while the rig was in the bin."""
+    shift = arrays.world_matrix(piece) @ np.linalg.pinv(np.array(copy.matrix_basis))
+    if not np.allclose(shift, np.eye(4), atol=1e-4) and piece.parent is None:
+        space = parent_space(rig)
+        rig.matrix_basis = Matrix((np.linalg.pinv(space) @ shift @ space).tolist()) @ rig.matrix_basis
