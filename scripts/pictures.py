@@ -80,7 +80,7 @@ def become(bpy: Any, options: argparse.Namespace) -> None:
         for rig in (source, target):
             _run(bpy, options, rig)
         bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, keep_size=True, **span)
-        arrivals = [obj for obj in bpy.data.objects if obj.type == "MESH" and "srnf_arrival" in obj]
+        arrivals = [obj for obj in bpy.data.objects if obj.type == "MESH" and obj.name.endswith(" Arrival")]
         strips.append(rendering.strip(bpy, cast.pieces_of(source) + arrivals, range(1, 49, 2), turn))
     rendering.save_sheet(
         bpy, options.out / "become.jpg", [[own[frame] for frame in (4, 10, 12, 14, 20)] for own in strips[:2]]

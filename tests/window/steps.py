@@ -337,6 +337,8 @@ def the_bin(shot):
     for step in whole_day(run):
         if step == "removed":
             yield 1
+            call(bpy.ops.object.select_all, action="DESELECT")
+            bpy.data.objects["Hero"].select_set(True)
             yield from show_the_panel((1.45, 0, 3.14), (-0.6, 0, 0.8), 4.6)
             shot("bin")
         else:

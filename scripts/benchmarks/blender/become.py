@@ -55,9 +55,11 @@ def arriving(bpy: Any, options: Namespace, pair: str, frames: range = range(1, 2
     seconds = []
     for become in (False, True):
         bpy.context.scene.srnf.pairs.clear()
-        seconds.append(timed(bpy.ops.srnf.morph, source=source.name, target=target.name, become=become)[1])
+        seconds.append(
+            timed(bpy.ops.srnf.morph, source=source.name, target=target.name, become=become, moving=False)[1]
+        )
     pictures = [rendering.picture(bpy, frame) for frame in frames]
-    copies = [obj for obj in bpy.data.objects if obj.type == "MESH" and "srnf_arrival" in obj]
+    copies = [obj for obj in bpy.data.objects if obj.type == "MESH" and obj.name.endswith(" Arrival")]
     camera = bpy.context.scene.camera
     camera.location = np.add(camera.location, cast.drawn(copies).min(axis=0) - cast.drawn(other).min(axis=0))
     wrong = [rendering.wrong_pixels(*both) for both in zip(ends, (pictures[0], rendering.picture(bpy)), strict=True)]

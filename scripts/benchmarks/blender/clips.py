@@ -67,7 +67,7 @@ def _people(bpy: Any, options: Namespace) -> None:
             [cast.subject_of(each).height for each in (source, target)],
         )
         playback.number_bones(target)
-        for pair in _send(bpy, source, target, _CLIPS):
+        for pair in _send(bpy, source, target, _CLIPS, contacts=False):
             limbs, fingers = playback.errors(bpy, frames := _playing(source, target, pair), *marks)
             figures["limb error"].append(limbs.mean())
             figures["  worst segment"].append(limbs.max())
@@ -93,7 +93,7 @@ def _captures(bpy: Any, options: Namespace) -> None:
         rigs = [playback.capture(bpy, options.data / "clips" / file) for file in _CAPTURES]
         for file, rig in zip(_CAPTURES, rigs, strict=True):
             source = Marks.of(rig, rigs[1].pose.bones.keys() if "folded" in file else None)
-            bpy.ops.srnf.transfer(source=rig.name, target=target.rig.name, what="ACTION")
+            bpy.ops.srnf.transfer(source=rig.name, target=target.rig.name, what="ACTION", contacts=False)
             figures[file].append(
                 playback.errors(bpy, playback.play(rig, rig.animation_data.action), source, target)[0].mean()
             )
@@ -144,7 +144,7 @@ def _rigify(bpy: Any, options: Namespace) -> None:
     source, target = _scene(bpy, options, "man")
     rig = playback.rigified(bpy, target)
     marks = Marks.of(source), Marks.of(rig, [name * name.startswith("DEF-") for name in rig.pose.bones.keys()])  # noqa: SIM118
-    pairs, seconds = timed(_send, bpy, source, rig, ("Jog_Fwd_Loop", "Punch_Cross", "Roll_RM"))
+    pairs, seconds = timed(_send, bpy, source, rig, ("Jog_Fwd_Loop", "Punch_Cross", "Roll_RM"), contacts=False)
     for mode, value in (("IK", 0.0), ("FK", 1.0)):
         for bone in (bone for bone in rig.pose.bones if "IK_FK" in bone):
             bone["IK_FK"] = value
@@ -159,7 +159,7 @@ def _rigify(bpy: Any, options: Namespace) -> None:
 
 def _times(bpy: Any, options: Namespace) -> None:
     source, target = _scene(bpy, options, "female")
-    one = min(timed(_send, bpy, source, target, ("Walk_Loop",))[1] for _ in range(2))
+    one = min(timed(_send, bpy, source, target, ("Walk_Loop",), contacts=False)[1] for _ in range(2))
     names = {"source": source.name, "target": target.name, "what": "ACTION", "all_actions": True}
     every, solved = (timed(bpy.ops.srnf.transfer, **names, contacts=contacts)[1] for contacts in (False, True))
     show("seconds", f"one clip {one:.1f}, all 46 {every:.1f} ({every / one:.1f} times), and with contacts {solved:.1f}")

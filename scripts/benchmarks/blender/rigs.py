@@ -154,9 +154,9 @@ def _times(bpy: Any, options: Namespace) -> None:
     names = {"source": source.name, "target": target.name}
     seconds = {"match": timed(bpy.ops.srnf.match, **names)[1]}
     for what in ("ANIMATION", "ACTION", "RIG"):
-        seconds[what] = timed(
-            bpy.ops.srnf.transfer, **names, what=what, frame_start=1, frame_end=100, overwrite=True
-        )[1]
+        seconds[what] = timed(bpy.ops.srnf.transfer, **names, what=what, frame_start=1, frame_end=100, overwrite=True)[
+            1
+        ]
         bpy.ops.srnf.remove_result(object=target.name)
     count = len(cast.drawn(cast.pieces_of(target)))
     show(

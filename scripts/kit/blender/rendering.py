@@ -63,7 +63,8 @@ def with_arrivals(root: Any) -> list[Any]:
     return [
         obj
         for obj in (root, *root.children_recursive)
-        if obj.type == "MESH" and (obj.visible_get() or "srnf_becoming" in obj)
+        if obj.type == "MESH"
+        and (obj.visible_get() or (obj.animation_data and obj.animation_data.drivers.find("visible_camera")))
     ]
 
 

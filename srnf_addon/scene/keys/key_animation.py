@@ -19,6 +19,7 @@ OURS = "srnf_keys"  # on our action, with the name of the keys that it was made 
 IN_A_STRIP = "srnf_strip"  # on one that we made for an NLA strip
 _EARLIER, _EARLIER_SLOT = "srnf_earlier_action", "srnf_earlier_slot"
 _HELD = "srnf_earlier_held"  # whether the earlier action has its fake user from us
+_NAME = "srnf_name"
 _BAKED = 1e-3  # the most by which a baked value may miss
 
 
@@ -128,7 +129,10 @@ def copy_animation(pairs: Sequence[tuple[ShapeKey, ShapeKey]], siblings: Mapping
             # In tweak mode the action is one strip's, which is copied below.
             played = None if data.use_tweak_mode else curves.active(source)
             if any(curve.data_path in paths for curve in played or ()):
+                is_first = not _is_ours(block.animation_data and block.animation_data.action)
                 _copy_curves(played, own_curves(block), paths)
+                if siblings is None and is_first and _is_ours(data.action):
+                    _copy_settings(data.action, block.animation_data.action)
             for track in data.nla_tracks:
                 _copy_track(track, block, paths, only_ours=siblings is None)
         else:
@@ -152,6 +156,20 @@ def _bake(source: Key, block: Key, paths: Mapping[str, str]) -> None:
         curves.draw(own_curves(block).new(paths[path]), times[kept], track[kept])
 
 
+def _copy_settings(action: Action, twin: Action) -> None:
+    """All but the curves, on the way into the bin or out of it. The name waits there until it is free again."""
+    curves.copy_fields(action, twin, skip=("name", "use_fake_user"))
+    for marker in action.pose_markers:
+        twin.pose_markers.new(marker.name).frame = marker.frame
+    for name, value in custom(action).items():
+        if not name.startswith("srnf_"):
+            twin[name] = value
+    if _NAME in custom(action):
+        twin.name = action[_NAME]
+    else:
+        twin[_NAME] = action.name
+
+
 def _copy_curves(played: curves.Curves | None, held: curves.Curves, paths: Mapping[str, str]) -> None:
     for curve in played or ():
         if curve.data_path in paths:
@@ -169,9 +187,10 @@ def _copy_track(track: bpy.types.NlaTrack, block: Key, paths: Mapping[str, str],
         if twin is None:
             twin = (block.animation_data or block.animation_data_create()).nla_tracks.new()
             twin.name, twin.mute = track.name, track.mute
-        name = strip.action.name if only_ours else f"{strip.action.name} on {block.user.name}"
-        action, slot, held = _copy_of(None, name, block)
+        action, slot, held = _copy_of(None, f"{strip.action.name} on {block.user.name}", block)
         action[IN_A_STRIP] = True
+        if only_ours:
+            _copy_settings(strip.action, action)
         _copy_curves(played, held, paths)
         curves.copy_strip(strip, twin, action, slot)
 

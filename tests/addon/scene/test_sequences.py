@@ -33,7 +33,7 @@ JOBS = [
 PASSING = """value mute tag select active is_active hide hide_select hide_viewport hide_render show_expanded influence
     use_fake_user use_extra_user is_runtime_data use_nodes is_solo rotation_mode parent_type mode strip_time
     use_frame_range use_sync_length use_pin_to_last show_only_shape_key interpolation visible_camera visible_shadow
-    visible_diffuse visible_glossy visible_transmission visible_volume_scatter instance_type""".split()
+    visible_diffuse visible_glossy visible_transmission visible_volume_scatter instance_type id_root""".split()
 
 
 def all_keys():
