@@ -35,7 +35,7 @@ class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
     def run(self, exchange: Exchange) -> Steps:
         if self.keep_bones and (edited := bpy.context.edit_object) and edited.type == "ARMATURE":
             bpy.ops.object.mode_set(mode="OBJECT")
-        target = characters.find_one(self.target, whole=self.whole_characters)
+        target = characters.find_one(self.target)
         self.tell(notes_on(target, bones=True))
         yield from self._reweight(target) if self.keep_bones else self._build(target)
 

@@ -13,7 +13,7 @@ from ...srnf_core.worker.job import Found, Job
 from ..backend import Worker
 from ..scene import relations, viewport
 from ..scene.characters import Character
-from ..scene.objects import settings, view_layer
+from ..scene.objects import view_layer
 from ..scene.pairs import FIT_WORDS, Pair
 from ..scene.reading.frames import UnkeyedValues
 from ..scene.results import upgrading
@@ -115,16 +115,6 @@ class Reporting:
             return {"CANCELLED"}
         return {"FINISHED"}
 
-    def take_from_panel(self) -> None:
-        """From a button or a menu, a click on a piece means what the panel says it means."""
-        given = cast(Operator, self).properties
-        if hasattr(given, "whole_characters") and not given.is_property_set("whole_characters"):
-            given.whole_characters = settings().whole_characters  # type: ignore[attr-defined]
-
-    def invoke(self, context: Context, _event: Event) -> Returned:
-        self.take_from_panel()
-        return self.execute(context)
-
     def tell(self, notes: Iterable[str]) -> None:
         for note in dict.fromkeys(notes):
             self.report({"WARNING"}, note)
@@ -164,7 +154,6 @@ class Working(Reporting):
             run.close()
 
     def invoke(self, context: Context, _event: Event) -> Returned:
-        self.take_from_panel()
         try:
             self._run = self._begin()
         except (SrnfError, OSError) as error:

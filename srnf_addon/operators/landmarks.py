@@ -68,7 +68,7 @@ class SRNF_OT_add_landmark(options.Objects, options.Mirror, Reporting, bpy.types
     target_vertex: IntProperty(name="Target Vertex", options={"SKIP_SAVE"})
 
     def act(self) -> None:
-        pair = Pair(*characters.find_pair(self.source, self.target, whole=self.whole_characters))
+        pair = Pair(*characters.find_pair(self.source, self.target))
         _add(
             pair,
             (_spot_at(pair.source, self.source_vertex), _spot_at(pair.target, self.target_vertex)),
@@ -85,7 +85,7 @@ class SRNF_OT_remove_landmark(options.Objects, Reporting, bpy.types.Operator):
     number: IntProperty(name="Number", description="As shown, from 1; 0 removes all", min=0, options={"SKIP_SAVE"})
 
     def act(self) -> None:
-        pair = Pair(*characters.find_pair(self.source, self.target, whole=self.whole_characters))
+        pair = Pair(*characters.find_pair(self.source, self.target))
         count = len(pair.landmarks())
         if self.number > count:
             raise SrnfError(
@@ -105,7 +105,7 @@ class SRNF_OT_pick_landmarks(bpy.types.Operator):
 
     def invoke(self, context: Context, _event: Event) -> Returned:
         try:
-            source, target = characters.find_pair("", "", whole=settings().whole_characters)
+            source, target = characters.find_pair("", "")
         except SrnfError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}

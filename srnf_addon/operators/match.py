@@ -59,7 +59,7 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
         return _ABOUT_ANATOMY if getattr(properties, "anatomy", False) else ""
 
     def run(self, exchange: Exchange) -> Steps:
-        pair = characters.find_pair(self.source, self.target, whole=self.whole_characters)
+        pair = characters.find_pair(self.source, self.target)
         for piece in (*pair[0].pieces, *pair[1].pieces):
             check_local(piece)
         # Each is read as Transfer reads it, so that the match shown is the one used.
@@ -102,7 +102,7 @@ class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
     bl_label = "Hide"
 
     def act(self) -> None:
-        for character in characters.find_pair(self.source, self.target, whole=self.whole_characters):
+        for character in characters.find_pair(self.source, self.target):
             for piece in painted(character):
                 colours = mesh_of(piece).color_attributes
                 if COLOURS in colours:  # a linked duplicate may have shed them

@@ -35,9 +35,9 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, Working, Ope
     bl_label = "Morph"
 
     def run(self, exchange: Exchange) -> Steps:
-        source = characters.find(self.source, "source", whole=self.whole_characters)
+        source = characters.find(self.source, "source")
         names = [] if self.shape_key else [*(entry.name for entry in self.via if entry.name), self.target]
-        targets = [characters.find(name, "target", whole=self.whole_characters) for name in names]
+        targets = [characters.find(name, "target") for name in names]
         timing = Timing(
             self.steps * max(len(targets), 1),
             self.easing,

@@ -23,11 +23,7 @@ def _defined(kind: Callable[..., Declared], name: str, description: str, **more:
     return kind(name=name, description=description, options={"SKIP_SAVE"}, **more)
 
 
-class Picking:
-    whole_characters: _defined(BoolProperty, "Whole Characters", "A selected mesh stands for its whole character")
-
-
-class Objects(Picking):
+class Objects:
     source: _defined(StringProperty, "Source", "A mesh, armature, empty or collection; if empty, the panel's")
     target: _defined(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
 
@@ -94,7 +90,7 @@ class Influences:
     influences: _defined(IntProperty, "Bones a Vertex", "The most bones that move one vertex", default=4, min=1, max=8)
 
 
-class AutoRig(Picking, Influences):
+class AutoRig(Influences):
     target: _defined(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
     overwrite: _defined(BoolProperty, "Overwrite", "Send the character's own rig to the bin")
     keep_bones: _defined(BoolProperty, "Keep Bones", "Make only new weights, for the bones as they are now")
@@ -179,7 +175,7 @@ class Transfer(Method, Influences):
     frame_step: _defined(IntProperty, "Step", "Frames from one key to the next", default=1, min=1)
 
 
-class Group(Picking):
+class Group:
     collection: _defined(StringProperty, "Collection", "Use this collection's characters; if empty, the selected ones")
     method: _defined(EnumProperty, "Method", "How shapes are averaged", items=[_NATURAL, _STRAIGHT])
 

@@ -29,20 +29,20 @@ from .job import Steps, Task, Working, in_the_worker
 _SLIDER_RANGE = 3  # standard deviations
 
 
-def group_members(collection: str, *, whole: bool) -> list[Character]:
+def group_members(collection: str) -> list[Character]:
     if not collection:
-        return characters.grouped(selected(), whole=whole)
+        return characters.grouped(selected())
     found: bpy.types.Collection | None = bpy.data.collections.get(collection)
     widgets = set(found.all_objects) - set(characters.members(found)) if found else set()
     held = [obj for obj in found.all_objects if obj.type != "MESH" or obj not in widgets] if found else []
-    return sorted(characters.grouped(held, whole=whole), key=lambda member: member.name)
+    return sorted(characters.grouped(held), key=lambda member: member.name)
 
 
 class GroupJob(options.Group, Working):
     def _members(self) -> list[Character]:
         if self.collection and self.collection not in bpy.data.collections:
             raise SrnfError(f"There is no collection '{self.collection}'. Check its name.")
-        return group_members(self.collection, whole=self.whole_characters)
+        return group_members(self.collection)
 
     def _shapes(
         self, members: list[Character], job: Callable[[Group], Job[Shelf]]

@@ -76,9 +76,9 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
             yield from transfer_rig(self, source, targets[0], **more)
 
     def _characters(self) -> tuple[Character, list[Character]]:
-        source = characters.find(self.source, "source", whole=self.whole_characters, bare=self.what == "ACTION")
+        source = characters.find(self.source, "source", bare=self.what == "ACTION")
         if not self.to_selected:
-            target = characters.find(self.target, "target", whole=self.whole_characters)
+            target = characters.find(self.target, "target")
             # A garment may be a piece of the character that it takes its weights or keys from.
             worn = source.pieces if self.what == "WEIGHTS" else source.garments
             if (wearer := source.without(set(worn) & set(target.pieces))).pieces:
@@ -87,7 +87,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
             return source, [target]
         named = [characters.find(self.target, "target")] if self.target else []
         taken = {piece for each in (source, *named) for piece in each.pieces}
-        others = characters.grouped(selected(), whole=self.whole_characters, apart_from=source)
+        others = characters.grouped(selected(), apart_from=source)
         targets = [
             each.checked()
             for each in named + [each for each in others if not taken & set(each.pieces)]

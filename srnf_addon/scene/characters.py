@@ -171,14 +171,14 @@ def whole_characters(picks: Sequence[Root], apart_from: Character | None = None)
     return [made[root] for root in roots]
 
 
-def grouped(picks: Sequence[Object], *, whole: bool, apart_from: Character | None = None) -> list[Character]:
-    """The characters among some objects. Unless `whole`, only the picked meshes of one armature count as one."""
+def grouped(picks: Sequence[Object], apart_from: Character | None = None) -> list[Character]:
+    """The characters among some objects. Without Whole Characters, only the picked meshes of one armature count as one."""
     taken = apart_from.pieces if apart_from else ()
     meshes = [obj for obj in picks if obj.type == "MESH" and obj not in taken and not is_arrival(obj)]
     holders = [Character.of(obj) for obj in picks if obj.type in ("ARMATURE", "EMPTY")]
     found, picked = [], set(meshes)
     for mesh, character in zip(meshes, whole_characters(meshes, apart_from), strict=True):
-        if whole:
+        if settings().whole_characters:
             found.append(character)
         else:
             together = tuple(piece for piece in character.pieces if piece in picked)
@@ -195,9 +195,9 @@ def grouped(picks: Sequence[Object], *, whole: bool, apart_from: Character | Non
     return sorted(found, key=lambda each: picks[0] not in (each.root, *each.pieces))
 
 
-def panel_pair(*, whole: bool | None = None) -> tuple[Character | None, Character | None]:
+def panel_pair() -> tuple[Character | None, Character | None]:
     """The panel's source and target. The selection fills the empty ones: the last object picked is the target."""
-    whole = settings().whole_characters if whole is None else whole
+    whole = settings().whole_characters
     source, target = (
         getattr(settings(), f"{role}_collection")
         or (obj if (obj := getattr(settings(), role)) and obj in relations().in_a_scene else None)
@@ -231,9 +231,9 @@ def named(name: str, role: str) -> Root:
     return root
 
 
-def find(name: str, role: str, *, whole: bool = False, bare: bool = False) -> Character:
+def find(name: str, role: str, *, bare: bool = False) -> Character:
     """The named character, or with no name the panel's "source" or "target". It may be a `bare` armature."""
-    character = Character.of(named(name, role)) if name else panel_pair(whole=whole)[role == "target"]
+    character = Character.of(named(name, role)) if name else panel_pair()[role == "target"]
     if character is None:
         raise SrnfError(f"There is no {role}. Select two characters, or pick one in the panel.")
     if bare and not character.pieces and character.armature == character.root:
@@ -243,11 +243,11 @@ def find(name: str, role: str, *, whole: bool = False, bare: bool = False) -> Ch
     return character.checked()
 
 
-def find_one(name: str, *, whole: bool) -> Character:
+def find_one(name: str) -> Character:
     """The named character, or else the panel's target, or else the only one that the panel has."""
-    if name or panel_pair(whole=whole)[1] or not panel_pair(whole=whole)[0]:
-        return find(name, "target", whole=whole)
-    return find("", "source", whole=whole)
+    if name or panel_pair()[1] or not panel_pair()[0]:
+        return find(name, "target")
+    return find("", "source")
 
 
 def check_apart(source: Character, target: Character) -> None:
@@ -256,8 +256,8 @@ def check_apart(source: Character, target: Character) -> None:
         raise SrnfError(f"'{name}' is both the source and the target. Pick two characters that share no piece.")
 
 
-def find_pair(source_name: str, target_name: str, *, whole: bool = False) -> tuple[Character, Character]:
-    source, target = find(source_name, "source", whole=whole), find(target_name, "target", whole=whole)
+def find_pair(source_name: str, target_name: str) -> tuple[Character, Character]:
+    source, target = find(source_name, "source"), find(target_name, "target")
     source = source.without(set(source.garments) & set(target.pieces))
     check_apart(source, target)
     return source, target

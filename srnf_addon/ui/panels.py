@@ -57,7 +57,7 @@ def _button(
     call: Declared = row.operator(operator, **look)
     for field in call.bl_rna.properties:
         name = field.identifier
-        if name in ("rna_type", "source", "target", "whole_characters", *leave_out) or not hasattr(chosen, name):
+        if name in ("rna_type", "source", "target", *leave_out) or not hasattr(chosen, name):
             continue
         if field.type == "COLLECTION":
             for entry in getattr(chosen, name):
@@ -359,7 +359,7 @@ class SRNF_PT_group(_Sidebar, bpy.types.Panel):
     @_drawing
     def draw(self, context: Context) -> None:
         layout, chosen = self.layout, settings().group
-        members = group_members(chosen.collection, whole=settings().whole_characters)
+        members = group_members(chosen.collection)
         layout.prop_search(chosen, "collection", bpy.data, "collections")
         layout.label(text=f"{len(members)} characters" + ("" if chosen.collection else " selected"))
         _fields(layout, chosen, "method")

@@ -206,7 +206,7 @@ def whole_characters(shot):
         region = view()[1]
         spot = location_3d_to_region_2d(region, region.data, Vector((rig.matrix_world.translation.x + 0.09, 0, 1.25)))
         yield from press("LEFTMOUSE", int(region.x + spot.x), int(region.y + spot.y), shift=name == "witch")
-    chosen = addon("scene.characters").panel_pair(whole=True)
+    chosen = addon("scene.characters").panel_pair()
     assert [each.name for each in chosen] == ["king rig", "witch rig"]
     call(bpy.ops.srnf.transfer, "INVOKE_DEFAULT", True)
     yield from finish()

@@ -18,7 +18,7 @@ from ...scene.armatures import bone_actions, bone_moves, bone_pairs, playing
 from ...scene.armatures.bone_actions import Clip
 from ...scene.characters import Character
 from ...scene.keys.builds import builds
-from ...scene.objects import bones_of, check_not_tweaked, scene, settings
+from ...scene.objects import bones_of, check_not_tweaked, scene
 from ...scene.pairs import Pair
 from ...scene.reading import arrays
 from ...scene.reading.figures import Layout, Reading, add_skeleton, common_carrier, read_animation, twins
@@ -212,10 +212,9 @@ class SRNF_OT_pair_bones(Working, Operator):
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
     def run(self, exchange: Exchange) -> Steps:
-        whole = settings().whole_characters
         source, target = (
-            characters.find("", "source", whole=whole, bare=True),
-            characters.find("", "target", whole=whole),
+            characters.find("", "source", bare=True),
+            characters.find("", "target"),
         )
         if source.armature is None:
             raise SrnfError(f"'{source.name}' has no bones to pair. Its motion goes through the skin.")

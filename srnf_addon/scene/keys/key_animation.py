@@ -129,7 +129,7 @@ def copy_animation(pairs: Sequence[tuple[ShapeKey, ShapeKey]], siblings: Mapping
             # In tweak mode the action is one strip's, which is copied below.
             played = None if data.use_tweak_mode else curves.active(source)
             if any(curve.data_path in paths for curve in played or ()):
-                is_first = not _is_ours(block.animation_data and block.animation_data.action)
+                is_first = not _is_ours(getattr(block.animation_data, "action", None))
                 _copy_curves(played, own_curves(block), paths)
                 if siblings is None and is_first and _is_ours(data.action):
                     _copy_settings(data.action, block.animation_data.action)

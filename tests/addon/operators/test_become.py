@@ -127,5 +127,5 @@ def test_a_click_on_the_arrival_picks_its_hidden_source(hound, twin):
     for obj in (bpy.data.objects["Twin Arrival"], twin):
         obj.select_set(True)
     bpy.context.view_layer.objects.active = twin
-    bpy.ops.srnf.morph(steps=2, whole_characters=True)
+    bpy.ops.srnf.morph(steps=2)
     assert hound.visible_get() and len(hound.data.shape_keys.key_blocks) == 3

@@ -76,7 +76,7 @@ def test_an_identical_copy_gets_every_bone_and_the_library_goes_to_a_crowd(libra
     bpy.data.actions["Walk_Loop"].use_frame_range = bpy.data.actions["Walk_Loop"].use_cyclic = True
     bpy.data.actions["Walk_Loop"].frame_end = 32
     select(*cast.pieces_of(copy), *cast.pieces_of(king))
-    bpy.ops.srnf.transfer(source=library.name, what="ACTION", all_actions=True, to_selected=True, whole_characters=True)
+    bpy.ops.srnf.transfer(source=library.name, what="ACTION", all_actions=True, to_selected=True)
     for name in _KEPT:
         own, made = bpy.data.actions[name], bpy.data.actions[f"{name} on {copy.name}"]
         assert made.frame_range == own.frame_range and made.use_cyclic == own.use_cyclic

@@ -64,15 +64,17 @@ def test_one_slider_moves_all_pieces_of_a_collection(pair):
     assert "srnf_morph" not in pair[0]
 
 
-def test_a_click_picks_the_whole_character_only_in_the_panel(pair):
+def test_a_click_picks_the_whole_character_unless_that_is_turned_off(pair):
     select(pair[0].children[0], pair[1].children[1])
     panel_pair = addon("scene.characters").panel_pair
-    assert [each.name for each in panel_pair(whole=True)] == ["Dog", "Pup"]
-    assert [each.name for each in panel_pair(whole=False)] == ["Dog A", "Pup B"]
+    assert [each.name for each in panel_pair()] == ["Dog", "Pup"]
+    bpy.context.scene.srnf.whole_characters = False
+    assert [each.name for each in panel_pair()] == ["Dog A", "Pup B"]
+    bpy.context.scene.srnf.whole_characters = True
     pair[1].children[0].srnf_left_out = True
-    assert panel_pair(whole=True)[1].pieces == pair[1].children[1:]
+    assert panel_pair()[1].pieces == pair[1].children[1:]
     select(*pair[0].children)
-    assert [each.name for each in panel_pair(whole=True)] == ["Dog A", "Dog B"]
+    assert [each.name for each in panel_pair()] == ["Dog A", "Dog B"]
 
 
 def test_bad_characters_are_named_before_any_work(pair, monkeypatch):

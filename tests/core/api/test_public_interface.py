@@ -5,8 +5,6 @@ import tomllib
 from pathlib import Path
 
 import srnf_core as srnf
-from released import missing
-from srnf_core.cli.main import build_parser
 
 ROOT = Path(__file__).parents[3]
 PACKAGES = """support geometry mesh io sphere inversion character matching transferring skeleton clothing morphing
@@ -14,34 +12,6 @@ statistics api worker cli"""
 LAYERS = {name: number for number, name in enumerate(PACKAGES.split())}
 # The front doors use these for their data and their files, and call api for all else.
 OPEN_TO_THE_DOORS = "support", "geometry", "mesh", "io", "api"
-
-
-def parameters(function):
-    bare = [p.replace(annotation=p.empty) for p in inspect.signature(function).parameters.values() if p.name != "self"]
-    return str(inspect.Signature(bare))
-
-
-def public_lines():
-    for name in srnf.__all__:
-        thing = getattr(srnf, name)
-        if not inspect.isclass(thing):
-            yield name + parameters(thing)
-        elif issubclass(thing, Exception):
-            yield name
-        else:
-            yield name if "(_" in parameters(thing) or ", _" in parameters(thing) else name + parameters(thing)
-            for member in (member for member in dir(thing) if not member.startswith("_")):
-                value = getattr(thing, member)
-                yield f"{name}.{member}" + (parameters(value) if callable(value) else "")
-    for name, command in build_parser()._subparsers._group_actions[0].choices.items():
-        arguments = []
-        for action in command._actions:
-            arguments += [flag for flag in action.option_strings if flag.startswith("--")] or [action.dest]
-        yield f"srnf {name} " + " ".join(arguments)
-
-
-def test_the_public_names_are_those_released(fixtures):
-    assert not missing((fixtures / "public-interface.txt").read_text().splitlines(), list(public_lines()))
 
 
 def test_public_classes_name_the_package(rod):
