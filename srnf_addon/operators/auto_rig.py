@@ -7,14 +7,15 @@ from bpy.types import Object, Operator
 from ...srnf_core.mesh.skeleton import Skeleton
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.worker.exchange import Exchange
-from ...srnf_core.worker.jobs.auto_rig import AutoRig, Built, Reweight
+from ...srnf_core.worker.jobs.auto_rig import AutoRig, Reweight
 from ..scene import characters
-from ..scene.armatures import bindings, bone_moves, fitting
+from ..scene.armatures import bindings, fitting
 from ..scene.characters import Character
 from ..scene.objects import bones_of, real_users, view_layer
 from ..scene.parenting import holding_children
 from ..scene.reading import arrays
 from ..scene.reading.left_behind import notes_on
+from ..scene.reading.skeletons import read_skeleton
 from ..scene.results import records
 from ..scene.results.batch import Batch
 from . import options
@@ -42,49 +43,43 @@ class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
     def _build(self, target: Character) -> Steps:
         wearer = yield from Wearer.read(target, overwrite=self.overwrite)
         job = wearer.dressed(AutoRig(wearer.body.figure, self.influences), self.influences)
-        built, garment_skin = yield from in_the_worker(job, target)
+        new, garment_skin = yield from in_the_worker(job, target)
 
         target = wearer.again()
         batch, earlier = Batch(target.name), bindings.our_rig(target)
-        rig = earlier or name_rig(fitting.new_armature(built, target.pieces[0]), target)
+        rig = earlier or name_rig(fitting.new_armature(new.skeleton, target.pieces), target)
         batch.make_way(target.pieces, rig, rebuilt=bool(earlier))
         if earlier:
-            _rebuild(rig, built)
+            _rebuild(rig, new.skeleton)
+            batch.take_off_orphaned_clips(rig)
         (record,) = records.read(rig)
-        record.bones = built.names
+        record.bones = list(new.skeleton.names)
         records.put(rig, record)
-        numbers = np.array([bones_of(rig).find(name) for name in built.names])  # Blender has an order of its own
-
-        def renumbered(skin: Skeleton) -> Skeleton:
-            return skin._replace(bones=numbers[skin.bones])
-
-        yield from wearer.bind(rig, renumbered(built.skeleton), garment_skin and renumbered(garment_skin))
+        yield from wearer.bind(rig, new.skeleton.names, new.skin, garment_skin)
         view_layer().update()
         self.tell_of(batch)
-        self.report({"INFO"}, built.words)
+        self.report({"INFO"}, new.description)
 
     def _reweight(self, target: Character) -> Steps:
         rig = _our_rig(target)
         wearer = yield from Wearer.read(target, overwrite=self.overwrite)
-        names = bones_of(rig).keys()
-        deforming = [number for number, bone in enumerate(bones_of(rig)) if bone.use_deform]
-        if not deforming:
+        skeleton = read_skeleton(rig, arrays.world_matrix(rig))
+        if not skeleton.deforms.any():
             raise SrnfError(f"No bone of '{rig.name}' deforms. Turn on Deform in the Bone tab.")
-        bones = bone_moves.bones_at_rest(rig, arrays.world_matrix(rig))
-        job = wearer.dressed(Reweight(wearer.body.figure, bones, deforming, self.influences), self.influences)
+        job = wearer.dressed(Reweight(wearer.body.figure, skeleton, self.influences), self.influences)
         skin, garment_skin = yield from in_the_worker(job, target)
 
         target = wearer.again()
         rig = _our_rig(target)
-        if bones_of(rig).keys() != names:
+        if bones_of(rig).keys() != list(skeleton.names):
             raise SrnfError(f"The bones of '{rig.name}' were edited while the job ran. Run the job again.")
         batch = Batch(target.name)
         batch.make_way(target.pieces, rig)
-        yield from wearer.bind(rig, skin, garment_skin)
+        yield from wearer.bind(rig, skeleton.names, skin, garment_skin)
         self.tell_of(batch)
 
 
-def _rebuild(rig: Object, built: Built) -> None:
+def _rebuild(rig: Object, skeleton: Skeleton) -> None:
     """Move the standard bones to their new places. The artist's own bones and constraints stay.
 
     A rig that was copied from another character has no list of standard bones, and gives way altogether.
@@ -93,8 +88,8 @@ def _rebuild(rig: Object, built: Built) -> None:
     if real_users(rig.data) > 1:
         rig.data = rig.data.copy()
     with holding_children(rig):
-        fitting.build_bones(rig, built)
-        fitting.remove_bones(rig, set(standard) - set(built.names))
+        fitting.build_bones(rig, skeleton)
+        fitting.remove_bones(rig, set(standard) - set(skeleton.names))
 
 
 def _our_rig(target: Character) -> Object:

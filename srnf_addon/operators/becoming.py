@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import Object
 
+from ...srnf_core.mesh.skeleton import Pose
 from ...srnf_core.worker.jobs.morph import Motion, Role, Stop
-from ..scene.armatures import bindings, understudies
-from ..scene.armatures.understudies import Watched
+from ..scene.armatures import bindings, arrival_rigs
+from ..scene.armatures.arrival_rigs import Recording
 from ..scene.characters import Character
 from ..scene.keys.timing import Timing
 from ..scene.looks import arrivals
@@ -25,7 +26,7 @@ _LONGEST_CLIP = 1000  # frames past the morph, that an Arrival takes of the sour
 class Motions(NamedTuple):
     frames: list[int]  # from the morph's first
     source: Motion | None  # None if it stands still
-    targets: list[Watched | None]
+    targets: list[Recording | None]
 
     @property
     def are_lively(self) -> bool:
@@ -37,19 +38,19 @@ def motions_of(
 ) -> Generator[None, None, Motions]:
     """An Arrival goes where the source's object goes, so its own object travels only if that one does not."""
     frames, others = list(range(first, last + 1)), []
-    is_carried = understudies.travels(source.anchor, frames)
+    is_carried = arrival_rigs.travels(source.anchor, frames)
     for target in targets:
         rig = target.armature
-        others.append((yield from understudies.watched(target, frames, rig and (rig if is_carried else rig.parent))))
-    own = yield from understudies.watched(source, frames, source.anchor)
+        others.append((yield from arrival_rigs.record(target, frames, rig and (rig if is_carried else rig.parent))))
+    own = yield from arrival_rigs.record(source, frames, source.anchor)
     if own is None or not own.motion.is_lively:
         return Motions(frames, None, others)
     if scene().frame_end > last and not all(each and each.motion.is_lively for each in others):
         frames = list(range(first, min(scene().frame_end, last + _LONGEST_CLIP) + 1))
-        own = (yield from understudies.watched(source, frames, source.anchor)) or own
-    bones, moves = own.motion
+        own = (yield from arrival_rigs.record(source, frames, source.anchor)) or own
+    moves = own.motion.pose.transforms
     count = max(last - first + 1, 2 + np.flatnonzero(np.any(moves[1:] != moves[:-1], axis=(1, 2, 3))).max())
-    return Motions(frames, Motion(bones, moves[:count]), others)
+    return Motions(frames, Motion(own.motion.skeleton, Pose(moves[:count])), others)
 
 
 class Arriving(NamedTuple):
@@ -57,7 +58,7 @@ class Arriving(NamedTuple):
     layout: Layout
     stop: Stop
     role: Role
-    watched: Watched | None
+    watched: Recording | None
 
 
 def arrive(
@@ -91,32 +92,26 @@ def arrive(
 def _bones(
     operator: Working, source: Character, own: Arriving, copies: list[Object], controller: Object, frames: Sequence[int]
 ) -> Generator[None, None, Object | None]:
-    original, borrowed, skeleton = own.target.armature, own.role.borrowed, own.stop.figure.skeleton
+    original, borrowed, place = own.target.armature, own.role.borrowed, own.role.place
+    name = f"{source.name} on {own.target.name} Arrival"
     if own.watched and original:
-        rig, notes = understudies.copy_of(original, None if borrowed else own.watched.basis, own.role.place, controller)
-        world = arrays.world_matrix(original)
+        rig, notes = arrival_rigs.copy_of(original, None if borrowed else own.watched.basis, place, controller)
         operator.tell(notes)
         for piece, copy in zip(own.target.pieces, copies, strict=True):
             bindings.tie_alike(copy, rig, piece, original)
-    elif borrowed and borrowed.built and source.armature:
-        rig, skeleton = (
-            understudies.built_for(borrowed, source.armature, own.role.place, controller),
-            borrowed.built.skeleton,
-        )
-        world, numbers = (
-            np.array(rig.matrix_basis),
-            np.array(list(map(bones_of(rig).find, bones_of(source.armature).keys()))),
-        )
-        borrowed = replace(borrowed, moves=borrowed.moves[:, np.argsort(numbers)])  # Blender has an order of its own
-        skeleton = skeleton._replace(bones=numbers[skeleton.bones])
-        for copy, vertices in zip(copies, own.layout.split(np.arange(own.layout.starts[-1])), strict=True):
-            copy.vertex_groups.clear()
-            yield from bindings.tie(copy, rig, skeleton.take(vertices))
-    else:
+        if borrowed and borrowed.tree is not None and (skin := own.stop.figure.skin):
+            leading = np.flatnonzero(skin.weighted_bones())
+            world = arrays.world_matrix(original)
+            yield from arrival_rigs.play(rig, world, borrowed.pose, leading, borrowed.tree, frames, name)
+        return rig
+    if not (borrowed and borrowed.skeleton and borrowed.skin):
         return None
-    if borrowed and skeleton:
-        leading = np.unique(skeleton.bones[skeleton.weights > 0]).tolist()
-        yield from understudies.play(
-            rig, world, borrowed, leading, frames, f"{source.name} on {own.target.name} Arrival"
-        )
+    rig, names = arrival_rigs.build(borrowed.skeleton, place, controller), borrowed.skeleton.names
+    for copy, vertices in zip(copies, own.layout.split(np.arange(own.layout.starts[-1])), strict=True):
+        copy.vertex_groups.clear()
+        yield from bindings.tie(copy, rig, names, borrowed.skin.take(vertices))
+    # Blender has an order of its own. The rig has no constraints, so each bone leads itself.
+    order = np.array([names.index(bone.name) for bone in bones_of(rig)])
+    pose, bones = Pose(borrowed.pose.transforms[:, order]), np.arange(len(order))
+    yield from arrival_rigs.play(rig, np.array(rig.matrix_basis), pose, bones, borrowed.skeleton.parents, frames, name)
     return rig

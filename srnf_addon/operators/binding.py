@@ -1,22 +1,26 @@
 """What Auto Rig, Rig and Weights share: reading a target's body apart from its garments, and binding both."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from bpy.types import Object
 
-from ...srnf_core.mesh.skeleton import Skeleton
+from ...srnf_core.mesh.skeleton import SkinWeights
 from ...srnf_core.support.types import Ints
 from ...srnf_core.worker.job import Job, Result
-from ...srnf_core.worker.jobs.rig import WithGarments
+from ...srnf_core.worker.jobs.rig import TransferWeights, WithGarments
 from ..scene.armatures import bindings
 from ..scene.characters import Character
-from ..scene.keys.builds import as_built
+from ..scene.keys.builds import as_built, builds
 from ..scene.objects import deformers
-from ..scene.reading.figures import Layout, carrying_bone
+from ..scene.reading.figures import Layout, Reading, carrying_bone
+from ..scene.reading.skeletons import add_skeleton
+from ..scene.results.batch import Batch
 from ..scene.results import records
-from .job import Steps
+from .job import Steps, in_the_worker
+
+_INFLUENCES = 4  # what every game engine takes
 
 
 @dataclass
@@ -53,22 +57,45 @@ class Wearer:
     def bind(
         self,
         rig: Object,
-        skin: Skeleton,
-        garment_skin: Skeleton | None,
-        manner: bindings.Manner | None = None,
+        names: Sequence[str],
+        skin: SkinWeights,
+        garment_skin: SkinWeights | None,
+        settings: bindings.ModifierSettings | None = None,
         *,
         borrowed: bool = False,
     ) -> Steps:
-        """Write the weights of pieces that hang on the rig already. A `borrowed` rig is another character's."""
-        manner = manner or bindings.Manner()
+        """Write the weights of pieces that hang on the rig already.
+
+        `names` are those of the bones that the weights are numbered by. A `borrowed` rig is another character's.
+        """
+        settings = settings or bindings.ModifierSettings()
         pieces = iter(self._pieces)
         for vertices, piece in zip(_vertices(self.body), pieces, strict=False):
-            mask = None if manner.mask is None else manner.mask[vertices]
-            yield from bindings.bind(piece, rig, skin.take(vertices), manner._replace(mask=mask), borrowed=borrowed)
+            mask = None if settings.mask is None else settings.mask[vertices]
+            yield from bindings.bind(piece, rig, names, skin.take(vertices), settings._replace(mask=mask), borrowed=borrowed)
         if self.garments and garment_skin:
             for vertices, piece in zip(_vertices(self.garments), pieces, strict=True):
-                unmasked = manner._replace(mask=None)
-                yield from bindings.bind(piece, rig, garment_skin.take(vertices), unmasked, borrowed=True)
+                unmasked = settings._replace(mask=None)
+                yield from bindings.bind(piece, rig, names, garment_skin.take(vertices), unmasked, borrowed=True)
+
+
+def bind_loose_garments(character: Character, batch: Batch) -> Steps:
+    """Weight the garments that the wearer's rig does not move, as when one of the two comes back from the bin."""
+    body = character.body
+    rig = body.armature
+    loose = character.without([piece for piece in character.pieces if piece in body.pieces or rig in deformers(piece)])
+    if rig is None or not loose.pieces:
+        return
+    reading = Reading(body, subdivided=False, builds=(yield from builds(body)))
+    yield from add_skeleton(body, reading.layout, reading.readers)
+    if reading.layout.figure.skeleton is None:
+        return
+    wearer = yield from Wearer.read(loose, overwrite=True)
+    skin = yield from in_the_worker(TransferWeights(reading.layout.figure, wearer.body.figure, _INFLUENCES), body)
+
+    rig = reading.layout.again().armature
+    batch.make_way(wearer.again().pieces, rig)
+    yield from wearer.bind(rig, reading.layout.figure.skeleton.names, skin, None, borrowed=True)
 
 
 def _vertices(layout: Layout) -> list[Ints]:

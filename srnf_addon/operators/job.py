@@ -47,6 +47,7 @@ class Run:
     def __init__(self, operator: "Working") -> None:
         self.operator, self.worker = operator, Worker()
         self._steps = operator.run(self.worker.exchange)
+        self._unkeyed: UnkeyedValues | None = None
         self.phase = "reading"
 
     def advance(self, seconds: float) -> bool:
@@ -61,7 +62,8 @@ class Run:
             try:
                 task = self._steps.send(result)
             except StopIteration:
-                self._unkeyed.restore()
+                if self._unkeyed:
+                    self._unkeyed.restore()
                 return True
             if task:
                 self.worker.start(*task)

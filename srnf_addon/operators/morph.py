@@ -19,7 +19,8 @@ from ..scene.looks import colours, materials
 from ..scene.objects import bones_of, scene, shape_key, shape_keys
 from ..scene.pairs import Pair
 from ..scene.reading import arrays, skinning
-from ..scene.reading.figures import Layout, Reading, add_skeleton, first_key, twins
+from ..scene.reading.figures import Layout, Reading, first_key, twins
+from ..scene.reading.skeletons import add_skeleton
 from ..scene.reading.left_behind import notes_on
 from ..scene.results.batch import Batch, check_removable
 from ..scene.results.listing import results_on

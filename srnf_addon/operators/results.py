@@ -5,7 +5,7 @@ from bpy.types import Context, Event, Object, Operator
 
 from ...srnf_core.support.errors import SrnfError
 from ..scene import characters
-from ..scene.characters import Root
+from ..scene.characters import Character, Root
 from ..scene.keys import our_keys
 from ..scene.objects import ancestors, armature_of, view_layer
 from ..scene.reading.frames import UnkeyedValues
@@ -13,7 +13,10 @@ from ..scene.results import bin, records, upgrading
 from ..scene.results.batch import Batch, check_removable
 from ..scene.results.listing import Results, all_pieces, results_on
 from ..scene.results.restoring import check_restorable, restore
-from .job import Reporting, Returned, some_of
+from ..scene.relations import relations
+from ...srnf_core.worker.exchange import Exchange
+from .binding import bind_loose_garments
+from .job import Reporting, Returned, Steps, Working, some_of
 
 _KINDS = [(kind.upper(), label, "") for kind, label in records.LABELS.items() if kind != "own_rig"]
 
@@ -79,7 +82,7 @@ class SRNF_OT_remove_result(_OnOneCharacter, Operator):
         return Results({result: found[result] for result in chosen})
 
 
-class SRNF_OT_restore_result(_OnOneCharacter, Operator):
+class SRNF_OT_restore_result(_OnOneCharacter, Working, Operator):
     """Put this back from the bin. What stands in its place goes to the bin"""
 
     bl_idname = "srnf.restore_result"
@@ -89,15 +92,17 @@ class SRNF_OT_restore_result(_OnOneCharacter, Operator):
         name="Name", description="As the bin lists it; if empty, what went to the bin last", options={"SKIP_SAVE"}
     )
 
-    def act(self) -> None:
-        upgrading.upgrade()
+    def run(self, exchange: Exchange) -> Steps:
         chosen = self._chosen()
         for entry in chosen:
             check_restorable(entry)
         unkeyed, batch = UnkeyedValues(), Batch(chosen[0].stored["character"], oldest=True)
+        touched = {obj for entry in chosen for obj in entry.links()}
         for entry in chosen:
             self.tell(restore(entry, batch))
         unkeyed.restore()
+        if rig := next(filter(None, (Character.of(obj).armature for obj in touched & relations().in_a_scene)), None):
+            yield from bind_loose_garments(Character.of(rig), batch)
         self.tell_of(batch)
 
     def _chosen(self) -> list[bin.Entry]:

@@ -8,7 +8,7 @@ from bpy.types import Object
 from mathutils import Matrix
 
 from ...srnf_core.support.types import Floats
-from .objects import bones_of
+from .objects import bones_of, view_layer
 from .reading import arrays
 from .relations import forget, relations
 from .rna import Stored
@@ -62,6 +62,24 @@ def reparent(obj: Object, parent: Object | None, space: Floats | None = None) ->
         obj.matrix_basis = Matrix(space.tolist()) @ obj.matrix_basis
 
 
+def place_of(obj: Object) -> Floats:
+    """Its (4, 4) world matrix, with all bones at rest."""
+    return parent_space(obj) @ np.array(obj.matrix_basis)
+
+
+def move_to(obj: Object, place: Floats) -> None:
+    """Give it this (4, 4) world matrix."""
+    if not np.allclose(place_of(obj), place, atol=1e-4):
+        obj.matrix_basis = Matrix((np.linalg.pinv(parent_space(obj)) @ place).tolist())
+        view_layer().update()
+
+
+def keep_space(obj: Object, space: Floats) -> None:
+    """Let its own transform count in this (4, 4) world frame again, whatever it hangs on now."""
+    if not np.allclose(parent_space(obj), space, rtol=0, atol=1e-6):
+        obj.matrix_parent_inverse = Matrix((np.linalg.pinv(_attachment(obj)) @ space).tolist())
+
+
 @contextmanager
 def holding_children(rig: Object) -> Iterator[None]:
     """While an armature is rebuilt, what hangs on it keeps its place. A prop that loses its bone takes the nearest."""
@@ -72,5 +90,4 @@ def holding_children(rig: Object) -> Iterator[None]:
             place = np.linalg.pinv(arrays.world_matrix(rig)) @ space @ np.array(child.matrix_basis)[:, 3]
             gaps = [np.linalg.norm(np.array(bone.tail_local) - place[:3]) for bone in bones_of(rig)]
             child.parent_bone = bones_of(rig)[int(np.argmin(gaps))].name
-        if not np.allclose(parent_space(child), space, rtol=0, atol=1e-6):
-            child.matrix_parent_inverse = Matrix((np.linalg.pinv(_attachment(child)) @ space).tolist())
+        keep_space(child, space)

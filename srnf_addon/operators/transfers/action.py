@@ -1,39 +1,43 @@
-"""Transfer, as actions: whatever moves the source moves each target's own bones."""
+"""Transfer, as actions: whatever moves the source moves each target's own bones.
+
+`transfer_action` reads both sides, has the worker retarget each take, and keys the result.
+"""
 
 from collections.abc import Generator, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import bpy
 import numpy as np
 from bpy.types import Armature, Object, Operator
 
+from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.limits import check_bone_count
 from ....srnf_core.support.types import Floats, Ints
 from ....srnf_core.worker.exchange import Exchange, Shelf
 from ....srnf_core.worker.job import Pairing
-from ....srnf_core.worker.jobs.action import Acted, Bones, Receiver, TransferAction
+from ....srnf_core.worker.jobs.action import Acted, Receiver, TransferAction
 from ...scene import characters, curves
-from ...scene.armatures import bone_actions, bone_moves, bone_pairs, playing
-from ...scene.armatures.bone_actions import Clip
+from ...scene.armatures import bone_actions, bone_pairs, clips, playing, poses
+from ...scene.armatures.clips import Clip
 from ...scene.characters import Character
 from ...scene.keys.builds import builds
 from ...scene.objects import bones_of, check_not_tweaked, scene
 from ...scene.pairs import Pair
 from ...scene.reading import arrays
-from ...scene.reading.figures import Layout, Reading, add_skeleton, common_carrier, read_animation, twins
+from ...scene.reading.figures import Layout, Reading, common_carrier, read_animation, twins
 from ...scene.reading.frames import curve_times, played_frames
+from ...scene.reading.skeletons import add_skeleton, read_skeleton
 from ...scene.reading.skinning import is_skeletal
 from ...scene.results.batch import Batch
 from ..job import Steps, Task, Working, in_the_worker, some_of
 
-if TYPE_CHECKING:
-    from ....srnf_core.api.acting import RootMotion
-
-_GLIMPSES = 60  # frames that say how a bare skeleton stands
+_PAIRING_FRAMES = 60  # that say how a skeleton with no mesh stands
 
 
 class Choices(NamedTuple):
+    """The operator's options for this job."""
+
     actions: Sequence[str] = ()
     all_actions: bool = False
     fit: str = "AUTO"
@@ -51,10 +55,99 @@ class _Take(NamedTuple):
     origin: int  # the session's number of the action, or else of the object, that it is made from
 
 
-class _Read(NamedTuple):
-    layout: Layout | None
-    bones: Bones | None
-    motion: Shelf
+class _SourceMotion(NamedTuple):
+    layout: Layout | None  # None for an armature with no mesh
+    skeleton: Skeleton | None  # None if more than bones move the source
+    shelf: Shelf  # the bones' transforms in each take, or else the vertices on each frame
+
+
+class _Retargeted(NamedTuple):
+    target: Character
+    rig: Object
+    world: Floats  # where the rig stood when it was read
+    leading: Ints  # the bones whose transforms count
+    result: Acted
+
+
+def transfer_action(
+    operator: Working,
+    exchange: Exchange,
+    source: Character,
+    targets: list[Character],
+    frames: list[int],
+    choices: Choices,
+) -> Steps:
+    """Give each target an action for each of the source's chosen clips, or one for these frames."""
+    takes = _takes(source, choices, frames)
+    retargeted = yield from _retarget(operator, exchange, source, targets, frames, takes, choices)
+    for target, rig, world, leading, result in retargeted:
+        keyable = yield from playing.as_channels(rig, world, result.clips, leading, result.tree)
+        yield from _write_actions(operator, target, rig, takes, keyable.clips)
+        operator.tell(_obstacles(rig, keyable.overridden))
+        route = "through the skin" if result.partners is None else "from bone to bone"
+        operator.report({"INFO"}, f"The motion went to '{target.name}' {route}")
+
+
+def _takes(source: Character, choices: Choices, frames: list[int]) -> list[_Take]:
+    rig = source.armature
+    if not (choices.actions or choices.all_actions):
+        action = rig.animation_data.action if rig and rig.animation_data else None
+        name = action.name if action else source.name
+        return [_Take(name, curve_times(frames), None, (action or source.anchor).session_uid)]
+    if rig is None:
+        raise SrnfError(f"'{source.name}' has no armature, and so no actions. Turn off All Actions, and list none.")
+    chosen = [clips.clip_named(rig, name) for name in choices.actions] or clips.clips_of(rig, others=True)
+    if not chosen:
+        raise SrnfError(f"No action fits the bones of '{rig.name}'. Turn off All Actions to transfer its pose.")
+    return [_Take(clip.action.name, np.array(clip.times), clip, clip.uid) for clip in chosen]
+
+
+def _retarget(
+    operator: Working,
+    exchange: Exchange,
+    source: Character,
+    targets: list[Character],
+    frames: list[int],
+    takes: list[_Take],
+    choices: Choices,
+) -> Generator[Task | None, Any, list[_Retargeted]]:
+    """Read, and run the worker. This keeps the matches and the pairs of bones, and writes nothing else."""
+    source, targets = source.body, [target.body for target in targets]
+    rigs = [_armature(source, target) for target in targets]
+    if shared := next((rig for rig in rigs if rigs.count(rig) > 1), None):
+        raise SrnfError(f"'{shared.name}' moves two of the targets. Select one of them, or turn on Whole Characters.")
+    layouts = []
+    for target in targets:
+        layouts.append((yield from _read_target(target, takes)))
+    motion = yield from _read_source(exchange, source, targets, takes, frames)
+    worlds, receivers = arrays.world_matrices(rigs), []
+    for target, rig, layout in zip(targets, rigs, layouts, strict=True):
+        pairing = Pair(source, target).pairing((motion.layout, layout), choices.fit) if motion.layout else Pairing()
+        chosen_pairs = bone_pairs.chosen(source.armature, rig) if motion.skeleton else {}
+        receivers.append(Receiver(layout.figure, pairing, chosen_pairs))
+    job = TransferAction(
+        motion.layout.figure if motion.layout else None,
+        motion.skeleton,
+        (source.armature or source).name,
+        motion.shelf,
+        receivers,
+        cast(Any, choices.root_motion.lower()),
+        choices.strength,
+        choices.contacts,
+    )
+    results = yield from in_the_worker(job, source, *targets)
+
+    source_now = motion.layout.again() if motion.layout else None
+    targets = [_target_again(source_now, layout) for layout in layouts]
+    retargeted = []
+    for target, receiver, world, result in zip(targets, receivers, worlds, results, strict=True):
+        rig = _armature(source_now, target)
+        for found in result.found:
+            operator.keep(Pair(source_now, target), found)
+        if motion.skeleton and result.partners is not None:
+            bone_pairs.keep(motion.skeleton, rig, result.partners)
+        retargeted.append(_Retargeted(target, rig, world, _leading_bones(receiver, result), result))
+    return retargeted
 
 
 def _armature(source: Character | None, target: Character) -> Object:
@@ -73,135 +166,96 @@ def _armature(source: Character | None, target: Character) -> Object:
     return rig
 
 
-def _takes(source: Character, chosen: Choices, frames: list[int]) -> list[_Take]:
-    rig, names = source.armature, chosen.actions
-    if not (names or chosen.all_actions):
-        played = rig and rig.animation_data and rig.animation_data.action
-        origin = played or source.anchor
-        return [_Take(played.name if played else source.name, curve_times(frames), None, origin.session_uid)]
-    if rig is None:
-        raise SrnfError(f"'{source.name}' has no armature, and so no actions. Turn off All Actions, and list none.")
-    clips = [bone_actions.clip_named(rig, name) for name in names] or bone_actions.clips_of(rig, others=True)
-    if not clips:
-        raise SrnfError(f"No action fits the bones of '{rig.name}'. Turn off All Actions to transfer its pose.")
-    return [_Take(cast(bpy.types.Action, clip.again()[0]).name, np.array(clip.times), clip, clip.uid) for clip in clips]
+def _check_size(character: Character, takes: list[_Take]) -> None:
+    check_bone_count(f"'{character.name}'", len(bones_of(character.armature)), sum(len(take.times) for take in takes))
+
+
+def _read_target(target: Character, takes: list[_Take]) -> Generator[None, None, Layout]:
+    _check_size(target, takes)
+    reading = Reading(target, subdivided=False, builds=(yield from builds(target)))
+    yield from add_skeleton(target, reading.layout, reading.readers)
+    if reading.layout.figure.skeleton is None:
+        raise SrnfError(
+            f"No bone of '{target.armature.name}' has weights on '{target.name}'. Give it weights, or transfer a Rig."
+        )
+    return reading.layout
+
+
+def _target_again(source: Character | None, layout: Layout) -> Character:
+    target = layout.again()
+    if tuple(bones_of(_armature(source, target)).keys()) != layout.figure.skeleton.names:
+        raise SrnfError(f"The bones of '{target.name}' were edited while the job ran. Run the job again.")
+    return target
 
 
 def _read_source(
     exchange: Exchange, source: Character, targets: Sequence[Character], takes: list[_Take], frames: list[int]
-) -> Generator[None, None, _Read]:
-    rig, motion, subdivided = source.armature, exchange.shelf(), not all(twins(source, each) for each in targets)
-    read = Reading(source, subdivided=subdivided, builds=(yield from builds(source))) if source.pieces else None
-    if read:
-        yield from add_skeleton(source, read.layout, read.readers)
-    by_bones = rig and (
-        read is None or (read.layout.figure.skeleton and (takes[0].clip or is_skeletal(source, as_built=True)))
-    )
-    if not (rig and by_bones):
-        if takes[0].clip:
+) -> Generator[None, None, _SourceMotion]:
+    """Its bones' motion if they alone move it, and otherwise that of its surface."""
+    rig, shelf, layout = source.armature, exchange.shelf(), None
+    subdivided = not all(twins(source, target) for target in targets)
+    if source.pieces:
+        reading = Reading(source, subdivided=subdivided, builds=(yield from builds(source)))
+        layout = reading.layout
+        yield from add_skeleton(source, layout, reading.readers)
+        if takes[0].clip and layout.figure.skeleton is None:
             raise SrnfError(f"No bone has weights on '{source.name}'. Give it weights, or pick its armature alone.")
-        read = yield from read_animation(motion, source, targets, frames, subdivided=subdivided)
-        yield from add_skeleton(source, read.layout, read.readers)
-        return _Read(read.layout, None, motion)
-    check_bone_count(f"'{source.name}'", len(bones_of(rig)), sum(len(take.times) for take in takes))
+        if layout.figure.skeleton is None or not (takes[0].clip or is_skeletal(source, as_built=True)):
+            reading = yield from read_animation(shelf, source, targets, frames, subdivided=subdivided)
+            yield from add_skeleton(source, reading.layout, reading.readers)
+            return _SourceMotion(reading.layout, None, shelf)
+    _check_size(source, takes)
     world = arrays.world_matrix(rig)
     for take in takes:
         if take.clip:
-            motion.append((yield from bone_actions.moves_in(rig, world, take.clip)))
+            pose = yield from clips.read_pose(rig, world, take.clip)
         else:
-            start, moves = yield from bone_moves.watch_moves(rig, frames, common_carrier(source, *targets))
-            # The figure was read where it stands now, and its travel counts from the first frame.
-            motion.append(bone_moves.carried(moves, start, world))
-    return _Read(read.layout if read else None, bone_moves.bones_at_rest(rig, world), motion)
+            pose = yield from poses.pose_as_played(rig, world, frames, common_carrier(source, *targets))
+        shelf.append(pose.transforms)
+    return _SourceMotion(layout, layout.figure.skeleton if layout else read_skeleton(rig, world), shelf)
 
 
-class _Done(NamedTuple):
-    target: Character
-    rig: Object
-    world: Floats
-    leading: Ints  # the bones whose moves count
-    acted: Acted
+def _leading_bones(receiver: Receiver, result: Acted) -> Ints:
+    """The deforming bones that have a partner, or all that have weights if the motion went through the skin."""
+    if result.partners is None:
+        return np.flatnonzero(receiver.figure.skin.weighted_bones())
+    is_paired = result.partners >= 0
+    is_paired[list(receiver.chosen)] = True
+    return np.flatnonzero(is_paired & receiver.figure.skeleton.deforms)
 
 
-def _retargeted(
-    operator: Working,
-    exchange: Exchange,
-    cast_of: tuple[Character, list[Character]],
-    frames: list[int],
-    takes: list[_Take],
-    chosen: Choices,
-) -> Generator[Task | None, Any, list[_Done]]:
-    """Keeps the matches and the pairs of bones, and writes nothing else."""
-    source, targets = cast_of[0].body, [target.body for target in cast_of[1]]
-    rigs = [_armature(source, target) for target in targets]
-    if twice := next((rig for rig in rigs if rigs.count(rig) > 1), None):
-        raise SrnfError(f"'{twice.name}' moves two of the targets. Select one of them, or turn on Whole Characters.")
-    reads, names = list[Reading](), [bones_of(rig).keys() for rig in rigs]
-    for target in targets:
-        reads.append(Reading(target, subdivided=False, builds=(yield from builds(target))))
-    for target, rig, own in zip(targets, rigs, reads, strict=True):
-        check_bone_count(f"'{target.name}'", len(bones_of(rig)), sum(len(take.times) for take in takes))
-        yield from add_skeleton(target, own.layout, own.readers)
-        if own.layout.figure.skeleton is None:
-            raise SrnfError(
-                f"No bone of '{rig.name}' has weights on '{target.name}'. Give it weights, or transfer a Rig."
-            )
-    layout, bones, motion = yield from _read_source(exchange, source, targets, takes, frames)
-    worlds = arrays.world_matrices(rigs)
-    receivers = [
-        Receiver(
-            own.layout.figure,
-            bone_moves.bones_at_rest(rig, world),
-            Pair(source, own.character).pairing((layout, own.layout), chosen.fit) if layout else Pairing(),
-            bone_pairs.chosen(source.armature, rig) if source.armature and bones else {},
-        )
-        for own, rig, world in zip(reads, rigs, worlds, strict=True)
-    ]
-    style = cast("RootMotion", chosen.root_motion.lower()), chosen.strength, chosen.contacts
-    job = TransferAction(layout.figure if layout else None, bones, motion, receivers, *style)
-    skeleton = bone_pairs.skeleton_of(source.armature) if source.armature else None
-    results = yield from in_the_worker(job, source, *targets)
-
-    giver, targets = layout.again() if layout else None, [own.layout.again() for own in reads]
-    for target, before in zip(targets, names, strict=True):
-        if bones_of(_armature(giver, target)).keys() != before:
-            raise SrnfError(f"The bones of '{target.name}' were edited while the job ran. Run the job again.")
-    done = []
-    for target, receiver, world, acted in zip(targets, receivers, worlds, results, strict=True):
-        rig, skin = _armature(giver, target), receiver.figure.skeleton
-        for found in acted.found if giver else ():
-            operator.keep(Pair(cast(Character, giver), target), found)
-        if skeleton and acted.partners is not None:
-            bone_pairs.keep(skeleton, rig, acted.partners)
-        assert skin
-        leading = np.unique(skin.bones[skin.weights > 0])
-        if acted.partners is not None:
-            paired = np.union1d(np.flatnonzero(acted.partners >= 0), list(receiver.chosen)).astype(int)
-            leading = paired[arrays.column(bones_of(rig), "use_deform", bool)[paired]]
-        done.append(_Done(target, rig, world, leading, acted))
-    return done
-
-
-def transfer_action(
-    operator: Working,
-    exchange: Exchange,
-    source: Character,
-    targets: list[Character],
-    frames: list[int],
-    chosen: Choices,
+def _write_actions(
+    operator: Working, target: Character, rig: Object, takes: list[_Take], channels: list[poses.Channels]
 ) -> Steps:
-    takes = _takes(source, chosen, frames)
-    for target, rig, world, leading, acted in (
-        yield from _retargeted(operator, exchange, (source, targets), frames, takes, chosen)
-    ):
-        played = yield from playing.played(rig, world, acted.clips, leading, acted.tree)
-        yield from _write(operator, target, rig, takes, played.clips)
-        operator.tell(_obstacles(rig, played.astray))
-        operator.report(
-            {"INFO"},
-            f"The motion went to '{target.name}' "
-            + ("through the skin" if acted.partners is None else "from bone to bone"),
+    """The clip that the source plays, or else the first, is the one that plays afterwards."""
+    batch = Batch(target.name)
+    origins = {block.session_uid: block for block in (*bpy.data.actions, *bpy.data.objects)}
+    made = []
+    for take, values in zip(takes, channels, strict=True):
+        action, slot = yield from poses.new_action(rig, f"{take.name} on {target.name}", values, take.times)
+        if take.clip:
+            clips.copy_cycles(take.clip, action, slot)
+        batch.add_clip(rig, action, slot, origins.get(take.origin), target.name if target.alone else "")
+        made.append((action, slot))
+    shown = next((number for number, take in enumerate(takes) if take.clip and take.clip.is_playing), 0)
+    bone_actions.take_over(rig, *made[shown])
+    poses.set_first_frame(rig, channels[shown])
+    operator.tell_of(batch)
+
+
+def _obstacles(rig: Object, overridden: list[str]) -> list[str]:
+    """What keeps the new action from being seen."""
+    notes = []
+    if overridden:
+        notes.append(
+            f"Constraints or drivers override the new keyframes of {some_of(overridden)} in '{rig.name}'. "
+            "Mute them, or set their influence to 0, to see the action"
         )
+    if cast(Armature, rig.data).pose_position == "REST":
+        notes.append(f"'{rig.name}' is held in its rest position. Switch it to Pose Position to see the action")
+    if any(track.is_solo for track in curves.tracks(rig)):
+        notes.append(f"A solo NLA track of '{rig.name}' hides the action. Turn its star off")
+    return notes
 
 
 class SRNF_OT_pair_bones(Working, Operator):
@@ -212,51 +266,19 @@ class SRNF_OT_pair_bones(Working, Operator):
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
     def run(self, exchange: Exchange) -> Steps:
-        source, target = (
-            characters.find("", "source", bare=True),
-            characters.find("", "target"),
-        )
+        source = characters.find("", "source", bare=True)
+        target = characters.find("", "target")
         if source.armature is None:
             raise SrnfError(f"'{source.name}' has no bones to pair. Its motion goes through the skin.")
         if pairing := bone_pairs.stored(source.armature, _armature(source, target)):
             bone_pairs.reset(pairing)
-        first, last = played_frames(source.armature) or (scene().frame_current,) * 2
-        frames = list(range(first, last + 1, 1 + (last - first) // _GLIMPSES))
-        takes = _takes(source, Choices(), frames)
-        (done,) = yield from _retargeted(self, exchange, (source, [target]), frames, takes, Choices())
-        if done.acted.partners is None:
-            self.tell([f"The motion goes to '{done.target.name}' through the skin, so no bones are paired"])
-
-
-def _write(
-    operator: Working, target: Character, rig: Object, takes: list[_Take], clips: list[bone_moves.Channels]
-) -> Steps:
-    """The source's own clip, or else the first, is written last, and so is the one that plays."""
-    batch, blocks = Batch(target.name), {block.session_uid: block for block in (*bpy.data.actions, *bpy.data.objects)}
-    order = sorted(range(len(takes)), key=lambda number: (bool((clip := takes[number].clip) and clip.playing), -number))
-    for number in order:
-        take, values = takes[number], clips[number]
-        action, slot = yield from bone_actions.new_action(rig, f"{take.name} on {target.name}", values, take.times)
-        if take.clip:
-            bone_actions.copy_cycles(take.clip, action, slot)
-        batch.add_clip(rig, action, slot, blocks.get(take.origin), target.name if target.alone else "")
-    bone_actions.take_over(rig, action, slot)
-    bone_moves.write_pose(rig, values)
-    operator.tell_of(batch)
-
-
-def _obstacles(rig: Object, held: list[str]) -> list[str]:
-    notes = []
-    if held:
-        notes.append(
-            f"Constraints or drivers override the new keyframes of {some_of(held)} in '{rig.name}'. "
-            "Mute them, or set their influence to 0, to see the action"
-        )
-    if cast(Armature, rig.data).pose_position == "REST":
-        notes.append(f"'{rig.name}' is held in its rest position. Switch it to Pose Position to see the action")
-    if any(track.is_solo for track in curves.tracks(rig)):
-        notes.append(f"A solo NLA track of '{rig.name}' hides the action. Turn its star off")
-    return notes
+        first, last = played_frames(source.armature) or (scene().frame_current, scene().frame_current)
+        frames = list(range(first, last + 1, 1 + (last - first) // _PAIRING_FRAMES))
+        choices = Choices(contacts=False)
+        takes = _takes(source, choices, frames)
+        (retargeted,) = yield from _retarget(self, exchange, source, [target], frames, takes, choices)
+        if retargeted.result.partners is None:
+            self.tell([f"The motion goes to '{retargeted.target.name}' through the skin, so no bones are paired"])
 
 
 CLASSES = (SRNF_OT_pair_bones,)

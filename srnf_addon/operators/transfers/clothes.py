@@ -6,7 +6,7 @@ import numpy as np
 from bpy.types import Object, ShapeKey
 
 from ....srnf_core.geometry.measures import diagonal
-from ....srnf_core.mesh.skeleton import Skeleton
+from ....srnf_core.mesh.skeleton import SkinWeights
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Floats, Ints
 from ....srnf_core.worker.exchange import Exchange
@@ -30,7 +30,8 @@ from ...scene.objects import (
 from ...scene.pairs import Pair
 from ...scene.parenting import parent_space
 from ...scene.reading import arrays
-from ...scene.reading.figures import Reading, add_skeleton, first_key, key_names, moved
+from ...scene.reading.figures import Reading, first_key, key_names, moved
+from ...scene.reading.skeletons import add_skeleton
 from ...scene.results import records
 from ...scene.results.batch import Batch
 from ...scene.results.listing import Results, results_on
@@ -67,13 +68,14 @@ def _earlier(target: Character, originals: Sequence[Object]) -> Results:
     return Results(results_on(target.root).made_from("clothes", originals) | worn)
 
 
-def _bind(copy: Object, target: Character, skin: Skeleton) -> Generator[None, None, None]:
+def _bind(copy: Object, target: Character, skin: SkinWeights) -> Generator[None, None, None]:
     """On a rig of ours the garment is a part of that result, so that it comes loose with the body."""
+    names = bones_of(target.armature).keys()
     if rig := bindings.our_rig(target):
         bindings.attach(copy, rig, parent_space(copy))
-        yield from bindings.bind(copy, rig, skin, bindings.Manner(), borrowed=True)
+        yield from bindings.bind(copy, rig, names, skin, bindings.ModifierSettings(), borrowed=True)
     else:
-        yield from bindings.tie(copy, target.armature, skin)
+        yield from bindings.tie(copy, target.armature, names, skin)
 
 
 def transfer_clothes(
@@ -138,8 +140,8 @@ def transfer_clothes(
                 garments.face_outward(copy, piece)
             key_animation.play_like(pairs, "ANIMATION" if sliders == "AUTO" else sliders, {})
             records.mark_added(copy, "clothes", piece, target.name if target.body.alone else "")
-            if dressed.skeleton and target.armature:
-                yield from _bind(copy, target, dressed.skeleton.take(vertices))
+            if dressed.skin and target.armature:
+                yield from _bind(copy, target, dressed.skin.take(vertices))
             view_layer().update()
     if lost := some_of([bones[0][number] for number in dressed.own_bones]):
         operator.tell([f"The bones {lost} moved only the clothes, and are left out. The copies follow the body"])

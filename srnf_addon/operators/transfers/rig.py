@@ -1,19 +1,19 @@
-"""Transfer, as a rig: the target gets the source's armature, weights and actions."""
+"""Transfer, as a rig or as weights: the target gets the source's armature, or is bound to it."""
 
 from collections.abc import Generator
 
 import numpy as np
 from bpy.types import Object
 
-from ....srnf_core.geometry.measures import sums
-from ....srnf_core.mesh.skeleton import Skeleton
+from ....srnf_core.mesh.skeleton import Pose, SkinWeights
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.limits import check_bone_count
 from ....srnf_core.support.types import Floats
 from ....srnf_core.worker.jobs.rig import Rigged, TransferRig, TransferWeights
 from ...scene import curves
-from ...scene.armatures import bindings, bone_actions, bone_moves, fitting
-from ...scene.armatures.bone_actions import Clip
+from ...scene.armatures import bindings, bone_actions, clips, fitting, poses
+from ...scene.armatures.bindings import ModifierSettings
+from ...scene.armatures.clips import Clip
 from ...scene.armatures.constraints import Refitting
 from ...scene.characters import Character
 from ...scene.keys.builds import builds
@@ -21,62 +21,24 @@ from ...scene.objects import bones_of, modifier_for, view_layer
 from ...scene.pairs import Pair
 from ...scene.parenting import holding_children
 from ...scene.reading import arrays
-from ...scene.reading.figures import Reading, add_skeleton, common_carrier, finished, moved, twins
+from ...scene.reading.figures import Reading, common_carrier, twins
+from ...scene.reading.skeletons import add_skeleton, read_memberships
 from ...scene.results.batch import Batch
 from ..binding import Wearer, name_rig
 from ..job import Steps, Working, in_the_worker
-
-
-def _armature(source: Character) -> Object:
-    if source.armature is None:
-        raise SrnfError(f"'{source.name}' has no armature to give. If the target has one, transfer an Action instead.")
-    return source.armature
-
-
-def _read(source: Character, target: Character) -> Generator[None, None, Reading]:
-    read = Reading(source, subdivided=not twins(source, target), builds=(yield from builds(source)))
-    yield from add_skeleton(source, read.layout, read.readers)
-    if read.layout.figure.skeleton is None:
-        raise SrnfError(
-            f"No bone of '{_armature(source).name}' has weights on '{source.name}'. Give it weights, or use Action."
-        )
-    return read
-
-
-def _source_again(read: Reading, names: list[str]) -> Character:
-    source = read.layout.again()
-    if bones_of(_armature(source)).keys() != names:
-        raise SrnfError(f"The bones of '{source.name}' were edited while the job ran. Run the job again.")
-    return source
-
-
-def _manner(source: Character, mask: Floats | None) -> bindings.Manner:
-    modifier = modifier_for(max(source.pieces, key=arrays.vertex_count), _armature(source))
-    return bindings.Manner(bool(modifier and modifier.use_deform_preserve_volume), mask)
 
 
 def transfer_weights(
     operator: Working, source: Character, target: Character, *, influences: int, overwrite: bool
 ) -> Steps:
     """Bind a garment that already fits the source to the source's rig."""
-    names = bones_of(_armature(source)).keys()
+    _armature(source)
     wearer = yield from Wearer.read(target, overwrite=overwrite)
-    read = yield from _read(source, target)
-    job = TransferWeights(read.layout.figure, wearer.body.figure, influences)
+    reading = yield from _read_source(source, target)
+    job = TransferWeights(reading.layout.figure, wearer.body.figure, influences)
     skin, garment_skin = yield from in_the_worker(wearer.dressed(job, influences), source, target)
 
-    yield from _bind_to_the_source(operator, _source_again(read, names), wearer, (skin, garment_skin), None)
-
-
-def _bind_to_the_source(
-    operator: Working, source: Character, wearer: Wearer, skins: tuple[Skeleton, Skeleton | None], mask: Floats | None
-) -> Steps:
-    target, rig = wearer.again(), _armature(source)
-    batch = Batch(target.name)
-    batch.make_way(target.pieces, rig)
-    yield from wearer.bind(rig, *skins, _manner(source, mask), borrowed=True)
-    operator.tell_of(batch)
-    operator.report({"INFO"}, f"'{target.name}' lies on '{source.name}', so it is bound to '{rig.name}'")
+    yield from _bind_to_the_source(operator, _source_again(reading), wearer, skin, garment_skin, None)
 
 
 def transfer_rig(
@@ -89,82 +51,140 @@ def transfer_rig(
     all_actions: bool,
     overwrite: bool,
 ) -> Steps:
-    """Fit the source's armature inside the target. A rig that the target has from us is rebuilt in place."""
-    source, original = source.body, _armature(source)
-    names, world = bones_of(original).keys(), arrays.world_matrix(original)
+    """Fit the source's armature inside the target, with weights and copies of its actions."""
+    source = source.body
+    original = _armature(source)
     wearer = yield from Wearer.read(target, overwrite=overwrite)
-    clips = bone_actions.clips_of(original, others=all_actions)
-    check_bone_count(f"'{source.name}'", len(names), sum(len(clip.times) for clip in clips))
+    source_clips = clips.clips_of(original, others=all_actions)
+    check_bone_count(f"'{source.name}'", len(bones_of(original)), sum(len(clip.times) for clip in source_clips))
     body = wearer.body.again()
-    read = yield from _read(source, body)
-    motions = [(yield from bone_moves.read_moves(original, world, None, [0]))]
-    for clip in clips:
-        motions.append((yield from bone_moves.read_moves(original, world, clip.again()[1], clip.times)))
+    reading = yield from _read_source(source, body)
     job = TransferRig(
-        read.layout.figure,
+        reading.layout.figure,
         wearer.body.figure,
-        Pair(source, body).pairing((read.layout, wearer.body), fit),
-        moved(world, arrays.column(bones_of(original), "tail_local", np.float32, 3)),
-        motions,
-        bool(bone_actions.overridden(original, set(names))),
+        Pair(source, body).pairing((reading.layout, wearer.body), fit),
+        (yield from _read_poses(original, source_clips)),
+        poses.has_overrides(original),
         influences,
-        (yield from _mask(read, original)),
+        (yield from _read_mask(reading, original)),
     )
     rigged, garment_skin = yield from in_the_worker(wearer.dressed(job, influences), source, target)
 
-    source, target = _source_again(read, names), wearer.again()
+    source, target = _source_again(reading), wearer.again()
     operator.keep(Pair(source, wearer.body.again()), rigged.found)
     if rigged.is_worn:
-        yield from _bind_to_the_source(operator, source, wearer, (rigged.skeleton, garment_skin), rigged.mask)
+        yield from _bind_to_the_source(operator, source, wearer, rigged.skin, garment_skin, rigged.mask)
         return
-    original, batch, earlier = _armature(source), Batch(target.name), bindings.our_rig(target)
-    earlier = None if earlier == original else earlier
-    rig = earlier or name_rig(fitting.fitted_copy(original, rigged, target.pieces[0]), target)
-    batch.make_way(target.pieces, rig, rebuilt=bool(earlier))
-    if earlier:
-        with holding_children(rig):
-            fitting.assume(rig, original)
-            fitting.fit_bones(rig, original, rigged)
+    original, batch = _armature(source), Batch(target.name)
+    rig = _fitted_rig(original, target, rigged, batch)
     operator.tell(Refitting(rig, original, rigged.place).refit(common_carrier(source, target)))
-    yield from wearer.bind(rig, rigged.skeleton, garment_skin, _manner(source, rigged.mask))
-    if not earlier:
-        bone_moves.write_pose(rig, bone_moves.local_channels(rig, arrays.world_matrix(rig), rigged.clips[0]))
-    yield from _write_clips(rig, original, clips, rigged, batch)
+    yield from wearer.bind(rig, rigged.skeleton.names, rigged.skin, garment_skin, _settings(source, rigged.mask))
+    yield from _write_clips(rig, original, source_clips, rigged.clips[1:], batch)
+    batch.take_off_orphaned_clips(rig)
     view_layer().update()
     operator.tell_of(batch)
 
 
-def _mask(read: Reading, rig: Object) -> Generator[None, None, Floats | None]:
-    """What the vertex groups of the armature's modifiers leave of its effect, if there are any."""
-    masks = []
-    for reader in read.readers:
-        modifier, own = modifier_for(reader.obj, rig), np.ones(len(reader.rest.points))
-        if modifier and modifier.vertex_group in reader.obj.vertex_groups:
-            weights = yield from arrays.group_weights(reader.obj, modifier.vertex_group)
-            if reader.rebuilt:
-                with reader.posed() as shown:
-                    rows = finished(arrays.memberships(arrays.drawn_mesh(shown)))
-                rows = rows[rows[:, 1] == reader.obj.vertex_groups.find(modifier.vertex_group)]
-                weights = sums(rows[:, 0].astype(int), rows[:, 2], len(own))
-            own = np.abs(modifier.invert_vertex_group - weights)
-        masks.append(own)
-    return None if all((own == 1).all() for own in masks) else np.concatenate(masks)
+def _armature(source: Character) -> Object:
+    if source.armature is None:
+        raise SrnfError(f"'{source.name}' has no armature to give. If the target has one, transfer an Action instead.")
+    return source.armature
 
 
-def _write_clips(rig: Object, source: Object, clips: list[Clip], rigged: Rigged, batch: Batch) -> Steps:
+def _read_source(source: Character, target: Character) -> Generator[None, None, Reading]:
+    reading = Reading(source, subdivided=not twins(source, target), builds=(yield from builds(source)))
+    yield from add_skeleton(source, reading.layout, reading.readers)
+    if reading.layout.figure.skeleton is None:
+        raise SrnfError(
+            f"No bone of '{_armature(source).name}' has weights on '{source.name}'. Give it weights, or use Action."
+        )
+    return reading
+
+
+def _source_again(reading: Reading) -> Character:
+    source = reading.layout.again()
+    if tuple(bones_of(_armature(source)).keys()) != reading.layout.figure.skeleton.names:
+        raise SrnfError(f"The bones of '{source.name}' were edited while the job ran. Run the job again.")
+    return source
+
+
+def _read_poses(rig: Object, source_clips: list[Clip]) -> Generator[None, None, list[Pose]]:
+    """The pose in which it stands now, and then each clip."""
     world = arrays.world_matrix(rig)
-    layers = sum(len(track.strips) for track in curves.heard_tracks(source)) + any(clip.playing for clip in clips)
-    for clip, moves in zip(clips, rigged.clips[1:], strict=True):
-        original, played = clip.again()
+    read = [(yield from poses.pose_from_curves(rig, world, None, [0]))]
+    for clip in source_clips:
+        read.append((yield from poses.pose_from_curves(rig, world, clip.fcurves, clip.times)))
+    return read
+
+
+def _read_mask(reading: Reading, rig: Object) -> Generator[None, None, Floats | None]:
+    """How far the rig moves each vertex, if a vertex group limits any of its modifiers."""
+    masks = []
+    for reader in reading.readers:
+        modifier, groups = modifier_for(reader.obj, rig), reader.obj.vertex_groups
+        mask = np.ones(len(reader.rest.points))
+        if modifier and modifier.vertex_group in groups:
+            rows = yield from read_memberships(reader.obj, reader)
+            rows = rows[rows[:, 1] == groups.find(modifier.vertex_group)]
+            weights = np.bincount(rows[:, 0].astype(int), rows[:, 2], len(mask))
+            mask = 1 - weights if modifier.invert_vertex_group else weights
+        masks.append(mask)
+    joined = np.concatenate(masks)
+    return None if (joined == 1).all() else joined
+
+
+def _settings(source: Character, mask: Floats | None) -> ModifierSettings:
+    modifier = modifier_for(max(source.pieces, key=arrays.vertex_count), _armature(source))
+    return ModifierSettings(bool(modifier and modifier.use_deform_preserve_volume), mask)
+
+
+def _bind_to_the_source(
+    operator: Working,
+    source: Character,
+    wearer: Wearer,
+    skin: SkinWeights,
+    garment_skin: SkinWeights | None,
+    mask: Floats | None,
+) -> Steps:
+    target, rig = wearer.again(), _armature(source)
+    batch = Batch(target.name)
+    batch.make_way(target.pieces, rig)
+    yield from wearer.bind(rig, bones_of(rig).keys(), skin, garment_skin, _settings(source, mask), borrowed=True)
+    operator.tell_of(batch)
+    operator.report({"INFO"}, f"'{target.name}' lies on '{source.name}', so it is bound to '{rig.name}'")
+
+
+def _fitted_rig(original: Object, target: Character, rigged: Rigged, batch: Batch) -> Object:
+    """The rig that the target has from us, rebuilt in place; or else a new one, posed as the source's is."""
+    rig = bindings.our_rig(target)
+    if rig and rig != original:
+        batch.make_way(target.pieces, rig, rebuilt=True)
+        with holding_children(rig):
+            fitting.assume(rig, original)
+            fitting.fit_bones(rig, rigged.skeleton, rigged.place)
+        return rig
+    rig = name_rig(fitting.fitted_copy(original, rigged.skeleton, rigged.place, target.pieces), target)
+    batch.make_way(target.pieces, rig)
+    poses.set_first_frame(rig, poses.channels_of(rig, arrays.world_matrix(rig), rigged.clips[0]))
+    return rig
+
+
+def _write_clips(rig: Object, source: Object, source_clips: list[Clip], fitted: list[Pose], batch: Batch) -> Steps:
+    world = arrays.world_matrix(rig)
+    layers = sum(len(track.strips) for track in curves.heard_tracks(source))
+    layers += any(clip.is_playing for clip in source_clips)
+    for clip, pose in zip(source_clips, fitted, strict=True):
+        original = clip.action
         if original is None:
             continue
         # A layer must leave alone what it does not hold.
-        only = bone_actions.keyed_in(rig, played or ()) if layers > 1 else None
-        values, name = bone_moves.local_channels(rig, world, moves), f"{original.name} on {rig.name}"
-        action, slot = yield from bone_actions.new_action(rig, name, values, np.array(clip.times), only)
-        bone_actions.copy_the_rest(played or (), action, slot)
-        bone_actions.copy_cycles(clip, action, slot)
+        only = clips.keyed_channels(rig, clip) if layers > 1 else None
+        channels = poses.channels_of(rig, world, pose)
+        name = f"{original.name} on {rig.name}"
+        action, slot = yield from poses.new_action(rig, name, channels, np.array(clip.times), only)
+        clips.copy_other_curves(clip, action, slot)
+        clips.copy_cycles(clip, action, slot)
         bone_actions.substitute(rig, original, action, slot)
         batch.add_clip(rig, action, slot, original)
-        if clip.playing and not (rig.animation_data and rig.animation_data.action):
+        if clip.is_playing and not rig.animation_data.action:
             curves.play(rig.animation_data, action, slot)

@@ -1,23 +1,24 @@
 """What binds a piece to a rig: its vertex groups, one Armature modifier, and the rig as its parent."""
 
-from collections.abc import Generator
+from collections.abc import Collection, Generator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
 import numpy as np
 from bpy.types import ArmatureModifier, Object, VertexGroup
 
-from ....srnf_core.mesh.skeleton import Skeleton
+from ....srnf_core.mesh.skeleton import SkinWeights
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Floats, Ints
 from .. import curves
 from ..characters import Character
 from ..objects import bones_of, check_editable, deformers, mesh_of, modifier_for
-from ..parenting import parenting_of, reparent, set_parenting
+from ..parenting import keep_space, parent_space, parenting_of, reparent, set_parenting
 from ..reading import arrays
 from ..reading.figures import carrying_bone, finished
 from ..relations import forget, relations
 from ..results import records, usage
+from ..results.bin import is_binned
 from ..results.records import Record, Share
 from ..rna import Stored
 
@@ -25,7 +26,7 @@ _LEVELS = 512  # Blender takes one weight a call, so vertices with the same roun
 _MASK = "Rig Mask"
 
 
-class Manner(NamedTuple):
+class ModifierSettings(NamedTuple):
     """The settings of a new Armature modifier."""
 
     preserve_volume: bool = False
@@ -81,7 +82,7 @@ def binding_of(piece: Object, rig: Object) -> Share[Object]:
     """All that stands in the way of this rig: any Armature modifier, its groups, and groups named as these bones."""
     record = records.find(piece, "rig") or Record("own_rig")
     record.modifiers = [str(modifier.persistent_uid) for modifier in modifiers_of(piece)]
-    record.groups += [bone.name for each in (rig, *deformers(piece)) for bone in bones_of(each)]
+    record.groups += [bone.name for armature in (rig, *deformers(piece)) for bone in bones_of(armature)]
     return as_it_is(Share(piece, record))
 
 
@@ -122,16 +123,24 @@ def attach(piece: Object, rig: Object, space: Floats) -> None:
         reparent(piece, rig, space)
 
 
-def detach(piece: Object, record: Record) -> None:
-    """Undo `attach`. A garment of ours stays on the rig until its wearer has left."""
+def detach(piece: Object, record: Record, returned: Collection[Object]) -> None:
+    """Undo `attach`. A garment of ours stays on the rig until its wearer has left.
+
+    The `returned` rigs have come from the bin to where the piece is. To any other rig of its own, the piece goes back.
+    """
     records.drop(piece, record)
     rig, parent = piece.parent, record.before.get("parent")
     if resting := record.before.get("resting"):
         resting.data.pose_position = "POSE"
     if rig is None or rig.type != "ARMATURE":
         return
+    if parent and is_binned(parent):
+        parent = None  # the piece is a duplicate, and that rig belongs to the first
     if parent and parent.type == "ARMATURE":
+        space = parent_space(piece)
         set_parenting(piece, parent, record.before)
+        if parent in returned:
+            keep_space(piece, space)
     elif not records.added_as(piece, "clothes"):
         reparent(piece, parent or (rig.parent if record.before["had_parent"] else None))
 
@@ -147,7 +156,7 @@ def _paint(piece: Object, name: str, vertices: Ints, weights: Floats) -> VertexG
     return group
 
 
-def _levels(piece: Object, skin: Skeleton, locked: list[int], names: list[str]) -> Ints:
+def _levels(piece: Object, skin: SkinWeights, locked: list[int], names: Sequence[str]) -> Ints:
     """The (n, k) weights in whole steps. With those of the `locked` bones, which stay, they sum to 1 at each vertex."""
     weights = np.where(np.isin(skin.bones, locked), 0, skin.weights)
     free = np.ones(len(weights))
@@ -159,9 +168,12 @@ def _levels(piece: Object, skin: Skeleton, locked: list[int], names: list[str]) 
     return levels.astype(int)
 
 
-def tie(piece: Object, rig: Object, skin: Skeleton, manner: Manner | None = None) -> Generator[None, None, list[str]]:
-    """Write the weights and the modifier. Locked groups, and a modifier that is there, stay. Returns the groups."""
-    manner, names, groups = manner or Manner(), bones_of(rig).keys(), piece.vertex_groups
+def tie(piece: Object, rig: Object, names: Sequence[str], skin: SkinWeights, settings: ModifierSettings | None = None) -> Generator[None, None, list[str]]:
+    """Write the weights and the modifier. Locked groups, and a modifier that is there, stay. Returns the groups.
+
+    `names` are those of the bones that the weights are numbered by.
+    """
+    settings, groups = settings or ModifierSettings(), piece.vertex_groups
     locked = [bone for bone, name in enumerate(names) if name in groups and groups[name].lock_weight]
     levels, active = _levels(piece, skin, locked, names), groups.active_index
     painted = [names[bone] for bone in locked]
@@ -170,9 +182,9 @@ def tie(piece: Object, rig: Object, skin: Skeleton, manner: Manner | None = None
         if bone not in locked and (len(vertices) or name in groups):
             painted.append(_paint(piece, name, vertices, levels[vertices, rank] / _LEVELS).name)
             yield
-    modifier = modifier_for(piece, rig) or _new_modifier(piece, rig, manner.preserve_volume)
-    if manner.mask is not None:
-        mask = np.rint(manner.mask * _LEVELS) / _LEVELS
+    modifier = modifier_for(piece, rig) or _new_modifier(piece, rig, settings.preserve_volume)
+    if settings.mask is not None:
+        mask = np.rint(settings.mask * _LEVELS) / _LEVELS
         modifier.vertex_group = _paint(piece, _MASK, np.arange(len(mask)), mask).name
     groups.active_index = max(active, 0)
     mesh_of(piece).update()
@@ -187,7 +199,7 @@ def _new_modifier(piece: Object, rig: Object | None, preserve_volume: bool, inde
     return modifier
 
 
-def bind(piece: Object, rig: Object, skin: Skeleton, manner: Manner, *, borrowed: bool) -> Generator[None, None, None]:
+def bind(piece: Object, rig: Object, names: Sequence[str], skin: SkinWeights, settings: ModifierSettings, *, borrowed: bool) -> Generator[None, None, None]:
     """Give weights to a piece that `attach` has hung on the rig. A `borrowed` rig is its wearer's."""
     record = cast(Record, records.find(piece, "rig"))
     if rig not in deformers(piece):
@@ -195,7 +207,7 @@ def bind(piece: Object, rig: Object, skin: Skeleton, manner: Manner, *, borrowed
     for modifier in modifiers_of(piece):
         if modifier != modifier_for(piece, rig):
             piece.modifiers.remove(modifier)
-    groups = yield from tie(piece, rig, skin, manner)
+    groups = yield from tie(piece, rig, names, skin, settings)
     _remove_groups(piece, [name for name in record.groups if name not in groups])
     record.before["borrowed"] = borrowed
     records.put(piece, replace(record, groups=groups, modifiers=[str(modifier_for(piece, rig).persistent_uid)]))

@@ -1,155 +1,19 @@
 """The actions that we give armatures, and the way back to what they played before."""
 
 import json
-import math
+import re
 from collections import Counter
-from collections.abc import Container, Generator
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import bpy
-import numpy as np
-from bpy.types import ID, Action, NlaTrack, Object
-from mathutils import Matrix
+from bpy.types import ID, Action, FCurve, NlaTrack, Object
 
-from ....srnf_core.support.errors import SrnfError
-from ....srnf_core.support.types import Floats
 from .. import curves
-from ..objects import real_users
-from ..reading import arrays
-from ..reading.frames import curve_times
+from ..objects import bones_of, real_users
 from ..results import bin, records
 from ..results.records import Share
-from . import bone_moves
-
-_TRANSFORMS = "location", "rotation_quaternion", "rotation_euler", "rotation_axis_angle", "scale"
-
-
-class Clip(NamedTuple):
-    """One of the source's actions. It holds no reference, so it outlasts an undo."""
-
-    uid: int
-    slot: int | None
-    times: list[float]
-    playing: bool
-
-    def again(self) -> tuple[Action | None, curves.Curves | None]:
-        action = next((each for each in bpy.data.actions if each.session_uid == self.uid), None)
-        return action, curves.curves_in(action, curves.slot_by_handle(action, self.slot))
-
-
-def clips_of(rig: Object, *, others: bool) -> list[Clip]:
-    """Those that it plays. The `others` are in muted NLA tracks or, if the artist made none, all that fit it."""
-    data = rig.animation_data
-    found = [(data.action, curves.slot_of(data))] if data and data.action else []
-    heard = curves.flattened(strip for track in curves.heard_tracks(rig) for strip in track.strips)
-    found += [(strip.action, curves.slot_of(strip)) for strip in heard if strip.action]
-    if others:
-        stashed = [(strip.action, curves.slot_of(strip)) for strip in curves.strips_of(rig) if strip.action]
-        found += stashed
-        if all(records.read(action) for action, _ in stashed):
-            slots = ((action, slot) for action in bpy.data.actions for slot in getattr(action, "slots", [None]))
-            found += [each for each in slots if not records.read(each[0]) and _fits(rig, curves.curves_in(*each))]
-    clips: dict[Action, Clip] = {}
-    for action, slot in found:
-        clips.setdefault(action, _clip(action, slot, playing=bool(data and data.action == action)))
-    return list(clips.values())
-
-
-def clip_named(rig: Object, name: str) -> Clip:
-    """Of the rig's own clips, or else any action that fits its bones."""
-    action: Action | None = bpy.data.actions.get(name)
-    own = next((clip for clip in clips_of(rig, others=True) if action and clip.uid == action.session_uid), None)
-    slots = [slot for slot in getattr(action, "slots", [None]) if _fits(rig, curves.curves_in(action, slot))]
-    if own or (action and slots):
-        return own or _clip(action, slots[0], playing=False)
-    problem = (
-        f"The action '{name}' does not fit the bones of '{rig.name}'" if action else f"There is no action '{name}'"
-    )
-    raise SrnfError(f"{problem}. Pick one of the source's own.")
-
-
-def _clip(action: Action, slot: curves.Slot, *, playing: bool) -> Clip:
-    start, end = action.frame_range[:]
-    times = sorted({start, *range(math.ceil(start + 0.01), math.ceil(end - 0.01)), end})
-    return Clip(action.session_uid, slot.handle if slot else None, times, playing)
-
-
-def _fits(rig: Object, held: curves.Curves | None) -> bool:
-    paths = {curve.data_path.partition('"].')[0] + '"]' for curve in held or () if curve.data_path.startswith("pose.")}
-    return bool(paths) and paths <= {bone.path_from_id() for bone in rig.pose.bones}
-
-
-def new_action(
-    rig: Object, name: str, values: bone_moves.Channels, times: Floats, only: Container[tuple[str, str]] | None = None
-) -> Generator[None, None, tuple[Action, curves.Slot]]:
-    action, slot, _ = curves.new_action(name, rig)
-    yield from bone_moves.write_curves(rig, values, action, slot, times, only)
-    action.use_frame_range, action.frame_end, action.frame_start = True, times[-1], times[0]
-    return action, slot
-
-
-def copy_the_rest(played: curves.Curves, action: Action, slot: curves.Slot) -> None:
-    """Curves that move no bone by themselves, such as a switch between FK and IK."""
-    held: curves.Curves = curves.curves_in(action, slot)
-    for curve in (curve for curve in played if curve.data_path.rpartition(".")[2] not in _TRANSFORMS):
-        curves.copy_curve(curve, held.new(curve.data_path, index=curve.array_index))
-
-
-def keyed_in(rig: Object, played: curves.Curves) -> set[tuple[str, str]]:
-    """The bones' channels that a layer of the NLA holds. The object's travel counts as that of the root bones."""
-    paths = {curve.data_path for curve in played}
-    return {
-        (bone.name, name)
-        for bone in rig.pose.bones
-        for name in _TRANSFORMS
-        if bone.path_from_id(name) in paths or (bone.parent is None and not paths.isdisjoint(_TRANSFORMS))
-    }
-
-
-def moves_in(rig: Object, world: Floats, clip: Clip) -> Generator[None, None, Floats]:
-    """A copy plays the clip from rest, so that neither the rig's pose nor its other clips show through."""
-    with arrays.working_copy(rig, ()) as copy:
-        data = copy.animation_data or copy.animation_data_create()
-        data.use_tweak_mode, data.use_nla, data.action_blend_type, data.action_influence = False, False, "REPLACE", 1
-        action, played = clip.again()
-        for bone in copy.pose.bones:
-            bone.matrix_basis = Matrix()
-        if not overridden(copy, set(copy.pose.bones.keys())):
-            data.action = None
-            return (yield from bone_moves.read_moves(copy, world, played, clip.times))
-        curves.play(data, action, curves.slot_by_handle(action, clip.slot))
-        start, moves = yield from bone_moves.watch_moves(copy, np.divide(clip.times, curve_times([1.0])).tolist(), None)
-        return bone_moves.carried(moves, start, world)
-
-
-def copy_cycles(clip: Clip, action: Action, slot: curves.Slot) -> None:
-    """The new action keeps the clip's range, and goes on past it as that does: by its own curve, or by any like one."""
-    original, played = clip.again()
-    if original is None:
-        return
-    action.use_frame_range, action.use_cyclic = True, original.use_cyclic
-    action.frame_start, action.frame_end = clip.times[0], clip.times[-1]
-    own = {(curve.data_path, curve.array_index): curve for curve in played or ()}
-    cyclic = [curve for curve in own.values() if _cycles(curve)]
-    alike = {
-        curve.data_path.endswith("location"): curve
-        for curve in sorted(cyclic, key=lambda curve: _cycles(curve)[0].mode_after)
-    }
-    for curve in curves.curves_in(action, slot) or ():
-        model = (
-            own.get((curve.data_path, curve.array_index))
-            or alike.get(curve.data_path.endswith("location"))
-            or alike.get(False)
-        )
-        if model:
-            curve.extrapolation = model.extrapolation
-            for cycles in _cycles(model)[: not _cycles(curve)]:
-                curves.copy_fields(cycles, curve.modifiers.new("CYCLES"))
-
-
-def _cycles(curve: bpy.types.FCurve) -> list[bpy.types.FModifierCycles]:
-    return [each for each in curve.modifiers if isinstance(each, bpy.types.FModifierCycles)]
+from .poses import ALL_CHANNELS
 
 
 def stash(rig: Object, action: Action, slot: curves.Slot) -> NlaTrack:
@@ -161,15 +25,16 @@ def stash(rig: Object, action: Action, slot: curves.Slot) -> NlaTrack:
 
 
 def _tracks_with(rig: Object, action: Action) -> list[NlaTrack]:
-    return [track for track in curves.tracks(rig) if action in (each.action for each in curves.flattened(track.strips))]
+    tracks = curves.tracks(rig)
+    return [track for track in tracks if any(strip.action == action for strip in curves.flattened(track.strips))]
 
 
 def _our_track(rig: Object, clip: Share[Action]) -> NlaTrack | None:
     """The one that `stash` made, unless the artist has put it to use."""
-    tracks = _tracks_with(rig, clip.block)
-    return next(
-        (each for each in tracks if each.name == clip.record.track and each.mute and len(each.strips) == 1), None
-    )
+    for track in _tracks_with(rig, clip.block):
+        if track.name == clip.record.track and track.mute and len(track.strips) == 1:
+            return track
+    return None
 
 
 def artists_track(rig: Object, clip: Share[Action]) -> NlaTrack | None:
@@ -194,6 +59,33 @@ def clips_made_for(rig: Object) -> list[Share[Action]]:
 def clip_from(rig: Object, origin: ID | None) -> Share[Action] | None:
     """The clip that an earlier job made for this rig from the same source."""
     return next((clip for clip in clips_made_for(rig) if origin and clip.record.origin == origin), None)
+
+
+def _bone_of(curve: FCurve) -> str | None:
+    found = re.match(r'pose\.bones\["((?:[^"\\]|\\.)*)"\]', curve.data_path)
+    return bpy.utils.unescape_identifier(found[1]) if found else None
+
+
+def bones_moved(action: Action) -> set[str]:
+    return set(filter(None, map(_bone_of, curves.all_in(action))))
+
+
+def has_most(rig: Object, bones: Collection[str]) -> bool:
+    return 2 * len(set(bones).intersection(bones_of(rig).keys())) >= len(bones)
+
+
+def follow_renaming(action: Action, names_before: Sequence[str], rig: Object) -> None:
+    """Blender does not tell an action in the bin of a bone's new name. Bones keep their order when they are renamed."""
+    names = bones_of(rig).keys()
+    if len(names) != len(names_before):
+        return
+    renamed = {old: new for old, new in zip(names_before, names, strict=True) if old not in names}
+    for curve in curves.all_in(action):
+        if (old := _bone_of(curve)) and old in renamed:
+            old_path, new_path = (f'["{bpy.utils.escape_identifier(name)}"]' for name in (old, renamed[old]))
+            curve.data_path = curve.data_path.replace(old_path, new_path, 1)
+            if curve.group:
+                curve.group.name = renamed[old]
 
 
 def adopt(rig: Object, action: Action, slot: curves.Slot, origin: ID | None, piece: str = "") -> None:
@@ -226,7 +118,7 @@ def take_over(rig: Object, action: Action, slot: curves.Slot) -> None:
     if playing:
         record.before = playing.record.before
     else:
-        pose = {bone.name: [list(getattr(bone, name)) for name in _TRANSFORMS] for bone in rig.pose.bones}
+        pose = {bone.name: [list(getattr(bone, name)) for name in ALL_CHANNELS] for bone in rig.pose.bones}
         record.before = {"pose": json.dumps(pose), "blend": data.action_blend_type, "influence": data.action_influence}
         if data.action:
             slot_handle = getattr(curves.slot_of(data), "handle", 0)
@@ -249,8 +141,9 @@ def take_off(rig: Object, clip: Share[Action]) -> None:
             earlier.use_fake_user = False
         data.action_blend_type, data.action_influence = before.get("blend", "REPLACE"), before.get("influence", 1)
         for name, channels in json.loads(before.get("pose", "{}")).items():
-            for channel, values in zip(_TRANSFORMS, channels, strict=True) if name in rig.pose.bones else ():
-                setattr(rig.pose.bones[name], channel, values)
+            if name in rig.pose.bones:
+                for channel, values in zip(ALL_CHANNELS, channels, strict=True):
+                    setattr(rig.pose.bones[name], channel, values)
     curves.clear_if_idle(rig)
 
 
@@ -281,16 +174,3 @@ def put_back(carrier: Object, rig: Object) -> None:
     records.write(action, [replace(records.read(action)[0], name=action.name, track=track.name)])
     if data.action:
         take_over(rig, action, curves.slot_of(data))
-
-
-def overridden(rig: Object, names: set[str]) -> list[str]:
-    """Those of these bones that a constraint or a driver moves, whatever their keyframes say."""
-    drivers = rig.animation_data.drivers if rig.animation_data else ()
-    driven, held = {driver.data_path for driver in drivers if not driver.mute}, set()
-    for bone in rig.pose.bones:
-        if any(bone.path_from_id(name) in driven for name in _TRANSFORMS):
-            held.add(bone.name)
-        for constraint in (each for each in bone.constraints if each.enabled and each.influence > 0):
-            length = getattr(constraint, "chain_count", 1) or None
-            held.update(each.name for each in [bone, *bone.parent_recursive][:length])
-    return sorted(held & names)

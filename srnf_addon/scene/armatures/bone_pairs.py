@@ -1,12 +1,13 @@
 """Which of a source's bones each of a target's follows. The scene keeps it for any two such skeletons."""
 
 import hashlib
-from typing import NamedTuple
+from collections.abc import Iterable
 
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, IntProperty, StringProperty
 from bpy.types import Object
 
+from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Ints
 from ..objects import bones_of, settings
@@ -33,55 +34,58 @@ class SRNF_PG_bone_pairing(bpy.types.PropertyGroup):
 CLASSES = SRNF_PG_bone_pair, SRNF_PG_bone_pairing
 
 
-class Skeleton(NamedTuple):
-    names: list[str]
-    digest: str
-
-
 def _digest(value: object) -> str:
     return hashlib.sha1(repr(value).encode()).hexdigest()[:16]
 
 
-def skeleton_of(rig: Object) -> Skeleton:
-    tree = sorted((bone.name, bone.parent.name if bone.parent else "") for bone in bones_of(rig))
-    return Skeleton(bones_of(rig).keys(), _digest(tree))
+def _name(*trees: Iterable[tuple[str, str]]) -> str:
+    """Each tree is the name of each bone, with its parent's."""
+    return _digest([_digest(sorted(tree)) for tree in trees])
 
 
-def _name(source: Skeleton, target: Object) -> str:
-    return _digest([source.digest, skeleton_of(target).digest])
+def _tree_of(rig: Object) -> list[tuple[str, str]]:
+    return [(bone.name, bone.parent.name if bone.parent else "") for bone in bones_of(rig)]
 
 
 def stored(source: Object, target: Object) -> SRNF_PG_bone_pairing | None:
     pairings = settings().bone_pairings
-    return pairings.get(_name(skeleton_of(source), target)) if pairings else None
+    return pairings.get(_name(_tree_of(source), _tree_of(target))) if pairings else None
 
 
 def chosen(source: Object, target: Object) -> dict[int, int]:
     """The pairs that the artist has changed, by the bones' numbers. One that is switched off has −1."""
     pairing = stored(source, target)
-    if pairing and pairing.version > FORMAT_VERSION:
+    if pairing is None:
+        return {}
+    if pairing.version > FORMAT_VERSION:
         raise SrnfError(f"The pairing of the bones of '{target.name}' is from a newer release. Update the extension.")
-    changed = [pair for pair in (pairing.pairs if pairing else ()) if not pair.use or pair.source != pair.found]
-    for pair in changed:
-        if pair.use and pair.source and pair.source not in bones_of(source):
-            raise SrnfError(
-                f"'{pair.name}' is paired with '{pair.source}', which is no bone of '{source.name}'. Pick one."
-            )
-    return {
-        bones_of(target).find(pair.name): bones_of(source).find(pair.source) if pair.use else -1 for pair in changed
-    }
+    partners = {}
+    for pair in pairing.pairs:
+        if not pair.use:
+            partners[bones_of(target).find(pair.name)] = -1
+        elif pair.source != pair.found:
+            if pair.source and pair.source not in bones_of(source):
+                raise SrnfError(
+                    f"'{pair.name}' is paired with '{pair.source}', which is no bone of '{source.name}'. Pick one."
+                )
+            partners[bones_of(target).find(pair.name)] = bones_of(source).find(pair.source)
+    return partners
 
 
 def keep(source: Skeleton, target: Object, partners: Ints) -> None:
-    """What the artist has changed stays. Each deforming bone gets a row, so that it can be given a partner."""
-    pairings, name = settings().bone_pairings, _name(source, target)
-    pairing = pairings.get(name) or pairings.add()
+    """Store the pairs that were found. The artist's changes stay, and each deforming bone gets a row."""
+    names = (*source.names, "")  # so that −1 is no bone
+    name = _name(zip(source.names, (names[parent] for parent in source.parents), strict=True), _tree_of(target))
+    pairing = settings().bone_pairings.get(name) or settings().bone_pairings.add()
     pairing.name, pairing.version = name, FORMAT_VERSION
-    rows = sorted(zip(bones_of(target), partners.tolist(), strict=True), key=lambda row: row[1] < 0)
-    for bone, partner in (row for row in rows if row[0].use_deform or row[1] >= 0):
-        pair = pairing.pairs.get(bone.name) or pairing.pairs.add()
-        found = source.names[partner] if partner >= 0 else ""
-        pair.name, pair.source, pair.found = bone.name, found if pair.source == pair.found else pair.source, found
+    paired_first = sorted(zip(bones_of(target), partners.tolist(), strict=True), key=lambda row: row[1] < 0)
+    for bone, partner in paired_first:
+        if bone.use_deform or partner >= 0:
+            pair = pairing.pairs.get(bone.name) or pairing.pairs.add()
+            pair.name = bone.name
+            if pair.source == pair.found:
+                pair.source = names[partner]
+            pair.found = names[partner]
 
 
 def reset(pairing: SRNF_PG_bone_pairing) -> None:

@@ -1,27 +1,23 @@
 """The armature that we give a character: a fitted copy of the source's, or a new one."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from itertools import product
 from typing import cast
 
 import bpy
 import numpy as np
-from bpy.types import Armature, Object
+from bpy.types import Armature, EditBone, Object
 from mathutils import Matrix
 
-from ....srnf_core.geometry.measures import lengths, unit
+from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.types import Floats
-from ....srnf_core.worker.jobs.auto_rig import Built
-from ....srnf_core.worker.jobs.rig import Rigged
 from .. import curves
-from ..objects import ancestors, bones_of, custom, home_of, make_plain, selected, view_layer
+from ..objects import ancestors, bones_of, custom, home_of, make_plain, scene, selected, view_layer
 from ..reading import arrays
-from ..reading.figures import moved
 from ..results import records
 from ..results.bin import is_binned
-from .constraints import POINTERS
+from .constraints import pointers_of
 
 _SHORTEST = 4e-6  # Blender deletes a bone that is much shorter
 
@@ -29,27 +25,31 @@ _SHORTEST = 4e-6  # Blender deletes a bone that is much shorter
 @contextmanager
 def _editing(rig: Object) -> Iterator[bpy.types.ArmatureEditBones]:
     """Bones can only be moved in Edit Mode, which every selected armature would enter."""
-    objects, chosen = view_layer().objects, selected()
-    active = objects.active
-    for obj in chosen:
+    objects, data = view_layer().objects, cast(Armature, rig.data)
+    active, selection, mode = objects.active, selected(), rig.mode
+    is_excluded = rig.name not in objects
+    if is_excluded:
+        scene().collection.objects.link(rig)
+    was_hidden, was_disabled, was_mirrored = rig.hide_get(), rig.hide_viewport, data.use_mirror_x
+    for obj in selection:
         obj.select_set(False)
-    was_hidden = rig.hide_get(), rig.hide_viewport
-    rig.hide_viewport = False
+    rig.hide_viewport = data.use_mirror_x = False
     rig.hide_set(False)
     objects.active = rig
     with bpy.context.temp_override(active_object=rig, object=rig):
-        mode = rig.mode
         bpy.ops.object.mode_set(mode="EDIT")
         try:
-            yield cast(Armature, rig.data).edit_bones
+            yield data.edit_bones
         finally:
             bpy.ops.object.mode_set(mode=mode)
             rig.select_set(False)
-            rig.hide_set(was_hidden[0])
-            rig.hide_viewport = was_hidden[1]
+            rig.hide_set(was_hidden)
+            rig.hide_viewport, data.use_mirror_x = was_disabled, was_mirrored
             objects.active = active
-            for obj in chosen:
+            for obj in selection:
                 obj.select_set(True)
+            if is_excluded:
+                scene().collection.objects.unlink(rig)
 
 
 def plain_copy(original: Object) -> Object:
@@ -61,7 +61,8 @@ def plain_copy(original: Object) -> Object:
     rig.constraints.clear()
     rig.parent = None
     if rig.animation_data:
-        rig.animation_data.use_tweak_mode, heard = False, curves.heard_tracks(rig)
+        rig.animation_data.use_tweak_mode = False
+        heard = curves.heard_tracks(rig)
         for track in [track for track in curves.tracks(rig) if track not in heard]:
             rig.animation_data.nla_tracks.remove(track)
     return rig
@@ -71,28 +72,22 @@ def assume(rig: Object, model: Object) -> None:
     """Give an armature the model's bones, constraints and drivers. It keeps its actions, and each bone its pose."""
     poses = {bone.name: (bone.rotation_mode, bone.matrix_basis.copy()) for bone in rig.pose.bones}
     _replace_bones(rig, cast(Armature, model.data).copy())
-    for theirs in model.pose.bones:
-        bone = rig.pose.bones[theirs.name]
-        curves.copy_fields(theirs, bone, skip=("name", "matrix", "custom_shape_transform"))
-        for name, value in custom(theirs).items():
+    for model_bone in model.pose.bones:
+        bone = rig.pose.bones[model_bone.name]
+        curves.copy_fields(model_bone, bone, skip=("name", "matrix", "custom_shape_transform"))
+        for name, value in custom(model_bone).items():
             bone[name] = value
-        for constraint in theirs.constraints:
+        for constraint in model_bone.constraints:
             bone.constraints.copy(constraint)
-        bone.rotation_mode, bone.matrix_basis = poses.get(bone.name, (theirs.rotation_mode, theirs.matrix_basis))
+        bone.rotation_mode, bone.matrix_basis = poses.get(bone.name, (model_bone.rotation_mode, model_bone.matrix_basis))
     for driver in curves.drivers_of(model):
         if driver.data_path.startswith("pose."):
             (rig.animation_data or rig.animation_data_create()).drivers.from_existing(src_driver=driver)
-    constraints = [constraint for bone in rig.pose.bones for constraint in bone.constraints]
-    pointing = [*constraints, *(target for each in constraints for target in getattr(each, "targets", ()))]
-    pointing += [
-        target for block in (rig, rig.data) for each in curves.drivers_of(block) for target in curves.targets_of(each)
-    ]
-    for holder, name in product(pointing, POINTERS):
-        if (block := getattr(holder, name, None)) in (model, model.data):
-            setattr(holder, name, rig if block == model else rig.data)
-    records.write(
-        rig, [replace(records.read(rig)[0], bones=[name for each in records.read(model) for name in each.bones])]
-    )
+    for holder, name, _ in pointers_of(rig):
+        if getattr(holder, name) in (model, model.data):
+            setattr(holder, name, rig if getattr(holder, name) == model else rig.data)
+    standard_bones = [name for record in records.read(model) for name in record.bones]
+    records.write(rig, [replace(records.read(rig)[0], bones=standard_bones)])
     _rescale(rig, np.array(model.matrix_basis) if is_binned(model) else arrays.world_matrix(model))
 
 
@@ -119,76 +114,83 @@ def _rescale(rig: Object, world: Floats) -> None:
         rig.scale *= float(ratio)
 
 
-def fitted_copy(original: Object, rigged: Rigged, beside: Object) -> Object:
-    """A new armature with the original's bones, fitted. It hangs on the nearest empty above `beside`."""
+def fitted_copy(original: Object, skeleton: Skeleton, place: Floats, pieces: Sequence[Object]) -> Object:
+    """A copy of an armature, which the (4, 4) similarity `place` lays on the target, with its bones fitted."""
     rig = plain_copy(original)
     if rig.animation_data:
         rig.animation_data.action = None
-    turn = rigged.place[:3, :3] / np.cbrt(np.linalg.det(rigged.place[:3, :3]))
-    _stand(rig, turn @ arrays.world_matrix(original)[:3, :3], rigged.skeleton.joints, beside)
-    fit_bones(rig, original, rigged)
+    rotation = place[:3, :3] / np.cbrt(np.linalg.det(place[:3, :3]))
+    _stand(rig, rotation @ arrays.world_matrix(original)[:3, :3], skeleton.joints, pieces)
+    fit_bones(rig, skeleton, place)
     return rig
 
 
-def fit_bones(rig: Object, original: Object, rigged: Rigged) -> None:
-    """Move the bones of a copy of the original to their places in the target."""
-    data, before = cast(Armature, rig.data), arrays.world_matrix(original)
-    data.pose_position, rig.show_in_front = "POSE", True
-    scale = float(np.cbrt(np.linalg.det(rigged.place[:3, :3])))
-    inward = np.linalg.inv(arrays.world_matrix(rig))
-    heads, tails = moved(inward, rigged.skeleton.joints), moved(inward, rigged.tails)
-    tails += unit(tails - heads) * np.maximum(_SHORTEST - lengths(tails - heads), 0)[:, None]
+def fit_bones(rig: Object, skeleton: Skeleton, place: Floats) -> None:
+    """Move the bones of a copied armature to the skeleton's, and scale their widths as `place` does."""
+    cast(Armature, rig.data).pose_position = "POSE"
+    rig.show_in_front = True
+    scale = float(np.cbrt(np.linalg.det(place[:3, :3])))
+    widths = "bbone_x", "bbone_z", "head_radius", "tail_radius", "envelope_distance"
+    before = {bone.name: [getattr(bone, name) for name in widths] for bone in bones_of(rig)}
     with _editing(rig) as bones:
-        data.use_mirror_x = False
-        for bone, head, tail, turn in zip(bones_of(original), heads, tails, rigged.turns, strict=True):
-            own = bones[bone.name]
-            if own.use_connect and lengths(head - np.array(own.parent.head)) < _SHORTEST:
-                own.use_connect = False
-            own.head, own.tail = head.tolist(), tail.tolist()
-            own.align_roll((inward[:3, :3] @ turn @ before[:3, :3] @ np.array(bone.matrix_local)[:3, 2]).tolist())
-            own.bbone_x, own.bbone_z = scale * bone.bbone_x, scale * bone.bbone_z
-    data.use_mirror_x = cast(Armature, original.data).use_mirror_x
-    for bone in bones_of(original):
-        for name in ("head_radius", "tail_radius", "envelope_distance"):
-            setattr(bones_of(rig)[bone.name], name, scale * getattr(bone, name))
+        for name, rest, length in zip(skeleton.names, _local_rest(rig, skeleton), skeleton.lengths, strict=True):
+            bone = bones[name]
+            if bone.use_connect and np.linalg.norm(rest[:3, 3] - bone.parent.head[:]) < _SHORTEST:
+                bone.use_connect = False
+            _place_bone(bone, rest, length)
+    for bone in bones_of(rig):
+        for name, width in zip(widths, before[bone.name], strict=True):
+            setattr(bone, name, scale * width)
 
 
-def _stand(rig: Object, axes: Floats, joints: Floats, beside: Object) -> None:
-    """Puts it at the origin of `beside` if that is near, on the nearest empty above."""
+def _local_rest(rig: Object, skeleton: Skeleton) -> Floats:
+    """The (b, 4, 4) rest transforms in the armature's space, where a unit of the world may have another length."""
+    return np.linalg.inv(arrays.world_matrix(rig)) @ skeleton.rest
+
+
+def _place_bone(bone: EditBone, rest: Floats, length: float) -> None:
+    head, y_axis = rest[:3, 3], rest[:3, 1]
+    bone.head = head.tolist()
+    bone.tail = (head + max(length, _SHORTEST / float(np.linalg.norm(y_axis))) * y_axis).tolist()
+    bone.align_roll(rest[:3, 2].tolist())
+
+
+def _stand(rig: Object, axes: Floats, joints: Floats, pieces: Sequence[Object]) -> None:
+    """Put a new armature at the origin of the topmost piece if that is near, on the nearest empty above that."""
+    beside = min(pieces, key=lambda piece: len(list(ancestors(piece))))
     home_of(beside).objects.link(rig)
-    world, origin = np.eye(4), arrays.world_matrix(beside)[:3, 3]
+    origin = arrays.world_matrix(beside)[:3, 3]
     is_near = np.linalg.norm(origin - joints.mean(axis=0)) < np.ptp(joints, axis=0).max()
-    world[:3, :3], world[:3, 3] = axes, origin if is_near else joints[0]
+    world = np.eye(4)
+    world[:3, :3] = axes
+    world[:3, 3] = origin if is_near else joints[0]
     rig.matrix_basis = Matrix(world.tolist())
-    if holder := next((each for each in ancestors(beside) if each.type == "EMPTY"), None):
+    if holder := next((above for above in ancestors(beside) if above.type == "EMPTY"), None):
         rig.parent, rig.parent_type = holder, "OBJECT"
         rig.matrix_parent_inverse = Matrix(np.linalg.inv(arrays.world_matrix(holder)).tolist())
     view_layer().update()
 
 
-def new_armature(built: Built, beside: Object, *, connected: bool = True) -> Object:
+def new_armature(skeleton: Skeleton, pieces: Sequence[Object], *, connected: bool = True) -> Object:
     rig = bpy.data.objects.new("Rig", bpy.data.armatures.new("Rig"))
     rig.show_in_front = True
-    _stand(rig, np.eye(3), built.skeleton.joints, beside)
-    build_bones(rig, built, connected=connected)
+    _stand(rig, np.eye(3), skeleton.joints, pieces)
+    build_bones(rig, skeleton, connected=connected)
     return rig
 
 
-def build_bones(rig: Object, built: Built, *, connected: bool = True) -> None:
-    """Make or move the bones of these names, each to bend about its own x. Any other bone stays."""
-    inward, parents = np.linalg.inv(arrays.world_matrix(rig)), built.skeleton.parents
-    heads, tails = moved(inward, built.skeleton.joints), moved(inward, built.tails)
-    with _editing(rig) as bones:
-        for name, head, tail, hinge, parent in zip(built.names, heads, tails, built.hinges, parents, strict=True):
-            own = bones.get(name) or bones.new(name)
-            own.use_connect = False
-            own.head, own.tail = head.tolist(), tail.tolist()
-            own.align_roll(np.cross(inward[:3, :3] @ hinge, tail - head).tolist())
+def build_bones(rig: Object, skeleton: Skeleton, *, connected: bool = True) -> None:
+    """Make the skeleton's bones, or move those that are there. Any other bone stays."""
+    with _editing(rig) as edit_bones:
+        bones = [edit_bones.get(name) or edit_bones.new(name) for name in skeleton.names]
+        for bone in bones:
+            bone.use_connect = False
+        for bone, rest, length in zip(bones, _local_rest(rig, skeleton), skeleton.lengths, strict=True):
+            _place_bone(bone, rest, length)
+        for bone, parent, is_connected in zip(bones, skeleton.parents, skeleton.connected, strict=True):
             if parent >= 0:
-                own.parent = bones[built.names[parent]]
-                own.use_connect = connected and np.allclose(
-                    head, tails[parent], rtol=0, atol=1e-4 * lengths(tail - head)
-                )
+                bone.parent = bones[parent]
+                bone.use_connect = connected and bool(is_connected)
 
 
 def remove_bones(rig: Object, names: Iterable[str]) -> None:

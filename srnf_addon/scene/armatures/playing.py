@@ -1,93 +1,126 @@
-"""Moves of the deforming bones as values of a rig's controls, with its constraints left on."""
+"""Poses of the deforming bones as values of a rig's controls, with its constraints left on."""
 
-from collections.abc import Generator, Sequence
-from typing import NamedTuple
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple, cast
 
 import numpy as np
-from bpy.types import Object
-from mathutils import Matrix
+from bpy.types import Armature, Object, PoseBone
 
-from ....srnf_core.geometry.measures import lengths, unit
-from ....srnf_core.geometry.procrustes import turn_angles
+from ....srnf_core.geometry.procrustes import nearest_rotation
+from ....srnf_core.mesh.skeleton import Pose
+from ....srnf_core.skeleton.controls.finding import find_controls
+from ....srnf_core.skeleton.controls.rig import ControlRig, IKChains
+from ....srnf_core.skeleton.controls.solving import overridden_bones, solve_controls
 from ....srnf_core.support.types import Floats, Ints
+from .. import curves
 from ..objects import bones_of
-from . import bone_actions, bone_moves
-from .bone_moves import Channels
-from .controls import Controls, controls_of
-from .puppet import Puppet, puppet_of, rigid
-
-_TRIES, _SETTLED = 6, 4e-3  # radians, or tenths of the rig's size
-_STRAIGHT = 0.1  # sine of a bend below which a limb hardly says where its elbow points
-_ASTRAY = np.radians(15)  # mean miss from which a bone counts as overridden
+from ..reading import arrays
+from ..reading.skeletons import read_skeleton
+from ..rna import Versioned
+from . import poses
+from .poses import Channels
 
 
-class Played(NamedTuple):
+class Keyable(NamedTuple):
+    """Clips as the values of a rig's channels."""
+
     clips: list[Channels]
-    astray: list[str]  # bones that the controls cannot bring to where they should point
+    overridden: list[str]  # bones that the controls cannot bring to where they should point
 
 
-def played(
-    rig: Object, world: Floats, clips: Sequence[Floats], leading: Ints, tree: Ints
-) -> Generator[None, None, Played]:
-    """`clips` are (t, b, 3, 4) moves, of which those of the `leading` bones count. `tree` is as the skin has it."""
-    names, results, misses = bones_of(rig).keys(), list[Channels](), []
-    poses = (bone_moves.poses_for(rig, world, moves) for moves in clips)
-    if not bone_actions.overridden(rig, set(names)):
-        for own in poses:
-            results.append(bone_moves.channels_for(rig, bone_moves.bases_for(rig, own)))
+def as_channels(
+    rig: Object, world: Floats, clips: Sequence[Pose], leading: Ints, parents: Ints
+) -> Generator[None, None, Keyable]:
+    """Key the bones themselves, or the controls where constraints or drivers move any bone.
+
+    The rig stands at the (4, 4) `world`. Only the `leading` bones of each clip count. `parents` are as in the skin.
+    """
+    results = []
+    if not poses.has_overrides(rig):
+        for clip in clips:
+            results.append(poses.channels_of(rig, world, clip))
             yield
-        return Played(results, [])
-    with puppet_of(rig) as puppet:
-        controls = yield from controls_of(puppet, leading, tree)
-        for own in poses:
-            frames, bases, reached = [], puppet.still(), puppet.start
-            for pose in rigid(own):
-                bases, reached = _solved(puppet, controls, pose, bases, reached)
+        return Keyable(results, [])
+    names, cosines = bones_of(rig).keys(), []
+    with _control_rig(rig) as control_rig:
+        controls = yield from find_controls(control_rig, leading, parents)
+        for clip in clips:
+            frames = []
+            bases, reached = control_rig.neutral_bases(), control_rig.neutral
+            for wanted in _without_scale(poses.in_armature_space(rig, world, clip)):
+                bases, reached = solve_controls(control_rig, controls, wanted, bases, reached)
                 frames.append(bases[controls.bones])
-                misses.append(np.einsum("bi,bi->b", reached[leading, :3, 1], pose[leading, :3, 1]))
+                cosines.append(np.einsum("bi,bi->b", reached[leading, :3, 1], wanted[leading, :3, 1]))
                 yield
             tracks = zip((names[bone] for bone in controls.bones), np.swapaxes(frames, 0, 1), strict=True)
-            results.append(bone_moves.channels_for(rig, dict(tracks)))
-    astray = np.arccos(np.clip(misses, -1, 1)).mean(axis=0) > _ASTRAY
-    # A bone between two that are right, such as the middle of a neck, is the rig's own to place.
-    right = np.isin(np.arange(len(names)), leading[~astray])
-    astray &= ~(right[tree[leading]] & np.isin(leading, tree[right]) & ~np.isin(leading, controls.leaders))
-    return Played(results, [names[bone] for bone in leading[astray]])
+            results.append(poses.decompose(rig, dict(tracks)))
+    return Keyable(results, [names[bone] for bone in overridden_bones(np.array(cosines), controls, leading, parents)])
 
 
-def _solved(puppet: Puppet, controls: Controls, pose: Floats, bases: Floats, reached: Floats) -> tuple[Floats, Floats]:
-    """Better `bases`, and the poses that they reach. Each control makes up for what that above it will not."""
-    bones, bases = controls.bones, bases.copy()
-    moves = pose @ np.linalg.inv(puppet.rest)
-    goals = moves[controls.leaders] @ np.where(controls.solved[:, None, None], puppet.rest[bones], puppet.start[bones])
-    for number in range(_TRIES if len(bones) else 0):
-        now = reached.copy()
-        for bone in bones[controls.solved]:  # the pose that the solver starts from, which it hides
-            above = (
-                now[parent] @ np.linalg.inv(puppet.rest[parent]) if (parent := puppet.parents[bone]) >= 0 else np.eye(4)
-            )
-            now[bone] = above @ puppet.rest[bone] @ bases[bone]
-        for top, end, rows in controls.limbs if number else ():
-            goals[rows] = _swivel(reached, pose, top, end) @ goals[rows]
-        errors = goals @ np.linalg.inv(now[bones])
-        inherited = np.where((controls.above >= 0)[:, None, None], errors[controls.above], np.eye(4))
-        steps = np.linalg.inv(inherited @ now[bones]) @ goals
-        steps[:, :3, 3] *= controls.placed[:, None]
-        if max(turn_angles(steps).max(), lengths(steps[:, :3, 3]).max() * 10 / puppet.size) < _SETTLED:
-            break
-        slides = puppet.location_axes[bones] @ bases[bones, :3, :3] @ steps[:, :3, 3:]
-        bases[bones, :3, 3:] += slides
-        bases[bones, :3, :3] = bases[bones, :3, :3] @ steps[:, :3, :3]
-        reached = puppet.posed(bases)
-    return bases, reached
+def _without_scale(transforms: Floats) -> Floats:
+    rigid = transforms.astype(float)
+    rigid[..., :3, :3] = nearest_rotation(rigid[..., :3, :3])
+    return rigid
 
 
-def _swivel(reached: Floats, pose: Floats, top: int, end: int) -> Floats:
-    """(4, 4): the turn about a limb's line that takes its elbow or knee to where it should point."""
-    start, axis = pose[top, :3, 3], unit(pose[end, :3, 3] - pose[top, :3, 3])
-    own, wanted = np.cross(axis, [reached[top, :3, 1], pose[top, :3, 1]])
-    turn = np.array(
-        Matrix.Rotation(np.arctan2(np.cross(own, wanted) @ axis, own @ wanted + _STRAIGHT**2), 4, axis.tolist())
+@contextmanager
+def _control_rig(rig: Object) -> Iterator[ControlRig]:
+    """A copy of the rig that can be posed at will, to see what its constraints and drivers make of it."""
+    data = cast(Armature, rig.data)
+    is_held_at_rest = data.pose_position == "REST" and not data.library
+    try:
+        if is_held_at_rest:
+            data.pose_position = "POSE"
+        with arrays.working_copy(rig, ()) as copy:
+            curves.stop_playing(copy)
+            yield _describe(copy)
+    finally:
+        if is_held_at_rest:
+            data.pose_position = "REST"
+
+
+def _describe(copy: Object) -> ControlRig:
+    skeleton, read_transforms = read_skeleton(copy, np.eye(4)), poses.transform_reader(copy)
+    bones = [copy.pose.bones[name] for name in skeleton.names]
+    pose_order = [bones_of(copy).find(bone.name) for bone in copy.pose.bones]
+
+    def evaluate(bases: Floats) -> Floats:
+        copy.pose.bones.foreach_set("matrix_basis", bases[pose_order].swapaxes(1, 2).astype(np.float32).ravel())
+        copy.update_tag(refresh={"DATA"})
+        return _without_scale(read_transforms())
+
+    axes = skeleton.rest[:, :3, :3]
+    parent_axes = np.where((skeleton.parents >= 0)[:, None, None], axes[skeleton.parents], np.eye(3))
+    is_local = arrays.column(bones_of(copy), "use_local_location", bool)
+    subtargets = {getattr(constraint, "subtarget", "") for bone in bones for constraint in bone.constraints}
+    return ControlRig(
+        skeleton,
+        evaluate,
+        _ik_chains(copy, bones),
+        is_shown=np.array([_is_shown(bone) for bone in bones]),
+        is_read=np.isin(skeleton.names, list(subtargets)),
+        has_settings=np.array([bool(bone.keys()) for bone in bones]),
+        can_slide=~skeleton.connected & np.array([not all(bone.lock_location) for bone in bones]),
+        location_axes=np.where(is_local[:, None, None], np.eye(3), parent_axes.swapaxes(1, 2) @ axes),
     )
-    turn[:3, 3] = start - turn[:3, :3] @ start
-    return turn
+
+
+def _is_shown(bone: Versioned) -> bool:
+    collections = bone.bone.collections
+    return bool(bone.custom_shape or not collections or any(collection.is_visible for collection in collections))
+
+
+def _ik_chains(rig: Object, bones: list[PoseBone]) -> IKChains:
+    chains, number_of = IKChains(), bones_of(rig).find
+    for number, bone in enumerate(bones):
+        solvers: list[Versioned] = [constraint for constraint in bone.constraints if constraint.type == "IK"]
+        for solver in solvers:
+            upwards = [bone, *bone.parent_recursive] if solver.use_tail else bone.parent_recursive
+            chain = upwards[: solver.chain_count or None]
+            chains.members.update(number_of(member.name) for member in chain)
+            if solver.target == rig and solver.subtarget:
+                chains.goals[number_of(solver.subtarget)] = number
+            if solver.pole_target == rig and solver.pole_subtarget and chain:
+                chains.poles[number_of(solver.pole_subtarget)] = number_of(chain[-1].name)
+    return chains

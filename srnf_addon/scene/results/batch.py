@@ -5,9 +5,12 @@ from dataclasses import replace
 from typing import cast
 
 import bpy
+import numpy as np
 from bpy.types import ID, Action, Object
 from mathutils import Matrix
 
+from ....srnf_core.geometry.skinning import homogeneous
+from ....srnf_core.support.types import Floats
 from .. import curves, pairs
 from ..armatures import bindings, bone_actions
 from ..keys import key_animation, our_keys
@@ -20,10 +23,12 @@ from ..objects import (
     deformers,
     key_block,
     make_plain,
+    mesh_of,
+    bones_of,
     shape_keys,
     view_layer,
 )
-from ..parenting import parent_space, reparent
+from ..parenting import move_to, parent_space, place_of, reparent
 from ..reading import arrays
 from ..relations import relations
 from ..sharing import make_single_user, share_again
@@ -49,7 +54,7 @@ def snapshot(obj: Object, record: Record) -> Object:
     copy = obj.copy()
     copy.data = cast(ID, obj.data).copy()  # type: ignore[assignment]
     copy.parent = None
-    copy.matrix_basis = Matrix(arrays.world_matrix(obj).tolist())
+    copy.matrix_basis = Matrix(_world_at_rest(obj).tolist())
     curves.stop_playing(copy)
     if block := key_block(copy):
         block.animation_data_clear()
@@ -136,9 +141,18 @@ class Batch:
         self._stays(share.block, "action", share.block.name, "another object")
         entry.close()
 
+    def take_off_orphaned_clips(self, rig: Object) -> None:
+        """After a rig is rebuilt, the clips for bones that it no longer has go to the bin with those bones."""
+        for clip in bone_actions.clips_made_for(rig):
+            if not bone_actions.has_most(rig, bone_actions.bones_moved(clip.block)):
+                self._notes.append(f"The action '{clip.block.name}' moved other bones. Transfer it again")
+                self._take_off_clip(clip)
+
     def _clip_entry(self, rig: Object, share: Share[Action]) -> Entry:
         entry = self._entry(share.result, [])
-        entry.add_copy(bone_actions.carrier_of(rig, share), rig, Record("action"))
+        moved = bone_actions.bones_moved(share.block)
+        bones = bones_of(rig).keys() if bone_actions.has_most(rig, moved) else sorted(moved)
+        entry.add_copy(bone_actions.carrier_of(rig, share), rig, Record("action", bones=bones))
         return entry
 
     def add_clip(self, rig: Object, action: Action, slot: curves.Slot, origin: ID | None, piece: str = "") -> None:
@@ -164,10 +178,10 @@ class Batch:
         entry = self._entry(Result("rig"), map(bindings.as_it_is, changed))
         for share in changed:
             self._unbind(bindings.as_it_is(share))
-            bindings.detach(share.block, share.record)
-        for own in bin.entries_from(pieces):
-            if own.result.kind == "own_rig":
-                put_back_own_rig(own, pieces)
+        own_rigs = [own for own in bin.entries_from(pieces) if own.result.kind == "own_rig"]
+        returned = [rig for own in own_rigs for rig in put_back_own_rig(own, pieces)]
+        for share in changed:
+            bindings.detach(share.block, share.record, returned)
         self._vacate(rigs, pieces)
         self._finish(entry, added)
 
@@ -225,15 +239,42 @@ def _is_body(obj: Object) -> bool:
     return obj.type == "MESH" and not any(record.added for record in records.read(obj))
 
 
-def put_back_own_rig(entry: Entry, pieces: Collection[Object]) -> None:
-    """Bind those of the pieces as the artist had them. Their parents come back with the record of our rig."""
+def put_back_own_rig(entry: Entry, pieces: Collection[Object]) -> list[Object]:
+    """Bind those of the pieces as the artist had them. Returns the rigs that came back to the scene."""
     copies = {copy: piece for copy in entry.copies if (piece := bin.original_of(copy)) in pieces}
     copies = {copy: piece for copy, piece in copies.items() if arrays.same_size(copy, piece)}
-    if copies:
-        blocks = entry.open()
-        for copy, piece in copies.items():
-            bindings.copy_binding(copy, piece, records.read(copy)[0])
-        use_up(entry, copies, blocks)
+    if not copies:
+        return []
+    returned = entry.whole
+    blocks = open_beside(entry, copies)
+    for copy, piece in copies.items():
+        bindings.copy_binding(copy, piece, records.read(copy)[0])
+    use_up(entry, copies, blocks)
+    return returned
+
+
+def open_beside(entry: Entry, copies: dict[Object, Object]) -> list[ID]:
+    """Open an entry, and move its armatures as the character was moved while they were in the bin."""
+    meshes = [(copy, piece) for copy, piece in copies.items() if piece.type == "MESH"]
+    places = {obj: bin.last_place(obj) for obj in entry.whole if obj.type == "ARMATURE" and meshes}
+    blocks = entry.open()
+    for rig, place in places.items():
+        copy, piece = max(meshes, key=lambda pair: arrays.vertex_count(pair[1]))
+        move_to(rig, _motion_since(copy, piece) @ place)
+    return blocks
+
+
+def _motion_since(copy: Object, piece: Object) -> Floats:
+    """The (4, 4) world transform from the copy to the piece. Apply and Set Origin hide a part of it in the vertices."""
+    before, now = (homogeneous(arrays.column(mesh_of(obj).vertices, "co", np.float32, 3).astype(float)) for obj in (copy, piece))
+    change = np.linalg.lstsq(before, now - before, rcond=None)[0]
+    is_affine = np.abs(before + before @ change - now).max() <= 1e-4 * np.ptp(now, axis=0).max()
+    applied = np.eye(4) + change.T * is_affine
+    return _world_at_rest(piece) @ applied @ np.linalg.pinv(np.array(copy.matrix_basis))
+
+
+def _world_at_rest(obj: Object) -> Floats:
+    return place_of(obj) if obj.parent_bone else arrays.world_matrix(obj)
 
 
 def use_up(entry: Entry, copies: Iterable[Object], blocks: Iterable[ID]) -> None:

@@ -7,12 +7,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import bpy
+import numpy as np
 from bpy.types import ID, Action, Collection, Object
 
+from ....srnf_core.support.types import Floats
 from .. import curves
 from ..looks import materials
 from ..objects import check_version, custom, deformers, home_of, key_block, make_plain, scene, view_layer
-from ..parenting import parenting_of, set_parenting
+from ..parenting import parent_space, parenting_of, set_parenting
 from ..relations import BIN, forget, relations
 from ..rna import Stored, Versioned
 from . import records
@@ -43,6 +45,12 @@ def original_of(copy: Object) -> Object | None:
 def parent_of(obj: Object) -> Object | None:
     """What an object in the bin hung on, if that is outside its entry."""
     return getattr(obj.constraints.get(_PARENT), "target", None)
+
+
+def last_place(obj: Object) -> Floats:
+    """The (4, 4) world matrix that an object in the bin had when it left the scene."""
+    space = np.reshape(obj[_BINNED].get("space", np.eye(4)), (4, 4))
+    return space @ np.array(obj.matrix_basis)
 
 
 def _hide(block: ID, *, rename: bool = True) -> Stored:
@@ -136,6 +144,7 @@ class Entry:
             stored.update({**state, "homes": [home.name for home in obj.users_collection]})
             if obj.parent and obj.parent not in objects:
                 stored["parenting"] = parenting_of(obj)
+                stored["space"] = parent_space(obj).ravel().tolist()
                 _point(obj, _PARENT, obj.parent)
                 obj.parent = None
             homes = obj.users_collection
@@ -149,8 +158,8 @@ class Entry:
         if not self.collection.objects:
             return self.discard()
         outside = {block for obj in bpy.data.objects if not is_binned(obj) for block in _dependencies(obj)}
-        ours = [obj for obj in self.collection.objects if records.read(obj)]
-        held = dict.fromkeys(block for obj in ours for block in _dependencies(obj))
+        inside = ((obj, block) for obj in self.collection.objects for block in _dependencies(obj))
+        held = dict.fromkeys(block for obj, block in inside if records.read(obj) or records.read(block))
         for block in held:
             is_marked = any(key.startswith("srnf_") for key in list(custom(block).keys()))
             is_kept_by_the_artist = block.use_fake_user and not is_marked

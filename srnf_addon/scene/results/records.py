@@ -47,7 +47,7 @@ class Record:
     foreign_takes: list[str] = field(default_factory=list)  # actions that had curves of those names already
     groups: list[str] = field(default_factory=list)
     modifiers: list[str] = field(default_factory=list)  # by their persistent numbers
-    bones: list[str] = field(default_factory=list)  # the standard bones that Auto Rig made
+    bones: list[str] = field(default_factory=list)  # those that Auto Rig made, or that a clip in the bin was made for
     track: str = ""  # the NLA track that holds an action
     before: dict[str, Stored] = field(default_factory=dict)  # settings that come back when the result goes
 

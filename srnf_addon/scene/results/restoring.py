@@ -6,17 +6,18 @@ import numpy as np
 from bpy.types import Object
 from mathutils import Matrix
 
+from ....srnf_core.support.errors import SrnfError
 from .. import curves
 from ..armatures import bindings, bone_actions, fitting
 from ..keys import our_keys
 from ..looks import arrivals
-from ..objects import check_local, check_not_tweaked, check_readable, key_block, shape_key, view_layer
+from ..objects import armature_of, scene, check_local, check_not_tweaked, check_readable, key_block, shape_key, view_layer
 from ..parenting import holding_children, parent_space
 from ..reading import arrays
 from ..relations import relations
 from ..sharing import make_single_user
 from . import bin, records
-from .batch import Batch, put_back_own_rig, use_up
+from .batch import Batch, open_beside, put_back_own_rig, use_up
 from .bin import Entry
 from .listing import results_on
 
@@ -27,6 +28,8 @@ _ONE_AT_A_TIME = "morph", "animation", "sphere"
 def check_restorable(entry: Entry) -> None:
     entry.check()
     for obj in entry.links() & relations().in_a_scene:
+        if scene() not in obj.users_scene:
+            raise SrnfError(f"'{obj.name}' is in the scene '{obj.users_scene[0].name}'. Switch to that scene first.")
         check_readable(obj)
         check_not_tweaked(obj if obj.type == "ARMATURE" else key_block(obj), obj.name)
         if obj.type == "MESH":
@@ -43,10 +46,27 @@ def restore(entry: Entry, batch: Batch) -> list[str]:
     for obj in filter(None, (*map(bin.parent_of, entry.whole), *needed)):
         if (other := bin.entry_with(obj)) and other != entry:
             notes += restore(other, batch)
+    if entry in bin.entries() and (other := _entry_with_the_bones_for(entry)):
+        notes += restore(other, batch)
     if entry in bin.entries():
         notes += _put_back(entry, batch)
     view_layer().update()
     return notes
+
+
+def _entry_with_the_bones_for(entry: Entry) -> Entry | None:
+    """For weights or a clip whose rig was rebuilt with other bones since: the entry that has the earlier bones."""
+    for copy in entry.copies:
+        record = records.read(copy)[0]
+        rig = bin.original_of(copy) if record.kind == "action" else armature_of(copy)
+        wanted = record.bones if record.kind == "action" else record.groups
+        if record.kind not in ("action", "rig") or rig is None or bone_actions.has_most(rig, wanted):
+            continue
+        for other in bin.entries():
+            earlier = (each for each in other.copies if each.type == "ARMATURE" and bin.original_of(each) == rig)
+            if any(bone_actions.has_most(each, wanted) for each in earlier):
+                return None if other == entry else other
+    return None
 
 
 def _put_back(entry: Entry, batch: Batch) -> list[str]:
@@ -68,7 +88,8 @@ def _put_back(entry: Entry, batch: Batch) -> list[str]:
             return notes
         copies = {}
     _clear_the_way(entry, pieces, batch)
-    returning, blocks = entry.whole, entry.open()
+    returning = entry.whole
+    blocks = open_beside(entry, copies)
     if result.kind == "rig":
         _put_back_rig(copies, returning, batch)
     for copy, original in copies.items():
@@ -106,6 +127,7 @@ def _put_back_clip(carrier: Object, rig: Object, batch: Batch) -> None:
     (strip,) = curves.tracks(carrier)[0].strips
     action, slot = strip.action, curves.slot_of(strip)
     record = records.find(action, "action", added=True)
+    bone_actions.follow_renaming(action, records.read(carrier)[0].bones, rig)
     if record and (rival := bone_actions.clip_from(rig, record.origin)) and rival.block != action:
         batch.replace_clip(rig, rival, action, slot)
     else:
@@ -117,8 +139,6 @@ def _put_back_rig(copies: Copies, returning: list[Object], batch: Batch) -> None
     bones = next((copy for copy in copies if copy.type == "ARMATURE"), None)
     bound_to = (modifier.object for copy in meshes for modifier in bindings.modifiers_of(copy, records.read(copy)[0]))
     rig = copies[bones] if bones else next((rig for rig in bound_to if rig in relations().in_a_scene), None)
-    if rig in returning and meshes:
-        _catch_up(rig, *next(iter(meshes.items())))
     if rig:
         batch.make_way(list(meshes.values()), rig, rebuilt=bones is not None, spared=returning)
     if rig and bones:
@@ -126,11 +146,5 @@ def _put_back_rig(copies: Copies, returning: list[Object], batch: Batch) -> None
             fitting.assume(rig, bones)
     for copy, piece in meshes.items():
         bindings.rebind(copy, piece)
-
-
-def _catch_up(rig: Object, copy: Object, piece: Object) -> None:
-    """Move a rig as the character was moved while the rig was in the bin."""
-    shift = arrays.world_matrix(piece) @ np.linalg.pinv(np.array(copy.matrix_basis))
-    if not np.allclose(shift, np.eye(4), atol=1e-4) and piece.parent is None:
-        space = parent_space(rig)
-        rig.matrix_basis = Matrix((np.linalg.pinv(space) @ shift @ space).tolist()) @ rig.matrix_basis
+    if rig and bones:
+        batch.take_off_orphaned_clips(rig)

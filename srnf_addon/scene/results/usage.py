@@ -68,12 +68,13 @@ def objects_in_use(objects: Iterable[Object]) -> dict[Object, str]:
 
     def user_of(block: ID, seen: set[ID]) -> str:
         for user in users[block] - seen:
-            seen.add(user)
             if isinstance(user, Object):
                 if user in relations().in_a_scene and user not in leaving and not _only_remembers(user, block):
                     return f"'{user.name}'"
-            elif not isinstance(user, Scene | Collection | Action) and (found := user_of(user, seen)):
-                return found
+            elif not isinstance(user, Scene | Collection | Action):
+                seen.add(user)
+                if found := user_of(user, seen):
+                    return found
         return ""
 
     def second_scene(obj: Object) -> str:
@@ -91,4 +92,14 @@ def objects_in_use(objects: Iterable[Object]) -> dict[Object, str]:
 def _only_remembers(user: Object, block: ID) -> bool:
     """A record points at what its object was made from, or once hung on."""
     remembered = [each for record in records.read(user) for each in (record.origin, record.before.get("parent"))]
-    return block in remembered and block not in (user.parent, *deformers(user), key_block(user))
+    return block in remembered and block not in _pointed_at(user)
+
+
+def _pointed_at(obj: Object) -> Iterator[ID | None]:
+    """What its parenting, modifiers, constraints and drivers read."""
+    yield from (obj.parent, key_block(obj))
+    for struct in (*obj.modifiers, *obj.constraints):
+        pointers = (prop.identifier for prop in struct.bl_rna.properties if prop.type == "POINTER")
+        yield from (getattr(struct, name) for name in pointers)
+    for driver in curves.drivers_of(obj):
+        yield from (target.id for target in curves.targets_of(driver))
