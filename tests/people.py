@@ -3,13 +3,12 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from kit.characters import Array
+from srnf_core.api.rigs import Rig, with_rig
 from srnf_core.character import plan
 from srnf_core.mesh.model import Mesh
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.mesh.skeleton import Skeleton
 from training.people import person
 from training.puppet import Dice, Puppet
 
@@ -30,7 +29,7 @@ class Person(NamedTuple):
     def places(self) -> Array:
         return plan.places(self.puppet.vertices, self.puppet.weights, np.nan_to_num(self.puppet.joints))
 
-    def rigged(self, random: np.random.Generator) -> Prepared:
+    def rig(self, random: np.random.Generator) -> Rig:
         """Each long bone is cut in two, the feet hang on the root, and the bones come in any order."""
         body = self.puppet
         heads, parents, skins, last = [np.zeros(3)], [-1], [0 * body.hanging], dict[int, int]()
@@ -54,5 +53,8 @@ class Person(NamedTuple):
             if name.endswith("shin"):
                 add(start - [0, 0.4, 0], 0, 0 * skin)
         order = random.permutation(len(heads))
-        numbers, weights = np.append(np.argsort(order), -1), sparse.csr_matrix(np.array(skins).T[:, order])
-        return Prepared(self.mesh, Skeleton.from_matrix(np.array(heads)[order], numbers[parents][order], weights, 4))
+        new_numbers = np.append(np.argsort(order), -1)
+        return Rig(np.array(heads)[order], new_numbers[parents][order], np.array(skins).T[:, order])
+
+    def rigged(self, random: np.random.Generator) -> Prepared:
+        return with_rig(self.mesh, "person", self.rig(random), influences=4)

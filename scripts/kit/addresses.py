@@ -6,13 +6,12 @@ This shares no code with the product's own reading of a rig, which it judges.
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 
+from srnf_core.api.rigs import Rig, with_rig
 from srnf_core.geometry.closest_points import FacePoints
 from srnf_core.geometry.measures import lengths, unit, vertex_areas
 from srnf_core.mesh.model import Mesh
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.mesh.skeleton import Skeleton
 
 from .cast import Subject
 from .characters import Array
@@ -72,8 +71,8 @@ class Addresses(NamedTuple):
 
 def prepared(subject: Subject, name: str, *, rigged: bool) -> Prepared:
     """As a job gets it. The bones have no names there."""
-    skeleton = Skeleton.from_matrix(subject.joints, subject.parents, sparse.csr_matrix(subject.weights), 8)
-    return Prepared(Mesh(subject.points, subject.faces, name=name), skeleton if rigged else None)
+    rig = Rig(subject.joints, subject.parents, subject.weights) if rigged else None
+    return with_rig(Mesh(subject.points, subject.faces, name=name), name, rig)
 
 
 def anatomy_errors(source: Subject, target: Subject, onto: FacePoints) -> Array:

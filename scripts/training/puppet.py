@@ -15,7 +15,7 @@ from srnf_core.character import plan
 from srnf_core.character.plan import JOINT, SEGMENT, Kind
 from srnf_core.geometry.measures import lengths, unit
 from srnf_core.geometry.procrustes import swing
-from srnf_core.geometry.skinning import skinned
+from srnf_core.geometry.skinning import linear_blend_skinning
 
 X, Y, Z = np.eye(3)
 MIRROR = np.array([-1.0, 1, 1])
@@ -62,7 +62,7 @@ class Puppet(NamedTuple):
         """With each segment under its 3 × 3 map."""
         moves = plan.moves_of(np.nan_to_num(self.joints), maps)
         joints = np.einsum("nij,nj->ni", moves[plan.CARRIERS, :, :3], self.joints) + moves[plan.CARRIERS, :, 3]
-        return self._replace(vertices=skinned(self.vertices, self.weights, moves), joints=joints)
+        return self._replace(vertices=linear_blend_skinning(self.vertices, self.weights, moves), joints=joints)
 
     def posed(self, turns: dict[str, Array]) -> Puppet:
         """Each named segment turns, with all below it, about the axes as they were before any turn."""

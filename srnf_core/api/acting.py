@@ -1,4 +1,8 @@
-"""The public entries to putting motion on a character's own bones, and the one place that picks the way."""
+"""The public entries to putting motion on a character's own bones, and the one place that picks the route.
+
+Two bodies of one kind go from bone to bone. Any other pair goes through the skin: each frame is transferred as a
+surface, and the target's bones are fitted to that.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple, cast, get_args
@@ -7,15 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..character.character import Character
-from ..geometry.skinning import skinned, squared_up
+from ..geometry.skinning import homogeneous, linear_blend_skinning
 from ..matching.match import Match
 from ..mesh.model import Mesh, numbers
 from ..mesh.prepared import Prepared
+from ..mesh.skeleton import Pose, Skeleton
 from ..mesh.skin import skin_parents
-from ..skeleton.motion import UP, following
-from ..skeleton.retargeting.capture import captured_person
-from ..skeleton.retargeting.chains import Actor, rigged_actor
-from ..skeleton.retargeting.clips import Armature, Retargeting, RootMotion, Style
+from ..skeleton.motion import UP, fit_pose
+from ..skeleton.retargeting.capture import characterise_capture
+from ..skeleton.retargeting.characterisation import Characterisation, characterise
+from ..skeleton.retargeting.clips import Retargeter, RootMotion, Style
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.limits import check_bone_count, check_job_size
@@ -24,28 +29,27 @@ from ..support.types import Floats, Ints
 from .arguments import Poses, checked_factor, checked_poses
 from .correspondence import Correspondence
 from .matching import match_for, share_of_match
-from .rigs import Rig, Rigs, prepared_pair, with_rig
+from .rigs import Rig, Rigs, prepared_pair, skeleton_of, with_rig
 from .transferring import Options, poses_on
 
-__all__ = ["Armature", "Performer", "RootMotion", "Style", "action_on", "clips_on", "retarget", "transfer_action"]
+__all__ = ["RootMotion", "Style", "retarget", "retarget_clips", "retarget_surface", "transfer_action", "tree_of"]
+
+_TRANSFERRING = 0.85  # share of the progress bar; fitting the bones takes the rest
 
 
-class Performer(NamedTuple):
-    """Bones at rest, and their skin if they have one."""
+class Retargeted(NamedTuple):
+    """Clips on a target's b bones.
 
-    label: str
-    joints: Floats
-    armature: Armature
-    mesh: Prepared | None
+    Attributes
+    ----------
+    clips : a pose of the target's skeleton for each of the source's.
+    tree : (b,) the target's parents, as its skin has them.
+    partners : (b,) the source's bone that was found for each, or −1. It is None if the motion went through the skin.
+    """
 
-    def actor(self) -> Actor | None:
-        return rigged_actor(Character.of(self.mesh), self.armature.tails) if self.mesh else None
-
-
-class Performance(NamedTuple):
-    clips: list[Floats]  # each (t, b, 3, 4), from rest
-    tree: Ints  # the target's parents, as its skin has them
-    partners: Ints | None  # the source's bone that was found for each, or −1; None if it went through the skin
+    clips: list[Pose]
+    tree: Ints
+    partners: Ints | None
 
 
 @one_blas_thread()
@@ -60,90 +64,130 @@ def retarget(
     contacts: bool = True,
     strength: float = 1.0,
 ) -> list[Floats]:
-    """Each clip of the `rig` on the target's own bones. Z is up.
+    """Put the clips of one rig on the target's own bones. Z is up.
 
-    A clip is (t, b, 4, 4): the matrix that takes each bone from rest, on each frame. Without a `source` mesh both must
-    be people, and the rig needs no weights. `root_motion` is "as_source", "root", "hips" or "in_place".
-    `contacts` keeps a person's hands on what the source's touch, and the arms out of the body.
+    Parameters
+    ----------
+    rig : the source's rig, with b bones. It needs weights only if `source` is given.
+    clips : each is (frames, b, 4, 4), the world transform that takes each bone from rest on each frame.
+    target : the mesh that is to move, at rest.
+    target_rig : its rig, with weights.
+    source : the source's mesh at rest. Without it, both rigs must be those of people.
+    root_motion : which bone carries the travel. It is "as_source", "root", "hips" or "in_place".
+    contacts : whether to keep a person's hands on what the source's touch, and the arms out of the body.
+    strength : a factor on each bone's rotation and on the travel.
+
+    Returns
+    -------
+    For each clip, the (frames, b_target, 4, 4) world transforms that take the target's bones from rest.
     """
     if not (isinstance(rig, Rig) and isinstance(target_rig, Rig)):
         raise SrnfError("Both 'rig' and 'target_rig' are needed. Make each with Rig(joints, parents, weights).")
-    receiver, giver = (
-        with_rig(target, "target", target_rig),
-        None if source is None else with_rig(source, "source", rig),
-    )
+    rigged_target = with_rig(target, "target", target_rig)
+    rigged_source = skeleton_of(rig) if source is None else with_rig(source, "source", rig)
     if root_motion not in get_args(RootMotion):
         raise SrnfError(f"There is no root motion {root_motion!r}. Use {', '.join(map(repr, get_args(RootMotion)))}.")
-    moves = [numbers(clip, f"Clip {number}") for number, clip in enumerate(clips)]
-    for number, clip in enumerate(moves):
-        if clip.ndim != 4 or not len(clip) or clip.shape[1:] != (len(rig.joints), 4, 4):
-            raise SrnfError(f"Clip {number} has shape {clip.shape}. Pass one of shape (t, {len(rig.joints)}, 4, 4).")
-    check_bone_count(receiver.label, len(target_rig.joints), sum(map(len, moves)))
+    poses = [_checked_clip(clip, number, len(rig.joints)) for number, clip in enumerate(clips)]
+    check_bone_count(rigged_target.label, len(target_rig.joints), sum(map(len, poses)))
     style = Style(cast(RootMotion, root_motion), checked_factor(strength, "strength"), bool(contacts))
-    giving, taking = (
-        Performer(
-            mesh.label if mesh else "the rig", own.joints, Armature(own.joints, own.parents, own.parents < -1), mesh
-        )
-        for own, mesh in ((rig, giver), (target_rig, receiver))
-    )
-    moves = [clip[..., :3, :] for clip in moves]
-    if not moves:
+    if not poses:
         return []
-    result = clips_on(giving, moves, taking, lambda mesh: match_for(mesh, receiver, None, None), style, {})
-    return list(map(squared_up, result.clips))
+
+    def find_match(mesh: Prepared) -> Match:
+        return match_for(mesh, rigged_target, None, None)
+
+    result = retarget_clips(rigged_source, poses, rigged_target, find_match, style, {})
+    return [homogeneous(clip.transforms) for clip in result.clips]
+
+
+def _checked_clip(clip: ArrayLike, number: int, bone_count: int) -> Pose:
+    matrices = numbers(clip, f"Clip {number}")
+    if matrices.ndim != 4 or not len(matrices) or matrices.shape[1:] != (bone_count, 4, 4):
+        raise SrnfError(f"Clip {number} has shape {matrices.shape}. Pass one of shape (t, {bone_count}, 4, 4).")
+    return Pose(matrices[..., :3, :])
+
+
+def retarget_clips(
+    source: Prepared | Skeleton,
+    clips: Sequence[Pose],
+    target: Prepared,
+    find_match: Callable[[Prepared], Match],
+    style: Style,
+    chosen: Mapping[int, int],
+    skeleton_label: str = "the rig",
+) -> Retargeted:
+    """Put clips on the target's bones, from bone to bone where that is possible and else through the skin.
+
+    Parameters
+    ----------
+    source : a rigged mesh, or a skeleton with no mesh such as a motion capture.
+    clips : at least one pose of the source's skeleton.
+    target : a rigged mesh.
+    find_match : matches the source's mesh to the target. It is called only if the motion goes through the skin.
+    style : the root motion, the strength and the contacts.
+    chosen : the source's bone that the artist gave to some of the target's, or −1 for one that follows its parent.
+    skeleton_label : what errors call a skeleton with no mesh.
+    """
+    report(0, "Reading the skeletons")
+    target_body = characterise(Character.of(target))
+    if isinstance(source, Skeleton):
+        if target_body is None or target_body.kind != "person":
+            raise SrnfError(
+                f"There is no mesh on {skeleton_label}, so its motion can only go to a person, and the bones of "
+                f"{target.label} do not read as one: it needs a head and three bones in each limb. "
+                "Use a source with a mesh."
+            )
+        return _bone_to_bone(_read_capture(source, clips, skeleton_label), clips, target_body, style, chosen)
+    if target_body:
+        source_body = characterise(Character.of(source))
+        if source_body and source_body.kind == target_body.kind:
+            return _bone_to_bone(source_body, clips, target_body, style, chosen)
+    return _through_the_skin(source, clips, target, find_match, style)
+
+
+def _read_capture(skeleton: Skeleton, clips: Sequence[Pose], label: str) -> Characterisation:
+    all_frames = Pose(np.concatenate([clip.transforms for clip in clips]))
+    person = characterise_capture(skeleton, all_frames)
+    if person is None:
+        raise SrnfError(
+            f"The bones of {label} do not read as a person's: they need a head, and two arms and two legs of "
+            "three bones each. Give it a mesh with weights, and the motion goes through that."
+        )
+    return person
+
+
+def _bone_to_bone(
+    source: Characterisation, clips: Sequence[Pose], target: Characterisation, style: Style, chosen: Mapping[int, int]
+) -> Retargeted:
+    retargeter = Retargeter(source, target, chosen, style)
+    results = []
+    for number, clip in enumerate(clips):
+        report(number / len(clips), "Retargeting")
+        results.append(retargeter.retarget(clip))
+    return Retargeted(results, target.chains.parents, retargeter.partners)
+
+
+def _through_the_skin(
+    source: Prepared, clips: Sequence[Pose], target: Prepared, find_match: Callable[[Prepared], Match], style: Style
+) -> Retargeted:
+    assert source.skin
+    check_job_size(target.label, max(map(len, clips)), max(len(target.vertices), len(source.vertices)))
+    share = 1 / (1 + len(clips))
+    with stage(0, share):
+        match = find_match(source)
+    weights = source.skin.matrix()
+    results = []
+    for number, clip in enumerate(clips, 1):
+        with stage(number * share, (number + 1) * share):
+            frames = [linear_blend_skinning(source.vertices, weights, transforms) for transforms in clip.transforms]
+            results.append(retarget_surface(source, frames, target, match, style, skeletal=True))
+    return Retargeted(results, tree_of(target), None)
 
 
 def tree_of(mesh: Prepared) -> Ints:
-    assert mesh.skeleton
-    return skin_parents(mesh.surface, mesh.skeleton)
-
-
-def _actors(source: Performer, clips: Sequence[Floats], target: Performer) -> tuple[Actor, Actor] | None:
-    """None unless both skeletons read as bodies of one kind."""
-    own = target.actor()
-    if source.mesh:
-        other = source.actor() if own else None
-        return (other, own) if own and other and own.kind == other.kind else None
-    if own is None or own.kind != "person":
-        raise SrnfError(
-            f"There is no mesh on {source.label}, so its motion can only go to a person, and the bones of "
-            f"{target.label} do not read as one: it needs a head and three bones in each limb. "
-            "Use a source with a mesh."
-        )
-    if other := captured_person(source.joints, source.armature.tails, source.armature.parents, np.concatenate(clips)):
-        return other, own
-    raise SrnfError(
-        f"The bones of {source.label} do not read as a person's: they need a head, and two arms and two legs of "
-        "three bones each. Give it a mesh with weights, and the motion goes through that."
-    )
-
-
-def clips_on(
-    source: Performer,
-    clips: Sequence[Floats],
-    target: Performer,
-    matched: Callable[[Prepared], Match],
-    style: Style,
-    chosen: Mapping[int, int],
-) -> Performance:
-    """Bodies of one kind go from bone to bone. All others go through their skin, which is then `matched`."""
-    report(0, "Reading the skeletons")
-    if actors := _actors(source, clips, target):
-        retargeting, results = Retargeting(actors, (source.armature, target.armature), chosen, style), list[Floats]()
-        for clip in clips:
-            report(len(results) / len(clips), "Retargeting")
-            results.append(retargeting(clip))
-        return Performance(results, actors[1].chains.parents, retargeting.partners)
-    giver, receiver = source.mesh, target.mesh
-    assert giver and giver.skeleton and receiver
-    check_job_size(target.label, max(map(len, clips)), max(len(receiver.vertices), len(giver.vertices)))
-    with stage(0, share := 1 / (1 + len(clips))):
-        match, weights, results = matched(giver), giver.skeleton.matrix(), []
-    for number, clip in enumerate(clips, 1):
-        with stage(number * share, (number + 1) * share):
-            poses = [skinned(giver.vertices, weights, moves) for moves in clip]
-            results.append(action_on(giver, poses, receiver, match, style, skeletal=True))
-    return Performance(results, tree_of(receiver), None)
+    """Return the (b,) parents of a rigged mesh's bones, as its skin has them."""
+    assert mesh.skeleton and mesh.skin
+    return skin_parents(mesh.surface, mesh.skeleton, mesh.skin)
 
 
 @one_blas_thread()
@@ -158,31 +202,53 @@ def transfer_action(
     fit: str = "auto",
     strength: float = 1.0,
 ) -> Floats:
-    """(k, b, 4, 4): for each of the `poses`, the matrix that takes each of the target's bones from rest. Z is up.
+    """Put the motion of a surface on the target's own bones. Z is up.
 
-    `rigs` has the source's `Rig` if bones move it, or else None, and the target's.
+    Parameters
+    ----------
+    rest : the source at rest, with n vertices.
+    poses : its k frames, as a (k, n, 3) array or as meshes.
+    target : the mesh that is to move, at rest.
+    rigs : the source's `Rig` if bones move it, or else None, and the target's, which has b bones.
+    correspondence : a match of the two meshes from `register`. By default they are matched now.
+    landmarks : (m, 2) vertex numbers of the source and the target that must match.
+    fit : the kind of match, as in `register`.
+    strength : a factor on the motion.
+
+    Returns
+    -------
+    (k, b, 4, 4) world transforms, which take each of the target's bones from rest on each frame.
     """
-    source, receiver = prepared_pair(rest, target, rigs)
-    if receiver.skeleton is None:
-        raise SrnfError(f"{receiver.label} has no rig to animate. Pass rigs=(None, Rig(joints, parents, weights)).")
-    frames, strength = checked_poses(poses, source.mesh, receiver.mesh), checked_factor(strength, "strength")
-    check_bone_count(receiver.label, len(receiver.skeleton.joints), len(frames))
-    with stage(0, share := share_of_match(rest, target, correspondence)):
-        match = match_for(source, receiver, correspondence, landmarks, fit)
+    source, rigged = prepared_pair(rest, target, rigs)
+    if rigged.skeleton is None:
+        raise SrnfError(f"{rigged.label} has no rig to animate. Pass rigs=(None, Rig(joints, parents, weights)).")
+    frames = checked_poses(poses, source.mesh, rigged.mesh)
+    style = Style(strength=checked_factor(strength, "strength"))
+    check_bone_count(rigged.label, len(rigged.skeleton), len(frames))
+    share = share_of_match(rest, target, correspondence)
+    with stage(0, share):
+        match = match_for(source, rigged, correspondence, landmarks, fit)
     with stage(share, 1):
-        moves = action_on(
-            source, frames, receiver, match, Style(strength=strength), skeletal=source.skeleton is not None
-        )
-    return squared_up(moves.reshape(len(frames), len(receiver.skeleton.joints), 3, 4))
+        pose = retarget_surface(source, frames, rigged, match, style, skeletal=source.skeleton is not None)
+    return homogeneous(pose.transforms)
 
 
-def action_on(
-    source: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, style: Style, *, skeletal: bool
-) -> Floats:
+def retarget_surface(
+    source: Prepared, frames: Sequence[Floats], target: Prepared, match: Match, style: Style, *, skeletal: bool
+) -> Pose:
+    """Transfer the frames of a surface to the target's skin, and fit the target's bones to that.
+
+    Parameters
+    ----------
+    source, target, match : any mesh, a rigged one, and their match.
+    frames : the source's (n, 3) vertices on each frame.
+    style : only its strength counts. The travel stays on the hips.
+    skeletal : whether only bones move the source.
+    """
     if style.root_motion not in ("as_source", "hips"):
         warn(f"The motion of {source.label} goes to {target.label} through the skin, so its travel stays on the hips.")
     options = Options(strength=style.strength, up=UP, skeletal=skeletal)
-    with stage(0, 0.85):
-        shapes = poses_on(source, poses, target, match, options).shapes
-    with stage(0.85, 1):
-        return following(target, shapes)
+    with stage(0, _TRANSFERRING):
+        shapes = poses_on(source, frames, target, match, options).shapes
+    with stage(_TRANSFERRING, 1):
+        return fit_pose(target, shapes)

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..character import plan
 from ..character.character import Character
 from ..clothing.refitting import Refitted, refitted
 from ..clothing.wearers import Portion, body_of
@@ -15,9 +14,8 @@ from ..matching.in_place import match_in_place
 from ..matching.match import Match
 from ..mesh.model import Mesh, checked_mesh
 from ..mesh.prepared import Prepared
-from ..mesh.skeleton import Skeleton
-from ..skeleton.rig import skinned_bones
-from ..skeleton.weights import carried_weights
+from ..mesh.skeleton import SkinWeights
+from ..skeleton.weights import transfer_weights
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError
 from ..support.progress import stage
@@ -28,82 +26,132 @@ from .arguments import checked_factor, prepared
 from .matching import new_match, warn_if_doubtful
 
 _EASE = 0.013  # of a body's size, for each percent of its height
-_FELT = 1e-4  # of the size: a key that moves the skin under a garment by less is not for it
+_LEAST_KEY_OFFSET = 1e-4  # of the size: a key that moves the skin under a garment by less is not for it
+_MATCHING = 0.6  # share of the progress bar
 
 
 @one_blas_thread()
 def transfer_clothes(source: Mesh, garments: Sequence[Mesh], target: Mesh, *, ease: float = 0.0) -> list[Floats]:
-    """The vertices of each of the `garments`, which the `source` wears, fitted onto the `target` where that stands.
+    """Fit the garments that one body wears onto another, where that stands.
 
-    `ease` adds to the gap between cloth and skin, in percent of the height.
+    Parameters
+    ----------
+    source : the body that wears the garments.
+    garments : at least one mesh, each where it lies on the source.
+    target : a person or an animal.
+    ease : what to add to the gap between cloth and skin, in percent of the height.
+
+    Returns
+    -------
+    The (n, 3) new vertices of each garment. Its faces stay as they are.
     """
     if isinstance(garments, Mesh) or not len(garments):
         raise SrnfError("'garments' is not a list of meshes. Pass at least one, in a list.")
-    meshes = [checked_mesh(source, "source"), *(checked_mesh(each, "garment") for each in garments)]
-    starts = np.cumsum([0, *(len(each.vertices) for each in meshes)])
-    faces = np.vstack([each.faces + start for each, start in zip(meshes, starts, strict=False)])
-    whole = Prepared(Mesh(np.vstack([each.vertices for each in meshes]), faces, name=source.name))
-    numbers = np.repeat(np.arange(len(meshes)) - 1, np.diff(starts))
-    fitted = clothes_on(whole, numbers, prepared(target, "target"), np.empty((0, 2), int), checked_factor(ease, "ease"))
-    return np.split(fitted.refitted.points, starts[2:-1] - starts[1])
+    meshes = [checked_mesh(source, "source"), *(checked_mesh(garment, "garment") for garment in garments)]
+    starts = np.cumsum([0, *(len(mesh.vertices) for mesh in meshes)])
+    vertices = np.vstack([mesh.vertices for mesh in meshes])
+    faces = np.vstack([mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)])
+    dressed = Prepared(Mesh(vertices, faces, name=source.name))
+    garment_of_vertex = np.repeat(np.arange(len(meshes)) - 1, np.diff(starts))
+    no_landmarks = np.empty((0, 2), int)
+    wearer = prepared(target, "target")
+    outfit = fit_outfit(dressed, garment_of_vertex, wearer, no_landmarks, checked_factor(ease, "ease"))
+    return np.split(outfit.refitted.points, starts[2:-1] - starts[1])
 
 
-class Fitted(NamedTuple):
+class Outfit(NamedTuple):
+    """Garments that were fitted onto a target."""
+
     refitted: Refitted
     garments: Prepared  # as they now lie
-    skin: Portion  # of the target
+    body: Portion  # the target's bare skin
 
 
-def clothes_on(source: Prepared, garments: Ints, target: Prepared, landmarks: Ints, ease: float) -> Fitted:
-    """`garments` has a number for each of the source's vertices, or −1."""
+def fit_outfit(source: Prepared, garments: Ints, target: Prepared, landmarks: Ints, ease: float) -> Outfit:
+    """Match the two bodies, and refit the source's garments through the match.
+
+    Parameters
+    ----------
+    source : a body with its garments, as one mesh of n vertices.
+    garments : (n,) the garment of each vertex, or −1 on the body.
+    target : the body that is to wear them.
+    landmarks : (k, 2) vertices of the source and the target. Those that are not on the two bodies are ignored.
+    ease : what to add to the gap between cloth and skin, in percent of the height.
+    """
     if not Character.of(target).anatomy:
         raise SrnfError(
             f"{target.label} does not read as a person or an animal, so it cannot wear clothes. Pick a body."
         )
-    bodies, worn = (body_of(source, garments), body_of(target)), Portion.of(source, garments >= 0).mesh
-    held = np.all([np.isin(column, body.vertices) for column, body in zip(landmarks.T, bodies, strict=True)], axis=0)
-    pairs = np.column_stack(
-        [np.searchsorted(body.vertices, own) for own, body in zip(landmarks[held].T, bodies, strict=True)]
-    )
-    with stage(0, 0.6):
-        match = new_match(bodies[0].mesh, bodies[1].mesh, pairs, "whole")
-    with stage(0.6, 1):
-        result = refitted(bodies[0].mesh, worn, bodies[1].mesh, match, target, _EASE * ease)
-    return Fitted(result, worn.posed(result.points), bodies[1])
+    source_body = body_of(source, garments)
+    target_body = body_of(target)
+    cloth = Portion.of(source, garments >= 0).mesh
+    on_bodies = np.isin(landmarks[:, 0], source_body.vertices) & np.isin(landmarks[:, 1], target_body.vertices)
+    on_source = np.searchsorted(source_body.vertices, landmarks[on_bodies, 0])
+    on_target = np.searchsorted(target_body.vertices, landmarks[on_bodies, 1])
+    with stage(0, _MATCHING):
+        match = new_match(source_body.mesh, target_body.mesh, np.column_stack([on_source, on_target]), "whole")
+    with stage(_MATCHING, 1):
+        result = refitted(source_body.mesh, cloth, target_body.mesh, match, target, _EASE * ease)
+    return Outfit(result, cloth.posed(result.points), target_body)
 
 
-def _weighted(body: Prepared, cloth: Prepared, match: Match, influences: int) -> Skeleton:
-    assert body.skeleton
-    weights = carried_weights(body, cloth, match, np.zeros(0, bool))
-    return Skeleton.from_matrix(body.skeleton.joints, body.skeleton.parents, weights, influences)
+def garment_weights(wearer: Prepared, garment: Prepared, influences: int) -> SkinWeights:
+    """Return the weights of a garment that already fits a rigged wearer, on the wearer's bones."""
+    body = body_of(wearer).mesh
+    match = match_in_place(body, garment, None)
+    warn_if_doubtful(match, body, garment)
+    return _weights_from_body(body, garment, match, influences)
 
 
-def worn_weights(body: Prepared, garment: Prepared, influences: int) -> Skeleton:
-    """For a garment that already fits."""
-    skin = body_of(body).mesh
-    warn_if_doubtful(match := match_in_place(skin, garment, None), skin, garment)
-    return _weighted(skin, garment, match, influences)
+def _weights_from_body(body: Prepared, cloth: Prepared, match: Match, influences: int) -> SkinWeights:
+    return SkinWeights.from_matrix(transfer_weights(body, cloth, match), influences)
 
 
-def bound(fitted: Fitted, keys: Sequence[Floats], influences: int) -> tuple[Skeleton | None, dict[int, Floats]]:
-    """The garments' weights on the target's bones, and their offsets for those of its `keys` that move them."""
-    skin, cloth = fitted.skin.mesh, fitted.garments
-    match = match_in_place(skin, cloth, None)
-    skeleton = _weighted(skin, cloth, match, influences) if skin.skeleton and skin.skeleton.weights.any() else None
-    under, least = fitted.skin.vertices[np.unique(match.back.onto.corners)], _FELT * np.sqrt(skin.surface.mass.sum())
-    felt = [number for number, key in enumerate(keys) if lengths(key[under]).max() > least]
-    poses = [skin.vertices + keys[number][fitted.skin.vertices] for number in felt]
-    shapes = worn_poses(skin, poses, cloth, match, Options(additive=True)) - cloth.vertices if felt else ()
-    return skeleton, dict(zip(felt, shapes, strict=True))
+def bind_outfit(
+    outfit: Outfit, keys: Sequence[Floats], influences: int
+) -> tuple[SkinWeights | None, dict[int, Floats]]:
+    """Make fitted garments follow the target's bones and shape keys.
+
+    Parameters
+    ----------
+    outfit : the garments on the target.
+    keys : the (n_target, 3) offsets of each of the target's shape keys.
+    influences : the most bones that move one vertex.
+
+    Returns
+    -------
+    skin : the garments' weights, or None if no bone moves the target's body.
+    offsets : the garments' (n, 3) offsets, by the number of each key that moves them.
+    """
+    body = outfit.body.mesh
+    cloth = outfit.garments
+    match = match_in_place(body, cloth, None)
+    skin = None
+    if body.skin and body.skin.weights.any():
+        skin = _weights_from_body(body, cloth, match, influences)
+
+    covered = outfit.body.vertices[np.unique(match.back.onto.corners)]
+    least_offset = _LEAST_KEY_OFFSET * np.sqrt(body.surface.mass.sum())
+    moving_keys = [number for number, key in enumerate(keys) if lengths(key[covered]).max() > least_offset]
+    if not moving_keys:
+        return skin, {}
+    shapes = [body.vertices + keys[number][outfit.body.vertices] for number in moving_keys]
+    offsets = worn_poses(body, shapes, cloth, match, Options(additive=True)) - cloth.vertices
+    return skin, dict(zip(moving_keys, offsets, strict=True))
 
 
-def own_bones(source: Prepared, garments: Ints) -> Ints:
-    """Those that move only the garments, as a skirt's or a ponytail's do."""
-    if source.skeleton is None:
+def garment_bones(source: Prepared, garments: Ints) -> Ints:
+    """Return the bones that move only garments, as a skirt's or a ponytail's do. `garments` is as in `fit_outfit`."""
+    if source.skin is None:
         return np.empty(0, int)
-    lone = skinned_bones(source.skeleton) & ~skinned_bones(source.skeleton.take(np.flatnonzero(garments < 0)))
-    if rig := Character.of(source).anatomy.rig:
-        below, ends = subtrees(rig.parents), rig.first[rig.first >= 0]
-        extremes = rig.first[[plan.SEGMENT[f"{side} {name}"] for side in plan.SIDES for name in ("hand", "foot")]]
-        lone &= ~below[:, ends].any(axis=1) & ~below[extremes[extremes >= 0]].any(axis=0)
-    return np.flatnonzero(lone)
+    body_skin = source.skin.take(np.flatnonzero(garments < 0))
+    only_garments = source.skin.weighted_bones() & ~body_skin.weighted_bones()
+    reading = Character.of(source).anatomy.rig
+    if reading:
+        # Gloves and shoes may be all that the body's own bones move there.
+        in_subtree = subtrees(reading.parents)
+        segment_starts = reading.first[reading.first >= 0]
+        limb_ends = np.concatenate([reading.limbs("arm")[:, 2], reading.limbs("leg")[:, 2]])
+        only_garments &= ~in_subtree[:, segment_starts].any(axis=1)
+        only_garments &= ~in_subtree[limb_ends[limb_ends >= 0]].any(axis=0)
+    return np.flatnonzero(only_garments)

@@ -25,7 +25,19 @@ from .matching import match_for, share_of_match
 from .rigs import Rigs, prepared_pair
 from .transferring import Options, poses_on
 
-__all__ = ["Journey", "Method", "Stop", "Swatches", "along", "following", "geodesic", "morph", "shoot", "transport"]
+__all__ = [
+    "Journey",
+    "Method",
+    "Stop",
+    "Swatches",
+    "follow_stop",
+    "geodesic",
+    "in_rest_pose_of",
+    "morph",
+    "shoot",
+    "steps_between",
+    "transport",
+]
 
 _TRAVELS = 0.2  # of the diagonal: characters that stray less from each other play on the spot
 _EASING_IN, _LONGEST_EASING = 0.2, 8  # of the frames, and in frames
@@ -122,7 +134,7 @@ class Journey:
         for step, frame in enumerate(frames):
             yield [at(step / steps, frame) for at in players] or [frame]
 
-    def played(self, progress: Floats, poses: Callable[[int], list[Floats]]) -> Iterator[list[Floats]]:
+    def moving_frames(self, progress: Floats, poses: Callable[[int], list[Floats]]) -> Iterator[list[Floats]]:
         """The same at each `progress`, which counts stops, for characters that have these `poses` on each frame.
 
         A stop that travels otherwise than the source is first shifted, so that the two meet in the middle.
@@ -142,7 +154,7 @@ class Journey:
         return in_motion(self._source, self.legs, self.actors, poses, progress)
 
 
-def following(source: Prepared, start: Floats, stop: Stop, poses: Sequence[Floats]) -> Floats:
+def follow_stop(source: Prepared, start: Floats, stop: Stop, poses: Sequence[Floats]) -> Floats:
     """A source with no motion of its own takes the stop's `poses`, into which it eases from its `start`."""
     options = Options(up=UP, skeletal=True)
     shapes = poses_on(stop.mesh, poses, source, stop.match.reversed(), options).shapes
@@ -152,7 +164,7 @@ def following(source: Prepared, start: Floats, stop: Stop, poses: Sequence[Float
     return shapes
 
 
-def resting_as(source: Prepared, target: Prepared, match: Match, drawn: Floats) -> Floats:
+def in_rest_pose_of(source: Prepared, target: Prepared, match: Match, drawn: Floats) -> Floats:
     """The target's (n, 3) `drawn` vertices, with its limbs turned as the source's are at rest."""
     if match.fit != "whole" or match.is_identity:
         return drawn
@@ -161,7 +173,7 @@ def resting_as(source: Prepared, target: Prepared, match: Match, drawn: Floats) 
     return drawn + aligned - target.vertices
 
 
-def along(source: Prepared, start: Floats, end: Floats, steps: int, method: Method) -> Floats:
+def steps_between(source: Prepared, start: Floats, end: Floats, steps: int, method: Method) -> Floats:
     """The steps between two shapes of one mesh."""
     start, end = (checked_points(each, source.label) for each in (start, end))
     return frames_to(source.posed(start), end, np.arange(1, steps + 1) / steps, method)

@@ -87,7 +87,10 @@ class Character:
     @cached_property
     def anatomy(self) -> Anatomy:
         """Empty for a thing that is no body. The last few are remembered, by the mesh's shape and its bones."""
-        arrays = self.surface.vertices, self.surface.faces, *(self.mesh.skeleton or ())
+        arrays = [self.surface.vertices, self.surface.faces]
+        if self.mesh.skeleton and self.mesh.skin:
+            skeleton, skin = self.mesh.skeleton, self.mesh.skin
+            arrays += [skeleton.joints, skeleton.parents, skin.bones, skin.weights]
         key = self._network or shipped(), hashlib.sha1(b"".join(array.tobytes() for array in arrays)).digest()
         with _known_lock:
             known = _known.pop(key, None)
@@ -99,12 +102,12 @@ class Character:
         return known
 
     def _read(self, network: Network) -> Anatomy:
-        surface, skeleton = self.surface, self.mesh.skeleton
+        surface, skeleton, skin = self.surface, self.mesh.skeleton, self.mesh.skin
         seen, is_body, certainty = read_shape(network, surface.vertices, surface.faces, self.working, self.mirrors)
-        if skeleton and skeleton.weights.any():
+        if skeleton and skin and skin.weights.any():
             joints = _on_the_grid((skeleton.joints - self.centre) / self.size)
-            weights = self.spreading @ skeleton.matrix()
-            if rigged := read_rig(joints, skin_parents(surface, skeleton), weights, self.working.mass, seen):
+            weights = self.spreading @ skin.matrix()
+            if rigged := read_rig(joints, skin_parents(surface, skeleton, skin), weights, self.working.mass, seen):
                 return rigged
         if is_body > IS_BODY and certainty > _LEGIBLE:
             return seen

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..geometry.skinning import chained
+from ..geometry.skinning import forward_kinematics
 from ..support.types import Floats, Ints
 
 Kind = Literal["none", "person", "four-legged", "two-legged", "bird"]
@@ -137,4 +137,4 @@ def places(points: Floats, weights: Floats, joints: Floats) -> Floats:
 
 def moves_of(joints: Floats, maps: Floats) -> Floats:
     """(segments, 3, 4): each segment takes its 3 × 3 map about its first joint, which its parent carries."""
-    return chained(maps, joints[STARTS], PARENTS)
+    return forward_kinematics(maps, joints[STARTS], PARENTS)

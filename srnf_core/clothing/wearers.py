@@ -29,7 +29,7 @@ class Portion(NamedTuple):
             Mesh(whole.vertices[kept], submesh(whole.faces, kept)[0], name=whole.mesh.name),
             np.flatnonzero(kept),
         )
-        return cls(Prepared(mesh, whole.skeleton and whole.skeleton.take(own)), own)
+        return cls(Prepared(mesh, whole.skeleton, whole.skin and whole.skin.take(own)), own)
 
 
 def body_of(whole: Prepared, garments: Ints | None = None) -> Portion:

@@ -1,4 +1,10 @@
-"""Linear blend skinning (Magnenat-Thalmann and others, 1988). A move is a (3, 4) matrix, from rest."""
+"""Forward kinematics and linear blend skinning (Magnenat-Thalmann and others, 1988).
+
+A transform is a (3, 4) affine matrix that takes world positions at rest to posed ones. A tree is given by the (b,)
+parent of each bone, with −1 for a root.
+"""
+
+from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
@@ -10,47 +16,85 @@ if TYPE_CHECKING:
     from scipy import sparse
 
 
-def applied(moves: Floats, points: Floats) -> Floats:
-    return np.einsum("...ij,...j->...i", moves[..., :3], points) + moves[..., 3]
+def transform_points(transforms: Floats, points: Floats) -> Floats:
+    """Apply (..., 3, 4) transforms to (..., 3) points. The leading axes broadcast."""
+    return np.einsum("...ij,...j->...i", transforms[..., :3], points) + transforms[..., 3]
 
 
-def blended(weights: "Floats | sparse.csr_matrix", moves: Floats) -> Floats:
-    """Each point's move, from (n, b) weights, dense or sparse, and (b, 3, 4) moves. What they leave stays still."""
-    return np.eye(3, 4) + (weights @ (moves - np.eye(3, 4)).reshape(-1, 12)).reshape(-1, 3, 4)
+def homogeneous(transforms: Floats) -> Floats:
+    """Return (..., 3, 4) transforms as (..., 4, 4) matrices."""
+    last_rows = np.broadcast_to([0, 0, 0, 1], (*transforms.shape[:-2], 1, 4))
+    return np.concatenate([transforms, last_rows], axis=-2)
 
 
-def skinned(points: Floats, weights: "Floats | sparse.csr_matrix", moves: Floats) -> Floats:
-    return applied(blended(weights, moves), points)
+def blend_transforms(weights: Floats | sparse.csr_matrix, transforms: Floats) -> Floats:
+    """Blend the bones' transforms into one for each vertex.
 
+    Parameters
+    ----------
+    weights : (n, b), dense or sparse. What a row lacks to 1 goes to the identity.
+    transforms : (b, 3, 4).
 
-def chained(maps: Floats, joints: Floats, parents: Ints, shifts: Floats | None = None) -> Floats:
-    """Forward kinematics: (..., b, 3, 4) moves from 3 × 3 maps in the world, each about its joint.
-
-    Each joint goes with its parent, and then by its shift.
+    Returns
+    -------
+    (n, 3, 4) transforms.
     """
-    moves = np.concatenate([maps, np.zeros((*maps.shape[:-1], 1))], axis=-1)
-    for bone in from_the_roots(parents):
-        joint = joints[bone] if parents[bone] < 0 else applied(moves[..., parents[bone], :, :], joints[bone])
-        moves[..., bone, :, 3] = (
-            joint + (0 if shifts is None else shifts[..., bone, :]) - maps[..., bone, :, :] @ joints[bone]
-        )
-    return moves
+    changes = (transforms - np.eye(3, 4)).reshape(-1, 12)
+    return np.eye(3, 4) + (weights @ changes).reshape(-1, 3, 4)
+
+
+def linear_blend_skinning(points: Floats, weights: Floats | sparse.csr_matrix, transforms: Floats) -> Floats:
+    """Pose a skin.
+
+    Parameters
+    ----------
+    points : (n, 3) positions at rest.
+    weights : (n, b), dense or sparse. A vertex with no weight stays still.
+    transforms : (b, 3, 4).
+
+    Returns
+    -------
+    (n, 3) posed positions.
+    """
+    return transform_points(blend_transforms(weights, transforms), points)
+
+
+def forward_kinematics(rotations: Floats, joints: Floats, parents: Ints, offsets: Floats | None = None) -> Floats:
+    """Place each bone where its parent carries its joint.
+
+    Parameters
+    ----------
+    rotations : (..., b, 3, 3) the rotation of each bone from rest, in the world and not relative to its parent. Any
+        linear map will do.
+    joints : (b, 3) world positions at rest.
+    parents : (b,).
+    offsets : (..., b, 3) world offsets of the joints from where their parents carry them, or from rest for a root.
+
+    Returns
+    -------
+    (..., b, 3, 4) transforms.
+    """
+    transforms = np.concatenate([rotations, np.zeros((*rotations.shape[:-1], 1))], axis=-1)
+    for bone in topological_order(parents):
+        position = joints[bone]
+        if parents[bone] >= 0:
+            position = transform_points(transforms[..., parents[bone], :, :], position)
+        if offsets is not None:
+            position = position + offsets[..., bone, :]
+        transforms[..., bone, :, 3] = position - rotations[..., bone, :, :] @ joints[bone]
+    return transforms
 
 
 def subtrees(parents: Ints) -> Flags:
-    """(b, b): row a marks bone a and all that hang below it."""
-    below, above = np.eye(len(parents), dtype=bool), parents
-    while (inside := above >= 0).any():
-        below[above[inside], inside] = True
-        above = np.where(inside, parents[above], -1)
-    return below
+    """Return (b, b) flags, in which row a marks bone a and all its descendants."""
+    in_subtree = np.eye(len(parents), dtype=bool)
+    ancestors = parents
+    while (has_ancestor := ancestors >= 0).any():
+        in_subtree[ancestors[has_ancestor], has_ancestor] = True
+        ancestors = np.where(has_ancestor, parents[ancestors], -1)
+    return in_subtree
 
 
-def from_the_roots(parents: Ints) -> Ints:
-    """The bones, each after its parent."""
+def topological_order(parents: Ints) -> Ints:
+    """Return the (b,) bones by their depth, so that each comes after its parent."""
     return np.argsort(subtrees(parents).sum(axis=0), kind="stable")
-
-
-def squared_up(moves: Floats) -> Floats:
-    """(..., 3, 4) moves as (..., 4, 4) matrices."""
-    return np.concatenate([moves, np.broadcast_to([0, 0, 0, 1], (*moves.shape[:-2], 1, 4))], axis=-2)

@@ -12,15 +12,16 @@ from ..geometry.procrustes import fit_similarity
 from ..support.types import Floats
 from .model import Mesh, label_of, mirror_image, polygons_of, share_faces, with_vertices
 from .repair import Repair
-from .skeleton import Skeleton
+from .skeleton import Skeleton, SkinWeights
 from .surface import Surface
 
 
 class Prepared:
     """The user's mesh with its repaired surface, which is made when first asked for."""
 
-    def __init__(self, mesh: Mesh, skeleton: Skeleton | None = None) -> None:
+    def __init__(self, mesh: Mesh, skeleton: Skeleton | None = None, skin: SkinWeights | None = None) -> None:
         self.skeleton = skeleton
+        self.skin = skin
         self.mesh, self.vertices, self.faces, self.label = mesh, mesh.vertices, mesh.faces, label_of(mesh)
         self._repaired: Repair | None = None
         self.understood: object = None  # its Character, once a stage has asked for that

@@ -1,53 +1,69 @@
-"""What a surface says about its skeleton."""
+"""What a skin says about the tree of its skeleton."""
 
 import numpy as np
 
 from ..geometry.measures import lengths
 from ..geometry.skinning import subtrees
 from ..geometry.topology import graph, half_edges
-from ..support.types import Flags, Floats, Ints
-from .skeleton import Skeleton
+from ..support.types import Floats, Ints
+from .skeleton import Skeleton, SkinWeights
 from .surface import Surface
 
-_ONE_JOINT = 1e-4  # of the size
+_SAME_JOINT = 1e-4  # of the size
+_TOUCHING = 0.05  # of the most skin that a branch shares with any one bone
 
 
-def skin_parents(surface: Surface, skeleton: Skeleton) -> Ints:
-    """The parents as the skin has them. Game rigs hang a foot on the root, but it belongs on the shin."""
-    weights, parents = skeleton.take(surface.originals).matrix(), skeleton.parents.copy()
+def skin_parents(surface: Surface, skeleton: Skeleton, skin: SkinWeights) -> Ints:
+    """Find the parents as the skin has them. Game rigs hang a foot on the root, but it belongs on the shin.
+
+    Each branch that has no weighted bone above it is hung on a bone whose skin it touches.
+
+    Parameters
+    ----------
+    surface : the repaired mesh.
+    skeleton, skin : its bones, and their weights at the user's vertices.
+
+    Returns
+    -------
+    (b,) the parent of each bone, or −1 for a root.
+    """
+    weights = skin.take(surface.originals).matrix()
     mass = surface.mass @ weights
-    below = _hang_on_twins(skeleton.joints, parents, mass, _ONE_JOINT * np.sqrt(surface.mass.sum()))
-    tops = np.flatnonzero((below @ mass > 0) & (mass > 0) & ((mass > 0) @ below.astype(int) == 1))
+    parents = _bypass_helpers(skeleton, mass, _SAME_JOINT * np.sqrt(surface.mass.sum()))
+    in_subtree = subtrees(parents)
+    subtree_mass = in_subtree @ mass
+    tops = np.flatnonzero((mass > 0) & ((mass > 0) @ in_subtree.astype(int) == 1))
     edges = np.concatenate([half_edges(surface.faces), surface.links])
-    touching = (weights.T @ graph(edges, len(surface.mass)) @ weights).toarray()
-    waiting = sorted(tops.tolist(), key=lambda top: -(below @ mass)[top])
-    # How many joins lie between each bone and the main tree.
-    joins = np.where(below[waiting.pop(0)], 0, np.inf)
+    shared_skin = (weights.T @ graph(edges, len(surface.mass)) @ weights).toarray()
+
+    main_top, *loose_tops = sorted(tops.tolist(), key=lambda top: -subtree_mass[top])
+    grafts = np.where(in_subtree[main_top], 0, np.inf)  # how many lie between each bone and the main tree
     parents[tops] = -1
-    while waiting:
-        shared = touching[waiting] * np.isfinite(joins)
+    while loose_tops:
+        shared = shared_skin[loose_tops] * np.isfinite(grafts)
         row = int(shared.max(axis=1).argmax())
+        top = loose_tops.pop(row)
         # Under a skirt a thigh touches the other thigh most, but belongs on the trunk.
-        hosts = shared[row] >= 0.05 * shared[row].max()
-        host = (shared[row] * (joins == joins[hosts].min())).argmax()
-        top = waiting.pop(row)
-        parents[top], joins[below[top]] = host if shared.any() else -1, joins[hosts].min() + 1
+        fewest_grafts = grafts[shared[row] >= _TOUCHING * shared[row].max()].min()
+        if shared.any():
+            parents[top] = (shared[row] * (grafts == fewest_grafts)).argmax()
+        grafts[in_subtree[top]] = fewest_grafts + 1
     return parents
 
 
-def _hang_on_twins(joints: Floats, parents: Ints, mass: Floats, near: float) -> Flags:
-    """A control rig hangs its deforming bones on helpers, each of which lies on the deforming bone that it stands for.
-
-    Changes `parents`, and returns their subtrees.
-    """
-    below = subtrees(parents)
+def _bypass_helpers(skeleton: Skeleton, mass: Floats, tolerance: float) -> Ints:
+    """New parents for a control rig, which hangs its deforming bones on helpers that lie on other deforming bones."""
+    joints = skeleton.joints
+    parents = skeleton.parents.copy()
+    in_subtree = subtrees(parents)
     for bone in np.flatnonzero((mass > 0) & (mass[parents] == 0) & (parents >= 0)):
         helper = parents[bone]
         while helper >= 0 and mass[helper] == 0:
-            twins = (lengths(joints - joints[helper]) < near) & (mass > 0)
-            if twins.any() and not (twins & (below[bone] | below[:, bone])).any():
-                parents[bone] = np.argmax(twins * (below @ mass))
-                below = subtrees(parents)
+            on_helper = (lengths(joints - joints[helper]) < tolerance) & (mass > 0)
+            related = in_subtree[bone] | in_subtree[:, bone]
+            if on_helper.any() and not (on_helper & related).any():
+                parents[bone] = np.argmax(on_helper * (in_subtree @ mass))
+                in_subtree = subtrees(parents)
                 break
             helper = parents[helper]
-    return below
+    return parents

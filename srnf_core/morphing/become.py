@@ -35,7 +35,7 @@ class Swatches(NamedTuple):
     colours: Floats
 
 
-class Look(NamedTuple):
+class Crossfade(NamedTuple):
     """How an actor looks towards one neighbour."""
 
     colours: Floats  # at each face corner
@@ -84,7 +84,7 @@ class Neighbour:
         self._colours = swatches.colours[seen]
         self._tree = cKDTree(np.hstack([places, _FACING * self._size * normals])[seen], balanced_tree=False)
 
-    def received(self, mesh: Prepared, laid: Floats, own: Floats) -> tuple[_Sinking, Look]:
+    def received(self, mesh: Prepared, laid: Floats, own: Floats) -> tuple[_Sinking, Crossfade]:
         """For an actor that is `laid` on this one: what sinks it, and its look. `own` is its true shape."""
         (sizes, corners), surface = polygons_of(mesh.mesh), mesh.surface
         face = np.repeat(np.arange(len(sizes)), sizes)
@@ -102,7 +102,7 @@ class Neighbour:
             [_INWARD * laid[corners] + (1 - _INWARD) * centres[face], _FACING * self._size * normals[corners]]
         )
         near = self._tree.query(keys, range(1, min(3, self._tree.n) + 1), eps=1)[1]
-        return _Sinking(depth[homes], beneath.take(homes), self._surface), Look(
+        return _Sinking(depth[homes], beneath.take(homes), self._surface), Crossfade(
             self._colours[near].mean(axis=1), np.interp(np.maximum(heights, 0) / self._size, _GAPS, _SOLID_UNTIL)
         )
 
@@ -116,7 +116,7 @@ class Actor:
         self._mesh, self._knot, self._laying = mesh, knot, on_source or ahead
         self._on_source: Callable[[Floats], Floats] = on_source or (lambda carrier: carrier)
         self._sinkings: dict[int, _Sinking] = {}
-        self.looks: dict[int, Look] = {}
+        self.looks: dict[int, Crossfade] = {}
 
     def _laid(self, knot: int, stance: Stance, sink: Floats | float = 0.0) -> Floats:
         assert self._laying

@@ -31,10 +31,10 @@ class Swinging:
     def __init__(self, mesh: Prepared) -> None:
         self._surface, character = (surface := mesh.surface), Character.of(mesh)
         shares: Floats = np.zeros((len(mesh.vertices), 0))
-        if character.anatomy or mesh.skeleton:
+        if character.anatomy or mesh.skin:
             shares = (
-                mesh.skeleton.matrix()
-                if mesh.skeleton and not character.anatomy
+                mesh.skin.matrix()
+                if mesh.skin and not character.anatomy
                 else character.gathered(character.anatomy.weights)
             )
         own = sparse.csr_matrix(shares)[surface.originals]

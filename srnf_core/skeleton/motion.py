@@ -1,4 +1,4 @@
-"""Moves for the target's bones: from the source's bones, or from a moving surface."""
+"""Clips for the target's bones: from a moving surface, or from the rig that they were fitted from."""
 
 from collections.abc import Sequence
 
@@ -6,141 +6,192 @@ import numpy as np
 
 from ..geometry.measures import lengths
 from ..geometry.procrustes import rigid_misses
-from ..geometry.skinning import applied, chained, skinned, subtrees
+from ..geometry.skinning import forward_kinematics, linear_blend_skinning, subtrees, transform_points
 from ..matching.match import Match
 from ..mesh.prepared import Prepared
-from ..mesh.skeleton import Skeleton
+from ..mesh.skeleton import Pose, SkinWeights
 from ..mesh.skin import skin_parents
 from ..mesh.surface import Surface
 from ..support.threads import map_frames
-from ..support.types import Floats
+from ..support.types import Floats, Ints
 from ..transferring.feet import Feet
-from .posing import Posing
-from .rig import CarriedRig, skinned_bones
+from .posing import PoseSolver
+from .rig import FittedRig
 
 UP = np.array([0.0, 0, 1])
-_FOLLOWS = 0.45  # of a pose's own change of shape: a rig that misses more lacks the bones for it
-_SOLES = 3.0  # times the whole skin: how much the feet count when they must stay planted
-_TRIED = 8  # shapes
-_STANDING = 0.9  # cosine
-_LEGS, _ON_A_LEG = 0.1, 0.05  # of the height; and of a bone's skin
+_LARGEST_RESIDUAL = 0.45  # of a pose's own change of shape: a rig that leaves more lacks the bones for it
+_SOLE_IMPORTANCE = 3.0  # times the whole skin: how much the feet count when they must stay planted
+_TESTED_SHAPES = 8
+_UPRIGHT = 0.9  # cosine of the tilt between two characters, from which both stand
+_SHORTEST_LEGS = 0.1  # of the height
+_ON_A_LEG = 0.05  # share of a bone's skin that must move with a foot
 
 
-def _importance(surface: Surface, reach: Floats) -> Floats:
-    soles = reach.max(axis=1) == 1
-    return 1 + soles * _SOLES * surface.mass.sum() / surface.mass[soles].sum()
-
-
-def following(target: Prepared, shapes: Sequence[Floats] | Floats) -> Floats:
-    """(t, b, 3, 4): the moves of the target's own bones that bring its skin nearest to each shape."""
-    surface, skeleton = target.surface, target.skeleton
-    assert skeleton
+def fit_pose(target: Prepared, shapes: Sequence[Floats] | Floats) -> Pose:
+    """Return the pose of a rigged mesh that brings its skin nearest to (n, 3) positions on each frame."""
+    assert target.skeleton and target.skin
+    surface = target.surface
     importance = _importance(surface, Feet(surface, UP).reach()) if len(shapes) > 1 else np.ones(len(surface.mass))
-    posing = Posing(surface, skeleton, skin_parents(surface, skeleton), importance)
-    frames = map_frames(
-        lambda frame: posing.to_shape(shapes[frame][surface.originals]),
-        range(len(shapes)),
-        len(importance),
-        "Posing the bones",
-    )
-    return np.array(list(frames))
+    parents = skin_parents(surface, target.skeleton, target.skin)
+    solver = PoseSolver(surface, target.skeleton, target.skin, parents, importance)
+
+    def fit_frame(frame: int) -> Floats:
+        return solver.fit(shapes[frame][surface.originals])
+
+    frames = map_frames(fit_frame, range(len(shapes)), len(importance), "Posing the bones")
+    return Pose(np.array(list(frames)).reshape(len(shapes), len(parents), 3, 4))
+
+
+def _importance(surface: Surface, foot_weights: Floats) -> Floats:
+    """(n,) factors on the vertices' areas, from (n, feet) weights that are 1 on the soles."""
+    on_soles = foot_weights.max(axis=1) == 1
+    return 1 + on_soles * _SOLE_IMPORTANCE * surface.mass.sum() / surface.mass[on_soles].sum()
 
 
 def take_to_bones(target: Prepared, shapes: Floats) -> bool:
-    """Each shape becomes the nearest that the target's own rig gives, unless that rig cannot follow. Says which.
+    """Replace each shape by the nearest that the target's own rig gives, unless that rig cannot follow.
 
-    Its joints then bend where they were built to, and pieces with like weights stay together.
+    The joints then bend where they were built to, and pieces with like weights stay together.
+
+    Parameters
+    ----------
+    target : a rigged mesh.
+    shapes : (k, n, 3) positions, which are changed in place.
+
+    Returns
+    -------
+    Whether the shapes were replaced.
     """
-    assert target.skeleton
-    moves, weights, surface = following(target, shapes), target.skeleton.matrix(), target.surface
+    assert target.skin
+    pose = fit_pose(target, shapes)
+    weights = target.skin.matrix()
+    surface = target.surface
 
-    def posed(frame: int) -> Floats:
-        return skinned(target.vertices, weights, moves[frame])
+    def skinned_shape(frame: int) -> Floats:
+        return linear_blend_skinning(target.vertices, weights, pose.transforms[frame])
 
-    tried = range(0, len(shapes), 1 + len(shapes) // _TRIED)
-    misses = [
-        np.average(lengths(posed(frame) - shapes[frame])[surface.originals], weights=surface.mass) for frame in tried
-    ]
-    travel = max(rigid_misses(target.vertices, shapes[frame]).mean() for frame in tried)
-    follows = bool(target.skeleton.weights[:, 0].all() and max(misses) < _FOLLOWS * travel)
-    for frame in range(len(shapes)) if follows else ():
-        shapes[frame] = posed(frame)
-    return follows
+    def mean_residual(frame: int) -> float:
+        return float(np.average(lengths(skinned_shape(frame) - shapes[frame])[surface.originals], weights=surface.mass))
+
+    tested = range(0, len(shapes), 1 + len(shapes) // _TESTED_SHAPES)
+    deformation = max(rigid_misses(target.vertices, shapes[frame]).mean() for frame in tested)
+    moves_every_vertex = target.skin.weights[:, 0].all()
+    if not (moves_every_vertex and max(map(mean_residual, tested)) < _LARGEST_RESIDUAL * deformation):
+        return False
+    for frame in range(len(shapes)):
+        shapes[frame] = skinned_shape(frame)
+    return True
 
 
-class RigMotion:
-    """From the source's moves to those of its rig in the target. Bones keep their turns in the world.
+class ClipCopier:
+    """Copies clips from the source's rig to the same rig fitted inside the target. Bones keep their world rotations.
 
-    `poses` are the turns between the two rest poses. A rig with `constraints` keeps its own hierarchy,
-    and its IK plants the feet.
+    Parameters
+    ----------
+    source, target, match : a rigged mesh, any mesh, and their match.
+    rig : the source's rig inside the target.
+    has_constraints : whether constraints drive some bones. The rig then keeps its own tree, and its IK plants the feet.
     """
 
     def __init__(
-        self, source: Prepared, target: Prepared, match: Match, rig: CarriedRig, poses: Floats, *, constraints: bool
+        self, source: Prepared, target: Prepared, match: Match, rig: FittedRig, *, has_constraints: bool
     ) -> None:
-        assert source.skeleton
-        self._source, self._rig, self._back = source, rig, poses.transpose(0, 2, 1)
-        own, joints, surface = source.skeleton, rig.skeleton.joints, target.surface
-        self._own, self._parents = own, own.parents if constraints else skin_parents(source.surface, own)
-        has_skin = skinned_bones(own)
-        self._hips = int(np.argmax(subtrees(self._parents) @ has_skin * has_skin))
-        self._stands = match.fit == "whole" and (rig.place.rotation @ UP) @ UP > _STANDING
-        legs = [
-            (at[self._hips] @ UP - (mesh.vertices @ UP).min()) for at, mesh in ((own.joints, source), (joints, target))
+        assert source.skeleton and source.skin
+        self._source_skeleton = source.skeleton
+        self._rig = rig
+        self._to_source_rest = rig.rest_rotations.transpose(0, 2, 1)
+        self._parents = source.skeleton.parents
+        if not has_constraints:
+            self._parents = skin_parents(source.surface, source.skeleton, source.skin)
+        weighted = source.skin.weighted_bones()
+        hips = int(np.argmax(subtrees(self._parents) @ weighted * weighted))
+
+        # Travel grows with the legs if both stand on some, and else with the whole body.
+        both_stand = match.fit == "whole" and (rig.place.rotation @ UP) @ UP > _UPRIGHT
+        source_legs = source.skeleton.joints[hips] @ UP - (source.vertices @ UP).min()
+        target_legs = rig.skeleton.joints[hips] @ UP - (target.vertices @ UP).min()
+        have_legs = min(source_legs * rig.place.scale, target_legs) > _SHORTEST_LEGS * np.ptp(target.vertices @ UP)
+        self._scale = target_legs / source_legs if both_stand and have_legs else rig.place.scale
+
+        self._control_offsets = np.zeros((len(rig.skeleton), 3))
+        if has_constraints:
+            self._control_offsets = self._offsets_of_controls(source.skin)
+        self._planter = None
+        if both_stand and not has_constraints:
+            self._planter = _FootPlanter(source, target, match, rig, self._parents, hips, self._scale)
+
+    def _offsets_of_controls(self, source_skin: SkinWeights) -> Floats:
+        """(b, 3) offsets that start a hand's IK target where the hand is, once the arm is in the source's rest pose."""
+        source_joints = self._source_skeleton.joints
+        parents = self._source_skeleton.parents
+        weighted = source_skin.weighted_bones()
+        moves_skin = subtrees(parents) @ weighted
+        is_top_control = ~moves_skin & ((parents < 0) | moves_skin[parents])
+        nearest = np.flatnonzero(weighted)[lengths(source_joints[:, None] - source_joints[weighted]).argmin(axis=1)]
+        joints = self._rig.skeleton.joints
+        rest = forward_kinematics(self._to_source_rest, joints, self._parents)
+        offsets = transform_points(rest[nearest], joints) - transform_points(rest, joints)
+        return np.where(is_top_control[:, None], offsets, 0)
+
+    def copy(self, clip: Pose) -> Pose:
+        """Return a pose of the source's skeleton as one of the fitted skeleton."""
+        source_joints = self._source_skeleton.joints
+        to_target = self._rig.place.rotation
+        on_parents = np.where((self._parents >= 0)[:, None], clip.carry(self._parents, source_joints), source_joints)
+        slides = clip.joint_positions(self._source_skeleton) - on_parents
+        offsets = self._scale * slides @ to_target.T + self._control_offsets
+        rotations = to_target @ clip.rotations @ to_target.T @ self._to_source_rest
+        pose = Pose(forward_kinematics(rotations, self._rig.skeleton.joints, self._parents, offsets))
+        if self._planter and len(clip) > 1:
+            return self._planter.plant(clip, pose)
+        return pose
+
+
+class _FootPlanter:
+    """Bends the legs of a copied clip, so that the target's soles stand where and when their matched points do."""
+
+    def __init__(
+        self, source: Prepared, target: Prepared, match: Match, rig: FittedRig, parents: Ints, hips: int, scale: float
+    ) -> None:
+        surface = target.surface
+        self._source = source
+        self._hips = hips
+        self._to_target = scale * rig.place.rotation.T  # acts on row vectors
+        self._feet = Feet(surface, UP)
+        foot_weights = self._feet.reach()
+        self._solver = PoseSolver(surface, rig.skeleton, rig.skin, parents, _importance(surface, foot_weights))
+        self._foot_moments = self._solver.moments(foot_weights)
+        weights = rig.skin.take(surface.originals).matrix()
+        on_legs = surface.mass * foot_weights.sum(axis=1) @ weights > _ON_A_LEG * (surface.mass @ weights)
+        self._free = on_legs | (parents < 0)
+        soles = surface.originals[self._feet.vertices]
+        self._sole_skin = rig.skin.take(soles)
+        self._sole_points = target.vertices[soles]
+        self._on_source = match.back.onto.take(soles)
+
+    def plant(self, clip: Pose, pose: Pose) -> Pose:
+        source = self._source
+        assert source.skeleton and source.skin
+        corners = self._on_source.corners.ravel()
+        corner_paths = _skin_paths(clip, source.skin.take(corners), source.vertices[corners])
+        source_soles = np.einsum("kc,tkci->tki", self._on_source.weights, corner_paths.reshape(len(clip), -1, 3, 3))
+        source_hips = clip.carry(self._hips, source.skeleton.joints[self._hips])
+        travel, corrections = self._feet.planted(
+            self._on_source.sample(source.vertices) @ self._to_target,
+            source_soles @ self._to_target,
+            _skin_paths(pose, self._sole_skin, self._sole_points),
+            source_hips @ self._to_target,
+            float(np.ptp(source.vertices @ self._to_target @ UP)),
+        )
+        pose.translate(self._solver.movable, travel)
+        frames = [
+            self._solver.displace(transforms, self._foot_moments @ foot_offsets, self._free)
+            for transforms, foot_offsets in zip(pose.transforms, corrections, strict=True)
         ]
-        on_legs = self._stands and min(legs[0] * rig.place.scale, legs[1]) > _LEGS * np.ptp(target.vertices @ UP)
-        self._scale = legs[1] / legs[0] if on_legs else rig.place.scale
-        # A hand's IK target must start where the hand does, once the arm is in the source's rest pose.
-        self._starts = np.zeros_like(joints)
-        rest = chained(self._back, joints, self._parents, self._starts)
-        nearest = np.flatnonzero(has_skin)[lengths(own.joints[:, None] - own.joints[has_skin]).argmin(axis=1)]
-        controls = ~(subtrees(own.parents) @ has_skin) & (
-            (own.parents < 0) | (subtrees(own.parents) @ has_skin)[own.parents]
-        )
-        self._starts[controls] = (applied(rest[nearest], joints) - applied(rest, joints))[controls] * constraints
-        self._feet = Feet(surface, UP) if self._stands and not constraints else None
-        if self._feet:
-            reach = self._feet.reach()
-            self._posing = Posing(surface, rig.skeleton, self._parents, _importance(surface, reach))
-            self._sums = self._posing.sums(reach)
-            skin = rig.skeleton.take(surface.originals).matrix()
-            self._legs = surface.mass * reach.sum(axis=1) @ skin > _ON_A_LEG * (surface.mass @ skin)
-            self._legs |= self._parents < 0
-            soles = surface.originals[self._feet.vertices]
-            self._soles, self._partners = (
-                (rig.skeleton.take(soles), target.vertices[soles]),
-                match.back.onto.take(soles),
-            )
-
-    def __call__(self, moves: Floats) -> Floats:
-        """Both are (t, b, 3, 4)."""
-        own, turn = self._own, self._rig.place.rotation
-        above = np.where((self._parents >= 0)[:, None], applied(moves[:, self._parents], own.joints), own.joints)
-        shifts = self._scale * (applied(moves, own.joints) - above) @ turn.T + self._starts
-        result = chained(turn @ moves[..., :3] @ turn.T @ self._back, self._rig.skeleton.joints, self._parents, shifts)
-        return self._planted(moves, result, self._feet) if self._feet and len(moves) > 1 else result
-
-    def _planted(self, moves: Floats, result: Floats, feet: Feet) -> Floats:
-        corners, frame = self._partners.corners.ravel(), self._scale * self._rig.place.rotation.T
-        theirs = _skinned(moves, self._own.take(corners), self._source.vertices[corners])
-        theirs = np.einsum("kc,tkci->tki", self._partners.weights, theirs.reshape(len(moves), -1, 3, 3))
-        hips = applied(moves[:, self._hips], self._own.joints[self._hips])
-        travel, corrections = feet.planted(
-            self._partners.sample(self._source.vertices) @ frame,
-            theirs @ frame,
-            _skinned(result, *self._soles),
-            hips @ frame,
-            float(np.ptp(self._source.vertices @ frame @ UP)),
-        )
-        result[..., 3] += travel[:, None] * self._posing.moving[:, None]
-        return np.array(
-            [
-                self._posing.shifted(own, self._sums @ feet_moves, self._legs)
-                for own, feet_moves in zip(result, corrections, strict=True)
-            ]
-        )
+        return Pose(np.array(frames))
 
 
-def _skinned(moves: Floats, skeleton: Skeleton, points: Floats) -> Floats:
-    weights = skeleton.matrix()
-    return np.array([skinned(points, weights, own) for own in moves])
+def _skin_paths(pose: Pose, skin: SkinWeights, points: Floats) -> Floats:
+    """The (frames, k, 3) positions of k skinned points."""
+    weights = skin.matrix()
+    return np.array([linear_blend_skinning(points, weights, transforms) for transforms in pose.transforms])

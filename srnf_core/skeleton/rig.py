@@ -1,82 +1,117 @@
 """The source's whole rig, fitted inside the target."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from ..character import plan
 from ..character.character import Character
 from ..geometry.measures import lengths, unit, vertex_areas
 from ..geometry.procrustes import Similarity, swing
 from ..geometry.skinning import subtrees
 from ..matching.match import Match
 from ..mesh.prepared import Prepared
-from ..mesh.skeleton import Skeleton
+from ..mesh.skeleton import Skeleton, SkinWeights
 from ..support.errors import SrnfError
 from ..support.types import Flags, Floats
-from ..transferring.binding import rest_turns
-from .joints import carried_joints
-from .weights import carried_weights
+from ..transferring.binding import rest_pose_rotations
+from .joints import transfer_joints
+from .weights import transfer_weights
 
-_POINTING = np.cos(np.radians(3))
-_TURNED = 0.6  # of the outer end's turn, that a bone's skin must have on average
-_COLLAPSED = 0.01  # of its length
+_POINTING = np.cos(np.radians(3))  # cosine from which a bone points at a child
+_ROTATED = 0.6  # share of its outer end's rotation that a bone's skin must have on average
+_COLLAPSED = 0.01  # share of its length below which a bone no longer follows its child
 
 
-class CarriedRig(NamedTuple):
+class FittedRig(NamedTuple):
+    """The source's b bones inside the target.
+
+    Attributes
+    ----------
+    skeleton : the source's, with new rest transforms and lengths.
+    skin : the target's weights on it.
+    place : from the source as a whole to the target.
+    rest_rotations : (b, 3, 3) the rotation of each bone from the source's rest pose to the target's, such as from a
+        T pose to an A pose. A difference of build does not count.
+    """
+
     skeleton: Skeleton
-    place: Similarity  # from the source as a whole to the target
+    skin: SkinWeights
+    place: Similarity
+    rest_rotations: Floats
 
 
-def skinned_bones(skeleton: Skeleton) -> Flags:
-    return np.bincount(skeleton.bones.ravel(), skeleton.weights.ravel(), len(skeleton.joints)) > 0
+def fit_rig(source: Prepared, target: Prepared, match: Match, influences: int) -> FittedRig:
+    """Carry the source's weights and bones through a match.
 
-
-def carried_rig(source: Prepared, target: Prepared, match: Match, most: int) -> CarriedRig:
-    """Each vertex keeps its `most` strongest bones."""
-    own = source.skeleton
-    assert own
-    read = Character.of(source).anatomy.rig if match.fit == "whole" and not match.is_identity else None
-    shoulders = read.first[[plan.SEGMENT[f"{side} upper arm"] for side in plan.SIDES]] if read else np.empty(0, int)
-    on_arms = subtrees(read.parents if read else own.parents)[shoulders].sum(axis=0) > 0
-    weights = carried_weights(source, target, match, on_arms)
+    Parameters
+    ----------
+    source, target, match : a rigged mesh, any mesh, and their match.
+    influences : the most bones that move one vertex of the target.
+    """
+    assert source.skeleton and source.skin
+    weights = transfer_weights(source, target, match, _arm_bones(source, match))
     if not weights.nnz:
         raise SrnfError(f"No bone moves the skin of {source.label} where {target.label} lies. Give it weights there.")
-    joints, place = carried_joints(own.joints, skinned_bones(own), source, target, match)
-    return CarriedRig(Skeleton.from_matrix(joints, own.parents, weights, most), place)
+    skin = SkinWeights.from_matrix(weights, influences)
+    joints, place = transfer_joints(source, target, match)
+    rest_rotations = _rest_rotations(source, target, match, skin)
+    skeleton = _on_joints(source.skeleton, joints, rest_rotations @ place.rotation, place.scale)
+    return FittedRig(skeleton, skin, place, rest_rotations)
 
 
-def rest_poses(source: Prepared, target: Prepared, match: Match, rig: CarriedRig, tails: Floats) -> Floats:
-    """(b, 3, 3): the turn of each bone from the source's rest pose to the target's. Build does not count."""
-    own = source.skeleton
-    assert own
+def _arm_bones(source: Prepared, match: Match) -> Flags | None:
+    """The bones from the shoulders on, or None if the match cannot have laid hair or a cape on them."""
+    if match.fit != "whole" or match.is_identity:
+        return None
+    reading = Character.of(source).anatomy.rig
+    if reading is None:
+        return None
+    return subtrees(reading.parents)[reading.limbs("arm")[:, 0]].sum(axis=0) > 0
+
+
+def _rest_rotations(source: Prepared, target: Prepared, match: Match, skin: SkinWeights) -> Floats:
+    skeleton = source.skeleton
+    assert skeleton
     if match.fit != "whole":
-        return np.tile(np.eye(3), (len(tails), 1, 1))
-    turns = rest_turns(source, target, match)
-    skin, amount = (sparse.diags(vertex_areas(target.vertices, target.faces)) @ rig.skeleton.matrix()).T, lengths(turns)
-    # Where a turn fades into the trunk, the bone takes the turn of its outer end.
-    mean = skin @ (amount[:, None] ** 2 * turns) / (skin @ amount**2 + 1e-300)[:, None]
-    mean *= (skin @ amount > _TURNED * lengths(mean) * (skin @ np.ones(len(amount))))[:, None]
-    middles, skinned = (own.joints + tails) / 2, np.flatnonzero(skinned_bones(rig.skeleton))
-    nearest = skinned[lengths(middles[:, None] - middles[skinned]).argmin(axis=1)]
-    nearest[skinned] = skinned
-    return Rotation.from_rotvec(-mean[nearest]).as_matrix()
+        return np.tile(np.eye(3), (len(skeleton), 1, 1))
+    vertex_rotations = rest_pose_rotations(source, target, match)
+    angles = lengths(vertex_rotations)
+    bone_areas = (sparse.diags(vertex_areas(target.vertices, target.faces)) @ skin.matrix()).T
+    # Where a rotation fades into the trunk, the bone takes that of its outer end.
+    rotations = bone_areas @ (angles[:, None] ** 2 * vertex_rotations) / (bone_areas @ angles**2 + 1e-300)[:, None]
+    is_rotated = bone_areas @ angles > _ROTATED * lengths(rotations) * (bone_areas @ np.ones(len(angles)))
+    rotations *= is_rotated[:, None]
+
+    # A bone with no skin rotates as the nearest one that has some.
+    middles = (skeleton.joints + skeleton.tails) / 2
+    weighted = np.flatnonzero(skin.weighted_bones())
+    nearest = weighted[lengths(middles[:, None] - middles[weighted]).argmin(axis=1)]
+    nearest[weighted] = weighted
+    return Rotation.from_rotvec(-rotations[nearest]).as_matrix()
 
 
-def fitted_bones(own: Skeleton, tails: Floats, rig: CarriedRig, poses: Floats) -> tuple[Floats, Floats]:
-    """The target's tails, and (b, 3, 3) turns from each bone's axes on the source to those on the target."""
-    joints, along = rig.skeleton.joints, tails - own.joints
-    turns = poses @ rig.place.rotation
-    plain = rig.place.scale * np.einsum("bij,bj->bi", turns, along)
-    fitted = plain.copy()
-    for bone, way in enumerate(along):
-        offsets = own.joints[children := np.flatnonzero(own.parents == bone)] - own.joints[bone]
-        ahead = np.flatnonzero(unit(offsets) @ unit(way) > _POINTING)
-        if len(ahead):
-            child = ahead[lengths(offsets[ahead] - way).argmin()]
-            span = (joints[children[child]] - joints[bone]) * lengths(way) / lengths(offsets[child])
-            if lengths(span) > _COLLAPSED * lengths(plain[bone]):
-                fitted[bone] = span
-    return joints + fitted, Rotation.from_rotvec(swing(unit(plain), unit(fitted))).as_matrix() @ turns
+def _on_joints(skeleton: Skeleton, joints: Floats, rotations: Floats, scale: float) -> Skeleton:
+    """Move the bones to new joints, rotated and scaled. A bone that pointed at a child is swung to do so again."""
+    old_joints = skeleton.joints
+    old_spans = skeleton.tails - old_joints
+    rotated_spans = scale * np.einsum("bij,bj->bi", rotations, old_spans)
+    spans = rotated_spans.copy()
+    for bone, old_span in enumerate(old_spans):
+        children = np.flatnonzero(skeleton.parents == bone)
+        offsets = old_joints[children] - old_joints[bone]
+        ahead = np.flatnonzero(unit(offsets) @ unit(old_span) > _POINTING)
+        if not len(ahead):
+            continue
+        nearest = ahead[lengths(offsets[ahead] - old_span).argmin()]
+        span = (joints[children[nearest]] - joints[bone]) * lengths(old_span) / lengths(offsets[nearest])
+        if lengths(span) > _COLLAPSED * lengths(rotated_spans[bone]):
+            spans[bone] = span
+
+    swings = Rotation.from_rotvec(swing(unit(rotated_spans), unit(spans))).as_matrix()
+    rest = skeleton.rest.copy()
+    rest[:, :3, :3] = swings @ rotations @ skeleton.rest[:, :3, :3]
+    rest[:, :3, 3] = joints
+    return replace(skeleton, rest=rest, lengths=lengths(spans))

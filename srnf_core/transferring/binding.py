@@ -42,7 +42,7 @@ class Options:
     own_bones: bool = False  # the result is then brought to the nearest that the target's rig can give
 
 
-def rest_turns(source: Prepared, target: Prepared, match: Match) -> Floats:
+def rest_pose_rotations(source: Prepared, target: Prepared, match: Match) -> Floats:
     """(n_target, 3) rotation vectors that bring the target's limbs into the source's rest pose."""
     from ..character.character import Character
     from ..matching.fine.rest_pose import limb_turns
@@ -92,12 +92,12 @@ class Binding:
             self.pinned[np.delete(surface.welded, surface.loose)[np.delete(options.pinned, surface.loose)]] = True
         partners = (self.fit.scale * onto.sample(pose[source.originals]) for pose in chain([rest.vertices], poses))
         contacts = (
-            lasting_contacts(surface, target.skeleton if options.skeletal else None, partners)
+            lasting_contacts(surface, target.skin if options.skeletal else None, partners)
             if maps
             else np.empty((0, 2), int)
         )
         self.surface = surface = surface.linked(contacts)
-        self.rigid = RigidParts(surface, target.skeleton) if target.skeleton and options.skeletal else None
+        self.rigid = RigidParts(surface, target.skin) if target.skin and options.skeletal else None
         self.basis = VertexBasis(
             surface.vertices,
             surface.faces,
@@ -106,7 +106,7 @@ class Binding:
             len(contacts),
             precision_for(options.method, surface.vertices),
         )
-        turns = rest_turns(rest, target, match)[surface.originals] if options.align_rest else np.zeros(1)
+        turns = rest_pose_rotations(rest, target, match)[surface.originals] if options.align_rest else np.zeros(1)
         # (3, m): they bring the target's faces into the source's rest pose.
         self.turns = (
             np.ascontiguousarray(turns[surface.faces].mean(axis=1).T, self.basis.precision) if turns.any() else None

@@ -10,7 +10,7 @@ from ..geometry.measures import face_areas, lengths, sum_rows
 from ..geometry.procrustes import fit_similarity, nearest_rotation
 from ..geometry.topology import members
 from ..inversion.srnf_map import Tangents
-from ..mesh.skeleton import Skeleton
+from ..mesh.skeleton import SkinWeights
 from ..mesh.surface import Surface
 from ..support.types import Flags, Floats, Ints
 
@@ -42,13 +42,13 @@ def riders(surface: Surface, unmatched: Flags) -> Flags:
     return unmatched & ~worn[parts[surface.welded]]
 
 
-def lasting_contacts(surface: Surface, skeleton: Skeleton | None, matched: Iterable[Floats]) -> Ints:
+def lasting_contacts(surface: Surface, skin: SkinWeights | None, matched: Iterable[Floats]) -> Ints:
     """`matched` are the partners of the surface's vertices, (n, 3) at rest and then in each pose."""
     pairs, size = surface.contacts, np.sqrt(surface.mass.sum())
     if not len(pairs):
         return pairs
-    if skeleton:
-        weights = skeleton.take(surface.originals).matrix()
+    if skin:
+        weights = skin.take(surface.originals).matrix()
         return pairs[np.asarray(abs(weights[pairs[:, 0]] - weights[pairs[:, 1]]).sum(axis=1)).ravel() < _LIKE_WEIGHTS]
     shapes, lasting = iter(matched), np.ones(len(pairs), bool)
     rest = next(shapes)
@@ -62,8 +62,8 @@ def lasting_contacts(surface: Surface, skeleton: Skeleton | None, matched: Itera
 class RigidParts:
     """The parts that the target's own rig moves by one bone."""
 
-    def __init__(self, surface: Surface, skeleton: Skeleton) -> None:
-        own = skeleton.take(surface.originals)
+    def __init__(self, surface: Surface, skin: SkinWeights) -> None:
+        own = skin.take(surface.originals)
         bone, self._surface = np.where(own.weights[:, 0] > _ONE_BONE, own.bones[:, 0], -1), surface
         group = np.full(len(bone), -1)
         for part in members(surface.parts):

@@ -12,7 +12,7 @@ from kit.blender import playback
 from kit.characters import Array
 from srnf_core.api.matching import new_match
 from srnf_core.geometry.measures import lengths
-from srnf_core.skeleton.rig import carried_rig
+from srnf_core.skeleton.rig import fit_rig
 
 from ..cast_arrays import stored
 from ..common import in_parallel, show, summary
@@ -52,8 +52,9 @@ def _from_a_source(options: Namespace, names: tuple[str, str]) -> tuple[float, f
     source, target = addresses.prepared(theirs, names[0], rigged=True), addresses.prepared(own, names[1], rigged=False)
     with makers_left_out(options), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        rig = carried_rig(source, target, new_match(source, target, None, "auto"), 4).skeleton
-    made = own._replace(weights=rig.matrix().toarray(), joints=rig.joints, parents=rig.parents, bones=theirs.bones)
+        rig = fit_rig(source, target, new_match(source, target, None, "auto"), 4)
+    weights = rig.skin.matrix().toarray()
+    made = own._replace(weights=weights, joints=rig.skeleton.joints, parents=rig.skeleton.parents, bones=theirs.bones)
     return _errors(options, names[1], made)
 
 

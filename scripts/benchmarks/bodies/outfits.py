@@ -50,7 +50,7 @@ def _sunk_in_poses(options: Namespace, body: srnf.Mesh, garments: list[srnf.Mesh
     wearer = cast.Subject(
         body.vertices, body.faces, none, none, rig.weights, rig.joints, rig.parents, np.array(rig.names)
     )
-    weights = [srnf.transfer_rig(body, rig.joints, rig.weights, each, fit="in_place")[1] for each in garments]
+    weights = [np.asarray(srnf.transfer_rig(body, rig, garment, fit="in_place").weights) for garment in garments]
     cloth = wearer._replace(points=np.vstack([each.vertices for each in garments]), weights=np.vstack(weights))
     moves = map(wearer.bone_moves, cast.poses(options.data).values())
     return 100 * float(

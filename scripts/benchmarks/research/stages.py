@@ -73,10 +73,9 @@ def _weights(options: Namespace, names: tuple[str, str]) -> list[float]:
     """How far the ends of an edge differ in weight, for each percent of the height between them, at the worst 1%."""
     source, target = (stored(options, name)[0] for name in names)
     meshes = [srnf.Mesh(each.points, each.faces) for each in (source, target)]
-    weights, (first, second) = (
-        srnf.transfer_rig(meshes[0], source.joints, source.weights, meshes[1])[1],
-        target.faces.T[:2],
-    )
+    weights = srnf.transfer_rig(meshes[0], srnf.Rig(source.joints, source.parents, source.weights), meshes[1]).weights
+    assert weights is not None
+    first, second = target.faces.T[:2]
     spans = 100 * lengths(target.points[first] - target.points[second]) / target.height
     return [float(np.quantile(np.abs(weights[first] - weights[second]).sum(axis=1) / (spans + 0.1), 0.99))]
 

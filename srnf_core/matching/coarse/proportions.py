@@ -5,7 +5,7 @@ import numpy as np
 from ...character import plan
 from ...character.character import Character
 from ...geometry.measures import lengths, unit
-from ...geometry.skinning import skinned
+from ...geometry.skinning import linear_blend_skinning
 from ...support.types import Floats
 
 SURE_OF_BUILD = 0.4  # certainty from which two bodies are given one build; less distorts a misread one
@@ -45,4 +45,4 @@ def _rebuilt(character: Character, scales: Floats) -> Floats:
     anatomy, ways = character.anatomy, unit(character.anatomy.bones)
     along = ways[:, :, None] * ways[:, None]
     maps = scales[:, :1, None] * along + scales[:, 1:, None] * (np.eye(3) - along)
-    return skinned(character.working.points, anatomy.weights, plan.moves_of(anatomy.joints, maps))
+    return linear_blend_skinning(character.working.points, anatomy.weights, plan.moves_of(anatomy.joints, maps))

@@ -12,9 +12,9 @@ from ...character import plan
 from ...character.character import Character
 from ...geometry.closest_points import segment_distances
 from ...geometry.measures import lengths, unit
-from ...geometry.skinning import from_the_roots, subtrees
+from ...geometry.skinning import subtrees, topological_order
 from ...support.types import Floats, Ints
-from ..weights import finished
+from ..weights import clean_weights
 from .chains import chain_shares
 
 _BLEND, _LONGEST_BLEND = 0.8, 0.8  # half the width of a joint's blend: of the skin's radius, and at most of a bone
@@ -61,7 +61,7 @@ def painted(character: Character, heads: Floats, tails: Floats, parents: Ints) -
         blocks.append((table.data, rows[table.row], bones[table.col]))
     values, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
     weights = sparse.csr_matrix((values, (rows, columns)), (len(shares), len(heads)))
-    return finished(weights, surface, np.zeros(len(shares), bool))
+    return clean_weights(weights, surface, np.zeros(len(shares), bool))
 
 
 def _smoothstep(values: Floats) -> Floats:
@@ -102,7 +102,7 @@ def _within(points: Floats, mass: Floats, heads: Floats, tails: Floats, parents:
     tops = np.flatnonzero(parents < 0)
     weights = np.zeros_like(apart)
     weights[np.arange(len(points)), tops[below[tops][:, nearest].argmax(axis=0)]] = 1
-    for parent in from_the_roots(parents):
+    for parent in topological_order(parents):
         children, passed = np.flatnonzero(parents == parent), []
         for bone in children:
             radius = _radius(depth[nearest == bone], mass[nearest == bone]) or _radius(depth, mass) or 1.0

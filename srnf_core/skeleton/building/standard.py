@@ -1,13 +1,12 @@
 """The standard skeleton of each kind of body, on the joints of its anatomy. A person's bones have Mixamo's names."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ...character import plan
 from ...character.character import Character
 from ...geometry.measures import lengths, unit
-from ...support.types import Floats, Ints
+from ...mesh.skeleton import Skeleton
+from ...support.types import Floats
 from .joints import centred, finger_joints, limb_joints, toes
 
 _SPINE = {"Hips": 0.1, "Spine": 0.3, "Spine1": 0.52, "Spine2": 0.75}  # of the way from the hips to the shoulders
@@ -18,14 +17,7 @@ _FINGERS = {2: "Index Pinky", 3: "Index Middle Pinky", 4: "Index Middle Ring Pin
 _ARMS = {"four-legged": ("FrontUpLeg", "FrontLeg", "FrontFoot"), "bird": ("Wing1", "Wing2", "Wing3")}
 _BENT = 0.25  # sine of a bend from which a limb shows its own hinge
 _TWINS = 0.03  # at unit area: a joint this near its twin's image is made symmetric with it
-
-
-class Bones(NamedTuple):
-    names: list[str]
-    heads: Floats
-    tails: Floats
-    hinges: Floats  # the axis that each bends about
-    parents: Ints
+_ON_THE_TAIL = 1e-4  # of a bone's length: a head this near its parent's tail is connected to it
 
 
 class _Builder:
@@ -108,8 +100,8 @@ class _Builder:
             self.chain(names, self.through(line, [f"{side} wing"]), sign * self.back, "Spine2")
 
 
-def standard_bones(character: Character) -> Bones:
-    """In the character's own frame."""
+def standard_skeleton(character: Character) -> Skeleton:
+    """Return the skeleton for the character's kind of body, in the character's own frame."""
     builder = _Builder(character)
     builder.trunk()
     for side in plan.SIDES:
@@ -129,4 +121,5 @@ def standard_bones(character: Character) -> Bones:
         )
         turned = 2 * np.outer(hinges[twins] @ mirror.normal, mirror.normal) - hinges[twins]
         hinges = unit(hinges + (alike[0] & alike[1])[:, None] * turned)
-    return Bones(names, heads, tails, hinges, parents)
+    connected = (parents >= 0) & (lengths(heads - tails[parents]) <= _ON_THE_TAIL * lengths(tails - heads))
+    return Skeleton.from_joints(names, parents, heads, tails, hinges, connected)

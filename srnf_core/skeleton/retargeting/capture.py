@@ -1,6 +1,7 @@
 """A skeleton with no mesh, as a motion capture is: its tree gives the chains, and its motion says how it stands.
 
-The rest pose may be anything, even one in which all bones lie along one axis.
+The rest pose may be anything, even one in which all bones lie along one axis. Throughout, `positions` are the
+(frames, b, 3) world positions of the joints.
 """
 
 from dataclasses import replace
@@ -10,187 +11,258 @@ import numpy as np
 
 from ...geometry.measures import lengths, unit
 from ...geometry.procrustes import nearest_rotation
-from ...geometry.skinning import applied, from_the_roots, subtrees
-from ...support.types import Floats, Ints
-from .chains import (
+from ...geometry.skinning import topological_order
+from ...mesh.skeleton import Pose, Skeleton
+from ...support.types import Floats
+from .chains import Chains, Limb
+from .characterisation import (
     ALONG_THE_SOLE,
     BACK,
     LEFT,
     SIGNS,
     UP,
-    Actor,
-    Chains,
-    Limb,
-    between_frames,
+    Characterisation,
+    flatten_hands,
     standing_reference,
-    with_hands,
+    triad,
 )
 
 _TWINS = 0.12  # share by which the lengths of a left limb and a right one may differ
-_WIDTHS = 0.3, 0.15  # of the upper bone's length: the least between two shoulders, and between two hips
-_UNEVEN, _SKIPPED, _BENT = 0.5, 0.1, 4.0  # costs: of unequal bones, of each twist bone, and of a bend at one
-_SYMMETRIC, _STRAIGHT = 0.06, 0.9  # of a leg's length, and a cosine: a rest pose within these stands
+_SHOULDER_WIDTH = 0.3  # of the upper arm's length: the least between two shoulders
+_HIP_WIDTH = 0.15  # of the thigh's length: the least between two hips
+_UNEVEN = 0.5  # cost of each unit by which a limb's two long bones differ in length
+_SKIPPED = 0.1  # cost of each twist bone, as a share of the shorter long bone
+_SLACK = 4.0  # cost of each unit of length that is lost by a bend at a twist bone
+_SYMMETRIC = 0.06  # of a leg's length: how far a rest pose that stands may be from its mirror image
+_STRAIGHT = 0.9  # cosine of its legs to its spine, and of its spine to a world axis
 _Y_UP = 0.85  # mean cosine of the spine to y, from which the capture came in lying down
 _LOW = 0.03  # of a leg's length: a foot this much above its lowest counts a third as much as one on the ground
-_ANKLES = 0.04, 0.16  # of a leg's length: the least and the most that an ankle lies over its sole
+_ANKLE_HEIGHTS = 0.04, 0.16  # of a leg's length: the least and the most that an ankle lies over its sole
 _ON_THE_FLOOR = -0.05, 0.3  # of a leg's length: if the lowest ankle lies between these heights, the floor is at 0
 _HEIGHT = 2.1  # in lengths of a leg
 _HEEL_AND_TOES = 0.05, -0.23  # of a leg's length, behind the ankle
-_FOOT_DIP = np.radians([5, 30, 60])  # the least, the usual and the most by which a foot points down to its toes
+_FOOT_DIPS = np.radians([5, 60])  # the least and the most by which a foot points down to its toes
+_USUAL_FOOT_DIP = np.radians(30)
+
+Pair = tuple[int, int]
 
 
-def captured_person(joints: Floats, tails: Floats, parents: Ints, moves: Floats) -> Actor | None:
-    """None unless the tree has two legs, two arms and a head. `moves` are (t, b, 3, 4)."""
-    paths = applied(moves, joints)
-    if (chains := _chains(joints, tails, parents, paths)) is None:
+def characterise_capture(skeleton: Skeleton, pose: Pose) -> Characterisation | None:
+    """Characterise a bare skeleton by its motion, or return None unless it has two legs, two arms and a head."""
+    positions = pose.joint_positions(skeleton)
+    chains = _find_chains(skeleton, positions)
+    if chains is None:
         return None
-    if _faces_backwards(chains, moves, paths):
+    if _legs_are_swapped(chains, pose, positions):
         chains = replace(chains, legs=chains.legs[::-1])
-    hips, shoulders = (
-        np.subtract(*paths[:, [limb.upper for limb in pair]].swapaxes(0, 1)) for pair in (chains.legs, chains.arms)
-    )
-    if np.sum(hips * shoulders) < 0:
+    if np.sum(_leftward(chains.legs, positions) * _leftward(chains.arms, positions)) < 0:
         chains = replace(chains, arms=chains.arms[::-1])
-    if (axes := _axes_at_rest(chains)) is not None:
+
+    axes = _axes_at_rest(chains)
+    if axes is not None:
         reference = standing_reference(chains, axes)
     else:
-        lies = unit(paths[:, chains.head] - paths[:, chains.hips]).mean(axis=0) @ BACK > _Y_UP
-        axes = np.array([LEFT, -UP, BACK]) if lies else np.eye(3)
-        reference = _reference_in_motion(chains, moves[..., :3], paths, axes[2])
-    leg, lowest = chains.leg_length, float((paths[:, [each.end for each in chains.legs]] @ axes[2]).min())
-    ankle = float(np.clip(lowest, *np.multiply(_ANKLES, leg)))
-    floor = 0.0 if _ON_THE_FLOOR[0] < lowest / leg < _ON_THE_FLOOR[1] else lowest - ankle
-    start = axes @ paths[0, [each.upper for each in chains.legs]].mean(axis=0)
-    offsets = np.outer(np.interp(ALONG_THE_SOLE, (0, 1), _HEEL_AND_TOES), leg * BACK) - ankle * UP
-    soles = np.array([joints[each.end] + offsets @ reference[each.end] for each in chains.legs])
-    bones = np.array([[each.end] * 3 + (chains.onward(each.end) or [each.end])[:1] for each in chains.legs])
-    standing = np.array([*start[:2], floor + ankle + leg]) @ axes
-    return Actor("person", chains, axes, reference, standing, floor, _HEIGHT * leg, soles, bones)
+        is_y_up = unit(positions[:, chains.head] - positions[:, chains.hips]).mean(axis=0) @ BACK > _Y_UP
+        axes = np.array([LEFT, -UP, BACK]) if is_y_up else np.eye(3)
+        reference = _reference_from_motion(chains, pose.rotations, positions, axes[2])
+
+    leg_length = chains.leg_length
+    ankles = [leg.end for leg in chains.legs]
+    lowest_ankle = float((positions[:, ankles] @ axes[2]).min())
+    ankle_height = float(np.clip(lowest_ankle, *np.multiply(_ANKLE_HEIGHTS, leg_length)))
+    floor = 0.0 if _ON_THE_FLOOR[0] < lowest_ankle / leg_length < _ON_THE_FLOOR[1] else lowest_ankle - ankle_height
+    first_pelvis = axes @ positions[0, [leg.upper for leg in chains.legs]].mean(axis=0)
+    standing_pelvis = np.array([*first_pelvis[:2], floor + ankle_height + leg_length]) @ axes
+
+    under_ankle = np.outer(np.interp(ALONG_THE_SOLE, (0, 1), _HEEL_AND_TOES), leg_length * BACK) - ankle_height * UP
+    soles = np.array([chains.joints[ankle] + under_ankle @ reference[ankle] for ankle in ankles])
+    toes = [next(iter(chains.onward(ankle)), ankle) for ankle in ankles]
+    sole_bones = np.column_stack([ankles, ankles, ankles, toes])
+    height = _HEIGHT * leg_length
+    return Characterisation("person", chains, axes, reference, standing_pelvis, floor, height, soles, sole_bones)
 
 
-def _chains(joints: Floats, tails: Floats, parents: Ints, paths: Floats) -> Chains | None:
-    below, everything = subtrees(parents), np.ones(len(parents), bool)
-    tree = Chains(joints, tails, parents, everything, 0, [], [])
-    ways = [[bone, *tree.onward(bone)] for bone in range(len(parents))]
-    reach = np.array([lengths(np.diff(joints[way], axis=0)).sum() for way in ways])
-    siblings = (
-        pair for fork in range(len(parents)) for pair in combinations(np.flatnonzero(parents == fork).tolist(), 2)
-    )
-    pairs = [
-        pair
-        for pair in siblings
-        if min(len(ways[each]) for each in pair) >= 3 and np.ptp(reach[[*pair]]) < _TWINS * reach[pair[0]]
-    ]
-    pairs.sort(key=lambda pair: np.ptp(reach[[*pair]]) - reach[[*pair]].min())
-    apart = [pair for pair in pairs[1:] if not (below[np.ix_(pairs[0], pair)] | below[np.ix_(pair, pairs[0])].T).any()]
-    if not apart:
+def _leftward(limbs: list[Limb], positions: Floats) -> Floats:
+    """(frames, 3) from the second limb's first joint to the first limb's."""
+    return positions[:, limbs[0].upper] - positions[:, limbs[1].upper]
+
+
+def _find_chains(skeleton: Skeleton, positions: Floats) -> Chains | None:
+    """The limbs and the head. Which side is left is still open."""
+    parents = skeleton.parents
+    tree = Chains(skeleton, parents, np.ones(len(skeleton), bool), head=0, arms=[], legs=[])
+    branches = [[bone, *tree.onward(bone)] for bone in range(len(skeleton))]
+    limb_roots = _limb_roots(tree, branches)
+    if limb_roots is None:
         return None
-    # The arms hang on the fork that also carries a neck, and that lies further down the tree.
-    legs, arms = sorted((pairs[0], apart[0]), key=lambda pair: int(below[:, pair[0]].sum()))
-    limbs = [
-        _jointed([ways[each] for each in pair], paths, width) for pair, width in zip((arms, legs), _WIDTHS, strict=True)
-    ]
-    necks = [bone for bone in np.flatnonzero(parents == parents[arms[0]]).tolist() if bone not in (*arms, *legs)]
-    if not (necks and limbs[0] and limbs[1]):
+    leg_roots, arm_roots = limb_roots
+    arms = _choose_joints([branches[root] for root in arm_roots], positions, _SHOULDER_WIDTH)
+    legs = _choose_joints([branches[root] for root in leg_roots], positions, _HIP_WIDTH)
+    chest = parents[arm_roots[0]]
+    necks = [bone for bone in np.flatnonzero(parents == chest).tolist() if bone not in (*arm_roots, *leg_roots)]
+    if not (necks and arms and legs):
         return None
-    spine = unit(paths[0, parents[arms[0]]] - paths[0, parents[legs[0]]])
-    neck = max((ways[bone] for bone in necks), key=lambda way: float((paths[0, way] @ spine).max()))
-    # A file's markers at the ends of its chains never turn against their parents, and hold nothing.
-    is_leaf = below.sum(axis=1) == 1
-    has_markers = all(not is_leaf[limb.end] for limb in limbs[0]) and len(neck) > 2
+
+    spine = unit(positions[0, chest] - positions[0, parents[leg_roots[0]]])
+    neck = max((branches[bone] for bone in necks), key=lambda branch: float((positions[0, branch] @ spine).max()))
+    # A file's markers at the ends of its chains never rotate against their parents, and hold nothing.
+    is_leaf = tree.subtrees.sum(axis=1) == 1
+    has_markers = all(not is_leaf[arm.end] for arm in arms) and len(neck) > 2
     used = ~(is_leaf & has_markers)
     forks = [bone for bone in neck if np.sum(parents == bone) > 1]
     head = forks[0] if forks else [bone for bone in neck if used[bone]][-1]
-    return Chains(joints, tails, parents, used, head, limbs[0], limbs[1])
+    return Chains(skeleton, parents, used, head, arms, legs)
 
 
-def _jointed(ways: list[list[int]], paths: Floats, width: float) -> list[Limb]:
-    """The three joints that give two long, like bones which stay straight in themselves."""
-    count = min(map(len, ways))
-    own, twin = (paths[:, way[:count]] for way in ways)
-    steps = lengths(np.diff(own[0], axis=0))
+def _limb_roots(tree: Chains, branches: list[list[int]]) -> tuple[Pair, Pair] | None:
+    """The first bones of the legs and of the arms: the two longest pairs of sibling branches of like length."""
+    branch_lengths = np.array([tree.length(branch) for branch in branches])
+    pairs: list[Pair] = []
+    for fork in range(len(branches)):
+        children = [bone for bone in np.flatnonzero(tree.parents == fork).tolist() if len(branches[bone]) >= 3]
+        for first, second in combinations(children, 2):
+            if abs(branch_lengths[first] - branch_lengths[second]) < _TWINS * branch_lengths[first]:
+                pairs.append((first, second))
+    pairs.sort(key=lambda pair: np.ptp(branch_lengths[list(pair)]) - branch_lengths[list(pair)].min())
+
+    are_related = tree.subtrees | tree.subtrees.T
+    for pair in pairs[1:]:
+        if not are_related[np.ix_(pairs[0], pair)].any():
+            # The arms hang on the fork that also carries a neck, and that lies further down the tree.
+            depths = tree.subtrees.sum(axis=0)
+            return (pairs[0], pair) if depths[pairs[0][0]] <= depths[pair[0]] else (pair, pairs[0])
+    return None
+
+
+def _choose_joints(branches: list[list[int]], positions: Floats, least_width: float) -> list[Limb]:
+    """On two twin branches, the three joints that give two long, like bones which stay straight in themselves."""
+    count = min(map(len, branches))
+    joints = positions[:, branches[0][:count]]
+    twin_joints = positions[:, branches[1][:count]]
+    bone_lengths = lengths(np.diff(joints[0], axis=0))
 
     def score(choice: tuple[int, ...]) -> float:
-        spans = lengths(np.diff(own[:, choice], axis=1)).min(axis=0)
-        if lengths(own[:, choice[0]] - twin[:, choice[0]]).mean() < width * spans[0]:
+        first, _, last = choice
+        spans = lengths(np.diff(joints[:, choice], axis=1)).min(axis=0)
+        if lengths(joints[:, first] - twin_joints[:, first]).mean() < least_width * spans[0]:
             return -np.inf
-        slack, skipped = steps[choice[0] : choice[2]].sum() - spans.sum(), choice[2] - choice[0] - 2
-        return float(spans.min() * (1 - _SKIPPED * skipped) - _UNEVEN * np.ptp(spans) - _BENT * slack)
+        slack = bone_lengths[first:last].sum() - spans.sum()
+        skipped = last - first - 2
+        return float(spans.min() * (1 - _SKIPPED * skipped) - _UNEVEN * np.ptp(spans) - _SLACK * slack)
 
     best = max(combinations(range(count), 3), key=score)
-    return [Limb(*(way[step] for step in best)) for way in ways] if score(best) > 0 else []
+    if score(best) <= 0:
+        return []
+    upper, lower, end = best
+    return [Limb(branch[upper], branch[lower], branch[end]) for branch in branches]
 
 
-def _hinges(limb: Limb, paths: Floats) -> Floats:
-    """(t, 3): the axis of its bend, as long as the sine of that."""
-    upper, lower = unit(np.diff(paths[:, limb], axis=1)).swapaxes(0, 1)
+def _bends(limb: Limb, positions: Floats) -> Floats:
+    """The (frames, 3) axes of the limb's bend, each as long as the sine of its angle."""
+    upper, lower = unit(np.diff(positions[:, limb], axis=1)).swapaxes(0, 1)
     return np.cross(upper, lower)
 
 
-def _faces_backwards(chains: Chains, moves: Floats, paths: Floats) -> bool:
+def _legs_are_swapped(chains: Chains, pose: Pose, positions: Floats) -> bool:
     """Whether the first leg is the right one. Knees bend about the left, and toes point ahead."""
-    left = unit(paths[:, chains.legs[0].upper] - paths[:, chains.legs[1].upper])
+    left = unit(_leftward(chains.legs, positions))
     votes = 0.0
     for leg in chains.legs:
-        shin = unit(paths[:, leg.end] - paths[:, leg.lower])
-        foot = moves[:, leg.end, :, :3] @ chains.way(leg.end, unit(chains.tails[leg.end] - chains.joints[leg.end]))
-        votes += float(np.sum((_hinges(leg, paths) - np.cross(shin, foot)) * left))
-    return bool(votes < 0)
+        shin = unit(positions[:, leg.end] - positions[:, leg.lower])
+        foot = pose.rotations[:, leg.end] @ chains.direction(leg.end)
+        votes += float(np.sum((_bends(leg, positions) - np.cross(shin, foot)) * left))
+    return votes < 0
 
 
 def _axes_at_rest(chains: Chains) -> Floats | None:
-    """None unless the rest pose stands, straight and the same on both sides."""
-    lefts, rights = (chains.joints[[*arm, *leg]] for arm, leg in zip(chains.arms, chains.legs, strict=True))
-    left, spine = unit(lefts[3] - rights[3]), unit(chains.joints[chains.head] - chains.pelvis)
-    mirrored = rights - 2 * np.outer((rights - chains.pelvis) @ left, left)
-    is_straight = (unit(np.diff(lefts[3:], axis=0)) @ -spine).min() > _STRAIGHT
-    if lengths(mirrored - lefts).max() > _SYMMETRIC * chains.leg_length or not is_straight:
+    """The body's (3, 3) left, back and up, or None unless the rest pose stands, straight and symmetric."""
+    left_joints = chains.joints[[*chains.arms[0], *chains.legs[0]]]
+    right_joints = chains.joints[[*chains.arms[1], *chains.legs[1]]]
+    left = unit(left_joints[3] - right_joints[3])
+    spine = unit(chains.joints[chains.head] - chains.pelvis)
+    mirrored = right_joints - 2 * np.outer((right_joints - chains.pelvis) @ left, left)
+    is_straight = (unit(np.diff(left_joints[3:], axis=0)) @ -spine).min() > _STRAIGHT
+    if lengths(mirrored - left_joints).max() > _SYMMETRIC * chains.leg_length or not is_straight:
         return None
     up = np.round(spine) if np.abs(spine).max() > _STRAIGHT else spine
-    return between_frames(up, left, UP, LEFT)
+    return triad(up, left, UP, LEFT)
 
 
-def _reference_in_motion(chains: Chains, turns: Floats, paths: Floats, up: Floats) -> Floats:
-    joints, found = chains.joints, dict[int, Floats]()
-
-    def mean_in(bone: int, vectors: Floats) -> Floats:
-        """Of (t, 3) vectors in the world, as the bone at rest has them."""
-        return np.einsum("tji,tj->i", turns[:, bone], vectors)
-
-    hips, shoulders = (unit(paths[:, pair[0].upper] - paths[:, pair[1].upper]) for pair in (chains.legs, chains.arms))
-    spine, neck = chains.path(chains.hips, chains.chest), chains.path(chains.chest, chains.head)
-    for bone, above, share in zip(
-        [*spine, *neck[1:]],
-        [*spine[1:], *neck[1:], -1],
-        [*np.linspace(0, 1, len(spine)), *[1] * len(neck)],
-        strict=False,
-    ):
-        trunk = unit(mean_in(bone, unit(paths[:, chains.head] - paths[:, chains.hips])))
-        way = joints[above] - joints[bone] if above >= 0 and bone != chains.hips else trunk
-        way = chains.way(bone, trunk) if above < 0 else way if lengths(way) else trunk
-        found[bone] = between_frames(way, mean_in(bone, share * shoulders + (1 - share) * hips), UP, LEFT)
+def _reference_from_motion(chains: Chains, rotations: Floats, positions: Floats, up: Floats) -> Floats:
+    """The (b, 3, 3) rotations from rest to the reference pose, from how each bone lies on average in the motion."""
+    hips = unit(_leftward(chains.legs, positions))
+    shoulders = unit(_leftward(chains.arms, positions))
+    known = _spine_reference(chains, rotations, positions, hips, shoulders)
     for sign, arm, leg in zip(SIGNS, chains.arms, chains.legs, strict=True):
         # A limb that never bends keeps its hinge square to the trunk.
-        for limb, goal, hinge, plain in ((arm, sign * LEFT, -sign * UP, -shoulders), (leg, -UP, LEFT, hips)):
-            axes = _hinges(limb, paths) + 1e-3 * plain
-            for start, end in ((limb.upper, limb.lower), (limb.lower, limb.end)):
-                found[start] = between_frames(joints[end] - joints[start], mean_in(start, axes), goal, hinge)
-        heights = paths[:, leg.end] @ up
-        grounded = np.exp((heights.min() - heights) / (_LOW * chains.leg_length))
-        side, level = (
-            mean_in(leg.end, turns[:, leg.lower] @ found[leg.lower][0]),
-            unit(mean_in(leg.end, np.outer(grounded, up))),
+        known |= _limb_reference(
+            chains, arm, rotations, _bends(arm, positions) - 1e-3 * shoulders, sign * LEFT, -sign * UP
         )
-        toes = chains.way(leg.end, unit(chains.tails[leg.end] - joints[leg.end]))
-        dip = np.arcsin(np.clip(-toes @ level, -1, 1))
-        dip = dip if _FOOT_DIP[0] < dip < _FOOT_DIP[2] else _FOOT_DIP[1]
-        found[leg.end] = between_frames(toes, side, -np.cos(dip) * BACK - np.sin(dip) * UP, LEFT)
-    reference = np.tile(np.eye(3), (len(joints), 1, 1))
-    for bone in from_the_roots(chains.parents).tolist():
-        if bone in found:
-            reference[bone] = found[bone]
-        elif (parent := chains.parents[bone]) >= 0:  # its usual turn against its parent counts as none
-            reference[bone] = reference[parent] @ nearest_rotation(
-                np.einsum("tji,tjk->ik", turns[:, parent], turns[:, bone])
-            )
-    return with_hands(chains, reference)
+        known |= _limb_reference(chains, leg, rotations, _bends(leg, positions) + 1e-3 * hips, -UP, LEFT)
+        knee_axes = rotations[:, leg.lower] @ known[leg.lower][0]
+        known[leg.end] = _foot_reference(chains, leg.end, rotations, positions, knee_axes, up)
+
+    reference = np.tile(np.eye(3), (len(chains.joints), 1, 1))
+    for bone in topological_order(chains.parents).tolist():
+        parent = chains.parents[bone]
+        if bone in known:
+            reference[bone] = known[bone]
+        elif parent >= 0:
+            # Its mean rotation against its parent counts as none.
+            mean_local = nearest_rotation(np.einsum("tji,tjk->ik", rotations[:, parent], rotations[:, bone]))
+            reference[bone] = reference[parent] @ mean_local
+    flatten_hands(chains, reference)
+    return reference
+
+
+def _sum_at_rest(rotations: Floats, vectors: Floats) -> Floats:
+    """The sum of (frames, 3) world vectors, each rotated back to rest from one bone's (frames, 3, 3) rotations."""
+    return np.einsum("tji,tj->i", rotations, vectors)
+
+
+def _spine_reference(
+    chains: Chains, rotations: Floats, positions: Floats, hips: Floats, shoulders: Floats
+) -> dict[int, Floats]:
+    """The bones from the hips to the head point up. Their left goes from that of the hips to that of the shoulders."""
+    spine = chains.path(chains.hips, chains.chest)
+    bones = spine + chains.path(chains.chest, chains.head)[1:]
+    shares = np.ones(len(bones))
+    shares[: len(spine)] = np.linspace(0, 1, len(spine))
+    trunk_directions = unit(positions[:, chains.head] - positions[:, chains.hips])
+    reference = {}
+    for step, (bone, share) in enumerate(zip(bones, shares, strict=True)):
+        direction = unit(_sum_at_rest(rotations[:, bone], trunk_directions))
+        if bone == chains.head:
+            direction = chains.direction(bone, expected=direction)
+        elif bone != chains.hips:
+            to_next = chains.joints[bones[step + 1]] - chains.joints[bone]
+            direction = to_next if lengths(to_next) else direction
+        left = _sum_at_rest(rotations[:, bone], share * shoulders + (1 - share) * hips)
+        reference[bone] = triad(direction, left, UP, LEFT)
+    return reference
+
+
+def _limb_reference(
+    chains: Chains, limb: Limb, rotations: Floats, bends: Floats, goal: Floats, hinge_goal: Floats
+) -> dict[int, Floats]:
+    """The two long bones point along the goal, with the mean axis of their (frames, 3) bends along `hinge_goal`."""
+    reference = {}
+    for bone, child in ((limb.upper, limb.lower), (limb.lower, limb.end)):
+        hinge = _sum_at_rest(rotations[:, bone], bends)
+        reference[bone] = triad(chains.joints[child] - chains.joints[bone], hinge, goal, hinge_goal)
+    return reference
+
+
+def _foot_reference(
+    chains: Chains, foot: int, rotations: Floats, positions: Floats, knee_axes: Floats, up: Floats
+) -> Floats:
+    """The foot points ahead, and dips as it does on the frames on which it is lowest."""
+    heights = positions[:, foot] @ up
+    grounded = np.exp((heights.min() - heights) / (_LOW * chains.leg_length))
+    up_at_rest = unit(_sum_at_rest(rotations[:, foot], np.outer(grounded, up)))
+    to_toes = chains.direction(foot)
+    dip = np.arcsin(np.clip(-to_toes @ up_at_rest, -1, 1))
+    if not _FOOT_DIPS[0] < dip < _FOOT_DIPS[1]:
+        dip = _USUAL_FOOT_DIP
+    left = _sum_at_rest(rotations[:, foot], knee_axes)
+    return triad(to_toes, left, -np.cos(dip) * BACK - np.sin(dip) * UP, LEFT)

@@ -1,4 +1,6 @@
-"""A clip on another's bones: each turns from the reference pose as its partner does, and the hips travel to scale."""
+"""A clip on another skeleton: each bone rotates from the reference pose as its partner does, and the hips travel to
+scale.
+"""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
@@ -8,191 +10,240 @@ from scipy.spatial.transform import Rotation
 
 from ...geometry.measures import lengths, unit
 from ...geometry.procrustes import nearest_rotation
-from ...geometry.skinning import applied, chained, from_the_roots
+from ...geometry.skinning import forward_kinematics, topological_order
+from ...mesh.skeleton import Pose
 from ...support.errors import warn
 from ...support.types import Flags, Floats, Ints
 from ...transferring.feet import planting
-from .chains import LEFT, SIGNS, UP, Actor, Limb, laid_along
+from .chains import Limb
+from .characterisation import LEFT, SIGNS, UP, Characterisation, aim
 from .contacts import Contacts
-from .limbs import make_hinge, reach
-from .pairing import is_one_skeleton, shares_of
+from .limbs import roll_onto_hinge, two_bone_ik
+from .pairing import bone_map, have_same_tree
 
 RootMotion = Literal["as_source", "root", "hips", "in_place"]
-_LOOPS = 0.004  # of a leg's length: first and last poses this alike make a loop
+_SAME_PLACE = 0.004  # of a leg's length: first and last poses this alike make a loop, and a root this still has no path
 _STIFF_LEGS = 1.5  # against 1 for a smooth correction: more keeps the legs as the source has them, and lets feet slide
 _BENT = 0.01  # sine of a limb's bend at rest, from which a rig's inverse kinematics takes its hinge
 
 
-class Armature(NamedTuple):
-    """A rig's own tree, beside what its skin makes of it."""
-
-    tails: Floats
-    parents: Ints
-    connected: Flags  # bones that cannot leave their parent
-    has_ik: bool = False
-
-
 class Style(NamedTuple):
+    """The artist's choices for retargeting, as `retarget` describes them."""
+
     root_motion: RootMotion = "as_source"
     strength: float = 1.0
     contacts: bool = True
 
 
-class Retargeting:
-    """`chosen` has the source's bone for some of the target's, or −1 for one that is to follow its parent."""
+class Retargeter:
+    """Puts clips of one skeleton on another of the same kind of body.
+
+    Parameters
+    ----------
+    source, target : the two skeletons, characterised.
+    chosen : the source's bone that the artist gave to some of the target's, or −1 for one that follows its parent.
+    style : the root motion, the strength and the contacts.
+
+    Attributes
+    ----------
+    partners : (b_target,) the source's bone that was found for each, or −1. The artist's choices do not change it.
+    """
 
     def __init__(
-        self, actors: tuple[Actor, Actor], armatures: tuple[Armature, Armature], chosen: Mapping[int, int], style: Style
+        self, source: Characterisation, target: Characterisation, chosen: Mapping[int, int], style: Style
     ) -> None:
-        (self._source, self._target), self._armature, self._style = actors, armatures[1], style
-        source, target = actors
-        own, other = target.chains, source.chains
-        self._scale, self._frame = own.leg_length / other.leg_length, target.axes.T @ source.axes
-        self._source_root = int(armatures[0].parents[other.hips])  # it carries a clip's travel in a game
-        self._parents = np.where(np.arange(len(own.joints)) == own.hips, -1, own.parents)
-        self._order = [bone for bone in from_the_roots(self._parents).tolist() if self._parents[bone] >= 0]
-        self._shares, self._reference = shares_of(target, source), target.reference.copy()
-        self.partners: Ints = np.where(self._shares.any(axis=1), self._shares.argmax(axis=1), -1)
-        if style.root_motion == "root" and own.below[own.hips].all():
+        chains = target.chains
+        self._source = source
+        self._target = target
+        self._style = style
+        self._scale = chains.leg_length / source.chains.leg_length
+        self._to_target = target.axes.T @ source.axes
+        self._body = chains.subtrees[chains.hips]  # the other bones go with the root
+        self._parents = chains.parents.copy()
+        self._parents[chains.hips] = -1
+        self._children_in_order = [bone for bone in topological_order(self._parents) if self._parents[bone] >= 0]
+        if style.root_motion == "root" and self._body.all():
             warn("The target has no bone above its hips, so its travel stays on them. Add a root bone")
-        self._off = np.zeros(len(own.joints), bool)
+
+        self._bone_map = bone_map(target, source)
+        self.partners: Ints = np.where(self._bone_map.any(axis=1), self._bone_map.argmax(axis=1), -1)
+        self._reference = target.reference.copy()
+        self._switched_off = np.zeros(len(chains.joints), bool)
         for bone, partner in chosen.items():
             if partner != self.partners[bone]:
-                self._choose(bone, partner)
-        limbs = (*own.arms, *own.legs)
-        usual = (
-            [*(-sign * UP for sign in SIGNS), LEFT, LEFT]
-            if target.kind != "four-legged"
-            else [-LEFT, -LEFT, LEFT, LEFT]
-        )
-        self._hinges = {limb: self._hinge(limb, axis) for limb, axis in zip(limbs, usual, strict=True)}
+                self._set_partner(bone, partner)
+
+        self._hinges = self._find_hinges()
         self._contacts = Contacts(source, target, self._hinges) if style.contacts and target.kind == "person" else None
 
-    def _choose(self, bone: int, partner: int) -> None:
+    def _set_partner(self, bone: int, partner: int) -> None:
         """A partner that the artist chose is followed in where it points."""
-        self._shares[bone], self._off[bone] = np.arange(self._shares.shape[1]) == partner, partner < 0
-        if partner >= 0:
-            way, goal = (
-                each.chains.way(at, unit(each.chains.tails[at] - each.chains.joints[at]))
-                for each, at in ((self._target, bone), (self._source, partner))
-            )
-            self._reference[bone] = laid_along(self._reference[bone], way, self._source.reference[partner] @ goal)
+        self._bone_map[bone] = 0
+        if partner < 0:
+            self._switched_off[bone] = True
+            return
+        self._bone_map[bone, partner] = 1
+        goal = self._source.reference[partner] @ self._source.chains.direction(partner)
+        self._reference[bone] = aim(self._reference[bone], self._target.chains.direction(bone), goal)
 
-    def _hinge(self, limb: Limb, usual: Floats) -> Floats:
-        bend = np.cross(*unit(np.diff(self._target.chains.joints[[*limb]], axis=0)))
-        return unit(bend) if self._armature.has_ik and lengths(bend) > _BENT else usual @ self._reference[limb.upper]
+    def _find_hinges(self) -> dict[Limb, Floats]:
+        """The world axis about which each limb bends at rest."""
+        chains = self._target.chains
+        elbows = [-LEFT, -LEFT] if self._target.kind == "four-legged" else [-sign * UP for sign in SIGNS]
+        hinges = {}
+        for limb, in_reference in zip(chains.arms + chains.legs, [*elbows, LEFT, LEFT], strict=True):
+            upper, lower = unit(np.diff(chains.joints[list(limb)], axis=0))
+            bend = np.cross(upper, lower)
+            if chains.skeleton.has_ik and lengths(bend) > _BENT:
+                hinges[limb] = unit(bend)
+            else:
+                hinges[limb] = in_reference @ self._reference[limb.upper]
+        return hinges
 
-    def __call__(self, moves: Floats) -> Floats:
-        """Both are (t, b, 3, 4), from rest."""
-        source, own, strength = self._source, self._target.chains, self._style.strength
-        result = chained(self._turns(moves[..., :3]), own.joints, self._parents, self._shifts(moves))
-        pelvis, moving = applied(moves[:, source.chains.hips], source.chains.pelvis), own.below[own.hips]
-        travel = strength * self._scale * (pelvis - source.standing) @ self._frame.T
-        result[..., 3][:, moving] += (own.pelvis + travel - applied(result[:, own.hips], own.pelvis))[:, None]
-        relative = (applied(moves[[0, -1]], source.chains.joints) - pelvis[[0, -1], None])[
-            :, source.chains.below[source.chains.hips]
-        ]
-        loops = bool(len(moves) > 2 and lengths(relative[0] - relative[1]).max() < _LOOPS * source.chains.leg_length)
-        further = self._plant(moves, result, travel, loops=loops) if strength > 0 else 0 * travel
+    def retarget(self, clip: Pose) -> Pose:
+        """Return a pose of the source's skeleton as one of the target's."""
+        source = self._source
+        chains = self._target.chains
+        pose = Pose(forward_kinematics(self._rotations(clip), chains.joints, self._parents, self._slides(clip)))
+
+        source_pelvis = clip.carry(source.chains.hips, source.chains.pelvis)
+        travel = self._scale_offsets(source_pelvis - source.standing_pelvis)
+        pose.translate(self._body, chains.pelvis + travel - pose.carry(chains.hips, chains.pelvis))
+
+        loops = self._is_loop(clip, source_pelvis)
+        extra_travel = self._plant_feet(clip, pose, travel, loops=loops)
         if self._contacts:
-            self._contacts.keep(moves, result, self._off, loops=loops)
-        for limb, hinge in self._hinges.items() if self._armature.has_ik else ():
-            make_hinge(result, own, limb, hinge)
-        root, dropped = self._root_moves(moves, travel, further)
-        result[..., 3][:, moving] -= dropped[:, None]
-        result[:, ~moving] = root[:, None]
-        self._carry_connected_hips(result)
-        return result
+            self._contacts.keep(clip, pose, self._switched_off, loops=loops)
+        if chains.skeleton.has_ik:
+            for limb, hinge in self._hinges.items():
+                roll_onto_hinge(pose, chains, limb, hinge)
+        self._apply_root_motion(clip, pose, travel, extra_travel)
+        self._carry_connected_hips(pose)
+        return pose
 
-    def _shifts(self, moves: Floats) -> Floats | None:
-        """A copy of the source's skeleton also slides its bones as that does."""
-        other = self._source.chains
-        if not is_one_skeleton(self._target.chains, other):
+    def _scale_offsets(self, offsets: Floats) -> Floats:
+        """(..., 3) offsets in the source's world, as the target makes them."""
+        return self._style.strength * self._scale * offsets @ self._to_target.T
+
+    def _is_loop(self, clip: Pose, pelvis: Floats) -> bool:
+        """Whether the body is in the same pose on the first frame and the last, wherever it has gone."""
+        chains = self._source.chains
+        ends = Pose(clip.transforms[[0, -1]]).joint_positions(chains.skeleton) - pelvis[[0, -1], None]
+        first, last = ends[:, chains.subtrees[chains.hips]]
+        return bool(len(clip) > 2 and lengths(first - last).max() < _SAME_PLACE * chains.leg_length)
+
+    def _slides(self, clip: Pose) -> Floats | None:
+        """The (frames, b, 3) offsets of the joints from their parents, which only a copy of the skeleton takes."""
+        source = self._source.chains
+        if not have_same_tree(self._target.chains, source):
             return None
-        turned = (
-            nearest_rotation(moves[:, other.parents, :, :3]) @ (other.joints - other.joints[other.parents])[..., None]
-        )
-        joints = applied(moves, other.joints)
-        slides = (joints - joints[:, other.parents] - turned[..., 0]) * ((self._parents >= 0) & ~self._off)[:, None]
-        return self._style.strength * self._scale * slides @ self._frame.T
+        rest_spans = source.joints - source.joints[source.parents]
+        rigid_spans = (nearest_rotation(clip.rotations[:, source.parents]) @ rest_spans[..., None])[..., 0]
+        positions = clip.joint_positions(source.skeleton)
+        slides = positions - positions[:, source.parents] - rigid_spans
+        return self._scale_offsets(slides * ((self._parents >= 0) & ~self._switched_off)[:, None])
 
-    def _turns(self, maps: Floats) -> Floats:
-        source, target, parents = self._source, self._target, self._parents
-        paired, used = self._shares.sum(axis=1) > 0, self._shares.sum(axis=0) > 0
-        posed = source.axes @ maps[:, used] @ source.reference[used].swapaxes(1, 2)
-        blended = np.einsum("bs,tsij->tbij", self._shares[paired][:, used], posed, optimize=True)
-        result = np.tile(np.eye(3), (len(maps), len(paired), 1, 1))
-        result[:, paired] = target.axes.T @ nearest_rotation(blended) @ self._reference[paired]
-        for bone in (each for each in self._order if not paired[each]):
-            result[:, bone] = result[:, parents[bone]]
-        for arm in target.chains.arms if target.kind == "person" else ():
-            self._share_twist(result, arm, paired | self._off)
-        if (strength := self._style.strength) != 1:
-            above = np.where((parents >= 0)[:, None, None], result[:, parents], np.eye(3))
-            bends = Rotation.from_matrix((above.swapaxes(2, 3) @ result).reshape(-1, 3, 3)).as_rotvec()
-            result = Rotation.from_rotvec(strength * bends).as_matrix().reshape(result.shape)
-            for bone in self._order:
-                result[:, bone] = result[:, parents[bone]] @ result[:, bone]
-        return result
+    def _rotations(self, clip: Pose) -> Floats:
+        """The (frames, b, 3, 3) world rotations of the target's bones."""
+        source = self._source
+        target = self._target
+        paired = self._bone_map.sum(axis=1) > 0
+        followed = self._bone_map.sum(axis=0) > 0
+        from_reference = source.axes @ clip.rotations[:, followed] @ source.reference[followed].swapaxes(1, 2)
+        blends = np.einsum("bs,tsij->tbij", self._bone_map[paired][:, followed], from_reference, optimize=True)
+        rotations = np.tile(np.eye(3), (len(clip), len(paired), 1, 1))
+        rotations[:, paired] = target.axes.T @ nearest_rotation(blends) @ self._reference[paired]
+        for bone in self._children_in_order:
+            if not paired[bone]:
+                rotations[:, bone] = rotations[:, self._parents[bone]]
+        if target.kind == "person":
+            for arm in target.chains.arms:
+                self._distribute_twist(rotations, arm, settled=paired | self._switched_off)
+        return rotations if self._style.strength == 1 else self._scale_rotations(rotations)
 
-    def _share_twist(self, turns: Floats, arm: Limb, settled: Flags) -> None:
+    def _scale_rotations(self, rotations: Floats) -> Floats:
+        """Multiply the angle of each bone against its parent by the strength."""
+        parents = self._parents
+        parent_rotations = np.where((parents >= 0)[:, None, None], rotations[:, parents], np.eye(3))
+        local = Rotation.from_matrix((parent_rotations.swapaxes(2, 3) @ rotations).reshape(-1, 3, 3)).as_rotvec()
+        scaled = Rotation.from_rotvec(self._style.strength * local).as_matrix().reshape(rotations.shape)
+        for bone in self._children_in_order:
+            scaled[:, bone] = scaled[:, parents[bone]] @ scaled[:, bone]
+        return scaled
+
+    def _distribute_twist(self, rotations: Floats, arm: Limb, settled: Flags) -> None:
         """A bone along the forearm takes as much of the hand's twist as it lies towards the wrist."""
-        own = self._target.chains
-        along = own.joints[arm.end] - own.joints[arm.lower]
-        bend = Rotation.from_matrix(turns[:, arm.lower].swapaxes(1, 2) @ turns[:, arm.end]).as_quat(canonical=True)
-        twist = np.unwrap(2 * np.arctan2(bend[:, :3] @ unit(along), bend[:, 3]))
-        for bone in np.flatnonzero(own.below[arm.lower] & ~own.below[arm.end] & own.used & ~settled):
-            share = np.clip((own.joints[bone] - own.joints[arm.lower]) @ along / (along @ along), 0, 1)
-            rolls = Rotation.from_rotvec(np.outer(share * twist, unit(along)))
-            turns[:, bone] = turns[:, arm.lower] @ rolls.as_matrix()
+        chains = self._target.chains
+        forearm = chains.joints[arm.end] - chains.joints[arm.lower]
+        wrist = Rotation.from_matrix(rotations[:, arm.lower].swapaxes(1, 2) @ rotations[:, arm.end])
+        quaternions = wrist.as_quat(canonical=True)
+        twists = np.unwrap(2 * np.arctan2(quaternions[:, :3] @ unit(forearm), quaternions[:, 3]))
+        for bone in np.flatnonzero(chains.between(arm.lower, arm.end) & chains.used & ~settled):
+            share = np.clip((chains.joints[bone] - chains.joints[arm.lower]) @ forearm / (forearm @ forearm), 0, 1)
+            rolls = Rotation.from_rotvec(np.outer(share * twists, unit(forearm)))
+            rotations[:, bone] = rotations[:, arm.lower] @ rolls.as_matrix()
 
-    def _plant(self, moves: Floats, result: Floats, travel: Floats, *, loops: bool) -> Floats:
-        """The body makes up for what all feet miss, and each leg bends for the rest. Returns the further travel."""
-        source, target, own, strength = self._source, self._target, self._target.chains, self._style.strength
-        free = [number for number, foot in enumerate(target.feet[: len(source.feet)]) if not self._off[[*foot]].any()]
-        if not free:
-            return 0 * travel
-        frame = (self._scale * self._frame).T
-        theirs = (_soles(source, moves)[free] - source.floor * source.axes[2]) @ frame
-        theirs, ours = theirs[:, :1] + strength * (theirs - theirs[:, :1]), _soles(target, result)[free]
-        ours, statures = ours - target.floor * target.axes[2], (self._scale * source.height, target.height)
-        further, corrections = planting(
-            [*theirs], [*ours], travel, target.axes[2], statures, loops=loops, together=_STIFF_LEGS
+    def _plant_feet(self, clip: Pose, pose: Pose, travel: Floats, *, loops: bool) -> Floats:
+        """Move the body by the correction that all feet share, and bend each leg for the rest.
+
+        Returns the (frames, 3) travel that this adds.
+        """
+        source = self._source
+        target = self._target
+        strength = self._style.strength
+        limbs = target.walking_limbs[: len(source.walking_limbs)]
+        feet = [foot for foot, limb in enumerate(limbs) if not self._switched_off[list(limb)].any()]
+        if strength <= 0 or not feet:
+            return np.zeros_like(travel)
+
+        source_soles = source.sole_paths(clip)[feet] - source.floor * source.axes[2]
+        source_soles = source_soles @ (self._scale * self._to_target).T
+        source_soles = source_soles[:, :1] + strength * (source_soles - source_soles[:, :1])
+        target_soles = target.sole_paths(pose)[feet] - target.floor * target.axes[2]
+        statures = self._scale * source.height, target.height
+        extra_travel, corrections = planting(
+            list(source_soles), list(target_soles), travel, target.axes[2], statures, loops=loops, together=_STIFF_LEGS
         )
         shared = corrections.mean(axis=1)
-        result[..., 3][:, own.below[own.hips]] += (further + shared)[:, None]
-        for number, correction in zip(free, corrections.swapaxes(0, 1), strict=True):
-            reach(result, own, foot := target.feet[number], correction - shared, self._hinges[foot])
-        return further
+        pose.translate(self._body, extra_travel + shared)
+        for foot, correction in zip(feet, corrections.swapaxes(0, 1), strict=True):
+            two_bone_ik(pose, target.chains, limbs[foot], correction - shared, self._hinges[limbs[foot]])
+        return extra_travel
 
-    def _root_moves(self, moves: Floats, travel: Floats, further: Floats) -> tuple[Floats, Floats]:
-        """The root's moves, and the travel that is dropped."""
-        mode, up = self._style.root_motion, self._target.axes[2]
-        root, flat = (
-            np.tile(np.eye(3, 4), (len(moves), 1, 1)),
-            (travel - travel[0]) @ (np.eye(3) - np.outer(up, up)) + further,
-        )
-        on_root = np.zeros_like(travel)
-        if self._source_root >= 0:
-            path = applied(moves[:, self._source_root], joint := self._source.chains.joints[self._source_root])
-            on_root = self._style.strength * self._scale * (path - joint) @ self._frame.T
-        travels = lengths(on_root - on_root[0]).max() > _LOOPS * self._target.chains.leg_length
-        on_root += travels * further
+    def _apply_root_motion(self, clip: Pose, pose: Pose, travel: Floats, extra_travel: Floats) -> None:
+        """Give the bones above the hips their share of the travel, or take the travel off the body."""
+        mode = self._style.root_motion
+        up = self._target.axes[2]
+        over_ground = (travel - travel[0]) @ (np.eye(3) - np.outer(up, up)) + extra_travel
+        root_travel = self._root_travel(clip)
+        root_moves = lengths(root_travel - root_travel[0]).max() > _SAME_PLACE * self._target.chains.leg_length
+        if root_moves:
+            root_travel += extra_travel
+
+        pose.transforms[:, ~self._body] = np.eye(3, 4)
         if mode == "in_place":
-            return root, on_root - on_root[0] if travels else np.outer(np.linspace(0, 1, len(flat)), flat[-1])
-        if mode != "hips":
-            root[..., 3] = on_root if travels or mode == "as_source" else flat
-        return root, np.zeros_like(travel)
+            # With no root to go by, only the mean velocity is taken off, so that the body still sways.
+            steady_travel = np.outer(np.linspace(0, 1, len(clip)), over_ground[-1])
+            pose.translate(self._body, root_travel[0] - root_travel if root_moves else -steady_travel)
+        elif mode == "as_source":
+            pose.translate(~self._body, root_travel)
+        elif mode == "root":
+            pose.translate(~self._body, root_travel if root_moves else over_ground)
 
-    def _carry_connected_hips(self, result: Floats) -> None:
+    def _root_travel(self, clip: Pose) -> Floats:
+        """The scaled (frames, 3) offsets of the bone above the source's hips, which carries the travel in a game."""
+        chains = self._source.chains
+        root = int(chains.skeleton.parents[chains.hips])
+        if root < 0:
+            return np.zeros((len(clip), 3))
+        return self._scale_offsets(clip.carry(root, chains.joints[root]) - chains.joints[root])
+
+    def _carry_connected_hips(self, pose: Pose) -> None:
         """Hips that cannot leave their parent are moved by it."""
-        armature, bone = self._armature, self._target.chains.hips
-        joint = self._target.chains.joints[bone]
-        shift = applied(result[:, bone], joint) - joint
-        while armature.connected[bone] and (bone := armature.parents[bone]) >= 0:
-            result[:, bone, :, 3] = shift
-
-
-def _soles(actor: Actor, moves: Floats) -> Floats:
-    """(feet, t, k, 3)."""
-    return applied(moves[:, actor.sole_bones], actor.soles).swapaxes(0, 1)
+        chains = self._target.chains
+        skeleton = chains.skeleton
+        bone = chains.hips
+        offsets = pose.carry(bone, chains.joints[bone]) - chains.joints[bone]
+        while skeleton.connected[bone] and skeleton.parents[bone] >= 0:
+            bone = skeleton.parents[bone]
+            pose.transforms[:, bone, :, 3] = offsets

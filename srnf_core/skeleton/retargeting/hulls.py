@@ -11,32 +11,51 @@ from ...character import plan
 from ...character.character import Character
 from ...geometry.measures import lengths, mean_point, unit
 from ...geometry.sampling import farthest_points
+from ...mesh.skeleton import Pose
 from ...support.types import Floats, Ints
 
-SOLIDS = "trunk", "head", *(f"{side} {name}" for name in ("thigh", "shin") for side in plan.SIDES)
-_PLANES, _CORNERS, _ON_A_HAND, _ON_A_FOREARM = 96, 72, 14, 12
+_SOLIDS = "trunk", "head", "left thigh", "right thigh", "left shin", "right shin"
+_PLANES = 96  # of each solid
+_CORNERS = 72  # the most vertices that span a solid
+_ON_A_HAND = 14  # vertices
+_ON_A_FOREARM = 12  # vertices
 _ROUNDING = 0.004  # of the height: over so much, one face of a solid gives way to the next
 _LEAST_EXPONENT = -40.0  # far below it, single precision has subnormal numbers, which are slow
-_BUILD = 0.7  # weight from which a vertex is its segment's own
-_HEIGHTS = np.linspace(-1, 1, 2 * _PLANES + 1)[1::2]
-_TURNS = np.arange(_PLANES) * np.pi * (3 - 5**0.5)
-_NORMALS = np.column_stack([np.sqrt(1 - _HEIGHTS**2) * wave(_TURNS) for wave in (np.cos, np.sin)] + [_HEIGHTS])
+_IN_SEGMENT = 0.7  # weight from which a vertex is on a hand or a forearm
+
+
+def _fibonacci_sphere(count: int) -> Floats:
+    heights = np.linspace(-1, 1, 2 * count + 1)[1::2]
+    longitudes = np.arange(count) * np.pi * (3 - 5**0.5)
+    radii = np.sqrt(1 - heights**2)
+    return np.column_stack([radii * np.cos(longitudes), radii * np.sin(longitudes), heights])
+
+
+_NORMALS = _fibonacci_sphere(_PLANES)
 
 
 class Solid(NamedTuple):
-    """On each frame."""
+    """One convex solid on each frame.
 
-    turns: Floats  # (t, 3, 3): from the body's axes at rest
+    Attributes
+    ----------
+    rotations : (frames, 3, 3) from the solid's axes, which at rest are the body's, to the world.
+    centres : (frames, 3) world positions.
+    supports : (frames, planes) the distance of each plane from the centre.
+    rounding : the distance over which one plane's normal gives way to the next.
+    """
+
+    rotations: Floats
     centres: Floats
-    supports: Floats  # (t, planes), from the centre
+    supports: Floats
     rounding: float
 
     def distances(self, points: Floats) -> Floats:
-        """Signed distances of (frames, k, 3) world points, as (frames, k). They are negative inside."""
+        """Return the (frames, k) signed distances of (frames, k, 3) world points. They are negative inside."""
         return self._plane_distances(points).max(axis=2)
 
     def penetrations(self, points: Floats, margin: Floats) -> tuple[Floats, Floats]:
-        """How far points are from clearing the solid by a margin, and in which direction they leave it.
+        """Find how far points are from clearing the solid by a margin, and in which direction they leave it.
 
         Parameters
         ----------
@@ -54,78 +73,99 @@ class Solid(NamedTuple):
         exponents = (plane_distances[inside] - distances[inside, None]) / np.float32(self.rounding)
         normals = np.zeros_like(points)
         normals[inside] = np.exp(np.maximum(exponents, _LEAST_EXPONENT)) @ _NORMALS.astype(np.float32)
-        return np.maximum(margin - distances, 0), unit(normals @ self.turns.swapaxes(1, 2))
-
-    def _plane_distances(self, points: Floats) -> Floats:
-        beyond = ((points - self.centres[:, None]) @ self.turns).astype(np.float32) @ _NORMALS.T.astype(np.float32)
-        beyond -= self.supports[:, None]
-        return beyond
-
-    @property
-    def _extent(self) -> Floats:
-        return (self.supports @ _NORMALS**8) / (_NORMALS**8).sum(axis=0) + 1e-30
+        return np.maximum(margin - distances, 0), unit(normals @ self.rotations.swapaxes(1, 2))
 
     def bearings(self, points: Floats) -> Floats:
-        """Of (t, 3) points: the way to each from the centre, were the solid as wide as it is deep and high."""
-        return np.einsum("ti,tij->tj", points - self.centres, self.turns) / self._extent
+        """Return (frames, 3) world points in the solid's axes, scaled as if it were as wide as it is deep and high."""
+        return np.einsum("ti,tij->tj", points - self.centres, self.rotations) / self._half_widths
 
     def surface_at(self, bearings: Floats) -> tuple[Floats, Floats]:
-        """The points, and the ways to them from the centre."""
-        ways = unit(bearings * self._extent)
-        radii = (self.supports / np.maximum(ways @ _NORMALS.T, 1e-6)).min(axis=1, keepdims=True)
-        ways = np.einsum("tij,tj->ti", self.turns, ways)
-        return self.centres + radii * ways, ways
+        """Return the (frames, 3) surface points at these bearings, and their world directions from the centre."""
+        local_directions = unit(bearings * self._half_widths)
+        radii = (self.supports / np.maximum(local_directions @ _NORMALS.T, 1e-6)).min(axis=1, keepdims=True)
+        directions = np.einsum("tij,tj->ti", self.rotations, local_directions)
+        return self.centres + radii * directions, directions
+
+    def _plane_distances(self, points: Floats) -> Floats:
+        local_points = ((points - self.centres[:, None]) @ self.rotations).astype(np.float32)
+        distances = local_points @ _NORMALS.T.astype(np.float32)
+        distances -= self.supports[:, None]
+        return distances
+
+    @property
+    def _half_widths(self) -> Floats:
+        """(frames, 3) means of the supports near each axis."""
+        return (self.supports @ _NORMALS**8) / (_NORMALS**8).sum(axis=0) + 1e-30
 
 
 class Hulls:
+    """The few vertices of a rigged person that stand for its solids and its arms.
+
+    Attributes
+    ----------
+    height : the person's stature.
+    forearms, hands : some of the user's vertices on the left one, and then on the right.
+    """
+
     def __init__(self, character: Character) -> None:
-        mesh, anatomy = character.mesh, character.anatomy
-        assert mesh.skeleton
-        weights, self._axes = character.gathered(anatomy.weights), anatomy.axes
-        self._points, self._skeleton = mesh.vertices, mesh.skeleton
+        mesh = character.mesh
+        anatomy = character.anatomy
+        assert mesh.skin
+        self._skin = mesh.skin
+        self._points = mesh.vertices
+        self._axes = anatomy.axes
         self.height = float(np.ptp(mesh.vertices @ anatomy.axes[2]))
-        # A cape or a skirt gives way to a hand. A helmet does not.
-        firm = character.gathered(anatomy.hanging) < 0.5
-        weights[:, 0] += weights[:, plan.SEGMENT["neck"]]
-        self._corners = {
-            name: self._outermost(np.flatnonzero((weights[:, plan.SEGMENT[name]] > 0.5) & (firm | (name == "head"))))
-            for name in SOLIDS
-        }
-        self.arms = [
-            [
-                self._spread(np.flatnonzero(weights[:, plan.SEGMENT[f"{side} {name}"]] > _BUILD), count)
-                for name, count in (("forearm", _ON_A_FOREARM), ("hand", _ON_A_HAND))
-            ]
-            for side in plan.SIDES
-        ]
+
+        segment_weights = character.gathered(anatomy.weights)
+        segment_weights[:, plan.SEGMENT["trunk"]] += segment_weights[:, plan.SEGMENT["neck"]]
+        is_firm = character.gathered(anatomy.hanging) < 0.5
+        self._corners = {}
+        for name in _SOLIDS:
+            in_solid = segment_weights[:, plan.SEGMENT[name]] > 0.5
+            # A cape or a skirt gives way to a hand. A helmet does not.
+            if name != "head":
+                in_solid &= is_firm
+            self._corners[name] = self._outermost(np.flatnonzero(in_solid))
+
+        def sample(segment: str, count: int) -> Ints:
+            return self._thin(np.flatnonzero(segment_weights[:, plan.SEGMENT[segment]] > _IN_SEGMENT), count)
+
+        self.forearms = [sample(f"{side} forearm", _ON_A_FOREARM) for side in plan.SIDES]
+        self.hands = [sample(f"{side} hand", _ON_A_HAND) for side in plan.SIDES]
 
     def _outermost(self, vertices: Ints) -> Ints:
         if not len(vertices):
             return vertices
         points = self._points[vertices] @ self._axes.T
-        corners = vertices[np.unique((points / (np.ptp(points, axis=0) + 1e-30) @ _NORMALS.T).argmax(axis=0))]
-        return self._spread(corners, _CORNERS)
+        in_unit_box = points / (np.ptp(points, axis=0) + 1e-30)
+        return self._thin(vertices[np.unique((in_unit_box @ _NORMALS.T).argmax(axis=0))], _CORNERS)
 
-    def _spread(self, vertices: Ints, count: int) -> Ints:
+    def _thin(self, vertices: Ints, count: int) -> Ints:
+        """At most `count` of the vertices, by farthest point sampling."""
         points = self._points[vertices]
         if len(points) <= count:
             return vertices
         first = int(lengths(points - mean_point(points, np.ones(len(points)))).argmax())
-        return vertices[farthest_points(lambda at: lengths(points - points[at]), [first], count)]
+        return vertices[farthest_points(lambda index: lengths(points - points[index]), [first], count)]
 
-    def posed(self, moves: Floats, vertices: Ints) -> Floats:
-        """(t, k, 3)."""
-        bones, weights = self._skeleton.bones[vertices], self._skeleton.weights[vertices]
-        blended = sum(moves[:, bone] * weight[:, None, None] for bone, weight in zip(bones.T, weights.T, strict=True))
-        return np.einsum("tkij,kj->tki", blended, np.column_stack([self._points[vertices], np.ones(len(vertices))]))
+    def positions(self, pose: Pose, vertices: Ints) -> Floats:
+        """Return the (frames, k, 3) world positions of k of the user's vertices."""
+        skin = self._skin.take(vertices)
+        influences = zip(skin.bones.T, skin.weights.T, strict=True)
+        transforms = sum(pose.transforms[:, bones] * weights[:, None, None] for bones, weights in influences)
+        points = np.column_stack([self._points[vertices], np.ones(len(vertices))])
+        return np.einsum("tkij,kj->tki", transforms, points)
 
-    def solids(self, moves: Floats) -> dict[str, Solid]:
-        solids = {}
-        for name, corners in ((name, corners) for name, corners in self._corners.items() if len(corners) > 3):
-            bone = np.bincount(self._skeleton.bones[corners].ravel(), self._skeleton.weights[corners].ravel()).argmax()
-            turns = unit(moves[:, bone, :, :3].swapaxes(1, 2)).swapaxes(1, 2) @ self._axes.T
-            points = self.posed(moves, corners) @ turns
-            centres = (points.min(axis=1) + points.max(axis=1)) / 2
-            supports = ((points - centres[:, None]) @ _NORMALS.T).max(axis=1).astype(np.float32)
-            solids[name] = Solid(turns, np.einsum("tij,tj->ti", turns, centres), supports, _ROUNDING * self.height)
-        return solids
+    def solids(self, pose: Pose) -> dict[str, Solid]:
+        """Return the solid of each segment that has skin, by the segment's name."""
+        return {name: self._solid(pose, corners) for name, corners in self._corners.items() if len(corners) > 3}
+
+    def _solid(self, pose: Pose, corners: Ints) -> Solid:
+        skin = self._skin.take(corners)
+        main_bone = np.bincount(skin.bones.ravel(), skin.weights.ravel()).argmax()
+        unscaled = unit(pose.rotations[:, main_bone].swapaxes(1, 2)).swapaxes(1, 2)
+        rotations = unscaled @ self._axes.T
+        points = self.positions(pose, corners) @ rotations
+        centres = (points.min(axis=1) + points.max(axis=1)) / 2
+        supports = ((points - centres[:, None]) @ _NORMALS.T).max(axis=1).astype(np.float32)
+        return Solid(rotations, np.einsum("tij,tj->ti", rotations, centres), supports, _ROUNDING * self.height)

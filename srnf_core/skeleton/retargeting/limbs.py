@@ -1,63 +1,81 @@
-"""Adjusting one limb in a clip's (t, b, 3, 4) moves, in place."""
+"""Adjusting one limb on all frames of a pose, in place.
+
+A limb's *hinge* is the (3,) world axis about which it bends at rest.
+"""
 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...geometry.measures import lengths, unit
 from ...geometry.procrustes import swing
-from ...geometry.skinning import applied
-from ...support.types import Flags, Floats
+from ...mesh.skeleton import Pose
+from ...support.types import Floats
 from .chains import Chains, Limb
 
 _STRAIGHTEST = 0.9995  # of a limb's length: a knee that locked could snap either way
 _STRAIGHT = 0.03  # sine of a bend below which it says little about the hinge
+_LOCKED = 1e-4  # sine of a bend below which inverse kinematics bends the limb about its hinge
 
 
-def joints_in(moves: Floats, chains: Chains, limb: Limb) -> Floats:
-    """(3, t, 3)."""
-    return applied(moves[:, limb], chains.joints[[*limb]]).swapaxes(0, 1)
+def limb_positions(pose: Pose, chains: Chains, limb: Limb) -> Floats:
+    """Return the world positions of the limb's three joints on each frame, as (3, frames, 3)."""
+    return pose.carry(limb, chains.joints[list(limb)]).swapaxes(0, 1)
 
 
-def turn_about(moves: Floats, bones: Flags, rotations: Floats, pivots: Floats) -> None:
-    """By (t, 3) rotation vectors."""
-    turned = moves[:, bones]
-    turned[..., 3] -= pivots[:, None]
-    turned = Rotation.from_rotvec(rotations).as_matrix()[:, None] @ turned
-    turned[..., 3] += pivots[:, None]
-    moves[:, bones] = turned
+def bend_axes(pose: Pose, chains: Chains, limb: Limb, hinge: Floats) -> Floats:
+    """Return the (frames, 3) world axes about which the limb is bent. Where it is straight, that is its hinge."""
+    upper, lower = unit(np.diff(limb_positions(pose, chains, limb), axis=0))
+    posed_hinge = pose.rotations[:, limb.upper] @ hinge
+    axes = np.cross(upper, lower) + _STRAIGHT * posed_hinge
+    return unit(axes - upper * np.einsum("ti,ti->t", axes, upper)[:, None])
 
 
-def hinges_in(moves: Floats, chains: Chains, limb: Limb, hinge: Floats) -> Floats:
-    """(t, 3): the axis of the limb's bend. Where it is straight, that is the `hinge` which it has at rest."""
-    upper, lower = unit(np.diff(joints_in(moves, chains, limb), axis=0))
-    bend, carried = np.cross(upper, lower), moves[:, limb.upper, :, :3] @ hinge
-    axis = bend + _STRAIGHT * carried
-    return unit(axis - upper * np.einsum("ti,ti->t", axis, upper)[:, None])
+def two_bone_ik(pose: Pose, chains: Chains, limb: Limb, offsets: Floats, hinge: Floats) -> None:
+    """Bend a limb so that its end moves by an offset, by the law of cosines. The knee keeps its side.
+
+    Parameters
+    ----------
+    pose : all bones on each frame. It is changed in place.
+    chains : the skeleton and its tree.
+    limb : the upper, lower and end bone. The end keeps its world rotation.
+    offsets : (frames, 3) world offsets of the end. One that is out of reach straightens the limb.
+    hinge : (3,) the world axis about which the limb bends at rest. It counts only where the limb is straight.
+    """
+    hip, knee, ankle = limb_positions(pose, chains, limb)
+    upper_length = lengths(knee - hip)
+    lower_length = lengths(ankle - knee)
+    to_target = ankle + offsets - hip
+    direction = unit(to_target)
+    shortest = np.abs(upper_length - lower_length) + 1e-9 * upper_length
+    longest = np.maximum(_STRAIGHTEST * (upper_length + lower_length), lengths(ankle - hip))
+    span = np.clip(lengths(to_target), shortest, longest)
+
+    bend = np.cross(knee - hip, ankle - knee) / (upper_length * lower_length)[:, None]
+    pole = unit(np.cross(direction, bend + _LOCKED * pose.rotations[:, limb.upper] @ hinge))
+    along = (span**2 + upper_length**2 - lower_length**2) / (2 * span)
+    across = np.sqrt(np.maximum(upper_length**2 - along**2, 0))
+    new_knee = hip + along[:, None] * direction + across[:, None] * pole
+    new_ankle = hip + span[:, None] * direction
+
+    upper_bones = chains.between(limb.upper, limb.lower)
+    lower_bones = chains.between(limb.lower, limb.end)
+    pose.rotate(upper_bones, _swing_matrices(knee - hip, new_knee - hip), hip)
+    pose.rotate(lower_bones, _swing_matrices(ankle - knee, new_ankle - new_knee), knee)
+    pose.translate(lower_bones, new_knee - knee)
+    pose.translate(chains.subtrees[limb.end], new_ankle - ankle)
 
 
-def reach(moves: Floats, chains: Chains, limb: Limb, shift: Floats, hinge: Floats) -> None:
-    """Two-bone inverse kinematics: the limb's end goes on by the (t, 3) shift, and keeps its own turn."""
-    root, middle, end = joints_in(moves, chains, limb)
-    upper, lower, way = lengths(middle - root), lengths(end - middle), unit(end + shift - root)
-    longest = np.maximum(_STRAIGHTEST * (upper + lower), lengths(end - root))
-    span = np.clip(lengths(end + shift - root), np.abs(upper - lower) + 1e-9 * upper, longest)
-    along = (span**2 + upper**2 - lower**2) / (2 * span)
-    axis = np.cross(middle - root, end - middle) / (upper * lower)[:, None] + 1e-4 * moves[:, limb.upper, :, :3] @ hinge
-    knee = root + along[:, None] * way
-    knee += np.sqrt(np.maximum(upper**2 - along**2, 0))[:, None] * unit(np.cross(way, axis))
-    goal, below = root + span[:, None] * way, chains.below
-    turn_about(moves, below[limb.upper] & ~below[limb.lower], swing(unit(middle - root), unit(knee - root)), root)
-    turn_about(
-        moves, lower_bones := below[limb.lower] & ~below[limb.end], swing(unit(end - middle), unit(goal - knee)), middle
-    )
-    moves[..., 3][:, lower_bones] += (knee - middle)[:, None]
-    moves[..., 3][:, below[limb.end]] += (goal - end)[:, None]
+def _swing_matrices(start: Floats, end: Floats) -> Floats:
+    return Rotation.from_rotvec(swing(unit(start), unit(end))).as_matrix()
 
 
-def make_hinge(moves: Floats, chains: Chains, limb: Limb, hinge: Floats) -> None:
-    """Rolls the two long bones so that the limb bends about its hinge alone, as inverse kinematics will bend it."""
-    joints, axis = joints_in(moves, chains, limb), hinges_in(moves, chains, limb, hinge)
-    for step, way in enumerate(unit(np.diff(joints, axis=0))):
-        carried = moves[:, limb[step], :, :3] @ hinge
-        roll = np.arctan2(np.einsum("ti,ti->t", np.cross(carried, axis), way), np.einsum("ti,ti->t", carried, axis))
-        turn_about(moves, chains.below[limb[step]] & ~chains.below[limb[step + 1]], roll[:, None] * way, joints[step])
+def roll_onto_hinge(pose: Pose, chains: Chains, limb: Limb, hinge: Floats) -> None:
+    """Roll the two long bones so that the limb bends about its hinge alone, as a rig's inverse kinematics bends it."""
+    positions = limb_positions(pose, chains, limb)
+    axes = bend_axes(pose, chains, limb, hinge)
+    for step, direction in enumerate(unit(np.diff(positions, axis=0))):
+        posed_hinge = pose.rotations[:, limb[step]] @ hinge
+        sines = np.einsum("ti,ti->t", np.cross(posed_hinge, axes), direction)
+        cosines = np.einsum("ti,ti->t", posed_hinge, axes)
+        rolls = Rotation.from_rotvec(np.arctan2(sines, cosines)[:, None] * direction)
+        pose.rotate(chains.between(limb[step], limb[step + 1]), rolls.as_matrix(), positions[step])

@@ -2,44 +2,42 @@
 
 from dataclasses import dataclass
 
-from ...mesh.skeleton import Skeleton
-from ...support.types import Floats
+from ...mesh.skeleton import Skeleton, SkinWeights
 from ..exchange import Exchange
 from ..job import Figure, Job
-from .action import Bones
 
 
 @dataclass
-class Built:
+class NewRig:
+    """A standard skeleton inside a figure, and the figure's weights on it."""
+
     skeleton: Skeleton
-    names: list[str]
-    tails: Floats
-    hinges: Floats  # the axis that each bone bends about
-    words: str
+    skin: SkinWeights
+    description: str  # a sentence on what the body was read as
 
 
 @dataclass
-class AutoRig(Job[Built]):
+class AutoRig(Job[NewRig]):
+    """Build a skeleton and weights for a body."""
+
     figure: Figure
-    influences: int
+    influences: int  # the most bones that move one vertex
 
-    def run(self, exchange: Exchange) -> Built:
-        from ...api.rigging import built_rig
+    def run(self, exchange: Exchange) -> NewRig:
+        from ...api.rigging import build_rig
 
-        return Built(*built_rig(self.figure.prepared(), self.influences))
+        return NewRig(*build_rig(self.figure.prepared(), self.influences))
 
 
 @dataclass
-class Reweight(Job[Skeleton]):
+class Reweight(Job[SkinWeights]):
+    """Weight a body to the deforming bones of a skeleton."""
+
     figure: Figure
-    bones: Bones
-    deforming: list[int]
-    influences: int
+    skeleton: Skeleton
+    influences: int  # the most bones that move one vertex
 
-    def run(self, exchange: Exchange) -> Skeleton:
-        from ...api.rigging import weights_for
+    def run(self, exchange: Exchange) -> SkinWeights:
+        from ...api.rigging import paint_weights
 
-        bones = self.bones
-        return weights_for(
-            self.figure.prepared(), bones.joints, bones.tails, bones.parents, self.deforming, self.influences
-        )
+        return paint_weights(self.figure.prepared(), self.skeleton, self.influences)

@@ -1,50 +1,49 @@
-"""Morph."""
+"""Morph: shape keys that take the source through one or more stops, and with Become the keys of their copies too."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ...geometry.skinning import applied, blended
-from ...mesh.skeleton import Skeleton
+from ...geometry.skinning import blend_transforms, transform_points
+from ...mesh.skeleton import Pose, Skeleton, SkinWeights
 from ...support.progress import stage
-from ...support.types import Floats
+from ...support.types import Floats, Ints
 from ..exchange import Exchange, Shelf
-from ..job import Figure, Found, Job, Pairing, key_offsets, skin_at
-from .action import Acted, Bones, performer
-from .auto_rig import Built
+from ..job import Figure, Found, Job, Pairing, key_offsets, skinning_at
 
 if TYPE_CHECKING:
     from ...api import morphing
     from ...mesh.prepared import Prepared
 
-_MATCHING = 0.6  # of the progress bar
+_MATCHING = 0.6  # share of the progress bar
 _STILL = 1e-4  # radians, or shares of an armature's size
-_INFLUENCES = 4
+_INFLUENCES = 4  # bones at each vertex of a stop that gets a copy of the source's rig
 
 
 class Paint(NamedTuple):
     """A character's colour at some points of it at rest."""
 
-    points: Floats
-    colours: Floats
+    points: Floats  # (k, 3)
+    colours: Floats  # a row for each point
 
 
 class Motion(NamedTuple):
     """What an armature does, from the morph's first frame."""
 
-    bones: Bones
-    moves: Floats  # (t, b, 3, 4), from rest
+    skeleton: Skeleton
+    pose: Pose
 
     @property
     def is_lively(self) -> bool:
-        travel = np.ptp(applied(self.moves, self.bones.joints), axis=0).max() / (
-            np.ptp(self.bones.joints, axis=0).max() or 1
-        )
-        return bool(max(travel, np.ptp(self.moves[..., :3], axis=0).max()) > _STILL)
+        """Whether any bone moves from one frame to another."""
+        size = np.ptp(self.skeleton.joints, axis=0).max() or 1
+        travel = np.ptp(self.pose.joint_positions(self.skeleton), axis=0).max() / size
+        rotation = np.ptp(self.pose.rotations, axis=0).max()
+        return bool(max(travel, rotation) > _STILL)
 
 
 @dataclass
@@ -52,19 +51,23 @@ class Stop:
     """A character that the morph runs to."""
 
     figure: Figure
-    drawn: Floats  # with its bones at rest, if it has a motion
+    drawn: Floats  # (n, 3) as it is drawn; with its bones at rest, if it has a motion
     pairing: Pairing
-    own_turn: Floats  # from its object's rotation to the source's
+    own_turn: Floats  # (3, 3) from its object's rotation to the source's
     motion: Motion | None = None
 
 
 @dataclass
 class Borrowed:
-    """The source's motion, for a stop that has none."""
+    """The source's motion, for a stop that has none.
 
-    moves: Floats
-    acted: Acted | None  # on its own bones
-    built: Built | None  # or on the source's, fitted inside it
+    On the stop's own bones it has `tree` alone. On a copy of the source's bones it has `skeleton` and `skin`.
+    """
+
+    pose: Pose
+    tree: Ints | None = None  # (b,) the parents of the stop's bones, as its skin has them
+    skeleton: Skeleton | None = None  # the source's, fitted inside the stop
+    skin: SkinWeights | None = None
 
 
 @dataclass
@@ -72,121 +75,153 @@ class Role:
     """What the source, or the copy of a stop, does in a morph that arrives."""
 
     keys: Shelf  # a copy's offsets from the stop's figure, at the start and at each step
-    place: Floats  # (4, 4): from where the stop stands to where its copy does
-    looks: dict[int, tuple[Floats, Floats]]  # towards the neighbour before (−1) and after (1); see `Look`
+    place: Floats  # (4, 4) from where the stop stands to where its copy does
+    looks: dict[int, tuple[Floats, Floats]]  # a `Crossfade` towards the neighbour before (−1) and after (1)
     borrowed: Borrowed | None = None
 
 
 @dataclass
 class Morphed:
-    keys: Shelf
-    found: list[Found] = field(default_factory=list)
-    roles: list[Role] = field(default_factory=list)
+    """The keys of a morph."""
+
+    keys: Shelf  # the source's (n, 3) offsets at each step
+    found: list[Found] = field(default_factory=list)  # the match of each stop
+    roles: list[Role] = field(default_factory=list)  # of the source and each stop, if the morph becomes them
 
 
-class _Player(NamedTuple):
-    """A stop on its bones."""
+class _PosedStop(NamedTuple):
+    """A matched stop, and the bones that move it if any do."""
 
     stop: morphing.Stop
-    skeleton: Skeleton | None
-    moves: Floats | None
+    skin: SkinWeights | None
+    pose: Pose | None
     borrowed: Borrowed | None = None
 
-    def _blended(self, frame: int) -> Floats | None:
-        if self.skeleton is None or self.moves is None:
+    def shape(self, frame: int) -> Floats:
+        """Its (n, 3) vertices on a frame."""
+        transforms = self._vertex_transforms(frame)
+        return self.stop.drawn if transforms is None else transform_points(transforms, self.stop.drawn)
+
+    def key_offsets(self, shape: Floats, frame: int) -> Floats:
+        """What a key must add for it to have this shape on a frame."""
+        mesh = self.stop.mesh
+        skinning = self._vertex_transforms(frame)
+        if skinning is not None:
+            skinning[..., 3] = transform_points(skinning, mesh.vertices) - mesh.vertices
+        return key_offsets(shape, mesh, skinning)
+
+    def _vertex_transforms(self, frame: int) -> Floats | None:
+        if self.skin is None or self.pose is None:
             return None
-        return blended(self.skeleton.matrix(), self.moves[min(frame, len(self.moves) - 1)])
-
-    def pose(self, frame: int) -> Floats:
-        return self.stop.drawn if (moves := self._blended(frame)) is None else applied(moves, self.stop.drawn)
-
-    def offsets(self, shape: Floats, frame: int) -> Floats:
-        if (skin := self._blended(frame)) is not None:
-            skin[..., 3] = applied(skin, self.stop.mesh.vertices) - self.stop.mesh.vertices
-        return key_offsets(shape, self.stop.mesh, skin)
+        return blend_transforms(self.skin.matrix(), self.pose.transforms[min(frame, len(self.pose) - 1)])
 
 
 @dataclass
 class Morph(Job[Morphed]):
+    """Morph the source through its stops, or to another shape of its own."""
+
     source: Figure
-    start: Floats  # the source as it is drawn
-    skins: Shelf
+    start: Floats  # (n, 3) the source as it is drawn
+    skins: Shelf  # the source's `skinning` on each frame; see `key_offsets`
     stops: list[Stop]
-    end: Floats | None  # in place of stops
+    end: Floats | None  # (n, 3) in place of stops
     steps: int
     method: morphing.Method
     keep_size: bool
     paints: list[Paint]  # of the source and each stop, if the morph is to become them
     motion: Motion | None = None  # the source's, if it moves
-    progress: Floats | None = None  # on each frame, if any of them moves
+    progress: Floats | None = None  # (frames,) in stops, if any of the characters moves
     in_source_rest: bool = False  # whether the source's bones will move the result, so that it must rest as they do
 
     def run(self, exchange: Exchange) -> Morphed:
-        from ...api import morphing
-
-        source, morphed, players = self.source.prepared(), Morphed(exchange.shelf()), []
+        source = self.source.prepared()
+        morphed = Morphed(exchange.shelf())
         if self.end is not None:
-            for step, shape in enumerate(morphing.along(source, self.start, self.end, self.steps, self.method)):
-                morphed.keys.append(key_offsets(shape, source, skin_at(self.skins, step)))
+            from ...api.morphing import steps_between
+
+            for step, shape in enumerate(steps_between(source, self.start, self.end, self.steps, self.method)):
+                morphed.keys.append(key_offsets(shape, source, skinning_at(self.skins, step)))
             return morphed
+
+        posed_stops = []
         for number, stop in enumerate(self.stops):
             with stage(_MATCHING * number / len(self.stops), _MATCHING * (number + 1) / len(self.stops)):
-                match, found = stop.pairing.match(exchange, source, target := stop.figure.prepared(), as_drawn=True)
-                drawn = morphing.resting_as(source, target, match, stop.drawn) if self.in_source_rest else stop.drawn
-                placed = morphing.Stop(target, match, drawn, stop.figure.origin, stop.own_turn)
-                players.append(self._player(source, stop, placed))
+                matched, found = self._match(exchange, source, stop)
+                posed_stops.append(self._pose(source, matched, stop.motion))
             morphed.found.append(found)
+
         with stage(_MATCHING, 1):
-            journey, frames = self._journey(source, players)
+            journey, frames = self._plan(source, posed_stops)
             shelves = [exchange.shelf() for _ in journey.actors]
-            for step, shapes in enumerate(frames):
+            for step, (source_shape, *stop_shapes) in enumerate(frames):
                 if step:
-                    morphed.keys.append(key_offsets(shapes[0], source, skin_at(self.skins, step - 1)))
-                for shelf, player, leg, shape in zip(shelves[1:], players, journey.legs, shapes[1:], strict=False):
-                    shelf.append(player.offsets(leg.place.inverse()(shape), step))
+                    morphed.keys.append(key_offsets(source_shape, source, skinning_at(self.skins, step - 1)))
+                for number, shape in enumerate(stop_shapes):
+                    at_home = journey.legs[number].place.inverse()(shape)
+                    shelves[number + 1].append(posed_stops[number].key_offsets(at_home, step))
+
         places = [np.eye(4), *(leg.place.matrix() for leg in journey.legs)]
-        for shelf, actor, place, borrowed in zip(
-            shelves, journey.actors, places, [None, *(each.borrowed for each in players)], strict=False
-        ):
-            looks = {side: (look.colours, look.solid_until) for side, look in actor.looks.items()}
-            morphed.roles.append(Role(shelf, place, looks, borrowed))
+        borrowed = [None, *(stop.borrowed for stop in posed_stops)]
+        for number, actor in enumerate(journey.actors):
+            looks = {side: (fade.colours, fade.solid_until) for side, fade in actor.looks.items()}
+            morphed.roles.append(Role(shelves[number], places[number], looks, borrowed[number]))
         return morphed
 
-    def _journey(self, source: Prepared, players: list[_Player]) -> tuple[morphing.Journey, Iterator[list[Floats]]]:
-        """Characters that move are met at rest, and still ones as they stand."""
+    def _match(self, exchange: Exchange, source: Prepared, stop: Stop) -> tuple[morphing.Stop, Found]:
         from ...api import morphing
 
-        swatches, progress = [morphing.Swatches(*each) for each in self.paints], self.progress
-        stops = [each.stop._replace(drawn=each.pose(0)) if progress is None else each.stop for each in players]
-        start = self.start if progress is None else source.vertices
-        journey = morphing.Journey(source, start, self.source.origin, stops, swatches, keep_size=self.keep_size)
-        if progress is None:
-            return journey, journey.frames(self.steps, self.method)
-        leader, taken = self.stops[0].motion, None
-        if self.motion is None and leader and leader.is_lively:
-            with stage(0, 0):
-                taken = morphing.following(
-                    source, self.start, stops[0], list(map(players[0].pose, range(len(progress))))
-                )
+        target = stop.figure.prepared()
+        match, found = stop.pairing.match(exchange, source, target, as_drawn=True)
+        drawn = morphing.in_rest_pose_of(source, target, match, stop.drawn) if self.in_source_rest else stop.drawn
+        return morphing.Stop(target, match, drawn, stop.figure.origin, stop.own_turn), found
 
-        def poses(frame: int) -> list[Floats]:
-            skin = skin_at(self.skins, frame - 1) if frame else None
-            own = taken[frame] if taken is not None else self.start if skin is None else source.vertices + skin[..., 3]
-            return [own, *(each.pose(frame) for each in players)]
-
-        return journey, journey.played(progress, poses)
-
-    def _player(self, source: Prepared, own: Stop, stop: morphing.Stop) -> _Player:
-        if self.motion is None or (own.motion and own.motion.is_lively):
-            return _Player(stop, stop.mesh.skeleton, own.motion.moves if own.motion else None)
+    def _pose(self, source: Prepared, stop: morphing.Stop, stop_motion: Motion | None) -> _PosedStop:
+        """A stop plays its own motion if it has one. Else it borrows the source's, and if it is bare the bones too."""
+        if self.motion is None or (stop_motion and stop_motion.is_lively):
+            return _PosedStop(stop, stop.mesh.skin, stop_motion.pose if stop_motion else None)
         from ...api import acting, rigging
 
-        bones, moves = self.motion
+        clips = [self.motion.pose]
         with stage(1, 1):
-            if own.motion:
-                cast = performer(bones, source), performer(own.motion.bones, stop.mesh)
-                acted = Acted([], *acting.clips_on(cast[0], [moves], cast[1], lambda _: stop.match, acting.Style(), {}))
-                return _Player(stop, stop.mesh.skeleton, acted.clips[0], Borrowed(acted.clips[0], acted, None))
-            rig = rigging.rig_on(source, stop.mesh, stop.match, bones.tails, [moves], _INFLUENCES, constraints=False)
-        built = Built(rig.skeleton, [], rig.tails, rig.turns[..., 0], "")
-        return _Player(stop, rig.skeleton, rig.clips[0], Borrowed(rig.clips[0], None, built))
+            if stop_motion:
+                (pose,), tree, _ = acting.retarget_clips(
+                    source, clips, stop.mesh, lambda _: stop.match, acting.Style(), {}
+                )
+                return _PosedStop(stop, stop.mesh.skin, pose, Borrowed(pose, tree))
+            rig, (pose,) = rigging.fit_rig_and_clips(
+                source, stop.mesh, stop.match, clips, _INFLUENCES, has_constraints=False
+            )
+        # The copy has no constraints, so its bones must be free to slide, and any of them may carry skin.
+        all_bones = np.ones(len(rig.skeleton), bool)
+        skeleton = replace(rig.skeleton, connected=~all_bones, deforms=all_bones, has_ik=False)
+        return _PosedStop(stop, rig.skin, pose, Borrowed(pose, None, skeleton, rig.skin))
+
+    def _plan(self, source: Prepared, posed_stops: list[_PosedStop]) -> tuple[morphing.Journey, Iterator[list[Floats]]]:
+        """The journey and its frames. Characters that move are met at rest, and still ones as they stand."""
+        from ...api import morphing
+
+        swatches = [morphing.Swatches(*paint) for paint in self.paints]
+        origin = self.source.origin
+        if self.progress is None:
+            stops = [posed.stop._replace(drawn=posed.shape(0)) for posed in posed_stops]
+            journey = morphing.Journey(source, self.start, origin, stops, swatches, keep_size=self.keep_size)
+            return journey, journey.frames(self.steps, self.method)
+
+        stops = [posed.stop for posed in posed_stops]
+        journey = morphing.Journey(source, source.vertices, origin, stops, swatches, keep_size=self.keep_size)
+        lead_motion = self.stops[0].motion
+        borrowed_shapes = None
+        if self.motion is None and lead_motion and lead_motion.is_lively:
+            lead_shapes = [posed_stops[0].shape(frame) for frame in range(len(self.progress))]
+            with stage(0, 0):
+                borrowed_shapes = morphing.follow_stop(source, self.start, stops[0], lead_shapes)
+
+        def shapes_on(frame: int) -> list[Floats]:
+            source_shape = self._source_shape(source, frame) if borrowed_shapes is None else borrowed_shapes[frame]
+            return [source_shape, *(posed.shape(frame) for posed in posed_stops)]
+
+        return journey, journey.moving_frames(self.progress, shapes_on)
+
+    def _source_shape(self, source: Prepared, frame: int) -> Floats:
+        skinning = skinning_at(self.skins, frame - 1) if frame else None
+        return self.start if skinning is None else source.vertices + skinning[..., 3]

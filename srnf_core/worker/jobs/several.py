@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ...support.progress import stage
 from ..exchange import Exchange, Shelf
-from ..job import Figure, Job, shelved
+from ..job import Figure, Job, shelve_keys
 
 if TYPE_CHECKING:
     from ...api.statistics.modelling import ShapeModel
@@ -28,7 +28,7 @@ class Blend(Job[Shelf]):
 
         members = [member.prepared() for member in self.group.members]
         mix = blend([member.mesh for member in members], self.weights, method=self.group.method)
-        return shelved(exchange, members[0], [mix.vertices])
+        return shelve_keys(exchange, members[0], [mix.vertices])
 
 
 def _fitted(group: Group, modes: int = 30) -> "tuple[Prepared, ShapeModel]":
@@ -49,7 +49,7 @@ class Modes(Job[Shelf]):
     def run(self, exchange: Exchange) -> Shelf:
         first, model = _fitted(self.group, self.count)
         mean, ends = model.mean.vertices, (model.mode(number, [-2, 2]) for number in range(len(model.deviations)))
-        return shelved(exchange, first, [mean, *(mean + (high - low) / 4 for low, high in ends)])
+        return shelve_keys(exchange, first, [mean, *(mean + (high - low) / 4 for low, high in ends)])
 
 
 @dataclass
@@ -62,4 +62,4 @@ class Variations(Job[Shelf]):
     def run(self, exchange: Exchange) -> Shelf:
         first, model = _fitted(self.group)
         with stage(0.7, 1):
-            return shelved(exchange, first, model.sample(self.count, seed=self.seed, limit=self.spread))
+            return shelve_keys(exchange, first, model.sample(self.count, seed=self.seed, limit=self.spread))

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from ..exchange import Exchange, Shelf
-from ..job import Figure, Job, shelved
+from ..job import Figure, Job, shelve_keys
 
 
 @dataclass
@@ -17,4 +17,4 @@ class SphereMapping(Job[Shelf]):
         from ...api.surfaces import sphere_and_levels
 
         source = self.source.prepared()
-        return shelved(exchange, source, sphere_and_levels(source, self.levels))
+        return shelve_keys(exchange, source, sphere_and_levels(source, self.levels))

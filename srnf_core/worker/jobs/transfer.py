@@ -10,7 +10,7 @@ from ...mesh.model import checked_points
 from ...support.progress import stage
 from ...support.types import Floats
 from ..exchange import Exchange, Shelf
-from ..job import Figure, Found, Job, Pairing, key_offsets, skin_at
+from ..job import Figure, Found, Job, Pairing, key_offsets, skinning_at
 
 if TYPE_CHECKING:
     from ...api.morphing import Method
@@ -68,7 +68,7 @@ class Transfer(Job[list[Received]]):
                 with stage(share, 1):
                     shapes, routes = poses_on(source, self.poses, target, match, options)
                     for shape in shapes:
-                        offsets = key_offsets(shape, target, skin_at(receiver.skins, len(keys)))
+                        offsets = key_offsets(shape, target, skinning_at(receiver.skins, len(keys)))
                         keys.append(offsets if receiver.mask is None else offsets * receiver.mask[:, None])
             results.append(Received(keys, found, Counter(routes)))
         return results

@@ -14,7 +14,7 @@ from srnf_core.geometry.procrustes import nearest_rotation, rigid_misses, robust
 from srnf_core.geometry.sampling import farthest_points, systematic_sample
 from srnf_core.geometry.shortest_paths import all_distances
 from srnf_core.geometry.sinkhorn import sinkhorn
-from srnf_core.geometry.skinning import chained, skinned
+from srnf_core.geometry.skinning import forward_kinematics, linear_blend_skinning
 from srnf_core.geometry.topology import half_edges, unique_edges
 from srnf_core.mesh.links import walls
 
@@ -71,8 +71,8 @@ def test_a_robust_fit_ignores_a_third_that_moves_otherwise(random):
 
 def test_a_bent_elbow_carries_the_hand_and_half_weights_go_half_way():
     maps = np.array([np.eye(3), Rotation.from_rotvec([0, 0, np.pi / 2]).as_matrix()])
-    moves = chained(maps, np.array([[0.0, 0, 0], [1, 0, 0]]), np.array([-1, 0]))
-    hands = skinned(np.array([[2.0, 0, 0]] * 2), np.array([[0, 1], [0.5, 0.5]]), moves)
+    moves = forward_kinematics(maps, np.array([[0.0, 0, 0], [1, 0, 0]]), np.array([-1, 0]))
+    hands = linear_blend_skinning(np.array([[2.0, 0, 0]] * 2), np.array([[0, 1], [0.5, 0.5]]), moves)
     assert np.allclose(hands, [[1, 1, 0], [1.5, 0.5, 0]])
 
 

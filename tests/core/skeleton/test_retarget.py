@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import srnf_core as srnf
 from people import Person
-from srnf_core.geometry.skinning import applied, subtrees
+from srnf_core.geometry.skinning import subtrees, transform_points
 from srnf_core.geometry.subdivision import split_long_edges
 
 
@@ -42,7 +42,7 @@ def test_a_hand_stays_out_of_the_body_by_default(person, rig):
 
     def last_position(**options):
         result = srnf.retarget(rig, [clip], person, rig, source=person, **options)[0]
-        return applied(result[-1, hand, :3], rig.joints[hand])
+        return transform_points(result[-1, hand, :3], rig.joints[hand])
 
     assert np.array_equal(last_position(), last_position(contacts=True))
     height = np.ptp(person.vertices[:, 2])
