@@ -32,6 +32,7 @@ _SHOULDER_WIDTH = 0.3  # of the upper arm's length: the least between two should
 _HIP_WIDTH = 0.15  # of the thigh's length: the least between two hips
 _UNEVEN = 0.5  # cost of each unit by which a limb's two long bones differ in length
 _SKIPPED = 0.1  # cost of each twist bone, as a share of the shorter long bone
+_LATE_THIGH = 0.1  # the same, of each bone before the thigh: on short legs the foot may be as long as the shin
 _SLACK = 4.0  # cost of each unit of length that is lost by a bend at a twist bone
 _SYMMETRIC = 0.06  # of a leg's length: how far a rest pose that stands may be from its mirror image
 _STRAIGHT = 0.9  # cosine of its legs to its spine, and of its spine to a world axis
@@ -58,8 +59,9 @@ def characterise_capture(skeleton: Skeleton, pose: Pose) -> Characterisation | N
     if np.sum(_leftward(chains.legs, positions) * _leftward(chains.arms, positions)) < 0:
         chains = replace(chains, arms=chains.arms[::-1])
 
-    axes = _axes_at_rest(chains)
-    if axes is not None:
+    rest_axes = _axes_at_rest(chains)
+    if rest_axes is not None:
+        axes = rest_axes
         reference = standing_reference(chains, axes)
     else:
         is_y_up = unit(positions[:, chains.head] - positions[:, chains.hips]).mean(axis=0) @ BACK > _Y_UP
@@ -69,8 +71,13 @@ def characterise_capture(skeleton: Skeleton, pose: Pose) -> Characterisation | N
     leg_length = chains.leg_length
     ankles = [leg.end for leg in chains.legs]
     lowest_ankle = float((positions[:, ankles] @ axes[2]).min())
-    ankle_height = float(np.clip(lowest_ankle, *np.multiply(_ANKLE_HEIGHTS, leg_length)))
-    floor = 0.0 if _ON_THE_FLOOR[0] < lowest_ankle / leg_length < _ON_THE_FLOOR[1] else lowest_ankle - ankle_height
+    ankle_heights = [share * leg_length for share in _ANKLE_HEIGHTS]
+    rest_ankle = float((chains.joints[ankles] @ axes[2]).min())
+    if rest_axes is not None and _is_on_the_floor(rest_ankle, leg_length):
+        # A rest pose that stands on the floor shows how high its ankles are, however unusual that is.
+        ankle_heights.append(rest_ankle)
+    ankle_height = float(np.clip(lowest_ankle, min(ankle_heights), max(ankle_heights)))
+    floor = 0.0 if _is_on_the_floor(lowest_ankle, leg_length) else lowest_ankle - ankle_height
     first_pelvis = axes @ positions[0, [leg.upper for leg in chains.legs]].mean(axis=0)
     standing_pelvis = np.array([*first_pelvis[:2], floor + ankle_height + leg_length]) @ axes
 
@@ -80,6 +87,10 @@ def characterise_capture(skeleton: Skeleton, pose: Pose) -> Characterisation | N
     sole_bones = np.column_stack([ankles, ankles, ankles, toes])
     height = _HEIGHT * leg_length
     return Characterisation("person", chains, axes, reference, standing_pelvis, floor, height, soles, sole_bones)
+
+
+def _is_on_the_floor(ankle_height: float, leg_length: float) -> bool:
+    return _ON_THE_FLOOR[0] < ankle_height / leg_length < _ON_THE_FLOOR[1]
 
 
 def _leftward(limbs: list[Limb], positions: Floats) -> Floats:
@@ -96,8 +107,8 @@ def _find_chains(skeleton: Skeleton, positions: Floats) -> Chains | None:
     if limb_roots is None:
         return None
     leg_roots, arm_roots = limb_roots
-    arms = _choose_joints([branches[root] for root in arm_roots], positions, _SHOULDER_WIDTH)
-    legs = _choose_joints([branches[root] for root in leg_roots], positions, _HIP_WIDTH)
+    arms = _choose_joints([branches[root] for root in arm_roots], positions, _SHOULDER_WIDTH, late_start=0)
+    legs = _choose_joints([branches[root] for root in leg_roots], positions, _HIP_WIDTH, late_start=_LATE_THIGH)
     chest = parents[arm_roots[0]]
     necks = [bone for bone in np.flatnonzero(parents == chest).tolist() if bone not in (*arm_roots, *leg_roots)]
     if not (necks and arms and legs):
@@ -134,7 +145,9 @@ def _limb_roots(tree: Chains, branches: list[list[int]]) -> tuple[Pair, Pair] | 
     return None
 
 
-def _choose_joints(branches: list[list[int]], positions: Floats, least_width: float) -> list[Limb]:
+def _choose_joints(
+    branches: list[list[int]], positions: Floats, least_width: float, *, late_start: float
+) -> list[Limb]:
     """On two twin branches, the three joints that give two long, like bones which stay straight in themselves."""
     count = min(map(len, branches))
     joints = positions[:, branches[0][:count]]
@@ -147,8 +160,8 @@ def _choose_joints(branches: list[list[int]], positions: Floats, least_width: fl
         if lengths(joints[:, first] - twin_joints[:, first]).mean() < least_width * spans[0]:
             return -np.inf
         slack = bone_lengths[first:last].sum() - spans.sum()
-        skipped = last - first - 2
-        return float(spans.min() * (1 - _SKIPPED * skipped) - _UNEVEN * np.ptp(spans) - _SLACK * slack)
+        discount = _SKIPPED * (last - first - 2) + late_start * first
+        return float(spans.min() * (1 - discount) - _UNEVEN * np.ptp(spans) - _SLACK * slack)
 
     best = max(combinations(range(count), 3), key=score)
     if score(best) <= 0:

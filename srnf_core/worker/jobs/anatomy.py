@@ -13,14 +13,16 @@ class Body:
     """One character's anatomy, at the figure's own vertices."""
 
     weights: Floats  # (n, segments)
-    hanging: Floats
-    certainty: Floats
-    words: str
-    face: Floats  # its points
+    hanging: Floats  # (n,) 1 on hair, capes and skirts
+    certainty: Floats  # (n,) from 0 to 1
+    words: str  # a sentence on what the body was read as
+    face: Floats  # (k, 3) the landmarks of its face, if it has one
 
 
 @dataclass
 class ShowAnatomy(Job[list[Body]]):
+    """Read each figure as a body."""
+
     figures: list[Figure]
 
     def run(self, exchange: Exchange) -> list[Body]:

@@ -11,13 +11,17 @@ from ..job import Figure, Found, Job, Pairing
 
 @dataclass
 class Matched:
+    """A match, and what Blender needs to draw it. Each pair has the source's, and then the target's."""
+
     found: Found
-    places: tuple[Floats, Floats]  # for each vertex of both: its place on the source, and the confidence there
-    faces: list[Floats]  # the points of each
+    places: tuple[Floats, Floats]  # (n, 4) each vertex's position on the source, and the confidence there
+    faces: list[Floats]  # (k, 3) the landmarks of the face
 
 
 @dataclass
 class ShowMatch(Job[Matched]):
+    """Match two figures."""
+
     source: Figure
     target: Figure
     pairing: Pairing
@@ -25,11 +29,9 @@ class ShowMatch(Job[Matched]):
     def run(self, exchange: Exchange) -> Matched:
         from ...api.matching import face_points
 
-        source, target = self.source.prepared(), self.target.prepared()
+        source = self.source.prepared()
+        target = self.target.prepared()
         match, found = self.pairing.match(exchange, source, target)
-        own = np.column_stack([self.source.points, match.there.confidence])
-        return Matched(
-            found,
-            (own, np.column_stack([match.back.onto.sample(self.source.points), match.back.confidence])),
-            face_points(source, target, match),
-        )
+        source_places = np.column_stack([self.source.points, match.there.confidence])
+        target_places = np.column_stack([match.back.onto.sample(self.source.points), match.back.confidence])
+        return Matched(found, (source_places, target_places), face_points(source, target, match))

@@ -11,17 +11,23 @@ if TYPE_CHECKING:
     from ...api.statistics.modelling import ShapeModel
     from ...mesh.prepared import Prepared
 
+_FITTING = 0.7  # share of the progress bar
+
 
 @dataclass
 class Group:
+    """Several characters, and the method of the geodesics between them."""
+
     members: list[Figure]
     method: str
 
 
 @dataclass
 class Blend(Job[Shelf]):
+    """Make one key for the weighted mean of the group."""
+
     group: Group
-    weights: list[float]
+    weights: list[float]  # one for each member
 
     def run(self, exchange: Exchange) -> Shelf:
         from ...api.statistics.modelling import blend
@@ -31,35 +37,41 @@ class Blend(Job[Shelf]):
         return shelve_keys(exchange, members[0], [mix.vertices])
 
 
-def _fitted(group: Group, modes: int = 30) -> "tuple[Prepared, ShapeModel]":
+def _fit_model(group: Group, modes: int = 30) -> "tuple[Prepared, ShapeModel]":
     from ...api.statistics.modelling import ShapeModel
 
     members = [member.prepared() for member in group.members]
-    with stage(0, 0.7):
+    with stage(0, _FITTING):
         return members[0], ShapeModel.fit([member.mesh for member in members], modes=modes, method=group.method)
 
 
 @dataclass
 class Modes(Job[Shelf]):
-    """Gives the mean, then each mode as the straight line that best follows it from −2σ to 2σ, at 1σ."""
+    """Make a key for the mean, and one for each mode at 1σ on the straight line from −2σ to 2σ."""
 
     group: Group
     count: int
 
     def run(self, exchange: Exchange) -> Shelf:
-        first, model = _fitted(self.group, self.count)
-        mean, ends = model.mean.vertices, (model.mode(number, [-2, 2]) for number in range(len(model.deviations)))
-        return shelve_keys(exchange, first, [mean, *(mean + (high - low) / 4 for low, high in ends)])
+        first, model = _fit_model(self.group, self.count)
+        mean = model.mean.vertices
+        shapes = [mean]
+        for number in range(len(model.deviations)):
+            low, high = model.mode(number, [-2, 2])
+            shapes.append(mean + (high - low) / 4)
+        return shelve_keys(exchange, first, shapes)
 
 
 @dataclass
 class Variations(Job[Shelf]):
+    """Make keys for random characters from the group's model."""
+
     group: Group
     count: int
     seed: int
-    spread: float
+    spread: float  # the most standard deviations along any mode
 
     def run(self, exchange: Exchange) -> Shelf:
-        first, model = _fitted(self.group)
-        with stage(0.7, 1):
+        first, model = _fit_model(self.group)
+        with stage(_FITTING, 1):
             return shelve_keys(exchange, first, model.sample(self.count, seed=self.seed, limit=self.spread))

@@ -8,7 +8,7 @@ from ..job import Figure, Job, shelve_keys
 
 @dataclass
 class SphereMapping(Job[Shelf]):
-    """Gives the sphere, then the wavelet levels from coarse to fine."""
+    """Make keys for the figure on its sphere, and then for its wavelet levels from coarse to fine."""
 
     source: Figure
     levels: int

@@ -10,65 +10,78 @@ from ...mesh.model import checked_points
 from ...support.progress import stage
 from ...support.types import Floats
 from ..exchange import Exchange, Shelf
-from ..job import Figure, Found, Job, Pairing, key_offsets, skinning_at
+from ..job import MATCH_COST, Figure, Found, Job, Pairing, key_offsets, skinning_at
 
 if TYPE_CHECKING:
     from ...api.morphing import Method
+    from ...mesh.prepared import Prepared
 
 
 @dataclass
 class Receiver:
+    """A character of n vertices that is to get the poses."""
+
     figure: Figure
     pairing: Pairing
-    skins: Shelf
+    skins: Shelf  # its `skinning` on each frame; see `key_offsets`
     whole: bool  # whether it was named as a character, and not as a lone mesh
-    mask: Floats | None = None
-    pin: Floats | None = None
+    mask: Floats | None = None  # (n,) factors on the keys' offsets
+    pin: Floats | None = None  # (n,) weights; a vertex with at least a half stays still
 
 
 @dataclass
 class Received:
-    keys: Shelf
+    """The poses on one receiver."""
+
+    keys: Shelf  # the (n, 3) offsets of each
     found: Found
-    routes: Counter[str]  # how many poses went each way
+    routes: Counter[str]  # how many poses took each route
 
 
 @dataclass
 class Transfer(Job[list[Received]]):
+    """Put the source's poses on each receiver, as shape keys."""
+
     source: Figure
-    poses: Shelf
+    poses: Shelf  # the source's vertices in each
     receivers: list[Receiver]
     what: Literal["POSE", "SHAPE_KEYS", "ANIMATION"]
     method: "Method"
     strength: float
     align_rest: bool
-    skeletal: bool
+    skeletal: bool  # whether only bones move the source
 
     def run(self, exchange: Exchange) -> list[Received]:
-        from ...api.transferring import Options, poses_on
-
-        source, results, share = self.source.prepared(), [], 10 / (10 + len(self.poses))
+        source = self.source.prepared()
         for pose in self.poses:
             checked_points(pose, source.label)
+        results = []
         for number, receiver in enumerate(self.receivers):
-            target, keys = receiver.figure.prepared(), exchange.shelf()
-            options = Options(
-                self.method,
-                self.strength,
-                pinned=None if receiver.pin is None else receiver.pin >= 0.5,
-                up=np.array([0.0, 0, 1]) if self.what == "ANIMATION" else None,
-                align_rest=self.align_rest,
-                additive=self.what == "SHAPE_KEYS",
-                skeletal=self.skeletal,
-                own_bones=self.skeletal and receiver.whole,
-            )
             with stage(number / len(self.receivers), (number + 1) / len(self.receivers)):
-                with stage(0, share):
-                    match, found = receiver.pairing.match(exchange, source, target)
-                with stage(share, 1):
-                    shapes, routes = poses_on(source, self.poses, target, match, options)
-                    for shape in shapes:
-                        offsets = key_offsets(shape, target, skinning_at(receiver.skins, len(keys)))
-                        keys.append(offsets if receiver.mask is None else offsets * receiver.mask[:, None])
-            results.append(Received(keys, found, Counter(routes)))
+                results.append(self._transfer(exchange, source, receiver))
         return results
+
+    def _transfer(self, exchange: Exchange, source: "Prepared", receiver: Receiver) -> Received:
+        from ...api.transferring import Options, poses_on
+
+        target = receiver.figure.prepared()
+        options = Options(
+            self.method,
+            self.strength,
+            pinned=None if receiver.pin is None else receiver.pin >= 0.5,
+            up=np.array([0.0, 0, 1]) if self.what == "ANIMATION" else None,
+            align_rest=self.align_rest,
+            additive=self.what == "SHAPE_KEYS",
+            skeletal=self.skeletal,
+            own_bones=self.skeletal and receiver.whole,
+        )
+        share = MATCH_COST / (MATCH_COST + len(self.poses))
+        with stage(0, share):
+            match, found = receiver.pairing.match(exchange, source, target)
+        keys = exchange.shelf()
+        with stage(share, 1):
+            shapes, routes = poses_on(source, self.poses, target, match, options)
+            for frame, shape in enumerate(shapes):
+                offsets = key_offsets(shape, target, skinning_at(receiver.skins, frame))
+                keys.append(offsets if receiver.mask is None else offsets * receiver.mask[:, None])
+        return Received(keys, found, Counter(routes))

@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 import srnf_core as srnf
 from people import Person
-from srnf_core.geometry.skinning import subtrees, transform_points
+from srnf_core.geometry.skinning import linear_blend_skinning, subtrees, transform_points
 from srnf_core.geometry.subdivision import split_long_edges
 
 
@@ -36,12 +36,44 @@ def arm_into_the_chest(rig, frames):
     return clip
 
 
+@pytest.mark.parametrize("with_mesh", [True, False])
+@pytest.mark.parametrize("number", range(6))
+def test_a_rest_clip_onto_its_own_rig_is_the_identity(number, with_mesh):
+    mesh = Person.numbered(number).mesh
+    rig = srnf.auto_rig(mesh)
+    clip = np.tile(np.eye(4), (3, len(rig.joints), 1, 1))
+    (result,) = srnf.retarget(rig, [clip], mesh, rig, source=mesh if with_mesh else None)
+    assert np.allclose(result, clip, rtol=0, atol=1e-4)
+
+
+@pytest.mark.parametrize("with_mesh", [True, False])
+def test_a_twin_of_twice_the_size_rotates_alike_and_travels_twice_as_far(person, rig, with_mesh):
+    clip = arm_into_the_chest(rig, 5)
+    clip[..., 1, 3] -= np.linspace(0, 0.2, 5)[:, None]
+    twin = srnf.Mesh(2 * person.vertices, person.faces)
+    twin_rig = srnf.Rig(2 * rig.joints, rig.parents, rig.weights)
+    source_rig = srnf.Rig(rig.joints, rig.parents, rig.weights)
+    (result,) = srnf.retarget(source_rig, [clip], twin, twin_rig, source=person if with_mesh else None, contacts=False)
+    clip[..., :3, 3] *= 2
+    assert np.allclose(result, clip, rtol=0, atol=1e-3)
+
+
+def test_transfer_action_recovers_the_bones_that_moved_a_surface(person, rig):
+    clip = arm_into_the_chest(rig, 3)[:2]
+    frames = [linear_blend_skinning(person.vertices, rig.weights, transforms[:, :3]) for transforms in clip]
+    result = srnf.transfer_action(person, frames, person, (None, rig))
+    assert result.shape == clip.shape
+    errors = transform_points(result[..., :3, :], rig.joints) - transform_points(clip[..., :3, :], rig.joints)
+    assert np.abs(errors).max() < 0.01 * np.ptp(person.vertices[:, 2])
+
+
 def test_a_hand_stays_out_of_the_body_by_default(person, rig):
     clip = arm_into_the_chest(rig, 30)
     hand = rig.names.index("LeftHand")
 
     def last_position(**options):
-        result = srnf.retarget(rig, [clip], person, rig, source=person, **options)[0]
+        # With the source's mesh, the hand might lie as deep in the body as it does there.
+        result = srnf.retarget(rig, [clip], person, rig, **options)[0]
         return transform_points(result[-1, hand, :3], rig.joints[hand])
 
     assert np.array_equal(last_position(), last_position(contacts=True))

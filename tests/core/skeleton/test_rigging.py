@@ -3,7 +3,9 @@ import pytest
 
 import srnf_core as srnf
 from kit import characters
+from people import Person
 from srnf_core.api.rigs import with_rig
+from srnf_core.character import plan
 from srnf_core.geometry.measures import lengths, principal_axes
 from srnf_core.geometry.skinning import transform_points
 from srnf_core.mesh.prepared import Prepared
@@ -29,10 +31,10 @@ def rigged(mesh, weights, joints=JOINTS, parents=PARENTS):
 
 
 def test_a_larger_twin_gets_the_same_rig(hound, weights):
-    rig = srnf.Rig(JOINTS, PARENTS, weights, tails=TAILS, names=NAMES)
+    rig = srnf.Rig(JOINTS, PARENTS, weights, names=NAMES)
     fitted = srnf.transfer_rig(hound, rig, srnf.Mesh(2 * hound.vertices + 1, hound.faces), influences=19)
     assert np.allclose(fitted.joints, 2 * JOINTS + 1, atol=1e-3) and np.allclose(fitted.weights, weights, atol=1e-5)
-    assert np.allclose(fitted.tails, 2 * TAILS + 1, atol=1e-3)
+    assert np.allclose(fitted.tails, 2 * rig.tails + 1, atol=1e-3)
     assert np.allclose(fitted.rest[:, :3, :3], rig.rest[:, :3, :3], atol=1e-3)
     assert fitted.names == NAMES and np.array_equal(fitted.parents, PARENTS)
 
@@ -133,3 +135,16 @@ def test_an_animals_spine_runs_inside_its_trunk_and_its_knees_point_forward(houn
     at = dict(zip(rig.names, rig.joints, strict=True))
     assert all(abs(at[name][2] - JOINTS[0, 2]) < characters.HOUND.girth / 2 for name in ("Spine", "Spine2", "Neck"))
     assert at["LeftLeg"][1] < (at["LeftUpLeg"][1] + at["LeftFoot"][1]) / 2 - 0.03
+
+
+def test_auto_rig_finds_a_persons_limbs_and_orients_their_bones():
+    person = Person.numbered(1)
+    rig = srnf.auto_rig(person.mesh)
+    height = np.ptp(person.mesh.vertices[:, 2])
+    for name, joint in (("LeftForeArm", "left elbow"), ("RightHand", "right wrist"), ("LeftLeg", "left knee")):
+        assert lengths(rig.joints[rig.names.index(name)] - person.puppet.joints[plan.JOINT[joint]]) < 0.03 * height
+    assert np.allclose(rig.weights.sum(axis=1), 1) and np.count_nonzero(rig.weights, axis=1).max() <= 4
+    thigh, shin = rig.names.index("LeftUpLeg"), rig.names.index("LeftLeg")
+    assert rig.parents[shin] == thigh and np.allclose(rig.tails[thigh], rig.joints[shin])
+    assert rig.rest[shin, 0, 0] > 0.95 and rig.rest[shin, 2, 1] < -0.9  # it bends about x, and points down
+    assert np.allclose(rig.rest[:, :3, 3], rig.joints) and np.allclose(np.linalg.det(rig.rest), 1)
