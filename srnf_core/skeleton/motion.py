@@ -113,7 +113,7 @@ class ClipCopier:
         have_legs = min(source_legs * rig.place.scale, target_legs) > _SHORTEST_LEGS * np.ptp(target.vertices @ UP)
         self._scale = target_legs / source_legs if both_stand and have_legs else rig.place.scale
 
-        self._control_offsets = np.zeros((len(rig.skeleton), 3))
+        self._control_offsets: Floats = np.zeros((len(rig.skeleton), 3))
         if has_constraints:
             self._control_offsets = self._offsets_of_controls(source.skin)
         self._planter = None
