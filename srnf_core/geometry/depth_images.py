@@ -7,23 +7,58 @@ from ..support.types import Floats, Ints
 
 
 def depth_image(points: Floats, faces: Ints, pixels: int) -> Floats:
-    """The nearest depth at each pixel, or −inf."""
+    """Rasterise triangles into a square depth buffer.
+
+    Parameters
+    ----------
+    points : (n, 3) row, column and depth of each vertex, in pixels.
+    faces : (m, 3) vertex indices.
+    pixels : the side of the image.
+
+    Returns
+    -------
+    image : (pixels, pixels) nearest depth at each pixel, or −inf where no face covers it.
+    """
     corners = np.ascontiguousarray(points.T)[:, faces.T]  # (axis, corner, face)
-    low, high = np.ceil(corners[:2].min(axis=1)).clip(0), np.floor(corners[:2].max(axis=1)).clip(max=pixels - 1)
-    along, across = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-    areas, sides = along[0] * across[1] - along[1] * across[0], (high - low + 1).clip(0).astype(int)
-    counts = sides[0] * sides[1] * (np.abs(areas) > 1e-100)
-    face = np.repeat(np.arange(len(faces)), counts)
-    at = low.take(face, 1) + np.divmod(np.arange(len(face)) - (np.cumsum(counts) - counts)[face], sides[1, face])
-    first, along, across = corners[:, 0].take(face, 1), along.take(face, 1), across.take(face, 1)
-    x, y = (at - first[:2]) / areas[face]
-    second, third = x * across[1] - y * across[0], y * along[0] - x * along[1]
-    inside = np.minimum(np.minimum(second, third), 1 - second - third) > -1e-9
-    image, depths = np.full(pixels**2, -np.inf), first[2] + second * along[2] + third * across[2]
-    np.maximum.at(image, (at[0] * pixels + at[1])[inside].astype(int), depths[inside])
+    edge_u = corners[:, 1] - corners[:, 0]
+    edge_v = corners[:, 2] - corners[:, 0]
+    determinants = edge_u[0] * edge_v[1] - edge_u[1] * edge_v[0]
+
+    # Each pixel of each face's bounding box is a fragment.
+    box_min = np.ceil(corners[:2].min(axis=1)).clip(0)
+    box_max = np.floor(corners[:2].max(axis=1)).clip(max=pixels - 1)
+    box_size = (box_max - box_min + 1).clip(0).astype(int)
+    fragment_counts = np.where(np.abs(determinants) > 1e-100, box_size[0] * box_size[1], 0)
+    first_fragment = np.cumsum(fragment_counts) - fragment_counts
+    face = np.repeat(np.arange(len(faces)), fragment_counts)
+    pixel = box_min.take(face, 1) + np.divmod(np.arange(len(face)) - first_fragment[face], box_size[1, face])
+
+    # The barycentric coordinates u and v say which fragments are inside their face, and how deep.
+    origin = corners[:, 0].take(face, 1)
+    edge_u = edge_u.take(face, 1)
+    edge_v = edge_v.take(face, 1)
+    x, y = (pixel - origin[:2]) / determinants[face]
+    u = x * edge_v[1] - y * edge_v[0]
+    v = y * edge_u[0] - x * edge_u[1]
+    inside = np.minimum(np.minimum(u, v), 1 - u - v) > -1e-9
+    depths = origin[2] + u * edge_u[2] + v * edge_v[2]
+
+    image = np.full(pixels**2, -np.inf)
+    np.maximum.at(image, (pixel[0] * pixels + pixel[1])[inside].astype(int), depths[inside])
     return image.reshape(pixels, pixels)
 
 
-def looked_up(image: Floats, at: Floats) -> Floats:
-    """(k, c) values of a (c, rows, columns) image at (k, 2) places."""
-    return np.column_stack([ndimage.map_coordinates(layer, at.T, order=1, mode="nearest") for layer in image])
+def looked_up(image: Floats, positions: Floats) -> Floats:
+    """Sample an image bilinearly. Beyond its border, the nearest pixel counts.
+
+    Parameters
+    ----------
+    image : (channels, rows, columns) values.
+    positions : (k, 2) rows and columns, in pixels.
+
+    Returns
+    -------
+    samples : (k, channels) values.
+    """
+    samples = [ndimage.map_coordinates(channel, positions.T, order=1, mode="nearest") for channel in image]
+    return np.column_stack(samples)

@@ -11,65 +11,106 @@ from scipy.sparse.linalg import splu
 from ..support.keepers import Kept
 from ..support.types import Flags, Floats, Ints
 
-Solver = Callable[[Floats], Floats]
+Solver = Callable[[Floats], Floats]  # from (n, k) right-hand sides to (n, k) solutions
 
 
 def row_sums(columns: Ints, weights: Floats, count: int) -> sparse.csr_matrix:
-    """The matrix whose row i sums the entries `columns[i]`, each times its weight."""
-    starts = np.arange(len(columns) + 1) * columns.shape[1]
+    """Build the matrix whose row i sums the entries `columns[i]` of a vector, each times its weight.
+
+    Parameters
+    ----------
+    columns : (rows, k) column indices.
+    weights : their weights, which broadcast to (rows, k).
+    count : the number of columns.
+
+    Returns
+    -------
+    matrix : (rows, count), with k entries in each row.
+    """
+    row_starts = np.arange(len(columns) + 1) * columns.shape[1]
     values = np.broadcast_to(weights, columns.shape).flatten()
-    return sparse.csr_matrix((values, columns.flatten(), starts), (len(columns), count))
+    return sparse.csr_matrix((values, columns.flatten(), row_starts), (len(columns), count))
 
 
 def differences(edges: Ints, count: int) -> sparse.csr_matrix:
-    """The matrix that gives each edge's vector, from its first node to its second."""
+    """Build the signed incidence matrix of a graph.
+
+    Parameters
+    ----------
+    edges : (e, 2) node indices.
+    count : the number of nodes.
+
+    Returns
+    -------
+    matrix : (e, count). It gives each edge's vector, from its first node to its second.
+    """
     return row_sums(edges, np.array([-1.0, 1.0]), count)
 
 
 def graph_laplacian(edges: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
+    """Build the Laplacian of a graph.
+
+    Parameters
+    ----------
+    edges : (e, 2) node indices.
+    count : the number of nodes.
+    weights : (e,) weight of each edge, 1 by default.
+
+    Returns
+    -------
+    laplacian : (count, count), positive semidefinite.
+    """
     difference = differences(edges, count)
-    return (difference.T @ (difference if weights is None else sparse.diags(weights) @ difference)).tocsr()
+    weighted = difference if weights is None else sparse.diags(weights) @ difference
+    return (difference.T @ weighted).tocsr()
 
 
 def averaging(matrix: sparse.spmatrix) -> sparse.csr_matrix:
-    """`matrix` with each row scaled to sum to one; empty rows stay empty."""
-    total = np.asarray(matrix.sum(axis=1)).ravel()
-    return (sparse.diags(1 / np.where(total > 0, total, 1)) @ matrix).tocsr()
+    """Return the matrix with each row scaled to sum to one. Empty rows stay empty."""
+    totals = np.asarray(matrix.sum(axis=1)).ravel()
+    return (sparse.diags(1 / np.where(totals > 0, totals, 1)) @ matrix).tocsr()
 
 
-def when_needed(make: Callable[[], Solver]) -> Callable[[], Solver]:
-    """Gives a solver that is made at the first call, once, however many threads ask."""
-    lock, made = Lock(), cache(make)
+def lazy_solver(make_solver: Callable[[], Solver]) -> Callable[[], Solver]:
+    """Return a function that makes the solver at its first call, and only once, however many threads ask."""
+    lock = Lock()
+    make_once = cache(make_solver)
 
-    def solver() -> Solver:
+    def get_solver() -> Solver:
         with lock:
-            return made()
+            return make_once()
 
-    return solver
+    return get_solver
 
 
 def factorise(matrix: sparse.spmatrix) -> Solver:
-    """A solver for a symmetric positive definite matrix."""
+    """Factorise a symmetric positive definite (n, n) matrix with SuperLU, and return its solver."""
     options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
     factor = Kept(partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", **options))
-    return lambda forces: factor.value.solve(forces)
+    return lambda right_hand_side: factor.value.solve(right_hand_side)
 
 
 class Harmonic:
-    """Harmonic interpolation: values that are known at some nodes, with a Laplacian of zero at the others."""
+    """Harmonic interpolation: values that are known at some nodes, with a Laplacian of zero at the others.
+
+    Parameters
+    ----------
+    laplacian : (n, n) matrix of the graph or mesh.
+    known : (n,) flags of the nodes whose values are given. A part with no such node gets zeros.
+    """
 
     def __init__(self, laplacian: sparse.csr_matrix, known: Flags) -> None:
-        self._free = free = np.flatnonzero(~known)
-        if len(free):
-            rows = laplacian[free]
-            self._pull = -rows @ sparse.diags(known.astype(float))
-            # A part with no known node gets zeros.
-            self._solve = factorise(rows[:, free] + 1e-12 * sparse.identity(len(free)))
+        self._free = np.flatnonzero(~known)
+        if len(self._free):
+            free_rows = laplacian[self._free]
+            self._to_right_hand_side = -free_rows @ sparse.diags(known.astype(float))
+            # The small diagonal keeps a part with no known node from being singular.
+            self._solve = factorise(free_rows[:, self._free] + 1e-12 * sparse.identity(len(self._free)))
 
     def __call__(self, values: Floats) -> Floats:
-        """(n, k), changed in place."""
-        if len(self._free) and (force := self._pull @ values).any():
-            values[self._free] = self._solve(force)
-        else:
-            values[self._free] = 0
+        """Overwrite the unknown rows of (n, k) values in place, and return the same array."""
+        if not len(self._free):
+            return values
+        right_hand_side = self._to_right_hand_side @ values
+        values[self._free] = self._solve(right_hand_side) if right_hand_side.any() else 0
         return values

@@ -8,34 +8,69 @@ from ..support.types import Floats, Ints
 
 
 def systematic_sample(weights: Floats, count: int, offset: float = 0.5) -> Ints:
-    """Numbers in rising order, each as often as its weight says (Madow, 1949). `offset` shifts them all."""
-    share = np.cumsum(weights)
-    return np.searchsorted(share, (np.arange(count) + offset) / count * share[-1])
+    """Draw indices at even steps of the cumulative weight (Madow, 1949).
+
+    Parameters
+    ----------
+    weights : (n,) numbers that are not negative.
+    count : the number of samples.
+    offset : where in its step each sample lies, from 0 to 1.
+
+    Returns
+    -------
+    indices : (count,) in rising order, each as often as its weight says.
+    """
+    cumulative = np.cumsum(weights)
+    return np.searchsorted(cumulative, (np.arange(count) + offset) / count * cumulative[-1])
 
 
-def farthest_points(distances_from: Callable[[int], Floats], first: Sequence[int], count: int) -> Ints:
-    """Farthest-point sampling (Gonzalez, 1985), which goes on from the `first` ones."""
-    chosen, gap = list(first), np.min([distances_from(each) for each in first], axis=0)
+def farthest_points(distances_from: Callable[[int], Floats], seeds: Sequence[int], count: int) -> Ints:
+    """Choose points by farthest-point sampling (Gonzalez, 1985).
+
+    Parameters
+    ----------
+    distances_from : gives the (n,) distances from the point of an index to all points.
+    seeds : the indices that are chosen already, at least one.
+    count : the number of samples, with the seeds.
+
+    Returns
+    -------
+    indices : (count,) in the order of choice, the seeds first.
+    """
+    chosen = list(seeds)
+    distance_to_chosen = np.min([distances_from(seed) for seed in seeds], axis=0)
     while len(chosen) < count:
-        chosen.append(int(gap.argmax()))
-        np.minimum(gap, distances_from(chosen[-1]), out=gap)
+        farthest = int(distance_to_chosen.argmax())
+        chosen.append(farthest)
+        np.minimum(distance_to_chosen, distances_from(farthest), out=distance_to_chosen)
     return np.array(chosen)
 
 
 def douglas_peucker(times: Floats, values: Floats, tolerance: float) -> Ints:
-    """The few rows of (t, k) values whose straight lines stay within the tolerance (Douglas and Peucker, 1973).
+    """Simplify curves to the few samples whose straight lines stay within a tolerance (Douglas and Peucker, 1973).
 
-    Each round splits every stretch that misses. Values that never change keep one row.
+    Parameters
+    ----------
+    times : (t,) in rising order.
+    values : (t, k) samples of k curves.
+    tolerance : the largest error of any curve, in the values' units.
+
+    Returns
+    -------
+    rows : the indices of the samples to keep. Values that never change keep one.
     """
     if np.abs(values - values[0]).max() <= tolerance:
         return np.zeros(1, np.int64)
     kept = np.zeros(len(times), bool)
     kept[[0, -1]] = True
+    # Each round splits every segment that exceeds the tolerance, at its worst sample.
     while True:
-        rows, stretch = np.flatnonzero(kept), np.cumsum(kept) - 1
-        lines = np.column_stack([np.interp(times, times[rows], column) for column in values[rows].T])
-        misses = np.abs(values - lines).max(axis=1)
-        worst = (misses == np.maximum.reduceat(misses, rows)[stretch]) & (misses > tolerance)
-        if not worst.any():
+        rows = np.flatnonzero(kept)
+        segment = np.cumsum(kept) - 1
+        polylines = np.column_stack([np.interp(times, times[rows], curve) for curve in values[rows].T])
+        errors = np.abs(values - polylines).max(axis=1)
+        segment_errors = np.maximum.reduceat(errors, rows)
+        splits = (errors == segment_errors[segment]) & (errors > tolerance)
+        if not splits.any():
             return rows
-        kept |= worst
+        kept |= splits

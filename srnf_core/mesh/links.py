@@ -6,63 +6,119 @@ from scipy.spatial import cKDTree
 from ..geometry.topology import components, members, unique_edges
 from ..support.types import Floats, Ints
 
-_SAMPLES = 5000
-_LINKED_SHARE = 0.3  # of a part's samples, at most
-_SLACK = 0.04  # how much longer than a part's shortest link the others may be, of the part's size
+_SAMPLE_COUNT = 5000  # vertices of the whole mesh, roughly
+_MIN_PART_SAMPLES = 12  # vertices
+_MIN_CANDIDATES = 3  # samples of a group that may get a link
+_MAX_LINKED_SHARE = 0.3  # of a group's samples
+# A group's links may be as long as the sum of these two.
+_LENGTH_FACTOR = 1.5  # of its shortest link
+_LENGTH_SLACK = 0.16  # of the part's size
 
 
 def part_links(points: Floats, parts: Ints) -> Ints:
-    """(k, 2) vertex pairs that leave the mesh in one piece."""
-    links = [np.empty((0, 2), np.int64)]
+    """Find links that join all parts into one.
+
+    Parameters
+    ----------
+    points : (n, 3) positions.
+    parts : (n,) label of each vertex's part.
+
+    Returns
+    -------
+    links : (k, 2) vertex indices.
+    """
     if parts.max() == 0:
-        return links[0]
-    stride = max(1, len(points) // _SAMPLES)
-    samples = np.concatenate([part[:: max(1, min(stride, len(part) // 12))] for part in members(parts)])
-    points, group = points[samples], parts[samples]
-    size = np.array([np.linalg.norm(points[part].std(axis=0)) for part in members(group)])[group]
+        return np.empty((0, 2), np.int64)
+    samples = _sample_parts(parts)
+    points = points[samples]
+    groups = parts[samples]
+    part_sizes = np.array([np.linalg.norm(points[part].std(axis=0)) for part in members(groups)])
+    slack = _LENGTH_SLACK * part_sizes[groups]
+    links = []
     # Borůvka's rounds: every group but the largest reaches for its nearest neighbour.
-    while group.max() > 0:
-        *smaller, largest = sorted(members(group), key=len)
-        distance, nearest = _nearest_in_another_group(points, group, but=group[largest[0]])
-        chosen = []
-        for own in smaller:
-            own = own[np.argsort(distance[own], kind="stable")][: max(3, int(_LINKED_SHARE * len(own)))]
-            chosen.append(own[distance[own] <= 1.5 * distance[own[0]] + 4 * _SLACK * size[own]])
-        start = np.concatenate(chosen)
-        pairs = np.column_stack([start, nearest[start]])
+    while groups.max() > 0:
+        *smaller_groups, largest_group = sorted(members(groups), key=len)
+        distances, nearest = _nearest_in_another_group(points, groups, skipped_group=groups[largest_group[0]])
+        starts = np.concatenate([_choose_link_starts(group, distances, slack) for group in smaller_groups])
+        pairs = np.column_stack([starts, nearest[starts]])
         links.append(samples[pairs])
-        group = components(group[pairs], group.max() + 1)[group]
+        groups = components(groups[pairs], groups.max() + 1)[groups]
     return unique_edges(np.concatenate(links))
 
 
-def contacts(points: Floats, parts: Ints, reach: float) -> Ints:
-    """(k, 2): each vertex that lies within `reach` of another part, with its nearest vertex there."""
-    distance, nearest = _nearest_in_another_group(points, parts, reach)
-    touching = np.flatnonzero(np.isfinite(distance))
+def _sample_parts(parts: Ints) -> Ints:
+    """Return vertex indices at an even stride, which is shorter on small parts."""
+    mesh_stride = len(parts) // _SAMPLE_COUNT
+    samples = []
+    for part in members(parts):
+        stride = max(1, min(mesh_stride, len(part) // _MIN_PART_SAMPLES))
+        samples.append(part[::stride])
+    return np.concatenate(samples)
+
+
+def _choose_link_starts(group: Ints, distances: Floats, slack: Floats) -> Ints:
+    """Return the samples of a group that are about as near to another group as its nearest one."""
+    candidate_count = max(_MIN_CANDIDATES, int(_MAX_LINKED_SHARE * len(group)))
+    candidates = group[np.argsort(distances[group], kind="stable")][:candidate_count]
+    shortest = distances[candidates[0]]
+    return candidates[distances[candidates] <= _LENGTH_FACTOR * shortest + slack[candidates]]
+
+
+def contacts(points: Floats, parts: Ints, max_distance: float) -> Ints:
+    """Pair each vertex that lies close to another part with its nearest vertex there.
+
+    Parameters
+    ----------
+    points : (n, 3) positions.
+    parts : (n,) label of each vertex's part.
+    max_distance : how close, in the points' units.
+
+    Returns
+    -------
+    pairs : (k, 2) vertex indices.
+    """
+    distances, nearest = _nearest_in_another_group(points, parts, max_distance)
+    touching = np.flatnonzero(np.isfinite(distances))
     return unique_edges(np.column_stack([touching, nearest[touching]]))
 
 
-def walls(points: Floats, neighbour: int, reach: float) -> Ints:
-    """(k, 2): each vertex with its `neighbour`-th nearest, if within `reach`. That ties the walls of thick cloth."""
-    count = len(points)
-    near = cKDTree(points).query(points, [min(neighbour, count)], distance_upper_bound=reach)[1][:, 0]
-    return np.column_stack([np.arange(count), near])[near < count]
+def walls(points: Floats, rank: int, max_distance: float) -> Ints:
+    """Pair each vertex with one of its nearest, which ties the two walls of thick cloth.
 
+    Parameters
+    ----------
+    points : (n, 3) positions.
+    rank : which of the nearest is taken, where the first is the vertex itself.
+    max_distance : the longest pair to keep, in the points' units.
 
-def _nearest_in_another_group(points: Floats, group: Ints, reach: float = np.inf, but: int = -1) -> tuple[Floats, Ints]:
-    """Two groups differ in some bit of their numbers, so one search a bit and side finds them all.
-
-    Nothing is sought for the points of the group `but`.
+    Returns
+    -------
+    pairs : (k, 2) vertex indices.
     """
-    distance, nearest = np.full(len(points), np.inf), np.zeros(len(points), np.int64)
-    for bit in range(int(group.max()).bit_length()):
-        side = (group >> bit) & 1
-        for own, others in ((side == 0, side == 1), (side == 1, side == 0)):
-            own &= group != but
-            if not own.any():
+    count = len(points)
+    neighbours = cKDTree(points).query(points, [min(rank, count)], distance_upper_bound=max_distance)[1][:, 0]
+    return np.column_stack([np.arange(count), neighbours])[neighbours < count]
+
+
+def _nearest_in_another_group(
+    points: Floats, groups: Ints, max_distance: float = np.inf, skipped_group: int = -1
+) -> tuple[Floats, Ints]:
+    """Return the distance and index of each point's nearest in another group. The skipped group's seek none.
+
+    Two groups differ in some bit of their labels, so one search for each bit and side finds them all.
+    """
+    best_distances = np.full(len(points), np.inf)
+    nearest = np.zeros(len(points), np.int64)
+    for bit in range(int(groups.max()).bit_length()):
+        sides = (groups >> bit) & 1
+        for side in (0, 1):
+            queries = np.flatnonzero((sides == side) & (groups != skipped_group))
+            if not len(queries):
                 continue
-            found, index = cKDTree(points[others], balanced_tree=False).query(points[own], distance_upper_bound=reach)
-            better = found < distance[own]
-            at = np.flatnonzero(own)[better]
-            distance[at], nearest[at] = found[better], np.flatnonzero(others)[index[better]]
-    return distance, nearest
+            candidates = np.flatnonzero(sides != side)
+            tree = cKDTree(points[candidates], balanced_tree=False)
+            distances, indices = tree.query(points[queries], distance_upper_bound=max_distance)
+            is_nearer = distances < best_distances[queries]
+            best_distances[queries[is_nearer]] = distances[is_nearer]
+            nearest[queries[is_nearer]] = candidates[indices[is_nearer]]
+    return best_distances, nearest

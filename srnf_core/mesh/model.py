@@ -21,87 +21,143 @@ Space = Literal["", "RAS", "LPS"]  # the medical coordinate system, where a file
 
 @public
 class Mesh:
-    """Vertices (n, 3) and triangles (m, 3), copied and read-only.
+    """A triangle mesh, whose arrays are copied and read-only.
 
-    `faces` may also hold quads, or lists of any length, which are cut into triangles.
-    `name` appears in messages.
+    Parameters
+    ----------
+    vertices : (n, 3) positions, in any unit.
+    faces : (m, 3) vertex indices from 0. Quads, or lists of any length, are cut into triangles.
+    name : what messages call the mesh.
+
+    Attributes
+    ----------
+    vertices : (n, 3) positions, in the given order.
+    faces : (triangles, 3) vertex indices, in the order of the given faces.
+    name : the given name.
+
+    Raises
+    ------
+    SrnfError
+        If the arrays are empty, too large, of the wrong shape or not finite, or if an index is out of range.
     """
 
-    _dressing: tuple[bytes, Path] | None = None
+    _source_file: tuple[bytes, Path] | None = None
     _space: Space = ""
 
     def __init__(self, vertices: ArrayLike, faces: ArrayLike | Polygons, *, name: str = "") -> None:
         self.name = name
-        check_mesh_size(
-            label_of(self), _length(vertices), len(faces.sizes) if isinstance(faces, Polygons) else _length(faces)
-        )
-        self.vertices: Floats = checked_points(vertices, label_of(self))
-        self._polygons = _checked_polygons(faces, len(self.vertices), label_of(self))
+        label = label_of(self)
+        face_count = len(faces.sizes) if isinstance(faces, Polygons) else _length_or_zero(faces)
+        check_mesh_size(label, _length_or_zero(vertices), face_count)
+        self.vertices: Floats = checked_points(vertices, label)
+        self._polygons = _checked_polygons(faces, len(self.vertices), label)
         self.faces: Ints = triangulate(self.vertices, self._polygons)
-        self.vertices.flags.writeable = self.faces.flags.writeable = False
+        self.vertices.flags.writeable = False
+        self.faces.flags.writeable = False
 
     def __repr__(self) -> str:
         return f"<Mesh {self.name!r}: {len(self.vertices)} vertices, {len(self.faces)} triangles>"
 
 
 def label_of(mesh: Mesh) -> str:
+    """Return the words for the mesh at the start of a message."""
     return f"'{mesh.name}'" if mesh.name else "The mesh"
 
 
 def polygons_of(mesh: Mesh) -> Polygons:
+    """Return the faces as they were given, before they were cut into triangles."""
     return mesh._polygons
 
 
-def dressed(mesh: Mesh, file: bytes, path: Path) -> Mesh:
-    """With the file that holds its UVs, colours or other data."""
-    mesh._dressing = file, path
+def dressed(mesh: Mesh, contents: bytes, path: Path) -> Mesh:
+    """Attach the file that holds a mesh's UVs, colours or other data, so that saving can keep them.
+
+    Parameters
+    ----------
+    mesh : the mesh, which is changed.
+    contents : the bytes of the file.
+    path : where the file is.
+
+    Returns
+    -------
+    mesh : the same object.
+    """
+    mesh._source_file = (contents, path)
     return mesh
 
 
 def dressing_of(mesh: Mesh) -> tuple[bytes, Path] | None:
-    return mesh._dressing
+    """Return the contents and the path of the attached file, or None if there is none."""
+    return mesh._source_file
 
 
 def in_space(mesh: Mesh, space: Space) -> Mesh:
+    """Set the mesh's medical coordinate system without moving it, and return the same object."""
     mesh._space = space
     return mesh
 
 
 def space_of(mesh: Mesh) -> Space:
+    """Return the mesh's medical coordinate system, which is empty if its file named none."""
     return mesh._space
 
 
-def respaced(points: Floats, own: Space, wanted: Space) -> Floats:
-    return points * [-1, -1, 1] if own and wanted and own != wanted else points
+def respaced(points: Floats, from_space: Space, to_space: Space) -> Floats:
+    """Convert points between the medical coordinate systems.
+
+    Parameters
+    ----------
+    points : (n, 3) positions.
+    from_space, to_space : the two systems. If either is empty, nothing changes.
+
+    Returns
+    -------
+    points : (n, 3) positions in `to_space`.
+    """
+    if from_space and to_space and from_space != to_space:
+        return points * [-1, -1, 1]
+    return points
 
 
 def made_like(template: Mesh, vertices: Floats, name: str) -> Mesh:
-    """A new shape with the template's faces and coordinate system, and none of its file's other data."""
+    """Make a new shape on a template's faces.
+
+    Parameters
+    ----------
+    template : gives the polygons and the coordinate system, and none of its file's other data.
+    vertices : (n, 3) positions.
+    name : what messages call the new mesh.
+
+    Returns
+    -------
+    mesh : checked, and cut into triangles anew.
+    """
     return in_space(Mesh(vertices, polygons_of(template), name=name), space_of(template))
 
 
 def with_vertices(mesh: Mesh, vertices: Floats) -> Mesh:
-    """The same faces on other positions."""
+    """Return a shallow copy with the same triangles on other (n, 3) positions, which are not checked."""
     moved = copy.copy(mesh)
     moved.vertices = vertices
     return moved
 
 
 def mirror_image(mesh: Mesh) -> Mesh:
-    """Across x. Vertices and faces keep their numbers, so it is inside out until it is repaired."""
+    """Reflect a mesh across x. Vertices and faces keep their indices, so it is inside out until it is repaired."""
     return with_vertices(mesh, mesh.vertices * [-1, 1, 1])
 
 
 def share_faces(first: Mesh, second: Mesh) -> bool:
+    """Tell whether two meshes have as many vertices, and the same triangles or the same polygons."""
     if len(first.vertices) != len(second.vertices):
         return False
-    return np.array_equal(first.faces, second.faces) or all(
-        map(np.array_equal, polygons_of(first), polygons_of(second))
-    )
+    if np.array_equal(first.faces, second.faces):
+        return True
+    return all(map(np.array_equal, polygons_of(first), polygons_of(second)))
 
 
 def checked_mesh(mesh: object, role: str) -> Mesh:
-    """`mesh`, named after its role in the job if it has no name."""
+    """Refuse anything but a Mesh, and return it, named after its role in the job if it has no name."""
     if not isinstance(mesh, Mesh):
         raise SrnfError(f"'{role}' is a {type(mesh).__name__}, not a Mesh. Use Mesh(vertices, faces) or load(path).")
     if not mesh.name:
@@ -111,7 +167,18 @@ def checked_mesh(mesh: object, role: str) -> Mesh:
 
 
 def numbers(values: ArrayLike, label: str, *, copy: bool = True) -> Floats:
-    """`values` as finite floats. Without `copy` they may be the caller's own, and are read-only."""
+    """Convert a user's values to finite floats, or refuse them.
+
+    Parameters
+    ----------
+    values : an array or nested lists, of any shape.
+    label : the words for them at the start of a message.
+    copy : if false, the result may share the caller's memory, and is read-only.
+
+    Returns
+    -------
+    array : of the same shape, in double precision.
+    """
     try:
         if np.iscomplexobj(values):
             raise TypeError("complex")
@@ -120,14 +187,15 @@ def numbers(values: ArrayLike, label: str, *, copy: bool = True) -> Floats:
     except (TypeError, ValueError, OverflowError) as error:
         raise SrnfError(f"{label} is not a regular array of real numbers. Pass one.") from error
     array.flags.writeable = copy
-    bad = ~(np.abs(array) < MAX_COORDINATE)
-    if bad.any():
-        row = np.argwhere(np.atleast_1d(bad))[0, 0]
+    invalid = ~(np.abs(array) < MAX_COORDINATE)
+    if invalid.any():
+        row = np.argwhere(np.atleast_1d(invalid))[0, 0]
         raise SrnfError(f"{label} has a NaN or infinite value, first at number {row}. Fix or remove it.")
     return array
 
 
 def checked_points(values: ArrayLike, label: str) -> Floats:
+    """Copy a user's values into (n, 3) finite floats, or refuse them in a message that starts with `label`."""
     points = numbers(values, label)
     if points.size == 0:
         raise SrnfError(f"{label} is empty. Use a mesh with vertices and faces.")
@@ -136,7 +204,7 @@ def checked_points(values: ArrayLike, label: str) -> Floats:
     return points
 
 
-def _length(values: object) -> int:
+def _length_or_zero(values: object) -> int:
     try:
         return len(values)  # type: ignore[arg-type]
     except TypeError:
@@ -154,12 +222,13 @@ def _checked_polygons(faces: ArrayLike | Polygons, vertex_count: int, label: str
         raise SrnfError(f"{label} has no faces. Use a surface, not points or edges alone.")
     if sizes.min() < 3:
         raise SrnfError(f"{label} has a face with fewer than 3 corners (face {sizes.argmin()}). Remove it.")
-    if corners.dtype.kind not in "iuf" or (corners.dtype.kind == "f" and (corners != np.floor(corners)).any()):
+    has_fractions = corners.dtype.kind == "f" and (corners != np.floor(corners)).any()
+    if corners.dtype.kind not in "iuf" or has_fractions:
         raise SrnfError(f"{label} has faces that are not whole numbers. Pass vertex numbers.")
-    outside = (corners < 0) | (corners >= vertex_count)
-    if outside.any():
+    out_of_range = (corners < 0) | (corners >= vertex_count)
+    if out_of_range.any():
         raise SrnfError(
-            f"{label} has a face index out of range: {corners[outside][0]}, where its vertices "
+            f"{label} has a face index out of range: {corners[out_of_range][0]}, where its vertices "
             f"count from 0 to {vertex_count - 1}. Fix the faces or export the mesh again."
         )
     check_mesh_size(label, vertex_count, int((sizes - 2).sum()))
@@ -167,6 +236,7 @@ def _checked_polygons(faces: ArrayLike | Polygons, vertex_count: int, label: str
 
 
 def polygon_normals(mesh: Mesh) -> Floats:
-    """As long as each polygon's area."""
-    triangles = polygons_of(mesh).sizes - 2
-    return np.add.reduceat(area_normals(mesh.vertices, mesh.faces), np.cumsum(triangles) - triangles)
+    """Return the (polygons, 3) normals, each as long as its polygon's area."""
+    triangle_counts = polygons_of(mesh).sizes - 2
+    first_triangles = np.cumsum(triangle_counts) - triangle_counts
+    return np.add.reduceat(area_normals(mesh.vertices, mesh.faces), first_triangles)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,84 +16,156 @@ from ..geometry.sampling import systematic_sample
 from ..geometry.topology import best_in_groups, graph, half_edges, unique_edges
 from ..support.types import Floats, Ints
 
+_FIRST_SEEDS = 0.6  # of the clusters; the others come from splits
+_FIRST_SEEDS_IN_ONE_ROUND = 0.85  # of the clusters
+_SEED_OFFSET = 0.37  # of a step of the systematic sample
+_TIE_DECIMALS = 9  # distances that agree to so many decimals are a tie, which rounding must not decide
+
 
 @dataclass
 class StandIn:
+    """A graph of n nodes that stands for a mesh.
+
+    Attributes
+    ----------
+    points : (n, 3) positions.
+    normals : (n, 3) means of unit normals, so short where a cluster wraps a thin limb.
+    mass : (n,) areas.
+    edges : (e, 2) node indices.
+    faces : (m, 3) node indices, where three clusters meet. They need not form a manifold.
+    """
+
     points: Floats
-    normals: Floats  # means of unit normals, so short where a cluster wraps a thin limb
+    normals: Floats
     mass: Floats
     edges: Ints
-    faces: Ints  # where three clusters meet; they need not form a manifold
+    faces: Ints
 
     @classmethod
     def of_mesh(cls, vertices: Floats, faces: Ints, links: Ints) -> StandIn:
+        """Make the finest stand-in of a mesh.
+
+        Parameters
+        ----------
+        vertices : (n, 3) positions.
+        faces : (m, 3) vertex indices.
+        links : (k, 2) further edges, which join the parts.
+
+        Returns
+        -------
+        stand_in : with one node for each vertex.
+        """
         edges = unique_edges(np.concatenate([half_edges(faces), links]))
-        return cls(vertices, vertex_normals(vertices, faces), vertex_areas(vertices, faces) + 1e-30, edges, faces)
+        normals = vertex_normals(vertices, faces)
+        mass = vertex_areas(vertices, faces) + 1e-30
+        return cls(vertices, normals, mass, edges, faces)
 
     def __len__(self) -> int:
         return len(self.points)
 
     @cached_property
     def paths(self) -> sparse.csr_matrix:
-        """The edges, weighted by length."""
-        return graph(
-            self.edges, len(self), lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]]) + 1e-9
-        )
+        """The symmetric (n, n) matrix of the edges' lengths."""
+        edge_lengths = lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]])
+        return graph(self.edges, len(self), edge_lengths + 1e-9)
 
     @cached_property
     def around(self) -> sparse.csr_matrix:
-        """Which nodes are neighbours; each is its own."""
+        """The (n, n) adjacency matrix, in which each node is its own neighbour too."""
         return (graph(self.edges, len(self)) + sparse.identity(len(self))).tocsr()
 
     @cached_property
+    def chords(self) -> sparse.csr_matrix:
+        """The (n, n) distances across up to two edges, which straighten the zigzag of paths along single ones."""
+        rows, columns = (self.around @ self.around).nonzero()
+        distances = lengths(self.points[rows] - self.points[columns])
+        return sparse.csr_matrix((distances + 1e-9, (rows, columns)))
+
+    @cached_property
     def blur(self) -> sparse.csr_matrix:
+        """The (n, n) matrix that averages over each node and its neighbours."""
         return averaging(self.around)
 
     @cached_property
     def surface_blur(self) -> sparse.csr_matrix:
-        """The mean over each node's faces, which leaves out the links between parts."""
-        corners = row_sums(self.faces, np.array(1.0), len(self))
-        return averaging(corners.T @ corners)
+        """The (n, n) matrix that averages over each node's faces, which leaves out the links between parts."""
+        incidence = row_sums(self.faces, np.array(1.0), len(self))
+        return averaging(incidence.T @ incidence)
 
     def means(self, labels: Ints, values: Floats) -> Floats:
-        return sum_rows(labels, self.mass[:, None] * values, labels.max() + 1) / np.bincount(labels, self.mass)[:, None]
+        """Average values over clusters of nodes, by area.
+
+        Parameters
+        ----------
+        labels : (n,) cluster of each node.
+        values : (n, d) values at the nodes.
+
+        Returns
+        -------
+        means : (clusters, d).
+        """
+        weighted_sums = sum_rows(labels, self.mass[:, None] * values, labels.max() + 1)
+        return weighted_sums / np.bincount(labels, self.mass)[:, None]
 
     def merged(self, labels: Ints) -> StandIn:
+        """Return the coarser stand-in that has one node for each cluster of the (n,) labels."""
         faces = labels[self.faces]
-        faces = faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)]
-        points, normals = self.means(labels, self.points), self.means(labels, self.normals)
+        joins_three_clusters = (faces != faces[:, [1, 2, 0]]).all(axis=1)
+        faces = faces[joins_three_clusters]
+        points = self.means(labels, self.points)
+        normals = self.means(labels, self.normals)
         return StandIn(points, normals, sums(labels, self.mass), unique_edges(labels[self.edges]), faces)
 
     def clusters(self, count: int, evenness: float = 1.0, rounds: int = 4) -> Ints:
-        """A label for each node. Below an `evenness` of 1, dense regions keep more clusters."""
+        """Cluster the nodes by Lloyd's relaxation along the edges, adding seeds in each round.
+
+        Parameters
+        ----------
+        count : about how many clusters to make.
+        evenness : at 1 the clusters have like areas. Below it, dense regions keep more clusters.
+        rounds : the number of relaxations.
+
+        Returns
+        -------
+        labels : (n,) cluster of each node.
+        """
         if count >= len(self):
             return np.arange(len(self))
-        first = int(count * (0.6 if rounds > 1 else 0.85))
-        seeds = np.unique(systematic_sample(self.mass**evenness, first, 0.37))
-        for left in range(rounds, 0, -1):
-            distance, labels = self._nearest_seeds(seeds)
+        seed_share = _FIRST_SEEDS if rounds > 1 else _FIRST_SEEDS_IN_ONE_ROUND
+        seeds = np.unique(systematic_sample(self.mass**evenness, int(count * seed_share), _SEED_OFFSET))
+        for rounds_left in range(rounds, 0, -1):
+            distances, labels = self._nearest_seeds(seeds)
+            distances = np.round(distances, _TIE_DECIMALS)
             # The clusters that reach farthest are split, which also seeds the tips of thin limbs.
-            far = best_in_groups(labels, -np.round(distance, 9))
-            far = far[np.argsort(-np.round(distance[far], 9), kind="stable")[: -(-(count - len(seeds)) // left)]]
+            farthest = best_in_groups(labels, -distances)
+            split_count = math.ceil((count - len(seeds)) / rounds_left)
+            new_seeds = farthest[np.argsort(-distances[farthest], kind="stable")[:split_count]]
             off_centre = lengths(self.points - self.means(labels, self.points)[labels])
-            seeds = np.union1d(best_in_groups(labels, np.round(off_centre, 9)), far)
+            central_nodes = best_in_groups(labels, np.round(off_centre, _TIE_DECIMALS))
+            seeds = np.union1d(central_nodes, new_seeds)
         return self._nearest_seeds(seeds)[1]
 
     def _nearest_seeds(self, seeds: Ints) -> tuple[Floats, Ints]:
-        distance, _, source = csgraph.dijkstra(self.paths, indices=seeds, min_only=True, return_predecessors=True)
-        return distance, np.searchsorted(seeds, source)
+        """Return each node's distance to its nearest seed, and that seed's index among the sorted seeds."""
+        distances, _, sources = csgraph.dijkstra(self.paths, indices=seeds, min_only=True, return_predecessors=True)
+        return distances, np.searchsorted(seeds, sources)
 
     def interpolation(self, points: Floats, labels: Ints) -> sparse.csr_matrix:
-        """Smooth weights that take values from the clusters to the `points` that they were made from."""
+        """Build smooth weights that take values from the nodes to the points that they were clustered from.
+
+        Parameters
+        ----------
+        points : (k, 3) positions.
+        labels : (k,) node of each point.
+
+        Returns
+        -------
+        weights : (k, n), with rows that sum to one.
+        """
         weights = self.around[labels]
         rows = np.repeat(np.arange(len(points)), np.diff(weights.indptr))
         offsets = points.take(rows, axis=0) - self.points.take(weights.indices, axis=0)
-        spacing = np.asarray(self.paths.sum(axis=1)).ravel() / np.maximum(np.diff(self.paths.indptr), 1) + 1e-9
-        weights.data = (1 + (lengths(offsets) / spacing[labels][rows]) ** 2) ** -4
+        degrees = np.maximum(np.diff(self.paths.indptr), 1)
+        mean_edge_lengths = np.asarray(self.paths.sum(axis=1)).ravel() / degrees + 1e-9
+        weights.data = (1 + (lengths(offsets) / mean_edge_lengths[labels][rows]) ** 2) ** -4
         return averaging(weights)
-
-    @cached_property
-    def chords(self) -> sparse.csr_matrix:
-        """Lengths across up to two edges, which straighten the zigzag of paths along single ones."""
-        rows, columns = (self.around @ self.around).nonzero()
-        return sparse.csr_matrix((lengths(self.points[rows] - self.points[columns]) + 1e-9, (rows, columns)))

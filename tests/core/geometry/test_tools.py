@@ -29,11 +29,15 @@ def test_all_distances_are_dijkstras_even_between_parts(count, density):
 @pytest.mark.parametrize("scale", [1e-6, 1, 1e6])
 def test_rough_rotations_fit_as_well_as_the_svds(random, scale):
     matrices = random.normal(size=(500, 3, 3))
-    matrices[:20, 1:], matrices[20], matrices[21], matrices[22] = 0, 0, -np.eye(3), np.diag([1, -1, -1])
-    found = rough_rotations(scale * matrices)
-    np.testing.assert_allclose(found @ found.transpose(0, 2, 1), np.broadcast_to(np.eye(3), found.shape), atol=1e-5)
-    assert (np.linalg.det(found) > 0).all()
-    shortfall = np.einsum("kij,kij->k", nearest_rotation(matrices) - found, matrices)
+    matrices[:20, 1:] = 0
+    matrices[20] = 0
+    matrices[21] = -np.eye(3)
+    matrices[22] = np.diag([1, -1, -1])
+    rotations = rough_rotations(scale * matrices)
+    identities = np.broadcast_to(np.eye(3), rotations.shape)
+    np.testing.assert_allclose(rotations @ rotations.transpose(0, 2, 1), identities, atol=1e-5)
+    assert (np.linalg.det(rotations) > 0).all()
+    shortfall = np.einsum("kij,kij->k", nearest_rotation(matrices) - rotations, matrices)
     assert shortfall.max() < 0.02
     assert np.median(shortfall) < 1e-5
 
@@ -44,29 +48,34 @@ def test_a_systematic_sample_has_each_number_as_often_as_its_weight():
 
 def test_farthest_points_halve_a_line():
     line = np.arange(9.0)
-    assert farthest_points(lambda one: np.abs(line - one), [0], 5).tolist() == [0, 8, 4, 2, 6]
+    assert farthest_points(lambda index: np.abs(line - index), [0], 5).tolist() == [0, 8, 4, 2, 6]
 
 
 def test_harmonic_values_along_a_chain_are_linear():
-    chain, known = np.column_stack([np.arange(4), np.arange(1, 5)]), np.array([True, False, False, False, True])
+    chain = np.column_stack([np.arange(4), np.arange(1, 5)])
+    known = np.array([True, False, False, False, True])
     filled = Harmonic(graph_laplacian(chain, 5), known)(np.array([[2.0], [9], [9], [9], [6]]))
     assert np.allclose(filled[:, 0], [2, 3, 4, 5, 6])
 
 
-def test_sinkhorn_meets_both_margins(random):
-    kernel, first, second = random.random((4, 6)) + 0.1, np.full(4, 1 / 4), random.dirichlet(np.ones(6))
-    rows, columns = sinkhorn(kernel, first, second, exponent=1, rounds=50)
+def test_sinkhorn_meets_both_marginals(random):
+    kernel = random.random((4, 6)) + 0.1
+    row_marginal = np.full(4, 1 / 4)
+    column_marginal = random.dirichlet(np.ones(6))
+    rows, columns = sinkhorn(kernel, row_marginal, column_marginal, exponent=1, rounds=50)
     plan = rows[:, None] * kernel * columns
-    assert np.allclose(plan.sum(axis=1), first) and np.allclose(plan.sum(axis=0), second)
+    assert np.allclose(plan.sum(axis=1), row_marginal)
+    assert np.allclose(plan.sum(axis=0), column_marginal)
 
 
 def test_a_robust_fit_ignores_a_third_that_moves_otherwise(random):
-    points, turns = random.normal(size=(2, 60, 3)), Rotation.from_rotvec([[0.2, 0, 0.1], [0, -0.3, 0]]).as_matrix()
-    onto = points @ turns.transpose(0, 2, 1) + 1
-    assert rigid_misses(points[0], onto[0]).max() < 1e-12
-    onto[:, :20] += random.normal(size=(2, 20, 3))
-    assert np.allclose(robust_rigid_fit(points, onto, np.ones((2, 60)))[0], turns, atol=1e-6)
-    assert rigid_misses(points[0], onto[0])[20:].max() > 0.05
+    points = random.normal(size=(2, 60, 3))
+    rotations = Rotation.from_rotvec([[0.2, 0, 0.1], [0, -0.3, 0]]).as_matrix()
+    targets = points @ rotations.transpose(0, 2, 1) + 1
+    assert rigid_misses(points[0], targets[0]).max() < 1e-12
+    targets[:, :20] += random.normal(size=(2, 20, 3))
+    assert np.allclose(robust_rigid_fit(points, targets, np.ones((2, 60)))[0], rotations, atol=1e-6)
+    assert rigid_misses(points[0], targets[0])[20:].max() > 0.05
 
 
 def test_a_bent_elbow_carries_the_hand_and_half_weights_go_half_way():
@@ -76,16 +85,19 @@ def test_a_bent_elbow_carries_the_hand_and_half_weights_go_half_way():
     assert np.allclose(hands, [[1, 1, 0], [1.5, 0.5, 0]])
 
 
-def test_arap_turns_a_whole_shape_with_its_handles():
-    mesh, turn = ball(2, (1, 2, 3)), Rotation.from_rotvec([0.4, 0.2, -0.5]).as_matrix()
-    rest, count = mesh.vertices, len(mesh.vertices)
+def test_arap_rotates_a_whole_shape_with_its_handles():
+    mesh = ball(2, (1, 2, 3))
+    rotation = Rotation.from_rotvec([0.4, 0.2, -0.5]).as_matrix()
+    rest = mesh.vertices
+    count = len(rest)
     arap = Arap(rest, unique_edges(half_edges(mesh.faces)), vertex_areas(rest, mesh.faces))
-    held = 1e3 * (np.arange(count) < 6)
-    solve, rotations = factorise(arap.laplacian + sparse.diags(held)), np.repeat(np.eye(3)[..., None], count, axis=2)
+    handle_weights = 1e3 * (np.arange(count) < 6)
+    solve = factorise(arap.laplacian + sparse.diags(handle_weights))
+    rotations = np.repeat(np.eye(3)[..., None], count, axis=2)
     for _ in range(60):
-        points = solve(held[:, None] * rest @ turn.T + arap.forces(rotations, np.ones(count)))
+        points = solve(handle_weights[:, None] * rest @ rotation.T + arap.forces(rotations, np.ones(count)))
         rotations = turned_towards(rotations, arap.covariances(points))
-    assert lengths(points - rest @ turn.T).max() < 1e-3
+    assert lengths(points - rest @ rotation.T).max() < 1e-3
 
 
 def test_walls_are_found_only_where_two_sheets_lie_together():

@@ -1,3 +1,5 @@
+"""The SRNF map, its derivatives and its inversion, in each basis."""
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -24,10 +26,9 @@ def basis_and_point(request, rod, random):
     surface = harmonics.transform.analyse(harmonics.transform.grid.directions * [[[1]], [[2]], [[3]]])
     if request.param == "harmonics":
         return harmonics, surface
-    basis = ModalBasis(
-        surface + 0.02 * random.normal(size=(5, *surface.shape)), 6, 16, with_harmonics=request.param == "both"
-    )
-    return basis, basis.weights(surface)
+    modes = surface + 0.02 * random.normal(size=(5, *surface.shape))
+    basis = ModalBasis(modes, 6, 16, with_harmonics=request.param == "both")
+    return basis, basis.project(surface)
 
 
 def test_the_adjoint_is_one(basis_and_point, random):
@@ -39,7 +40,8 @@ def test_the_adjoint_is_one(basis_and_point, random):
 
 def test_the_differential_and_the_gradient_match_finite_differences(basis_and_point, random):
     basis, point = basis_and_point
-    change, step = random.normal(size=point.shape), 1e-7
+    change = random.normal(size=point.shape)
+    step = 1e-7
     ahead, here, behind = (basis.tangents(point + sign * step * change) for sign in (1, 0, -1))
     assert np.allclose(differential(here, basis.tangents(change)), (srnf(ahead) - srnf(behind)) / (2 * step), atol=1e-5)
     target = 1.2 * srnf(here) + 0.01
@@ -55,5 +57,6 @@ def test_inversion_reaches_an_attainable_field(basis_and_point):
 
 
 def test_the_best_rotation_is_recovered(hook):
-    field, turn = mesh_srnf(hook.vertices, hook.faces), Rotation.from_rotvec([1, 2, 0.5]).as_matrix()
-    assert np.allclose(best_rotation(field, rotate(turn, field)), turn)
+    field = mesh_srnf(hook.vertices, hook.faces)
+    rotation = Rotation.from_rotvec([1, 2, 0.5]).as_matrix()
+    assert np.allclose(best_rotation(field, rotate(rotation, field)), rotation)
