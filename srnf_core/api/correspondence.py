@@ -14,21 +14,31 @@ from ..mesh.model import Mesh, checked_mesh, label_of, polygons_of, share_faces
 from ..support.errors import SrnfError
 from ..support.public import public
 from ..support.storage import read_archive, write_archive
-from ..support.types import Floats, PathLike
+from ..support.types import Array, Floats, PathLike
 
-FORMAT_VERSION = 2  # 1 lacks what follows `confidence`: all its matches are whole
-_NOTES = "fit", "reflected", "rest_gap", "as_drawn", "doubt"
-_UNCHANGED = 1e-4  # of the radius: above the rounding of a text file, below any edit
+FORMAT_VERSION = 3
 _SIDES = "source", "target"
+# The fields of a Match that version 2 added, each with the value that it has in version 1.
+_METADATA = {"fit": "whole", "reflected": False, "rest_gap": 0.0, "as_drawn": False, "doubt": ""}
+_HELD_BEFORE_VERSION_3 = 0.875, 1.0  # the confidences that meant "held by the face" and "held by a landmark"
+_UNCHANGED = 1e-4  # of the radius: above the rounding of a text file, below any edit
 
 
 @public
 class Correspondence:
-    """Where each vertex of `source` lies on `target`, and the reverse. Made by `register` or `load`."""
+    """Where each vertex of one mesh lies on another, and the reverse. It is made by `register` or `load`.
+
+    Attributes
+    ----------
+    source, target : the two meshes.
+    confidence : the chance that the match is right, from 0 to 1.
+    """
 
     def __init__(self, source: Mesh, target: Mesh, _match: Match) -> None:
-        self.source, self.target, self._match = source, target, _match
+        self.source = source
+        self.target = target
         self.confidence = _match.confidence
+        self._match = _match.located_on(source, target)
 
     def __repr__(self) -> str:
         return (
@@ -37,12 +47,12 @@ class Correspondence:
 
     @property
     def points(self) -> Floats:
-        """(n_source, 3), in the target's coordinates."""
+        """Where the source's vertices lie on the target, as (n_source, 3) in the target's coordinates."""
         return self._match.there.onto.sample(self.target.vertices)
 
     @property
     def vertex_confidence(self) -> Floats:
-        """(n_source,), from 0 to 1."""
+        """The confidence at each of the source's vertices, as (n_source,) from 0 to 1."""
         return self._match.there.confidence.copy()
 
     @property
@@ -56,48 +66,90 @@ class Correspondence:
         return self._match.reflected
 
     def reversed(self) -> Correspondence:
-        """The same match, from the target to the source."""
+        """Swap the source and the target.
+
+        Returns
+        -------
+        The same match, from the target to the source.
+        """
         return Correspondence(self.target, self.source, self._match.reversed())
 
     def save(self, path: PathLike) -> None:
-        arrays: dict[str, object] = {name: getattr(self._match, name) for name in ("confidence", *_NOTES)}
-        for side, mesh, way in zip(_SIDES, (self.source, self.target), self._match[:2], strict=True):
-            arrays[f"{side}_faces"], arrays[f"{side}_shape"] = _digest(mesh), _bare_shape(mesh).astype(np.float32)
-            arrays[f"{side}_corners"], arrays[f"{side}_weights"] = way.onto.corners.astype(np.int32), way.onto.weights
-            arrays[f"{side}_unmatched"], arrays[f"{side}_confidence"] = way.unmatched, way.confidence.astype(np.float32)
+        """Write the match to a file that `load` reads.
+
+        Parameters
+        ----------
+        path : the `.npz` file. One that exists is replaced.
+        """
+        match = self._match
+        arrays: dict[str, object] = {name: getattr(match, name) for name in ("confidence", *_METADATA)}
+        # Face numbers are not stored, since a mesh that has moved may have its quads cut along other diagonals.
+        for name, mesh, side in (("source", self.source, match.there), ("target", self.target, match.back)):
+            arrays[f"{name}_faces"] = _topology_hash(mesh)
+            arrays[f"{name}_shape"] = _normalised_vertices(mesh).astype(np.float32)
+            arrays[f"{name}_corners"] = side.onto.corners.astype(np.int32)
+            arrays[f"{name}_weights"] = side.onto.weights
+            arrays[f"{name}_unmatched"] = side.unmatched
+            arrays[f"{name}_confidence"] = side.confidence.astype(np.float32)
+            arrays[f"{name}_held"] = side.is_held()
         write_archive(path, "match", FORMAT_VERSION, arrays)
 
     @classmethod
     def load(cls, path: PathLike, source: Mesh, target: Mesh) -> Correspondence:
-        """Read a saved match. The meshes may have been moved, turned, scaled or swapped, but not edited."""
-        source, target = checked_mesh(source, "source"), checked_mesh(target, "target")
+        """Read a saved match.
+
+        Parameters
+        ----------
+        path : a file that `save` wrote, in this release or an earlier one.
+        source, target : the meshes that were matched. They may have been moved, rotated, scaled or swapped, but not
+            edited.
+
+        Returns
+        -------
+        The match from `source` to `target`.
+        """
+        source = checked_mesh(source, "source")
+        target = checked_mesh(target, "target")
         with read_archive(path, "match", FORMAT_VERSION) as arrays:
-            sides = _SIDES
+            _migrate(arrays)
+            source_name, target_name = _SIDES
             if not _is_stored(source, arrays, "source") and _is_stored(source, arrays, "target"):
-                sides = "target", "source"
-            for mesh, side in zip((source, target), sides, strict=True):
-                if not _is_stored(mesh, arrays, side):
+                source_name, target_name = target_name, source_name
+            for mesh, name in ((source, source_name), (target, target_name)):
+                if not _is_stored(mesh, arrays, name):
                     raise SrnfError(
                         f"{label_of(mesh)} is not the mesh that the match '{path}' was made for, or has changed since. "
                         "Match the meshes again."
                     )
-            ways = _stored_way(arrays, sides[0], source, target), _stored_way(arrays, sides[1], target, source)
-            notes = {name: arrays[name].item() for name in _NOTES} if arrays["version"] > 1 else {}
-            same = share_faces(source, target) and all(
-                map(np.array_equal, ways[0].onto, OneWay.identity(len(source.vertices)).onto)
-            )
-            return cls(source, target, Match(*ways, float(arrays["confidence"]), same, **notes))
+            forward = _read_side(arrays, source_name, source, target)
+            backward = _read_side(arrays, target_name, target, source)
+            is_identity = share_faces(source, target) and _is_identity(forward.onto)
+            metadata = {name: arrays[name].item() for name in _METADATA}
+            return cls(source, target, Match(forward, backward, float(arrays["confidence"]), is_identity, **metadata))
 
 
 def match_of(correspondence: Correspondence) -> Match:
+    """Return the arrays behind a correspondence."""
     return correspondence._match
 
 
 def match_between(correspondence: Correspondence, source: Mesh, target: Mesh) -> Match:
-    """The match for a job's meshes, which may be other poses of its own."""
-    for way in (correspondence, correspondence.reversed()):
-        if share_faces(source, way.source) and share_faces(target, way.target):
-            return match_of(way)
+    """Return a correspondence's match for a job's meshes.
+
+    Parameters
+    ----------
+    correspondence : a match of the two meshes, in either order.
+    source, target : the job's meshes, which may be other poses of those that were matched.
+    """
+    for oriented in (correspondence, correspondence.reversed()):
+        if share_faces(source, oriented.source) and share_faces(target, oriented.target):
+            match = match_of(oriented)
+            # Another pose may have its quads cut along other diagonals.
+            if not np.array_equal(target.faces, oriented.target.faces):
+                match = match._replace(there=match.there.located_on(target))
+            if not np.array_equal(source.faces, oriented.source.faces):
+                match = match._replace(back=match.back.located_on(source))
+            return match
     stranger = target if share_faces(source, correspondence.source) else source
     raise SrnfError(
         f"The match of {label_of(correspondence.source)} and {label_of(correspondence.target)} does not fit "
@@ -105,28 +157,48 @@ def match_between(correspondence: Correspondence, source: Mesh, target: Mesh) ->
     )
 
 
-def _digest(mesh: Mesh) -> str:
+def _migrate(arrays: dict[str, Array]) -> None:
+    """Add the arrays that a file of an earlier version lacks."""
+    if arrays["version"] < 2:
+        arrays.update({name: np.array(value) for name, value in _METADATA.items()})
+    if arrays["version"] < 3:
+        for name in _SIDES:
+            arrays[f"{name}_held"] = np.isin(arrays[f"{name}_confidence"], _HELD_BEFORE_VERSION_3)
+
+
+def _topology_hash(mesh: Mesh) -> str:
     return hashlib.sha256(b"".join(part.astype("<i8").tobytes() for part in polygons_of(mesh))).hexdigest()
 
 
-def _bare_shape(mesh: Mesh) -> Floats:
+def _normalised_vertices(mesh: Mesh) -> Floats:
     centred = mesh.vertices - mesh.vertices.mean(axis=0)
     return centred / lengths(centred).max()
 
 
-def _is_stored(mesh: Mesh, arrays: dict[str, Floats], side: str) -> bool:
-    stored = arrays[f"{side}_shape"].astype(float)
-    if str(arrays[f"{side}_faces"]) != _digest(mesh) or stored.shape != mesh.vertices.shape:
+def _is_stored(mesh: Mesh, arrays: dict[str, Array], name: str) -> bool:
+    """Whether the file's side of this name is the mesh, up to a similarity."""
+    stored = arrays[f"{name}_shape"].astype(float)
+    if str(arrays[f"{name}_faces"]) != _topology_hash(mesh) or stored.shape != mesh.vertices.shape:
         return False
-    shape = _bare_shape(mesh)
-    return bool(lengths(fit_similarity(stored, shape)(stored) - shape).max() < _UNCHANGED)
+    vertices = _normalised_vertices(mesh)
+    aligned = fit_similarity(stored, vertices)(stored)
+    return bool(lengths(aligned - vertices).max() < _UNCHANGED)
 
 
-def _stored_way(arrays: dict[str, Floats], side: str, own: Mesh, other: Mesh) -> OneWay:
-    count = len(own.vertices)
-    corners = arrays[f"{side}_corners"].astype(np.int64).reshape(count, 3)
-    weights = arrays[f"{side}_weights"].astype(float).reshape(count, 3)
-    if corners.min() < 0 or corners.max() >= len(other.vertices) or not np.isfinite(weights).all():
+def _read_side(arrays: dict[str, Array], name: str, mesh: Mesh, other_mesh: Mesh) -> OneWay:
+    count = len(mesh.vertices)
+    corners = arrays[f"{name}_corners"].astype(np.int64).reshape(count, 3)
+    weights = arrays[f"{name}_weights"].astype(float).reshape(count, 3)
+    if corners.min() < 0 or corners.max() >= len(other_mesh.vertices) or not np.isfinite(weights).all():
         raise ValueError("a point is off the mesh")
-    unmatched, confidence = (arrays[f"{side}_{name}"].reshape(count) for name in ("unmatched", "confidence"))
-    return OneWay(FacePoints(corners, weights), unmatched.astype(bool), confidence.astype(float))
+    return OneWay(
+        FacePoints(corners, weights),
+        unmatched=arrays[f"{name}_unmatched"].astype(bool).reshape(count),
+        confidence=arrays[f"{name}_confidence"].astype(float).reshape(count),
+        held=arrays[f"{name}_held"].astype(bool).reshape(count),
+    )
+
+
+def _is_identity(points: FacePoints) -> bool:
+    identity = FacePoints.at_vertices(np.arange(len(points.corners)))
+    return np.array_equal(points.corners, identity.corners) and np.array_equal(points.weights, identity.weights)

@@ -30,18 +30,27 @@ __all__ = [
 ]
 
 FITS = "auto", "whole", "part", "in_place"
+_PROGRESS_SHARE = 0.6  # of a job's progress bar, for a match that must be searched for
 
 
 @one_blas_thread()
 def register(
     a: Mesh, b: Mesh, landmarks: ArrayLike | None = None, *, fit: str = "auto", reflect: bool = False, rigs: Rigs = None
 ) -> Correspondence:
-    """Match two meshes. `landmarks` are (k, 2) vertex numbers on `a` and `b`, and are met exactly.
+    """Match two meshes. A doubtful match raises an `SrnfWarning`.
 
-    `fit` is "whole" for all of one to all of the other, "part" where one is a piece of the other's kind,
-    "in_place" where one lies on the other as they stand, or "auto" to choose. With `reflect`, `b` may be
-    matched as its mirror image. `rigs` has a `Rig` or None for each mesh, from which its anatomy is then read.
-    A doubtful match raises an `SrnfWarning`.
+    Parameters
+    ----------
+    a, b : the source and the target, at any place and size. Meshes with the same faces are matched vertex to vertex.
+    landmarks : (k, 2) vertex numbers on `a` and `b`, which are met exactly.
+    fit : "whole" for all of one to all of the other, "part" where one is a piece of the other's kind, "in_place"
+        where one lies on the other as they stand, or "auto" to choose.
+    reflect : whether `b` may be matched as its mirror image.
+    rigs : a `Rig` or None for each mesh, from which its anatomy is then read.
+
+    Returns
+    -------
+    Where each vertex of `a` lies on `b`, and the reverse.
     """
     source, target = prepared_pair(a, b, rigs)
     match = new_match(source, target, landmarks, fit, reflect=bool(reflect))
@@ -56,6 +65,7 @@ def register(
 
 
 def warn_if_doubtful(match: Match, source: Prepared, target: Prepared) -> None:
+    """Warn if the match of these meshes has a low confidence, and say where it is weakest."""
     if match.confidence < DOUBTFUL:
         where = f", most of all {match.doubt}" if match.doubt else ""
         warn(
@@ -81,28 +91,40 @@ def new_match(
     earlier: Match | None = None,
     amend: bool = False,
 ) -> Match:
-    """`earlier` is a match of these meshes, which stands in for a search if it is of the right kind.
+    """Match two meshes by the cheapest method that applies, and warn if the result is doubtful.
 
-    It was made with these landmarks or, if we must `amend` it, with the first few of them.
+    Parameters
+    ----------
+    source, target : the meshes.
+    landmarks, fit, reflect : as for `register`, and not yet checked.
+    as_drawn : whether shapes that have no anatomy are matched as they stand.
+    earlier : a match of these meshes, which stands in for a search if it is of the right kind.
+    amend : whether `earlier` was made with only the first few of the landmarks, and not with all.
+
+    Returns
+    -------
+    A match whose points know their faces in the user's meshes. It is `earlier` itself if that still holds.
     """
-    pairs, fit = checked_landmarks(landmarks, source.mesh, target.mesh), _checked_fit(fit)
+    pairs = checked_landmarks(landmarks, source.mesh, target.mesh)
+    fit = _checked_fit(fit)
     if fit in ("auto", "whole") and source.is_numbered_like(target) and (pairs[:, 0] == pairs[:, 1]).all():
-        return Match.identity(len(source.vertices))
+        return Match.identity(len(source.vertices)).located_on(source.mesh, target.mesh)
     # Jobs on one topology start sooner without these.
-    from ..matching.amending import amended
-    from ..matching.choice import searched_match, standing_match
+    from ..matching.amending import amend_match
+    from ..matching.choice import search_match, standing_match
 
     match = standing_match(source, target, pairs, fit)
-    if (
-        match is None
-        and earlier
-        and earlier.fit in ((fit,) if fit != "auto" else ("whole", "part"))
-        and not earlier.as_drawn
-    ):
-        match = amended(earlier, source, target, pairs) if amend else earlier
-    match = match or searched_match(source, target, pairs, fit, reflect=reflect, as_drawn=as_drawn)
+    if match is None and earlier is not None and _is_reusable(earlier, fit):
+        match = amend_match(earlier, source, target, pairs) if amend else earlier
+    if match is None:
+        match = search_match(source, target, pairs, fit, reflect=reflect, as_drawn=as_drawn)
     warn_if_doubtful(match, source, target)
-    return match
+    return match.located_on(source.mesh, target.mesh)
+
+
+def _is_reusable(match: Match, fit: str) -> bool:
+    accepted_fits = ("whole", "part") if fit == "auto" else (fit,)
+    return match.fit in accepted_fits and not match.as_drawn
 
 
 def match_for(
@@ -114,7 +136,14 @@ def match_for(
     *,
     as_drawn: bool = False,
 ) -> Match:
-    """The match that a job was handed, or else a new one."""
+    """Return the match that a job was handed, or else a new one.
+
+    Parameters
+    ----------
+    source, target : the job's meshes.
+    correspondence : the user's finished match, if any. It excludes landmarks, and any fit but its own.
+    landmarks, fit, as_drawn : as for `new_match`.
+    """
     if correspondence is None:
         return new_match(source, target, landmarks, fit, as_drawn=as_drawn)
     if not isinstance(correspondence, Correspondence):
@@ -127,36 +156,52 @@ def match_for(
 
 
 def share_of_match(a: Mesh, b: Mesh, correspondence: Correspondence | None) -> float:
-    """Of the progress bar."""
-    return 0.6 if correspondence is None and not share_faces(a, b) else 0.0
+    """Return the share of a job's progress bar that matching takes, which is 0 if the meshes are matched already."""
+    return _PROGRESS_SHARE if correspondence is None and not share_faces(a, b) else 0.0
 
 
 class Understood(NamedTuple):
     """One character's anatomy, at the user's own vertices."""
 
     weights: Floats  # (n, segments)
-    hanging: Floats
-    certainty: Floats
-    words: str
-    face: Floats  # its points, if it has one
+    hanging: Floats  # (n,) from 0 to 1
+    certainty: Floats  # (n,) from 0 to 1
+    words: str  # a sentence that says what the character is
+    face: Floats  # (k, 3) the points of its face, or (0, 3) if it has none
 
 
 def understood(mesh: Prepared) -> Understood:
+    """Read a character's anatomy and face."""
     from ..character.character import Character
 
     character = Character.of(mesh)
-    anatomy, at = character.anatomy, character.gathered
-    points = face.with_hinges(mesh.detached) if (face := character.face()) else np.empty((0, 3))
-    return Understood(at(anatomy.weights), at(anatomy.hanging), at(anatomy.certainty), character.described(), points)
+    anatomy = character.anatomy
+    face = character.face()
+    return Understood(
+        character.gathered(anatomy.weights),
+        character.gathered(anatomy.hanging),
+        character.gathered(anatomy.certainty),
+        character.described(),
+        face.with_hinges(mesh.detached) if face else np.empty((0, 3)),
+    )
 
 
 def face_points(source: Prepared, target: Prepared, match: Match) -> list[Floats]:
-    """Those of both faces, as the landmarks correct them; or none."""
+    """Find the points of both characters' faces, as the landmarks correct them.
+
+    Parameters
+    ----------
+    source, target : the meshes.
+    match : their match.
+
+    Returns
+    -------
+    (k, 3) positions on the source and on the target. Both are empty unless both faces are found.
+    """
     from ..matching.fine.faces import faces_of
 
     faces = faces_of(source, target, match) if match.fit != "in_place" else None
-    return (
-        [face.with_hinges(mesh.detached) for face, mesh in zip(faces, (source, target), strict=True)]
-        if faces
-        else [np.empty((0, 3))] * 2
-    )
+    if faces is None:
+        return [np.empty((0, 3)), np.empty((0, 3))]
+    source_face, target_face = faces
+    return [source_face.with_hinges(source.detached), target_face.with_hinges(target.detached)]

@@ -3,55 +3,79 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..geometry.closest_points import FacePoints, Projector
+from ..geometry.closest_points import Projector
 from ..geometry.measures import lengths, unit, vertex_normals
 from ..geometry.topology import graph, half_edges, unique_edges
 from ..mesh.prepared import Prepared
+from ..mesh.surface import Surface
 from ..support.limits import DOUBTFUL
-from ..support.types import Ints
-from .fine.surface_map import LANDMARK_REACH, MAP_NORMAL
+from ..support.types import Floats, Ints
+from .fine.surface_map import LANDMARK_RADIUS, MAP_NORMAL_WEIGHT
 from .landmarks import check_agreement
 from .match import Match, OneWay
 
-_SLIGHT_MISS = 0.06  # length by which a new landmark may slide a finished match; more keeps a wrong one
-_FAR_SIDE = -0.5  # cosine of two normals on opposite sides of a limb; a fingertip is square to its own sides
+_MAX_SLIDE = 0.06  # length by which a new landmark may slide a finished match; more keeps a wrong one
+_OPPOSITE_SIDE = -0.5  # cosine of two normals on opposite sides of a limb; a fingertip is square to its own sides
 
 
-def amended(match: Match, source: Prepared, target: Prepared, landmarks: Ints) -> Match | None:
-    """None if the match may be wrong as a whole: it is in doubt, or a landmark is far from where the match has it."""
+def amend_match(match: Match, source: Prepared, target: Prepared, landmarks: Ints) -> Match | None:
+    """Slide a finished match until it meets the landmarks.
+
+    Parameters
+    ----------
+    match : the match of `source` and `target`, which is left unchanged.
+    landmarks : (k, 2) the user's vertex numbers.
+
+    Returns
+    -------
+    None if the match may be wrong as a whole: it is in doubt, or a landmark is far from where the match has it.
+    """
     if match.confidence < DOUBTFUL:
         return None
     welded = np.column_stack([source.surface.welded[landmarks[:, 0]], target.surface.welded[landmarks[:, 1]]])
     check_agreement(welded, source.label, target.label)
-    there = _slid(match.there, source, target, landmarks)
-    back = there and _slid(match.back, target, source, landmarks[:, ::-1])
-    return match._replace(there=there, back=back) if there and back else None
-
-
-def _slid(way: OneWay, own: Prepared, other: Prepared, landmarks: Ints) -> OneWay | None:
-    """The match slides over the other surface around each landmark."""
-    surface, there, size = own.surface, other.surface, np.sqrt(other.surface.mass.sum())
-    points, normals = way.onto.sample(other.vertices), vertex_normals(there.vertices, there.faces)[there.welded]
-    misses = (other.vertices[landmarks[:, 1]] - points[landmarks[:, 0]]) / size
-    facing = np.einsum("ij,ij->i", normals[landmarks[:, 1]], way.onto.take(landmarks[:, 0]).sample(normals))
-    if lengths(misses).max() > _SLIGHT_MISS or (facing < _FAR_SIDE).any() or way.unmatched[landmarks[:, 0]].any():
+    forward = _slide_to_landmarks(match.there, source, target, landmarks)
+    if forward is None:
         return None
-    edges, reach = unique_edges(half_edges(surface.faces)), 3 * max(lengths(misses).max(), LANDMARK_REACH / 2)
-    paths = graph(
-        edges, len(surface.mass), lengths(np.subtract(*surface.vertices[edges.T])) / np.sqrt(surface.mass.sum()) + 1e-12
-    )
-    apart = csgraph.dijkstra(paths, indices=surface.welded[landmarks[:, 0]], limit=reach)[:, surface.welded]
-    near = np.flatnonzero(np.isfinite(apart).any(axis=0))
-    nearness = 1 / (apart[:, near] + 1e-9) ** 2
-    shifts = (
-        size * (nearness * np.clip(1 - apart[:, near] / reach, 0, 1) ** 2).T @ misses / nearness.sum(axis=0)[:, None]
-    )
-    onto, confidence = FacePoints(way.onto.corners.copy(), way.onto.weights.copy()), way.confidence.copy()
-    landed = np.isin(there.parts, there.parts[there.welded[onto.corners[near]]])
-    projector = Projector(there.vertices, there.faces[landed[there.faces[:, 0]]], normal_weight=MAP_NORMAL * size)
-    slid = projector(points[near] + shifts, unit(onto.take(near).sample(normals)))
-    onto.corners[near], onto.weights[near] = slid.renumbered(there.originals)
-    landmark, met = np.nonzero(apart == 0)
-    onto.corners[met], onto.weights[met] = FacePoints.at_vertices(landmarks[landmark, 1])
-    confidence[met] = 1
-    return OneWay(onto, way.unmatched, confidence)
+    backward = _slide_to_landmarks(match.back, target, source, landmarks[:, ::-1])
+    if backward is None:
+        return None
+    return match._replace(there=forward, back=backward)
+
+
+def _slide_to_landmarks(side: OneWay, source: Prepared, target: Prepared, landmarks: Ints) -> OneWay | None:
+    """Slide one side over the target around each landmark, by inverse distance weighting."""
+    vertices, partners = landmarks.T
+    surface = target.surface
+    size = np.sqrt(surface.mass.sum())
+    points = side.onto.sample(target.vertices)
+    normals = vertex_normals(surface.vertices, surface.faces)[surface.welded]
+    residuals = (target.vertices[partners] - points[vertices]) / size
+    largest_residual = lengths(residuals).max()
+    cosines = np.einsum("ij,ij->i", normals[partners], side.onto.take(vertices).sample(normals))
+    if largest_residual > _MAX_SLIDE or (cosines < _OPPOSITE_SIDE).any() or side.unmatched[vertices].any():
+        return None
+
+    radius = 3 * max(largest_residual, LANDMARK_RADIUS / 2)
+    distances = _geodesic_distances(source.surface, vertices, radius)
+    near = np.flatnonzero(np.isfinite(distances).any(axis=0))
+    weights = 1 / (distances[:, near] + 1e-9) ** 2
+    falloff = np.clip(1 - distances[:, near] / radius, 0, 1) ** 2
+    shifts = size * (weights * falloff).T @ residuals / weights.sum(axis=0)[:, None]
+
+    before = side.onto.take(near)
+    on_same_parts = np.isin(surface.parts, surface.parts[surface.welded[before.corners]])
+    faces = surface.faces[on_same_parts[surface.faces[:, 0]]]
+    projector = Projector(surface.vertices, faces, normal_weight=MAP_NORMAL_WEIGHT * size)
+    after = projector(points[near] + shifts, unit(before.sample(normals)))
+    side = side._replace(onto=side.onto.with_rows(near, after.renumbered(surface.originals)))
+    landmark_rows, copies = np.nonzero(distances == 0)
+    return side.with_landmarks(copies, partners[landmark_rows])
+
+
+def _geodesic_distances(surface: Surface, vertices: Ints, limit: float) -> Floats:
+    """(k, n) lengths along edges from some of the user's vertices to all of them; infinite beyond `limit`."""
+    edges = unique_edges(half_edges(surface.faces))
+    edge_lengths = lengths(np.subtract(*surface.vertices[edges.T])) / np.sqrt(surface.mass.sum()) + 1e-12
+    paths = graph(edges, len(surface.mass), edge_lengths)
+    return csgraph.dijkstra(paths, indices=surface.welded[vertices], limit=limit)[:, surface.welded]

@@ -24,13 +24,21 @@ def load_landmarks(
     target_path: PathLike | None = None,
     meshes: Sequence[Mesh] | None = None,
 ) -> Ints:
-    """(k, 2) from a table with a pair of vertex numbers on each row, or from Slicer's points on two `meshes`.
+    """Read landmarks from a table of vertex numbers, or from Slicer's points on two meshes.
 
-    A header of words is recognised. Where the first row is numbers, `header` says whether it is one.
-    Slicer's `.fcsv` and `.mrk.json` files are one for each mesh: `path` and `target_path`.
+    Parameters
+    ----------
+    path : a table with a pair of vertex numbers on each row, or Slicer's `.fcsv` or `.mrk.json` file for the source.
+    header : whether a table's first row is a header, where that row is numbers. A header of words is recognised.
+    target_path : Slicer's file for the target.
+    meshes : the source and the target, on which each of Slicer's points goes to the nearest vertex.
+
+    Returns
+    -------
+    (k, 2) vertex numbers on the source and on the target, counted from 0.
     """
     if target_path is None and not is_markups(path):
-        return _from_table(path, header)
+        return _read_pairs(path, header)
     if target_path is None or not (is_markups(path) and is_markups(target_path)):
         raise SrnfError(
             "Slicer's landmarks take an .fcsv or .mrk.json file for each mesh. "
@@ -38,48 +46,53 @@ def load_landmarks(
         )
     if not isinstance(meshes, Sequence) or len(meshes) != 2:
         raise SrnfError("Slicer's landmarks are points in space. Pass meshes=(source, target) to find their vertices.")
-    files = read_markups(path), read_markups(target_path)
-    rows = _paired_rows(*files, f"'{path}' and '{target_path}'")
-    sides = zip(files, rows.T, (path, target_path), meshes, strict=True)
-    return np.column_stack([_vertices(file, own, name, checked_mesh(mesh, "mesh")) for file, own, name, mesh in sides])
+    source_markups = read_markups(path)
+    target_markups = read_markups(target_path)
+    source_rows, target_rows = _paired_rows(source_markups, target_markups, f"'{path}' and '{target_path}'").T
+    source_vertices = _nearest_vertices(source_markups, source_rows, path, checked_mesh(meshes[0], "mesh"))
+    target_vertices = _nearest_vertices(target_markups, target_rows, target_path, checked_mesh(meshes[1], "mesh"))
+    return np.column_stack([source_vertices, target_vertices])
 
 
 def _paired_rows(first: Markups, second: Markups, label: str) -> Ints:
-    """By name where both files have the same names, and else in their order."""
+    """Pair the points by name where both files have the same names, and else in their order."""
     if len(first.labels) != len(second.labels):
         raise SrnfError(f"{label} have {len(first.labels)} and {len(second.labels)} points. Place the same on both.")
     by_name = sorted(set(first.labels)) == sorted(second.labels)
-    pairs = enumerate(map(second.labels.index, first.labels) if by_name else range(len(first.labels)))
-    return np.array([(own, other) for own, other in pairs if first.placed[own] and second.placed[other]], int).reshape(
-        -1, 2
-    )
+    pairs = []
+    for row, name in enumerate(first.labels):
+        partner = second.labels.index(name) if by_name else row
+        if first.placed[row] and second.placed[partner]:
+            pairs.append((row, partner))
+    return np.array(pairs, int).reshape(-1, 2)
 
 
-def _vertices(file: Markups, rows: Ints, path: PathLike, mesh: Mesh) -> Ints:
-    """A mesh that names no coordinate system is in LPS, as Slicer takes it."""
-    points = respaced(file.points[rows], file.space, space := space_of(mesh) or "LPS")
-    gaps, turned = (
-        surface_distances(each, mesh.vertices, mesh.faces) / diagonal(mesh.vertices)
-        for each in (points, respaced(points, "RAS", "LPS"))
-    )
-    if len(gaps) and gaps.max() > min(_OFF_THE_SURFACE, 3 * turned.max() + _OFF_THE_SURFACE / 5):
+def _nearest_vertices(markups: Markups, rows: Ints, path: PathLike, mesh: Mesh) -> Ints:
+    # A mesh that names no coordinate system is in LPS, as Slicer takes it.
+    space = space_of(mesh) or "LPS"
+    points = respaced(markups.points[rows], markups.space, space)
+    size = diagonal(mesh.vertices)
+    gaps = surface_distances(points, mesh.vertices, mesh.faces) / size
+    rotated_gaps = surface_distances(respaced(points, "RAS", "LPS"), mesh.vertices, mesh.faces) / size
+    if len(gaps) and gaps.max() > min(_OFF_THE_SURFACE, 3 * rotated_gaps.max() + _OFF_THE_SURFACE / 5):
         remedy = (
             f"The points fit it when turned half-way round, so it is not in {space}. Save the mesh from Slicer"
-            if turned.max() < _OFF_THE_SURFACE
+            if rotated_gaps.max() < _OFF_THE_SURFACE
             else "Check that the file belongs to that mesh, and has its unit"
         )
         raise SrnfError(
-            f"The point '{file.labels[rows[gaps.argmax()]]}' of '{path}' lies {gaps.max():.0%} of the size away "
+            f"The point '{markups.labels[rows[gaps.argmax()]]}' of '{path}' lies {gaps.max():.0%} of the size away "
             f"from {label_of(mesh)}. {remedy}."
         )
     used = np.unique(mesh.faces)
     return used[cKDTree(mesh.vertices[used]).query(points)[1]]
 
 
-def _from_table(path: PathLike, header: bool | None) -> Ints:
+def _read_pairs(path: PathLike, header: bool | None) -> Ints:
     rows = read_table(decode(read_bytes(path)), path)
     if len(rows) > 1 and len(rows[0]) == 3 and not rows[0][0] and all(row[0] for row in rows[1:]):
-        rows, header = [row[1:] for row in rows], True  # the index column of pandas and R
+        rows = [row[1:] for row in rows]  # without the index column of pandas and R
+        header = True
     rows = [[cell for cell in row if cell] for row in rows]
     if header is None and rows[:1] == [["0", "1"]]:
         warn(
@@ -117,6 +130,17 @@ def _whole_numbers(values: ArrayLike, label: str) -> Ints:
 
 
 def checked_landmarks(landmarks: ArrayLike | None, source: Mesh, target: Mesh) -> Ints:
+    """Refuse landmarks that are not pairs of vertices of these meshes.
+
+    Parameters
+    ----------
+    landmarks : what the user passed, or None.
+    source, target : the meshes that the two columns refer to.
+
+    Returns
+    -------
+    (k, 2) vertex numbers, where k may be 0.
+    """
     pairs = _whole_numbers([] if landmarks is None else landmarks, "'landmarks'")
     for column, mesh in zip(pairs.T, (source, target), strict=True):
         outside = np.flatnonzero((column < 0) | (column >= len(mesh.vertices)))
@@ -129,7 +153,13 @@ def checked_landmarks(landmarks: ArrayLike | None, source: Mesh, target: Mesh) -
 
 
 def check_agreement(pairs: Ints, *labels: str) -> None:
-    """`pairs` are welded numbers, so the copies of a vertex along a seam count as one."""
+    """Refuse landmarks that pair one point with two different ones.
+
+    Parameters
+    ----------
+    pairs : (k, 2) welded vertex numbers, so that the copies of a vertex along a seam count as one.
+    labels : the names of the two meshes, for the message.
+    """
     for side, label in enumerate(labels):
         first_use: dict[int, int] = {}
         for row, vertex in enumerate(pairs[:, side].tolist()):

@@ -7,41 +7,90 @@ from typing import NamedTuple
 import numpy as np
 
 from ..geometry.closest_points import FacePoints
-from ..support.types import Flags, Floats
-
-ON_A_FACE = 0.875  # the confidence of the vertices that two faces' points place. Only a landmark has 1
+from ..mesh.model import Mesh
+from ..support.types import Flags, Floats, Ints
 
 
 class OneWay(NamedTuple):
-    """One mesh's vertices on the other."""
+    """One side of a match: where the n vertices of one mesh lie on the other.
+
+    Attributes
+    ----------
+    onto : a point on the other mesh for each vertex.
+    unmatched : (n,) the vertices on parts that the other mesh lacks.
+    confidence : (n,) from 0 to 1.
+    held : (n,) the vertices that later stages should leave where they land: those that a landmark or the face's
+        points place, and those that needed no search, as on a copy. None holds no vertex.
+    """
 
     onto: FacePoints
-    unmatched: Flags  # on parts that the other mesh lacks
+    unmatched: Flags
     confidence: Floats
+    held: Flags | None = None
 
     @classmethod
-    def identity(cls, count: int) -> OneWay:
-        return cls(FacePoints.at_vertices(np.arange(count)), np.zeros(count, bool), np.ones(count))
+    def exact(cls, points: FacePoints) -> OneWay:
+        """Return the side on which every vertex is matched, certain and held."""
+        count = len(points.corners)
+        return cls(points, np.zeros(count, bool), np.ones(count), np.ones(count, bool))
 
     def is_held(self) -> Flags:
-        """By a landmark, or by the face."""
-        return np.isin(self.confidence, (ON_A_FACE, 1))
+        """Return a copy of `held`, as (n,) flags even if it is None."""
+        return np.zeros(len(self.confidence), bool) if self.held is None else self.held.copy()
+
+    def is_certain(self) -> Flags:
+        """Return (n,) flags for the vertices that are held beyond doubt, as by a landmark but not by the face."""
+        return self.is_held() & (self.confidence == 1)
+
+    def with_held(self, vertices: Ints, points: FacePoints, confidence: float) -> OneWay:
+        """Return a copy in which some vertices are held at new points.
+
+        Parameters
+        ----------
+        vertices : (k,) vertex numbers.
+        points : k points on the other mesh.
+        confidence : what those vertices get, from 0 to 1.
+        """
+        confidences = self.confidence.copy()
+        confidences[vertices] = confidence
+        held = self.is_held()
+        held[vertices] = True
+        return OneWay(self.onto.with_rows(vertices, points), self.unmatched, confidences, held)
+
+    def with_landmarks(self, vertices: Ints, partners: Ints) -> OneWay:
+        """Return a copy in which (k,) vertices are held exactly at (k,) vertices of the other mesh."""
+        return self.with_held(vertices, FacePoints.at_vertices(partners), 1.0)
+
+    def located_on(self, mesh: Mesh) -> OneWay:
+        """Return a copy whose points know their faces in `mesh`, the one that they lie on."""
+        return self._replace(onto=self.onto.located_on(mesh.vertices, mesh.faces))
 
 
 class Match(NamedTuple):
+    """Both sides of a match, and how it was made."""
+
     there: OneWay  # the source on the target
-    back: OneWay
-    confidence: float
+    back: OneWay  # the target on the source
+    confidence: float  # the chance that it is right
     is_identity: bool = False  # the meshes share their faces, and each vertex goes to its namesake
     fit: str = "whole"
     reflected: bool = False  # whether the target is matched as its mirror image
-    rest_gap: float = 0.0  # the largest turn between two matched limbs, in radians
+    rest_gap: float = 0.0  # the largest rotation between two matched limbs, in radians
     as_drawn: bool = False  # matched as they stood, since one has no anatomy
     doubt: str = ""  # where the match is least sure, in words
 
     @classmethod
     def identity(cls, count: int) -> Match:
-        return cls(OneWay.identity(count), OneWay.identity(count), 1.0, is_identity=True)
+        """Return the match of two meshes that number their `count` vertices alike."""
+        side = OneWay.exact(FacePoints.at_vertices(np.arange(count)))
+        return cls(side, side, 1.0, is_identity=True)
 
     def reversed(self) -> Match:
+        """Return the same match, from the target to the source."""
         return self._replace(there=self.back, back=self.there)
+
+    def located_on(self, source: Mesh, target: Mesh) -> Match:
+        """Return the match with the face of each point in the user's meshes, or itself if it has them already."""
+        if self.there.onto.faces is not None and self.back.onto.faces is not None:
+            return self
+        return self._replace(there=self.there.located_on(target), back=self.back.located_on(source))

@@ -7,60 +7,77 @@ from ..geometry.measures import diagonal, lengths
 from ..geometry.procrustes import Similarity, fit_similarity
 from ..support.types import Floats
 
-_NEIGHBOURS, _TRIED = 7, 400
-_EXACT = 2e-5  # of the diagonal: the rounding of a text file
-_ROUGH, _PLAUSIBLE = 30, 10  # times the exact reach: before a fit, and for three points
-_NEARLY_ALL, _DISTINCT = 0.9, 0.7  # shares of the points
-_MOST_POINTS = 200_000
-# This share of the signatures must differ by less than that; a twin's may differ more.
-_BEST_SHARE, _ALIKE, _SECOND_ALIKE = 0.1, 1e-3, 2e-3
+_NEIGHBOURS = 7  # points in a descriptor
+_SAMPLES = 400  # points of the copy that are tried
+_MOST_POINTS = 200_000  # that get a descriptor
+_TOLERANCE = 2e-5  # of the diagonal: the rounding of a text file
+_ROUGH = 30  # times the tolerance, before a fit
+_PLAUSIBLE = 10  # times the tolerance, for three points
+_NEARLY_ALL = 0.9  # share of the samples that must be inliers
+_DISTINCT = 0.7  # share of the samples that must have a partner to themselves
+_ALIKE = 1e-3  # distance between two descriptors
+_ALIKE_SHARE = 0.1  # of the descriptors that must be so alike
+_TWIN_ALIKE = 2e-3  # distance to the second nearest descriptor, which may be a mirror twin's
 _RANSAC_TRIES = 200  # (Fischler and Bolles, 1981)
 
 
-def _signatures(points: Floats, tree: cKDTree) -> Floats:
-    """The distances to each point's nearest others, as shares of the last: no move, turn or scale changes them."""
-    distances = tree.query(points, _NEIGHBOURS + 1)[0][:, 1:]
-    return distances[:, :-1] / (distances[:, -1:] + 1e-300)
+def align_copy(source: Floats, target: Floats) -> Similarity | None:
+    """Find the transform between two sets of points, if nearly all of the fewer are among the others.
 
+    Parameters
+    ----------
+    source, target : (n, 3) and (m, 3) positions, in any order.
 
-def placement_of_copy(source: Floats, target: Floats) -> Similarity | None:
-    """What lays the `target` points on the `source` points, if nearly all of the fewer are among the others."""
+    Returns
+    -------
+    The transform from the target to the source, or None.
+    """
     if len(target) > len(source):
-        back = placement_of_copy(target, source)
-        return back and back.inverse()
+        reverse = align_copy(target, source)
+        return None if reverse is None else reverse.inverse()
     if len(target) <= _NEIGHBOURS:
         return None
-    tree, reach = cKDTree(source, balanced_tree=False), _EXACT * diagonal(source)
-    some = target[np.linspace(0, len(target) - 1, min(_TRIED, len(target))).astype(int)]
+    tree = cKDTree(source, balanced_tree=False)
+    tolerance = _TOLERANCE * diagonal(source)
+    samples = target[np.linspace(0, len(target) - 1, min(_SAMPLES, len(target))).astype(int)]
 
-    def refined(place: Similarity) -> Similarity | None:
-        apart, nearest = tree.query(place(some), distance_upper_bound=_ROUGH * reach)
-        if (near := np.isfinite(apart)).mean() < _NEARLY_ALL:
+    def refine(transform: Similarity) -> Similarity | None:
+        distances, nearest = tree.query(transform(samples), distance_upper_bound=_ROUGH * tolerance)
+        inliers = np.isfinite(distances)
+        if inliers.mean() < _NEARLY_ALL:
             return None
-        if len(np.unique(nearest[near])) < _DISTINCT * len(some):
+        if len(np.unique(nearest[inliers])) < _DISTINCT * len(samples):
             return None  # shrunk to a dot, anything lies on anything
-        place = fit_similarity(some[near], source[nearest[near]])
-        return place if np.mean(tree.query(place(some), distance_upper_bound=reach)[0] < reach) > _NEARLY_ALL else None
+        transform = fit_similarity(samples[inliers], source[nearest[inliers]])
+        distances, _ = tree.query(transform(samples), distance_upper_bound=tolerance)
+        return transform if np.mean(distances < tolerance) > _NEARLY_ALL else None
 
-    if place := refined(Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))):
-        return place
-    own_tree = cKDTree(target, balanced_tree=False)
-    among = np.arange(len(source))[:: 1 + len(source) // _MOST_POINTS]
-    unlike, partner = cKDTree(_signatures(source[among], tree), balanced_tree=False).query(
-        _signatures(some, own_tree), 2
-    )
-    if np.quantile(unlike[:, 0], _BEST_SHARE) > _ALIKE:
+    identity = Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))
+    if refined := refine(identity):
+        return refined
+
+    keypoints = source[:: 1 + len(source) // _MOST_POINTS]
+    descriptor_tree = cKDTree(_descriptors(keypoints, tree), balanced_tree=False)
+    sample_descriptors = _descriptors(samples, cKDTree(target, balanced_tree=False))
+    differences, partners = descriptor_tree.query(sample_descriptors, 2)
+    if np.quantile(differences[:, 0], _ALIKE_SHARE) > _ALIKE:
         return None
-    # On a symmetric surface a point has two partners, and only one set of them is reached by a turn.
-    best, random = np.argsort(unlike[:, 0])[: max(len(some) // 8, 4)], np.random.default_rng(0)
+    best_rows = np.argsort(differences[:, 0])[: max(len(samples) // 8, 4)]
+    random = np.random.default_rng(0)
     for _ in range(_RANSAC_TRIES):
-        rows = random.choice(best, 3, replace=False)
-        ends = source[among[partner[rows, random.integers(0, 2, 3) * (unlike[rows, 1] < _SECOND_ALIKE)]]]
-        place = fit_similarity(some[rows], ends)
-        if (
-            place.scale > 0
-            and lengths(place(some[rows]) - ends).max() < _PLAUSIBLE * reach
-            and (found := refined(place))
-        ):
-            return found
+        rows = random.choice(best_rows, 3, replace=False)
+        # On a symmetric surface a point has two partners, and only one set of them is reached by a rotation.
+        columns = np.where(differences[rows, 1] < _TWIN_ALIKE, random.integers(0, 2, 3), 0)
+        goals = keypoints[partners[rows, columns]]
+        transform = fit_similarity(samples[rows], goals)
+        is_plausible = transform.scale > 0 and lengths(transform(samples[rows]) - goals).max() < _PLAUSIBLE * tolerance
+        refined = refine(transform) if is_plausible else None
+        if refined is not None:
+            return refined
     return None
+
+
+def _descriptors(points: Floats, tree: cKDTree) -> Floats:
+    """The distances to each point's nearest others, as shares of the last, which no similarity changes."""
+    distances = tree.query(points, _NEIGHBOURS + 1)[0][:, 1:]
+    return distances[:, :-1] / (distances[:, -1:] + 1e-300)

@@ -14,142 +14,186 @@ from ...mesh.stand_in import StandIn
 from ...support.types import Floats, Ints
 
 _REGIONS = 96  # rigid patches: more bend more freely, and hold a limb together less
-_FEWEST_TIPS, _MOST_TIPS = 4, 9  # more allow for tails and horns, and multiply the pairings
+_FEWEST_TIPS = 4
+_MOST_TIPS = 9  # more allow for tails and horns, and multiply the pairings
 _TIP_SPACING = 0.13  # length: less tells toes apart, and takes both ears for limbs
-_FAINT_TIP, _CLEAR_TIP, LIMB = 0.012, 0.055, 0.1  # lengths by which a tip stands out: a last resort, usable, a limb
-_SIDE_RADIUS, _BLUNT_RADIUS = 0.14, 0.13  # lengths of blurs: more is steadier across species, and less exact
-_PROFILE_RADII = np.array([0.08, 0.16, 0.28, 0.45])
-_FIRST_TIP = 0.05  # length that keeps the farthest tip ahead of all others
+# Lengths by which a tip stands out.
+_FAINT_PROMINENCE = 0.012  # a last resort
+_CLEAR_PROMINENCE = 0.055  # a usable tip
+LIMB_PROMINENCE = 0.1  # a limb
+_FIRST_TIP_BONUS = 0.05  # keeps the farthest tip ahead of all others
+# Lengths of blurs: more is steadier across species, and less exact.
+_SIDE_BLUR = 0.14
+_TIP_BLUR = 0.13
+_PROFILE_RADII = np.array([0.08, 0.16, 0.28, 0.45])  # lengths
 _PROFILE_EDGE = 0.05  # length over which a profile's rim fades
 _CHART_AXES = 5
-_LEAK = 1e-3  # keeps the potentials finite
+_SCREENING = 1e-3  # keeps the Green's functions finite
 _HIGHEST_TRUNK = 0.7  # value of a limb's coordinate
 
 
 class CoarseStandIn:
+    """A stand-in of n nodes, few enough to keep the geodesic distances between all of them, in single precision.
+
+    Attributes
+    ----------
+    points, normals : (n, 3) as on the stand-in.
+    mass : (n,) each node's share of the area.
+    distances : (n, n) geodesic distances.
+    remoteness : (n,) each node's average geodesic distance to the surface.
+    centres : (regions,) evenly spread nodes, around which the regions lie.
+    tips : (t,) the nodes at the ends of limbs, the most prominent first.
+    prominence : (t,) the length by which each tip stands out.
+    """
+
     def __init__(self, stand_in: StandIn) -> None:
         self.stand_in = stand_in
-        self.points, self.normals = stand_in.points.astype(np.float32), stand_in.normals.astype(np.float32)
+        self.points = stand_in.points.astype(np.float32)
+        self.normals = stand_in.normals.astype(np.float32)
         self.mass = (stand_in.mass / stand_in.mass.sum()).astype(np.float32)
         self.distances = all_distances(stand_in.chords)
         self.remoteness = self.distances @ self.mass
-        self.centres = self._spread([int(self.remoteness.argmax())], min(_REGIONS, len(stand_in)))
-        self.tips, self.prominence = self._tips()
+        self.centres = self._farthest_nodes([int(self.remoteness.argmax())], min(_REGIONS, len(stand_in)))
+        self.tips, self.prominence = self._find_tips()
         self._regions: dict[float, Floats] = {}
 
     def mirrored(self) -> "CoarseStandIn":
-        flip, own = np.array([-1, 1, 1]), self.stand_in
-        return CoarseStandIn(StandIn(own.points * flip, own.normals * flip, own.mass, own.edges, own.faces[:, ::-1]))
+        """Return the mirror image across x."""
+        stand_in = self.stand_in
+        flip = np.array([-1, 1, 1])
+        faces = stand_in.faces[:, ::-1]
+        image = StandIn(stand_in.points * flip, stand_in.normals * flip, stand_in.mass, stand_in.edges, faces)
+        return CoarseStandIn(image)
 
     @cached_property
     def thinned(self) -> "Thinned":
         """Half of the nodes, with the same regions. It has no edges or tips, so it only serves for steps."""
-        nodes = self._spread(self.centres.tolist(), len(self.mass) // 2)
+        nodes = self._farthest_nodes(self.centres.tolist(), len(self.mass) // 2)
         labels = self.distances[nodes].argmin(axis=0)
         labels[nodes] = np.arange(len(nodes))
-        thin, stand_in = copy.copy(self), self.stand_in
-        thin.points, thin.normals = (
-            stand_in.means(labels, values).astype(np.float32) for values in (self.points, self.normals)
-        )
-        thin.mass, thin.distances = np.bincount(labels, self.mass).astype(np.float32), self.distances[nodes][:, nodes]
-        thin.centres, thin._regions = labels[self.centres], {}
+        thin = copy.copy(self)
+        thin.points = self.stand_in.means(labels, self.points).astype(np.float32)
+        thin.normals = self.stand_in.means(labels, self.normals).astype(np.float32)
+        thin.mass = np.bincount(labels, self.mass).astype(np.float32)
+        thin.distances = self.distances[nodes][:, nodes]
+        thin.centres = labels[self.centres]
+        thin._regions = {}
         return Thinned(thin, nodes, labels, self.distances[nodes])
 
-    def _spread(self, chosen: list[int], count: int) -> Ints:
-        return farthest_points(self.distances.__getitem__, chosen, count)
+    def _farthest_nodes(self, seeds: list[int], count: int) -> Ints:
+        return farthest_points(self.distances.__getitem__, seeds, count)
 
-    def _tips(self) -> tuple[Ints, Floats]:
-        """The peaks of remoteness, and how far each rises above the pass to a higher one."""
-        height, around = self.remoteness, self.stand_in.around
-        peak_of: dict[int, int] = {}
-        rise = {int(height.argmax()): float(np.ptp(height)) + _FIRST_TIP}
+    def _find_tips(self) -> tuple[Ints, Floats]:
+        prominences = self._peak_prominences()
+        tips: list[int] = []
+        for peak in sorted(prominences, key=lambda peak: -prominences[peak]):
+            needed = _CLEAR_PROMINENCE if len(tips) > _FEWEST_TIPS else _FAINT_PROMINENCE
+            is_apart = (self.distances[peak, tips] > _TIP_SPACING).all()
+            if prominences[peak] > needed and len(tips) < _MOST_TIPS and is_apart:
+                tips.append(peak)
+        padded = self._farthest_nodes(tips, min(_FEWEST_TIPS, len(self.mass)))
+        return padded, np.array([prominences.get(tip, 0.0) for tip in padded.tolist()])
 
-        def summit(node: int) -> int:
-            while peak_of[node] != node:
-                node = peak_of[node]
+    def _peak_prominences(self) -> dict[int, float]:
+        """The peaks of remoteness, and how far each rises above the pass to a higher one, by union-find."""
+        height = self.remoteness
+        adjacency = self.stand_in.around
+        parents: dict[int, int] = {}
+        prominences = {int(height.argmax()): float(np.ptp(height)) + _FIRST_TIP_BONUS}
+
+        def find_peak(node: int) -> int:
+            while parents[node] != node:
+                node = parents[node]
             return node
 
         for node in np.argsort(-height, kind="stable").tolist():
-            beside = around.indices[around.indptr[node] : around.indptr[node + 1]].tolist()
-            peaks = sorted(
-                {summit(other) for other in beside if other in peak_of}, key=lambda peak: (-height[peak], peak)
-            )
-            peak_of[node] = peaks[0] if peaks else node
+            neighbours = adjacency.indices[adjacency.indptr[node] : adjacency.indptr[node + 1]].tolist()
+            reached = {find_peak(neighbour) for neighbour in neighbours if neighbour in parents}
+            peaks = sorted(reached, key=lambda peak: (-height[peak], peak))
+            parents[node] = peaks[0] if peaks else node
             for peak in peaks[1:]:
-                rise[peak], peak_of[peak] = float(height[peak] - height[node]), peaks[0]
-        tips: list[int] = []
-        for peak in sorted(rise, key=lambda peak: -rise[peak]):
-            needed = _CLEAR_TIP if len(tips) > _FEWEST_TIPS else _FAINT_TIP
-            if rise[peak] > needed and len(tips) < _MOST_TIPS and (self.distances[peak, tips] > _TIP_SPACING).all():
-                tips.append(peak)
-        spread = self._spread(tips, min(_FEWEST_TIPS, len(height)))
-        return spread, np.array([rise.get(tip, 0.0) for tip in spread.tolist()])
+                prominences[peak] = float(height[peak] - height[node])
+                parents[peak] = peaks[0]
+        return prominences
 
-    def profiles(self, nodes: Ints) -> Floats:
-        """How much surface lies within several distances of each node: a tail has less than a head."""
+    def area_profiles(self, nodes: Ints) -> Floats:
+        """Return the (k, 4) logarithms of the area within several distances of k nodes. A tail has less than a head."""
         within = np.clip((_PROFILE_RADII[:, None, None] - self.distances[nodes]) / _PROFILE_EDGE + 0.5, 0, 1)
         return np.log(within @ self.mass).T
 
     def bells(self, radius: float, around: Ints | slice = slice(None)) -> Floats:
-        """Weights that fade with the distance from each node. They stop short of float32's slow denormals."""
+        """Return (k, n) Gaussians of the geodesic distance from k nodes, by default from all."""
+        # The cap stops short of float32's slow denormals.
         return np.exp(-np.minimum((self.distances[around] / np.float32(radius)) ** 2, 30))
 
     def regions(self, radius: float) -> Floats:
-        """(regions, n): overlapping bells around the centres."""
+        """Return (regions, n) overlapping Gaussians around the centres. They are cached, so do not change them."""
         if radius not in self._regions:
             self._regions[radius] = self.bells(radius, self.centres)
         return self._regions[radius]
 
     @cached_property
     def chart(self) -> Floats:
-        """Classical scaling of the geodesic distances, in five dimensions."""
+        """An (n, 5) embedding of the geodesic distances, by classical multidimensional scaling on the centres."""
         squared = self.distances[self.centres].astype(float) ** 2
         squared -= squared[:, self.centres].mean(axis=1, keepdims=True)
         squared -= squared.mean(axis=0)
         values, vectors = np.linalg.eigh(-squared[:, self.centres] / 2)
         return -squared.T @ (vectors[:, -_CHART_AXES:] / np.sqrt(np.maximum(values[-_CHART_AXES:], 1e-6))) / 2
 
-    def greens(self, nodes: Ints) -> Floats:
-        """(n, k): the potential of a unit charge at each of `nodes`."""
-        laplacian = graph_laplacian(self.stand_in.edges, len(self.mass)) + sparse.diags(_LEAK * self.mass)
-        return factorise(laplacian)((np.arange(len(self.mass))[:, None] == nodes).astype(float))
+    def greens_functions(self, nodes: Ints) -> Floats:
+        """Return the (n, k) potentials of a unit charge at each of k nodes."""
+        laplacian = graph_laplacian(self.stand_in.edges, len(self.mass)) + sparse.diags(_SCREENING * self.mass)
+        charges = (np.arange(len(self.mass))[:, None] == nodes).astype(float)
+        return factorise(laplacian)(charges)
 
     @cached_property
-    def _blunting(self) -> Floats:
-        bells = self.bells(_BLUNT_RADIUS) * self.mass
-        return bells / bells.sum(axis=1, keepdims=True)
+    def _tip_blur(self) -> Floats:
+        weights = self.bells(_TIP_BLUR) * self.mass
+        return weights / weights.sum(axis=1, keepdims=True)
 
-    def limb_coordinates(self, nodes: Ints, green: Floats) -> Floats:
-        """(n, k): harmonic functions, each 1 at one of `nodes` and about 0 on the trunk, however long its limb.
+    def limb_coordinates(self, nodes: Ints, potentials: Floats) -> Floats:
+        """Compute a coordinate along each limb, however long it is.
 
-        `green` is the `greens` of those nodes.
+        Parameters
+        ----------
+        nodes : (k,) the limbs' tips.
+        potentials : (n, k) their `greens_functions`.
+
+        Returns
+        -------
+        (n, k) harmonic functions, each 1 at its tip and about 0 on the trunk.
         """
-        harmonic = green @ np.linalg.inv(green[nodes] + _LEAK * np.eye(len(nodes)))
+        harmonic = potentials @ np.linalg.inv(potentials[nodes] + _SCREENING * np.eye(len(nodes)))
         trunk = np.minimum(harmonic[self.remoteness.argmin()], _HIGHEST_TRUNK)
         # Blurred, since the tip of one head may be an ear and that of another its nose.
-        return self._blunting @ np.maximum((harmonic - trunk) / (1 - trunk), 0).astype(np.float32)
+        return self._tip_blur @ np.maximum((harmonic - trunk) / (1 - trunk), 0).astype(np.float32)
 
-    def sides(self, nodes: Ints) -> Floats:
-        """(k, k, n): on which side of the way from one of `nodes` to another each node lies.
+    def side_coordinates(self, nodes: Ints) -> Floats:
+        """Return, as (k, k, n), on which side of the path from one of k nodes to another each node lies.
 
         Distances alone cannot tell front from back. The Jacobian of two distance functions changes
         sign between the two, and blurring it leaves a smooth coordinate.
         """
-        faces, count = self.stand_in.faces, len(self.mass)
-        corner = self.distances[nodes][:, faces]
-        along, across = corner[..., 1] - corner[..., 0], corner[..., 2] - corner[..., 0]
+        faces = self.stand_in.faces
+        count = len(self.mass)
+        at_corners = self.distances[nodes][:, faces]
+        d_u = at_corners[..., 1] - at_corners[..., 0]
+        d_v = at_corners[..., 2] - at_corners[..., 0]
         first, second = np.triu_indices(len(nodes), 1)
-        jacobians = along[first] * across[second] - across[first] * along[second]
+        jacobians = d_u[first] * d_v[second] - d_v[first] * d_u[second]
         sides = np.zeros((len(nodes), len(nodes), count), np.float32)
         if len(first):
             density = np.array([np.bincount(faces.ravel(), np.repeat(row, 3), count) for row in jacobians])
-            bells = self.bells(_SIDE_RADIUS)
-            sides[first, second] = density.astype(np.float32) @ bells / (self.mass @ bells)
+            blur = self.bells(_SIDE_BLUR)
+            sides[first, second] = density.astype(np.float32) @ blur / (self.mass @ blur)
         return sides - sides.transpose(1, 0, 2)
 
 
 class Thinned(NamedTuple):
+    """Half of a coarse stand-in, and how it relates to the full one."""
+
     coarse: CoarseStandIn
-    nodes: Ints  # those that are kept
-    labels: Ints  # for each node, the nearest of them
-    to_whole: Floats  # the distances from those to each node
+    nodes: Ints  # those of the full stand-in that are kept
+    labels: Ints  # for each node of the full stand-in, the nearest of them
+    distances_to_full: Floats  # from those to each node of the full stand-in

@@ -12,34 +12,51 @@ from ...mesh.stand_in import StandIn
 from ...support.types import Floats, Ints
 from .geodesics import CoarseStandIn
 
-_FINE_NODES, _MIDDLE_NODES, _COARSE_NODES = 6000, 1800, 640  # more see finer limbs; the search is quadratic in the last
+_FINE_NODES = 6000  # more, here and below, see finer limbs
+_MIDDLE_NODES = 1800
+_COARSE_NODES = 640  # the search is quadratic in this
 _WORTH_COARSENING = 1.4  # times the fine stand-in's nodes
-_FINE_EVENNESS, _DENSE = 0.6, 50_000  # exponent of the area; and vertices from which one round will do
+_FINE_EVENNESS = 0.6  # exponent of the area
+_DENSE = 50_000  # vertices from which one round of clustering will do
 
 
 class Shape:
-    """A character as a working mesh and as ever coarser stand-ins. `rebuilt` puts its vertices elsewhere."""
+    """A character as a hierarchy: its working mesh, and ever coarser stand-ins.
+
+    Parameters
+    ----------
+    character : the mesh, as it was read.
+    coarse_nodes : the size of the coarsest stand-in.
+    rebuilt : (vertices, 3) other positions for the working mesh, such as those of other proportions.
+
+    Attributes
+    ----------
+    levels : the working mesh first, and the coarsest stand-in last. A level's number may count from the end.
+    labels : for the nodes of each level but the last, their cluster on the next.
+    coarse : the last level, with its geodesic distances.
+    mirror : the best plane of symmetry, or None.
+    """
 
     def __init__(self, character: Character, coarse_nodes: int = _COARSE_NODES, rebuilt: Floats | None = None) -> None:
-        self.character, self.levels, self.mirror = character, [character.working], next(iter(character.mirrors), None)
+        self.character = character
+        self.mirror = character.mirrors[0] if character.mirrors else None
+        working = character.working
         if rebuilt is not None:
-            working = character.working
-            self.levels = [StandIn.of_mesh(normalised(rebuilt, working.faces)[0], working.faces, character.parts.links)]
+            working = StandIn.of_mesh(normalised(rebuilt, working.faces)[0], working.faces, character.parts.links)
             if self.mirror:
-                moved = mean_point(self.levels[0].points - working.points, working.mass)
-                self.mirror = Mirror(self.mirror.normal, self.mirror.offset + float(moved @ self.mirror.normal))
-        vertices = self.levels[0].points
+                shift = mean_point(working.points - character.working.points, character.working.mass)
+                self.mirror = Mirror(self.mirror.normal, self.mirror.offset + float(shift @ self.mirror.normal))
+        self.levels = [working]
+        self.labels: list[Ints] = []
         self._twins: dict[int, Twins] = {}
-        self.labels: list[Ints] = []  # for each level's nodes, their cluster on the next
-        if len(vertices) > _WORTH_COARSENING * _FINE_NODES:
-            self._coarsen(
-                self.levels[0].clusters(_FINE_NODES, evenness=_FINE_EVENNESS, rounds=2 if len(vertices) < _DENSE else 1)
-            )
+        if len(working) > _WORTH_COARSENING * _FINE_NODES:
+            rounds = 2 if len(working) < _DENSE else 1
+            self._add_level(working.clusters(_FINE_NODES, evenness=_FINE_EVENNESS, rounds=rounds))
         for count in (_MIDDLE_NODES, coarse_nodes):
-            self._coarsen(self.levels[-1].clusters(count))
+            self._add_level(self.levels[-1].clusters(count))
         self.coarse = CoarseStandIn(self.levels[-1])
 
-    def _coarsen(self, labels: Ints) -> None:
+    def _add_level(self, labels: Ints) -> None:
         self.labels.append(labels)
         self.levels.append(self.levels[-1].merged(labels))
 
@@ -51,33 +68,35 @@ class Shape:
 
     @cached_property
     def charts(self) -> list[Floats]:
-        """For each level, coordinates in which distance is roughly that along the surface."""
+        """For each level, (nodes, 5) coordinates in which distance is roughly that along the surface."""
         charts = [self.coarse.chart]
-        for interpolation in self.interpolations[::-1]:
+        for interpolation in reversed(self.interpolations):
             charts.insert(0, interpolation @ charts[0])
         return charts
 
     def nodes(self, vertices: Ints, level: int) -> Ints:
-        """The nodes of a level that hold these vertices of the working mesh."""
+        """Return the (k,) nodes of a level that hold these (k,) vertices of the working mesh."""
         for labels in self.labels[: level % len(self.levels)]:
             vertices = labels[vertices]
         return np.asarray(vertices)
 
-    def brought_down(self, values: Floats, level: int) -> Floats:
-        """Values of a stand-in, on the working mesh."""
-        for interpolation in self.interpolations[: level % len(self.levels)][::-1]:
+    def upsample(self, values: Floats, level: int) -> Floats:
+        """Interpolate a level's (nodes, ...) values at the vertices of the working mesh."""
+        for interpolation in reversed(self.interpolations[: level % len(self.levels)]):
             values = interpolation @ values
         return values
 
-    def coarsened(self, values: Floats) -> list[Floats]:
-        """(n, k) values of the working mesh, on every level."""
+    def downsample(self, values: Floats) -> list[Floats]:
+        """Average the working mesh's (vertices, d) values over the nodes of every level."""
         means = [values]
         for level, labels in zip(self.levels, self.labels, strict=False):
             means.append(level.means(labels, means[-1]))
         return means
 
     def twins(self, level: int) -> Twins:
+        """Return the mirror twins of a level's nodes. The shape must have a mirror."""
         assert self.mirror
-        if (level := level % len(self.levels)) not in self._twins:
+        level %= len(self.levels)
+        if level not in self._twins:
             self._twins[level] = Twins.of(self.levels[level], self.mirror)
         return self._twins[level]

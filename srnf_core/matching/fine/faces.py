@@ -1,4 +1,4 @@
-"""Two matched faces, laid eye on eye and lip on lip."""
+"""Aligning two matched faces, eye on eye and lip on lip."""
 
 import numpy as np
 from scipy.interpolate import RBFInterpolator
@@ -10,73 +10,117 @@ from ...geometry.measures import lengths, vertex_normals
 from ...geometry.procrustes import fit_similarity
 from ...geometry.sampling import farthest_points
 from ...mesh.prepared import Prepared
-from ..match import ON_A_FACE, Match, OneWay
+from ...support.types import Flags, Floats, Ints
+from ..match import Match, OneWay
 
 # Lengths are in spans of a face.
-_FACE, _RIM = 1.9, 2.4  # from its centre: what is laid anew, and the ring where that meets the rest of the match
-_CORRECTS = 0.2  # a landmark this near one of its points moves that point
-_MISLAID = 1.2  # the rest of the match is followed only where it lies this near to what the faces say
-_NORMAL, _ANCHORS = 0.08, 24
+_FACE_RADIUS = 1.9  # from its centre: what is matched anew
+_RING_RADIUS = 2.4  # from its centre: the outside of the ring where that meets the rest of the match
+_CORRECTION_RADIUS = 0.2  # a landmark this near one of its points moves that point
+_MAX_DISAGREEMENT = 1.2  # the rest of the match is followed only where it lies this near to what the faces say
+_NORMAL_WEIGHT = 0.08
+_ANCHORS = 24  # vertices on the ring
+_MOST_LANDMARKS = 0.25  # share of a face's vertices: if more are certain, the match is a copy's and they are none
+_FACE_CONFIDENCE = 0.875  # of the vertices that the faces' points place
 
 
 def faces_of(source: Prepared, target: Prepared, match: Match, *, every_side: bool = False) -> tuple[Face, Face] | None:
-    """The target's has the corrections that landmarks make. A face that is not found is sought where the match says."""
-    own = Character.of(source).face(every_side=every_side)
-    if own is None:
+    """Find the faces of two matched characters.
+
+    Parameters
+    ----------
+    source, target : the meshes.
+    match : their match. A target's face that is not found otherwise is sought where it says.
+    every_side : whether a head alone is seen from every side, and not only as most stand.
+
+    Returns
+    -------
+    Both faces, or None if either is missing. The target's has the corrections that landmarks make.
+    """
+    source_face = Character.of(source).face(every_side=every_side)
+    if source_face is None:
         return None
-    skin = source.detached.originals[own.skin]
-    near = skin[lengths(source.vertices[skin] - own.centre) < _FACE * own.span]
-    if len(near) < 4:
+    skin = source.detached.originals[source_face.skin]
+    on_face = skin[lengths(source.vertices[skin] - source_face.centre) < _FACE_RADIUS * source_face.span]
+    if len(on_face) < 4:
         return None
-    place = fit_similarity(source.vertices[near], match.there.onto.take(near).sample(target.vertices))
-    hint = Look(own.axes @ place.rotation.T, place(own.centre), place.scale * own.span + 1e-30)
-    other = Character.of(target).face(hint, every_side=every_side)
-    if other is None:
+    partners = match.there.onto.take(on_face).sample(target.vertices)
+    transform = fit_similarity(source.vertices[on_face], partners)
+    axes = source_face.axes @ transform.rotation.T
+    hint = Look(axes, transform(source_face.centre), transform.scale * source_face.span + 1e-30)
+    target_face = Character.of(target).face(hint, every_side=every_side)
+    if target_face is None:
         return None
-    marked, points = near[match.there.confidence[near] == 1], other.points.copy()
-    apart = lengths(source.vertices[marked, None] - own.points)
-    for vertex, point in zip(marked, apart.argmin(axis=1), strict=True) if len(marked) < len(near) / 4 else ():
-        if lengths(offset := own.points[point] - source.vertices[vertex]) < _CORRECTS * own.span:
-            partner = match.there.onto.take(np.array([vertex])).sample(target.vertices)[0]
-            points[point] = partner + offset @ own.axes.T @ other.axes * other.span / own.span
-    return own, other._replace(points=points)
+
+    points = target_face.points.copy()
+    for row in np.flatnonzero(_are_landmarks(match.there, on_face)):
+        offsets = source_face.points - source.vertices[on_face[row]]
+        nearest = lengths(offsets).argmin()
+        if lengths(offsets[nearest]) < _CORRECTION_RADIUS * source_face.span:
+            offset = offsets[nearest] @ source_face.axes.T @ target_face.axes * target_face.span / source_face.span
+            points[nearest] = partners[row] + offset
+    return source_face, target_face._replace(points=points)
 
 
-def with_faces_laid(source: Prepared, target: Prepared, match: Match) -> Match:
-    if faces := faces_of(source, target, match):
-        _lay(source, target, faces[0], faces[1], match.there)
-        _lay(target, source, faces[1], faces[0], match.back)
-    return match
-
-
-def _lay(mesh: Prepared, other_mesh: Prepared, own: Face, other: Face, way: OneWay) -> None:
-    """By a spline through the faces' points. Changes `way`."""
-    surface, theirs = mesh.detached, other_mesh.detached
-    points, partners = own.local(surface.vertices), other.local(theirs.vertices)
-    matched = other.local(way.onto.take(surface.originals).sample(other_mesh.vertices))
-    away = lengths(points)
-    ring = np.flatnonzero(own.skin & (away > _FACE) & (away < _RIM) & ~way.unmatched[surface.originals])
-    ring = ring[lengths(matched[ring] - points[ring]) < _MISLAID]
-    if len(ring) > _ANCHORS:
-        ring = ring[
-            farthest_points(lambda at: lengths(points[ring] - points[ring[at]]), [points[ring, 1].argmax()], _ANCHORS)
-        ]
-    starts, ends = (
-        np.vstack([own.local(own.with_hinges(surface)), points[ring]]),
-        np.vstack([other.local(other.with_hinges(theirs)), matched[ring]]),
+def align_faces(source: Prepared, target: Prepared, match: Match) -> Match:
+    """Return the match with the skin of both faces matched anew and held, or as it is unless both have a face."""
+    faces = faces_of(source, target, match)
+    if faces is None:
+        return match
+    source_face, target_face = faces
+    return match._replace(
+        there=_align_side(source, target, source_face, target_face, match.there),
+        back=_align_side(target, source, target_face, source_face, match.back),
     )
-    chosen = np.flatnonzero(own.skin & (away < _FACE))
-    goals = points[chosen] + RBFInterpolator(starts, ends - starts, kernel="linear", smoothing=1e-3)(points[chosen])
-    faces = theirs.faces[(other.skin & (lengths(partners) < _RIM + _MISLAID))[theirs.faces].any(axis=1)]
-    if not (len(faces) and len(chosen)):
-        return
-    laid = Projector(partners, faces, normal_weight=_NORMAL)(goals, vertex_normals(points, surface.faces)[chosen])
-    row = np.full(len(points), -1)
-    row[chosen] = np.arange(len(chosen))
-    vertices = np.flatnonzero(row[surface.welded] >= 0)
-    is_landmark = (way.confidence[vertices] == 1) & (np.mean(way.confidence[vertices] == 1) < 1 / 4)
-    vertices = vertices[~is_landmark]
-    way.onto.corners[vertices], way.onto.weights[vertices] = laid.take(row[surface.welded[vertices]]).renumbered(
-        theirs.originals
-    )
-    way.confidence[vertices], way.unmatched[vertices] = ON_A_FACE, False
+
+
+def _are_landmarks(side: OneWay, vertices: Ints) -> Flags:
+    is_certain = side.is_certain()[vertices]
+    if is_certain.sum() < _MOST_LANDMARKS * len(vertices):
+        return is_certain
+    return np.zeros(len(vertices), bool)
+
+
+def _align_side(source: Prepared, target: Prepared, source_face: Face, target_face: Face, side: OneWay) -> OneWay:
+    """Warp the face by a spline through the faces' points, and project it. Each face has its own local frame."""
+    source_surface = source.detached
+    target_surface = target.detached
+    source_points = source_face.local(source_surface.vertices)
+    target_points = target_face.local(target_surface.vertices)
+    radii = lengths(source_points)
+    inner = np.flatnonzero(source_face.skin & (radii < _FACE_RADIUS))
+    is_near = target_face.skin & (lengths(target_points) < _RING_RADIUS + _MAX_DISAGREEMENT)
+    triangles = target_surface.faces[is_near[target_surface.faces].any(axis=1)]
+    if not (len(triangles) and len(inner)):
+        return side
+
+    partners = target_face.local(side.onto.take(source_surface.originals).sample(target.vertices))
+    on_ring = source_face.skin & (radii > _FACE_RADIUS) & (radii < _RING_RADIUS)
+    anchors = _choose_anchors(source_points, partners, on_ring & ~side.unmatched[source_surface.originals])
+    starts = np.vstack([source_face.local(source_face.with_hinges(source_surface)), source_points[anchors]])
+    ends = np.vstack([target_face.local(target_face.with_hinges(target_surface)), partners[anchors]])
+    spline = RBFInterpolator(starts, ends - starts, kernel="linear", smoothing=1e-3)
+    goals = source_points[inner] + spline(source_points[inner])
+    normals = vertex_normals(source_points, source_surface.faces)[inner]
+    projected = Projector(target_points, triangles, normal_weight=_NORMAL_WEIGHT)(goals, normals)
+
+    rows = np.full(len(source_points), -1)
+    rows[inner] = np.arange(len(inner))
+    user_rows = rows[source_surface.welded]
+    vertices = np.flatnonzero(user_rows >= 0)
+    vertices = vertices[~_are_landmarks(side, vertices)]
+    points = projected.take(user_rows[vertices]).renumbered(target_surface.originals)
+    unmatched = side.unmatched.copy()
+    unmatched[vertices] = False
+    return side.with_held(vertices, points, _FACE_CONFIDENCE)._replace(unmatched=unmatched)
+
+
+def _choose_anchors(points: Floats, partners: Floats, on_ring: Flags) -> Ints:
+    """Some evenly spread vertices of the ring, at which the spline follows the rest of the match."""
+    ring = np.flatnonzero(on_ring)
+    ring = ring[lengths(partners[ring] - points[ring]) < _MAX_DISAGREEMENT]
+    if len(ring) <= _ANCHORS:
+        return ring
+    positions = points[ring]
+    seed = int(positions[:, 1].argmax())
+    return ring[farthest_points(lambda row: lengths(positions - positions[row]), [seed], _ANCHORS)]

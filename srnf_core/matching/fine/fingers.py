@@ -1,4 +1,4 @@
-"""Two matched hands, laid finger on finger."""
+"""Aligning two matched hands, finger on finger."""
 
 import numpy as np
 
@@ -6,47 +6,66 @@ from ...character.fingers import Hand
 from ...geometry.laplacian import Harmonic, graph_laplacian
 from ...geometry.measures import lengths
 from ...geometry.procrustes import fit_similarity
+from ...mesh.stand_in import StandIn
 from ...support.types import Flags, Ints
 from ..coarse.shape import Shape
 from .surface_map import SurfaceMap
 
 _SAME_HAND = 0.13  # length by which a hand may have missed its partner; more pairs hands that lie together
-_PAST_THE_KNUCKLE = 0.3  # share of a finger on which no palm may land
+_PAST_THE_KNUCKLE = 0.3  # share of a finger beyond which no palm may land
 
 
-def lay_fingers(source: Shape, target: Shape, there: SurfaceMap, back: SurfaceMap) -> None:
-    """For hands with as many fingers. The forearm keeps its match, and the palm takes up the difference."""
-    hands, others = (list(shape.character.hands.values()) for shape in (source, target))
-    if not (hands and others):
+def align_fingers(source: Shape, target: Shape, forward: SurfaceMap, backward: SurfaceMap) -> None:
+    """Match the fingers of hands that have as many. The forearm keeps its match, and the palm takes up the difference.
+
+    Parameters
+    ----------
+    source, target : the shapes.
+    forward, backward : the maps from the source to the target and back, which are changed in place.
+    """
+    source_hands = list(source.character.hands.values())
+    target_hands = list(target.character.hands.values())
+    if not (source_hands and target_hands):
         return
-    landed = np.array([there.sample(there.other.points, hand.vertices).mean(axis=0) for hand in hands])
-    apart = lengths(landed[:, None] - [there.other.points[hand.vertices].mean(axis=0) for hand in others])
-    for number, partner in enumerate(apart.argmin(axis=1)):
-        hand, other, miss = hands[number], others[partner], apart[number, partner]
-        if miss == apart[:, partner].min() < _SAME_HAND and len(hand.fingers) == len(other.fingers):
-            hand, other = hand.on(there.own), other.on(there.other)
-            _lay(there, hand, other)
-            _lay(back, other, hand)
+    target_points = forward.target.points
+    mapped_centres = np.array([forward.sample(target_points, hand.vertices).mean(axis=0) for hand in source_hands])
+    target_centres = np.array([target_points[hand.vertices].mean(axis=0) for hand in target_hands])
+    distances = lengths(mapped_centres[:, None] - target_centres)
+    for number, partner in enumerate(distances.argmin(axis=1)):
+        distance = distances[number, partner]
+        are_paired = distance == distances[:, partner].min() and distance < _SAME_HAND
+        if are_paired and len(source_hands[number].fingers) == len(target_hands[partner].fingers):
+            source_hand = source_hands[number].on(forward.source)
+            target_hand = target_hands[partner].on(forward.target)
+            _align_hand(forward, source_hand, target_hand)
+            _align_hand(backward, target_hand, source_hand)
 
 
-def _lay(surface_map: SurfaceMap, hand: Hand, other: Hand) -> None:
-    own, place = surface_map.own, fit_similarity(hand.bones, other.bones)
-    carried, normals = place(own.points), own.normals @ place.rotation.T
-    misses, palm = surface_map.points - carried, np.zeros(len(own), bool)
-    palm[hand.vertices] = True
-    for finger, partner in zip(hand.fingers, other.fingers, strict=True):
-        at = finger.vertices
-        goals = carried[at] + partner.centre_at(finger.along) - place(finger.centre_at(finger.along))
-        surface_map.lay(at, goals, normals[at], _faces_of(surface_map, partner.vertices))
-        misses[at], palm[at] = goals - carried[at], False
-    laplacian = graph_laplacian(own.edges[palm[own.edges].any(axis=1)], len(own))
-    goals = (carried + Harmonic(laplacian, ~palm)(misses))[palm]
-    around = np.union1d(other.vertices, surface_map.other.faces[surface_map.faces[palm]])
-    tips = np.concatenate([finger.vertices[finger.along > _PAST_THE_KNUCKLE] for finger in other.fingers])
-    surface_map.lay(np.flatnonzero(palm), goals, normals[palm], _faces_of(surface_map, np.setdiff1d(around, tips)))
+def _align_hand(surface_map: SurfaceMap, source_hand: Hand, target_hand: Hand) -> None:
+    source = surface_map.source
+    target = surface_map.target
+    transform = fit_similarity(source_hand.bones, target_hand.bones)
+    points = transform(source.points)
+    normals = source.normals @ transform.rotation.T
+    displacements = surface_map.points - points
+    palm = np.zeros(len(source), bool)
+    palm[source_hand.vertices] = True
+    for finger, partner in zip(source_hand.fingers, target_hand.fingers, strict=True):
+        vertices = finger.vertices
+        goals = points[vertices] + partner.centre_at(finger.along) - transform(finger.centre_at(finger.along))
+        surface_map.project_and_hold(vertices, goals, normals[vertices], _faces_touching(target, partner.vertices))
+        displacements[vertices] = goals - points[vertices]
+        palm[vertices] = False
+
+    laplacian = graph_laplacian(source.edges[palm[source.edges].any(axis=1)], len(source))
+    goals = (points + Harmonic(laplacian, ~palm)(displacements))[palm]
+    near_hand = np.union1d(target_hand.vertices, target.faces[surface_map.faces[palm]])
+    fingers = np.concatenate([finger.vertices[finger.along > _PAST_THE_KNUCKLE] for finger in target_hand.fingers])
+    allowed = _faces_touching(target, np.setdiff1d(near_hand, fingers))
+    surface_map.project_and_hold(np.flatnonzero(palm), goals, normals[palm], allowed)
 
 
-def _faces_of(surface_map: SurfaceMap, vertices: Ints) -> Flags:
-    chosen = np.zeros(len(surface_map.other), bool)
-    chosen[vertices] = True
-    return np.logical_or.reduce(chosen.take(surface_map.other.faces.T))
+def _faces_touching(mesh: StandIn, vertices: Ints) -> Flags:
+    is_chosen = np.zeros(len(mesh), bool)
+    is_chosen[vertices] = True
+    return np.logical_or.reduce(is_chosen.take(mesh.faces.T))

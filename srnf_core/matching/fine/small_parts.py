@@ -1,5 +1,7 @@
 """Eyes, teeth and buttons: small parts that are matched after the body, and never mislead it."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ...geometry.closest_points import FacePoints, Projector
@@ -9,86 +11,122 @@ from ...mesh.followers import Followers
 from ...mesh.surface import Surface
 from ...support.types import Flags, Floats, Ints
 
-_PARTNER_REACH = 0.07  # length within which two small parts can pair
+_PAIRING_DISTANCE = 0.07  # length within which two small parts can pair
 _MOST_PAIRS = 250_000  # past this, as with hair cards, parts are not paired
-_SKIN_NORMAL, _PART_NORMAL = 0.01, 0.1  # weights, of the body's size and of a part's
+_SKIN_NORMAL_WEIGHT = 0.01  # of the body's size
+_PART_NORMAL_WEIGHT = 0.1  # of a part's size
 _HUGGING = 0.7  # mean cosine to the skin from which a sheet lies on it
 _UNLIKE = 1.2  # difference of two parts' spreads, over the smaller, at which they cannot pair
-_PAIRING_ROUNDS, _ALONE = 4, 0.1  # rounds; and the weight of a part's own place against its neighbours' shifts
+_PAIRING_ROUNDS = 4
+_STAYING_WEIGHT = 0.1  # of a part's own position against its neighbours' shifts
 
 
 def match_accessories(
-    own: Surface, in_body: Flags, other: Surface, in_other_body: Flags, body_match: FacePoints
+    source: Surface, in_source_body: Flags, target: Surface, in_target_body: Flags, body_match: FacePoints
 ) -> tuple[FacePoints, Flags]:
-    """The match of all of `own` on `other`, given its body's, and which vertices found no counterpart.
+    """Extend the match of a body to its accessories.
 
-    A part goes to a like part in the same place. Failing that it lies on the other's body: a sheet
+    A part goes to a like part in the same place. Failing that it lies on the target's body: a sheet
     that hugs the skin then counts as matched, and anything else as unmatched.
+
+    Parameters
+    ----------
+    source, target : the whole surfaces, of n and m vertices.
+    in_source_body, in_target_body : (n,) and (m,) flags for the vertices of their bodies.
+    body_match : a point on the target for each vertex of the source's body.
+
+    Returns
+    -------
+    points : a point on the target for each of the n vertices.
+    unmatched : (n,) flags for those that found no counterpart.
     """
-    unmatched = np.zeros(len(own.vertices), bool)
-    if in_body.all():
+    count = len(source.vertices)
+    unmatched = np.zeros(count, bool)
+    if in_source_body.all():
         return body_match, unmatched
-    match = FacePoints.at_vertices(np.zeros(len(in_body), np.int64))
-    match.corners[in_body], match.weights[in_body] = body_match
-    body, extra, mapped = own.subset(in_body), np.flatnonzero(~in_body), body_match.sample(other.vertices)
-    normals, other_normals = (vertex_normals(surface.vertices, surface.faces) for surface in (own, other))
-    size = np.sqrt(other.mass[in_other_body].sum())
+    corners = np.empty((count, 3), np.int64)
+    weights = np.empty((count, 3))
+    corners[in_source_body], weights[in_source_body] = body_match
+    body = source.subset(in_source_body)
+    mapped_body = body_match.sample(target.vertices)
+    accessory = np.flatnonzero(~in_source_body)
+    size = np.sqrt(target.mass[in_target_body].sum())
 
-    under = Projector(body.vertices, body.faces)(own.vertices[extra])
-    skin = Projector(other.vertices, other.faces[in_other_body[other.faces[:, 0]]], normal_weight=_SKIN_NORMAL * size)
-    match.corners[extra], match.weights[extra] = skin(
-        under.sample(mapped), under.sample(body_match.sample(other_normals))
-    )
-    hugging = np.zeros(len(in_body))
-    hugging[extra] = np.einsum("ij,ij->i", normals[extra], under.sample(normals[in_body])) * own.mass[extra]
-    unmatched[extra] = (np.bincount(own.parts, hugging) < _HUGGING * np.bincount(own.parts, own.mass))[own.parts[extra]]
+    # At first, each vertex goes where the skin beneath it goes.
+    beneath = Projector(body.vertices, body.faces)(source.vertices[accessory])
+    skin_faces = target.faces[in_target_body[target.faces[:, 0]]]
+    projector = Projector(target.vertices, skin_faces, normal_weight=_SKIN_NORMAL_WEIGHT * size)
+    mapped_normals = body_match.sample(vertex_normals(target.vertices, target.faces))
+    corners[accessory], weights[accessory] = projector(beneath.sample(mapped_body), beneath.sample(mapped_normals))
 
-    carried = own.vertices.copy()
-    carried[extra] = Followers(own.vertices[extra], own.parts[extra], body.vertices, body.mass).carry(
-        mapped, resize=True
-    )
-    parts, other_parts = _accessories(own, in_body), _accessories(other, in_other_body)
-    if 0 < len(parts) * len(other_parts) <= _MOST_PAIRS:
-        normals = vertex_normals(carried, own.faces)
-        here, there = _bulk(carried, own.mass, parts), _bulk(other.vertices, other.mass, other_parts)
-        for first, second in _paired(here / size, there / size):
-            part, spread = parts[first], float(lengths(there[second, 3:]))
-            laid = (carried[part] - here[first, :3]) * spread / lengths(here[first, 3:]) + there[second, :3]
-            faces = other.faces[other.parts[other.faces[:, 0]] == other.parts[other_parts[second][0]]]
-            used, faces = np.unique(faces, return_inverse=True)
-            projector = Projector(other.vertices[used], faces.reshape(-1, 3), normal_weight=_PART_NORMAL * spread)
-            match.corners[part], match.weights[part] = projector(laid, normals[part]).renumbered(used)
+    normals = vertex_normals(source.vertices, source.faces)
+    cosines = np.zeros(count)
+    cosines[accessory] = np.einsum("ij,ij->i", normals[accessory], beneath.sample(normals[in_source_body]))
+    stands_off = np.bincount(source.parts, cosines * source.mass) < _HUGGING * np.bincount(source.parts, source.mass)
+    unmatched[accessory] = stands_off[source.parts[accessory]]
+
+    source_parts = _accessories(source, in_source_body)
+    target_parts = _accessories(target, in_target_body)
+    if 0 < len(source_parts) * len(target_parts) <= _MOST_PAIRS:
+        followers = Followers(source.vertices[accessory], source.parts[accessory], body.vertices, body.mass)
+        carried = source.vertices.copy()
+        carried[accessory] = followers.carry(mapped_body, resize=True)
+        for part, points in _match_like_parts(source, carried, source_parts, target, target_parts, size):
+            corners[part], weights[part] = points
             unmatched[part] = False
-    return match, unmatched
+    return FacePoints(corners, weights), unmatched
 
 
 def _accessories(surface: Surface, in_body: Flags) -> list[Ints]:
     return [part for part in members(surface.parts) if not in_body[part[0]]]
 
 
-def _bulk(points: Floats, mass: Floats, parts: list[Ints]) -> Floats:
-    """(k, 6): each part's centre, and its spread along its own three axes."""
-    rows = []
-    for part in parts:
-        centre = mean_point(points[part], mass[part])
-        offsets = points[part] - centre
+def _match_like_parts(
+    source: Surface, carried: Floats, source_parts: list[Ints], target: Surface, target_parts: list[Ints], size: float
+) -> Iterator[tuple[Ints, FacePoints]]:
+    """Each part that has a partner, with its points on that. `carried` are the source's vertices on the target."""
+    normals = vertex_normals(carried, source.faces)
+    source_centres, source_spreads = _ellipsoids(carried, source.mass, source_parts)
+    target_centres, target_spreads = _ellipsoids(target.vertices, target.mass, target_parts)
+    pairs = _pair_parts(source_centres / size, source_spreads / size, target_centres / size, target_spreads / size)
+    for number, partner in pairs:
+        part = source_parts[number]
+        radius = float(lengths(target_spreads[partner]))
+        offsets = (carried[part] - source_centres[number]) * radius / lengths(source_spreads[number])
+        label = target.parts[target_parts[partner][0]]
+        used, faces = np.unique(target.faces[target.parts[target.faces[:, 0]] == label], return_inverse=True)
+        projector = Projector(target.vertices[used], faces.reshape(-1, 3), normal_weight=_PART_NORMAL_WEIGHT * radius)
+        yield part, projector(offsets + target_centres[partner], normals[part]).renumbered(used)
+
+
+def _ellipsoids(points: Floats, mass: Floats, parts: list[Ints]) -> tuple[Floats, Floats]:
+    """Each part's centre, and its standard deviations along its principal axes, both as (k, 3)."""
+    centres = np.empty((len(parts), 3))
+    spreads = np.empty((len(parts), 3))
+    for number, part in enumerate(parts):
+        centres[number] = mean_point(points[part], mass[part])
+        offsets = points[part] - centres[number]
         variances = np.linalg.eigvalsh((offsets.T * mass[part]) @ offsets / mass[part].sum())
-        rows.append([*centre, *np.sqrt(np.abs(variances) + 1e-30)])
-    return np.array(rows)
+        spreads[number] = np.sqrt(np.abs(variances) + 1e-30)
+    return centres, spreads
 
 
-def _paired(here: Floats, there: Floats) -> list[tuple[int, int]]:
-    """Parts of like bulk in like places. Neighbours share their error of place, as a row of teeth does."""
+def _pair_parts(
+    source_centres: Floats, source_spreads: Floats, target_centres: Floats, target_spreads: Floats
+) -> list[tuple[int, int]]:
+    """Assign parts of like shape in like places. Neighbours share their error of position, as a row of teeth does."""
     from scipy.optimize import linear_sum_assignment  # slow to import, and seldom needed
 
-    spread, other_spread = lengths(here[:, 3:])[:, None], lengths(there[:, 3:])
-    unlike = lengths(here[:, None, 3:] - there[:, 3:]) / np.minimum(spread, other_spread)
-    places = here[:, :3].copy()
+    smaller_radii = np.minimum(lengths(source_spreads)[:, None], lengths(target_spreads))
+    shape_costs = (lengths(source_spreads[:, None] - target_spreads) / smaller_radii / _UNLIKE) ** 2
+    centres = source_centres.copy()
     for _ in range(_PAIRING_ROUNDS):
-        apart = lengths(places[:, None] - there[:, :3]) / _PARTNER_REACH
-        first, second = linear_sum_assignment(np.minimum(apart**2 + (unlike / _UNLIKE) ** 2, 1))
-        good = apart[first, second] ** 2 + (unlike[first, second] / _UNLIKE) ** 2 < 1
-        first, second = first[good], second[good]
-        near = np.exp(-((lengths(places[:, None] - places[first]) / _PARTNER_REACH) ** 2))
-        places += near @ (there[second, :3] - places[first]) / (near.sum(axis=1, keepdims=True) + _ALONE)
-    return list(zip(first.tolist(), second.tolist(), strict=True))
+        costs = (lengths(centres[:, None] - target_centres) / _PAIRING_DISTANCE) ** 2 + shape_costs
+        rows, columns = linear_sum_assignment(np.minimum(costs, 1))
+        is_paired = costs[rows, columns] < 1
+        rows = rows[is_paired]
+        columns = columns[is_paired]
+        nearness = np.exp(-((lengths(centres[:, None] - centres[rows]) / _PAIRING_DISTANCE) ** 2))
+        shifts = target_centres[columns] - centres[rows]
+        centres += nearness @ shifts / (nearness.sum(axis=1, keepdims=True) + _STAYING_WEIGHT)
+    return list(zip(rows.tolist(), columns.tolist(), strict=True))

@@ -14,181 +14,265 @@ from ...inversion.vertex_basis import face_tangents, mesh_srnf
 from ...mesh.stand_in import StandIn
 from ...support.types import Flags, Floats, Ints
 
-_WELL_INSIDE = 0.33  # share of the area that is more than any one limb has
-MAP_CHART, MAP_NORMAL = 0.4, 0.012  # weights that choose between surfaces that lie close
-_SLIDE = 0.002  # length of a step of the SRNF stage; longer ones slide around bent limbs
-_LOST_TIP, LOST_SKIN = 0.2, 0.07  # lengths by which the way back misses: less shrinks limbs that do have a partner
-_TEAR, _TEAR_ROUNDS = 0.012, 60  # length by which a face of a plain shape may miss the other, and tries to mend it
-LANDMARK_REACH = 0.05  # length over which the surface follows a landmark
+# Weights that choose between surfaces that lie close.
+MAP_CHART_WEIGHT = 0.4
+MAP_NORMAL_WEIGHT = 0.012
+LANDMARK_RADIUS = 0.05  # length over which the surface follows a landmark
+# Lengths by which a round trip misses on a limb that has no partner. Less shrinks limbs that do have one.
+_LOST_TIP = 0.2
+LOST_SKIN = 0.07
+_LARGEST_LIMB = 0.165  # share of the area
+_UNFOLD_ROUNDS = 12
+_TEAR_GAP = 0.012  # length by which a face of a plain shape may miss the other
+_TEAR_ROUNDS = 60
 _MENDED = 0.004  # share of the area that may stay torn
-_STEP_SHARE = 0.25  # of the spacing of the vertices, in a step of the SRNF stage
+_DESCENT_STEPS = 2
+_MAX_STEP = 0.002  # length of a step of the SRNF stage; longer ones slide around bent limbs
+_MAX_STEP_SHARE = 0.25  # of the spacing of the vertices, in such a step
 _TORN = 0.03  # length by which an edge may grow, beyond thrice its own
 _SHORTEST_EDGE = 1e-3  # length
-_ASTRAY, _WORST = 0.03, 4  # length of a round trip that makes a vertex doubtful, and the cap on a doubt's exponent
+_DOUBTFUL_STRETCH = 0.5  # squared logarithm of a ratio of lengths that makes a vertex doubtful
+_DOUBTFUL_ROUND_TRIP = 0.03  # length that does
+_MAX_DOUBT = 4  # negative logarithm of a vertex's confidence
 
 
 class SurfaceMap:
-    """Where each vertex of `own` lies on `other`: a face, and weights of its corners."""
+    """Where each vertex of one working mesh lies on another. Its methods change it in place.
 
-    def __init__(self, own: StandIn, other: StandIn, chart: Floats) -> None:
-        self.own, self.other, self._chart = own, other, MAP_CHART * chart
-        self.projector = Projector(other.points, other.faces, self._chart, MAP_NORMAL)
-        self.faces: Ints = np.zeros(len(own), np.int64)
-        self.weights: Floats = np.zeros((len(own), 3))
-        self._held = np.zeros(len(own), bool)
+    Parameters
+    ----------
+    source, target : the meshes, of n and m vertices.
+    chart : (m, d) the target's chart.
 
-    def sample(self, values: Floats, at: Ints | slice = slice(None)) -> Floats:
-        return FacePoints(self.other.faces.take(self.faces[at], axis=0), self.weights[at]).sample(values)
+    Attributes
+    ----------
+    faces : (n,) a face of the target for each vertex. The caller sets the first ones, with `projector`.
+    weights : (n, 3) barycentric weights in those faces.
+    """
+
+    def __init__(self, source: StandIn, target: StandIn, chart: Floats) -> None:
+        self.source = source
+        self.target = target
+        self._chart = MAP_CHART_WEIGHT * chart
+        self.projector = Projector(target.points, target.faces, self._chart, MAP_NORMAL_WEIGHT)
+        self.faces: Ints = np.zeros(len(source), np.int64)
+        self.weights: Floats = np.zeros((len(source), 3))
+        self._held = np.zeros(len(source), bool)
+
+    def sample(self, values: Floats, vertices: Ints | slice = slice(None)) -> Floats:
+        """Interpolate the target's (m, ...) values where some of the source's vertices land, by default all."""
+        corners = self.target.faces.take(self.faces[vertices], axis=0)
+        return FacePoints(corners, self.weights[vertices]).sample(values)
 
     @property
     def points(self) -> Floats:
-        return self.sample(self.other.points)
+        """The (n, 3) positions on the target."""
+        return self.sample(self.target.points)
 
-    def _move(self, vertices: Ints, points: Floats, chart: Floats, normals: Floats) -> None:
-        self.faces[vertices], self.weights[vertices] = self.projector.locate(points, chart, normals)
+    def _target_table(self) -> Floats:
+        """The target's positions, normals and chart side by side, so that they can be smoothed as one."""
+        return np.hstack([self.target.points, self.target.normals, self._chart])
+
+    def _project_rows(self, vertices: Ints, rows: Floats) -> None:
+        """Put vertices on the points that are closest to these rows, which have the columns of `_target_table`."""
+        points, normals, chart = rows[:, :3], rows[:, 3:6], rows[:, 6:]
+        self.faces[vertices], self.weights[vertices] = self.projector.locate(points, chart, unit(normals))
 
     def _slide(self, vertices: Ints, points: Floats) -> None:
-        self._move(vertices, points, self.sample(self._chart, vertices), self.sample(self.other.normals, vertices))
+        """Put vertices on the points closest to `points`, on the sheet of the target that they are on."""
+        chart = self.sample(self._chart, vertices)
+        normals = self.sample(self.target.normals, vertices)
+        self.faces[vertices], self.weights[vertices] = self.projector.locate(points, chart, normals)
 
-    def lay(self, vertices: Ints, points: Floats, normals: Floats, allowed: Flags) -> None:
-        """Put `vertices` on the nearest of the allowed faces, where smoothing leaves them alone."""
+    def project_and_hold(self, vertices: Ints, points: Floats, normals: Floats, allowed: Flags) -> None:
+        """Put vertices on the nearest of some faces, where smoothing leaves them alone.
+
+        Parameters
+        ----------
+        vertices : (k,) of the source.
+        points, normals : (k, 3) where they should go, and their normals there.
+        allowed : a flag for each of the target's faces.
+        """
         faces = np.flatnonzero(allowed)
-        used, corners = np.unique(self.other.faces[faces], return_inverse=True)
-        projector = Projector(self.other.points[used], corners.reshape(-1, 3), normal_weight=MAP_NORMAL / 2)
-        found, self.weights[vertices] = projector.locate(points, None, normals)
-        self.faces[vertices], self._held[vertices] = faces[found], True
+        used, corners = np.unique(self.target.faces[faces], return_inverse=True)
+        projector = Projector(self.target.points[used], corners.reshape(-1, 3), normal_weight=MAP_NORMAL_WEIGHT / 2)
+        rows, self.weights[vertices] = projector.locate(points, None, normals)
+        self.faces[vertices] = faces[rows]
+        self._held[vertices] = True
 
     def pin(self, vertices: Ints, partners: Ints) -> None:
-        """Put `vertices` on their partners for good; the surface around them follows."""
+        """Hold (k,) vertices on (k,) vertices of the target. The surface around them follows."""
         if not len(vertices):
             return
         points = self.points
-        search = {"min_only": True, "return_predecessors": True, "limit": LANDMARK_REACH}
-        distance, _, nearest = csgraph.dijkstra(self.own.paths, indices=vertices, **search)
-        near = np.flatnonzero(np.isfinite(distance))
-        miss = np.zeros_like(points)
-        miss[vertices] = self.other.points[partners] - points[vertices]
-        self._slide(near, points[near] + miss[nearest[near]] * (1 - distance[near, None] / LANDMARK_REACH) ** 2)
-        corner = np.empty(len(self.other), np.int64)
-        corner[self.other.faces.ravel()] = np.arange(self.other.faces.size)
-        self.faces[vertices], self.weights[vertices] = corner[partners] // 3, np.eye(3)[corner[partners] % 3]
+        distances, _, nearest = csgraph.dijkstra(
+            self.source.paths, indices=vertices, min_only=True, return_predecessors=True, limit=LANDMARK_RADIUS
+        )
+        near = np.flatnonzero(np.isfinite(distances))
+        residuals = np.zeros_like(points)
+        residuals[vertices] = self.target.points[partners] - points[vertices]
+        falloff = (1 - distances[near, None] / LANDMARK_RADIUS) ** 2
+        self._slide(near, points[near] + residuals[nearest[near]] * falloff)
+        corner_at = np.empty(len(self.target), np.int64)
+        corner_at[self.target.faces.ravel()] = np.arange(self.target.faces.size)
+        self.faces[vertices], corners = np.divmod(corner_at[partners], 3)
+        self.weights[vertices] = np.eye(3)[corners]
         self._held[vertices] = True
 
-    def draw_in(self, reverse: SurfaceMap, tips: Ints) -> None:
-        """A limb with one of these `tips` that the way back never reaches has no partner, and shrinks to its root."""
-        own, astray = self.own, self.round_trip(reverse)
-        lost, tips = (astray > LOST_SKIN) & ~self._held, tips[astray[tips] > _LOST_TIP]
-        region = components(own.edges[lost[own.edges].all(axis=1)], len(own))
-        lost &= np.isin(region, region[tips])
-        # Spots on the limb that the way back does reach would tie it down where it lies.
-        island = components(own.edges[~lost[own.edges].any(axis=1)], len(own))
-        lost |= lost.any() & (np.bincount(island, own.mass) < own.mass[lost].sum() / 4)[island] & ~self._held
-        if 0 < own.mass[lost].sum() < _WELL_INSIDE / 2:
-            values = self.sample(np.hstack([self.other.points, self.other.normals, self._chart]))
-            values = Harmonic(graph_laplacian(own.edges, len(own)), ~lost)(values)[lost]
-            self._move(np.flatnonzero(lost), values[:, :3], values[:, 6:], unit(values[:, 3:6]))
+    def retract_limbs(self, reverse: SurfaceMap, tips: Ints) -> None:
+        """Shrink each limb that has no partner to its root.
 
-    def folded(self, points: Floats, normals: Floats, faces: Ints) -> Flags:
-        facing = (
-            normals.take(faces[:, 0], axis=0) + normals.take(faces[:, 1], axis=0) + normals.take(faces[:, 2], axis=0)
-        )
-        return np.einsum("ij,ij->i", area_normals(points, faces), facing) <= 0
+        Parameters
+        ----------
+        reverse : the map from the target to the source, which never reaches such a limb.
+        tips : the vertices at the ends of the limbs that are in question.
+        """
+        source = self.source
+        errors = self.round_trip(reverse)
+        lost_tips = tips[errors[tips] > _LOST_TIP]
+        is_lost = (errors > LOST_SKIN) & ~self._held
+        regions = components(source.edges[is_lost[source.edges].all(axis=1)], len(source))
+        is_lost &= np.isin(regions, regions[lost_tips])
+        if not is_lost.any():
+            return
+        # Spots on the limb that the reverse map does reach would tie it down where it lies.
+        islands = components(source.edges[~is_lost[source.edges].any(axis=1)], len(source))
+        is_small = np.bincount(islands, source.mass) < source.mass[is_lost].sum() / 4
+        is_lost |= is_small[islands] & ~self._held
+        if source.mass[is_lost].sum() < _LARGEST_LIMB:
+            fill = Harmonic(graph_laplacian(source.edges, len(source)), ~is_lost)
+            self._project_rows(np.flatnonzero(is_lost), fill(self.sample(self._target_table()))[is_lost])
 
-    def unfold(self, rounds: int = 12) -> None:
-        """Relax the vertices of faces that lie upside down on the other surface, and their neighbours."""
-        own = self.own
-        table = np.hstack([self.other.points, self.other.normals, self._chart])
+    def unfold(self) -> None:
+        """Relax the vertices of faces that lie upside down on the target, and their neighbours."""
+        source = self.source
+        blur = source.surface_blur
+        table = self._target_table()
         values = self.sample(table)
-        faces, blur = own.faces, own.surface_blur
-        for number in range(rounds):
-            bad = np.zeros(len(own))
-            bad[faces[self.folded(values[:, :3], values[:, 3:6], faces)]] = 1
-            moving = np.flatnonzero((blur @ bad if number % 3 == 2 else bad) * ~self._held)
+        faces = source.faces
+        for number in range(_UNFOLD_ROUNDS):
+            on_fold = np.zeros(len(source))
+            on_fold[faces[flipped_faces(values[:, :3], values[:, 3:6], faces)]] = 1
+            if number % 3 == 2:
+                on_fold = blur @ on_fold
+            is_moving = (on_fold != 0) & ~self._held
+            moving = np.flatnonzero(is_moving)
             if not len(moving):
                 return
             rows = blur[moving]
             for _ in range(3):
                 values[moving] = rows @ values
-            self._move(moving, values[moving, :3], values[moving, 6:], unit(values[moving, 3:6]))
+            self._project_rows(moving, values[moving])
             values[moving] = self.sample(table, moving)
-            touched = np.zeros(len(own), bool)
-            touched[moving] = True
-            faces = own.faces[touched[own.faces[:, 0]] | touched[own.faces[:, 1]] | touched[own.faces[:, 2]]]
+            first, second, third = source.faces.T
+            faces = source.faces[is_moving[first] | is_moving[second] | is_moving[third]]
 
     def close_tears(self) -> None:
-        """Faces that span a gap of the other surface are drawn together, down to a thread where they cannot go."""
-        own, plain = self.own, Projector(self.other.points, self.other.faces)
-        points, faces = self.points, own.faces
+        """Draw together the faces that span a gap of the target, down to a thread where they cannot go."""
+        source = self.source
+        projector = Projector(self.target.points, self.target.faces)
+        points = self.points
+        faces = source.faces
         for _ in range(_TEAR_ROUNDS):
-            centres = points[faces].mean(axis=1)
-            torn = faces[lengths(plain(centres, candidates=3).sample(self.other.points) - centres) > _TEAR]
+            centroids = points[faces].mean(axis=1)
+            gaps = lengths(projector(centroids, candidates=3).sample(self.target.points) - centroids)
+            torn = faces[gaps > _TEAR_GAP]
             if face_areas(points, torn).sum() < _MENDED:
                 return
             moving = np.unique(torn)
-            weights = averaging(graph(half_edges(torn), len(own)) + own.around)[moving]
+            rows = averaging(graph(half_edges(torn), len(source)) + source.around)[moving]
             for _ in range(3):
-                points[moving] = weights @ points
-            self.faces[moving], self.weights[moving] = plain.locate(points[moving], None, None)
-            points[moving] = self.sample(self.other.points, moving)
-            faces = own.faces[np.isin(own.faces, moving).any(axis=1)]
+                points[moving] = rows @ points
+            self.faces[moving], self.weights[moving] = projector.locate(points[moving], None, None)
+            points[moving] = self.sample(self.target.points, moving)
+            faces = source.faces[np.isin(source.faces, moving).any(axis=1)]
 
-    def descend(self, steps: int = 2) -> None:
+    def descend(self) -> None:
         """Lower ‖O q − Q(mapped)‖ over the rotation O and the map (equation 1).
 
         That energy rewards equal normals, so left alone it slides a map around a bent limb. Here a
         step is smooth and short, folds no face, and is kept only if the distance falls.
         """
-        own, faces = self.own, self.own.faces
-        field, blur = mesh_srnf(own.points, faces), own.surface_blur
-        mapped = mesh_srnf(self.points, faces)
-        distance = squared_distance(field, mapped)
-        for _ in range(steps):
-            points, normals = self.points, unit(self.sample(self.other.normals))
-            target = rotate(best_rotation(field, mapped), field)
-            _, (along, across) = misfit_and_gradient(face_tangents(points.T, faces), target)
-            move = -sum_rows(faces.T.ravel(), np.hstack([-along - across, along, across]).T, len(own))
-            move = blur @ (move - normals * np.einsum("ij,ij->i", move, normals)[:, None])
-            move *= (
-                np.minimum(0.5, np.minimum(_SLIDE, _STEP_SHARE * np.sqrt(own.mass)) / (lengths(move) + 1e-30))
-                * ~self._held
-            )[:, None]
-            kept, was_folded = (self.faces.copy(), self.weights.copy()), self.folded(points, normals, faces)
-            free = np.flatnonzero(~self._held)
-            self._slide(free, (points + move)[free])
-            moved, facing = self.points, self.sample(self.other.normals)
+        faces = self.source.faces
+        free = np.flatnonzero(~self._held)
+        source_srnf = mesh_srnf(self.source.points, faces)
+        mapped_srnf = mesh_srnf(self.points, faces)
+        distance = squared_distance(source_srnf, mapped_srnf)
+        for _ in range(_DESCENT_STEPS):
+            old_faces = self.faces.copy()
+            old_weights = self.weights.copy()
+            old_points = self.points
+            old_normals = unit(self.sample(self.target.normals))
+            was_flipped = flipped_faces(old_points, old_normals, faces)
+            goal_srnf = rotate(best_rotation(source_srnf, mapped_srnf), source_srnf)
+            step = self._descent_step(old_points, old_normals, goal_srnf)
+            self._slide(free, (old_points + step)[free])
+
+            points = self.points
+            normals = self.sample(self.target.normals)
             for _ in range(3):
-                back = faces[self.folded(moved, facing, faces) & ~was_folded].ravel()
-                self.faces[back], self.weights[back] = kept[0][back], kept[1][back]
-                moved[back], facing[back] = points[back], self.sample(self.other.normals, back)
-            mapped, before = mesh_srnf(moved, faces), distance
-            if (distance := squared_distance(field, mapped)) >= before:
-                self.faces, self.weights = kept
+                undone = faces[flipped_faces(points, normals, faces) & ~was_flipped].ravel()
+                self.faces[undone] = old_faces[undone]
+                self.weights[undone] = old_weights[undone]
+                points[undone] = old_points[undone]
+                normals[undone] = self.sample(self.target.normals, undone)
+
+            mapped_srnf = mesh_srnf(points, faces)
+            new_distance = squared_distance(source_srnf, mapped_srnf)
+            if new_distance >= distance:
+                self.faces = old_faces
+                self.weights = old_weights
                 return
+            distance = new_distance
+
+    def _descent_step(self, points: Floats, normals: Floats, goal_srnf: Floats) -> Floats:
+        """The negative gradient along the target, smoothed and capped."""
+        source = self.source
+        _, (d_first_edge, d_second_edge) = misfit_and_gradient(face_tangents(points.T, source.faces), goal_srnf)
+        d_corners = np.hstack([-d_first_edge - d_second_edge, d_first_edge, d_second_edge]).T
+        step = -sum_rows(source.faces.T.ravel(), d_corners, len(source))
+        step = source.surface_blur @ (step - normals * np.einsum("ij,ij->i", step, normals)[:, None])
+        longest = np.minimum(_MAX_STEP, _MAX_STEP_SHARE * np.sqrt(source.mass))
+        step *= np.minimum(0.5, longest / (lengths(step) + 1e-30))[:, None]
+        return step
 
     def round_trip(self, reverse: SurfaceMap) -> Floats:
-        """How far from each vertex the way there and back ends."""
-        return lengths(self.sample(reverse.points) - self.own.points)
+        """Return the (n,) distances from each vertex to where this map and then `reverse` take it."""
+        return lengths(self.sample(reverse.points) - self.source.points)
 
     def torn_share(self) -> float:
-        """Of the area: faces whose corners land far further apart than any change of build would put them."""
-        own = self.own
-        before, after = (
-            edge_lengths(points, own.faces).reshape(-1, 3).max(axis=1) for points in (own.points, self.points)
-        )
-        return float(np.average(after > 3 * before + _TORN, weights=face_areas(own.points, own.faces) + 1e-30))
+        """Return the share of the area in faces whose corners land further apart than any change of build explains."""
+        source = self.source
+        before = edge_lengths(source.points, source.faces).reshape(-1, 3).max(axis=1)
+        after = edge_lengths(self.points, source.faces).reshape(-1, 3).max(axis=1)
+        return float(np.average(after > 3 * before + _TORN, weights=face_areas(source.points, source.faces) + 1e-30))
 
     def confidence(self, reverse: SurfaceMap) -> Floats:
-        """For each vertex, from 0 to 1: low where the map stretches, or the way back leads elsewhere."""
-        own = self.own
-        first, second = own.faces[:, :2].T
+        """Return (n,) values from 0 to 1, which are low where the map stretches, or `reverse` leads elsewhere."""
+        source = self.source
         points = self.points
-        stretch = np.log(
-            (lengths(points[first] - points[second]) + _SHORTEST_EDGE)
-            / (lengths(own.points[first] - own.points[second]) + _SHORTEST_EDGE)
-        )
+        first, second = source.faces[:, :2].T
+        before = lengths(source.points[first] - source.points[second]) + _SHORTEST_EDGE
+        after = lengths(points[first] - points[second]) + _SHORTEST_EDGE
         ends = np.concatenate([first, second])
-        stretch = np.bincount(ends, np.tile(stretch**2, 2), len(own)) / np.maximum(
-            np.bincount(ends, minlength=len(own)), 1
-        )
-        astray = self.round_trip(reverse)
-        return np.exp(-own.blur @ (own.blur @ np.minimum(stretch / 0.5 + (astray / _ASTRAY) ** 2, _WORST)))
+        edge_counts = np.maximum(np.bincount(ends, minlength=len(source)), 1)
+        stretch = np.bincount(ends, np.tile(np.log(after / before) ** 2, 2), len(source)) / edge_counts
+        doubt = stretch / _DOUBTFUL_STRETCH + (self.round_trip(reverse) / _DOUBTFUL_ROUND_TRIP) ** 2
+        return np.exp(-source.blur @ (source.blur @ np.minimum(doubt, _MAX_DOUBT)))
+
+
+def flipped_faces(points: Floats, normals: Floats, faces: Ints) -> Flags:
+    """Find the faces of a mapped mesh that lie upside down.
+
+    Parameters
+    ----------
+    points, normals : (n, 3) where the vertices land, and the target's normals there.
+    faces : (f, 3) the triangles to test.
+
+    Returns
+    -------
+    (f,) flags.
+    """
+    first, second, third = faces.T
+    expected = normals.take(first, axis=0) + normals.take(second, axis=0) + normals.take(third, axis=0)
+    return np.einsum("ij,ij->i", area_normals(points, faces), expected) <= 0

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import srnf_core as srnf
+from srnf_core.api.correspondence import match_of
 from srnf_core.mesh.model import space_of
 
 
@@ -40,6 +41,43 @@ def test_match_format_2(fixtures):
     source, target = srnf.load(fixtures / "source.obj"), srnf.load(fixtures / "target.obj")
     match = srnf.Correspondence.load(fixtures / "match-2.npz", source, target)
     assert np.allclose(match.points, np.load(fixtures / "expected-2.npz")["points"]) and match.fit == "in_place"
+
+
+def test_match_format_3(fixtures):
+    source = srnf.load(fixtures / "source.obj")
+    target = srnf.load(fixtures / "target.obj")
+    match = srnf.Correspondence.load(fixtures / "match-3.npz", source, target)
+    assert match.fit == "whole" and np.array_equal(match.points[[0, 3]], target.vertices[[0, 3]])
+    # Besides those two landmarks, the file holds vertex 5, and not vertex 7, whatever their confidence.
+    assert match.vertex_confidence[[0, 3, 5, 7]].tolist() == [1, 1, 0.5, 0.875]
+    assert np.flatnonzero(match_of(match).there.is_held()).tolist() == [0, 3, 5]
+    assert np.flatnonzero(match_of(match).back.is_held()).tolist() == [0, 3]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_earlier_match_formats_hold_the_vertices_that_their_confidence_marked(fixtures, tmp_path, version):
+    source = srnf.load(fixtures / "source.obj")
+    target = srnf.load(fixtures / "target.obj")
+    arrays = dict(np.load(fixtures / f"match-{version}.npz"))
+    for name, marked in (("source", [1, 2]), ("target", [4, 6])):
+        arrays[f"{name}_confidence"][:] = 0.9
+        arrays[f"{name}_confidence"][marked] = 0.875, 1
+    np.savez(tmp_path / "old.npz", **arrays)
+    srnf.Correspondence.load(tmp_path / "old.npz", source, target).save(tmp_path / "new.npz")
+    for name in ("old.npz", "new.npz"):
+        match = match_of(srnf.Correspondence.load(tmp_path / name, source, target))
+        assert np.flatnonzero(match.there.is_held()).tolist() == [1, 2]
+        assert np.flatnonzero(match.back.is_held()).tolist() == [4, 6]
+        corner_positions = target.vertices[target.faces]
+        assert np.allclose(match.there.onto.sample_corners(corner_positions), match.there.onto.sample(target.vertices))
+
+
+def test_a_newer_match_and_one_that_lacks_its_held_vertices_are_refused(fixtures, tmp_path):
+    meshes = srnf.load(fixtures / "source.obj"), srnf.load(fixtures / "target.obj")
+    for version, words in ((4, "newer release"), (3, "damaged")):
+        np.savez(tmp_path / "m.npz", **(dict(np.load(fixtures / "match-2.npz")) | {"version": version}))
+        with pytest.raises(srnf.SrnfError, match=words):
+            srnf.Correspondence.load(tmp_path / "m.npz", *meshes)
 
 
 def test_model_format_2(fixtures):

@@ -56,11 +56,15 @@ def test_a_match_does_not_drift_with_place_size_or_numbering(hound, bear, match)
 @pytest.mark.parametrize("limbs", [["arm"], ["leg"], ["arm", "leg"]])
 def test_one_landmark_repairs_limbs_that_were_read_on_the_wrong_side(slim, toddler, limbs, monkeypatch):
     read = Character.anatomy.func
-    misread = property(lambda self: read(self).with_sides_swapped(*limbs * (self.mesh.label == "'other'")))
-    monkeypatch.setattr(Character, "anatomy", misread)
+
+    def misread(self):
+        swapped = limbs if self.mesh.label == "'other'" else []
+        return read(self).with_sides_swapped(*swapped)
+
+    monkeypatch.setattr(Character, "anatomy", property(misread))
     other = srnf.Mesh(toddler.puppet.vertices, toddler.puppet.faces, name="other")
     end = plan.JOINT["left fingertips" if "arm" in limbs else "left sole"]
-    landmark = [lengths(each.puppet.vertices - each.puppet.joints[end]).argmin() for each in (slim, toddler)]
+    landmark = [lengths(body.puppet.vertices - body.puppet.joints[end]).argmin() for body in (slim, toddler)]
     assert worst_segment(slim, toddler, srnf.register(slim.mesh, other)) > 0.15
     assert worst_segment(slim, toddler, srnf.register(slim.mesh, other, [landmark])) < 0.1
 

@@ -12,12 +12,12 @@ from kit.untidy import shuffled, split_faces
 from srnf_core.api.correspondence import match_of
 from srnf_core.geometry.measures import lengths, vertex_normals
 from srnf_core.geometry.topology import submesh
-from srnf_core.matching.amending import amended
-from srnf_core.matching.same_surface import placement_of_copy
+from srnf_core.matching.amending import amend_match
+from srnf_core.matching.same_surface import align_copy
 from srnf_core.mesh.prepared import Prepared
 
 
-def kept(mesh, keep, offset=0.0):
+def cut_out(mesh, keep, offset=0.0):
     return srnf.Mesh(
         (mesh.vertices + offset * vertex_normals(mesh.vertices, mesh.faces))[keep], submesh(mesh.faces, keep)[0]
     )
@@ -28,33 +28,28 @@ def test_a_copy_gets_the_same_keys_wherever_it_stands(hound, wave, form):
     forms = {
         "shuffled": shuffled(hound)[0],
         "split": split_faces(hound)[0],
-        "cut": kept(hound, hound.vertices[:, 1] < 0.2),
+        "cut": cut_out(hound, hound.vertices[:, 1] < 0.2),
     }
-    own, turn = forms[form], 3 * Rotation.from_rotvec([1, 2, 0]).as_matrix()
-    copy, true = (
-        srnf.Mesh(own.vertices @ turn + 9, own.faces),
-        (wave - hound.vertices)[measures.nearest_vertices(own.vertices, hound.vertices)],
-    )
-    assert measures.share_missed(srnf.transfer(hound, wave, copy)[0] - copy.vertices, true @ turn) < 0.1
+    mesh = forms[form]
+    linear_map = 3 * Rotation.from_rotvec([1, 2, 0]).as_matrix()
+    copy = srnf.Mesh(mesh.vertices @ linear_map + 9, mesh.faces)
+    true = (wave - hound.vertices)[measures.nearest_vertices(mesh.vertices, hound.vertices)]
+    assert measures.share_missed(srnf.transfer(hound, wave, copy)[0] - copy.vertices, true @ linear_map) < 0.1
 
 
 def test_a_lattice_is_no_copy_of_a_dot():
     grid = np.indices((9, 9, 3)).reshape(3, -1).T.astype(float)
-    assert placement_of_copy(grid[grid[:, 0] != 4], grid[grid[:, 0] < grid[:, 1]] * [1, 1, 1.3]) is None
+    assert align_copy(grid[grid[:, 0] != 4], grid[grid[:, 0] < grid[:, 1]] * [1, 1, 1.3]) is None
 
 
 def test_a_coat_follows_the_skin_and_two_animals_on_one_spot_are_matched_whole(hound, wave, match):
     keep = (hound.vertices[:, 2] > 0.3) & (np.abs(hound.vertices[:, 1]) < 0.7)
-    coat, true = (
-        kept(hound, keep, 0.02),
-        characters.posed(characters.HOUND, kept(hound, keep, 0.02).vertices, characters.POSES["Wave"]),
-    )
+    coat = cut_out(hound, keep, 0.02)
+    true = characters.posed(characters.HOUND, coat.vertices, characters.POSES["Wave"])
     assert (srnf.register(hound, coat).fit, match.fit) == ("in_place", "whole")
     worn = srnf.transfer(hound, wave, coat)[0]
-    assert (
-        measures.share_missed(worn - coat.vertices, true - coat.vertices) < 10
-        and measures.sunk(worn, wave, hound.faces).mean() < 0.01
-    )
+    assert measures.share_missed(worn - coat.vertices, true - coat.vertices) < 10
+    assert measures.sunk(worn, wave, hound.faces).mean() < 0.01
 
 
 def test_in_place_on_meshes_far_apart_and_an_unknown_fit_are_refused(hound, rod):
@@ -66,7 +61,7 @@ def test_in_place_on_meshes_far_apart_and_an_unknown_fit_are_refused(hound, rod)
 
 def test_a_head_finds_its_place_and_leaves_the_body_still(hound, bear):
     keep = hound.vertices[:, 1] < -0.72
-    head = srnf.Mesh(7 * kept(hound, keep).vertices + 20, kept(hound, keep).faces)
+    head = srnf.Mesh(7 * cut_out(hound, keep).vertices + 20, cut_out(hound, keep).faces)
     match = srnf.register(head, bear, fit="part")
     assert match.fit == "part" and match.points[:, 1].max() < -0.4 and np.quantile(match.points[:, 2], 0.05) > 0.6
     long_nose = head.vertices - np.outer(np.maximum(12.5 - head.vertices[:, 1], 0), [0, 1, 0])
@@ -78,8 +73,9 @@ def test_a_head_finds_its_place_and_leaves_the_body_still(hound, bear):
 def test_a_cat_without_its_hindquarters_goes_onto_the_front_of_another_pose(cats):
     keep = cats[0].vertices[:, 2] > np.quantile(cats[0].vertices[:, 2], 0.3)
     target, numbers = shuffled(cats[1])
-    match, own = srnf.register(kept(cats[0], keep), target), np.arange(0, keep.sum(), 60)
-    assert match.fit == "part" and measures.match_error(match, own, numbers[np.flatnonzero(keep)[own]]) < 6
+    match = srnf.register(cut_out(cats[0], keep), target)
+    samples = np.arange(0, keep.sum(), 60)
+    assert match.fit == "part" and measures.match_error(match, samples, numbers[np.flatnonzero(keep)[samples]]) < 6
 
 
 def test_expressions_go_from_a_head_to_a_smaller_one(data):
@@ -88,8 +84,8 @@ def test_expressions_go_from_a_head_to_a_smaller_one(data):
     target, numbers = shuffled(srnf.Mesh(other.vertices @ [[0.1, 0, 0], [0, 0, 0.1], [0, -0.1, 0]], other.faces))
     names = "eyeBlinkLeft", "jawOpen"
     moves = srnf.transfer(face.mesh, [face.mesh.vertices + face.keys[name] for name in names], target) - target.vertices
-    for name, own in zip(names, 10 * moves[:, numbers], strict=True):
-        assert face.agreement(name, own) > 0.75 and 0.8 < face.travel(name, own) < 1.2
+    for name, offsets in zip(names, 10 * moves[:, numbers], strict=True):
+        assert face.agreement(name, offsets) > 0.75 and 0.8 < face.travel(name, offsets) < 1.2
 
 
 def test_a_blink_shuts_an_eye_twice_as_high(data):
@@ -111,13 +107,14 @@ def test_a_blink_shuts_an_eye_twice_as_high(data):
 
 
 def test_one_more_landmark_slides_the_match_or_asks_for_a_new_one(hound, bear, match):
-    meshes, vertex = (Prepared(hound), Prepared(bear)), int(hound.vertices[:, 2].argmin())
+    meshes = Prepared(hound), Prepared(bear)
+    vertex = int(hound.vertices[:, 2].argmin())
     partner = int(measures.nearest_vertices(match.points[vertex] + [0, 0, 0.1], bear.vertices))
-    points = amended(match_of(match), *meshes, np.array([[vertex, partner]])).there.onto.sample(bear.vertices)
+    points = amend_match(match_of(match), *meshes, np.array([[vertex, partner]])).there.onto.sample(bear.vertices)
     slid = lengths(points - match.points) > 1e-9
     assert np.array_equal(points[vertex], bear.vertices[partner]) and 5 < slid.sum() < 0.1 * len(slid)
-    assert amended(match_of(match), *meshes, np.array([[vertex, bear.vertices[:, 2].argmax()]])) is None
-    assert amended(match_of(match)._replace(confidence=0.5), *meshes, np.array([[vertex, partner]])) is None
+    assert amend_match(match_of(match), *meshes, np.array([[vertex, bear.vertices[:, 2].argmax()]])) is None
+    assert amend_match(match_of(match)._replace(confidence=0.5), *meshes, np.array([[vertex, partner]])) is None
 
 
 def test_a_ball_is_no_part_of_an_animal(hound):

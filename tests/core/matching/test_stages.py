@@ -12,10 +12,10 @@ from srnf_core.matching.coarse import race
 from srnf_core.matching.coarse.candidate import Candidate
 from srnf_core.matching.coarse.shape import Shape
 from srnf_core.matching.coarse.starts import standing_start
-from srnf_core.matching.fine.surface_map import SurfaceMap
+from srnf_core.matching.fine.surface_map import SurfaceMap, flipped_faces
 from srnf_core.mesh.prepared import Prepared
 
-NONE = np.empty((0, 2), int)
+NO_LANDMARKS = np.empty((0, 2), int)
 
 
 @pytest.fixture(scope="module")
@@ -25,26 +25,32 @@ def shapes(hound, bear):
 
 def finished_maps(shapes, monkeypatch, without=None):
     maps = []
+
+    def keep_maps(*arguments, has_landmarks):
+        maps.extend(arguments[-1])
+        return 1.0, ""
+
     with monkeypatch.context() as patch:
-        patch.setattr(whole, "judged", lambda *arguments, guided: maps.extend(arguments[-1]) or (1.0, ""))
+        patch.setattr(whole, "judge_match", keep_maps)
         if without:
             patch.setattr(SurfaceMap, without, lambda _: None)
-        whole.match_shapes(*shapes, NONE)
+        whole.match_shapes(*shapes, NO_LANDMARKS)
     return maps
 
 
 def test_unfolding_leaves_fewer_faces_upside_down(shapes, monkeypatch):
     def folded(maps):
-        return sum(each.folded(each.points, each.sample(each.other.normals), each.own.faces).sum() for each in maps)
+        return sum(
+            flipped_faces(side.points, side.sample(side.target.normals), side.source.faces).sum() for side in maps
+        )
 
     assert folded(finished_maps(shapes, monkeypatch)) < 0.5 * folded(finished_maps(shapes, monkeypatch, "unfold"))
 
 
 def test_the_srnf_stage_lowers_the_distance(shapes, monkeypatch):
     def distance(maps):
-        return squared_distance(
-            *(mesh_srnf(points, maps[0].own.faces) for points in (maps[0].own.points, maps[0].points))
-        )
+        source = maps[0].source
+        return squared_distance(mesh_srnf(source.points, source.faces), mesh_srnf(maps[0].points, source.faces))
 
     assert distance(finished_maps(shapes, monkeypatch)) < 0.95 * distance(finished_maps(shapes, monkeypatch, "descend"))
 
@@ -53,14 +59,14 @@ def test_a_head_that_starts_upside_down_is_untwisted(hound):
     coarse = Shape(Character(Prepared(hound))).coarse
     on_head = np.clip((-coarse.points[:, 1] - 0.22) / 0.08, 0, 1)
 
-    def miss(untwist):
-        candidate = Candidate(coarse, coarse, standing_start(coarse, coarse), NONE, thin=True)
+    def error(untwist):
+        candidate = Candidate(coarse, coarse, standing_start(coarse, coarse), NO_LANDMARKS, thin=True)
         candidate.step(0.1)
-        candidate = candidate.twisted(np.outer(on_head[coarse.centres], [0, -2.2, 1.5]))
+        candidate = candidate.with_twist(np.outer(on_head[coarse.centres], [0, -2.2, 1.5]))
         effort = race.THOROUGH._replace(
             rounds=(race.THOROUGH.rounds[2]._replace(untwist=untwist and race.THOROUGH.rounds[2].untwist),)
         )
-        best = race._survivors([candidate], [], effort, Candidate.score)[0]
+        best = race._run_rounds([candidate], [], effort, Candidate.score)[0]
         return np.average(lengths(coarse.points[best.partners()] - coarse.points), weights=on_head)
 
-    assert miss(True) < 0.02 < miss(False)
+    assert error(True) < 0.02 < error(False)

@@ -20,24 +20,20 @@ def test_another_pose_place_size_and_vertex_order(hound):
 
 
 def test_left_goes_to_left_in_both_directions(match):
-    for way in (match, match.reversed()):
-        own = way.source.vertices
-        paws = own[:, 2] < 0.15
-        assert (np.sign(way.points[paws, :2]) == np.sign(own[paws, :2])).all()
+    for side in (match, match.reversed()):
+        vertices = side.source.vertices
+        paws = vertices[:, 2] < 0.15
+        assert (np.sign(side.points[paws, :2]) == np.sign(vertices[paws, :2])).all()
 
 
 def test_the_match_lies_on_faces_reaches_the_tips_and_hardly_folds(match):
-    for way in (match, match.reversed()):
-        points, target, faces = way.points, way.target, way.source.faces
+    for side in (match, match.reversed()):
+        points, target, faces = side.points, side.target, side.source.faces
         assert surface_distances(points, target.vertices, target.faces).max() < 1e-3
-        assert (
-            np.median(
-                np.linalg.norm(points - target.vertices[measures.nearest_vertices(points, target.vertices)], axis=1)
-            )
-            > 0.005
-        )
+        nearest = target.vertices[measures.nearest_vertices(points, target.vertices)]
+        assert np.median(np.linalg.norm(points - nearest, axis=1)) > 0.005
         assert surface_distances(target.vertices, points, faces).max() < 0.04
-        normals = match_of(way).there.onto.sample(vertex_normals(target.vertices, target.faces))
+        normals = match_of(side).there.onto.sample(vertex_normals(target.vertices, target.faces))
         assert np.mean(np.sum(area_normals(points, faces) * normals[faces].sum(axis=1), axis=1) < 0) < 0.003
 
 
