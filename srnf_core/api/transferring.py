@@ -24,10 +24,10 @@ from .correspondence import Correspondence
 from .matching import match_for, share_of_match
 from .rigs import Rigs, prepared_pair
 
-__all__ = ["Options", "Transferred", "direction", "poses_on", "transfer"]
+__all__ = ["Options", "Transferred", "poses_on", "transfer"]
 
 Route = Literal["as a garment", "as an expression", "by deformation transfer", "on the sphere", "by its own bones"]
-_OTHER_REST = np.radians(30)  # rotation of a limb from which two rest poses clearly differ
+_REST_POSE_ANGLE = np.radians(30)  # rotation of a limb from which two rest poses clearly differ
 
 
 @one_blas_thread()
@@ -48,87 +48,132 @@ def transfer(
     rigs: Rigs = None,
     moved_by: str | None = None,
 ) -> Floats:
-    """(k, n_target, 3): `target` in each of the k poses of `rest`, where the target stands.
+    """Put a target in each of a source's poses.
 
-    `strength` is the paper's α. `mask` scales each target vertex's move, and `pin` is true for the
-    vertices that stay put. `up`, the upward direction, marks the poses as frames of an animation:
-    the target then stays level, with its soles at the height of the source's.
-    `align_rest` first brings the target's limbs into the source's rest pose. Limbs that rest alike are left alone.
-    `moved_by` says that the poses come from shape "keys", which add to the target's own rest pose, or from "bones",
-    which a rigged target then follows with its own.
+    Parameters
+    ----------
+    rest : the source at rest, with n vertices.
+    poses : (k, n, 3) positions of those vertices, or k meshes with the same vertex order. One pose may come alone.
+    target : the mesh to pose, with n_target vertices. Its faces, size and place may differ from the source's.
+    method : "polar" transfers each face's rotation and stretch. "straight" is the paper's sum of SRNFs, and
+        "spherical" solves that sum on the target's sphere map.
+    correspondence : a match from `rest` to `target`, as `register` returns it. By default a new one is made.
+    landmarks : (l, 2) vertex numbers on the source and on the target, which guide a new match.
+    strength : the paper's α. 0 leaves the target at rest, 1 gives the whole pose, and more exaggerates it.
+    mask : (n_target,) factors on each vertex's displacement.
+    pin : (n_target,) true for the vertices that stay put.
+    up : (3,) upward direction, which marks the poses as frames of an animation. The target then stays level, with its
+        soles at the height of the source's.
+    fit : the kind of a new match, as for `register`: "auto", "whole", "part" or "in_place".
+    align_rest : whether the target's limbs are first brought into the source's rest pose. Limbs that rest alike are
+        left alone.
+    rigs : the source's rig and the target's. Either may be None.
+    moved_by : "keys" if the poses come from shape keys, which add to the target's own rest pose. "bones" if they come
+        from bones, which a rigged target then follows with its own.
+
+    Returns
+    -------
+    (k, n_target, 3) positions, where the target stands and in its units.
     """
-    source, receiver = prepared_pair(rest, target, rigs)
-    rest, target, chosen = source.mesh, receiver.mesh, checked_method(method, spherical=True)
+    prepared_source, prepared_target = prepared_pair(rest, target, rigs)
+    rest = prepared_source.mesh
+    target = prepared_target.mesh
+    method_name = checked_method(method, spherical=True)
     if moved_by not in (None, "keys", "bones"):
         raise SrnfError(f"'moved_by' is {moved_by!r}. Use 'keys', 'bones' or None.")
-    shapes = checked_poses(poses, rest, target)
-    options = Options(chosen, checked_factor(strength, "strength"), up=None if up is None else direction(up))
-    options.align_rest, options.additive = bool(align_rest), moved_by == "keys"
-    options.skeletal = options.own_bones = moved_by == "bones"
-    weights = None if mask is None else per_vertex(mask, target, "'mask'")
+    pose_arrays = checked_poses(poses, rest, target)
+    options = Options(
+        method=method_name,
+        strength=checked_factor(strength, "strength"),
+        up=None if up is None else _checked_up(up),
+        align_rest=bool(align_rest),
+        additive=moved_by == "keys",
+        skeletal=moved_by == "bones",
+        own_bones=moved_by == "bones",
+    )
+    mask_weights = None if mask is None else per_vertex(mask, target, "'mask'")
     if pin is not None:
         options.pinned = per_vertex(pin, target, "'pin'") >= 0.5
-    share = share_of_match(rest, target, correspondence)
-    with stage(0, share):
-        match = match_for(source, receiver, correspondence, landmarks, fit)
-    with stage(share, 1):
-        results = poses_on(source, shapes, receiver, match, options).shapes
-    if weights is not None:
+
+    matching_share = share_of_match(rest, target, correspondence)
+    with stage(0, matching_share):
+        match = match_for(prepared_source, prepared_target, correspondence, landmarks, fit)
+    with stage(matching_share, 1):
+        results = poses_on(prepared_source, pose_arrays, prepared_target, match, options).shapes
+    if mask_weights is not None:
         results -= target.vertices
-        results *= weights[:, None]
+        results *= mask_weights[:, None]
         results += target.vertices
     return results
 
 
 class Transferred(NamedTuple):
+    """The target in each of k poses, and the route that each took."""
+
     shapes: Floats  # (k, n_target, 3)
-    routes: list[Route]  # of each
+    routes: list[Route]
 
 
 def poses_on(
     source: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options
 ) -> Transferred:
+    """Pick each pose's route, and transfer it. The arguments have been checked.
+
+    Parameters
+    ----------
+    source : at rest, with n vertices.
+    poses : k arrays of (n, 3) positions.
+    target : the mesh to pose.
+    match : from the source to the target.
+    options : the method, the strength and the rest.
+    """
     if match.fit == "in_place":
         return Transferred(worn_poses(source, poses, target, match, options), ["as a garment"] * len(poses))
-    faces: dict[int, Floats] = {}
+
+    expressions: dict[int, Floats] = {}
     if options.method == "polar" and not (match.is_identity or options.skeletal):
-        from ..transferring.face.expressions import expressions  # slow to import, and of no use to a morph
+        from ..transferring.face.expressions import transfer_expressions  # slow to import, and of no use to a morph
 
-        faces = expressions(source, poses, target, match, options)
-    if not faces:
-        return _whole_poses(source, poses, target, match, options)
-    results = Transferred(np.empty((len(poses), *target.vertices.shape)), ["as an expression"] * len(poses))
-    if others := [number for number in range(len(poses)) if number not in faces]:
-        results.shapes[others], routes = _whole_poses(source, [poses[each] for each in others], target, match, options)
-        for number, route in zip(others, routes, strict=True):
-            results.routes[number] = route
-    for number in list(faces):
-        results.shapes[number] = faces.pop(number)
-    return results
+        expressions = transfer_expressions(source, poses, target, match, options)
+    if not expressions:
+        shapes, route = _transfer_body_poses(source, poses, target, match, options)
+        return Transferred(shapes, [route] * len(poses))
+
+    shapes = np.empty((len(poses), *target.vertices.shape))
+    routes: list[Route] = ["as an expression"] * len(poses)
+    body_indices = [index for index in range(len(poses)) if index not in expressions]
+    if body_indices:
+        body_poses = [poses[index] for index in body_indices]
+        shapes[body_indices], route = _transfer_body_poses(source, body_poses, target, match, options)
+        for index in body_indices:
+            routes[index] = route
+    for index in list(expressions):
+        shapes[index] = expressions.pop(index)  # each is freed as it is copied
+    return Transferred(shapes, routes)
 
 
-def _whole_poses(
+def _transfer_body_poses(
     source: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options
-) -> Transferred:
+) -> tuple[Floats, Route]:
+    """Transfer poses that are no expressions, all by one route."""
     if options.method == "spherical":
         from ..transferring.spherical import spherical_poses
 
-        if match.rest_gap > _OTHER_REST and options.align_rest and not options.additive:
+        if match.rest_gap > _REST_POSE_ANGLE and options.align_rest and not options.additive:
             warn(
                 f"{source.label} and {target.label} rest in different poses: a limb is turned by "
                 f"{np.degrees(match.rest_gap):.0f}°. The spherical method cannot align them. Use 'polar'."
             )
-        return Transferred(
-            spherical_poses(source, poses, target, match.back.onto, options), ["on the sphere"] * len(poses)
-        )
+        return spherical_poses(source, poses, target, match.back.onto, options), "on the sphere"
+
     shapes = transfer_poses(source, poses, target, match, options)
     has_bones = options.own_bones and target.skeleton and options.pinned is None and options.method == "polar"
     if has_bones and match.fit == "whole" and not match.is_identity and take_to_bones(target, shapes):
-        return Transferred(shapes, ["by its own bones"] * len(poses))
-    return Transferred(shapes, ["by deformation transfer"] * len(poses))
+        return shapes, "by its own bones"
+    return shapes, "by deformation transfer"
 
 
-def direction(up: ArrayLike) -> Floats:
+def _checked_up(up: ArrayLike) -> Floats:
     vector = numbers(up, "'up'")
     if vector.shape != (3,) or not np.any(vector):
         raise SrnfError("'up' is not a direction. Pass three numbers, such as (0, 0, 1).")

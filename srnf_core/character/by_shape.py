@@ -1,4 +1,7 @@
-"""Reading a body from its surface alone: what the network says of each point."""
+"""Reading a body from its surface alone: what the network says of each point.
+
+Lengths are at unit area, unless they say otherwise.
+"""
 
 from collections.abc import Sequence
 from itertools import islice
@@ -17,120 +20,186 @@ from ..mesh.stand_in import StandIn
 from ..support.types import Floats, Ints
 from . import plan
 from .anatomy import Anatomy
-from .continuity import untorn, with_whole_limbs
+from .continuity import complete_loose_limbs, continuity_score
 from .mirror import Mirror, Twins
 from .network import Network
+from .orientation import Cloud, upright_orientations
 from .outside import outside
 from .patches import POINTS, Patches, nearest_patches, standard_size
-from .way_up import Cloud, ways_up
 
-IS_BODY = 0.5  # the chance from which a shape counts as one
-_MIRROR = np.array([-1.0, 1, 1])
-_SIDEWAYS = 0.9  # cosine from which a plane of symmetry is the body's own, and says exactly where left is
-_SETTLED, _CLEARLY_BETTER = 0.7, 0.1  # certainties: one that needs no second reading, and the gain that is no chance
-_OTHER_WAYS = 3
-_READINGS = 4  # each of another stretch of the points, and every other one in the mirror
-_ASKED = 2500  # points
-_FACING = 0.012  # length at unit area that a unit of normal counts as
-_SHOWN, _BURIED = 0.01, 0.08  # lengths: to the point that a vertex is seen by, and the deepest that a part is sunk
+IS_BODY = 0.5  # the probability from which a shape counts as a body
+_SETTLED_CERTAINTY = 0.7  # it needs no second reading
+_MIN_GAIN = 0.1  # of certainty: a smaller gain by another reading may be chance
+_OTHER_ORIENTATIONS = 3
+_CLOUDS = 4  # each is another stretch of the points, and every other one is read in the mirror
+_QUERY_POINTS = 2500
+_SAGITTAL_COSINE = 0.9  # from which a plane of symmetry is the body's own, and says exactly where left is
+_NORMAL_WEIGHT = 0.012  # the length that a unit of normal counts as
+_VISIBLE_DISTANCE = 0.01  # from a vertex to the point that it is seen by
+_MAX_BURIED = 0.08  # the deepest that a part is sunk
 _DISAGREEMENT = 0.07  # between the readings of a point, in heights, at which its certainty has fallen to 0.37
+_FLIP_X = np.array([-1.0, 1, 1])
+
+# A table of labels has a row for each point, with a column for each segment's weight and then two more.
+_WEIGHTS = slice(-2)
+_HANGING = -2
+_AGREEMENT = -1
 
 
 class Reading(NamedTuple):
+    """What the network makes of a shape."""
+
     anatomy: Anatomy  # as the likeliest kind of body
-    is_body: float  # the chance that it is one at all
+    is_body: float  # the probability that it is one at all
     certainty: float  # the mean, by area
 
 
 def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn, mirrors: Sequence[Mirror]) -> Reading:
-    """The network sees the whole mesh, and answers for the `working` one.
+    """Read a body's anatomy from its surface.
 
     A bent body has no plain way up, and is read far better from some sides. So an unsure reading is made again.
+
+    Parameters
+    ----------
+    network : the one that reads bodies.
+    vertices, faces : (n, 3) and (m, 3), the whole mesh that it sees.
+    working : the mesh for whose vertices it answers, in the same frame.
+    mirrors : that mesh's planes of symmetry, best first.
     """
-    sight = _Sight(network, vertices, faces, working)
+    reader = _ShapeReader(network, vertices, faces, working, mirrors)
     is_square = any(mirror.is_square for mirror in mirrors)
-    square = np.eye(3) if is_square else principal_axes(sight.points, np.ones(len(sight.points))).T
-    ways = ways_up(network, sight.clouds[0], square)
-    best = sight.read(*next(ways), mirrors)
-    if best.is_body > IS_BODY and best.certainty < _SETTLED:
-        least = best.certainty + _CLEARLY_BETTER
-        for way in islice(ways, _OTHER_WAYS):
-            other = sight.read(*way, mirrors)
-            if other.is_body > IS_BODY and other.certainty > max(least, best.certainty):
-                best = other
-            if best.certainty > _SETTLED:
+    base_axes = np.eye(3) if is_square else principal_axes(reader.points, np.ones(len(reader.points))).T
+    orientations = upright_orientations(network, reader.clouds[0], base_axes)
+    best = reader.read(*next(orientations))
+    if best.is_body > IS_BODY and best.certainty < _SETTLED_CERTAINTY:
+        threshold = best.certainty + _MIN_GAIN
+        for axes, prior in islice(orientations, _OTHER_ORIENTATIONS):
+            reading = reader.read(axes, prior)
+            if reading.is_body > IS_BODY and reading.certainty > max(threshold, best.certainty):
+                best = reading
+            if best.certainty > _SETTLED_CERTAINTY:
                 break
     return best
 
 
-class _Sight:
-    """What the network is shown of a mesh, whichever way up."""
+class _Prediction(NamedTuple):
+    """The network's answer for one cloud, with any mirroring undone."""
 
-    def __init__(self, network: Network, vertices: Floats, faces: Ints, working: StandIn) -> None:
-        self._network, self._working, self._edges = network, working, unique_edges(half_edges(working.faces))
+    kinds: Floats
+    upright: float
+    joints: Floats
+    weights: Floats
+    places: Floats
+    hanging: Floats
+
+
+class _ShapeReader:
+    """The clouds that the network is shown of a mesh, in whichever orientation."""
+
+    def __init__(
+        self, network: Network, vertices: Floats, faces: Ints, working: StandIn, mirrors: Sequence[Mirror]
+    ) -> None:
+        self._network = network
+        self._working = working
+        self._mirrors = mirrors
+        self._edges = unique_edges(half_edges(working.faces))
         _, points, self._normals = outside(vertices, faces)
         self._centre, self._radius = standard_size(points)
-        self.points = points = (points - self._centre) / self._radius
-        stretches = [(first + np.arange(POINTS)) % len(points) for first in np.arange(_READINGS) * POINTS]
-        self.clouds = [Cloud(points[own], self._normals[own], Patches.of(points[own])) for own in stretches]
+        self.points = (points - self._centre) / self._radius
+        self.clouds = []
+        for index in range(_CLOUDS):
+            stretch = (index * POINTS + np.arange(POINTS)) % len(points)
+            self.clouds.append(Cloud(self.points[stretch], self._normals[stretch], Patches.of(self.points[stretch])))
 
-    def read(self, axes: Floats, favour: float, mirrors: Sequence[Mirror]) -> Reading:
-        working, edges, points, normals = self._working, self._edges, self.points[:_ASKED], self._normals[:_ASKED]
-        if mirror := next((each for each in mirrors if abs(each.normal @ axes[0]) > _SIDEWAYS), None):
-            axes = Rotation.from_rotvec(swing(axes[0], np.sign(mirror.normal @ axes[0]) * mirror.normal)).apply(axes)
-        readings = [
-            _reading(self._network, cloud, axes, points, normals, mirrored=number % 2 == 1)
-            for number, cloud in enumerate(self.clouds)
-        ]
-        kinds, upright, joints, weights, places, hanging = (np.array(each) for each in zip(*readings, strict=True))
-        kinds, joints, weights = kinds.mean(axis=0), joints.mean(axis=0), weights.mean(axis=0)
-        spread = np.sqrt(np.mean(lengths(places - plan.places(points, weights, joints)) ** 2, axis=0))
-        table = np.column_stack([weights, hanging.mean(axis=0), np.exp(-((spread / _DISAGREEMENT) ** 2))])
-        table = _at_vertices(table.astype(np.float32), points * self._radius + self._centre, normals, working, edges)
-        kind, joints = plan.KINDS[1 + int(kinds[1:].argmax())], joints * self._radius + self._centre
+    def read(self, axes: Floats, prior: float) -> Reading:
+        """Read the body with these (3, 3) axes as its left, back and up. `prior` is the log odds in their favour."""
+        working = self._working
+        points = self.points[:_QUERY_POINTS]
+        normals = self._normals[:_QUERY_POINTS]
+        mirror = next((plane for plane in self._mirrors if abs(plane.normal @ axes[0]) > _SAGITTAL_COSINE), None)
         if mirror:
-            table, joints = _evened(table, joints, working, mirror)
-        weights, hanging = with_whole_limbs(table[:, :-2], joints, working.points, working.mass, edges), table[:, -2]
-        certainty = table[:, -1] * expit(upright.mean() + favour) * untorn(weights, hanging, working.mass, edges)
+            left = np.sign(mirror.normal @ axes[0]) * mirror.normal
+            axes = Rotation.from_rotvec(swing(axes[0], left)).apply(axes)
+
+        predictions = [
+            _predict(self._network, cloud, axes, points, normals, mirrored=index % 2 == 1)
+            for index, cloud in enumerate(self.clouds)
+        ]
+        kinds = np.mean([prediction.kinds for prediction in predictions], axis=0)
+        upright = np.mean([prediction.upright for prediction in predictions])
+        joints = np.mean([prediction.joints for prediction in predictions], axis=0)
+        weights = np.mean([prediction.weights for prediction in predictions], axis=0)
+        hanging = np.mean([prediction.hanging for prediction in predictions], axis=0)
+        places = np.array([prediction.places for prediction in predictions])
+        deviations = np.sqrt(np.mean(lengths(places - plan.places(points, weights, joints)) ** 2, axis=0))
+        agreement = np.exp(-((deviations / _DISAGREEMENT) ** 2))
+
+        labels = np.column_stack([weights, hanging, agreement]).astype(np.float32)
+        labels = _labels_at_vertices(labels, points * self._radius + self._centre, normals, working, self._edges)
+        joints = joints * self._radius + self._centre
+        if mirror:
+            labels, joints = _symmetrise(labels, joints, working, mirror)
+
+        weights = complete_loose_limbs(labels[:, _WEIGHTS], joints, working.points, working.mass, self._edges)
+        hanging = labels[:, _HANGING]
+        continuity = continuity_score(weights, hanging, working.mass, self._edges)
+        certainty = labels[:, _AGREEMENT] * expit(upright + prior) * continuity
+        kind = plan.KINDS[1 + int(kinds[1:].argmax())]  # the first kind is no body
         anatomy = Anatomy(kind, axes, joints, weights, working.points, hanging, certainty)
         return Reading(anatomy, 1 - kinds[0], float(np.average(certainty, weights=working.mass)))
 
 
-def _reading(
+def _predict(
     network: Network, cloud: Cloud, axes: Floats, points: Floats, normals: Floats, *, mirrored: bool
-) -> tuple[Floats, float, Floats, Floats, Floats, Floats]:
-    """The kinds, the odds of being upright, the joints; and the points' weights, places and hanging."""
-    axes = axes * _MIRROR[:, None] if mirrored else axes
-    seen, points = cloud.seen(network, axes), points @ axes.T
-    weights, places, hanging = network.pointwise(seen, points, normals @ axes.T, nearest_patches(seen.centres, points))
-    joints = seen.joints @ axes
+) -> _Prediction:
     if mirrored:
-        joints, weights, places = joints[plan.TWIN_JOINTS], weights[:, plan.TWIN_SEGMENTS], places * _MIRROR
-    return seen.kinds, seen.upright, joints, weights, places, hanging
+        axes = axes * _FLIP_X[:, None]
+    overall = cloud.predict(network, axes)
+    points = points @ axes.T
+    nearest = nearest_patches(overall.centres, points)
+    weights, places, hanging = network.predict_points(overall, points, normals @ axes.T, nearest)
+    joints = overall.joints @ axes
+    if mirrored:
+        joints = joints[plan.TWIN_JOINTS]
+        weights = weights[:, plan.TWIN_SEGMENTS]
+        places = places * _FLIP_X
+    return _Prediction(overall.kinds, overall.upright, joints, weights, places, hanging)
 
 
-def _evened(table: Floats, joints: Floats, working: StandIn, mirror: Mirror) -> tuple[Floats, Floats]:
-    """Both sides read alike, where they are alike. One raised limb keeps its own joints."""
-    twins, images = Twins.of(working, mirror), mirror(joints[plan.TWIN_JOINTS])
-    across = table[twins.nodes][:, [*plan.TWIN_SEGMENTS, -2, -1]]
-    areas = table[:, :-2] * working.mass[:, None]
-    alike = (twins.trust @ areas / (areas.sum(axis=0) + 1e-9))[plan.CARRIERS]
-    share = np.clip(4 * np.minimum(alike, alike[plan.TWIN_JOINTS]) - 2, 0, 1)[:, None] / 2
-    return table + (twins.trust[:, None] / 2 * (across - table)).astype(np.float32), joints + share * (images - joints)
+def _symmetrise(labels: Floats, joints: Floats, working: StandIn, mirror: Mirror) -> tuple[Floats, Floats]:
+    """Make both sides read alike, where they are alike. One raised limb keeps its own joints."""
+    twins = Twins.of(working, mirror)
+    twin_labels = labels[twins.nodes][:, [*plan.TWIN_SEGMENTS, _HANGING, _AGREEMENT]]
+    label_changes = twins.trust[:, None] / 2 * (twin_labels - labels)
+
+    areas = labels[:, _WEIGHTS] * working.mass[:, None]
+    symmetry = (twins.trust @ areas / (areas.sum(axis=0) + 1e-9))[plan.CARRIERS]
+    shares = np.clip(4 * np.minimum(symmetry, symmetry[plan.TWIN_JOINTS]) - 2, 0, 1)[:, None] / 2
+    joint_changes = shares * (mirror(joints[plan.TWIN_JOINTS]) - joints)
+    return labels + label_changes.astype(np.float32), joints + joint_changes
 
 
-def _at_vertices(table: Floats, points: Floats, normals: Floats, working: StandIn, edges: Ints) -> Floats:
-    """The normal keeps a hand apart from the thigh that it lies on. Skin under cloth takes from the cloth."""
-    tree = cKDTree(np.hstack([points, _FACING * normals]))
-    apart, near = tree.query(np.hstack([working.points, _FACING * working.normals]), 3, eps=0.5)
-    nearness = ((apart + 0.005) ** -3).astype(np.float32)
-    values = sum(table[column] * own[:, None] for column, own in zip(near.T, nearness.T, strict=True))
-    values = values / nearness.sum(axis=1, keepdims=True)
+def _labels_at_vertices(labels: Floats, points: Floats, normals: Floats, working: StandIn, edges: Ints) -> Floats:
+    """Interpolate from the nearest points, so that skin under cloth takes from the cloth."""
+    # The normal keeps a hand apart from the thigh that it lies on.
+    tree = cKDTree(np.hstack([points, _NORMAL_WEIGHT * normals]))
+    distances, nearest = tree.query(np.hstack([working.points, _NORMAL_WEIGHT * working.normals]), 3, eps=0.5)
+    weights = ((distances + 0.005) ** -3).astype(np.float32)
+    values = sum(labels[nearest[:, rank]] * weights[:, rank, None] for rank in range(3))
+    values = values / weights.sum(axis=1, keepdims=True)
+
     # The root of a loose arm is buried in the trunk, where nothing lies like it. It takes from the rest of the arm.
-    alike = np.einsum("ij,ij->i", working.normals, normals[near[:, 0]]) > 0.5
-    if (shown := np.flatnonzero(alike & (apart[:, 0] < _SHOWN))).size:
-        paths = graph(edges, len(working), lengths(np.subtract(*working.points[edges.T])) + 1e-12)
-        far, _, source = csgraph.dijkstra(paths, indices=shown, min_only=True, return_predecessors=True, limit=_BURIED)
-        share = np.clip(2 - 2 * far / _BURIED, 0, 1)[:, None]
-        values = values + share * (values[np.maximum(source, 0)] - values)
+    faces_alike = np.einsum("ij,ij->i", working.normals, normals[nearest[:, 0]]) > 0.5
+    visible = np.flatnonzero(faces_alike & (distances[:, 0] < _VISIBLE_DISTANCE))
+    if len(visible):
+        costs = lengths(working.points[edges[:, 0]] - working.points[edges[:, 1]]) + 1e-12
+        depths, _, sources = csgraph.dijkstra(
+            graph(edges, len(working), costs),
+            indices=visible,
+            min_only=True,
+            return_predecessors=True,
+            limit=_MAX_BURIED,
+        )
+        shares = np.clip(2 - 2 * depths / _MAX_BURIED, 0, 1)[:, None]
+        values = values + shares * (values[np.maximum(sources, 0)] - values)
     return (working.surface_blur @ values).astype(np.float32)

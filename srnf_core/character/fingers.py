@@ -1,4 +1,7 @@
-"""The fingers of a hand, which are too fine for the stand-ins to see."""
+"""The fingers of a hand, which are too fine for the stand-ins to see.
+
+Lengths are at unit area. A vertex's height is its geodesic distance from the top of the forearm, so tips are peaks.
+"""
 
 from typing import NamedTuple
 
@@ -12,105 +15,140 @@ from ..support.types import Floats, Ints
 from .anatomy import Anatomy
 from .plan import SEGMENT, SIDES
 
-# Lengths are at unit area.
-_SHORTEST_FINGER, _THUMB_BELOW = 0.011, 0.008  # less finds stubby hands, and takes spikes for fingers
-_FINGER_GIRTH = 0.09  # more admits gloves
-_WRIST = 0.06  # above the thumb: so much of the arm counts as the hand's
-_RINGS = np.linspace(0, 1, 5)
+_MIN_FINGER_LENGTH = 0.011  # less finds stubby hands, and takes spikes for fingers
+_MIN_THUMB_OFFSET = 0.008  # from the thumb's root to the fingers'; less has the same effects
+_MAX_FINGER_GIRTH = 0.09  # more admits gloves
+_WRIST_LENGTH = 0.06  # above the thumb: so much of the arm counts as the hand's
+_RINGS = np.linspace(0, 1, 5)  # shares of a finger's length
+_RING_WIDTH = 0.2  # of a finger's length
 
 
 class Finger(NamedTuple):
-    vertices: Ints
-    along: Floats  # for each, from 0 at the root to 1 at the tip
-    centres: Floats  # of rings from the root to the tip
+    """One finger's vertices, and its centre line."""
+
+    vertices: Ints  # (k,)
+    along: Floats  # (k,) from 0 at the root to 1 at the tip
+    centres: Floats  # (5, 3) of rings from the root to the tip
 
     def centre_at(self, along: Floats) -> Floats:
-        return np.column_stack([np.interp(along, _RINGS, column) for column in self.centres.T])
+        """Return the (k, 3) points of the centre line at (k,) shares of its length."""
+        return np.column_stack([np.interp(along, _RINGS, coordinate) for coordinate in self.centres.T])
 
 
 class Hand(NamedTuple):
+    """One hand's vertices, and its fingers in order across it."""
+
     vertices: Ints  # from a little above the wrist
     fingers: list[Finger]  # the thumb first
 
     @property
     def bones(self) -> Floats:
+        """The centres of all fingers' rings, as (5 × fingers, 3)."""
         return np.concatenate([finger.centres for finger in self.fingers])
 
     def on(self, level: StandIn) -> "Hand":
-        """On the same mesh in another build."""
-        return Hand(self.vertices, [_finger(level, finger.vertices, finger.along) for finger in self.fingers])
+        """Return this hand on the same mesh in another build."""
+        return Hand(self.vertices, [_fit_finger(level, finger.vertices, finger.along) for finger in self.fingers])
 
 
-def hands_of(level: StandIn, anatomy: Anatomy) -> dict[str, Hand]:
+def hands_of(mesh: StandIn, anatomy: Anatomy) -> dict[str, Hand]:
+    """Find those hands of a person that have fingers, by their side. `mesh` is the one that the anatomy is of."""
+    if anatomy.kind != "person":
+        return {}
     hands = {}
-    for side in SIDES if anatomy.kind == "person" else ():
-        lower = anatomy.weights[:, [SEGMENT[f"{side} forearm"], SEGMENT[f"{side} hand"]]].sum(axis=1)
-        if hand := _hand(level, np.flatnonzero(lower > 0.5), anatomy.weights[:, SEGMENT[f"{side} hand"]]):
+    for side in SIDES:
+        forearm_weights = anatomy.weights[:, SEGMENT[f"{side} forearm"]]
+        hand_weights = anatomy.weights[:, SEGMENT[f"{side} hand"]]
+        hand = _find_hand(mesh, np.flatnonzero(forearm_weights + hand_weights > 0.5), hand_weights)
+        if hand:
             hands[side] = hand
     return hands
 
 
-def _hand(level: StandIn, near: Ints, on_hand: Floats) -> Hand | None:
-    """A thumb and at least two fingers, among the vertices of a forearm and its hand."""
-    paths = level.paths[near][:, near]
-    cuff = np.flatnonzero((np.diff(paths.indptr) < np.diff(level.paths.indptr)[near]) & (on_hand[near] < 0.1))
+def _find_hand(mesh: StandIn, arm: Ints, hand_weights: Floats) -> Hand | None:
+    """Find a thumb and at least two fingers, among the vertices of a forearm and its hand."""
+    edges = mesh.paths[arm][:, arm]
+    on_border = np.diff(edges.indptr) < np.diff(mesh.paths.indptr)[arm]
+    cuff = np.flatnonzero(on_border & (hand_weights[arm] < 0.1))
     if not len(cuff):
         return None
-    height = csgraph.dijkstra(paths, indices=cuff, min_only=True)
-    joined = np.isfinite(height)
-    near, height, paths = near[joined], height[joined], paths[joined][:, joined]
-    branches = sorted(_branches(paths, height), key=lambda own: height[own].min())
-    branches = [
-        own
-        for own in branches
-        if np.ptp(height[own]) > max(_SHORTEST_FINGER, level.mass[near[own]].sum() / _FINGER_GIRTH)
-        and height[own].min() > height[branches[-1]].min() - _WRIST
-    ]
-    if not 3 <= len(branches) <= 5:
+    heights = csgraph.dijkstra(edges, indices=cuff, min_only=True)
+    is_reached = np.isfinite(heights)
+    arm = arm[is_reached]
+    heights = heights[is_reached]
+    edges = edges[is_reached][:, is_reached]
+
+    branches = sorted(_branches(edges, heights), key=lambda branch: heights[branch].min())
+    digits = []
+    for branch in branches:
+        min_length = max(_MIN_FINGER_LENGTH, mesh.mass[arm[branch]].sum() / _MAX_FINGER_GIRTH)
+        is_on_hand = heights[branch].min() > heights[branches[-1]].min() - _WRIST_LENGTH
+        if np.ptp(heights[branch]) > min_length and is_on_hand:
+            digits.append(branch)
+    if not 3 <= len(digits) <= 5:
         return None
-    roots = [height[own].min() for own in branches]
-    thumb, *fingers = (_finger(level, near[own], height[own]) for own in branches)
+    thumb_root, *finger_roots = (heights[digit].min() for digit in digits)
+    if np.median(finger_roots) - thumb_root < _MIN_THUMB_OFFSET:
+        return None
+
+    thumb, *fingers = (_fit_finger(mesh, arm[digit], heights[digit]) for digit in digits)
     knuckles = np.array([finger.centres[1] for finger in fingers])
     across = principal_axes(knuckles, np.ones(len(fingers)))[:, 0]
-    order = np.argsort(knuckles @ across * np.sign((knuckles.mean(axis=0) - thumb.centres[1]) @ across))
-    if np.median(roots[1:]) - roots[0] < _THUMB_BELOW:
-        return None
-    return Hand(near[height > roots[0] - _WRIST], [thumb, *(fingers[number] for number in order)])
+    away_from_thumb = np.sign((knuckles.mean(axis=0) - thumb.centres[1]) @ across)
+    order = np.argsort(knuckles @ across * away_from_thumb)
+    return Hand(arm[heights > thumb_root - _WRIST_LENGTH], [thumb, *(fingers[index] for index in order)])
 
 
-def _finger(level: StandIn, vertices: Ints, height: Floats) -> Finger:
-    along = (height - height.min()) / np.ptp(height)
-    weights = np.exp(-(((along - _RINGS[:, None]) / 0.2) ** 2)) * level.mass[vertices] + 1e-300
-    return Finger(vertices, along, np.array([mean_point(level.points[vertices], own) for own in weights]))
+def _fit_finger(mesh: StandIn, vertices: Ints, heights: Floats) -> Finger:
+    along = (heights - heights.min()) / np.ptp(heights)
+    ring_weights = np.exp(-(((along - _RINGS[:, None]) / _RING_WIDTH) ** 2)) * mesh.mass[vertices] + 1e-300
+    centres = np.array([mean_point(mesh.points[vertices], weights) for weights in ring_weights])
+    return Finger(vertices, along, centres)
 
 
-def _branches(paths: sparse.csr_matrix, height: Floats) -> list[Ints]:
-    """Going down from the peaks: each long branch, as far as where it meets another."""
-    found: list[Ints] = []
-    leader, held, forked = list(range(len(height))), dict[int, list[int]](), set[int]()
-    heights, starts, beside = height.tolist(), paths.indptr.tolist(), paths.indices.tolist()
+def _branches(edges: sparse.csr_matrix, heights: Floats) -> list[Ints]:
+    """Return the vertices of each long leaf of the heights' merge tree, from its peak to where it meets another.
 
-    def peak_of(node: int) -> int:
-        while leader[node] != node:
-            leader[node] = leader[leader[node]]
-            node = leader[node]
-        return node
+    The vertices join a union-find forest from the highest down. The root of each region is its peak.
+    """
+    # Python's lists are quicker than arrays for one item at a time.
+    height_of = heights.tolist()
+    row_starts = edges.indptr.tolist()
+    columns = edges.indices.tolist()
+    parent = list(range(len(heights)))
+    is_visited = [False] * len(heights)
+    regions: dict[int, list[int]] = {}  # by their peak
+    forked: set[int] = set()  # the peaks whose regions are leaves no longer
+    branches: list[Ints] = []
 
-    seen = [False] * len(heights)
-    for node in np.argsort(-height, kind="stable").tolist():
-        peaks = {peak_of(other) for other in beside[starts[node] : starts[node + 1]] if seen[other]}
-        if len(peaks) == 1:
-            leader[node], seen[node] = peaks.pop(), True
-            held[leader[node]].append(node)
-            continue
-        top, *lower = sorted(peaks, key=lambda peak: -heights[peak]) or [node]
-        long = [peak for peak in lower if heights[peak] - heights[node] > _SHORTEST_FINGER]
-        for peak in [top, *long] if long else ():
-            found += [np.array(held[peak])] * (peak not in forked)
-            forked.add(peak)
+    def find_peak(vertex: int) -> int:
+        while parent[vertex] != vertex:
+            parent[vertex] = parent[parent[vertex]]
+            vertex = parent[vertex]
+        return vertex
+
+    def merge(peaks: set[int], saddle: int) -> int:
+        highest, *lower = sorted(peaks, key=lambda peak: -height_of[peak])
+        prominent = [peak for peak in lower if height_of[peak] - height_of[saddle] > _MIN_FINGER_LENGTH]
+        if prominent:
+            for peak in [highest, *prominent]:
+                if peak not in forked:
+                    branches.append(np.array(regions[peak]))
+                    forked.add(peak)
         for peak in lower:
-            leader[peak] = top
-            held[top] += held.pop(peak)
-        held.setdefault(top, []).append(node)
-        leader[node], seen[node] = top, True
-    return found
+            parent[peak] = highest
+            regions[highest] += regions.pop(peak)
+        return highest
+
+    for vertex in np.argsort(-heights, kind="stable").tolist():
+        neighbours = columns[row_starts[vertex] : row_starts[vertex + 1]]
+        peaks = {find_peak(neighbour) for neighbour in neighbours if is_visited[neighbour]}
+        if not peaks:
+            regions[vertex] = []
+        elif len(peaks) == 1:
+            parent[vertex] = peaks.pop()
+        else:
+            parent[vertex] = merge(peaks, vertex)
+        regions[parent[vertex]].append(vertex)
+        is_visited[vertex] = True
+    return branches

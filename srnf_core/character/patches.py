@@ -8,25 +8,38 @@ from scipy.spatial import cKDTree
 from ..geometry.sampling import farthest_points
 from ..support.types import Floats, Ints
 
-POINTS, PATCHES, PATCH_POINTS, NEAREST_PATCHES = 1024, 96, 12, 3
+POINTS = 1024  # in a cloud
+_PATCHES = 96  # in a cloud
+_PATCH_POINTS = 12
+_NEAREST_PATCHES = 3  # from which a point is labelled
 
 
 class Patches(NamedTuple):
-    centres: Ints  # (patches,) points
-    members: Ints  # (patches, k) points
+    """Small neighbourhoods that cover a cloud, as indices of its points."""
+
+    centres: Ints  # (patches,)
+    members: Ints  # (patches, k)
 
     @classmethod
     def of(cls, points: Floats) -> "Patches":
-        squares = np.einsum("ij,ij->i", points, points)
-        centres = farthest_points(lambda one: squares + squares[one] - points @ (2 * points[one]), [0], PATCHES)
-        return cls(centres, cKDTree(points).query(points[centres], PATCH_POINTS)[1])
+        """Cover (n, 3) points by farthest-point sampling, and give each centre its nearest neighbours."""
+        squared_norms = np.einsum("ij,ij->i", points, points)
+
+        def squared_distances(index: int) -> Floats:
+            return squared_norms + squared_norms[index] - points @ (2 * points[index])
+
+        centres = farthest_points(squared_distances, [0], _PATCHES)
+        _, members = cKDTree(points).query(points[centres], _PATCH_POINTS)
+        return cls(centres, members)
 
 
 def nearest_patches(centres: Floats, points: Floats) -> Ints:
-    return cKDTree(centres).query(points, NEAREST_PATCHES)[1]
+    """Return, for each of (n, 3) points, the indices of the nearest few of the (patches, 3) centres, as (n, k)."""
+    return cKDTree(centres).query(points, _NEAREST_PATCHES)[1]
 
 
 def standard_size(points: Floats) -> tuple[Floats, float]:
-    """The centre and the radius that are taken out of a cloud."""
+    """Return the (3,) centroid and the root mean square radius of (n, 3) points, which are taken out of a cloud."""
     centre = points.mean(axis=0)
-    return centre, float(np.sqrt(np.mean(np.sum((points - centre) ** 2, axis=1))))
+    squared_distances = np.sum((points - centre) ** 2, axis=1)
+    return centre, float(np.sqrt(np.mean(squared_distances)))

@@ -18,81 +18,119 @@ from ..mesh.prepared import Prepared
 from ..support.threads import in_batches, meanwhile
 from ..support.types import Floats
 
-_TURN_COUNTS = 0.15, 0.3
+_ROTATION_FADE_IN = 0.15, 0.3  # shares of the ends' difference that a rotation explains, over which it comes to count
 
 
 def morph_end(mesh: Prepared, target: Floats, match: Match) -> Floats:
-    """The matched positions, except that parts with no counterpart ride along instead of flattening."""
+    """Return where a morph ends: at the matched positions. Parts with no counterpart ride along instead of flattening.
+
+    Parameters
+    ----------
+    mesh : the source, with n vertices.
+    target : (n_target, 3) positions.
+    match : from the source to the target.
+
+    Returns
+    -------
+    (n, 3) positions, where the target stands.
+    """
     if match.reflected:  # no surface can turn into its mirror image, so the morph ends on the target's
         target = target * [-1, 1, 1] + [2 * target[:, 0].mean(), 0, 0]
-    matched, unmatched = match.there.onto.sample(target), match.there.unmatched
+    matched = match.there.onto.sample(target)
+    unmatched = match.there.unmatched
     if not unmatched.any():
         return matched
-    whole = mesh.surface
+
+    surface = mesh.surface
     if match.fit != "whole" and not unmatched.all():
         # What has no partner goes with the rest, and takes up the difference smoothly.
-        known = ~unmatched[whole.originals]
-        carried = fit_similarity(whole.vertices, matched[whole.originals], known * whole.mass + 1e-300)(mesh.vertices)
-        return carried + whole.filling(known)((matched - carried)[whole.originals])[whole.welded]
-    body = whole.without(unmatched)
-    end, followers = matched.copy(), loose_followers(mesh, whole, body)
+        has_partner = ~unmatched[surface.originals]
+        fit = fit_similarity(surface.vertices, matched[surface.originals], has_partner * surface.mass + 1e-300)
+        carried = fit(mesh.vertices)
+        residuals = (matched - carried)[surface.originals]
+        return carried + surface.filling(has_partner)(residuals)[surface.welded]
+
+    body = surface.without(unmatched)
+    followers = loose_followers(mesh, surface, body)
+    end = matched.copy()
     if followers:
         end[body.loose] = followers.carry(matched[body.originals], resize=True)
     return end
 
 
-def _straight_turn(first: Floats, last: Floats) -> Floats:
-    """The paper's rotation O, unless it explains little of the difference: ends that were aligned stay as they are."""
-    turn, last = best_rotation(first, last), last * np.sqrt(inner(first, first) / (inner(last, last) + 1e-300))
-    explained = 1 - squared_distance(first, last) / (inner(first - last, first - last) + 1e-300)
-    return Rotation.from_rotvec(
-        np.interp(explained, _TURN_COUNTS, (0, 1)) * Rotation.from_matrix(turn).as_rotvec()
-    ).as_matrix()
-
-
 def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> Floats:
-    """(len(times), n, 3): `mesh` at 0, the positions `end` at 1."""
+    """Solve for the shapes along the path from a mesh to other positions of its vertices.
+
+    Parameters
+    ----------
+    mesh : the shape at time 0, with n vertices.
+    end : (n, 3) positions at time 1.
+    times : (k,) times, which may lie outside 0 to 1.
+    method : "polar" blends each face's rotation and stretch, and "straight" follows the line between the two SRNFs.
+
+    Returns
+    -------
+    (k, n, 3) positions. Those at 0 and 1 are the ends exactly.
+    """
     surface = mesh.parting_in([end]).in_cache_order()
-    faces, mass = surface.faces, surface.mass
-    fit = fit_similarity(surface.vertices, end[surface.originals], mass)
-    whole_turn = fit.rotation
+    fit = fit_similarity(surface.vertices, end[surface.originals], surface.mass)
+    rotation = fit.rotation
     if method == "straight":
-        whole_turn = _straight_turn(mesh_srnf(surface.vertices, faces), mesh_srnf(end[surface.originals], faces))
+        rotation = _srnf_rotation(
+            mesh_srnf(surface.vertices, surface.faces), mesh_srnf(end[surface.originals], surface.faces)
+        )
+    rotation_vector = Rotation.from_matrix(rotation).as_rotvec()
+
     # The deformation is solved with the whole body's motion taken out.
-    ends = mesh.vertices - fit.start, (end - fit.end) @ whole_turn
-    basis = VertexBasis(
-        ends[0][surface.originals], faces, surface.links, precision=precision_for(method, surface.vertices)
-    )
-    last = np.ascontiguousarray(ends[1][surface.originals].T)
-    tangents = basis.rest_tangents, basis.tangents(last)
-    links = apply_rows(basis.links, basis.rest), apply_rows(basis.links, last)
-    between = np.flatnonzero((times != 0) & (times != 1)).tolist()
-    with meanwhile(basis.solver) if between else nullcontext():
-        motion = FaceMotion(surface, *tangents, links)
-    line = [srnf(pair) for pair in tangents] if method == "straight" else []
+    local_ends = mesh.vertices - fit.start, (end - fit.end) @ rotation
+    precision = precision_for(method, surface.vertices)
+    basis = VertexBasis(local_ends[0][surface.originals], surface.faces, surface.links, precision=precision)
+    end_positions = np.ascontiguousarray(local_ends[1][surface.originals].T)
+    end_tangents = basis.tangents(end_positions)
+    link_vectors = apply_rows(basis.links, basis.rest), apply_rows(basis.links, end_positions)
+    in_betweens = np.flatnonzero((times != 0) & (times != 1)).tolist()
+    factorising = meanwhile(basis.solver) if in_betweens else nullcontext()
+    with factorising:
+        motion = FaceMotion(surface, basis.rest_tangents, end_tangents, link_vectors)
+    end_fields = (srnf(basis.rest_tangents), srnf(end_tangents)) if method == "straight" else None
+
     # Loose vertices, and welded ones that did not quite coincide, keep their own offsets.
-    offsets = [points - points[surface.originals[surface.welded]] for points in ends]
-    offsets = offsets if any(offset.any() for offset in offsets) else []
-    del tangents, last, ends  # a large mesh needs the room for its frames
-    turn_vector = Rotation.from_matrix(whole_turn).as_rotvec()
+    offsets = [points - points[surface.originals[surface.welded]] for points in local_ends]
+    if not any(offset.any() for offset in offsets):
+        offsets = []
+    del end_tangents, end_positions, local_ends  # a large mesh needs the room for its frames
+
     frames = np.empty((len(times), *end.shape))
-    frames[times == 0], frames[times == 1] = mesh.vertices, end
+    frames[times == 0] = mesh.vertices
+    frames[times == 1] = end
 
     def solve(batch: Sequence[int]) -> None:
-        now = times[batch]
-        guess_tangents, links, fields = motion.at(now)
-        if line:
-            fields = (1 - now[:, None]) * line[0][:, None] + now[:, None] * line[1][:, None]
-        shapes = basis.integrate(guess_tangents, links)
-        del guess_tangents
+        batch_times = times[batch]
+        tangents, links, fields = motion.at(batch_times)
+        if end_fields:
+            blend = batch_times[:, None]
+            fields = (1 - blend) * end_fields[0][:, None] + blend * end_fields[1][:, None]
+        shapes = basis.integrate(tangents, links)
+        del tangents
         shapes = invert_near(basis, fields, shapes, method)
         del fields
-        for index, time, shape in zip(batch, now, shapes.swapaxes(0, 1), strict=True):
-            shape = (shape - mean_point(shape.T, mass)[:, None]).take(surface.welded, axis=1)
+        for index, time, shape in zip(batch, batch_times, shapes.swapaxes(0, 1), strict=True):
+            shape = (shape - mean_point(shape.T, surface.mass)[:, None]).take(surface.welded, axis=1)
             if offsets:
                 shape += ((1 - time) * offsets[0] + time * offsets[1]).T
-            turned = rotate(Rotation.from_rotvec(time * turn_vector).as_matrix(), shape)
-            frames[index] = turned.T + ((1 - time) * fit.start + time * fit.end)
+            rotated = rotate(Rotation.from_rotvec(time * rotation_vector).as_matrix(), shape)
+            centre = (1 - time) * fit.start + time * fit.end
+            frames[index] = rotated.T + centre
 
-    in_batches(solve, between, len(end), "Morphing")
+    in_batches(solve, in_betweens, len(end), "Morphing")
     return frames
+
+
+def _srnf_rotation(start_field: Floats, end_field: Floats) -> Floats:
+    """Return the paper's rotation O, unless it explains little of the difference: ends that were aligned stay so."""
+    rotation = Rotation.from_matrix(best_rotation(start_field, end_field))
+    end_field = end_field * np.sqrt(inner(start_field, start_field) / (inner(end_field, end_field) + 1e-300))
+    difference = start_field - end_field
+    explained = 1 - squared_distance(start_field, end_field) / (inner(difference, difference) + 1e-300)
+    share = np.interp(explained, _ROTATION_FADE_IN, (0, 1))
+    return Rotation.from_rotvec(share * rotation.as_rotvec()).as_matrix()

@@ -10,33 +10,62 @@ from ..mesh.prepared import Prepared
 from ..support.threads import map_frames
 from ..support.types import Floats
 
-_SMALL_STEP = 1e-3  # the paper's ε, as a share of the size
+_EPSILON = 1e-3  # the paper's small step, as a share of the size
 
 
 def shoot_frames(mesh: Prepared, velocity: Floats, times: Floats) -> Floats:
-    """The surfaces whose SRNFs are Q(f) + t Q_*(v)."""
+    """Solve for the surfaces whose SRNFs are Q(f) + t Q_*(v).
+
+    Parameters
+    ----------
+    mesh : the surface f, with n vertices.
+    velocity : (n, 3) field v, as the displacement in one unit of time.
+    times : (k,) times t.
+
+    Returns
+    -------
+    (k, n, 3) positions.
+    """
     surface = mesh.parting_in([mesh.vertices + velocity])
     basis = VertexBasis(surface.vertices, surface.faces, surface.links)
-    own = np.ascontiguousarray(velocity[surface.originals].T)
-    field, direction = srnf(basis.rest_tangents), differential(basis.rest_tangents, basis.tangents(own))
+    surface_velocity = np.ascontiguousarray(velocity[surface.originals].T)
+    field = srnf(basis.rest_tangents)
+    field_velocity = differential(basis.rest_tangents, basis.tangents(surface_velocity))
 
     def solve(time: float) -> Floats:
-        guess = basis.rest + time * own
-        change = (invert_near(basis, field + time * direction, guess, "straight") - guess).T
-        return mesh.vertices + time * velocity + (change - mean_point(change, surface.mass))[surface.welded]
+        guess = basis.rest + time * surface_velocity
+        correction = (invert_near(basis, field + time * field_velocity, guess, "straight") - guess).T
+        correction = correction - mean_point(correction, surface.mass)
+        return mesh.vertices + time * velocity + correction[surface.welded]
 
-    return np.array(list(map_frames(solve, times.tolist(), len(velocity), "Shooting"))).reshape(-1, *velocity.shape)
+    frames = list(map_frames(solve, times.tolist(), len(velocity), "Shooting"))
+    return np.array(frames).reshape(-1, *velocity.shape)
 
 
 def transported(origin: Floats, velocity: Floats, mesh: Prepared) -> Floats:
-    """The field w on `mesh` with Q_*(w) = Q_*(v), for a velocity v at the positions `origin` of the same faces."""
+    """Transport a velocity v in parallel: find the field w on another shape with Q_*(w) = Q_*(v).
+
+    Parameters
+    ----------
+    origin : (n, 3) positions at which the velocity is given.
+    velocity : (n, 3) field v.
+    mesh : the other shape, with the same faces.
+
+    Returns
+    -------
+    (n, 3) field w.
+    """
     surface = mesh.parting_in([origin])
     basis = VertexBasis(surface.vertices, surface.faces, surface.links)
-    start, own = (np.ascontiguousarray(values[surface.originals].T) for values in (origin, velocity))
-    field, tangents = srnf(basis.rest_tangents), basis.tangents(start)
-    turn = best_rotation(srnf(tangents), field)
-    step = _SMALL_STEP * np.sqrt(surface.mass.sum()) / max(lengths(velocity).max(), 1e-300)
-    own = step * rotate(turn, own)
-    direction = differential((rotate(turn, tangents[0]), rotate(turn, tangents[1])), basis.tangents(own))
-    change = (invert_near(basis, field + direction, basis.rest + own, "straight") - basis.rest - own).T
-    return ((own.T + change - mean_point(change, surface.mass)) / step)[surface.welded]
+    field = srnf(basis.rest_tangents)
+    origin_tangents = basis.tangents(np.ascontiguousarray(origin[surface.originals].T))
+    rotation = best_rotation(srnf(origin_tangents), field)
+    aligned_tangents = rotate(rotation, origin_tangents[0]), rotate(rotation, origin_tangents[1])
+
+    # A finite difference: take a small step in the SRNF, invert it, and divide by the step.
+    step = _EPSILON * np.sqrt(surface.mass.sum()) / max(lengths(velocity).max(), 1e-300)
+    displacement = step * rotate(rotation, np.ascontiguousarray(velocity[surface.originals].T))
+    field_change = differential(aligned_tangents, basis.tangents(displacement))
+    shape = invert_near(basis, field + field_change, basis.rest + displacement, "straight")
+    correction = (shape - basis.rest - displacement).T
+    return ((displacement.T + correction - mean_point(correction, surface.mass)) / step)[surface.welded]

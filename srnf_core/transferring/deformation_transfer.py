@@ -1,4 +1,7 @@
-"""Deformation transfer (Sumner and Popović, 2004), followed by the SRNF step of section 3.3."""
+"""Deformation transfer (Sumner and Popović, 2004), followed by the SRNF step of section 3.3.
+
+Inside, positions are (3, n) in the target's frame, and a batch of k poses is (3, k, n).
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -18,153 +21,212 @@ from ..support.threads import in_batches, meanwhile
 from ..support.types import Floats
 from .binding import Binding, Options
 from .feet import Feet
-from .ground import lowest, steadied
+from .ground import lowest, smooth_lifts
 from .pullback import Pullback
 
 
 def transfer_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options) -> Floats:
-    """(k, n_target, 3)."""
-    bound = Binding(rest, poses, target, match, options)
-    results, lifts = np.empty((len(poses), *target.vertices.shape)), np.zeros(len(poses))
+    """Deform each face of the target as the source deforms around its match.
+
+    Parameters
+    ----------
+    rest : the source at rest.
+    poses : k arrays of (n_source, 3) positions.
+    target : the mesh to pose.
+    match : from the source to the target.
+    options : the method, the strength and the rest. With an `up`, the poses are the frames of an animation.
+
+    Returns
+    -------
+    (k, n_target, 3) positions, where the target stands.
+    """
+    binding = Binding(rest, poses, target, match, options)
+    results = np.empty((len(poses), *target.vertices.shape))
+    lifts = np.zeros(len(poses))
 
     def solve(batch: Sequence[int]) -> None:
-        for frame, vertices, lift in job.solve([poses[index] for index in batch]):
-            results[batch[frame]], lifts[batch[frame]] = vertices, lift
+        for frame, vertices, lift in transfer.solve([poses[index] for index in batch]):
+            results[batch[frame]] = vertices
+            lifts[batch[frame]] = lift
 
-    first = bound.still_region(bound.distance(poses[0])) if len(poses) else None
-    with nullcontext() if first is None else meanwhile(bound.holding(first).solver):
-        job = _Transfer(bound)
+    # The first pose's matrix is factorised while the pullback is built.
+    first_still = binding.still_region(binding.distance(poses[0])) if len(poses) else None
+    factorising = nullcontext() if first_still is None else meanwhile(binding.holding(first_still).solver)
+    with factorising:
+        transfer = _Transfer(binding)
         in_batches(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring")
     if options.up is not None:
-        results += np.outer(steadied(lifts), bound.fit.rotation @ options.up)[:, None]
-        job.plant(poses, results)
+        results += np.outer(smooth_lifts(lifts), binding.fit.rotation @ options.up)[:, None]
+        transfer.plant_feet(poses, results)
     return results
 
 
 class _Transfer:
-    def __init__(self, bound: Binding) -> None:
-        self.bound, self.pullback = bound, Pullback(bound)
+    """The solver for the poses of one binding."""
+
+    def __init__(self, binding: Binding) -> None:
+        self.binding = binding
+        self.pullback = Pullback(binding)
 
     def solve(self, poses: Sequence[Floats]) -> Iterator[tuple[int, Floats, float]]:
-        """For each pose: its number, the target's vertices, and the lift that would stand them on the ground."""
-        bound = self.bound
-        posed = np.stack([bound.placed(pose) for pose in poses], axis=1)
-        matched = apply_rows(bound.at_matches, posed)
-        moves = matched - bound.matched_rest[:, None]
-        distances, by_still_region = magnitude(moves), defaultdict(list)
-        moves *= bound.options.strength
-        for frame, still in enumerate(map(bound.still_region, distances)):
+        """Yield each pose's index, the target's vertices, and the lift that would stand them on the ground."""
+        binding = self.binding
+        posed = np.stack([binding.placed(pose) for pose in poses], axis=1)
+        matched = apply_rows(binding.at_matches, posed)
+        displacements = matched - binding.matched_rest[:, None]
+        distances = magnitude(displacements)
+        displacements *= binding.options.strength
+
+        # Poses that hold the same region still share a factorisation.
+        frames_by_region = defaultdict(list)
+        for frame, distance in enumerate(distances):
+            still = binding.still_region(distance)
             if still is None:
-                yield frame, bound.target.vertices, 0.0
+                yield frame, binding.target.vertices, 0.0
             else:
-                by_still_region[still.tobytes()].append(frame)
-        for bits, frames in by_still_region.items():
-            still, some = np.frombuffer(bits, bool), frames if len(frames) < len(poses) else slice(None)
-            basis, start = bound.holding(still), None
+                frames_by_region[still.tobytes()].append(frame)
+
+        for region, frames in frames_by_region.items():
+            still = np.frombuffer(region, bool)
+            group = frames if len(frames) < len(poses) else slice(None)
+            basis = binding.holding(still)
+            fixed_positions = None
             if still.any():
-                start = basis.rest[:, None] + moves[:, some] * (still & bound.moved(distances[some]))
+                follows_match = still & binding.moved(distances[group])
+                fixed_positions = basis.rest[:, None] + displacements[:, group] * follows_match
             # Contiguous, or each block of faces would copy them again.
-            own, own_matched = (np.ascontiguousarray(each[:, some]) for each in (posed, matched))
-            shapes = self._deformed(basis, start, own, own_matched)
+            group_posed = np.ascontiguousarray(posed[:, group])
+            group_matched = np.ascontiguousarray(matched[:, group])
+            shapes = self._deform(basis, fixed_positions, group_posed, group_matched)
+            is_anchored = fixed_positions is not None
             for frame, shape in zip(frames, shapes.swapaxes(0, 1), strict=True):
-                yield frame, *self._finished(shape, posed[:, frame], moves[:, frame], held=start is not None)
+                vertices, lift = self._finish(shape, posed[:, frame], displacements[:, frame], is_anchored=is_anchored)
+                yield frame, vertices, lift
 
-    def _finished(self, shape: Floats, posed: Floats, moves: Floats, *, held: bool) -> tuple[Floats, float]:
-        bound = self.bound
-        surface, rest, lift = bound.surface, bound.basis.rest, 0.0
-        if bound.rigid and not bound.pinned.any():
-            bound.rigid.snap(shape)
-        if not (held or bound.pinned.any()):
-            shape = shape + mean_point((rest + moves - shape).T, surface.mass * ~bound.reposed + 1e-300)[:, None]
+    def _finish(
+        self, shape: Floats, posed: Floats, displacements: Floats, *, is_anchored: bool
+    ) -> tuple[Floats, float]:
+        """Place one solved shape, and return it as the user's (n_target, 3) vertices with its lift."""
+        binding = self.binding
+        surface = binding.surface
+        rest = binding.basis.rest
+        if binding.rigid and not binding.pinned.any():
+            binding.rigid.snap(shape)
+
+        lift = 0.0
+        if not (is_anchored or binding.pinned.any()):
+            # Nothing fixes the translation, so the shape travels as its matches do on average.
+            weights = surface.mass * ~binding.reposed + 1e-300
+            shape = shape + mean_point((rest + displacements - shape).T, weights)[:, None]
             lift = self._lift(shape, posed)
-        result = bound.target.vertices + (shape - rest).take(surface.welded, axis=1).T
-        if bound.followers:
-            result[surface.loose] = bound.followers.carry(shape.T)
-        if bound.options.pinned is not None:
-            result[bound.options.pinned] = bound.target.vertices[bound.options.pinned]
-        return result, lift
 
-    def _deformed(self, basis: VertexBasis, start: Floats | None, posed: Floats, matched: Floats) -> Floats:
-        """(3, k, n), for poses that hold the same region still."""
-        bound = self.bound
-        tangents, links, fields = self._wanted(posed, matched)
-        if bound.options.method == "straight":
+        vertices = binding.target.vertices + (shape - rest).take(surface.welded, axis=1).T
+        if binding.followers:
+            vertices[surface.loose] = binding.followers.carry(shape.T)
+        pinned = binding.options.pinned
+        if pinned is not None:
+            vertices[pinned] = binding.target.vertices[pinned]
+        return vertices, lift
+
+    def _deform(self, basis: VertexBasis, fixed_positions: Floats | None, posed: Floats, matched: Floats) -> Floats:
+        """Solve for the target's (3, k, n) positions in poses that hold the same region still."""
+        binding = self.binding
+        tangents, links, fields = self._goals(posed, matched)
+        if binding.options.method == "straight":
+            may_rotate = fixed_positions is None and not binding.pinned.any()
             for frame in range(posed.shape[1]):
-                fields[:, frame] = self._straight_field(
-                    matched[:, frame], fields[:, frame], whole_turn=start is None and not bound.pinned.any()
-                )
-        guesses = basis.integrate(tangents, links, start)
-        del tangents
-        return invert_near(basis, fields, guesses, bound.options.method)
+                fields[:, frame] = self._straight_field(matched[:, frame], fields[:, frame], may_rotate=may_rotate)
+        guesses = basis.integrate(tangents, links, fixed_positions)
+        del tangents  # a large mesh needs the room
+        return invert_near(basis, fields, guesses, binding.options.method)
 
-    def _wanted(self, posed: Floats, matched: Floats) -> tuple[Tangents, Floats, Floats]:
-        """The tangents, the link vectors and the polar SRNF that the poses ask of the target."""
-        bound = self.bound
+    def _goals(self, posed: Floats, matched: Floats) -> tuple[Tangents, Floats, Floats]:
+        """Return the tangents, the link vectors and the polar SRNF that the poses ask of the target."""
+        binding = self.binding
+        frames = range(posed.shape[1])
         (along, across), links, gradients = self.pullback(posed, matched)
-        if bound.turns is not None and bound.options.additive:
-            along, across = turn(-bound.turns[:, None], along, across)
-            links = turn(-bound.turns[:, None, link_hosts(bound.surface)], links)[0]
-        elif bound.rigid:
-            for frame in range(posed.shape[1]):
-                bound.rigid.straighten((along[:, frame], across[:, frame]), self.pullback.own, gradients[:, :, frame])
-        if bound.options.strength == 1:
+        if binding.turns is not None and binding.options.additive:
+            # A shape key adds to the target's own rest pose, so the alignment of the limbs is undone.
+            along, across = turn(-binding.turns[:, None], along, across)
+            links = turn(-binding.turns[:, None, link_hosts(binding.surface)], links)[0]
+        elif binding.rigid:
+            for frame in frames:
+                tangents = along[:, frame], across[:, frame]
+                binding.rigid.straighten(tangents, self.pullback.aligned_tangents, gradients[:, :, frame])
+        if binding.options.strength == 1:
             return (along, across), links, srnf((along, across))
-        rest_links, fields = apply_rows(bound.basis.links, bound.basis.rest), np.empty_like(along)
-        for frame in range(posed.shape[1]):
-            ends = along[:, frame], across[:, frame]
-            motion = FaceMotion(bound.surface, bound.basis.rest_tangents, ends, (rest_links, links[:, frame]))
-            own = np.s_[:, frame : frame + 1]
-            (along[own], across[own]), links[own], fields[own] = motion.at(np.array([bound.options.strength]))
+
+        # Any other strength is that time on the polar path from rest to the pose.
+        times = np.array([binding.options.strength])
+        rest_links = apply_rows(binding.basis.links, binding.basis.rest)
+        fields = np.empty_like(along)
+        for frame in frames:
+            tangents = along[:, frame], across[:, frame]
+            motion = FaceMotion(binding.surface, binding.basis.rest_tangents, tangents, (rest_links, links[:, frame]))
+            column = np.s_[:, frame : frame + 1]
+            (along[column], across[column]), links[column], fields[column] = motion.at(times)
         return (along, across), links, fields
 
-    def _straight_field(self, matched: Floats, polar: Floats, *, whole_turn: bool) -> Floats:
-        """The paper's Q(f₂) + α (Q(h₁) − Q(f₁)), with h₁ turned onto f₁ and the turn put back afterwards.
+    def _straight_field(self, matched: Floats, polar_field: Floats, *, may_rotate: bool) -> Floats:
+        """Return the paper's Q(f₂) + α (Q(h₁) − Q(f₁)), with h₁ rotated onto f₁ and that rotation put back afterwards.
 
         Where the rest poses are aligned, f₂ is the target with its limbs in the source's rest pose.
         """
-        bound = self.bound
-        own, before = srnf(bound.basis.rest_tangents), srnf(self.pullback.matched_tangents)
-        if bound.reposed.any():
-            own = own + bound.options.strength * (srnf(self.pullback.own) - own)
-        after = srnf(bound.basis.tangents(matched))
-        scale = bound.options.strength * bound.size / np.sqrt(magnitude(cross(*self.pullback.matched_tangents)).sum())
-        if not whole_turn:
-            return own + scale * (after - before)
-        turn = best_rotation(before, after)
-        field = own + scale * (rotate(turn.T, after) - before)
-        return rotate(turn if bound.options.strength == 1 else best_rotation(field, polar), field)
+        binding = self.binding
+        strength = binding.options.strength
+        target_field = srnf(binding.basis.rest_tangents)
+        if binding.reposed.any():
+            target_field = target_field + strength * (srnf(self.pullback.aligned_tangents) - target_field)
+        rest_field = srnf(self.pullback.matched_tangents)
+        posed_field = srnf(binding.basis.tangents(matched))
+        matched_size = np.sqrt(magnitude(cross(*self.pullback.matched_tangents)).sum())
+        scale = strength * binding.size / matched_size
+        if not may_rotate:
+            return target_field + scale * (posed_field - rest_field)
 
-    def plant(self, poses: Sequence[Floats], results: Floats) -> None:
-        """Corrects the frames of an animation. A region that the source holds still anchors the target already."""
-        bound = self.bound
-        options, surface = bound.options, bound.surface
-        if options.up is None or len(poses) < 2 or options.strength <= 0 or np.any(bound.always_still):
+        rotation = best_rotation(rest_field, posed_field)
+        field = target_field + scale * (rotate(rotation.T, posed_field) - rest_field)
+        if strength != 1:
+            rotation = best_rotation(field, polar_field)
+        return rotate(rotation, field)
+
+    def plant_feet(self, poses: Sequence[Floats], results: Floats) -> None:
+        """Correct the (k, n_target, 3) frames of an animation in place, so that planted feet do not slide."""
+        binding = self.binding
+        options = binding.options
+        surface = binding.surface
+        if options.up is None or len(poses) < 2 or options.strength <= 0:
             return
-        if bound.pinned.any():
+        if np.any(binding.always_still):  # that region anchors the target already
+            return
+        if binding.pinned.any():
             if options.pinned is not None:
-                warn(f"A part of {bound.target.label} is pinned, so its feet are not planted. Unpin it if they slide.")
+                label = binding.target.label
+                warn(f"A part of {label} is pinned, so its feet are not planted. Unpin it if they slide.")
             return
-        feet = Feet(surface, bound.fit.rotation @ options.up)
-        soles, centre = (
-            bound.at_matches[feet.vertices],
-            surface.mass @ bound.at_matches / surface.mass.sum(),
-        )
-        weakened = (bound.rest + options.strength * (bound.placed(pose) - bound.rest) for pose in poses)
-        paths = np.array([[*(soles @ placed.T), placed @ centre] for placed in weakened])
-        travel, corrections = feet.planted(
-            soles @ bound.rest.T, paths[:, :-1], results[:, surface.originals[feet.vertices]], paths[:, -1]
-        )
-        reach = feet.reach()[surface.welded]
-        for frame, shift, own in zip(results, travel, corrections, strict=True):
-            frame += shift + reach @ own
+
+        feet = Feet(surface, binding.fit.rotation @ options.up)
+        at_soles = binding.at_matches[feet.vertices]
+        at_centre = surface.mass @ binding.at_matches / surface.mass.sum()
+        sole_paths = np.empty((len(poses), len(feet.vertices), 3))
+        centre_path = np.empty((len(poses), 3))
+        for frame, pose in enumerate(poses):
+            posed = binding.rest + options.strength * (binding.placed(pose) - binding.rest)
+            sole_paths[frame] = at_soles @ posed.T
+            centre_path[frame] = posed @ at_centre
+
+        target_paths = results[:, surface.originals[feet.vertices]]
+        travel, corrections = feet.planted(at_soles @ binding.rest.T, sole_paths, target_paths, centre_path)
+        influence = feet.reach()[surface.welded]
+        for vertices, translation, foot_corrections in zip(results, travel, corrections, strict=True):
+            vertices += translation + influence @ foot_corrections
 
     def _lift(self, shape: Floats, posed: Floats) -> float:
-        """How far up the shape must go to have its soles at the height of the source's."""
-        bound = self.bound
-        if bound.options.up is None:
+        """Return how far up the shape must go to have its soles at the height of the source's."""
+        binding = self.binding
+        if binding.options.up is None:
             return 0.0
-        soles = [
-            lowest(points, bound.surface.mass, bound.fit.rotation @ bound.options.up)
-            for points in (posed, bound.rest, bound.basis.rest, shape)
-        ]
-        return bound.options.strength * (soles[0] - soles[1]) + soles[2] - soles[3]
+        up = binding.fit.rotation @ binding.options.up
+        mass = binding.surface.mass
+        source_rise = lowest(posed, mass, up) - lowest(binding.rest, mass, up)
+        return binding.options.strength * source_rise + lowest(binding.basis.rest, mass, up) - lowest(shape, mass, up)

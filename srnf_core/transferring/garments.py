@@ -1,4 +1,7 @@
-"""A source's poses on a target that lies on it: clothes keep their distance from the skin, and bridge its gaps."""
+"""A source's poses on a target that lies on it: clothes keep their distance from the skin, and bridge its gaps.
+
+The size of a body is the square root of its area.
+"""
 
 from collections.abc import Sequence
 
@@ -17,26 +20,34 @@ from ..mesh.surface import Surface
 from ..support.threads import map_frames
 from ..support.types import Flags, Floats
 from .binding import Options
-from .face.patch import Patch, local_poses
-from .pullback import Gradients
+from .face.patch import FacePatch, local_poses
+from .pullback import DeformationGradients
 from .solids import solid_clusters
 
-_WALLS = 0.008  # of the size: surfaces this close are the two walls of one cloth, or layers that lie together
-_LASH = 0.052  # of the size: the length of a row of lashes, with room for a size that is guessed from a face
-_STANDING_OFF = 0.1  # of its length: a row of lashes stands further off the skin than this, and a brow less
-_ROOT = 0.09  # of the height of the tips: lashes hang on their vertices below this
-_LEAST_GAP = 0.3  # of its height above the skin at rest
-_WALL_NEIGHBOUR = 6  # so many are near only where two walls lie together
-_HUGGING, _MOST_PUSH = 0.02, 0.01  # of the size
+_WALL_GAP = 0.008  # of the size: surfaces this close are the two walls of one cloth, or layers that lie together
+_WALL_NEIGHBOURS = 6  # so many vertices are near only where two walls lie together
+_LASH_LENGTH = 0.052  # of the size: that of a row of lashes, with room for a size that is guessed from a face
+_LASH_STANDOFF = 0.1  # of its length: a row of lashes stands further off the skin than this, and a brow less
+_LASH_ROOT_HEIGHT = 0.09  # of the height of the tips: lashes hang on their vertices below this
+_ROOT_SHARE = 0.2  # of a part's vertices: those nearest to the skin are its roots
+_TIGHT_GAP = 0.02  # of the size: cloth this near the skin is kept out of it
+_MIN_CLEARANCE = 0.3  # of a vertex's height above the skin at rest
+_MAX_PUSH = 0.01  # of the size
 _LARGEST_BODY = 5  # times a head's size
-_ROOTS = 0.2  # share of a part that is nearest to the skin
 
 
-class Wearing:
-    """Each vertex moves by the affine map of the skin under it, or by a blend of its neighbours'.
+class GarmentBinding:
+    """A surface tied to the skin: each vertex moves by the affine map of the skin under it, or by its neighbours'.
 
-    `points` are the surface's vertices as they lie on the source, and `onto` has their partners, of which
-    some have our `trust`. Only a `garment` has walls and a distance to keep.
+    Parameters
+    ----------
+    source : the skin at rest.
+    surface : what lies on it, with n vertices.
+    points : (n, 3) positions of those vertices as they lie on the source.
+    partners : each vertex's point on the source.
+    is_trusted : (n,) true where the partner counts. The maps of the other vertices are filled in smoothly.
+    size : that of the body.
+    garment : whether the surface has walls, and a distance to keep. A copy of the skin has neither.
     """
 
     def __init__(
@@ -44,58 +55,91 @@ class Wearing:
         source: Surface,
         surface: Surface,
         points: Floats,
-        onto: FacePoints,
-        trust: Flags,
+        partners: FacePoints,
+        is_trusted: Flags,
         size: float,
         *,
         garment: bool,
     ) -> None:
-        self._source, self._size, self._gradients = source, size, Gradients(source, source.vertices.T)
-        self._offsets, self._centred = points - onto.sample(source.vertices), points - points.mean(axis=0)
-        self._at_matches = row_sums(onto.corners, onto.weights, len(source.vertices))
-        normals, pairs = unit(self._at_matches @ vertex_normals(source.vertices, source.faces)), np.empty((0, 2), int)
-        height = np.einsum("ij,ij->i", self._offsets, normals)
+        self._source = source
+        self._size = size
+        self._gradients = DeformationGradients(source, source.vertices.T)
+        self._at_partners = row_sums(partners.corners, partners.weights, len(source.vertices))
+        self._offsets = points - partners.sample(source.vertices)
+        self._centred = points - points.mean(axis=0)
+        distances = lengths(self._offsets)
+
+        wall_edges = np.empty((0, 2), int)
         if garment:
-            trust = _rooted(surface, trust, lengths(self._offsets), size)
-            pairs = walls(points, _WALL_NEIGHBOUR, _WALLS * size)
-        self._fill = surface.filling(trust, pairs)
-        self._hugging = np.flatnonzero(garment & (height > 0) & (lengths(self._offsets) < _HUGGING * size))
-        self._normals, self._height = normals[self._hugging], height[self._hugging]
+            is_trusted = _trust_roots(surface, is_trusted, distances, size)
+            wall_edges = walls(points, _WALL_NEIGHBOURS, _WALL_GAP * size)
+        self._fill = surface.filling(is_trusted, wall_edges)
+
+        normals = unit(self._at_partners @ vertex_normals(source.vertices, source.faces))
+        heights = np.einsum("ij,ij->i", self._offsets, normals)
+        self._tight = np.flatnonzero(garment & (heights > 0) & (distances < _TIGHT_GAP * size))
+        self._tight_normals = normals[self._tight]
+        self._tight_heights = heights[self._tight]
 
     def __call__(self, posed: Floats) -> Floats:
-        """The moves, for a pose of the source's surface."""
-        strain = self._at_matches @ (self._gradients(np.ascontiguousarray(posed.T)) - np.eye(3).ravel())
-        strain[np.abs(strain) < 1e-9] = 0
-        skin, hugging = self._at_matches @ (posed - self._source.vertices), self._hugging
-        maps = self._fill(np.hstack([strain, skin + mapped(strain, self._offsets - self._centred)]))
-        moves = maps[:, 9:] + mapped(maps[:, :9], self._centred)
-        outward = unit(self._normals + mapped(strain[hugging], self._normals))
-        gap = np.einsum("ij,ij->i", (self._offsets + moves - skin)[hugging], outward)
-        moves[hugging] += np.clip(_LEAST_GAP * self._height - gap, 0, _MOST_PUSH * self._size)[:, None] * outward
-        return moves
+        """Return the surface's (n, 3) displacements for (n_source, 3) positions of the source's surface."""
+        strains = self._at_partners @ (self._gradients(np.ascontiguousarray(posed.T)) - np.eye(3).ravel())
+        strains[np.abs(strains) < 1e-9] = 0
+        skin_displacements = self._at_partners @ (posed - self._source.vertices)
+
+        # Each affine map is nine entries of strain, and then a translation at the surface's centre.
+        translations = skin_displacements + mapped(strains, self._offsets - self._centred)
+        affine_maps = self._fill(np.hstack([strains, translations]))
+        displacements = affine_maps[:, 9:] + mapped(affine_maps[:, :9], self._centred)
+
+        tight = self._tight
+        normals = unit(self._tight_normals + mapped(strains[tight], self._tight_normals))
+        heights = np.einsum("ij,ij->i", (self._offsets + displacements - skin_displacements)[tight], normals)
+        pushes = np.clip(_MIN_CLEARANCE * self._tight_heights - heights, 0, _MAX_PUSH * self._size)
+        displacements[tight] += pushes[:, None] * normals
+        return displacements
 
 
 def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options) -> Floats:
-    """(k, n_target, 3)."""
-    source, surface, place = rest.parting_in(poses), target.surface, copy_place(rest, target, match)
-    onto, size = match.back.onto.take(surface.originals).renumbered(source.welded), np.sqrt(source.mass.sum())
-    points = place(surface.vertices) if place else surface.vertices
-    homeward = options.strength * (place.rotation / place.scale if place else np.eye(3))
-    face = Character.of(rest).face(every_side=True) if not place and local_poses(rest, source, poses) else None
-    patch = face and Patch.of(face, rest, source)
-    if patch and size < patch.size < _LARGEST_BODY * size:  # a head alone has the lashes and teeth of a whole body
-        size = patch.size
-    wearing = Wearing(
-        source, surface, points, onto, match.back.confidence[surface.originals] > 0.5, size, garment=not place
-    )
-    solids = [] if place else solid_clusters(surface, points, source, poses, size)
+    """Move a target with the skin that it lies on, or of which it is a copy.
+
+    Parameters
+    ----------
+    rest : the source at rest.
+    poses : k arrays of (n_source, 3) positions.
+    target : the garment, or the copy.
+    match : a match in place, from the source to the target.
+    options : only the strength and the pinned vertices count.
+
+    Returns
+    -------
+    (k, n_target, 3) positions, where the target stands.
+    """
+    source = rest.parting_in(poses)
+    surface = target.surface
+    size = np.sqrt(source.mass.sum())
+    copy_to_source = copy_place(rest, target, match)
+    if copy_to_source:
+        points = copy_to_source(surface.vertices)
+        to_target = options.strength * (copy_to_source.rotation / copy_to_source.scale)
+        solids = []
+    else:
+        points = surface.vertices
+        to_target = options.strength * np.eye(3)
+        size = _body_size(rest, source, poses, size)
+        solids = solid_clusters(surface, points, source, poses, size)
+
+    partners = match.back.onto.take(surface.originals).renumbered(source.welded)
+    is_trusted = match.back.confidence[surface.originals] > 0.5
+    binding = GarmentBinding(source, surface, points, partners, is_trusted, size, garment=not copy_to_source)
     results = np.empty((len(poses), *target.vertices.shape))
 
     def solve(index: int) -> None:
-        moves = wearing(posed := poses[index][source.originals])
+        posed = poses[index][source.originals]
+        displacements = binding(posed)
         for solid in solids:
-            moves[solid.vertices] = solid.moves(posed)
-        results[index] = target.vertices + (moves @ homeward)[surface.welded]
+            displacements[solid.vertices] = solid.displacements(posed)
+        results[index] = target.vertices + (displacements @ to_target)[surface.welded]
 
     list(map_frames(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring"))
     if options.pinned is not None:
@@ -103,13 +147,27 @@ def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match:
     return results
 
 
-def _rooted(surface: Surface, trust: Flags, distance: Floats, size: float) -> Flags:
-    """A part with no trusted vertex hangs on those nearest the skin, and so does a row of lashes."""
-    trust = trust.copy()
+def _body_size(rest: Prepared, source: Surface, poses: Sequence[Floats], size: float) -> float:
+    """Return the size of the body that the source belongs to. A head alone has a whole body's lashes and teeth."""
+    if not local_poses(rest, source, poses):
+        return size
+    face = Character.of(rest).face(every_side=True)
+    if face is None:
+        return size
+    body_size = FacePatch.of(face, rest, source).body_size
+    return body_size if size < body_size < _LARGEST_BODY * size else size
+
+
+def _trust_roots(surface: Surface, is_trusted: Flags, distances: Floats, size: float) -> Flags:
+    """Hang a row of lashes, and a part with no trusted vertex, on its vertices that are nearest the skin."""
+    is_trusted = is_trusted.copy()
     for part in members(surface.parts):
-        roots, length = np.quantile(distance[part], _ROOTS), np.ptp(surface.vertices[part], axis=0).max()
-        if length < min(_LASH * size, distance[part].max() / _STANDING_OFF):
-            trust[part] &= distance[part] <= max(2 * roots, _ROOT * distance[part].max())
-        if not trust[part].any():
-            trust[part] = distance[part] <= roots
-    return trust
+        root_distance = np.quantile(distances[part], _ROOT_SHARE)
+        tip_distance = distances[part].max()
+        length = np.ptp(surface.vertices[part], axis=0).max()
+        is_lashes = length < min(_LASH_LENGTH * size, tip_distance / _LASH_STANDOFF)
+        if is_lashes:
+            is_trusted[part] &= distances[part] <= max(2 * root_distance, _LASH_ROOT_HEIGHT * tip_distance)
+        if not is_trusted[part].any():
+            is_trusted[part] = distances[part] <= root_distance
+    return is_trusted

@@ -6,33 +6,45 @@ from scipy.special import logsumexp
 from ..geometry.procrustes import Similarity, nearest_rotation
 from ..support.types import Floats
 
-_UPRIGHT = np.cos(np.radians(40))
+_UPRIGHT_COSINE = np.cos(np.radians(40))  # a fit that tilts by more is left as it is
 _SAME_HEADING = np.radians(8)
-_SOLE = 0.004  # of the size: the lowest point is taken softly, so that it passes smoothly from foot to foot
-_SAME_LIFT = 0.01  # of their range: ends this alike make a loop
+_SOLE_SOFTNESS = 0.004  # of the size
+_LOOP_TOLERANCE = 0.01  # of the lifts' range: ends this alike make a loop
+_BINOMIAL_KERNEL = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
 
 
 def levelled(fit: Similarity, up: Floats) -> Similarity:
-    """Without the tilt that unlike proportions put in the fit, which would walk the target into the ground."""
-    if up @ fit.rotation @ up < _UPRIGHT:
+    """Return the fit with only its rotation about the (3,) unit direction `up`.
+
+    Unlike proportions put a tilt in the fit, which would walk the target into the ground.
+    """
+    if up @ fit.rotation @ up < _UPRIGHT_COSINE:
         return fit
-    flat = np.eye(3) - np.outer(up, up)
-    heading = nearest_rotation(flat @ fit.rotation @ flat + np.outer(up, up))
-    return fit._replace(rotation=np.eye(3) if np.trace(heading) > 1 + 2 * np.cos(_SAME_HEADING) else heading)
+    to_ground = np.eye(3) - np.outer(up, up)
+    heading = nearest_rotation(to_ground @ fit.rotation @ to_ground + np.outer(up, up))
+    if np.trace(heading) > 1 + 2 * np.cos(_SAME_HEADING):
+        heading = np.eye(3)
+    return fit._replace(rotation=heading)
 
 
 def lowest(positions: Floats, mass: Floats, up: Floats) -> float:
-    """The height of the soles of (3, n) positions."""
-    softness = _SOLE * np.sqrt(mass.sum())
+    """Return the height of the soles. It is a soft minimum, so that it passes smoothly from foot to foot.
+
+    Parameters
+    ----------
+    positions : (3, n) vertices.
+    mass : vertex areas. Only their sum counts, which sets the softness.
+    up : (3,) unit direction.
+    """
+    softness = _SOLE_SOFTNESS * np.sqrt(mass.sum())
     heights = np.einsum("i,ij->j", up, positions)
     return float(-softness * logsumexp(-heights / softness))
 
 
-def steadied(lifts: Floats) -> Floats:
-    """Averaged over about seven frames: a large paw that tilts must not bounce the whole body."""
-    bell = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
+def smooth_lifts(lifts: Floats) -> Floats:
+    """Average (frames,) lifts over about seven frames: a large paw that tilts must not bounce the whole body."""
     if len(lifts) < 2:
         return lifts
-    loops = abs(lifts[0] - lifts[-1]) <= _SAME_LIFT * np.ptp(lifts)
+    loops = abs(lifts[0] - lifts[-1]) <= _LOOP_TOLERANCE * np.ptp(lifts)
     padded = np.pad(lifts[:-1], (3, 4), "wrap") if loops else np.pad(lifts, 3, "edge")
-    return np.convolve(padded, bell, "valid")
+    return np.convolve(padded, _BINOMIAL_KERNEL, "valid")

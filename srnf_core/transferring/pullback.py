@@ -15,105 +15,167 @@ from ..support.blocks import BLOCK, blocks, by_blocks
 from ..support.types import Floats, Precision
 from .binding import Binding
 
-_COARSE = 12  # a source face this many times the target's area would show as a facet
-_TORN = 1.5  # detail this many times its face's size comes from a match that jumps a gap
-_OWN_SAMPLES = 0.1  # weight of a face's corners, against the source under it
+_FACET_AREA_RATIO = 12  # a source face this many times the target's area would show as a facet
+_MAX_DETAIL = 1.5  # times its face's size: larger detail comes from a match that jumps a gap
+_CORNER_WEIGHT = 0.1  # of the samples at a face's corners, against 1 for the source under it
 
 
-class Gradients:
-    """A surface's deformation gradients, averaged at its vertices. Off it, space grows as the root of the area does."""
+class DeformationGradients:
+    """A surface's deformation gradients, averaged at its vertices. Off it, space grows as the root of the area does.
+
+    Parameters
+    ----------
+    surface : it gives the faces.
+    rest : (3, n) positions at rest.
+    precision : the type in which the gradients are worked out.
+
+    Attributes
+    ----------
+    face_area : (n,) mean of the doubled areas of the faces around each vertex, weighted by area.
+    """
 
     def __init__(self, surface: Surface, rest: Floats, precision: Precision = np.float64) -> None:
-        self._faces, self._precision = np.asfortranarray(surface.faces), precision
+        self._faces = np.asfortranarray(surface.faces)
+        self._precision = precision
+        self._vertex_count = len(surface.vertices)
+
+        # The dual basis of each face's frame is that frame's inverse.
         along, across = face_tangents(rest, self._faces)
-        normal = cross(along, across)
-        area = magnitude(normal)
-        dual = cross(across, normal) / area**2, cross(normal, along) / area**2, normal / area**1.5
-        self._dual = np.array(dual, precision)
-        around = np.bincount(surface.faces.ravel(), np.repeat(area, 3), len(surface.vertices))
-        self._count, self._sums = len(around), []
-        for block in blocks(len(area)):
+        normals = cross(along, across)
+        areas = magnitude(normals)
+        dual_basis = cross(across, normals) / areas**2, cross(normals, along) / areas**2, normals / areas**1.5
+        self._dual_basis = np.array(dual_basis, precision)
+
+        corners = surface.faces.ravel()
+        ring_areas = np.bincount(corners, np.repeat(areas, 3), self._vertex_count)
+        self.face_area = np.bincount(corners, np.repeat(areas**2, 3), self._vertex_count) / ring_areas
+
+        # For each block of faces: the vertices that it touches, and the matrix that adds its faces' shares to them.
+        self._scatters = []
+        for block in blocks(len(areas)):
             faces = surface.faces[block]
-            used = np.bincount(faces.ravel(), minlength=self._count) > 0
-            shares = (area[block, None] / around[faces]).astype(precision)
-            self._sums.append((np.flatnonzero(used), row_sums((np.cumsum(used) - 1)[faces], shares, used.sum()).T))
-        self.face_area = np.bincount(surface.faces.ravel(), np.repeat(area**2, 3), self._count) / around
+            is_used = np.bincount(faces.ravel(), minlength=self._vertex_count) > 0
+            local_faces = (np.cumsum(is_used) - 1)[faces]
+            shares = (areas[block, None] / ring_areas[faces]).astype(precision)
+            self._scatters.append((np.flatnonzero(is_used), row_sums(local_faces, shares, is_used.sum()).T))
 
     def __call__(self, pose: Floats) -> Floats:
-        """(n, 9) from (3, n) positions, or (n, 9k) from (3, k, n)."""
-        gradients = np.zeros((self._count, 3 * pose[..., 0].size), self._precision)
-        for block, (vertices, shares) in zip(blocks(len(self._faces)), self._sums, strict=True):
+        """Return (n, 9) gradients for (3, n) positions, or (n, 9k) for a batch of (3, k, n)."""
+        gradients = np.zeros((self._vertex_count, 3 * pose[..., 0].size), self._precision)
+        for block, (vertices, scatter) in zip(blocks(len(self._faces)), self._scatters, strict=True):
             along, across = face_tangents(pose, self._faces[block], self._precision)
-            normal = cross(along, across)
-            normal /= np.sqrt(magnitude(normal))
-            own = np.einsum("ai...m,ajm->ij...m", (along, across, normal), self._dual[..., block])
-            gradients[vertices] += shares @ own.reshape(gradients.shape[1], -1).T
+            normals = cross(along, across)
+            normals /= np.sqrt(magnitude(normals))
+            at_faces = np.einsum("ai...m,ajm->ij...m", (along, across, normals), self._dual_basis[..., block])
+            gradients[vertices] += scatter @ at_faces.reshape(gradients.shape[1], -1).T
         return gradients
 
 
 class Pullback:
-    """Each target edge e becomes F e + (s' − F s).
+    """The map that takes each target edge e to F e + (s' − F s).
 
     F is the source's deformation gradient, averaged around the matched place so that it is smooth.
     s and s' are the matched edge on the source at rest and posed: they put back the detail that the
     averaging lost, wherever the two shapes are alike. Positions are (3, n), in the target's frame.
+
+    Attributes
+    ----------
+    aligned_tangents : two (3, m) edges e of each target face, with the limbs in the source's rest pose.
+    matched_tangents : the two (3, m) edges s.
     """
 
-    def __init__(self, bound: Binding) -> None:
-        source, target, basis, back, turns = bound.source, bound.surface, bound.basis, bound.back, bound.turns
-        self._basis, hosts, self._trusted = basis, link_hosts(target), back is None
-        self._source = Gradients(source, bound.rest, basis.precision)
-        own_area = magnitude(cross(*basis.rest_tangents))
-        to_faces = row_sums(target.faces, np.array(1 / 3), len(target.vertices))
-        gather = to_faces @ bound.at_matches
-        coarseness = (gather @ self._source.face_area) / own_area
-        if back is not None and np.median(coarseness) < 0.5:
-            # A coarse target averages all the source under each face, not three samples of it.
-            covered = row_sums(back.corners, back.weights * source.mass[:, None], len(target.vertices)).T
-            gather = averaging(to_faces @ covered + sparse.diags(_OWN_SAMPLES * own_area) @ gather)
-        gather = gather.tocsr().astype(basis.precision)
-        self._to_faces = [gather[block] for block in blocks(len(own_area))]
-        self._to_links, self._to_rigid = gather[hosts], gather[bound.rigid.faces if bound.rigid else slice(0)]
+    def __init__(self, binding: Binding) -> None:
+        basis = binding.basis
+        target = binding.surface
+        hosts = link_hosts(target)
+        self._basis = basis
+        self._is_same_mesh = binding.back is None
+        self._source_gradients = DeformationGradients(binding.source, binding.rest, basis.precision)
 
-        matched = bound.matched_rest
-        self.matched_tangents = basis.tangents(matched)
-        own, links = basis.rest_tangents, apply_rows(basis.links, basis.rest)
-        if turns is not None:
-            own, links = (*turn(turns, *own),), turn(turns[:, hosts], links)[0]  # type: ignore[assignment]
-        self.own, self._links = own, links
-        self._size = _squared(own)
-        unlike = _squared([own[i] - self.matched_tangents[i] for i in (0, 1)])
-        self._detail = np.exp(-unlike / self._size) * np.minimum(1, _COARSE / coarseness).astype(basis.precision) ** 2
-        self._link_gaps = links - apply_rows(basis.links, matched)
-        self._firm = slice(len(target.links) - bound.contacts, None)
+        gather, area_ratios = _gather_matrix(binding, self._source_gradients.face_area)
+        self._to_face_blocks = [gather[block] for block in blocks(len(target.faces))]
+        self._to_links = gather[hosts]
+        self._to_rigid_faces = gather[binding.rigid.faces if binding.rigid else slice(0)]
+
+        tangents = basis.rest_tangents
+        links = apply_rows(basis.links, basis.rest)
+        if binding.turns is not None:
+            along, across = turn(binding.turns, *tangents)
+            tangents = along, across
+            links = turn(binding.turns[:, hosts], links)[0]
+        self.aligned_tangents = tangents
+        self.matched_tangents = basis.tangents(binding.matched_rest)
+        self._aligned_links = links
+        self._link_gaps = links - apply_rows(basis.links, binding.matched_rest)
+        self._contact_links = slice(len(target.links) - binding.contacts, None)
+
+        self._squared_sizes = _squared_norms(tangents)
+        mismatch = _squared_norms([tangents[i] - self.matched_tangents[i] for i in (0, 1)])
+        fineness = np.minimum(1, _FACET_AREA_RATIO / area_ratios).astype(basis.precision)
+        self._detail_weights = np.exp(-mismatch / self._squared_sizes) * fineness**2
 
     def __call__(self, poses: Floats, matched: Floats) -> tuple[Tangents, Floats, Floats]:
-        """The target's tangents, links and rigid faces' gradients for (3, k, n) `poses`, which are `matched` there."""
-        at_vertices = self._source(poses)
+        """Deform the target's edges for a batch of poses.
 
-        def gradients(gather: sparse.csr_matrix) -> Floats:
-            return np.ascontiguousarray((gather @ at_vertices).T).reshape(3, 3, poses.shape[1], gather.shape[0])
+        Parameters
+        ----------
+        poses : (3, k, n_source) positions of the source's vertices.
+        matched : (3, k, n_target) positions of the points on it that the target's vertices are matched to.
 
-        def pulled(block: slice) -> tuple[Floats, Floats]:
-            gradient, posed = gradients(self._to_faces[block.start // BLOCK]), self._basis.tangents(matched, block)
-            smooth = [_times(gradient, tangent[:, block]) for tangent in self.own]
-            detail = [posed[i] - _times(gradient, self.matched_tangents[i][:, block]) for i in (0, 1)]
-            weight = self._detail[block]
-            if not self._trusted:
-                allowed = _TORN**2 * np.maximum(self._size[block], _squared(smooth))
-                weight = weight * (allowed / np.maximum(allowed, _squared(detail))) ** 2
-            return smooth[0] + weight * detail[0], smooth[1] + weight * detail[1]
+        Returns
+        -------
+        tangents : two (3, k, m) edges of each face.
+        links : (3, k, links) vectors.
+        gradients : (3, 3, k, r) deformation gradients at the faces of rigid parts.
+        """
+        vertex_gradients = self._source_gradients(poses)
 
-        along, across = by_blocks(pulled, len(self._size))
-        at_links = gradients(self._to_links)
-        links = _times(at_links, self._link_gaps) + apply_rows(self._basis.links, matched)
-        links[..., self._firm] = _times(at_links[..., self._firm], self._links[:, self._firm])
-        return (along, across), links, gradients(self._to_rigid)
+        def gather_gradients(gather: sparse.csr_matrix) -> Floats:
+            return np.ascontiguousarray((gather @ vertex_gradients).T).reshape(3, 3, poses.shape[1], gather.shape[0])
+
+        def deform_faces(block: slice) -> tuple[Floats, Floats]:
+            gradients = gather_gradients(self._to_face_blocks[block.start // BLOCK])
+            posed = self._basis.tangents(matched, block)
+            smooth = [_apply(gradients, tangent[:, block]) for tangent in self.aligned_tangents]
+            detail = [posed[i] - _apply(gradients, self.matched_tangents[i][:, block]) for i in (0, 1)]
+            weights = self._detail_weights[block]
+            if not self._is_same_mesh:
+                limits = _MAX_DETAIL**2 * np.maximum(self._squared_sizes[block], _squared_norms(smooth))
+                weights = weights * (limits / np.maximum(limits, _squared_norms(detail))) ** 2
+            return smooth[0] + weights * detail[0], smooth[1] + weights * detail[1]
+
+        along, across = by_blocks(deform_faces, len(self._squared_sizes))
+        link_gradients = gather_gradients(self._to_links)
+        links = _apply(link_gradients, self._link_gaps) + apply_rows(self._basis.links, matched)
+        # The links of contacts are firm, so they take no detail.
+        contacts = self._contact_links
+        links[..., contacts] = _apply(link_gradients[..., contacts], self._aligned_links[:, contacts])
+        return (along, across), links, gather_gradients(self._to_rigid_faces)
 
 
-def _times(matrices: Floats, vectors: Floats) -> Floats:
+def _gather_matrix(binding: Binding, source_face_areas: Floats) -> tuple[sparse.csr_matrix, Floats]:
+    """Return the (m, n_source) matrix that averages values at the source's vertices onto the target's faces.
+
+    With it comes, for each target face, the area of the source's faces there over its own.
+    """
+    target = binding.surface
+    target_areas = magnitude(cross(*binding.basis.rest_tangents))
+    to_faces = row_sums(target.faces, np.array(1 / 3), len(target.vertices))
+    gather = to_faces @ binding.at_matches
+    area_ratios = (gather @ source_face_areas) / target_areas
+    on_target = binding.back
+    if on_target is not None and np.median(area_ratios) < 0.5:
+        # A coarse target averages all the source under each face, not three samples of it.
+        weights = on_target.weights * binding.source.mass[:, None]
+        coverage = row_sums(on_target.corners, weights, len(target.vertices)).T
+        gather = averaging(to_faces @ coverage + sparse.diags(_CORNER_WEIGHT * target_areas) @ gather)
+    return gather.tocsr().astype(binding.basis.precision), area_ratios
+
+
+def _apply(matrices: Floats, vectors: Floats) -> Floats:
+    """Multiply (3, 3, k, m) matrices by (3, m) vectors."""
     return np.einsum("ijkm,jm->ikm", matrices, vectors)
 
 
-def _squared(tangents: Sequence[Floats]) -> Floats:
+def _squared_norms(tangents: Sequence[Floats]) -> Floats:
     return dot(tangents[0], tangents[0]) + dot(tangents[1], tangents[1])

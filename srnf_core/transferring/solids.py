@@ -1,4 +1,7 @@
-"""Buttons, eyes and teeth: small solid parts that keep their shape under a skin that does not."""
+"""Buttons, eyes and teeth: small solid parts that keep their shape under a skin that does not.
+
+The size of a body is the square root of its area. A radius is the root mean square distance from the centroid.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -14,53 +17,76 @@ from ..mesh.links import contacts
 from ..mesh.surface import Surface
 from ..support.types import Flags, Floats, Ints
 
-_SMALL, _TOUCHING = 0.036, 0.003  # of the size: a solid part's radius, and the gap within one cluster of them
-_AROUND = 3.0  # of a cluster's radius: the skin that it listens to
-_JAW = 0.0024  # of the area: as much skin as swings with a jaw, and not with a smile
-_BENT = 0.03  # of its length: a part that misses a rigid motion by more is no eyeball
-_ANCHORS = 400
-_SHEET = 0.7  # length of the mean normal, from which a part is no solid
-_FEWEST, _SWING_SAMPLES, _SOFT = 12, 4, 0.01  # vertices of the skin, twice; and a share of the radius
-_TWIN = 0.7  # of their radii, and the logarithm of their ratio
+# Solids and their clusters
+_MAX_RADIUS = 0.036  # of the size
+_SHEET_NORMAL = 0.7  # length of the mean normal, from which a part is a sheet and no solid
+_CONTACT_GAP = 0.003  # of the size: the gap within one cluster
+_SKIN_REACH = 3.0  # of a cluster's radius: the skin that it follows
+_MIN_SKIN_VERTICES = 12
+_ANCHORS = 400  # samples of that skin
+
+# Eyeballs
+_TWIN_TOLERANCE = 0.7  # for the distance of two centres in summed radii, and for the logarithm of the radii's ratio
+_RIGID_RESIDUAL = 0.03  # of its length: a part that is further from a rigid motion is no eyeball
+
+# The skull and the jaw
+_STILL_SHARE = 0.2  # of the anchors: the skull rests if so many are still
+_STILL_DISTANCE = 0.01  # of the pose's largest displacement
 _POSES_TRIED = 120
-# Of a pose's largest move; of the core's move; and of the largest again.
-_CORE, _JAW_BENT, _FULL_SWING = 0.45, 0.36, 0.8
-_STILL_SHARE, _STILL = 0.2, 0.01  # the skull rests if this share moves less than that of the largest move
-_TOOTH, _LAYER = 5, 0.003  # times smaller than the gum; and of the size, between two layers
-_SWUNG, _UPPER = 0.3, 0.7  # a mean swing, and the share of the way from the lowest part to the highest
-_ON_THE_CHIN = 6  # exponent of the skin's swing: less counts the cheeks, which lag behind the bone
-_LIPS_ALONE = 0.4, 0.6  # shares of the chin's move that no rigid jaw explains, over which the teeth cease to follow
+_CORE_DISTANCE = 0.45  # of the pose's largest displacement: skin that goes further is the core of a swing
+_FULL_SWING = 0.8  # of the pose's largest displacement
+_JAW_AREA = 0.0024  # of the body's area: as much skin as swings with a jaw, and not with a smile
+_JAW_RESIDUAL = 0.36  # of the core's displacement: the most that a rigid jaw may leave unexplained
+_SWING_NEIGHBOURS = 4  # vertices of the skin
+_SWING_SOFTENING = 0.01  # of the cluster's radius
+_CHIN_EXPONENT = 6  # of the skin's swing: less counts the cheeks, which lag behind the bone
+_LIPS_ALONE = 0.4, 0.6  # shares of the chin's motion that no rigid jaw explains, over which the teeth cease to follow
+
+# Teeth
+_GUM_TO_TOOTH = 5  # least ratio of areas
+_MIN_TEETH = 6  # parts, from which they can be told into two rows
+_LAYER_GAP = 0.003  # of the size: between the upper and the lower parts
+_JAW_SWING = 0.3  # mean swing from which a single layer goes with the jaw
+_UPPER_LEVEL = 0.7  # share of the way from the lowest part to the highest, above which a part goes with the skull
 _BOTH_JAWS = 0.25  # the least share of a gum's teeth on either jaw
 
 
-class _Bulk(NamedTuple):
+class _PartShapes(NamedTuple):
+    """The centroid and the radius of each part of a surface, and whether it is a small solid."""
+
     centres: Floats
     radii: Floats
-    solid: Flags
+    is_solid: Flags
 
     @classmethod
-    def of(cls, surface: Surface, points: Floats, size: float) -> "_Bulk":
-        """For each part. A sheet along the skin, such as a brow or a row of lashes, is no solid."""
-        parts, mass, area = surface.parts, surface.mass, np.bincount(surface.parts, surface.mass)
-        centres, facing = (
-            sum_rows(parts, mass[:, None] * values, len(area)) / area[:, None]
-            for values in (points, vertex_normals(points, surface.faces))
-        )
-        radii = np.sqrt(np.bincount(parts, mass * lengths(points - centres[parts]) ** 2) / area)
-        return cls(centres, radii, (radii < _SMALL * size) & (lengths(facing) < _SHEET) & (area > 2 * radii**2))
+    def of(cls, surface: Surface, points: Floats, size: float) -> "_PartShapes":
+        parts = surface.parts
+        mass = surface.mass
+        areas = np.bincount(parts, mass)
+        centres = _part_means(parts, mass, points)
+        radii = np.sqrt(np.bincount(parts, mass * lengths(points - centres[parts]) ** 2) / areas)
+        # A sheet along the skin, such as a brow or a row of lashes, is no solid.
+        mean_normals = _part_means(parts, mass, vertex_normals(points, surface.faces))
+        is_solid = (radii < _MAX_RADIUS * size) & (lengths(mean_normals) < _SHEET_NORMAL) & (areas > 2 * radii**2)
+        return cls(centres, radii, is_solid)
 
 
-def _steady_fit(before: Floats, after: Floats, weights: Floats) -> Similarity:
-    rotation, start, end = robust_rigid_fit(before, after, weights)
-    return Similarity(rotation, 1.0, start, end)
+class _Jaw(NamedTuple):
+    """What goes with a jaw (1), and what with the skull (0)."""
+
+    anchor_swing: Floats  # for each anchor on the source's skin
+    weights: Floats  # for each vertex of the cluster
 
 
-def _keeps_its_shape(before: Floats, after: Floats) -> bool:
-    return np.array_equal(before, after) or rigid_misses(before, after).mean() < _BENT * np.ptp(before, axis=0).max()
+class SolidCluster:
+    """Solids that touch. They go with the skull, or with a jaw if some pose swings a wide stretch of skin as one.
 
+    A cluster follows its anchors, which are vertices of the source: those of a twin part, or else of the skin around.
 
-class _Cluster:
-    """Solids that touch. They go with the skull, or with a jaw if some pose swings a wide stretch of skin as one."""
+    Attributes
+    ----------
+    vertices : (k,) indices into the target's surface.
+    """
 
     def __init__(
         self,
@@ -69,127 +95,184 @@ class _Cluster:
         vertices: Ints,
         source: Surface,
         poses: Sequence[Floats],
-        bulk: _Bulk,
+        source_parts: _PartShapes,
         size: float,
     ) -> None:
-        self.vertices, self._points, self._rest, mass = (
-            vertices,
-            points[vertices],
-            source.vertices,
-            surface.mass[vertices],
-        )
+        self.vertices = vertices
+        self._points = points[vertices]
+        self._rest = source.vertices
+        self._jaw: _Jaw | None = None
+        mass = surface.mass[vertices]
         centre = mean_point(self._points, mass)
         radius = np.sqrt(np.average(lengths(self._points - centre) ** 2, weights=mass))
-        self._jaw: tuple[Floats, Floats] | None = None
-        self._is_twin = radius < _SMALL / 2 * size and self._find_twin(source, poses, bulk, centre, radius)
-        if self._is_twin:
+
+        eye_radius = _MAX_RADIUS / 2 * size
+        twin = _find_twin(source, poses, source_parts, centre, radius) if radius < eye_radius else None
+        self._has_twin = twin is not None
+        if twin is not None:
+            self._anchors = twin
             return
-        away = lengths(source.vertices - centre)
-        near = np.flatnonzero(
-            away <= np.sort(away)[min(_FEWEST, len(away) - 1)] + _AROUND * min(radius, _SMALL / 2 * size)
-        )
-        self._anchors = near[systematic_sample(source.mass[near], _ANCHORS)]
-        if (swing := self._swing_of_a_jaw(source, poses, near, size)) is not None:
-            skin, swung = source.vertices[near], swing**2 * source.mass[near]
-            distance, nearest = cKDTree(skin).query(self._points, range(1, min(_SWING_SAMPLES, len(near)) + 1))
-            own = np.average(swing[nearest], axis=1, weights=1 / (distance + _SOFT * radius) ** 2)
-            across = principal_axes(self._points, mass)[:, 2]
-            down = across * np.sign((mean_point(skin, swung) - centre) @ across)
-            self._jaw = (
-                swing[np.searchsorted(near, self._anchors)],
-                _on_the_jaw(surface, points, vertices, own, down, size),
-            )
 
-    def _find_twin(self, source: Surface, poses: Sequence[Floats], bulk: _Bulk, centre: Floats, radius: float) -> bool:
-        """An eye turns as the source's eye does."""
-        twins = np.flatnonzero(
-            (lengths(bulk.centres - centre) < _TWIN * (radius + bulk.radii))
-            & (np.abs(np.log(bulk.radii / radius)) < _TWIN)
-        )
-        for twin in twins[np.argsort(-np.bincount(source.parts, source.mass)[twins])][:2]:
-            self._anchors = np.flatnonzero(source.parts == twin)
-            if all(
-                _keeps_its_shape(self._rest[self._anchors], pose[source.originals[self._anchors]]) for pose in poses
-            ):
-                return True
-        return False
+        distances = lengths(source.vertices - centre)
+        skin_distance = np.sort(distances)[min(_MIN_SKIN_VERTICES, len(distances) - 1)]
+        nearby = np.flatnonzero(distances <= skin_distance + _SKIN_REACH * min(radius, eye_radius))
+        self._anchors = nearby[systematic_sample(source.mass[nearby], _ANCHORS)]
+        skin_swing = self._find_jaw_swing(source, poses, nearby, size)
+        if skin_swing is None:
+            return
 
-    def _swing_of_a_jaw(self, source: Surface, poses: Sequence[Floats], near: Ints, size: float) -> Floats | None:
-        """For the skin around it, from 0 to 1: how far it goes in the pose that swings most of it as one piece."""
-        best, swing, rest, mass = 0.0, None, self._rest[near], source.mass[near]
-        for pose in (poses[number] for number in range(0, len(poses), 1 + len(poses) // _POSES_TRIED)):
-            if np.array_equal(posed := pose[source.originals[near]], rest):
-                continue
-            away = lengths(self._skull(pose[source.originals[self._anchors]])(rest) - posed)
-            core = mass * (away > _CORE * away.max())
-            if core.sum() > _JAW * size**2 and mass @ away**2 > best:
-                bent = rigid_misses(rest, posed, core)
-                if core @ bent < _JAW_BENT * (core @ away):
-                    best, swing = float(mass @ away**2), np.minimum(away / (_FULL_SWING * away.max()), 1)
-        return swing
+        skin = source.vertices[nearby]
+        gaps, neighbours = cKDTree(skin).query(self._points, range(1, min(_SWING_NEIGHBOURS, len(nearby)) + 1))
+        swing = np.average(skin_swing[neighbours], axis=1, weights=1 / (gaps + _SWING_SOFTENING * radius) ** 2)
+        chin = mean_point(skin, skin_swing**2 * source.mass[nearby])
+        thinnest_axis = principal_axes(self._points, mass)[:, 2]
+        down = thinnest_axis * np.sign((chin - centre) @ thinnest_axis)
+        anchor_swing = skin_swing[np.searchsorted(nearby, self._anchors)]
+        self._jaw = _Jaw(anchor_swing, _jaw_weights(surface, points, vertices, swing, down, size))
 
-    def _skull(self, posed: Floats) -> Similarity:
-        moves = lengths(posed - self._rest[self._anchors])
-        if np.quantile(moves, _STILL_SHARE) < _STILL * moves.max():
-            return Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))
-        weights = np.ones(len(posed)) if self._jaw is None else (1 - self._jaw[0]) ** 4 + 1e-9
-        return _steady_fit(self._rest[self._anchors], posed, weights)
-
-    def moves(self, pose: Floats) -> Floats:
-        before, after = self._rest[self._anchors], pose[self._anchors]
+    def displacements(self, pose: Floats) -> Floats:
+        """Return the (k, 3) displacements of `vertices` for (n_source, 3) positions of the source's surface."""
+        before = self._rest[self._anchors]
+        after = pose[self._anchors]
         if np.array_equal(before, after):
             return np.zeros_like(self._points)
-        skull = fit_similarity(before, after).rigid() if self._is_twin else self._skull(after)
+        skull = fit_similarity(before, after).rigid() if self._has_twin else self._fit_skull(after)
         points = skull(self._points)
         if self._jaw:
-            jaw = _steady_fit(before, after, weights := self._jaw[0] ** _ON_THE_CHIN + 1e-12)
-            moved, left = (lengths(after - each(before)) @ weights for each in (skull, jaw))
-            share = np.interp(left / (moved + 1e-30), _LIPS_ALONE, (1, 0))
-            points += share * self._jaw[1][:, None] * (jaw(self._points) - points)
+            chin_weights = self._jaw.anchor_swing**_CHIN_EXPONENT + 1e-12
+            jaw = _fit_rigid(before, after, chin_weights)
+            skull_residual = lengths(after - skull(before)) @ chin_weights
+            jaw_residual = lengths(after - jaw(before)) @ chin_weights
+            share = np.interp(jaw_residual / (skull_residual + 1e-30), _LIPS_ALONE, (1, 0))
+            points += share * self._jaw.weights[:, None] * (jaw(self._points) - points)
         return points - self._points
 
+    def _find_jaw_swing(self, source: Surface, poses: Sequence[Floats], nearby: Ints, size: float) -> Floats | None:
+        """Say from 0 to 1 how far each nearby vertex goes in the pose that swings most of them as one piece."""
+        rest = self._rest[nearby]
+        mass = source.mass[nearby]
+        best_energy = 0.0
+        best_swing = None
+        for index in range(0, len(poses), 1 + len(poses) // _POSES_TRIED):
+            posed = poses[index][source.originals[nearby]]
+            if np.array_equal(posed, rest):
+                continue
+            skull = self._fit_skull(poses[index][source.originals[self._anchors]])
+            distances = lengths(skull(rest) - posed)
+            energy = float(mass @ distances**2)
+            core_mass = mass * (distances > _CORE_DISTANCE * distances.max())
+            if core_mass.sum() > _JAW_AREA * size**2 and energy > best_energy:
+                residuals = rigid_misses(rest, posed, core_mass)
+                if core_mass @ residuals < _JAW_RESIDUAL * (core_mass @ distances):
+                    best_energy = energy
+                    best_swing = np.minimum(distances / (_FULL_SWING * distances.max()), 1)
+        return best_swing
 
-def _on_the_jaw(surface: Surface, points: Floats, vertices: Ints, swing: Floats, down: Floats, size: float) -> Floats:
-    """Each part goes whole with the skull (0) or the jaw (1), except gums that hold teeth of both."""
-    parts, mass = np.unique(surface.parts[vertices], return_inverse=True)[1], surface.mass[vertices]
-    area = np.bincount(parts, mass)
-    level, teeth = np.bincount(parts, mass * (points[vertices] @ down)) / area, area < area.max() / _TOOTH
-    if teeth.sum() < 6:
-        large = level[~teeth]
-        if np.ptp(large) < _LAYER * size:
-            return np.full(len(parts), float(np.average(swing, weights=mass) > _SWUNG))
-        return (level > _UPPER * large.min() + (1 - _UPPER) * large.max())[parts].astype(float)
-    # The teeth lie in two layers, which are level only roughly.
-    centres = sum_rows(parts, mass[:, None] * points[vertices], len(area)) / area[:, None]
-    across = principal_axes(centres[teeth], np.ones(teeth.sum()))[:, 2]
-    level = (centres - centres[teeth].mean(axis=0)) @ (across * np.sign(across @ down))
-    lower = (level > np.where(teeth, 0, -_LAYER * size))[parts].astype(float)
-    pairs = contacts(points[vertices], parts, _TOUCHING / 2 * size)
-    gum, tooth = np.concatenate([pairs, pairs[:, ::-1]]).T
-    largest = parts == area.argmax()
-    gum, tooth = (side[largest[gum] & teeth[parts[tooth]]] for side in (gum, tooth))
-    if len(gum) and _BOTH_JAWS < lower[tooth].mean() < 1 - _BOTH_JAWS:
-        values, known = np.zeros((len(points), 1)), np.ones(len(points), bool)
-        values[vertices[gum], 0], known[vertices[largest]] = lower[tooth], False
-        known[vertices[gum]] = True
-        lower[largest] = np.clip(2 * surface.filling(known, linked=False)(values)[vertices[largest], 0] - 0.5, 0, 1)
-    return lower
+    def _fit_skull(self, posed_anchors: Floats) -> Similarity:
+        """Return the rigid motion of those anchors that are not on the jaw."""
+        rest_anchors = self._rest[self._anchors]
+        distances = lengths(posed_anchors - rest_anchors)
+        if np.quantile(distances, _STILL_SHARE) < _STILL_DISTANCE * distances.max():
+            return Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))
+        weights = np.ones(len(posed_anchors)) if self._jaw is None else (1 - self._jaw.anchor_swing) ** 4 + 1e-9
+        return _fit_rigid(rest_anchors, posed_anchors, weights)
 
 
 def solid_clusters(
     surface: Surface, points: Floats, source: Surface, poses: Sequence[Floats], size: float, hidden: Flags | None = None
-) -> list[_Cluster]:
-    """`points` are the surface's vertices as they lie on the source.
+) -> list[SolidCluster]:
+    """Find the small solid parts of a surface, and tie each group of them that touch to the source.
 
-    Where it is known which parts lie `hidden` under a face, those are the solids, whatever their form.
+    Parameters
+    ----------
+    surface : the target, with n vertices.
+    points : (n, 3) positions of those vertices as they lie on the source.
+    source : the skin at rest.
+    poses : arrays of positions of the source's original vertices, which tell where a jaw is.
+    size : that of the body.
+    hidden : (parts,) true for those that lie under a face. If given, these are the solids, whatever their form.
     """
-    solid = _Bulk.of(surface, points, size).solid if hidden is None else hidden
-    if not solid.any():
+    is_solid = _PartShapes.of(surface, points, size).is_solid if hidden is None else hidden
+    if not is_solid.any():
         return []
-    inside = np.flatnonzero(solid[surface.parts])
-    touching = surface.parts[
-        inside[contacts(points[inside], np.unique(surface.parts[inside], return_inverse=True)[1], _TOUCHING * size)]
+    vertices = np.flatnonzero(is_solid[surface.parts])
+    parts = surface.parts[vertices]
+    touching = contacts(points[vertices], _renumber(parts), _CONTACT_GAP * size)
+    labels = _renumber(components(parts[touching], len(is_solid))[parts])
+    source_parts = _PartShapes.of(source, source.vertices, size)
+    return [
+        SolidCluster(surface, points, vertices[indices], source, poses, source_parts, size)
+        for indices in members(labels)
     ]
-    cluster = np.unique(components(touching, len(solid))[surface.parts[inside]], return_inverse=True)[1]
-    bulk = _Bulk.of(source, source.vertices, size)
-    return [_Cluster(surface, points, inside[own], source, poses, bulk, size) for own in members(cluster)]
+
+
+def _renumber(labels: Ints) -> Ints:
+    """Number the labels from 0, with no gaps."""
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def _part_means(parts: Ints, mass: Floats, values: Floats) -> Floats:
+    areas = np.bincount(parts, mass)
+    return sum_rows(parts, mass[:, None] * values, len(areas)) / areas[:, None]
+
+
+def _fit_rigid(before: Floats, after: Floats, weights: Floats) -> Similarity:
+    rotation, start, end = robust_rigid_fit(before, after, weights)
+    return Similarity(rotation, 1.0, start, end)
+
+
+def _moves_rigidly(before: Floats, after: Floats) -> bool:
+    if np.array_equal(before, after):
+        return True
+    return rigid_misses(before, after).mean() < _RIGID_RESIDUAL * np.ptp(before, axis=0).max()
+
+
+def _find_twin(
+    source: Surface, poses: Sequence[Floats], parts: _PartShapes, centre: Floats, radius: float
+) -> Ints | None:
+    """Return the vertices of a rigid part of the source with this place and size: an eye rotates as the source's."""
+    is_near = lengths(parts.centres - centre) < _TWIN_TOLERANCE * (radius + parts.radii)
+    is_as_large = np.abs(np.log(parts.radii / radius)) < _TWIN_TOLERANCE
+    candidates = np.flatnonzero(is_near & is_as_large)
+    areas = np.bincount(source.parts, source.mass)[candidates]
+    for part in candidates[np.argsort(-areas)][:2]:
+        vertices = np.flatnonzero(source.parts == part)
+        if all(_moves_rigidly(source.vertices[vertices], pose[source.originals[vertices]]) for pose in poses):
+            return vertices
+    return None
+
+
+def _jaw_weights(surface: Surface, points: Floats, vertices: Ints, swing: Floats, down: Floats, size: float) -> Floats:
+    """Give each part of a cluster whole to the skull (0) or the jaw (1), except gums that hold teeth of both."""
+    parts = _renumber(surface.parts[vertices])
+    mass = surface.mass[vertices]
+    areas = np.bincount(parts, mass)
+    is_tooth = areas < areas.max() / _GUM_TO_TOOTH
+    if is_tooth.sum() < _MIN_TEETH:
+        depths = np.bincount(parts, mass * (points[vertices] @ down)) / areas
+        large_depths = depths[~is_tooth]
+        if np.ptp(large_depths) < _LAYER_GAP * size:
+            return np.full(len(parts), float(np.average(swing, weights=mass) > _JAW_SWING))
+        border = _UPPER_LEVEL * large_depths.min() + (1 - _UPPER_LEVEL) * large_depths.max()
+        return (depths > border)[parts].astype(float)
+
+    # The teeth lie in two layers, which are level only roughly.
+    centres = _part_means(parts, mass, points[vertices])
+    normal = principal_axes(centres[is_tooth], np.ones(is_tooth.sum()))[:, 2]
+    depths = (centres - centres[is_tooth].mean(axis=0)) @ (normal * np.sign(normal @ down))
+    weights = (depths > np.where(is_tooth, 0, -_LAYER_GAP * size))[parts].astype(float)
+
+    # The largest part is the gum. If teeth of both jaws touch it, it is shared out between them.
+    on_gum = parts == areas.argmax()
+    pairs = contacts(points[vertices], parts, _CONTACT_GAP / 2 * size)
+    pairs = np.concatenate([pairs, pairs[:, ::-1]])
+    sockets, roots = pairs[on_gum[pairs[:, 0]] & is_tooth[parts[pairs[:, 1]]]].T
+    if len(sockets) and _BOTH_JAWS < weights[roots].mean() < 1 - _BOTH_JAWS:
+        values = np.zeros((len(points), 1))
+        values[vertices[sockets], 0] = weights[roots]
+        is_known = np.ones(len(points), bool)
+        is_known[vertices[on_gum]] = False
+        is_known[vertices[sockets]] = True
+        blend = surface.filling(is_known, linked=False)(values)[vertices[on_gum], 0]
+        weights[on_gum] = np.clip(2 * blend - 0.5, 0, 1)
+    return weights

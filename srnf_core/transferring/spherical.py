@@ -15,25 +15,38 @@ from ..support.threads import map_frames
 from ..support.types import Floats
 from .binding import Options
 
-_ROWS = rows_for(DEFAULT_DEGREE)
+_GRID_ROWS = rows_for(DEFAULT_DEGREE)
 
 
 def spherical_poses(
     rest: Prepared, poses: Sequence[Floats], target: Prepared, onto_source: FacePoints, options: Options
 ) -> Floats:
+    """Transfer poses in the basis of spherical harmonics.
+
+    Parameters
+    ----------
+    rest : the source at rest.
+    poses : k arrays of (n_source, 3) positions.
+    target : the mesh to pose, which must have a sphere map.
+    onto_source : each target vertex's point on the source.
+    options : only the strength counts. Pinned vertices and an `up` are refused.
+
+    Returns
+    -------
+    (k, n_target, 3) positions, where the target stands.
+    """
     if options.pinned is not None or options.up is not None:
         raise SrnfError(f"The spherical method can neither pin {target.label} nor keep it on the ground. Use 'polar'.")
     with stage(0, 0.5):
         sphere = SphereMap(target)
-    own, before = (
-        sphere.coefficients(points, DEFAULT_DEGREE) for points in (target.vertices, onto_source.sample(rest.vertices))
-    )
+    target_harmonics = sphere.coefficients(target.vertices, DEFAULT_DEGREE)
+    rest_harmonics = sphere.coefficients(onto_source.sample(rest.vertices), DEFAULT_DEGREE)
 
     def solve(pose: Floats) -> Floats:
-        after = sphere.coefficients(onto_source.sample(pose), DEFAULT_DEGREE)
-        return target.vertices + sphere.at_vertices(transferred(before, after, own, options.strength, _ROWS) - own)
+        pose_harmonics = sphere.coefficients(onto_source.sample(pose), DEFAULT_DEGREE)
+        result = transferred(rest_harmonics, pose_harmonics, target_harmonics, options.strength, _GRID_ROWS)
+        return target.vertices + sphere.at_vertices(result - target_harmonics)
 
     with stage(0.5, 1):
-        return np.array(list(map_frames(solve, poses, len(target.vertices), "Transferring"))).reshape(
-            -1, *target.vertices.shape
-        )
+        shapes = list(map_frames(solve, poses, len(target.vertices), "Transferring"))
+    return np.array(shapes).reshape(-1, *target.vertices.shape)

@@ -1,7 +1,7 @@
-"""Two patches of skin, seen from the front as reliefs, and the smooth shift that lays one on the other.
+"""Two patches of skin, seen from the front as reliefs, and the optical flow that lays one on the other.
 
 At this scale lids and lips are plain to see, though the stand-ins of a whole body pass over them.
-Points are in pixels, with depth rising towards the viewer.
+Points are in pixels, with depth rising towards the viewer. An image is (PIXELS, PIXELS).
 """
 
 from itertools import product
@@ -15,91 +15,145 @@ from ...support.types import Flags, Floats, Ints
 
 PIXELS = 160
 MIDDLE = (PIXELS - 1) / 2
-_LEVELS = (17, 2.2, 0.6), (33, 1.2, 0.15), (54, 0.7, 0.1)  # knots a side, blur in pixels, stiffness
-_CROSS = ndimage.generate_binary_structure(2, 1)
-_STEPS = 4
-_DEEPEST = 0.7  # of the picture's width
-_PIT, _CRACK, _FURROW = 31, 11, 5  # widths in pixels
+
+# The relief
+_MAX_DEPTH = 0.7  # of the picture's width
+_PIT_WIDTH = 31  # pixels
+_CRACK_WIDTH = 11  # pixels
+_FURROW_WIDTH = 5  # pixels
 _FURROW_DEPTH = 1.5  # pixels
-_FURROWS, _HOLES = 0.8, 1.2  # weights, against 1 for slopes
-_BACKGROUND = 0.9  # share of the wider blur that is taken out
-_FAINT, _OUTLIER = 0.01, 0.05  # a pixel's weight, and the squared miss from which it counts less
-_MEMBRANE, _PLATE, _ANCHOR = 0.1, 0.05, 1e-4  # weights of the flow's smoothness
+_FURROW_WEIGHT = 0.8  # against 1 for slopes
+_HOLE_WEIGHT = 1.2  # against 1 for slopes
+_BACKGROUND_BLUR = 9  # pixels
+_BACKGROUND_SHARE = 0.9  # of that wider blur, which is taken out
+_FOUR_NEIGHBOURS = ndimage.generate_binary_structure(2, 1)
 
-
-def _pits(depth: Floats) -> Flags:
-    """Where water would stand: the openings of the eyes, of any size."""
-    level = np.pad(np.full_like(depth[1:-1, 1:-1], depth.max()), 1, constant_values=depth.min())
-    while not np.array_equal(lower := np.maximum(ndimage.minimum_filter(level, footprint=_CROSS), depth), level):
-        level = lower
-    return level > depth + 2
+# The flow
+_LEVELS = (17, 2.2, 0.6), (33, 1.2, 0.15), (54, 0.7, 0.1)  # knots a side, blur in pixels, stiffness
+_STEPS = 4  # of Gauss-Newton, on each level
+_MIN_WEIGHT = 0.01  # of a pixel that is compared
+_OUTLIER = 0.05  # squared residual from which a pixel counts less
+_MEMBRANE_WEIGHT = 0.1  # on the flow's first differences
+_PLATE_WEIGHT = 0.05  # on its second differences
+_ANCHOR_WEIGHT = 1e-4  # on its size
 
 
 class Relief:
-    """`features` are the slopes, and the furrows and holes where lips meet and lids part."""
+    """A face's depth image, and the features by which it is compared.
+
+    Parameters
+    ----------
+    points : (n, 3) vertices, in pixels.
+    faces : (m, 3) triangles to draw.
+
+    Attributes
+    ----------
+    raw : the depth as drawn, which is −inf on the background.
+    depth : the depth with its pits and cracks closed.
+    pits : true where water would stand, as in the openings of the eyes.
+    inside : true well within the outline.
+    openings : from 0 to 1, how plainly a pixel lies in a hole that was closed.
+    features : (4, PIXELS, PIXELS). They are the two slopes, and the furrows and holes where lips meet and lids part.
+    """
 
     def __init__(self, points: Floats, faces: Ints) -> None:
         self.raw = depth_image(points, faces, PIXELS)
-        drawn = np.isfinite(self.raw)
-        depth = np.maximum(self.raw, self.raw[drawn].max(initial=0) - _DEEPEST * PIXELS)
-        self.pits = _pits(depth)
-        self.depth = np.where(self.pits, ndimage.grey_closing(depth, _PIT), ndimage.grey_closing(depth, _CRACK))
-        drawn |= self.pits
-        self.inside = ndimage.binary_erosion(ndimage.binary_closing(drawn, iterations=5), iterations=2)
+        is_drawn = np.isfinite(self.raw)
+        depth = np.maximum(self.raw, self.raw[is_drawn].max(initial=0) - _MAX_DEPTH * PIXELS)
+        self.pits = _find_pits(depth)
+        self.depth = np.where(
+            self.pits, ndimage.grey_closing(depth, _PIT_WIDTH), ndimage.grey_closing(depth, _CRACK_WIDTH)
+        )
+        silhouette = ndimage.binary_closing(is_drawn | self.pits, iterations=5)
+        self.inside = ndimage.binary_erosion(silhouette, iterations=2)
+        self.openings = np.clip(self.depth - depth - 2, 0, 2) / 2
+
         slopes = np.array(np.gradient(ndimage.gaussian_filter(self.depth, 1)))
         slopes /= np.sqrt(1 + (slopes**2).sum(axis=0))
-        furrows = np.clip(ndimage.grey_closing(depth, _FURROW) - depth, 0, _FURROW_DEPTH) / _FURROW_DEPTH
-        self.openings = holes = np.clip(self.depth - depth - 2, 0, 2) / 2
-        self.features = np.array([*slopes, _FURROWS * furrows, _HOLES * holes])
+        furrows = np.clip(ndimage.grey_closing(depth, _FURROW_WIDTH) - depth, 0, _FURROW_DEPTH) / _FURROW_DEPTH
+        self.features = np.array([*slopes, _FURROW_WEIGHT * furrows, _HOLE_WEIGHT * self.openings])
 
-    def blurred(self, blur: float) -> Floats:
-        """Thin furrows keep their weight, and the broad curve of the skull loses some."""
-        features = ndimage.gaussian_filter(self.features, (0, blur, blur)) - _BACKGROUND * ndimage.gaussian_filter(
-            self.features, (0, 9, 9)
-        )
+    def band_pass(self, blur: float) -> Floats:
+        """Blur the features by so many pixels. Thin furrows keep their weight, and the skull's curve loses some."""
+        background = ndimage.gaussian_filter(self.features, (0, _BACKGROUND_BLUR, _BACKGROUND_BLUR))
+        features = ndimage.gaussian_filter(self.features, (0, blur, blur)) - _BACKGROUND_SHARE * background
         features[2:] *= np.sqrt(max(blur, 1))
         return features
 
 
-def flow(own: Relief, other: Relief, weights: Floats, start: Floats) -> Floats:
-    """(2, rows, columns): from each of `own`'s pixels to the like place of `other`. `start` is a guess, as (k, 2)."""
+def optical_flow(target: Relief, source: Relief, weights: Floats, guess: Floats) -> Floats:
+    """Find the smooth flow from each of the target's pixels to the like place on the source, from coarse to fine.
+
+    Parameters
+    ----------
+    target, source : the two reliefs.
+    weights : an image that says how much each of the target's pixels counts.
+    guess : (PIXELS², 2) flow to start from, in pixels.
+
+    Returns
+    -------
+    (2, PIXELS, PIXELS) flow, in pixels.
+    """
     pixels = np.indices((PIXELS, PIXELS)).reshape(2, -1).T.astype(float)
-    shifts = start.copy()
+    flow = guess.copy()
     for knots, blur, stiffness in _LEVELS:
-        used = np.flatnonzero((weights.ravel() > _FAINT) & ((pixels % max(1, int(blur))) == 0).all(axis=1))
-        spread, bending = _spreading(pixels, knots), stiffness * _bending(knots)
-        gather, share = spread[used], weights.ravel()[used] * max(1, int(blur)) ** 2
+        spacing = max(1, int(blur))
+        samples = np.flatnonzero((weights.ravel() > _MIN_WEIGHT) & (pixels % spacing == 0).all(axis=1))
+        sample_weights = weights.ravel()[samples] * spacing**2
+        interpolation = _bilinear_weights(pixels, knots)
+        gather = interpolation[samples]
         scatter = gather.T.tocsr()
-        ours, theirs = own.blurred(blur).reshape(4, -1).T[used], other.blurred(blur)
-        layers, added = np.concatenate([theirs, *np.gradient(theirs, axis=(1, 2))]), np.zeros((2, knots**2))
+        smoothness = stiffness * _smoothness_matrix(knots)
+        target_features = target.band_pass(blur).reshape(4, -1).T[samples]
+        source_features = source.band_pass(blur)
+        source_layers = np.concatenate([source_features, *np.gradient(source_features, axis=(1, 2))])
+
+        knot_flow = np.zeros((2, knots**2))
         for _ in range(_STEPS):
-            values, *slopes = np.hsplit(looked_up(layers, pixels[used] + shifts[used] + gather @ added.T), 3)
-            misses = ours - values
-            trust = share / np.sqrt(1 + (misses**2).sum(axis=1) / _OUTLIER)
-            rows, both, columns = (
-                scatter @ gather.multiply((trust * (slopes[i] * slopes[j]).sum(axis=1))[:, None]).tocsr()
-                for i, j in ((0, 0), (0, 1), (1, 1))
-            )
-            forces = [
-                scatter @ (trust * (slope * misses).sum(axis=1)) - bending @ own_added
-                for slope, own_added in zip(slopes, added, strict=True)
-            ]
-            added += factorise(sparse.bmat([[rows + bending, both], [both, columns + bending]]))(
-                np.concatenate(forces)
-            ).reshape(2, -1)
-        shifts += spread @ added.T
-    return shifts.T.reshape(2, PIXELS, PIXELS)
+            positions = pixels[samples] + flow[samples] + gather @ knot_flow.T
+            values, slopes_x, slopes_y = np.hsplit(looked_up(source_layers, positions), 3)
+            residuals = target_features - values
+            robust_weights = sample_weights / np.sqrt(1 + (residuals**2).sum(axis=1) / _OUTLIER)
+            xx = scatter @ gather.multiply(_weighted_dots(robust_weights, slopes_x, slopes_x)[:, None]).tocsr()
+            xy = scatter @ gather.multiply(_weighted_dots(robust_weights, slopes_x, slopes_y)[:, None]).tocsr()
+            yy = scatter @ gather.multiply(_weighted_dots(robust_weights, slopes_y, slopes_y)[:, None]).tocsr()
+            hessian = sparse.bmat([[xx + smoothness, xy], [xy, yy + smoothness]])
+            descent_x = scatter @ _weighted_dots(robust_weights, slopes_x, residuals) - smoothness @ knot_flow[0]
+            descent_y = scatter @ _weighted_dots(robust_weights, slopes_y, residuals) - smoothness @ knot_flow[1]
+            knot_flow += factorise(hessian)(np.concatenate([descent_x, descent_y])).reshape(2, -1)
+        flow += interpolation @ knot_flow.T
+    return flow.T.reshape(2, PIXELS, PIXELS)
 
 
-def _spreading(pixels: Floats, knots: int) -> sparse.csr_matrix:
-    """Bilinear weights from a square grid of knots."""
-    cells, within = np.divmod(pixels * (knots - 1) / PIXELS, 1)
-    steps = np.array(list(product((0, 1), repeat=2)))
-    weights = np.abs(1 - steps - within[:, None]).prod(axis=2)
-    return row_sums((cells.astype(int)[:, None] + steps) @ [knots, 1], weights, knots**2)
+def _find_pits(depth: Floats) -> Flags:
+    """Find where water would stand, by morphological reconstruction: the openings of the eyes, of any size."""
+    water = np.pad(np.full_like(depth[1:-1, 1:-1], depth.max()), 1, constant_values=depth.min())
+    while True:
+        drained = np.maximum(ndimage.minimum_filter(water, footprint=_FOUR_NEIGHBOURS), depth)
+        if np.array_equal(drained, water):
+            return water > depth + 2
+        water = drained
 
 
-def _bending(knots: int) -> sparse.csr_matrix:
-    step, same = sparse.csr_matrix(np.diff(np.eye(knots), axis=0)), sparse.identity(knots)
-    membrane = sparse.kron(step.T @ step, same) + sparse.kron(same, step.T @ step)
-    return _MEMBRANE * membrane + _PLATE * membrane @ membrane + _ANCHOR * sparse.identity(knots**2)
+def _weighted_dots(weights: Floats, first: Floats, second: Floats) -> Floats:
+    return weights * (first * second).sum(axis=1)
+
+
+def _bilinear_weights(pixels: Floats, knots: int) -> sparse.csr_matrix:
+    """Return the matrix that interpolates from a square grid of knots to these pixels."""
+    cells, fractions = np.divmod(pixels * (knots - 1) / PIXELS, 1)
+    corners = np.array(list(product((0, 1), repeat=2)))
+    weights = np.abs(1 - corners - fractions[:, None]).prod(axis=2)
+    return row_sums((cells.astype(int)[:, None] + corners) @ [knots, 1], weights, knots**2)
+
+
+def _smoothness_matrix(knots: int) -> sparse.csr_matrix:
+    difference = sparse.csr_matrix(np.diff(np.eye(knots), axis=0))
+    line = difference.T @ difference
+    identity = sparse.identity(knots)
+    laplacian = sparse.kron(line, identity) + sparse.kron(identity, line)
+    return (
+        _MEMBRANE_WEIGHT * laplacian
+        + _PLATE_WEIGHT * laplacian @ laplacian
+        + _ANCHOR_WEIGHT * sparse.identity(knots**2)
+    )

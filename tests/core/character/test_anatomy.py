@@ -10,7 +10,7 @@ from kit.untidy import shuffled
 from people import Person
 from srnf_core.character import network, plan
 from srnf_core.character.character import Character
-from srnf_core.character.continuity import untorn, with_whole_limbs
+from srnf_core.character.continuity import complete_loose_limbs, continuity_score
 from srnf_core.character.outside import outside
 from srnf_core.geometry.measures import lengths, vertex_areas
 from srnf_core.geometry.topology import half_edges, unique_edges
@@ -19,16 +19,19 @@ from training.puppet import Builder, Dice, Z
 from training.things import thing
 
 
-def miss(person, character):
+def place_error(person, character):
     """The mean distance on the stick figure, in heights."""
-    misses = lengths(character.gathered(character.anatomy.places) - person.places)
-    return np.average(misses, weights=vertex_areas(person.puppet.vertices, person.puppet.faces))
+    distances = lengths(character.gathered(character.anatomy.places) - person.places)
+    return np.average(distances, weights=vertex_areas(person.puppet.vertices, person.puppet.faces))
 
 
 def test_a_place_is_the_blend_of_the_shares_along_each_segment():
-    joints, weights = plan.STICK_FIGURE * [2, 1, 1], np.zeros((3, len(plan.SEGMENTS)))
+    joints = plan.STICK_FIGURE * [2, 1, 1]
+    weights = np.zeros((3, len(plan.SEGMENTS)))
     upper, lower = plan.SEGMENT["left upper arm"], plan.SEGMENT["left forearm"]
-    weights[0, upper], weights[1, [upper, lower]], weights[2, lower] = 1, 0.5, 1
+    weights[0, upper] = 1
+    weights[1, [upper, lower]] = 0.5
+    weights[2, lower] = 1
     points = np.array([[0.36, 0.3, 0.82], [0.62, 0, 0.9], [5, 0, 0]])
     assert np.allclose(plan.places(points, weights, joints), [[0.18, 0, 0.82], [0.285, 0, 0.82], [0.41, 0, 0.82]])
 
@@ -42,16 +45,17 @@ def test_inner_surfaces_are_not_seen_and_flipped_faces_are_turned():
 
 @pytest.mark.parametrize("number", range(6))
 def test_a_person_is_read_from_its_shape_however_it_lies(number):
-    person, turn = Person.numbered(number), Rotation.random(None, number).as_matrix() if number % 2 else np.eye(3)
-    character = Character(Prepared(srnf.Mesh(person.puppet.vertices @ turn.T, person.puppet.faces)))
-    assert character.anatomy.kind == "person" and miss(person, character) < 0.04
-    assert np.trace(character.anatomy.axes @ turn) > 1 + 2 * np.cos(np.radians(25))
+    person = Person.numbered(number)
+    rotation = Rotation.random(None, number).as_matrix() if number % 2 else np.eye(3)
+    character = Character(Prepared(srnf.Mesh(person.puppet.vertices @ rotation.T, person.puppet.faces)))
+    assert character.anatomy.kind == "person" and place_error(person, character) < 0.04
+    assert np.trace(character.anatomy.axes @ rotation) > 1 + 2 * np.cos(np.radians(25))
 
 
 @pytest.mark.parametrize("seed", range(1, 5))
 def test_a_curled_body_is_read_however_it_lies(lions, seed):
-    turn = Rotation.random(None, np.random.default_rng(seed)).as_matrix()
-    assert Character(Prepared(srnf.Mesh(lions[7].vertices @ turn, lions[7].faces))).anatomy.kind == "four-legged"
+    rotation = Rotation.random(None, np.random.default_rng(seed)).as_matrix()
+    assert Character(Prepared(srnf.Mesh(lions[7].vertices @ rotation, lions[7].faces))).anatomy.kind == "four-legged"
 
 
 @pytest.mark.parametrize("number", range(6))
@@ -62,7 +66,7 @@ def test_numbered_bones_give_the_joints_among_twist_helper_and_ik_bones(number, 
     named = [
         plan.JOINT[f"{side} {name}"] for side in plan.SIDES for name in "shoulder elbow wrist hip knee ankle".split()
     ]
-    assert anatomy.from_rig and miss(person, character) < 0.01
+    assert anatomy.from_rig and place_error(person, character) < 0.01
     assert np.allclose(anatomy.joints[named] * character.size + character.centre, person.puppet.joints[named])
 
 
@@ -76,18 +80,18 @@ def test_an_animal_has_a_tail_and_its_forelegs_are_its_arms(hound):
 
 
 def test_a_hat_hangs_on_the_body_and_a_forearm_does_not():
-    body, build = Person.numbered(0).puppet, Builder(Dice(0))
-    crown, head = body.joints[plan.JOINT["crown"]], np.eye(len(plan.SEGMENTS))[plan.SEGMENT["head"]]
+    body = Person.numbered(0).puppet
+    build = Builder(Dice(0))
+    crown = body.joints[plan.JOINT["crown"]]
+    head = np.eye(len(plan.SEGMENTS))[plan.SEGMENT["head"]]
     size = lengths(crown - body.joints[plan.JOINT["head"]])
     build.ball(crown - 0.3 * size * Z, size * np.array([1.4, 1.4, 0.06]), head, hangs=True)
     build.tube([crown - 0.3 * size * Z, crown + 1.5 * size * Z], [0.6 * size, 0.05 * size], head, hangs=True)
     body = body.joined(build.puppet("person"))
     character = Character(Prepared(srnf.Mesh(body.vertices, body.faces)))
     hanging = character.gathered(character.anatomy.hanging)
-    assert (
-        hanging[body.hanging == 1].mean() > 0.7
-        and hanging[body.weights[:, plan.SEGMENT["left forearm"]] == 1].mean() < 0.2
-    )
+    assert hanging[body.hanging == 1].mean() > 0.7
+    assert hanging[body.weights[:, plan.SEGMENT["left forearm"]] == 1].mean() < 0.2
 
 
 def tube(start, end, rings=40):
@@ -105,16 +109,19 @@ def test_the_sunken_root_of_a_loose_arm_is_arm_and_a_trunk_with_a_sleeve_stays_a
     points, mass, edges = tube([0.05, 0, 0.82], [0.5, 0, 0.82])
     for border, root in ((0.18, "left upper arm"), (0.4, "trunk")):
         weights = labelled(("trunk", "left forearm"), points[:, 0], [border])
-        whole = with_whole_limbs(weights, plan.STICK_FIGURE, points, mass, edges)
+        whole = complete_loose_limbs(weights, plan.STICK_FIGURE, points, mass, edges)
         assert np.allclose(whole.sum(axis=1), 1) and whole[points[:, 0] < 0.18, plan.SEGMENT[root]].min() > 0.9
 
 
 def test_a_reading_in_which_a_hand_runs_on_into_a_foot_is_doubted():
     points, mass, edges = tube([0, 0, 0], [0.8, 0, 0])
-    stripes, hanging = np.linspace(0.05, 0.75, 11), np.zeros(len(mass))
-    assert untorn(labelled(6 * ("left hand", "left forearm"), points[:, 0], stripes), hanging, mass, edges) == 1
+    stripes = np.linspace(0.05, 0.75, 11)
+    hanging = np.zeros(len(mass))
+    adjacent = labelled(6 * ("left hand", "left forearm"), points[:, 0], stripes)
+    assert continuity_score(adjacent, hanging, mass, edges) == 1
     torn = labelled(6 * ("left hand", "left foot"), points[:, 0], stripes)
-    assert untorn(torn, hanging, mass, edges) < 0.1 and untorn(torn, hanging + 1, mass, edges) == 1
+    assert continuity_score(torn, hanging, mass, edges) < 0.1
+    assert continuity_score(torn, hanging + 1, mass, edges) == 1
 
 
 @pytest.mark.parametrize("number", range(8))

@@ -47,7 +47,9 @@ def test_seams_stay_shut(rod, hook):
 
 
 def test_cat_half_way_to_each_pose(cats):
-    rest, edges, misfits = cats[0], [], []
+    rest = cats[0]
+    edges = []
+    misfits = []
     for pose in cats[1:]:
         pose = srnf.Mesh(measures.aligned(pose.vertices, rest.vertices), pose.faces)
         polar, straight = (srnf.geodesic(rest, pose, [0.5], method)[0] for method in ("polar", "straight"))
@@ -82,10 +84,9 @@ def test_transport_keeps_the_velocity_of_the_srnf(rod):
         return mesh_srnf(mesh.vertices + 1e-5 * field, mesh.faces) - mesh_srnf(mesh.vertices, mesh.faces)
 
     wanted = change(rod, velocity)
-    miss, naive = (
-        np.linalg.norm(change(other, field) - wanted) for field in (srnf.transport(rod, velocity, other), velocity)
-    )
-    assert miss < 0.3 * naive
+    residual = np.linalg.norm(change(other, srnf.transport(rod, velocity, other)) - wanted)
+    untransported_residual = np.linalg.norm(change(other, velocity) - wanted)
+    assert residual < 0.3 * untransported_residual
 
 
 @pytest.mark.parametrize(
@@ -107,8 +108,8 @@ def test_a_tail_that_twists_by_half_a_turn_does_not_pinch(data, order):
 
 def test_a_morph_stays_on_the_spot_and_with_become_ends_as_the_target_itself(hound, bear, match):
     far = srnf.Mesh(bear.vertices + np.array([50, 0, 0]), bear.faces)
-    own, arrival = srnf.morph(
+    frames, arrival = srnf.morph(
         hound, far, steps=2, become=True, correspondence=srnf.Correspondence(hound, far, match_of(match))
     )
-    assert np.array_equal(own[0], hound.vertices) and len(own) == len(arrival) == 3
+    assert np.array_equal(frames[0], hound.vertices) and len(frames) == len(arrival) == 3
     assert np.ptp(arrival[-1] - far.vertices, axis=0).max() < 1e-9 and np.abs(arrival[-1][:, 0]).max() < 1

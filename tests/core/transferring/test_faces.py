@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy import ndimage
 from scipy.spatial.transform import Rotation
 
 import srnf_core as srnf
@@ -10,7 +11,7 @@ from kit.faces import Face
 from kit.primitives import ball
 from kit.untidy import shuffled
 from srnf_core.character.character import Character
-from srnf_core.character.face.network import CHIN, EYES, MOUTH
+from srnf_core.character.face.network import CHIN, EYES, MOUTH, NOSE
 from srnf_core.geometry.depth_images import depth_image
 from srnf_core.geometry.measures import edge_lengths, lengths
 from srnf_core.geometry.procrustes import fit_similarity
@@ -25,12 +26,14 @@ def scan(data):
 
 
 @pytest.fixture(scope="module")
-def found(scan):
+def scan_face(scan):
     return Character(Prepared(scan.mesh)).face()
 
 
-def moves(scan, target, *names):
-    return srnf.transfer(scan.mesh, [scan.mesh.vertices + scan.keys[name] for name in names], target) - target.vertices
+def transfer_keys(scan, target, *names):
+    """Return the target's displacements for these shape keys of the scan."""
+    poses = [scan.mesh.vertices + scan.keys[name] for name in names]
+    return srnf.transfer(scan.mesh, poses, target) - target.vertices
 
 
 def test_a_depth_image_holds_the_nearest_plane():
@@ -39,66 +42,68 @@ def test_a_depth_image_holds_the_nearest_plane():
     assert np.allclose(image[:, 0], [2.5, 2.5, 2.5, 3, 4]) and image[4, 4] == -np.inf
 
 
-def test_the_points_are_where_the_keys_say_from_any_side_and_a_ball_has_none(scan, found):
-    true, ours = Head.of(scan).points, found.local(found.points)
-    ours = (ours - ours[8]) / lengths(np.subtract(*ours[EYES].mean(axis=1)))
-    assert lengths((ours[:12] - true[:12])[:, :2]).max() < 0.1
-    turn = Rotation.from_euler("z", 90, degrees=True)
-    turned = Character(Prepared(srnf.Mesh(turn.apply(scan.mesh.vertices.copy()), scan.mesh.faces))).face(
-        every_side=True
-    )
-    assert lengths(turned.points - turn.apply(found.points)).max() < 0.02 * found.span
+def test_the_points_are_where_the_keys_say_from_any_side_and_a_ball_has_none(scan, scan_face):
+    expected = Head.of(scan).points
+    landmarks = scan_face.local(scan_face.points)
+    landmarks = (landmarks - landmarks[NOSE]) / lengths(np.subtract(*landmarks[EYES].mean(axis=1)))
+    assert lengths((landmarks[:12] - expected[:12])[:, :2]).max() < 0.1
+    rotation = Rotation.from_euler("z", 90, degrees=True)
+    rotated_mesh = srnf.Mesh(rotation.apply(scan.mesh.vertices.copy()), scan.mesh.faces)
+    rotated = Character(Prepared(rotated_mesh)).face(every_side=True)
+    assert lengths(rotated.points - rotation.apply(scan_face.points)).max() < 0.02 * scan_face.span
     assert Character(Prepared(ball(3))).face(every_side=True) is None
 
 
-def test_a_blink_covers_the_eyeball_and_leaves_glasses_still(scan, found):
-    lens = ball(2, found.span * np.array([0.9, 0.02, 0.25]))
-    glasses = lens.vertices + found.points[EYES].mean(axis=(0, 1)) + 0.3 * found.span * found.axes[2]
+def test_a_blink_covers_the_eyeball_and_leaves_glasses_still(scan, scan_face):
+    lens = ball(2, scan_face.span * np.array([0.9, 0.02, 0.25]))
+    glasses = lens.vertices + scan_face.points[EYES].mean(axis=(0, 1)) + 0.3 * scan_face.span * scan_face.axes[2]
     count = len(scan.mesh.vertices)
     both = srnf.Mesh(
         np.vstack([scan.mesh.vertices, glasses]) * [1, 1, 1.15], np.vstack([scan.mesh.faces, lens.faces + count])
     )
     target, numbers = shuffled(both)
-    blink, smile = moves(scan, target, "eyeBlinkLeft", "cheekSquintLeft")[:, numbers]
+    blink, smile = transfer_keys(scan, target, "eyeBlinkLeft", "cheekSquintLeft")[:, numbers]
     assert not blink[count:].any() and not smile[count:].any() and smile.any()
     assert scan.eye_showing(blink[:count] / [1, 1, 1.15]) < 3
 
 
-def test_a_mask_names_its_sealed_lips_and_painted_eyes_and_is_not_torn(scan, found):
-    from scipy import ndimage
-
-    depth = depth_image(24 * found.local(scan.mesh.vertices) + [40, 48, 60], scan.mesh.faces, 96)
+def test_a_mask_names_its_sealed_lips_and_painted_eyes_and_is_not_torn(scan, scan_face):
+    depth = depth_image(24 * scan_face.local(scan.mesh.vertices) + [40, 48, 60], scan.mesh.faces, 96)
     depth = ndimage.gaussian_filter(ndimage.grey_closing(np.maximum(depth, 0), 3), 0.7)
     grid = np.arange(96 * 96).reshape(96, 96)
     quads = np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]], -1).reshape(-1, 4)
     points = np.column_stack([*np.indices((96, 96)).reshape(2, -1), depth.ravel()])
-    mask = srnf.Mesh(points @ found.axes, quads[(depth.ravel()[quads] > 20).all(axis=1)], name="mask")
+    mask = srnf.Mesh(points @ scan_face.axes, quads[(depth.ravel()[quads] > 20).all(axis=1)], name="mask")
     with pytest.warns(srnf.SrnfWarning) as caught:
-        blink, jaw = moves(scan, mask, "eyeBlinkLeft", "jawOpen")
-    said = " ".join(str(each.message) for each in caught)
-    assert "lips of 'mask' are sealed" in said and "eyes of 'mask' have no lids" in said
+        blink, jaw = transfer_keys(scan, mask, "eyeBlinkLeft", "jawOpen")
+    messages = " ".join(str(warning.message) for warning in caught)
+    assert "lips of 'mask' are sealed" in messages and "eyes of 'mask' have no lids" in messages
     before = edge_lengths(mask.vertices, mask.faces)
-    assert max((edge_lengths(mask.vertices + each, mask.faces) / before).max() for each in (blink, jaw)) < 2.2
-    mouth = lengths(points - 24 * found.local(found.points[MOUTH]) - [40, 48, 60]).argmin()
+    for displacements in (blink, jaw):
+        assert (edge_lengths(mask.vertices + displacements, mask.faces) / before).max() < 2.2
+    mouth = lengths(points - 24 * scan_face.local(scan_face.points[MOUTH]) - [40, 48, 60]).argmin()
     assert jaw[mouth, 2] < -2
 
 
-def test_the_brows_lie_where_their_keys_act_and_the_hinges_on_the_jaws_axis(scan, found):
-    *_, left_brow, _, left_hinge, right_hinge = found.with_hinges(Prepared(scan.mesh).detached)
-    points, lift = scan.mesh.vertices, lengths(scan.keys["browOuterUpLeft"])
+def test_the_brows_lie_where_their_keys_act_and_the_hinges_on_the_jaws_axis(scan, scan_face):
+    *_, left_brow, _, left_hinge, right_hinge = scan_face.with_hinges(Prepared(scan.mesh).detached)
+    points = scan.mesh.vertices
+    lift = lengths(scan.keys["browOuterUpLeft"])
     assert lift[lengths(points - left_brow).argmin()] > 0.5 * lift.max()
-    chin = lengths(points - found.points[CHIN]) < 0.4 * found.span
+    chin = lengths(points - scan_face.points[CHIN]) < 0.4 * scan_face.span
     jaw = fit_similarity(points[chin], (points + scan.keys["jawOpen"])[chin]).rigid()
-    assert lengths(jaw(left_hinge) - left_hinge) < 0.6 * lengths(jaw(found.points[CHIN]) - found.points[CHIN])
-    assert 1.7 < (left_hinge - right_hinge)[0] / found.span < 2.5
+    assert lengths(jaw(left_hinge) - left_hinge) < 0.6 * lengths(jaw(scan_face.points[CHIN]) - scan_face.points[CHIN])
+    assert 1.7 < (left_hinge - right_hinge)[0] / scan_face.span < 2.5
 
 
-def test_teeth_go_with_the_jaw_and_not_with_the_lips(scan, found):
+def test_teeth_go_with_the_jaw_and_not_with_the_lips(scan, scan_face):
     surface = Prepared(scan.mesh).detached
-    on_skin = found.skin[surface.welded]
-    in_mouth = ~on_skin & (found.local(scan.mesh.vertices)[:, 1] < 0)
-    skin, teeth = (srnf.Mesh(scan.mesh.vertices[own], submesh(scan.mesh.faces, own)[0]) for own in (on_skin, in_mouth))
+    on_skin = scan_face.skin[surface.welded]
+    in_mouth = ~on_skin & (scan_face.local(scan.mesh.vertices)[:, 1] < 0)
+    skin, teeth = (
+        srnf.Mesh(scan.mesh.vertices[kept], submesh(scan.mesh.faces, kept)[0]) for kept in (on_skin, in_mouth)
+    )
     poses = [skin.vertices + scan.keys[name][on_skin] for name in ("jawOpen", "mouthPucker")]
     jaw, pucker = srnf.transfer(skin, poses, teeth, fit="in_place") - teeth.vertices
     assert measures.share_missed(jaw, scan.keys["jawOpen"][in_mouth]) < 30
-    assert lengths(pucker).max() < 0.01 * found.span
+    assert lengths(pucker).max() < 0.01 * scan_face.span

@@ -14,24 +14,24 @@ from srnf_core.inversion import methods
 from srnf_core.inversion.vertex_basis import mesh_srnf
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.transferring.feet import planting
-from srnf_core.transferring.garments import Wearing
+from srnf_core.transferring.garments import GarmentBinding
 
 
 def test_cloth_that_bridges_the_skin_is_pushed_out_by_a_bump_and_not_drawn_in():
     skin = Prepared(ball(3)).surface
-    cloth, top = 1.02 * skin.vertices, skin.vertices[:, 2] > 0.9
-    wearing = Wearing(skin, skin, cloth, FacePoints.at_vertices(np.arange(len(cloth))), ~top, 20.0, garment=True)
+    cloth = 1.02 * skin.vertices
+    top = skin.vertices[:, 2] > 0.9
+    partners = FacePoints.at_vertices(np.arange(len(cloth)))
+    binding = GarmentBinding(skin, skin, cloth, partners, ~top, 20.0, garment=True)
     posed = skin.vertices * (1 + 0.05 * (skin.vertices[:, 2:] > 0.97))
-    assert (lengths(cloth + wearing(posed)) > lengths(posed)).all()
+    assert (lengths(cloth + binding(posed)) > lengths(posed)).all()
 
 
 def test_the_polar_methods_srnf_step_evens_the_areas_half_way(rod, hook, monkeypatch):
     def misfit():
-        sizes = [
-            lengths(mesh_srnf(each, rod.faces).T)
-            for each in (rod.vertices, hook.vertices, *srnf.geodesic(rod, hook, [0.5]))
-        ]
-        return np.sum((sizes[2] - (sizes[0] + sizes[1]) / 2) ** 2)
+        shapes = rod.vertices, hook.vertices, srnf.geodesic(rod, hook, [0.5])[0]
+        start, end, middle = (lengths(mesh_srnf(shape, rod.faces).T) for shape in shapes)
+        return np.sum((middle - (start + end) / 2) ** 2)
 
     with_step = misfit()
     monkeypatch.setattr(methods, "_one_step", lambda basis, fields, guesses, *_: guesses)
@@ -94,7 +94,7 @@ def test_feet_are_planted_at_any_strength(hound, bear, match, strength, monkeypa
         return np.ptp(frames[:-1, bear.vertices[:, 2] < 0.03, :2], axis=0).mean()
 
     planted = slide()
-    monkeypatch.setattr("srnf_core.transferring.deformation_transfer._Transfer.plant", lambda *_: None)
+    monkeypatch.setattr("srnf_core.transferring.deformation_transfer._Transfer.plant_feet", lambda *_: None)
     assert planted < 0.7 * slide()
 
 
@@ -105,10 +105,11 @@ def test_a_pin_says_that_it_stops_the_planting(hound, bear, match):
 
 def test_longer_legs_scale_the_stride_and_not_the_slip():
     times = np.arange(21.0)
-    pace, slip = 0.02 * times, 0.01 * (times > 10)
+    pace = 0.02 * times
+    slip = 0.01 * (times > 10)
 
     def sole(along):
         return [np.outer(along, [0, 1, 0])[:, None]]
 
-    moves = planting(sole(pace + slip), sole(3 * pace), np.zeros((21, 3)), np.eye(3)[2], (1, 1), loops=False)[1]
-    assert moves[11, 0, 1] - moves[10, 0, 1] == pytest.approx(0.01, abs=0.004)
+    _, corrections = planting(sole(pace + slip), sole(3 * pace), np.zeros((21, 3)), np.eye(3)[2], (1, 1), loops=False)
+    assert corrections[11, 0, 1] - corrections[10, 0, 1] == pytest.approx(0.01, abs=0.004)

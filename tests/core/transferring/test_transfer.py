@@ -22,7 +22,8 @@ def test_a_mesh_takes_its_own_pose_and_rests_at_rest(rod, hook, method):
 
 
 def test_straight_is_the_sum_in_the_paper(rod):
-    pose, target = rod.vertices * [1.2, 1, 1], rod.vertices * [1, 1.15, 0.9]
+    pose = rod.vertices * [1.2, 1, 1]
+    target = rod.vertices * [1, 1.15, 0.9]
     target *= np.sqrt(measures.area(rod.vertices, rod.faces) / measures.area(target, rod.faces))
     result = srnf.transfer(rod, [pose], srnf.Mesh(target, rod.faces), "straight", strength=0.7)[0]
     f1, h1, f2, h2 = (mesh_srnf(points, rod.faces) for points in (rod.vertices, pose, target, result))
@@ -31,24 +32,22 @@ def test_straight_is_the_sum_in_the_paper(rod):
 
 def test_the_pose_arrives_on_other_faces(bear, waving_bear):
     expected = characters.posed(characters.BEAR, bear.vertices, characters.POSES["Wave"])
-    assert measures.pose_error(waving_bear, expected, bear.vertices) < 0.35 * measures.pose_error(
-        bear.vertices, expected, bear.vertices
-    )
+    error_at_rest = measures.pose_error(bear.vertices, expected, bear.vertices)
+    assert measures.pose_error(waving_bear, expected, bear.vertices) < 0.35 * error_at_rest
 
 
-def test_place_turn_and_size_do_not_matter(hound, wave, bear, waving_bear):
+def test_place_rotation_and_size_do_not_matter(hound, wave, bear, waving_bear):
     first, second = Rotation.from_rotvec([[2, 0.3, 1], [-1, 2, 0.5]])
     source = srnf.Mesh(50 * first.apply(hound.vertices.copy()) + 7, hound.faces)
     target = srnf.Mesh(0.1 * second.apply(bear.vertices.copy()) - 3, bear.faces)
     result = srnf.transfer(source, [50 * first.apply(wave) + 7], target)[0]
-    misses = np.abs(second.inv().apply(10 * (result + 3)) - waving_bear)
-    assert misses.mean() < 0.003 and misses.max() < 0.04
+    residuals = np.abs(second.inv().apply(10 * (result + 3)) - waving_bear)
+    assert residuals.mean() < 0.003 and residuals.max() < 0.04
 
 
-def test_strength_turns_limbs_in_proportion(rod, hook):
-    assert (
-        measures.pose_error(srnf.transfer(rod, [hook], rod, strength=0.4)[0], bent(rod.vertices, 1), rod.vertices) < 0.3
-    )
+def test_strength_rotates_limbs_in_proportion(rod, hook):
+    result = srnf.transfer(rod, [hook], rod, strength=0.4)[0]
+    assert measures.pose_error(result, bent(rod.vertices, 1), rod.vertices) < 0.3
 
 
 def test_mask_and_pin(hound, wave, bear, match, waving_bear):
@@ -62,12 +61,10 @@ def test_mask_and_pin(hound, wave, bear, match, waving_bear):
 
 def test_what_is_still_stays_still_so_keys_add_up(hound, bear, match):
     tail, nose = (np.outer(np.maximum(side * hound.vertices[:, 1] - 0.9, 0) ** 2, [0, 0, 1]) for side in (1, -1))
-    moves = (
-        srnf.transfer(hound, hound.vertices + np.array([tail, nose, tail + nose]), bear, correspondence=match)
-        - bear.vertices
-    )
-    assert not moves[:, np.abs(bear.vertices[:, 1]) < 0.4].any()
-    assert np.abs(moves[0] + moves[1] - moves[2]).max() < 0.03 * np.abs(moves[2]).max()
+    poses = hound.vertices + np.array([tail, nose, tail + nose])
+    displacements = srnf.transfer(hound, poses, bear, correspondence=match) - bear.vertices
+    assert not displacements[:, np.abs(bear.vertices[:, 1]) < 0.4].any()
+    assert np.abs(displacements[0] + displacements[1] - displacements[2]).max() < 0.03 * np.abs(displacements[2]).max()
 
 
 def test_an_animation_travels_at_the_targets_scale_on_the_ground(hound, wave, bear):
@@ -78,7 +75,8 @@ def test_an_animation_travels_at_the_targets_scale_on_the_ground(hound, wave, be
 
 
 def test_eyes_that_the_source_lacks_ride_on_the_head(hound, wave, bear, waving_bear):
-    eye, spot = ball(2), int(measures.nearest_vertices([0.2, -0.95, 1.2], bear.vertices))
+    eye = ball(2)
+    spot = int(measures.nearest_vertices([0.2, -0.95, 1.2], bear.vertices))
     points = np.vstack([bear.vertices, 0.04 * eye.vertices + bear.vertices[spot]])
     target = srnf.Mesh(points, np.vstack([bear.faces, eye.faces + len(bear.vertices)]))
     result = srnf.transfer(hound, [wave], target)[0]
@@ -88,10 +86,8 @@ def test_eyes_that_the_source_lacks_ride_on_the_head(hound, wave, bear, waving_b
 
 
 def test_lips_that_touch_can_part(rod):
-    points, (first, second) = (
-        rod.vertices.copy(),
-        measures.nearest_vertices([[0.4, 0, 0.5], [0.4, 0, -0.5]], rod.vertices),
-    )
+    points = rod.vertices.copy()
+    first, second = measures.nearest_vertices([[0.4, 0, 0.5], [0.4, 0, -0.5]], rod.vertices)
     points[[first, second]] = [0.6, 0, 0]
     result = srnf.transfer(srnf.Mesh(points, rod.faces), [rod], srnf.Mesh(2 * points, rod.faces))[0]
     assert np.linalg.norm(result[first] - result[second]) > 1
@@ -100,12 +96,8 @@ def test_lips_that_touch_can_part(rod):
 def test_a_coarse_source_leaves_no_stair_steps_on_a_fine_target(rod, hook):
     fine = srnf.Mesh(*subdivided(rod.vertices, rod.faces, 2))
     result = srnf.transfer(rod, [hook], fine, landmarks=[[n, n] for n in range(6)])[0]
-    assert (
-        np.abs(
-            measures.edge_lengths(result, fine.faces) / measures.edge_lengths(bent(fine.vertices, 2.5), fine.faces) - 1
-        ).max()
-        < 0.25
-    )
+    expected = measures.edge_lengths(bent(fine.vertices, 2.5), fine.faces)
+    assert np.abs(measures.edge_lengths(result, fine.faces) / expected - 1).max() < 0.25
 
 
 def test_a_pose_with_another_vertex_count_is_named(rod, hound):
@@ -120,8 +112,8 @@ def posed_lions(cats, lions):
 
 def test_the_cats_poses_on_the_lion(lions, posed_lions):
     errors = [
-        measures.pose_error(ours, pose.vertices, lions[0].vertices)
-        for ours, pose in zip(posed_lions, lions[1:], strict=True)
+        measures.pose_error(result, pose.vertices, lions[0].vertices)
+        for result, pose in zip(posed_lions, lions[1:], strict=True)
     ]
     assert np.mean(errors) <= 1.0
 
@@ -130,7 +122,5 @@ def test_the_cats_poses_on_the_lion(lions, posed_lions):
 def test_an_untidy_lion_poses_like_the_clean_one(cats, lions, posed_lions, form):
     untidy, clean = FORMS[form](lions[0])
     results = srnf.transfer(cats[0], cats[1:], untidy)[:, clean] / (1000 if form == "millimetres" else 1)
-    assert (
-        np.mean([measures.pose_error(*pair, lions[0].vertices) for pair in zip(results, posed_lions, strict=True)])
-        <= 0.5
-    )
+    errors = [measures.pose_error(*pair, lions[0].vertices) for pair in zip(results, posed_lions, strict=True)]
+    assert np.mean(errors) <= 0.5
