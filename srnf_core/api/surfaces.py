@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..geometry.measures import normalised
-from ..inversion import spherical_paths as on_sphere
+from ..inversion import spherical_paths
 from ..inversion.sphere_bases import grid_srnf
 from ..inversion.srnf_map import best_rotation, squared_distance
 from ..io.files import load
@@ -18,11 +19,10 @@ from ..matching.on_sphere import best_warp
 from ..mesh.model import Mesh, numbers, polygons_of
 from ..mesh.prepared import Prepared
 from ..sphere import equiangular, shtools
-from ..sphere.equiangular import SUFFIXES
 from ..sphere.grid import DEFAULT_DEGREE, MAX_DEGREE, MAX_ROWS, grid_of, rows_for
 from ..sphere.harmonics import Evaluator, composed, degree_of, resized, transform_of
 from ..sphere.parameterisation import SphereMap
-from ..sphere.wavelets import pyramid
+from ..sphere.wavelets import wavelet_pyramid
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError
 from ..support.public import public
@@ -31,31 +31,71 @@ from ..support.types import Floats, Ints, PathLike
 from .arguments import checked_count, checked_factor, checked_times, prepared
 from .correspondence import Correspondence
 
+_MIN_ROWS = 4
+_MIN_RESAMPLING_ROWS = 128  # of the grid on which an equiangular one is analysed
+_MIN_WARP_ROWS = 24  # of the grid on which a reparameterised surface is analysed
+_MAX_LEVELS = 8
+
 
 @one_blas_thread()
 def parameterise(mesh: Mesh) -> Floats:
-    """(n, 3): a unit vector for each vertex of a genus-0 mesh, with no triangle flipped."""
+    """Map a mesh onto the unit sphere, with no triangle flipped.
+
+    Parameters
+    ----------
+    mesh : one surface of genus 0, with n vertices. Small holes are closed, and specks and tiny handles are mended.
+
+    Returns
+    -------
+    (n, 3) a unit vector for each vertex.
+    """
     return SphereMap(prepared(mesh, "mesh")).directions
 
 
-def grid_field(values: ArrayLike, label: str) -> Floats:
-    """From the user's (rows, 2 × rows, 3) to our (3, rows, 2 × rows)."""
+def checked_grid_field(values: ArrayLike, label: str) -> Floats:
+    """Check the user's values on a Gauss-Legendre grid, and put their components first.
+
+    Parameters
+    ----------
+    values : (rows, 2 × rows, 3).
+    label : their name in error messages.
+
+    Returns
+    -------
+    (3, rows, 2 × rows).
+    """
     array = numbers(values, label)
-    if array.ndim != 3 or array.shape[1:] != (2 * len(array), 3) or not 4 <= len(array) <= MAX_ROWS:
+    if array.ndim != 3 or array.shape[1:] != (2 * len(array), 3) or not _MIN_ROWS <= len(array) <= MAX_ROWS:
         raise SrnfError(
-            f"{label} has shape {array.shape}. Pass (rows, 2 × rows, 3) values on a Gauss-Legendre grid of 4 to "
-            f"{MAX_ROWS} rows; SphericalSurface.from_equiangular reads other grids."
+            f"{label} has shape {array.shape}. Pass (rows, 2 × rows, 3) values on a Gauss-Legendre grid of {_MIN_ROWS} "
+            f"to {MAX_ROWS} rows; SphericalSurface.from_equiangular reads other grids."
         )
     return np.ascontiguousarray(array.transpose(2, 0, 1))
 
 
-def checked_size(degree: int, rows: int | None) -> tuple[int, int]:
-    degree = checked_count(degree, "degree", 1, MAX_DEGREE)
-    return degree, rows_for(degree) if rows is None else checked_count(rows, "rows", max(degree + 1, 4), MAX_ROWS)
+def checked_degree(degree: int) -> int:
+    """Refuse a degree of harmonics that is no whole number within the limits."""
+    return checked_count(degree, "degree", 1, MAX_DEGREE)
+
+
+def _checked_rows(rows: int | None, degree: int) -> int:
+    """Return the user's number of rows if it can hold the degree, or by default enough for the SRNF."""
+    if rows is None:
+        return rows_for(degree)
+    return checked_count(rows, "rows", max(degree + 1, _MIN_ROWS), MAX_ROWS)
 
 
 class SphericalMatch(NamedTuple):
-    """`surface` is O (f₂ ∘ γ), `rotation` is O, and `warp` and `jacobian` are γ and its Jacobian at the nodes."""
+    """The rotation O and the reparameterisation γ that bring a surface f₂ closest to another.
+
+    Attributes
+    ----------
+    surface : O (f₂ ∘ γ).
+    distance : the SRNF distance that is left, in the surfaces' unit of length.
+    rotation : (3, 3) O.
+    warp : (rows, 2 × rows, 3) γ at the nodes, as unit vectors.
+    jacobian : (rows, 2 × rows) the ratio by which γ changes area at the nodes.
+    """
 
     surface: SphericalSurface
     distance: float
@@ -65,223 +105,433 @@ class SphericalMatch(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """What a `SphericalSurface` holds."""
+    """What a `SphericalSurface` holds.
+
+    Attributes
+    ----------
+    coefficients : (degree + 1, 2, 3, degree + 1) the harmonics of x, y and z.
+    rows : of its Gauss-Legendre grid.
+    sphere : the sphere map of the mesh that it came from, if there is one.
+    """
 
     coefficients: Floats
     rows: int
-    sphere: SphereMap | None = None  # of the mesh that it came from
+    sphere: SphereMap | None = None
 
     def field(self) -> Floats:
+        """Return the SRNF as (3, rows, 2 × rows), times the root of each node's area."""
         return grid_srnf(self.coefficients, self.rows)
 
 
 @public
 class SphericalSurface:
-    """A map from the sphere to space, as harmonics up to `degree`, seen on a Gauss-Legendre grid."""
+    """A map from the sphere to space, stored as spherical harmonics and seen on a Gauss-Legendre grid.
+
+    Parameters
+    ----------
+    points : (rows, 2 × rows, 3) the surface at the grid's nodes: colatitude, then longitude.
+    degree : the highest degree of the harmonics. One that the grid cannot hold is lowered.
+    """
 
     def __init__(self, points: ArrayLike, *, degree: int = DEFAULT_DEGREE) -> None:
-        """`points` are (rows, 2 × rows, 3). A degree that the grid cannot hold is lowered."""
-        values = grid_field(points, "'points'")
+        values = checked_grid_field(points, "'points'")
         rows = values.shape[1]
-        degree = min(checked_size(degree, None)[0], rows - 1)
-        self._own = Expansion(transform_of(degree, rows).analyse(values), rows)
+        degree = min(checked_degree(degree), rows - 1)
+        self._expansion = Expansion(transform_of(degree, rows).analyse(values), rows)
 
     @classmethod
-    def _of(cls, coefficients: Floats, rows: int, sphere: SphereMap | None = None) -> SphericalSurface:
+    def _from_harmonics(cls, coefficients: Floats, rows: int, sphere: SphereMap | None = None) -> SphericalSurface:
         surface = cls.__new__(cls)
-        surface._own = Expansion(coefficients, rows, sphere)
+        surface._expansion = Expansion(coefficients, rows, sphere)
         return surface
 
-    def _like(self, coefficients: Floats) -> SphericalSurface:
-        return self._of(coefficients, self._own.rows, self._own.sphere)
+    def _with_harmonics(self, coefficients: Floats) -> SphericalSurface:
+        """Return another surface on the same grid and the same mesh."""
+        return self._from_harmonics(coefficients, self._rows, self._expansion.sphere)
+
+    @property
+    def _coefficients(self) -> Floats:
+        return self._expansion.coefficients
+
+    @property
+    def _rows(self) -> int:
+        return self._expansion.rows
 
     @classmethod
     @one_blas_thread()
     def from_mesh(cls, mesh: Mesh, *, degree: int = DEFAULT_DEGREE, rows: int | None = None) -> SphericalSurface:
-        degree, rows = checked_size(degree, rows)
+        """Map a mesh onto the sphere, and expand it in harmonics there.
+
+        Parameters
+        ----------
+        mesh : one surface of genus 0, as for `parameterise`.
+        degree : the highest degree of the harmonics.
+        rows : of the grid, more than `degree`. The default is enough to integrate the SRNF.
+
+        Returns
+        -------
+        The surface, which `to_mesh` puts back on the mesh's vertices.
+        """
+        degree = checked_degree(degree)
+        rows = _checked_rows(rows, degree)
         sphere = SphereMap(prepared(mesh, "mesh"))
-        return cls._of(sphere.coefficients(mesh.vertices, degree), rows, sphere)
+        return cls._from_harmonics(sphere.coefficients(mesh.vertices, degree), rows, sphere)
 
     @classmethod
     def from_match(
         cls, match: Correspondence, *, degree: int = DEFAULT_DEGREE, rows: int | None = None
     ) -> tuple[SphericalSurface, SphericalSurface]:
-        """The source and the target of a mesh match, both through the source's sphere map."""
+        """Expand both meshes of a match through the source's sphere map, so that the two are registered.
+
+        Parameters
+        ----------
+        match : the result of `register`, whose source has genus 0.
+        degree : the highest degree of the harmonics.
+        rows : of the grid, more than `degree`. The default is enough to integrate the SRNF.
+
+        Returns
+        -------
+        The source and the target.
+        """
         if not isinstance(match, Correspondence):
             raise SrnfError("'match' is not a match. Pass the result of register.")
         source = cls.from_mesh(match.source, degree=degree, rows=rows)
-        _, rows, sphere = expansion_of(source)
-        assert sphere
-        return source, cls._of(sphere.coefficients(match.points, degree), rows, sphere)
+        sphere = source._expansion.sphere
+        assert sphere is not None
+        return source, source._with_harmonics(sphere.coefficients(match.points, degree))
 
     @classmethod
     def from_equiangular(
         cls, grid: ArrayLike | PathLike, *, degree: int = DEFAULT_DEGREE, rows: int | None = None
     ) -> SphericalSurface:
-        """From (h, w, 3) points at even steps of the two angles, or a .npy or .mat file of them."""
-        degree, rows = checked_size(degree, rows)
-        array, label = (
-            (equiangular.read_array(grid), f"'{grid}'") if isinstance(grid, str | os.PathLike) else (grid, "'grid'")
-        )
-        fine = max(128, 2 * (degree + 1))
-        return cls._of(transform_of(degree, fine).analyse(equiangular.resampled(array, fine, label)), rows)
+        """Expand a surface that is given at even steps of colatitude and longitude.
+
+        Parameters
+        ----------
+        grid : (h, w, 3) points, or a .npy or .mat file of them. Either axis may be the longitude.
+        degree : the highest degree of the harmonics.
+        rows : of the Gauss-Legendre grid, more than `degree`. The default is enough to integrate the SRNF.
+
+        Returns
+        -------
+        The surface, with its normals outward.
+        """
+        degree = checked_degree(degree)
+        rows = _checked_rows(rows, degree)
+        fine_rows = max(_MIN_RESAMPLING_ROWS, 2 * (degree + 1))
+        if isinstance(grid, str | os.PathLike):
+            points = equiangular.resampled(equiangular.read_array(grid), fine_rows, f"'{grid}'")
+        else:
+            points = equiangular.resampled(grid, fine_rows, "'grid'")
+        return cls._from_harmonics(transform_of(degree, fine_rows).analyse(points), rows)
 
     @classmethod
     def from_pyshtools(
         cls, coordinates: Any, *, normalization: str | None = None, csphase: int = 1
     ) -> SphericalSurface:
-        """From three `SHCoeffs`, or three of their files, for x, y and z. Needs the extra `shtools`.
+        """Read a surface from pyshtools' coefficients. This needs the extra `shtools`.
 
-        The files that pyshtools writes do not hold their `normalization` and `csphase`, so pass those.
+        Parameters
+        ----------
+        coordinates : three `SHCoeffs`, or three of their files, for x, y and z.
+        normalization : "4pi", "ortho", "schmidt" or "unnorm". The files that pyshtools writes do not hold it.
+        csphase : −1 if such files include the Condon-Shortley phase, and otherwise 1.
+
+        Returns
+        -------
+        The surface, with the highest of the three degrees.
         """
         coefficients = shtools.from_shcoeffs(coordinates, normalization, csphase)
-        return cls._of(coefficients, checked_size(degree_of(coefficients), None)[1])
+        degree = checked_degree(degree_of(coefficients))
+        return cls._from_harmonics(coefficients, rows_for(degree))
 
     def to_pyshtools(self, files: Any = None) -> list[Any]:
-        """Three `SHCoeffs`, also written to three `files` if given. Needs the extra `shtools`."""
-        return shtools.to_shcoeffs(self._own.coefficients, files)
+        """Convert the surface to pyshtools' coefficients. This needs the extra `shtools`.
+
+        Parameters
+        ----------
+        files : three paths to write them to as well.
+
+        Returns
+        -------
+        Three `SHCoeffs` for x, y and z, orthonormal and without the Condon-Shortley phase.
+        """
+        return shtools.to_shcoeffs(self._coefficients, files)
 
     def __repr__(self) -> str:
-        return f"<SphericalSurface of degree {self.degree} on {self._own.rows} × {2 * self._own.rows} nodes>"
+        return f"<SphericalSurface of degree {self.degree} on {self._rows} × {2 * self._rows} nodes>"
 
     @property
     def degree(self) -> int:
-        return degree_of(self._own.coefficients)
+        """The highest degree of the harmonics."""
+        return degree_of(self._coefficients)
 
     @property
     def points(self) -> Floats:
-        """(rows, 2 × rows, 3)."""
-        return transform_of(self.degree, self._own.rows).synthesise(self._own.coefficients).transpose(1, 2, 0)
+        """The surface at the grid's nodes, as (rows, 2 × rows, 3)."""
+        return transform_of(self.degree, self._rows).synthesise(self._coefficients).transpose(1, 2, 0)
 
     @property
     def directions(self) -> Floats:
-        """(rows, 2 × rows, 3): the nodes on the unit sphere."""
-        return grid_of(self._own.rows).directions.transpose(1, 2, 0).copy()
+        """The grid's nodes on the unit sphere, as (rows, 2 × rows, 3)."""
+        return grid_of(self._rows).directions.transpose(1, 2, 0).copy()
 
     @property
     def weights(self) -> Floats:
-        """(rows, 2 × rows): each node's share of the sphere's area."""
-        return np.repeat(grid_of(self._own.rows).weights, 2 * self._own.rows, axis=1)
+        """Each node's area on the unit sphere, as (rows, 2 × rows). They sum to 4π."""
+        return np.repeat(grid_of(self._rows).weights, 2 * self._rows, axis=1)
 
     def at(self, directions: ArrayLike) -> Floats:
-        """The surface at any (..., 3) directions."""
-        array = numbers(directions, "'directions'")
-        if array.shape[-1:] != (3,):
-            raise SrnfError(f"'directions' has shape {array.shape}. Pass vectors of 3 numbers.")
-        return np.moveaxis(Evaluator(self._own.coefficients)(np.moveaxis(array, -1, 0)), 0, -1)
+        """Evaluate the surface anywhere on the sphere.
+
+        Parameters
+        ----------
+        directions : (..., 3) vectors of any length.
+
+        Returns
+        -------
+        (..., 3) points.
+        """
+        directions = numbers(directions, "'directions'")
+        if directions.shape[-1:] != (3,):
+            raise SrnfError(f"'directions' has shape {directions.shape}. Pass vectors of 3 numbers.")
+        points = Evaluator(self._coefficients)(np.moveaxis(directions, -1, 0))
+        return np.moveaxis(points, 0, -1)
 
     def to_mesh(self) -> Mesh:
-        """On the vertices and faces of the mesh that it came from, or else on the grid's."""
-        if self._own.sphere:
-            return Mesh(
-                self.at(self._own.sphere.directions),
-                polygons_of(self._own.sphere.mesh),
-                name=self._own.sphere.mesh.name,
-            )
-        return Mesh(np.vstack([*self.points, self.at([[0, 0, 1], [0, 0, -1]])]), grid_of(self._own.rows).faces())
+        """Sample the surface as a mesh.
+
+        Returns
+        -------
+        A mesh with the faces of the one that the surface came from, or else on the grid's nodes and the two poles.
+        """
+        sphere = self._expansion.sphere
+        if sphere is not None:
+            return Mesh(self.at(sphere.directions), polygons_of(sphere.mesh), name=sphere.mesh.name)
+        poles = self.at([[0, 0, 1], [0, 0, -1]])
+        return Mesh(np.vstack([*self.points, poles]), grid_faces(self._rows))
 
     def srnf(self) -> Floats:
-        """(rows, 2 × rows, 3): n / √|n|, with n per unit of the sphere's area."""
-        return (self._own.field() / grid_of(self._own.rows).roots).transpose(1, 2, 0)
+        """Compute the square-root normal field.
+
+        Returns
+        -------
+        (rows, 2 × rows, 3) n / √|n|, where the normal n is as long as the area per unit of the sphere's area.
+        """
+        return (self._expansion.field() / grid_of(self._rows).roots).transpose(1, 2, 0)
 
     def pyramid(self, levels: int = 4) -> list[SphericalSurface]:
-        """Wavelet levels from coarse to fine, each on its own grid; the last is this surface."""
-        coarse = pyramid(self._own.coefficients, checked_count(levels, "levels", 1, 8))[:-1]
-        return [
-            *(self._of(level, min(rows_for(degree_of(level)), self._own.rows), self._own.sphere) for level in coarse),
-            self,
-        ]
+        """Smooth the surface to the levels of a wavelet pyramid (section 2.1.3).
+
+        Parameters
+        ----------
+        levels : their number, from 1 to 8. Each has half the degree of the next.
+
+        Returns
+        -------
+        The levels from coarse to fine, each on its own grid. The last is this surface.
+        """
+        levels = checked_count(levels, "levels", 1, _MAX_LEVELS)
+        surfaces = []
+        for coefficients in wavelet_pyramid(self._coefficients, levels)[:-1]:
+            rows = min(rows_for(degree_of(coefficients)), self._rows)
+            surfaces.append(self._from_harmonics(coefficients, rows, self._expansion.sphere))
+        return [*surfaces, self]
 
     def multiresolution_srnf(self, levels: int = 4) -> list[Floats]:
+        """Compute the SRNF of each level of the wavelet pyramid, as `invert_srnf` takes them.
+
+        Parameters
+        ----------
+        levels : their number, from 1 to 8.
+
+        Returns
+        -------
+        The SRNFs from coarse to fine, each (rows, 2 × rows, 3) on its own grid.
+        """
         return [level.srnf() for level in self.pyramid(levels)]
 
-    def _velocity(self, velocity: ArrayLike, degree: int) -> Floats:
-        values = grid_field(velocity, "'velocity'")
-        return resized(transform_of(min(degree, values.shape[1] - 1), values.shape[1]).analyse(values), degree)
-
     def distance(self, other: SphericalSurface) -> float:
-        """‖q₁ − O q₂‖ at the best rotation, as the two are parameterised now."""
-        return float(
-            np.sqrt(squared_distance(self._own.field(), grid_srnf(harmonics_of(other, self.degree), self._own.rows)))
-        )
+        """Measure the SRNF distance to another surface, as the two are parameterised now.
+
+        Parameters
+        ----------
+        other : a surface, which is taken at this one's degree and on this one's grid.
+
+        Returns
+        -------
+        ‖q₁ − O q₂‖ at the best rotation O, in the surfaces' unit of length.
+        """
+        other_srnf = grid_srnf(harmonics_of(other, self.degree), self._rows)
+        return float(np.sqrt(squared_distance(self._expansion.field(), other_srnf)))
 
     def register(self, other: SphericalSurface, *, search: bool = True) -> SphericalMatch:
-        """Bring `other` onto this surface's parameterisation. After `from_match`, pass `search=False`."""
-        moving = harmonics_of(other, self.degree)
-        warp = best_warp(self._own.field(), grid_srnf(moving, self._own.rows), search=search)
-        warped = composed(moving, warp.directions(max(2 * self._own.rows, 24)))
-        rotation = best_rotation(grid_srnf(warped, self._own.rows), self._own.field())
-        surface, rows = self._like(on_sphere.turned(rotation, warped)), self._own.rows
-        return SphericalMatch(
-            surface, self.distance(surface), rotation, warp.directions(rows).transpose(1, 2, 0), warp.jacobians(rows)
-        )
+        """Rotate and reparameterise another surface so that its SRNF is closest to this one's (equation 1).
 
-    @one_blas_thread()
-    def _path(self, solve: Any, times: ArrayLike) -> list[SphericalSurface]:
-        nodes = 2 * self._own.rows**2
-        return [
-            self._like(frame)
-            for frame in map_frames(solve, checked_times(times, "the surface", nodes).tolist(), nodes, "Inverting")
-        ]
+        Parameters
+        ----------
+        other : the surface that is changed.
+        search : whether to search over rigid reparameterisations first. After `from_match`, pass False.
+
+        Returns
+        -------
+        The registered `surface` and its `distance`, the (3, 3) `rotation`, and the reparameterisation at the nodes:
+        its (rows, 2 × rows, 3) `warp` and its (rows, 2 × rows) `jacobian`.
+        """
+        rows = self._rows
+        fixed_srnf = self._expansion.field()
+        moving = harmonics_of(other, self.degree)
+        warp = best_warp(fixed_srnf, grid_srnf(moving, rows), search=search)
+        warped = composed(moving, warp.directions(max(2 * rows, _MIN_WARP_ROWS)))
+        rotation = best_rotation(grid_srnf(warped, rows), fixed_srnf)
+        surface = self._with_harmonics(spherical_paths.turned(rotation, warped))
+        return SphericalMatch(
+            surface=surface,
+            distance=self.distance(surface),
+            rotation=rotation,
+            warp=warp.directions(rows).transpose(1, 2, 0),
+            jacobian=warp.jacobians(rows),
+        )
 
     def geodesic(self, other: SphericalSurface, times: ArrayLike) -> list[SphericalSurface]:
-        """To a surface that is registered with this one. Each time is solved on its own."""
+        """Follow the straight line in SRNF space to another surface (section 3.1).
+
+        Parameters
+        ----------
+        other : a surface that is registered with this one.
+        times : (t,) where 0 is this surface and 1 the other. Each is solved on its own.
+
+        Returns
+        -------
+        A surface for each time.
+        """
         end = harmonics_of(other, self.degree)
-        return self._path(
-            lambda time: on_sphere.geodesic_at(self._own.coefficients, end, time, self._own.rows)[0], times
-        )
+
+        def harmonics_at(time: float) -> Floats:
+            coefficients, _ = spherical_paths.geodesic_at(self._coefficients, end, time, self._rows)
+            return coefficients
+
+        return self._solve_path(harmonics_at, times)
 
     def shoot(self, velocity: ArrayLike, times: ArrayLike) -> list[SphericalSurface]:
-        """The geodesic that leaves with a (rows, 2 × rows, 3) velocity."""
-        harmonics = self._velocity(velocity, self.degree)
-        return self._path(lambda time: on_sphere.shot(self._own.coefficients, harmonics, time, self._own.rows), times)
+        """Follow the geodesic that leaves this surface with a given velocity (section 3.2).
+
+        Parameters
+        ----------
+        velocity : (rows, 2 × rows, 3) on a Gauss-Legendre grid, in lengths per unit of time.
+        times : (t,) where 0 is this surface.
+
+        Returns
+        -------
+        A surface for each time.
+        """
+        velocity_harmonics = self._velocity_harmonics(velocity)
+
+        def harmonics_at(time: float) -> Floats:
+            return spherical_paths.shot(self._coefficients, velocity_harmonics, time, self._rows)
+
+        return self._solve_path(harmonics_at, times)
 
     def transport(self, velocity: ArrayLike, to: SphericalSurface) -> Floats:
-        """A velocity of this surface, carried in parallel to a registered one."""
-        own, other = self._velocity(velocity, self.degree), harmonics_of(to, self.degree)
-        carried = resized(on_sphere.transported(self._own.coefficients, own, other, self._own.rows), to.degree)
-        return self._of(carried, expansion_of(to).rows).points
+        """Carry a velocity of this surface to another by parallel transport (section 3.3).
+
+        Parameters
+        ----------
+        velocity : (rows, 2 × rows, 3) on a Gauss-Legendre grid.
+        to : a surface that is registered with this one.
+
+        Returns
+        -------
+        (rows, 2 × rows, 3) the velocity there, on the grid of `to`.
+        """
+        velocity_harmonics = self._velocity_harmonics(velocity)
+        destination = harmonics_of(to, self.degree)
+        result = spherical_paths.transported(self._coefficients, velocity_harmonics, destination, self._rows)
+        return self._from_harmonics(resized(result, to.degree), to._rows).points
 
     def transfer(self, rest: SphericalSurface, pose: SphericalSurface, *, strength: float = 1.0) -> SphericalSurface:
-        """This surface, deformed as `rest` is into `pose`. All three are registered."""
-        before, after, alpha = (
-            harmonics_of(rest, self.degree),
-            harmonics_of(pose, self.degree),
-            checked_factor(strength, "strength"),
-        )
-        return self._like(on_sphere.transferred(before, after, self._own.coefficients, alpha, self._own.rows))
+        """Deform this surface as another is deformed (section 3.3).
+
+        Parameters
+        ----------
+        rest, pose : the other surface before and after. Both are registered with this one.
+        strength : the factor on the deformation, where 0 leaves this surface as it is.
+
+        Returns
+        -------
+        The deformed surface.
+        """
+        rest_harmonics = harmonics_of(rest, self.degree)
+        pose_harmonics = harmonics_of(pose, self.degree)
+        strength = checked_factor(strength, "strength")
+        result = spherical_paths.transferred(rest_harmonics, pose_harmonics, self._coefficients, strength, self._rows)
+        return self._with_harmonics(result)
+
+    def _velocity_harmonics(self, velocity: ArrayLike) -> Floats:
+        """Expand the user's velocity, on a grid of any size, at this surface's degree."""
+        values = checked_grid_field(velocity, "'velocity'")
+        rows = values.shape[1]
+        coefficients = transform_of(min(self.degree, rows - 1), rows).analyse(values)
+        return resized(coefficients, self.degree)
+
+    @one_blas_thread()
+    def _solve_path(self, harmonics_at: Callable[[float], Floats], times: ArrayLike) -> list[SphericalSurface]:
+        node_count = 2 * self._rows**2
+        times = checked_times(times, "the surface", node_count)
+        frames = map_frames(harmonics_at, times.tolist(), node_count, "Inverting")
+        return [self._with_harmonics(coefficients) for coefficients in frames]
 
 
 def expansion_of(surface: SphericalSurface) -> Expansion:
+    """Return what a surface holds, and refuse anything that is no `SphericalSurface`."""
     if not isinstance(surface, SphericalSurface):
         raise SrnfError(f"A {type(surface).__name__} is not a SphericalSurface. Use SphericalSurface.from_mesh.")
-    return surface._own
+    return surface._expansion
 
 
 def harmonics_of(surface: SphericalSurface, degree: int) -> Floats:
+    """Return a copy of a surface's coefficients, truncated or padded to (degree + 1, 2, 3, degree + 1)."""
     return resized(expansion_of(surface).coefficients, degree)
 
 
-def surface_of(coefficients: Floats, rows: int) -> SphericalSurface:
-    return SphericalSurface._of(coefficients, rows)
+def surface_from_harmonics(coefficients: Floats, rows: int) -> SphericalSurface:
+    """Make a surface from (degree + 1, 2, 3, degree + 1) coefficients, on a grid of this many rows."""
+    return SphericalSurface._from_harmonics(coefficients, rows)
 
 
 def sphere_and_levels(mesh: Prepared, levels: int) -> list[Floats]:
-    """The mesh's vertices on a sphere of its own area, then on each wavelet level."""
-    sphere, (_, centre, size) = SphereMap(mesh), normalised(mesh.vertices, mesh.faces)
-    surfaces = pyramid(sphere.coefficients(mesh.vertices, DEFAULT_DEGREE), levels)
-    return [
-        centre + size / np.sqrt(4 * np.pi) * sphere.directions,
-        *(sphere.at_vertices(surface) for surface in surfaces),
-    ]
+    """Show a mesh's sphere map and its wavelet pyramid on its own vertices.
+
+    Parameters
+    ----------
+    mesh : one surface of genus 0, with n vertices.
+    levels : the number of wavelet levels.
+
+    Returns
+    -------
+    Arrays of (n, 3): first a sphere with the mesh's centre and area, then each level from coarse to fine.
+    """
+    sphere = SphereMap(mesh)
+    _, centre, root_area = normalised(mesh.vertices, mesh.faces)
+    radius = root_area / np.sqrt(4 * np.pi)
+    pyramid = wavelet_pyramid(sphere.coefficients(mesh.vertices, DEFAULT_DEGREE), levels)
+    level_vertices = [sphere.at_vertices(coefficients) for coefficients in pyramid]
+    return [centre + radius * sphere.directions, *level_vertices]
 
 
 def surface_in(path: Path, degree: int, rows: int | None) -> SphericalSurface:
-    """From a mesh's file, or from one that holds a grid."""
-    if path.suffix.lower() in SUFFIXES:
+    """Read a surface from a file.
+
+    Parameters
+    ----------
+    path : a mesh's file, or a .npy or .mat file of an equiangular grid.
+    degree, rows : as for `SphericalSurface.from_mesh`.
+    """
+    if path.suffix.lower() in equiangular.SUFFIXES:
         return SphericalSurface.from_equiangular(path, degree=degree, rows=rows)
     return SphericalSurface.from_mesh(load(path), degree=degree, rows=rows)
 
 
 def grid_faces(rows: int) -> Ints:
+    """Return (m, 3) outward triangles on a grid's flattened nodes, which the north and the south pole follow."""
     return grid_of(rows).faces()

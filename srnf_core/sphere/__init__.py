@@ -1,1 +1,1 @@
-"""Grids, harmonics, wavelets, parameterisation and warps of the sphere. Private."""
+"""Grids, harmonics and wavelets on the sphere, and the map of a mesh onto it. Private."""

@@ -7,23 +7,38 @@ from ..mesh.surface import Surface
 from ..support.errors import SrnfError
 from ..support.types import Floats, Ints
 
-_LARGEST_HOLE = 0.2  # of the area
+_MAX_HOLE_AREA = 0.2  # of the closed surface's area
 _REMEDY = "Repair the mesh, or use the method 'polar', which takes any mesh."
 
 
 def is_sphere(surface: Surface) -> bool:
-    """As it is, with no hole to cap."""
-    faces = surface.faces
-    return not (surface.parts.any() or twin_half_edges(faces)[1].any() or len(pinches(faces)) or genus(faces))
+    """Tell whether the surface is one closed manifold of genus 0 as it stands, with no hole to cap."""
+    if surface.parts.any():
+        return False
+    _, on_boundary = twin_half_edges(surface.faces)
+    return not on_boundary.any() and len(pinches(surface.faces)) == 0 and genus(surface.faces) == 0
 
 
-def closed_sphere(surface: Surface, label: str) -> tuple[Floats, Ints]:
-    """The surface's vertices and faces, followed by a cap on each hole."""
-    if parts := int(surface.parts.max()):
-        raise SrnfError(f"{label} has {parts + 1} separate parts, and a sphere map needs one. {_REMEDY}")
+def close_to_sphere(surface: Surface, label: str) -> tuple[Floats, Ints]:
+    """Cap the holes of a surface, and refuse it unless it is then a topological sphere.
+
+    Parameters
+    ----------
+    surface : the repaired mesh.
+    label : its name in error messages.
+
+    Returns
+    -------
+    vertices : (n + holes, 3) the surface's vertices, followed by the centre of each hole.
+    faces : (m, 3) the surface's faces, followed by a fan on each hole. A fan's third corner is its centre.
+    """
+    part_count = int(surface.parts.max()) + 1
+    if part_count > 1:
+        raise SrnfError(f"{label} has {part_count} separate parts, and a sphere map needs one. {_REMEDY}")
     vertices, faces = capped(surface.vertices, surface.faces)
     areas = face_areas(vertices, faces)
-    if areas[len(surface.faces) :].sum() > _LARGEST_HOLE * areas.sum():
+    hole_area = areas[len(surface.faces) :].sum()
+    if hole_area > _MAX_HOLE_AREA * areas.sum():
         raise SrnfError(f"{label} has holes too large to close. {_REMEDY}")
     if len(pinches(faces)):
         raise SrnfError(f"{label} has non-manifold edges or vertices. {_REMEDY}")

@@ -16,48 +16,86 @@ from ..support.types import Floats, PathLike
 from .grid import grid_of
 
 SUFFIXES = ".mat", ".npy"
+_SEAM_GAP = 0.1  # of a step in longitude: a last column this near the first repeats it
+_POLE_SPREAD = 0.15  # of the next ring's spread: an end ring this small is the pole
 
 
 def read_array(path: PathLike) -> Floats:
-    data, suffix = read_bytes(path), Path(path).suffix.lower()
+    """Read an (h, w, 3) grid of points from a .npy or .mat file. Of several resolutions, it takes the finest."""
+    data = read_bytes(path)
+    suffix = Path(path).suffix.lower()
     if suffix not in SUFFIXES:
         raise SrnfError(f"'{path}' is not a .mat or .npy file. Use one of those formats.")
     try:
         if suffix == ".npy":
             return np.load(io.BytesIO(data), allow_pickle=False)
-        from scipy.io import loadmat
-
-        stored = loadmat(io.BytesIO(data))
-        if "multiResM" in stored:
-            levels = stored["multiResM"]
-            return levels.ravel()[-1] if levels.dtype == object else levels[-1]
-        return max((value for value in stored.values() if np.ndim(value) == 3), key=np.size)
+        return _read_matlab(data)
     except Exception as error:  # numpy, scipy and zlib each have errors of their own
         raise SrnfError(
             f"'{path}' holds no readable (h, w, 3) array. Save it again, as .npy or as .mat up to -v7."
         ) from error
 
 
+def _read_matlab(data: bytes) -> Floats:
+    from scipy.io import loadmat
+
+    variables = loadmat(io.BytesIO(data))
+    if "multiResM" in variables:
+        levels = variables["multiResM"]
+        return levels.ravel()[-1] if levels.dtype == object else levels[-1]
+    grids = [value for value in variables.values() if np.ndim(value) == 3]
+    return max(grids, key=np.size)
+
+
 def resampled(array: ArrayLike, rows: int, label: str) -> Floats:
-    """(3, rows, 2 × rows), with outward normals. Either axis may be the longitude, with or without a repeated seam."""
-    points = numbers(array, label)
+    """Resample an equiangular grid at the Gauss-Legendre nodes, by cubic splines.
+
+    Parameters
+    ----------
+    array : (h, w, 3) points. Either axis may be the longitude, with or without a repeated seam.
+    rows : the number of rows of the Gauss-Legendre grid.
+    label : the array's name in error messages.
+
+    Returns
+    -------
+    (3, rows, 2 × rows) points, ordered so that the normals face outward.
+    """
+    rings = _as_rings(numbers(array, label), label)
+    ring_count = len(rings)
+    end_spread = rings[[0, -1]].std(axis=1).sum()
+    inner_spread = rings[[1, -2]].std(axis=1).sum()
+    # A ring that is nearly a point is the pole; otherwise the rings stand half a step from it.
+    if end_spread < _POLE_SPREAD * inner_spread:
+        colatitudes = np.linspace(0, np.pi, ring_count)
+    else:
+        colatitudes = (np.arange(ring_count) + 0.5) * np.pi / ring_count
+
+    grid = grid_of(rows)
+    closed_rings = np.concatenate([rings, rings[:, :1]], axis=1)
+    longitudes = np.linspace(0, 2 * np.pi, closed_rings.shape[1])
+    grid_rings = CubicSpline(colatitudes, closed_rings)(grid.colatitudes)
+    points = CubicSpline(longitudes, grid_rings, axis=1, bc_type="periodic")(grid.longitudes)
+
+    with_poles = np.vstack([*points, points[0, 0], points[-1, 0]])
+    if signed_volume(with_poles, grid.faces()) < 0:
+        points = np.roll(points[:, ::-1], 1, axis=1)
+    return points.transpose(2, 0, 1)
+
+
+def _as_rings(points: Floats, label: str) -> Floats:
+    """Return the grid as (colatitudes, longitudes, 3), with no repeated seam."""
     if points.ndim != 3 or points.shape[2] != 3 or min(points.shape[:2]) < 4 or points.size > 3 * MAX_VERTICES:
         raise SrnfError(
             f"{label} has shape {points.shape}. Pass an (h, w, 3) grid of 4 × 4 to {MAX_VERTICES:,} points."
         )
-    if lengths(points[0] - points[-1]).mean() < lengths(points[:, 0] - points[:, -1]).mean():
+    # The longitude is the axis whose two ends meet.
+    row_gap = lengths(points[0] - points[-1]).mean()
+    column_gap = lengths(points[:, 0] - points[:, -1]).mean()
+    if row_gap < column_gap:
         points = points.transpose(1, 0, 2)
     step = lengths(np.diff(points, axis=1)).mean()
     if step == 0:
         raise SrnfError(f"{label} has no area. Pass a grid of points on a closed surface.")
-    if lengths(points[:, 0] - points[:, -1]).mean() < 0.1 * step:
-        points = points[:, :-1]
-    # A ring that is nearly a point is the pole; otherwise the rings stand half a step from it.
-    at_poles = points[[0, -1]].std(axis=1).sum() < 0.15 * points[[1, -2]].std(axis=1).sum()
-    count, grid = len(points), grid_of(rows)
-    colatitudes = np.linspace(0, np.pi, count) if at_poles else (np.arange(count) + 0.5) * np.pi / count
-    rings = CubicSpline(colatitudes, np.concatenate([points, points[:, :1]], axis=1))(grid.colatitudes)
-    result = CubicSpline(np.linspace(0, 2 * np.pi, rings.shape[1]), rings, axis=1, bc_type="periodic")(grid.longitudes)
-    if signed_volume(np.vstack([*result, result[0, 0], result[-1, 0]]), grid.faces()) < 0:
-        result = np.roll(result[:, ::-1], 1, axis=1)
-    return result.transpose(2, 0, 1)
+    if min(row_gap, column_gap) < _SEAM_GAP * step:
+        return points[:, :-1]
+    return points

@@ -1,5 +1,7 @@
 """Mending the small defects of a segmentation: specks, islands, non-manifold spots and small handles."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -13,122 +15,196 @@ from ..mesh.surface import Surface
 from ..support.errors import SrnfError, warn
 from ..support.types import Floats, Ints
 
-_SPECK, _ISLAND, _MOST_CUT = 0.03, 0.25, 0.1  # of the area: a part that is dropped, one that is joined, and all drops
-_GAP = 4.0  # edges, that an island may lie from the rest
-_LOOPS, _WIDEST = (8, 16, 32), 0.5  # the longest loop around a handle that is cut: in edges, and of the diagonal
-_WIDENING = 1.15  # by which a surface grows away from a cut, where no thin ring is cut
-_ROWS = 4  # of vertices in a band beside a cut
-_MOST_HANDLES = 200
+_MAX_SPECK_AREA = 0.03  # of the area: a component up to this size is dropped
+_MAX_ISLAND_AREA = 0.25  # of the area: a closed component up to this size is joined to the largest
+_MAX_LOST_AREA = 0.1  # of the area: all that is dropped
+_MAX_ISLAND_GAP = 4.0  # edge lengths, between an island and the rest
+_LOOP_LIMITS = 8, 16, 32  # edge lengths: the longest loop around a handle that is cut, in each round
+_MAX_LOOP_LENGTH = 0.5  # of the diagonal
+_MIN_WIDENING = 1.15  # the ratio by which the surface must grow away from a cut, which a thin ring does not
+_BAND_ROWS = 4  # rows of vertices in a band beside a cut
+_MAX_HANDLES = 200
 
 
-class _Sheet(NamedTuple):
-    """Faces on vertices, of which several may stand for one of the surface's."""
+class _CutMesh(NamedTuple):
+    """Faces on vertices of which several may be copies of one vertex of the surface."""
 
-    homes: Ints
+    originals: Ints  # (n,) for each vertex, the surface's vertex that it copies
     faces: Ints
 
-    def split(self, cut: Ints | None = None) -> "_Sheet":
-        """Each fan gets a vertex of its own. Faces go only where that still leaves a crowded edge."""
-        homes, faces = self
+    def split_fans(self, cut_edges: Ints | None = None) -> _CutMesh:
+        """Give each fan of faces its own vertex. Faces are dropped only where a non-manifold edge remains."""
+        originals, faces = self
         while len(faces):
-            fan = fans(faces, cut)[0]
-            homes, faces, cut = homes[faces.ravel()[np.unique(fan, return_index=True)[1]]], fan.reshape(-1, 3), None
-            if not (odd := fans(faces)[1]).any():
+            corner_fans, _ = fans(faces, cut_edges)
+            _, first_corners = np.unique(corner_fans, return_index=True)
+            originals = originals[faces.ravel()[first_corners]]
+            faces = corner_fans.reshape(-1, 3)
+            cut_edges = None
+            _, is_non_manifold = fans(faces)
+            if not is_non_manifold.any():
                 break
-            faces = faces[~odd.reshape(-1, 3).any(axis=1)]
-        return _Sheet(homes, faces)
+            faces = faces[~is_non_manifold.reshape(-1, 3).any(axis=1)]
+        return _CutMesh(originals, faces)
 
-    def pieces(self, points: Floats) -> list[Ints]:
-        """The faces of each, the largest first."""
-        piece = components(twin_half_edges(self.faces)[0] // 3, len(self.faces))
-        groups, areas = members(piece), np.bincount(piece, face_areas(points[self.homes], self.faces))
-        return [self.faces[groups[number]] for number in np.argsort(-areas)]
+    def component_faces(self, points: Floats) -> list[Ints]:
+        """Return the faces of each connected component, the largest in area first."""
+        labels = components(_adjacent_faces(self.faces), len(self.faces))
+        areas = np.bincount(labels, face_areas(points[self.originals], self.faces))
+        face_indices = members(labels)
+        return [self.faces[face_indices[label]] for label in np.argsort(-areas)]
 
 
-def _joined(points: Floats, whole: Ints, island: Ints, reach: float) -> Ints | None:
-    """By a tube between the nearest two faces, if they look at each other."""
-    centres, normals = zip(
-        *((points[own].mean(axis=1), area_normals(points, own)) for own in (whole, island)), strict=True
+def mend_defects(surface: Surface, label: str) -> Surface:
+    """Drop specks, join islands, split non-manifold vertices and cut small handles, with a warning.
+
+    Parameters
+    ----------
+    surface : the repaired mesh.
+    label : its name in messages.
+
+    Returns
+    -------
+    A mended copy, in which each dropped vertex is welded to the nearest that stays. It is the surface itself if that
+    has no such defects, or has parts that are neither specks nor islands.
+    """
+    points = surface.vertices
+    pinch_count = len(pinches(surface.faces))
+    if not (pinch_count or surface.parts.any() or genus(surface.faces)):
+        return surface
+    mesh = _CutMesh(np.arange(len(points)), surface.faces).split_fans()
+    if not len(mesh.faces):
+        return surface
+
+    edge_length = float(np.median(edge_lengths(points, surface.faces)))
+    joined = _join_islands(mesh, surface, _MAX_ISLAND_GAP * edge_length)
+    if joined is None:
+        return surface
+    mesh, island_count = joined
+    handle_count = genus(mesh.faces)
+    if handle_count <= _MAX_HANDLES:
+        mesh = _cut_small_handles(mesh, points, edge_length)
+
+    kept_area = face_areas(points[mesh.originals], mesh.faces).sum()
+    lost = max(1 - kept_area / surface.mass.sum(), 0)
+    if lost > _MAX_LOST_AREA:
+        raise SrnfError(f"{label} has specks or non-manifold edges on {lost:.0%} of its area. Smooth it, or remesh it.")
+    if genus(mesh.faces) == 0:
+        counts = {
+            "specks": max(int(surface.parts.max()) - island_count, 0),
+            "islands": island_count,
+            "non-manifold vertices": pinch_count,
+            "tiny handles": handle_count,
+        }
+        defects = ", ".join(f"{name}: {count}" for name, count in counts.items() if count)
+        warn(f"{label} has small defects ({defects}). They were mended on a copy, which lost {lost:.2%} of its area.")
+    return _to_surface(mesh, surface)
+
+
+def _adjacent_faces(faces: Ints) -> Ints:
+    twins, _ = twin_half_edges(faces)
+    return twins // 3
+
+
+def _to_surface(mesh: _CutMesh, original: Surface) -> Surface:
+    vertices = original.vertices[mesh.originals]
+    _, nearest = cKDTree(vertices).query(original.vertices)
+    dropped = np.flatnonzero(~np.isin(original.welded, mesh.originals))
+    return Surface(
+        vertices,
+        mesh.faces,
+        original.originals[mesh.originals],
+        nearest[original.welded],
+        np.union1d(original.loose, dropped),
+        _adjacent_faces(mesh.faces),
+        np.empty((0, 2), np.int64),
     )
-    apart, near = cKDTree(centres[0]).query(centres[1])
-    apart[np.einsum("ij,ij->i", normals[0][near], normals[1]) >= 0] = np.inf
-    if apart.min() > reach:
+
+
+def _join_islands(mesh: _CutMesh, surface: Surface, max_gap: float) -> tuple[_CutMesh, int] | None:
+    """Return the largest component with its islands joined on, and their number; None if another part is too large."""
+    faces, *smaller_components = mesh.component_faces(surface.vertices)
+    points = surface.vertices[mesh.originals]
+    total_area = surface.mass.sum()
+    island_count = 0
+    for component in smaller_components:
+        share = face_areas(points, component).sum() / total_area
+        if share <= _MAX_SPECK_AREA:
+            continue
+        _, on_boundary = twin_half_edges(component)
+        is_island = share < _MAX_ISLAND_AREA and not on_boundary.any()
+        bridged = _bridge(points, faces, component, max_gap) if is_island else None
+        if bridged is not None:
+            faces = bridged
+            island_count += 1
+        elif surface.parts.any():
+            return None
+    return _CutMesh(mesh.originals, faces).split_fans(), island_count
+
+
+def _bridge(points: Floats, mainland: Ints, island: Ints, max_gap: float) -> Ints | None:
+    """Join two sets of faces by a tube between the nearest two that face each other, if those are near enough."""
+    gaps, nearest = cKDTree(points[mainland].mean(axis=1)).query(points[island].mean(axis=1))
+    alignment = np.einsum("ij,ij->i", area_normals(points, mainland)[nearest], area_normals(points, island))
+    gaps[alignment >= 0] = np.inf
+    if gaps.min() > max_gap:
         return None
-    first, second = near[apart.argmin()], apart.argmin()
-    own = whole[first]
-    other = min(
-        (np.roll(island[second, ::-1], turn) for turn in range(3)),
-        key=lambda each: lengths(points[each] - points[own]).sum(),
+    island_face = gaps.argmin()
+    mainland_face = nearest[island_face]
+
+    near_rim = mainland[mainland_face]
+    corner_orders = [np.roll(island[island_face, ::-1], shift) for shift in range(3)]
+    far_rim = min(corner_orders, key=lambda rim: lengths(points[rim] - points[near_rim]).sum())
+    next_near = np.roll(near_rim, -1)
+    next_far = np.roll(far_rim, -1)
+    return np.vstack(
+        [
+            np.delete(mainland, mainland_face, axis=0),
+            np.delete(island, island_face, axis=0),
+            np.column_stack([near_rim, next_near, far_rim]),
+            np.column_stack([next_near, next_far, far_rim]),
+        ]
     )
-    tube = (
-        np.column_stack([own, np.roll(own, -1), other]),
-        np.column_stack([np.roll(own, -1), np.roll(other, -1), other]),
-    )
-    return np.vstack([np.delete(whole, first, axis=0), np.delete(island, second, axis=0), *tube])
 
 
-def _is_on_a_ring(points: Floats, faces: Ints, loop: Ints, reach: float) -> bool:
-    """A cut there would leave two long stumps."""
-    edges = unique_edges(half_edges(faces))
-    paths = graph(edges, len(points), lengths(np.subtract(*points[edges.T])) + 1e-300)
-    away, mass = csgraph.dijkstra(paths, indices=loop, min_only=True, limit=3 * reach), vertex_areas(points, faces)
-    # With a sharp edge, one band would get a whole row of vertices more than the other.
-    near, both = (mass @ np.clip(0.5 + _ROWS * (bands - away / reach), 0, 1) for bands in (1, 2))
-    return bool(both - near < _WIDENING * near)
+def _cut_small_handles(mesh: _CutMesh, points: Floats, edge_length: float) -> _CutMesh:
+    for limit in _LOOP_LIMITS:
+        max_length = min(limit * edge_length, _MAX_LOOP_LENGTH * diagonal(points))
+        while genus(mesh.faces):
+            cut_mesh = _cut_one_handle(mesh, points, max_length, edge_length)
+            if cut_mesh is None:
+                break
+            mesh = cut_mesh
+    return mesh
 
 
-def _with_a_handle_less(sheet: _Sheet, points: Floats, longest: float, step: float) -> _Sheet | None:
-    own, handles = points[sheet.homes], genus(sheet.faces)
-    for loop in handle_loops(own, sheet.faces, longest):
-        if not _is_on_a_ring(own, sheet.faces, loop, min(_ROWS * step, _WIDEST * diagonal(own) / 4)):
-            cut = sheet.split(np.column_stack([loop, np.roll(loop, 1)]))
-            if genus((cut := _Sheet(cut.homes, cut.pieces(points)[0]).split()).faces) < handles:
-                return cut
+def _cut_one_handle(mesh: _CutMesh, points: Floats, max_length: float, edge_length: float) -> _CutMesh | None:
+    """Cut along the first short loop that lowers the genus, if there is one."""
+    vertices = points[mesh.originals]
+    handle_count = genus(mesh.faces)
+    band_width = min(_BAND_ROWS * edge_length, _MAX_LOOP_LENGTH * diagonal(vertices) / 4)
+    for loop in handle_loops(vertices, mesh.faces, max_length):
+        if _is_on_thin_ring(vertices, mesh.faces, loop, band_width):
+            continue
+        loop_edges = np.column_stack([loop, np.roll(loop, 1)])
+        opened = mesh.split_fans(loop_edges)
+        largest = _CutMesh(opened.originals, opened.component_faces(points)[0]).split_fans()
+        if genus(largest.faces) < handle_count:
+            return largest
     return None
 
 
-def mended(surface: Surface, label: str) -> Surface:
-    """The surface itself, if it has no such defects, or has others too. What is dropped takes its nearest vertex."""
-    points, area, pinched = surface.vertices, surface.mass.sum(), len(pinches(surface.faces))
-    if not (pinched or surface.parts.any() or genus(surface.faces)):
-        return surface
-    sheet, step = (
-        _Sheet(np.arange(len(points)), surface.faces).split(),
-        float(np.median(edge_lengths(points, surface.faces))),
-    )
-    if not len(sheet.faces):
-        return surface
-    (whole, *others), own, islands = sheet.pieces(points), points[sheet.homes], 0
-    for piece in others:
-        if (share := face_areas(own, piece).sum() / area) > _SPECK:
-            is_island = share < _ISLAND and not twin_half_edges(piece)[1].any()
-            if (joined := _joined(own, whole, piece, _GAP * step) if is_island else None) is not None:
-                whole, islands = joined, islands + 1
-            elif surface.parts.any():
-                return surface
-    sheet = _Sheet(sheet.homes, whole).split()
-    handles = genus(sheet.faces)
-    for edges in _LOOPS if handles <= _MOST_HANDLES else ():
-        longest = min(edges * step, _WIDEST * diagonal(points))
-        while genus(sheet.faces) and (cut := _with_a_handle_less(sheet, points, longest, step)):
-            sheet = cut
-    lost = max(1 - face_areas(points[sheet.homes], sheet.faces).sum() / area, 0)
-    if lost > _MOST_CUT:
-        raise SrnfError(f"{label} has specks or non-manifold edges on {lost:.0%} of its area. Smooth it, or remesh it.")
-    specks = max(int(surface.parts.max()) - islands, 0)
-    counts = {"specks": specks, "islands": islands, "non-manifold vertices": pinched, "tiny handles": handles}
-    if not genus(sheet.faces):
-        found = ", ".join(f"{name}: {count}" for name, count in counts.items() if count)
-        warn(f"{label} has small defects ({found}). They were mended on a copy, which lost {lost:.2%} of its area.")
-    number = cKDTree(points[sheet.homes]).query(points)[1]
-    loose = np.union1d(surface.loose, np.flatnonzero(~np.isin(surface.welded, sheet.homes)))
-    neighbours, none = twin_half_edges(sheet.faces)[0] // 3, np.empty((0, 2), np.int64)
-    return Surface(
-        points[sheet.homes],
-        sheet.faces,
-        surface.originals[sheet.homes],
-        number[surface.welded],
-        loose,
-        neighbours,
-        none,
-    )
+def _is_on_thin_ring(points: Floats, faces: Ints, loop: Ints, band_width: float) -> bool:
+    """Tell whether a cut along the loop would leave two long stumps, by the areas of two bands beside it."""
+    edges = unique_edges(half_edges(faces))
+    edge_graph = graph(edges, len(points), lengths(points[edges[:, 0]] - points[edges[:, 1]]) + 1e-300)
+    distances = csgraph.dijkstra(edge_graph, indices=loop, min_only=True, limit=3 * band_width)
+    mass = vertex_areas(points, faces)
+
+    def area_within(bands: int) -> float:
+        # With a sharp edge, one band would get a whole row of vertices more than the other.
+        return float(mass @ np.clip(0.5 + _BAND_ROWS * (bands - distances / band_width), 0, 1))
+
+    first_band = area_within(1)
+    second_band = area_within(2) - first_band
+    return second_band < _MIN_WIDENING * first_band

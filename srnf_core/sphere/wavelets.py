@@ -5,28 +5,47 @@ import numpy as np
 from ..support.types import Floats
 from .harmonics import degree_of, eigenvalues, resized
 
-_FADED = 2.0  # a level's Gaussian has fallen to exp(−2) at the level's own degree
+_DECAY = 2.0  # a level's Gaussian has fallen to exp(−2) at the level's own degree
 
 
 def level_degrees(degree: int, levels: int) -> list[int]:
-    """Coarse to fine, each half the next."""
+    """Return the degree of each level from coarse to fine. Each is half the next, and the last is `degree`."""
     return [max(int(np.ceil(degree / 2**halvings)), 1) for halvings in reversed(range(levels))]
 
 
 def smoothed(coefficients: Floats, degree: int) -> Floats:
-    """The sum of all wavelet responses coarser than a scale.
+    """Low-pass filter a surface: sum all its wavelet responses that are coarser than a scale.
 
     The wavelet at scale t has the spectrum t λ exp(−t λ), the Laplacian of a Gaussian. Summed over
     dt / t from a scale upward, these leave the Gaussian exp(−t λ).
+
+    Parameters
+    ----------
+    coefficients : (L + 1, 2, k, L + 1) harmonics.
+    degree : the degree that sets the scale.
+
+    Returns
+    -------
+    (degree + 1, 2, k, degree + 1) harmonics.
     """
     spectrum = eigenvalues(degree)
-    gaussian = np.exp(-_FADED * np.maximum(spectrum - 2, 0) / spectrum[-1])  # a sphere keeps its size
+    # Degree 1, whose eigenvalue is 2, passes whole, so that a sphere keeps its size.
+    gaussian = np.exp(-_DECAY * np.maximum(spectrum - 2, 0) / spectrum[-1])
     return resized(coefficients, degree) * gaussian
 
 
-def pyramid(coefficients: Floats, levels: int) -> list[Floats]:
-    """The last level is the surface itself; the difference of two levels is one octave of wavelets."""
-    return [
-        *(smoothed(coefficients, degree) for degree in level_degrees(degree_of(coefficients), levels)[:-1]),
-        coefficients,
-    ]
+def wavelet_pyramid(coefficients: Floats, levels: int) -> list[Floats]:
+    """Smooth a surface to several scales. The difference of two neighbouring levels is one octave of wavelets.
+
+    Parameters
+    ----------
+    coefficients : (L + 1, 2, k, L + 1) harmonics.
+    levels : the number of levels.
+
+    Returns
+    -------
+    The harmonics of each level, from coarse to fine. The last is the surface itself.
+    """
+    coarse_degrees = level_degrees(degree_of(coefficients), levels)[:-1]
+    coarse_levels = [smoothed(coefficients, degree) for degree in coarse_degrees]
+    return [*coarse_levels, coefficients]

@@ -10,43 +10,55 @@ import numpy as np
 from ..mesh.model import Mesh
 from ..support.errors import SrnfError
 from ..support.storage import read_bytes, whole_file
-from ..support.types import Floats, PathLike
+from ..support.types import Array, PathLike
 
 # Raise this when registration or the distance changes, so that old results are not mixed with new.
-_RECIPE = b"4"
+_ALGORITHM_VERSION = b"4"
 
 
-def digest(mesh: Mesh) -> str:
-    return hashlib.sha256(_RECIPE + mesh.vertices.tobytes() + mesh.faces.tobytes()).hexdigest()[:24]
+def mesh_key(mesh: Mesh) -> str:
+    """Return a hash of the mesh's vertices and faces, under which its results are cached."""
+    return hashlib.sha256(_ALGORITHM_VERSION + mesh.vertices.tobytes() + mesh.faces.tobytes()).hexdigest()[:24]
 
 
 class Cache:
-    """With no folder it keeps nothing."""
+    """Results for pairs of keys, in a folder. With no folder it keeps nothing. A damaged file counts as missing."""
 
     def __init__(self, folder: PathLike | None) -> None:
         self._folder = None if folder is None else Path(folder)
 
-    def distances(self) -> dict[frozenset[str], float]:
-        known = {}
-        for path in self._folder.glob("distances-*.txt") if self._folder else ():
+    def load_distances(self) -> dict[frozenset[str], float]:
+        """Return every stored distance, by the keys of its two meshes."""
+        if self._folder is None:
+            return {}
+        distances = {}
+        for path in self._folder.glob("distances-*.txt"):
             with suppress(SrnfError, ValueError):
-                for first, second, value in map(str.split, read_bytes(path).decode().splitlines()):
-                    known[frozenset((first, second))] = float(value)
-        return known
+                for line in read_bytes(path).decode().splitlines():
+                    first_key, second_key, distance = line.split()
+                    distances[frozenset((first_key, second_key))] = float(distance)
+        return distances
 
-    def add_distances(self, rows: list[tuple[str, str, float]]) -> None:
-        if self._folder:
-            text = "".join(f"{first} {second} {value!r}\n" for first, second, value in rows).encode()
-            with whole_file(self._folder / f"distances-{hashlib.sha256(text).hexdigest()[:16]}.txt") as file:
-                file.write(text)
+    def save_distances(self, rows: list[tuple[str, str, float]]) -> None:
+        """Store rows of two keys and a distance, in a new file."""
+        if self._folder is None:
+            return
+        text = "".join(f"{first_key} {second_key} {distance!r}\n" for first_key, second_key, distance in rows).encode()
+        with whole_file(self._folder / f"distances-{hashlib.sha256(text).hexdigest()[:16]}.txt") as file:
+            file.write(text)
 
-    def points(self, first: str, second: str) -> Floats | None:
-        if self._folder:
-            with suppress(SrnfError, ValueError, EOFError):
-                return np.load(io.BytesIO(read_bytes(self._folder / f"{first}-{second}.npy")))
-        return None
+    def load_array(self, first_key: str, second_key: str) -> Array | None:
+        """Return the array that is stored for this ordered pair of keys, if there is one."""
+        if self._folder is None:
+            return None
+        try:
+            return np.load(io.BytesIO(read_bytes(self._folder / f"{first_key}-{second_key}.npy")))
+        except (SrnfError, ValueError, EOFError):
+            return None
 
-    def add_points(self, first: str, second: str, points: Floats) -> None:
-        if self._folder:
-            with whole_file(self._folder / f"{first}-{second}.npy") as file:
-                np.save(file, points)
+    def save_array(self, first_key: str, second_key: str, array: Array) -> None:
+        """Store an array of any shape for this ordered pair of keys."""
+        if self._folder is None:
+            return
+        with whole_file(self._folder / f"{first_key}-{second_key}.npy") as file:
+            np.save(file, array)

@@ -1,9 +1,10 @@
 """Flat coordinates for the shapes on one mesh, in which means and PCA are linear.
 
-A shape has features, which are its SRNF in some form, and a guide: what the SRNF cannot see, from
-which its inversion starts.
+A shape's coordinates are two flat vectors. Its *features* are its SRNF in some form. Its *guide* holds what the SRNF
+cannot see, and gives the initial guess of the inversion.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -19,102 +20,178 @@ from ..support.progress import listening
 from ..support.threads import map_frames
 from ..support.types import Floats, Ints
 
-_FEW = 24  # shapes, that say how rough a collection is
-_AT_ONCE = 16  # shapes: more fill the memory, and fewer leave a thread idle
-_THINNEST = 0.05  # of |q| at the reference
+_ROUGHNESS_SAMPLES = 24  # shapes, from which a collection's roughness is estimated
+_BATCH_SIZE = 16  # shapes: more fill the memory, and fewer leave a thread idle
+_MIN_MAGNITUDE = 0.05  # of a face's |q| at the reference
+_WEIGHT_FLOOR = 1e-3  # of the mean |q|, added to each face's weight
 
 
 class Chart:
-    """The paper's: the features are q itself. Shapes are (n, 3) on the repaired `surface`."""
+    """The paper's chart, in which the features are the SRNF q itself and the guide is the vertices.
+
+    Parameters
+    ----------
+    surface : the repaired mesh. Every shape is (n, 3) positions of its vertices.
+    reference : (n, 3) the shape with which all others are aligned.
+    """
 
     method = "straight"
 
     def __init__(self, surface: Surface, reference: Floats) -> None:
-        self.surface, self.reference = surface, reference - mean_point(reference, surface.mass)
+        self.surface = surface
+        self.reference = reference - mean_point(reference, surface.mass)
         self._basis = VertexBasis(self.reference, surface.faces, surface.links)
-        self._field = srnf(self._basis.rest_tangents)
+        self._reference_srnf = srnf(self._basis.rest_tangents)
 
     def encode(self, shape: Floats) -> tuple[Floats, Floats]:
-        """Features and guide, with the shape turned onto the reference."""
+        """Return the features and the guide of an (n, 3) shape, once it is rigidly aligned with the reference."""
         positions = (shape - mean_point(shape, self.surface.mass)).T
         field = srnf(self._basis.tangents(positions))
-        rotation = best_rotation(field, self._field)
+        rotation = best_rotation(field, self._reference_srnf)
         return rotate(rotation, field).ravel(), rotate(rotation, positions).ravel()
 
-    def encoded(self, shapes: Sequence[Floats]) -> Iterator[tuple[Floats, Floats]]:
-        """Each in turn. A few at a time are spread over the cores."""
-        for start in range(0, len(shapes), _AT_ONCE):
+    def encode_all(self, shapes: Sequence[Floats]) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the features and the guide of each (n, 3) shape in order. A batch at a time shares the cores."""
+        for start in range(0, len(shapes), _BATCH_SIZE):
             with listening(None):
-                some = list(map_frames(self.encode, shapes[start : start + _AT_ONCE], len(self.reference), ""))
-            yield from some
+                batch = list(map_frames(self.encode, shapes[start : start + _BATCH_SIZE], len(self.reference), ""))
+            yield from batch
 
-    def _unpack(self, features: Floats, guide: Floats) -> tuple[Floats, Floats]:
-        """The SRNF and the guess."""
+    def _srnf_and_guess(self, features: Floats, guide: Floats) -> tuple[Floats, Floats]:
+        """Return the (3, faces) SRNF to invert, and the (3, n) positions to start from."""
         return features.reshape(3, -1), guide.reshape(3, -1)
 
-    def guess(self, features: Floats, guide: Floats) -> Floats:
-        return self._unpack(features, guide)[1].T
+    def initial_guess(self, features: Floats, guide: Floats) -> Floats:
+        """Return an (n, 3) shape near the one with these coordinates, with no inversion."""
+        _, guess = self._srnf_and_guess(features, guide)
+        return guess.T
 
-    def decode(self, features: Floats, guide: Floats, least_hold: float = 0.0) -> Floats:
-        shape = invert_near(self._basis, *self._unpack(features, guide), self.method, least_hold).T
+    def decode(self, features: Floats, guide: Floats, min_regularisation: float = 0.0) -> Floats:
+        """Find the shape with these coordinates, by inverting its SRNF.
+
+        Parameters
+        ----------
+        features, guide : flat vectors, as `encode` gives them.
+        min_regularisation : the least weight of the Dirichlet term that keeps the shape near the initial guess.
+
+        Returns
+        -------
+        (n, 3) vertices, centred.
+        """
+        field, guess = self._srnf_and_guess(features, guide)
+        shape = invert_near(self._basis, field, guess, self.method, min_regularisation).T
         return shape - mean_point(shape, self.surface.mass)
 
     def average(self, shapes: Sequence[Floats], weights: Floats) -> tuple[Floats, Floats]:
-        totals: list[Floats] = [np.zeros(1), np.zeros(1)]
-        for parts, weight in zip(self.encoded(shapes), weights, strict=True):
-            totals = [total + weight * part for total, part in zip(totals, parts, strict=True)]
-        return totals[0], totals[1]
+        """Average shapes in this chart.
+
+        Parameters
+        ----------
+        shapes : k arrays of (n, 3).
+        weights : (k,) that sum to 1.
+
+        Returns
+        -------
+        The weighted means of the features and of the guides.
+        """
+        mean_features: Floats = np.zeros(1)
+        mean_guide: Floats = np.zeros(1)
+        for (features, guide), weight in zip(self.encode_all(shapes), weights, strict=True):
+            mean_features = mean_features + weight * features
+            mean_guide = mean_guide + weight * guide
+        return mean_features, mean_guide
 
 
 class PolarChart(Chart):
-    """The features are |q| and each face's turn from the reference, so limbs keep their area."""
+    """The chart whose features are each face's |q| and its rotation from the reference, so limbs keep their area.
+
+    The guide is each face's tangents and each link's vector, with that rotation taken out.
+    """
 
     method = "polar"
 
     def __init__(self, surface: Surface, reference: Floats) -> None:
         super().__init__(surface, reference)
-        self._size, self._hosts = magnitude(self._field) + 1e-3 * magnitude(self._field).mean(), link_hosts(surface)
+        magnitudes = magnitude(self._reference_srnf)
+        self._face_weights = magnitudes + _WEIGHT_FLOOR * magnitudes.mean()
+        self._link_faces = link_hosts(surface)
 
     def encode(self, shape: Floats) -> tuple[Floats, Floats]:
-        positions = fit_similarity(shape, self.reference, self.surface.mass).rigid()(shape).T
+        """Return the features and the guide of an (n, 3) shape, once it is rigidly aligned with the reference."""
+        alignment = fit_similarity(shape, self.reference, self.surface.mass).rigid()
+        positions = alignment(shape).T
         tangents = self._basis.tangents(positions)
         rotations = rotation_vectors(face_rotations(self._basis.rest_tangents, tangents), self.surface)
-        links = turn(-rotations[:, self._hosts], apply_rows(self._basis.links, positions))
-        features = np.vstack([self._size * rotations, np.sqrt(magnitude(cross(*tangents)))])
-        return features.ravel(), np.hstack([*turn(-rotations, *tangents), *links]).ravel()
+        magnitudes = np.sqrt(magnitude(cross(*tangents)))
+        features = np.vstack([self._face_weights * rotations, magnitudes])
 
-    def _unpack(self, features: Floats, guide: Floats) -> tuple[Floats, Floats]:
-        features, faces = features.reshape(4, -1), len(self._size)
-        rotations = features[:3] / self._size
-        *stretched, links = np.hsplit(guide.reshape(3, -1), [faces, 2 * faces])
-        along, across = turn(rotations, *stretched)
-        normal = cross(along, across)
-        normal *= np.maximum(features[3], _THINNEST * self._size) / magnitude(normal)
-        return normal, self._basis.integrate((along, across), turn(rotations[:, self._hosts], links)[0])
+        unrotated_tangents = turn(-rotations, *tangents)
+        (unrotated_links,) = turn(-rotations[:, self._link_faces], apply_rows(self._basis.links, positions))
+        guide = np.hstack([*unrotated_tangents, unrotated_links])
+        return features.ravel(), guide.ravel()
+
+    def _srnf_and_guess(self, features: Floats, guide: Floats) -> tuple[Floats, Floats]:
+        face_count = len(self._face_weights)
+        features = features.reshape(4, -1)
+        rotations = features[:3] / self._face_weights
+        magnitudes = np.maximum(features[3], _MIN_MAGNITUDE * self._face_weights)
+
+        *unrotated_tangents, unrotated_links = np.hsplit(guide.reshape(3, -1), [face_count, 2 * face_count])
+        tangent_u, tangent_v = turn(rotations, *unrotated_tangents)
+        (links,) = turn(rotations[:, self._link_faces], unrotated_links)
+        field = cross(tangent_u, tangent_v)
+        field *= magnitudes / magnitude(field)
+        return field, self._basis.integrate((tangent_u, tangent_v), links)
 
 
 CHARTS = {chart.method: chart for chart in (Chart, PolarChart)}
 
 
 def chart_at_mean(surface: Surface, shapes: Sequence[Floats], weights: Floats, method: str, rounds: int = 2) -> Chart:
-    """Algorithm 2's loop over rotations: each round aligns the shapes with the mean so far, with no inversion."""
-    chart = CHARTS[method](surface, surface.vertices)
+    """Make a chart whose reference is the shapes' mean, by algorithm 2's loop over rotations.
+
+    Parameters
+    ----------
+    surface : the repaired mesh.
+    shapes : k arrays of (n, 3) on it.
+    weights : (k,) that sum to 1.
+    method : a key of `CHARTS`.
+    rounds : how often the shapes are aligned with the mean so far. No round inverts an SRNF.
+    """
+    chart_class = CHARTS[method]
+    chart = chart_class(surface, surface.vertices)
     for _ in range(rounds):
-        chart = CHARTS[method](surface, chart.guess(*chart.average(shapes, weights)))
+        features, guide = chart.average(shapes, weights)
+        chart = chart_class(surface, chart.initial_guess(features, guide))
     return chart
 
 
 def _roughness(shape: Floats, faces: Ints) -> float:
-    """The share of the area that the normals around a vertex cancel. The median passes over creases and fingers."""
+    """Return the share of the area that the normals around a vertex cancel. The median ignores creases and fingers."""
     normals = area_normals(shape, faces)
-    around = sum_rows(faces.ravel(), np.repeat(np.column_stack([normals, lengths(normals)]), 3, axis=0), len(shape))
-    lost = 1 - lengths(around[:, :3]) / (around[:, 3] + 1e-300)
-    order = np.argsort(lost)
-    return float(lost[order[np.searchsorted(np.cumsum(around[order, 3]), around[:, 3].sum() / 2)]])
+    corner_values = np.repeat(np.column_stack([normals, lengths(normals)]), 3, axis=0)
+    vertex_sums = sum_rows(faces.ravel(), corner_values, len(shape))
+    normal_sums = vertex_sums[:, :3]
+    areas = vertex_sums[:, 3]
+    cancelled = 1 - lengths(normal_sums) / (areas + 1e-300)
+    order = np.argsort(cancelled)
+    median_vertex = order[np.searchsorted(np.cumsum(areas[order]), areas.sum() / 2)]
+    return float(cancelled[median_vertex])
 
 
 def roughness_gap(mean: Floats, shapes: Sequence[Floats], faces: Ints) -> float:
-    """By how much the shapes are rougher than their mean."""
-    return float(np.mean([_roughness(shape, faces) for shape in shapes[:: -(-len(shapes) // _FEW)]])) - _roughness(
-        mean, faces
-    )
+    """Measure how much rougher the shapes are than their mean.
+
+    Parameters
+    ----------
+    mean : (n, 3) vertices.
+    shapes : k arrays of (n, 3).
+    faces : (m, 3) the triangles of all.
+
+    Returns
+    -------
+    The difference, as a share of the area.
+    """
+    stride = math.ceil(len(shapes) / _ROUGHNESS_SAMPLES)
+    typical_roughness = float(np.mean([_roughness(shape, faces) for shape in shapes[::stride]]))
+    return typical_roughness - _roughness(mean, faces)

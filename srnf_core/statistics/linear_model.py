@@ -12,54 +12,87 @@ from ..support.types import Floats
 from .charts import Chart
 from .pca import principal_components
 
-_BATCH = 32
+_BATCH_SIZE = 32  # shapes
+_MIN_VARIANCE = 1e-12  # of the squared norm of the reference's features
 
 
 class LinearModel(NamedTuple):
+    """A Gaussian model in a chart with f features and g numbers in a guide. Model files store the fields by name.
+
+    Attributes
+    ----------
+    features : (f,) the mean features.
+    guide : (g,) the mean guide.
+    axes : (modes, f) orthonormal principal axes.
+    guide_axes : (modes, g) the change of the guide for one standard deviation along each.
+    deviations : (modes,) the standard deviations along the axes.
+    variance : () the total variance, which includes what the modes leave out.
+    """
+
     features: Floats
     guide: Floats
     axes: Floats
-    guide_axes: Floats  # for one standard deviation
+    guide_axes: Floats
     deviations: Floats
     variance: Floats
 
     @classmethod
     def fit(cls, chart: Chart, shapes: Sequence[Floats], modes: int) -> LinearModel:
-        origin, origin_guide = chart.encode(chart.reference)
+        """Fit a model to shapes.
+
+        Parameters
+        ----------
+        chart : one whose reference is near the shapes' mean.
+        shapes : k arrays of (n, 3) on the chart's surface.
+        modes : the most principal components to keep.
+        """
+        count = len(shapes)
+        reference_features, reference_guide = chart.encode(chart.reference)
         # Offsets from the reference are small, so single precision holds them at half the memory.
-        table = np.empty((len(shapes), len(origin)), np.float32)
-        for row, (features, _) in zip(table, chart.encoded(shapes), strict=True):
-            row[:] = features - origin
-        mean = table.mean(axis=0, dtype=float)
-        table -= mean.astype(np.float32)
-        variance = sum(float(row @ row) for row in table) / (len(shapes) - 1)
-        if variance <= 1e-12 * (origin @ origin):
+        offsets = np.empty((count, len(reference_features)), np.float32)
+        for index, (features, _) in enumerate(chart.encode_all(shapes)):
+            offsets[index] = features - reference_features
+        mean_offset = offsets.mean(axis=0, dtype=float)
+        offsets -= mean_offset.astype(np.float32)
+        variance = sum(float(row @ row) for row in offsets) / (count - 1)
+        if variance <= _MIN_VARIANCE * (reference_features @ reference_features):
             raise SrnfError("The shapes are all alike, so there is nothing to model. Add shapes that differ.")
-        axes, deviations, scores = principal_components(table, modes)
-        del table
-        # The guides are worked out again, a few at a time, rather than kept.
-        weights = np.column_stack([np.full(len(shapes), 1 / len(shapes)), scores / (len(shapes) - 1)])
-        guides = np.zeros((weights.shape[1], len(origin_guide)))
-        for start in range(0, len(shapes), _BATCH):
-            batch = np.array([guide - origin_guide for _, guide in chart.encoded(shapes[start : start + _BATCH])])
-            guides += weights[start : start + _BATCH].T @ batch
+        axes, deviations, scores = principal_components(offsets, modes)
+        del offsets
+
+        # The scores are white, so the regression is a weighted sum: first the intercept, then a slope for each mode.
+        weights = np.column_stack([np.full(count, 1 / count), scores / (count - 1)])
+        regression = np.zeros((weights.shape[1], len(reference_guide)))
+        # The guides are worked out again, a batch at a time, rather than kept.
+        for start in range(0, count, _BATCH_SIZE):
+            batch = slice(start, start + _BATCH_SIZE)
+            guide_offsets = np.array([guide - reference_guide for _, guide in chart.encode_all(shapes[batch])])
+            regression += weights[batch].T @ guide_offsets
         return cls(
-            origin + mean, origin_guide + guides[0], axes, guides[1:].astype(np.float32), deviations, np.array(variance)
+            features=reference_features + mean_offset,
+            guide=reference_guide + regression[0],
+            axes=axes,
+            guide_axes=regression[1:].astype(np.float32),
+            deviations=deviations,
+            variance=np.array(variance),
         )
 
-    def at(self, scores: Floats) -> tuple[Floats, Floats]:
+    def reconstruct(self, scores: Floats) -> tuple[Floats, Floats]:
+        """Return the features and the guide for the scores of the first modes, in standard deviations."""
         count = len(scores)
-        return self.features + (scores * self.deviations[:count]) @ self.axes[
-            :count
-        ], self.guide + scores @ self.guide_axes[:count]
+        features = self.features + (scores * self.deviations[:count]) @ self.axes[:count]
+        guide = self.guide + scores @ self.guide_axes[:count]
+        return features, guide
 
-    def scores(self, features: Floats) -> Floats:
+    def project(self, features: Floats) -> Floats:
+        """Return the (modes,) scores of (f,) features, in standard deviations."""
         return self.axes @ (features - self.features) / self.deviations
 
     def check(self, chart: Chart) -> None:
-        """For arrays from a file."""
-        features, guide = (len(part) for part in chart.encode(chart.reference))
+        """Raise a ValueError unless arrays from a file are finite and have the shapes that the chart needs."""
+        features, guide = chart.encode(chart.reference)
         modes = len(self.deviations)
-        shapes = (features,), (guide,), (modes, features), (modes, guide), (modes,), ()
-        if any(array.shape != shape or not np.isfinite(array).all() for array, shape in zip(self, shapes, strict=True)):
-            raise ValueError("the modes do not fit the mesh")
+        expected_shapes = features.shape, guide.shape, (modes, len(features)), (modes, len(guide)), (modes,), ()
+        for array, shape in zip(self, expected_shapes, strict=True):
+            if array.shape != shape or not np.isfinite(array).all():
+                raise ValueError("the modes do not fit the mesh")

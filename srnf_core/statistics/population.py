@@ -1,4 +1,4 @@
-"""A collection of meshes, brought onto one template's vertices."""
+"""A collection of meshes, registered with one template."""
 
 from concurrent.futures import Executor
 from typing import NamedTuple
@@ -18,96 +18,158 @@ from ..support.errors import warn
 from ..support.limits import DOUBTFUL
 from ..support.progress import stage
 from ..support.types import Flags, Floats
-from .cache import Cache, digest
+from .cache import Cache, mesh_key
 from .charts import Chart, chart_at_mean, roughness_gap
-from .hands import of_one_hand
-from .numbering import in_one_numbering
+from .handedness import unify_handedness
+from .numbering import unify_numbering
 from .pool import each_result
 
-_SOLID = 0.15  # the cube root of the volume at unit area, which a sheet stays below
-_ROUGHER = 0.005, 0.012  # by how much of their area the shapes are rougher than their mean
-_GAINS = 0.7, 1.4
+_MIN_SOLID_SIZE = 0.15  # the cube root of the volume at unit area, which a sheet stays below
+_ROUGHNESS_RAMP = 0.005, 0.012  # of the area: the roughness gaps at which the gain starts, and is in full
+_GAIN_LIMITS = 0.7, 1.4
 
 
 class Population(NamedTuple):
+    """A collection of k specimens, each on the vertices of one template.
+
+    Attributes
+    ----------
+    template : the mesh whose faces all results have.
+    surface : the template, repaired.
+    meshes : each specimen as it was given, or its mirror image.
+    shapes : each specimen as (n, 3) on the vertices of `surface`, times its scale.
+    scales : (k,) the factors that gave all one size, or ones.
+    size : the centroid size that all were given, or 0 if they keep their own.
+    confidences : (k,) of each specimen's match, from 0 to 1.
+    mirrored, renumbered : (k,) which were mirrored, and which had a rotated numbering.
+    """
+
     template: Mesh
-    surface: Surface  # the template, repaired
-    meshes: list[Mesh]  # each specimen, mirrored if need be
-    shapes: list[Floats]  # each on that surface, times its scale
+    surface: Surface
+    meshes: list[Mesh]
+    shapes: list[Floats]
     scales: Floats
-    size: float  # the centroid size that all were given, or 0
+    size: float
     confidences: Floats
     mirrored: Flags
     renumbered: Flags
 
-    def on_the_specimen(self, number: int) -> Mesh:
-        """The template, as it lies on one of them."""
-        if share_faces(self.template, self.meshes[number]) and not self.renumbered[number]:
-            return self.meshes[number]
-        return with_vertices(self.template, self.shapes[number][self.surface.welded] / self.scales[number])
+    def registered_mesh(self, index: int) -> Mesh:
+        """Return the template as it lies on one specimen, at that specimen's own size."""
+        if share_faces(self.template, self.meshes[index]) and not self.renumbered[index]:
+            return self.meshes[index]
+        return with_vertices(self.template, self.shapes[index][self.surface.welded] / self.scales[index])
 
     def aligned(self, mean: Mesh) -> Floats:
-        """(k, n, 3): each on the vertices of the `mean`, and laid on it."""
-        shapes, mass = (
-            (to_user(self.template, self.surface, each) for each in self.shapes),
-            vertex_areas(mean.vertices, mean.faces),
-        )
-        return np.array([fit_similarity(shape, mean.vertices, mass).rigid()(shape) for shape in shapes])
+        """Return all specimens on the n vertices of `mean` and rigidly aligned with it, as (k, n, 3)."""
+        mass = vertex_areas(mean.vertices, mean.faces)
+        aligned_shapes = []
+        for shape in self.shapes:
+            vertices = to_template_vertices(self.template, self.surface, shape)
+            alignment = fit_similarity(vertices, mean.vertices, mass).rigid()
+            aligned_shapes.append(alignment(vertices))
+        return np.array(aligned_shapes)
 
-    def gain(self, mean: Floats, weights: Floats) -> float:
-        """The scale that gives a mean of solids their own volume. Smooth shapes that came matched keep the paper's.
+    def volume_gain(self, mean: Floats, weights: Floats) -> float:
+        """Find the scale that gives a mean of solids their own volume.
 
         A match rounds off a thin edge, and noise in the normals cancels in a mean, which then loses that area.
+
+        Parameters
+        ----------
+        mean : (n, 3) on the vertices of `surface`.
+        weights : (k,) the specimens' weights in it, which sum to 1.
+
+        Returns
+        -------
+        The scale. It is 1, as in the paper, for sheets and for smooth shapes that came in correspondence.
         """
         faces = self.surface.faces
-        is_matched = [share_faces(self.template, mesh) for mesh in self.meshes]
-        share = np.interp(roughness_gap(mean, self.shapes, faces), _ROUGHER, (0, 1)) if all(is_matched) else 1
-        if not share:
+        strength = 1.0
+        if all(share_faces(self.template, mesh) for mesh in self.meshes):
+            strength = float(np.interp(roughness_gap(mean, self.shapes, faces), _ROUGHNESS_RAMP, (0, 1)))
+        if strength == 0:
             return 1.0
-        volumes = [
-            signed_volume(shape, faces) if came_matched else scale**3 * _volume(Prepared(mesh).surface)
-            for mesh, shape, scale, came_matched in zip(self.meshes, self.shapes, self.scales, is_matched, strict=True)
-        ]
-        own, wanted = np.cbrt(signed_volume(mean, faces)), weights @ np.cbrt(volumes)
-        if min(own, wanted) < _SOLID * np.sqrt(vertex_areas(mean, faces).sum()):
+        mean_size = np.cbrt(signed_volume(mean, faces))
+        target_size = weights @ np.cbrt([self._scaled_volume(index) for index in range(len(self.meshes))])
+        if min(mean_size, target_size) < _MIN_SOLID_SIZE * np.sqrt(vertex_areas(mean, faces).sum()):
             return 1.0
-        return float(1 + share * (np.clip(wanted / own, *_GAINS) - 1))
+        return float(1 + strength * (np.clip(target_size / mean_size, *_GAIN_LIMITS) - 1))
 
-    def mean(self, weights: Floats, method: str) -> Floats:
-        """On the template's own vertices."""
-        chart = self.chart(np.abs(weights), method)
-        mean = chart.decode(*chart.average(self.shapes, weights / weights.sum()))
-        return to_user(self.template, self.surface, self.gain(mean, weights / weights.sum()) * mean)
+    def _scaled_volume(self, index: int) -> float:
+        """Return a specimen's volume before any match rounded it off, at the scale of its shape."""
+        if share_faces(self.template, self.meshes[index]):
+            return signed_volume(self.shapes[index], self.surface.faces)
+        surface = Prepared(self.meshes[index]).surface
+        return self.scales[index] ** 3 * signed_volume(surface.vertices, surface.faces)
 
-    def chart(self, weights: Floats, method: str) -> Chart:
+    def weighted_mean(self, weights: Floats, method: str) -> Floats:
+        """Average the specimens.
+
+        Parameters
+        ----------
+        weights : (k,) with a sum above 0. Some may be negative.
+        method : "straight" or "polar".
+
+        Returns
+        -------
+        (n, 3) on the template's own vertices, where the template stands.
+        """
+        chart = self.mean_chart(np.abs(weights), method)
+        weights = weights / weights.sum()
+        features, guide = chart.average(self.shapes, weights)
+        mean = chart.decode(features, guide)
+        return to_template_vertices(self.template, self.surface, self.volume_gain(mean, weights) * mean)
+
+    def mean_chart(self, weights: Floats, method: str) -> Chart:
+        """Return the method's chart at the specimens' mean, for (k,) weights of which none is negative."""
         return chart_at_mean(self.surface, self.shapes, weights / weights.sum(), method)
 
 
-def _volume(surface: Surface) -> float:
-    return signed_volume(surface.vertices, surface.faces)
-
-
 def centroid_size(mesh: Mesh) -> float:
-    """The root mean square distance from the centre, by area, so that the meshing does not count."""
+    """Return the root mean square distance from the centre. It is weighted by area, so the meshing does not count."""
     mass = vertex_areas(mesh.vertices, mesh.faces) + 1e-300
-    return (
-        float(np.sqrt(np.average(lengths(mesh.vertices - mean_point(mesh.vertices, mass)) ** 2, weights=mass))) + 1e-300
-    )
+    radii = lengths(mesh.vertices - mean_point(mesh.vertices, mass))
+    return float(np.sqrt(np.average(radii**2, weights=mass))) + 1e-300
 
 
-def on_template(template: Prepared, shape: Shape, mesh: Mesh) -> tuple[Floats, float]:
-    """`mesh` on the vertices of the template, whose `shape` is made once for all, and the match's confidence."""
-    match = match_shapes(shape, Shape(Character(Prepared(mesh))), np.empty((0, 2), np.int64))
+def fit_template(template: Prepared, template_shape: Shape, mesh: Mesh) -> tuple[Floats, float]:
+    """Register a template with a mesh.
+
+    Parameters
+    ----------
+    template : the mesh whose n vertices are moved.
+    template_shape : its stand-ins, which are made once for a whole collection.
+    mesh : the specimen.
+
+    Returns
+    -------
+    points : (n, 3) the template's vertices on the specimen.
+    confidence : of the match, from 0 to 1.
+    """
+    no_landmarks = np.empty((0, 2), np.int64)
+    match = match_shapes(template_shape, Shape(Character(Prepared(mesh))), no_landmarks)
     return morph_end(template, mesh.vertices, match), match.confidence
 
 
-def to_user(template: Mesh, surface: Surface, shape: Floats) -> Floats:
-    """A shape on the repaired surface, on the template's own vertices and where the template stands."""
-    placed = fit_similarity(shape, surface.vertices, surface.mass).rigid()(shape)
-    return template.vertices + (placed - surface.vertices)[surface.welded]
+def to_template_vertices(template: Mesh, surface: Surface, shape: Floats) -> Floats:
+    """Take a shape from the repaired surface back to the user's template.
+
+    Parameters
+    ----------
+    template : the user's mesh, with n vertices.
+    surface : its repair, with v vertices.
+    shape : (v, 3) positions, anywhere in space.
+
+    Returns
+    -------
+    (n, 3) positions, rigidly aligned with the template.
+    """
+    aligned = fit_similarity(shape, surface.vertices, surface.mass).rigid()(shape)
+    return template.vertices + (aligned - surface.vertices)[surface.welded]
 
 
-def gathered(
+def register_population(
     meshes: list[Mesh],
     rounds: int,
     executor: Executor | None,
@@ -117,47 +179,110 @@ def gathered(
     template: Mesh | None = None,
     remove_size: bool = False,
 ) -> Population:
-    """On the `template`, or on the first mesh. Later rounds register with the mean so far (algorithm 2)."""
-    given = slice(int(template is not None), None)
+    """Bring all specimens onto one template's vertices (algorithm 2).
+
+    Parameters
+    ----------
+    meshes : the specimens. Those with the template's faces count as registered.
+    rounds : how often the others are registered: first with the template, then with the mean so far.
+    executor : where the work goes, or None for local processes.
+    cache : where finished matches are found and stored.
+    reflect : whether specimens of the opposite handedness are mirrored.
+    template : a mesh that is no specimen. By default the first specimen is the template.
+    remove_size : whether all are scaled to their mean centroid size.
+
+    Returns
+    -------
+    The registered specimens.
+    """
+    # The template is always first in the lists, and `specimens` skips it where it is none of them.
+    count = len(meshes)
+    if template is not None:
+        meshes = [template, *meshes]
+    specimens = slice(len(meshes) - count, None)
+
     with stage(0, 0.1):
-        meshes, mirrored = of_one_hand([template, *meshes] if template else meshes, executor, cache, reflect=reflect)
-        numbered, renumbered = in_one_numbering(meshes)
-    template, shapes, confidences = numbered[0], [mesh.vertices for mesh in numbered], np.ones(len(meshes))
-    confidences[list(renumbered)] = list(renumbered.values())
-    strangers = {number: mesh for number, mesh in enumerate(meshes) if not share_faces(template, mesh)}
-    surface = Prepared(template).parting_in([shape for number, shape in enumerate(shapes) if number not in strangers])
+        meshes, mirrored = unify_handedness(meshes, executor, cache, reflect=reflect)
+        renumbered_meshes, renumbering_confidences = unify_numbering(meshes)
+    template = renumbered_meshes[0]
+    shapes = [mesh.vertices for mesh in renumbered_meshes]
+    confidences = np.ones(len(meshes))
+    renumbered = np.zeros(len(meshes), bool)
+    for index, confidence in renumbering_confidences.items():
+        confidences[index] = confidence
+        renumbered[index] = True
 
-    def repaired() -> list[Floats]:
-        untouched = len(surface.originals) == len(template.vertices)
-        return shapes[given] if untouched else [shape[surface.originals] for shape in shapes[given]]
+    unmatched = {index: mesh for index, mesh in enumerate(meshes) if not share_faces(template, mesh)}
+    surface = Prepared(template).parting_in([shape for index, shape in enumerate(shapes) if index not in unmatched])
+    if unmatched:
+        for iteration in range(rounds):
+            reference = template if iteration == 0 else _approximate_mean(template, surface, shapes[specimens])
+            with stage(0.1 + 0.9 * iteration / rounds, 0.1 + 0.9 * (iteration + 1) / rounds):
+                fits = _fit_template_to_all(reference, unmatched, executor, cache)
+            for index, (points, confidence) in fits.items():
+                shapes[index] = points
+                confidences[index] = confidence
+    for index, mesh in unmatched.items():
+        if confidences[index] < DOUBTFUL:
+            warn(
+                f"{label_of(mesh)} matches {label_of(template)} doubtfully. "
+                "Leave it out if it is another kind of shape."
+            )
 
-    reference, count = template, len(meshes[given])
-    for done in range(rounds if strangers else 0):
-        if done:
-            mean = chart_at_mean(surface, repaired(), np.full(count, 1 / count), "polar", 1).reference
-            reference = with_vertices(template, to_user(template, surface, mean))
-        with stage(0.1 + 0.9 * done / rounds, 0.1 + 0.9 * (done + 1) / rounds):
-            for number, (points, confidence) in _registered(reference, strangers, executor, cache).items():
-                shapes[number], confidences[number] = points, confidence
-    for mesh in (mesh for number, mesh in strangers.items() if confidences[number] < DOUBTFUL):
-        warn(f"{label_of(mesh)} matches {label_of(template)} doubtfully. Leave it out if it is another kind of shape.")
-    sizes = np.array(list(map(centroid_size, meshes[given]))) if remove_size else np.ones(count)
-    scales, size = sizes.mean() / sizes, float(sizes.mean()) * remove_size
-    scaled = [scale * shape for scale, shape in zip(scales, repaired(), strict=True)] if remove_size else repaired()
-    flags = mirrored[given], np.isin(np.arange(len(meshes)), list(renumbered))[given]
-    return Population(template, surface, meshes[given], scaled, scales, size, confidences[given], *flags)
+    surface_shapes = _to_surface_vertices(template, surface, shapes[specimens])
+    scales = np.ones(count)
+    common_size = 0.0
+    if remove_size:
+        sizes = np.array([centroid_size(mesh) for mesh in meshes[specimens]])
+        common_size = float(sizes.mean())
+        scales = common_size / sizes
+        surface_shapes = [scale * shape for scale, shape in zip(scales, surface_shapes, strict=True)]
+    return Population(
+        template=template,
+        surface=surface,
+        meshes=meshes[specimens],
+        shapes=surface_shapes,
+        scales=scales,
+        size=common_size,
+        confidences=confidences[specimens],
+        mirrored=mirrored[specimens],
+        renumbered=renumbered[specimens],
+    )
 
 
-def _registered(
+def _to_surface_vertices(template: Mesh, surface: Surface, shapes: list[Floats]) -> list[Floats]:
+    """Take shapes from the template's vertices to its repair's, with no copy if the repair kept them all."""
+    if len(surface.originals) == len(template.vertices):
+        return shapes
+    return [shape[surface.originals] for shape in shapes]
+
+
+def _approximate_mean(template: Mesh, surface: Surface, shapes: list[Floats]) -> Mesh:
+    """Return a mean that is good enough to register with, which takes no inversion."""
+    weights = np.full(len(shapes), 1 / len(shapes))
+    chart = chart_at_mean(surface, _to_surface_vertices(template, surface, shapes), weights, "polar", rounds=1)
+    return with_vertices(template, to_template_vertices(template, surface, chart.reference))
+
+
+def _fit_template_to_all(
     reference: Mesh, meshes: dict[int, Mesh], executor: Executor | None, cache: Cache
 ) -> dict[int, tuple[Floats, float]]:
-    """The cache keeps a match's confidence in a last row."""
-    key = digest(reference)
-    found = {number: rows for number, mesh in meshes.items() if (rows := cache.points(key, digest(mesh))) is not None}
-    missing, template = [number for number in meshes if number not in found], Prepared(reference)
-    shape = Shape(Character.of(template)) if missing else None
-    tasks = [(template, shape, meshes[number]) for number in missing]
-    for task, (points, confidence) in each_result(on_template, tasks, executor, "Matching"):
-        found[missing[task]] = rows = np.vstack([points, [confidence] * 3])
-        cache.add_points(key, digest(meshes[missing[task]]), rows)
-    return {number: (rows[:-1], float(rows[-1, 0])) for number, rows in found.items()}
+    """Return what `fit_template` gives for each mesh. The cache stores the confidence in a row after the points."""
+    reference_key = mesh_key(reference)
+    records = {}
+    missing = []
+    for index, mesh in meshes.items():
+        cached = cache.load_array(reference_key, mesh_key(mesh))
+        if cached is None:
+            missing.append(index)
+        else:
+            records[index] = cached
+
+    template = Prepared(reference)
+    template_shape = Shape(Character.of(template)) if missing else None
+    tasks = [(template, template_shape, meshes[index]) for index in missing]
+    for task, (points, confidence) in each_result(fit_template, tasks, executor, "Matching"):
+        index = missing[task]
+        records[index] = np.vstack([points, np.full(3, confidence)])
+        cache.save_array(reference_key, mesh_key(meshes[index]), records[index])
+    return {index: (record[:-1], float(record[-1, 0])) for index, record in records.items()}

@@ -1,4 +1,4 @@
-"""What a study's table says of each specimen, and which stand out."""
+"""What a study's table says of each specimen, and which are outliers."""
 
 from typing import NamedTuple
 
@@ -12,58 +12,99 @@ from ..support.limits import DOUBTFUL
 from ..support.types import Flags, Floats
 from .population import Population
 
-_OUTLYING = 3.5  # the modified z-score of Iglewicz and Hoaglin (1993)
-_LEAST_SPREAD = 0.08  # of the median: in a tight collection, a small difference makes no outlier
-_FEWEST = 5
-_POINTS = 4000
+_OUTLIER_SCORE = 3.5  # the modified z-score of Iglewicz and Hoaglin (1993)
+_NORMAL_MAD = 0.6745  # standard deviations: the median absolute deviation of a normal distribution
+_MIN_SPREAD = 0.08  # of the median: in a tight collection, a small difference makes no outlier
+_MIN_SPECIMENS = 5  # among fewer, none is called an outlier by its score
+_MAX_FIT_SAMPLES = 4000  # vertices
 
 
 class Specimen(NamedTuple):
-    """Lengths are in the meshes' own unit."""
+    """One row of a study's table, whose columns have the fields' names. Lengths are in the meshes' own unit.
+
+    Attributes
+    ----------
+    volume, area : of the mesh as it was given.
+    fit_error : the mean distance from its surface to its registered copy.
+    confidence : of its match, from 0 to 1.
+    distance : the root mean square distance from the mean.
+    mirrored, renumbered : 1 if it was, and otherwise 0.
+    outlier : those of the words "match", "volume", "shape" and "fit" in which it is one.
+    """
 
     volume: float
     area: float
-    fit_error: float  # the mean distance from its surface to its registered copy
+    fit_error: float
     confidence: float
-    distance: float  # the root mean square, from the mean
+    distance: float
     mirrored: int
     renumbered: int
-    outlier: str  # in what
-
-
-def _scores(values: Floats) -> Floats:
-    middle = np.median(values)
-    return (values - middle) / max(np.median(np.abs(values - middle)) / 0.6745, _LEAST_SPREAD * abs(middle), 1e-300)
-
-
-def _measured(mesh: Mesh, laid: Mesh) -> tuple[float, float, float]:
-    surface = Prepared(mesh).surface
-    some, error = slice(None, None, 1 + len(surface.mass) // _POINTS), 0.0
-    if not np.array_equal(laid.vertices, mesh.vertices):
-        error = float(
-            np.average(surface_distances(surface.vertices[some], laid.vertices, laid.faces), weights=surface.mass[some])
-        )
-    return abs(signed_volume(surface.vertices, surface.faces)), float(surface.mass.sum()), error
+    outlier: str
 
 
 def specimens(population: Population, mean: Mesh, aligned: Floats) -> list[Specimen]:
-    laid = (population.on_the_specimen(number) for number in range(len(aligned)))
-    volumes, areas, errors = np.transpose(list(map(_measured, population.meshes, laid)))
-    distances = np.sqrt(np.average(lengths(aligned - mean.vertices) ** 2, 1, vertex_areas(mean.vertices, mean.faces)))
-    flags: dict[str, Flags] = {"match": population.confidences < DOUBTFUL}
-    if len(aligned) >= _FEWEST:
-        flags |= {"volume": np.abs(_scores(volumes)) > _OUTLYING, "shape": _scores(distances) > _OUTLYING}
-        if (matched := errors > 0).sum() >= _FEWEST:
-            flags["fit"] = matched.copy()
-            flags["fit"][matched] = _scores((errors / np.sqrt(areas))[matched]) > _OUTLYING
-    words = [" ".join(name for name, own in flags.items() if own[number]) for number in range(len(aligned))]
-    columns = (
-        volumes,
-        areas,
-        errors,
-        population.confidences,
-        distances,
-        1 * population.mirrored,
-        1 * population.renumbered,
-    )
-    return [Specimen(*row) for row in zip(*(each.tolist() for each in columns), words, strict=True)]
+    """Measure each specimen, and flag the outliers.
+
+    Parameters
+    ----------
+    population : the k registered specimens.
+    mean : their mean, with n vertices.
+    aligned : (k, n, 3) the specimens, rigidly aligned with the mean.
+
+    Returns
+    -------
+    A row for each specimen.
+    """
+    measurements = [_measure(mesh, population.registered_mesh(index)) for index, mesh in enumerate(population.meshes)]
+    volumes, areas, fit_errors = np.transpose(measurements)
+    mass = vertex_areas(mean.vertices, mean.faces)
+    distances = np.sqrt(np.average(lengths(aligned - mean.vertices) ** 2, axis=1, weights=mass))
+    outliers = _find_outliers(population.confidences, volumes, distances, fit_errors / np.sqrt(areas))
+
+    rows = []
+    for index in range(len(aligned)):
+        reasons = [reason for reason, is_outlier in outliers.items() if is_outlier[index]]
+        row = Specimen(
+            volume=float(volumes[index]),
+            area=float(areas[index]),
+            fit_error=float(fit_errors[index]),
+            confidence=float(population.confidences[index]),
+            distance=float(distances[index]),
+            mirrored=int(population.mirrored[index]),
+            renumbered=int(population.renumbered[index]),
+            outlier=" ".join(reasons),
+        )
+        rows.append(row)
+    return rows
+
+
+def _measure(mesh: Mesh, registered: Mesh) -> tuple[float, float, float]:
+    """Return a specimen's volume, its area and its fit error."""
+    surface = Prepared(mesh).surface
+    fit_error = 0.0
+    if not np.array_equal(registered.vertices, mesh.vertices):
+        stride = 1 + len(surface.mass) // _MAX_FIT_SAMPLES
+        distances = surface_distances(surface.vertices[::stride], registered.vertices, registered.faces)
+        fit_error = float(np.average(distances, weights=surface.mass[::stride]))
+    return abs(signed_volume(surface.vertices, surface.faces)), float(surface.mass.sum()), fit_error
+
+
+def _find_outliers(
+    confidences: Floats, volumes: Floats, distances: Floats, relative_fit_errors: Floats
+) -> dict[str, Flags]:
+    """Return which specimens are outliers, for each reason that there are enough of them to judge."""
+    outliers = {"match": confidences < DOUBTFUL}
+    if len(volumes) >= _MIN_SPECIMENS:
+        outliers["volume"] = np.abs(_modified_z_scores(volumes)) > _OUTLIER_SCORE
+        outliers["shape"] = _modified_z_scores(distances) > _OUTLIER_SCORE
+    was_matched = relative_fit_errors > 0
+    if was_matched.sum() >= _MIN_SPECIMENS:
+        outliers["fit"] = np.zeros_like(was_matched)
+        outliers["fit"][was_matched] = _modified_z_scores(relative_fit_errors[was_matched]) > _OUTLIER_SCORE
+    return outliers
+
+
+def _modified_z_scores(values: Floats) -> Floats:
+    median = np.median(values)
+    spread = np.median(np.abs(values - median)) / _NORMAL_MAD
+    return (values - median) / max(spread, _MIN_SPREAD * abs(median), 1e-300)

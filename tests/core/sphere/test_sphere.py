@@ -34,7 +34,7 @@ def warp(directions):
     )
 
 
-def apart(first, second):
+def mean_distance(first, second):
     difference = first - second
     return np.linalg.norm(difference - difference.mean(axis=(0, 1)), axis=-1).mean()
 
@@ -57,7 +57,7 @@ def test_the_unit_sphere():
 
 
 def test_wavelet_levels_approach_the_surface(curved):
-    gaps = [apart(level.at(NODES), curved.points) for level in curved.pyramid(4)]
+    gaps = [mean_distance(level.at(NODES), curved.points) for level in curved.pyramid(4)]
     assert gaps == sorted(gaps, reverse=True) and gaps[-1] < 1e-12
 
 
@@ -72,7 +72,8 @@ def test_parameterisation_flips_nothing_and_keeps_the_limbs(hound, form):
 
 def test_what_is_no_sphere_is_refused_with_the_reason(rod):
     around, across = np.indices((80, 6)).reshape(2, -1)
-    out, up = 1 + 0.06 * np.cos(across * np.pi / 3), 0.06 * np.sin(across * np.pi / 3)
+    out = 1 + 0.06 * np.cos(across * np.pi / 3)
+    up = 0.06 * np.sin(across * np.pi / 3)
     quads = [(around + a) % 80 * 6 + (across + b) % 6 for a, b in ((0, 0), (1, 0), (1, 1), (0, 1))]
     ring = srnf.Mesh(
         np.transpose([out * np.cos(around * np.pi / 40), out * np.sin(around * np.pi / 40), up]), np.transpose(quads)
@@ -98,9 +99,10 @@ def test_equiangular_grids_in_each_layout(tmp_path):
 
 
 def test_equation_1_is_blind_to_rotation_and_warping(straight, curved):
-    nodes, turn = grid_of(64).directions.transpose(1, 2, 0), Rotation.from_rotvec([0.3, 1, 2]).as_matrix()
+    nodes = grid_of(64).directions.transpose(1, 2, 0)
+    rotation = Rotation.from_rotvec([0.3, 1, 2]).as_matrix()
     plain = [surface_of(surface.at(nodes)) for surface in (straight, curved)]
-    warped = [surface_of(surface.at(warp(nodes)) @ turn, 30) for surface in (straight, curved)]
+    warped = [surface_of(surface.at(warp(nodes)) @ rotation, 30) for surface in (straight, curved)]
     assert warped[0].distance(warped[1]) == pytest.approx(plain[0].distance(plain[1]), rel=1e-4)
 
 
@@ -110,11 +112,11 @@ def test_star_shaped_round_trip():
     assert srnf.invert_srnf(star.srnf(), degree=14, start="star").energies[0] < 1e-20
 
 
-@pytest.mark.parametrize("several", [True, False])
-def test_a_bent_cylinder_is_recovered_from_a_sphere(curved, several):
-    result = srnf.invert_srnf(curved.multiresolution_srnf(3) if several else curved.srnf(), degree=14)
+@pytest.mark.parametrize("multiresolution", [True, False])
+def test_a_bent_cylinder_is_recovered_from_a_sphere(curved, multiresolution):
+    result = srnf.invert_srnf(curved.multiresolution_srnf(3) if multiresolution else curved.srnf(), degree=14)
     assert result.converged and result.energy < 1e-6 * result.energies[0]
-    assert apart(result.surface.points, curved.points) < 2e-3
+    assert mean_distance(result.surface.points, curved.points) < 2e-3
 
 
 def test_running_out_of_iterations_is_reported(curved):
@@ -128,20 +130,18 @@ def test_a_pca_basis_alone_with_harmonics_and_in_another_frame():
     basis = srnf.PCABasis(
         [surface_of(member(angle, width)) for angle in np.linspace(0.3, 1.5, 6) for width in (0.8, 1.2)], modes=10
     )
-    wanted = surface_of(member(1.1, 0.9))
-    assert (
-        apart(srnf.invert_srnf(wanted.srnf(), degree=14, pca=basis, harmonics=False).surface.points, wanted.points)
-        < 1e-3
-    )
-    other = surface_of(wanted.points + 0.1 * NODES[..., [1, 2, 0]] ** 3)
+    target = surface_of(member(1.1, 0.9))
+    in_basis = srnf.invert_srnf(target.srnf(), degree=14, pca=basis, harmonics=False)
+    assert mean_distance(in_basis.surface.points, target.points) < 1e-3
+    other = surface_of(target.points + 0.1 * NODES[..., [1, 2, 0]] ** 3)
     alone, both = (
         srnf.invert_srnf(other.srnf(), degree=14, pca=basis, harmonics=flag).energy for flag in (False, True)
     )
     assert both < 1e-4 * alone
     first, second = Rotation.from_rotvec([[1, 2, 0], [0, -1, 2]]).as_matrix()
-    turned = surface_of(wanted.at(NODES @ first) @ second)
-    found = srnf.invert_srnf(turned.srnf(), degree=14, pca=basis, harmonics=False, align=True)
-    assert apart(found.surface.points, turned.points) < 0.03
+    rotated = surface_of(target.at(NODES @ first) @ second)
+    result = srnf.invert_srnf(rotated.srnf(), degree=14, pca=basis, harmonics=False, align=True)
+    assert mean_distance(result.surface.points, rotated.points) < 0.03
 
 
 def test_the_warp_energys_gradient(straight, curved, random):
@@ -155,12 +155,13 @@ def test_the_warp_energys_gradient(straight, curved, random):
 
 
 def test_a_known_warp_is_recovered():
-    moving, turn = surface_of(lumpy(NODES)), Rotation.from_rotvec([2, 0, 1]).as_matrix()
-    fixed = surface_of(lumpy(warp(NODES)) @ turn.T)
-    found = fixed.register(moving)
-    assert np.linalg.norm(found.warp - warp(NODES), axis=-1).mean() < 0.02
-    assert np.allclose(found.rotation, turn, atol=0.02) and found.jacobian.min() > 0
-    assert found.distance < 0.03 * fixed.distance(moving)
+    moving = surface_of(lumpy(NODES))
+    rotation = Rotation.from_rotvec([2, 0, 1]).as_matrix()
+    fixed = surface_of(lumpy(warp(NODES)) @ rotation.T)
+    result = fixed.register(moving)
+    assert np.linalg.norm(result.warp - warp(NODES), axis=-1).mean() < 0.02
+    assert np.allclose(result.rotation, rotation, atol=0.02) and result.jacobian.min() > 0
+    assert result.distance < 0.03 * fixed.distance(moving)
 
 
 def test_registration_improves_on_the_mesh_match(match):
@@ -177,13 +178,22 @@ def test_geodesic_shooting_transport_and_transfer(straight, curved):
     velocity = bent(capsule(NODES), 0.5) - capsule(NODES)
     slope = (surface_of(straight.points + 1e-6 * velocity).srnf() - straight.srnf()) / 1e-6
     assert np.abs(straight.shoot(velocity, [0.5])[0].srnf() - straight.srnf() - 0.5 * slope).mean() < 1e-3
-    assert apart(early.points, straight.points) < 0.02
+    assert mean_distance(early.points, straight.points) < 0.02
     double = surface_of(2 * straight.points)
-    assert apart(straight.transport(velocity, double), velocity) < 1e-3
-    assert apart(double.transfer(straight, curved).points, 2 * curved.points) < 1e-6
+    assert mean_distance(straight.transport(velocity, double), velocity) < 1e-3
+    assert mean_distance(double.transfer(straight, curved).points, 2 * curved.points) < 1e-6
 
 
 def test_spherical_and_straight_morphs_agree(rod, hook):
     frames = [srnf.geodesic(rod, hook, [0.5], method)[0] for method in ("straight", "spherical")]
     assert measures.pose_error(*frames, rod.vertices) < 1
     assert len(ball(0).vertices) == len(srnf.parameterise(ball(0)))
+
+
+def test_the_distance_of_two_spheres_is_the_difference_of_their_root_areas():
+    assert surface_of(NODES).distance(surface_of(3 * NODES)) == pytest.approx(2 * np.sqrt(4 * np.pi))
+
+
+def test_a_regular_octahedron_is_its_own_sphere_map():
+    octahedron = ball(0)
+    assert np.allclose(srnf.parameterise(octahedron), octahedron.vertices, atol=1e-3)

@@ -1,4 +1,4 @@
-"""The test of groups: its designs, and how often it cries wolf."""
+"""The permutation test of groups: its designs, and its rate of false positives."""
 
 import csv
 
@@ -10,47 +10,54 @@ import srnf_core as srnf
 from kit.primitives import ball
 from srnf_core.cli.main import main
 from srnf_core.geometry.measures import signed_volume
-from srnf_core.statistics.groups import Design, difference
+from srnf_core.statistics.groups import Design, permutation_test
 
 
 def design(groups, covariates=None, subjects=None):
-    none = np.empty((len(groups), 0))
-    return Design(
-        1 * groups, none if covariates is None else covariates[:, None], 0 * groups if subjects is None else subjects
-    )
+    columns = np.empty((len(groups), 0)) if covariates is None else covariates[:, None]
+    if subjects is None:
+        subjects = np.zeros(len(groups), int)
+    return Design(groups.astype(int), columns, subjects)
 
 
-def p_value(shapes, own, permutations=99):
-    return difference(shapes, np.ones(shapes.shape[1]), own, permutations, 0).p_value
+def p_value(shapes, study_design, permutations=99):
+    return permutation_test(shapes, np.ones(shapes.shape[1]), study_design, permutations, 0).p_value
 
 
 def test_groups_differ_only_where_they_do(random):
-    shapes, second = random.normal(size=(24, 300, 3)) * [1, 0.1, 5], np.arange(24) >= 12
-    shapes[second, :10, 1] += 0.5
-    found = difference(shapes, np.ones(300), design(second), 199, 0)
-    assert (found.corrected_p[:10] < 0.05).all() and (found.corrected_p[10:] > 0.05).all()
-    assert 3 < np.sum(found.vertex_p[10:] <= 0.05) < 30 and found.offsets[0, :10, 1].mean() == pytest.approx(
-        0.5, abs=0.05
-    )
+    shapes = random.normal(size=(24, 300, 3)) * [1, 0.1, 5]
+    in_second_group = np.arange(24) >= 12
+    shapes[in_second_group, :10, 1] += 0.5
+    result = permutation_test(shapes, np.ones(300), design(in_second_group), 199, 0)
+    assert (result.corrected_p[:10] < 0.05).all() and (result.corrected_p[10:] > 0.05).all()
+    assert 3 < np.sum(result.vertex_p[10:] <= 0.05) < 30
+    assert result.offsets[0, :10, 1].mean() == pytest.approx(0.5, abs=0.05)
 
 
 def test_one_number_gives_the_p_of_the_t_tests(random):
-    values, second = random.normal(size=40) + np.tile(random.normal(size=20), 2), np.arange(40) >= 20
-    values[second] += 0.5
+    values = random.normal(size=40) + np.tile(random.normal(size=20), 2)
+    in_second_group = np.arange(40) >= 20
+    values[in_second_group] += 0.5
     shapes = values[:, None, None] * np.eye(3)[0]
-    for own, exact in (
-        (design(second), stats.ttest_ind),
-        (design(second, subjects=np.arange(40) % 20), stats.ttest_rel),
+    for study_design, exact in (
+        (design(in_second_group), stats.ttest_ind),
+        (design(in_second_group, subjects=np.arange(40) % 20), stats.ttest_rel),
     ):
-        assert p_value(shapes, own, 9999) == pytest.approx(exact(values[20:], values[:20]).pvalue, abs=0.015)
+        assert p_value(shapes, study_design, 9999) == pytest.approx(exact(values[20:], values[:20]).pvalue, abs=0.015)
 
 
 def test_a_covariate_that_goes_with_the_groups_raises_no_false_alarm(random):
-    second, alarms = np.arange(20) >= 10, []
+    in_second_group = np.arange(20) >= 10
+    alarms = []
     for _ in range(200):
-        age = random.normal(size=20) + 1.5 * second
+        age = random.normal(size=20) + 1.5 * in_second_group
         shapes = random.normal(size=(20, 8, 3)) + age[:, None, None]
-        alarms.append([p_value(shapes, own) <= 0.05 for own in (design(second, age), design(second))])
+        alarms.append(
+            [
+                p_value(shapes, study_design) <= 0.05
+                for study_design in (design(in_second_group, age), design(in_second_group))
+            ]
+        )
     allowed_for, ignored = np.mean(alarms, axis=0)
     assert 0.01 < allowed_for < 0.09 and ignored > 0.7
 
@@ -61,10 +68,10 @@ def test_the_least_p_counts_the_shuffles():
     assert design(halves, subjects=np.arange(8) % 4).least_p() == 2 / 16
 
 
-def specimen(random, swelling, own=0.0):
+def specimen(random, swelling, baseline=0.0):
     sphere = ball(1)
     return srnf.Mesh(
-        sphere.vertices * ([2, 1.5, 1 + swelling] + own * np.eye(3)[2] + random.normal(0, 0.005, 3)), sphere.faces
+        sphere.vertices * ([2, 1.5, 1 + swelling] + baseline * np.eye(3)[2] + random.normal(0, 0.005, 3)), sphere.faces
     )
 
 
@@ -86,16 +93,17 @@ def test_a_table_gives_pairs_and_covariates_and_gets_its_specimens_back(random, 
         rows.append(
             f"{number}.obj;S{number // 2};{60 + number % 3},5;{'FM'[number // 8]};{('first', 'later')[number % 2]}"
         )
-    (table := tmp_path / "study.csv").write_text("\n".join(rows))
+    table = tmp_path / "study.csv"
+    table.write_text("\n".join(rows))
 
     def run(*flags):
         status = main(["model", str(table), "--out", str(tmp_path / "out"), "--quiet", "--modes", "2", *flags])
         return status, "".join(capsys.readouterr())
 
     assert "no difference of the whole shapes is shown" in run("--label", "visit", "--remove-size")[1]
-    said = run("--pairs", "subject", "--covariates", "age", "sex", "--remove-size")[1]
-    assert "by the column 'visit', paired by 'subject', allowing for 'age', 'sex': the whole shapes differ" in said
-    assert "Outliers, which are kept in: '14.obj' (volume), '15.obj' (volume)" in said
+    output = run("--pairs", "subject", "--covariates", "age", "sex", "--remove-size")[1]
+    assert "by the column 'visit', paired by 'subject', allowing for 'age', 'sex': the whole shapes differ" in output
+    assert "Outliers, which are kept in: '14.obj' (volume), '15.obj' (volume)" in output
     with open(tmp_path / "out" / "specimens.csv", encoding="utf-8-sig") as file:
         assert float(next(csv.DictReader(file))["volume"]) == pytest.approx(
             3 * signed_volume(ball(1).vertices, ball(1).faces), rel=0.02
@@ -105,3 +113,14 @@ def test_a_table_gives_pairs_and_covariates_and_gets_its_specimens_back(random, 
         1,
         "srnf: error: The covariate 'age' has '>90'. Write plain numbers, or a few words such as F and M.\n",
     )
+
+
+def test_the_difference_of_two_groups_of_ellipsoids_is_the_change_of_their_axis():
+    heights = [0.99, 1.0, 1.01, 0.995, 1.005]
+    meshes = [ball(1, (2, 1.5, height + growth)) for growth in (0, 0.2) for height in heights]
+    result = srnf.compare_groups(meshes, ["short"] * 5 + ["tall"] * 5)
+    assert result.groups.tolist() == ["short", "tall"]
+    assert np.allclose(result.differences[0], ball(1).vertices * [0, 0, 0.2], atol=1e-6)
+    assert result.least_p == 2 / 252
+    assert result.p_value < 0.02
+    assert result.explained == pytest.approx(0.1**2 / (0.1**2 + np.var(heights)))

@@ -41,7 +41,7 @@ def test_pca_agrees_with_the_svd(random, samples):
 
 
 @pytest.mark.parametrize("method", ["straight", "polar"])
-def test_the_mean_ignores_place_and_turn(hook, method):
+def test_the_mean_ignores_position_and_rotation(hook, method):
     moved = srnf.Mesh(3 * Rotation.from_rotvec([2, 1, 0]).apply(hook.vertices.copy()) + 4, hook.faces)
     assert (
         measures.pose_error(srnf.karcher_mean([hook, moved], method=method).vertices, 2 * hook.vertices, hook.vertices)
@@ -77,11 +77,11 @@ def test_a_model_rebuilds_samples_and_saves(rods, method, tmp_path):
 def test_random_characters_vary_in_build_and_pose(rod):
     fine = ball(4)
     bodies = [srnf.Mesh(capsule(fine.vertices) * [width, 1.4, 1], fine.faces) for width in (0.7, 1, 1.2)]
-    stances = [srnf.Mesh(bent(rod.vertices * [1, 1.4, 1], angle), rod.faces) for angle in (0.01, 1, 2)]
-    made = srnf.random_characters(srnf.ShapeModel.fit(bodies), srnf.ShapeModel.fit(stances, method="polar"), 6)
-    assert made.shape == (6, *fine.vertices.shape)
-    assert np.std([measures.area(points, fine.faces) for points in made]) > 0.1
-    assert np.std(np.linalg.norm(made[:, 2] - made[:, 5], axis=1)) > 0.05
+    poses = [srnf.Mesh(bent(rod.vertices * [1, 1.4, 1], angle), rod.faces) for angle in (0.01, 1, 2)]
+    characters = srnf.random_characters(srnf.ShapeModel.fit(bodies), srnf.ShapeModel.fit(poses, method="polar"), 6)
+    assert characters.shape == (6, *fine.vertices.shape)
+    assert np.std([measures.area(points, fine.faces) for points in characters]) > 0.1
+    assert np.std(np.linalg.norm(characters[:, 2] - characters[:, 5], axis=1)) > 0.05
 
 
 def test_a_left_out_body_is_rebuilt_from_ten_modes(data):
@@ -92,7 +92,7 @@ def test_a_left_out_body_is_rebuilt_from_ten_modes(data):
 
 
 @pytest.mark.slow
-def test_distances_are_blind_to_place_turn_size_and_meshing(hound, bear, rod):
+def test_distances_are_blind_to_position_rotation_size_and_meshing(hound, bear, rod):
     points, faces = subdivided(hound.vertices, hound.faces)
     twin = srnf.Mesh(9 * Rotation.from_rotvec([1, 2, 3]).apply(points) + 5, faces)
     matrix = srnf.distance_matrix([hound, twin, bear, rod])
@@ -136,7 +136,8 @@ def test_classifiers_on_meshes_and_on_distances(two_kinds, distances, kind):
 
 @pytest.mark.parametrize("kind", [srnf.NearestNeighbourClassifier, srnf.GaussianClassifier])
 def test_the_left_out_label_cannot_reach_its_prediction(kind, random):
-    points, labels = random.normal(size=(30, 50)), np.arange(30) % 2
+    points = random.normal(size=(30, 50))
+    labels = np.arange(30) % 2
     scores = srnf.leave_one_out(kind(metric="precomputed"), cdist(points, points), labels)
     assert scores.accuracy < 0.75
     labels[4] = 1 - labels[4]
@@ -148,7 +149,8 @@ def test_the_left_out_label_cannot_reach_its_prediction(kind, random):
 
 def test_the_gaussian_classifier_follows_a_classs_own_direction():
     known = np.array([[x, 0] for x in (-6, -3, 0, 3, 6)] + [[10, 3], [10, 3.2], [10.2, 3]])
-    labels, new = ["line"] * 5 + ["spot"] * 3, cdist([[9.5, 0]], known)
+    labels = ["line"] * 5 + ["spot"] * 3
+    new = cdist([[9.5, 0]], known)
     assert srnf.NearestNeighbourClassifier(metric="precomputed").fit(cdist(known, known), labels).predict(new) == [
         "spot"
     ]
@@ -165,3 +167,32 @@ def test_too_little_to_go_on(rod, hook):
     ):
         with pytest.raises(srnf.SrnfError, match=words):
             job()
+
+
+def test_the_distance_from_a_cube_to_a_box_follows_from_their_sides():
+    corners = np.indices((2, 2, 2)).reshape(3, -1).T
+    quads = [[0, 1, 3, 2], [4, 6, 7, 5], [0, 4, 5, 1], [2, 3, 7, 6], [0, 2, 6, 4], [1, 5, 7, 3]]
+    matrix = srnf.distance_matrix([srnf.Mesh(corners * size, quads) for size in ([1, 1, 1], [1, 1, 2])])
+    # At unit area, a side's SRNF is its normal times the root of its share of the area.
+    box_shares = np.array([2, 2, 2, 2, 1, 1]) / 10
+    distance = np.linalg.norm(np.sqrt(box_shares) - np.sqrt(1 / 6))
+    assert np.allclose(matrix, [[0, distance], [distance, 0]])
+
+
+def test_leaving_one_out_on_a_line_misses_only_the_stray_point():
+    points = np.array([[0], [1], [2], [10], [11], [4]])
+    classifier = srnf.NearestNeighbourClassifier(metric="precomputed")
+    result = srnf.leave_one_out(classifier, cdist(points, points), list("aaabbb"))
+    assert result.predictions.tolist() == list("aaabba")
+    assert result.accuracy == 5 / 6
+    assert result.p_value is None
+
+
+def test_more_neighbours_outvote_the_nearest():
+    points = np.array([[0], [1], [2], [10], [11], [4]])
+    labels = list("aaabbb")
+    queries = cdist([[3.5], [12]], points)
+    classifier = srnf.NearestNeighbourClassifier(metric="precomputed")
+    assert classifier.fit(cdist(points, points), labels).score(queries, ["a", "b"]) == 0.5
+    classifier.set_params(n_neighbors=3)
+    assert classifier.fit(cdist(points, points), labels).score(queries, ["a", "b"]) == 1

@@ -28,7 +28,7 @@ def rough(data):
 def test_a_mirrored_pair_warns_and_reflect_matches_it(hands, tmp_path):
     with pytest.warns(srnf.SrnfWarning) as caught:
         assert not srnf.register(*hands).reflected
-    assert any("mirror image" in str(each.message) for each in caught)
+    assert any("mirror image" in str(warning.message) for warning in caught)
     match = srnf.register(*hands, reflect=True)
     match.save(tmp_path / "match.npz")
     assert match.confidence > 0.9 and srnf.Correspondence.load(tmp_path / "match.npz", *hands).reflected
@@ -83,10 +83,12 @@ def test_thin_coarse_specimens_are_mapped_and_their_mean_keeps_their_volume():
 
 def test_a_tunnel_is_cut_and_an_island_is_joined():
     filled = np.zeros((30, 14, 3), bool)
-    filled[:24], filled[25:29, 2:10] = True, True
+    filled[:24] = True
+    filled[25:29, 2:10] = True
     filled[10:12, 6:8] = False
+    mesh = voxel_surface(filled)
     with pytest.warns(srnf.SrnfWarning, match="islands: 1, tiny handles: 1.*lost 0.00%"):
-        directions = srnf.parameterise(mesh := voxel_surface(filled))
+        directions = srnf.parameterise(mesh)
     assert np.mean(volumes(directions[mesh.faces]) > 0) > 0.95
 
 
@@ -98,16 +100,16 @@ def test_the_shortest_loop_of_a_frame_goes_around_its_bar():
     assert not list(handle_loops(frame.vertices, frame.faces, 3.9))
 
 
-@pytest.mark.parametrize("place", [0, 7])
-def test_a_turned_numbering_is_named_and_is_no_mode(data, place):
+@pytest.mark.parametrize("position", [0, 7])
+def test_a_turned_numbering_is_named_and_is_no_mode(data, position):
     *meshes, turned = map(srnf.load, sorted((data / "failing" / "turned").iterdir()))
     usual = srnf.ShapeModel.fit(meshes).deviations[0]
-    meshes.insert(place, turned)
+    meshes.insert(position, turned)
     with pytest.warns(srnf.SrnfWarning, match="matched afresh: '8.obj'[.]"):
         assert srnf.ShapeModel.fit(meshes).deviations[0] < 1.3 * usual
     with pytest.warns(srnf.SrnfWarning, match="matched afresh"):
         distances = srnf.distance_matrix(meshes)
-    assert distances[place].max() < 3 * distances[1, 2:7].max()
+    assert distances[position].max() < 3 * distances[1, 2:7].max()
 
 
 @pytest.mark.filterwarnings("error")
