@@ -174,7 +174,7 @@ def _split_vertices(coarse_sphere: Floats, layer: Layer, is_new: Flags) -> Float
     is_flat = (edge_start == layer.targets[split]) | (edge_end == layer.targets[split])
 
     origins = sphere[layer.targets]
-    directions = np.zeros_like(origins)
+    directions: Floats = np.zeros_like(origins)
     np.add.at(directions, split[is_flat], edge_normals[is_flat])
     directions = unit(directions)
 

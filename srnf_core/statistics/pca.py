@@ -43,6 +43,7 @@ def principal_components(centred: Floats, count: int) -> Components:
     """
     sample_count = len(centred)
     sketch_size = count + _OVERSAMPLING
+    reduced: Floats
     if sample_count > 2 * sketch_size:
         sample_basis = _randomised_range(centred, sketch_size)
         reduced = sample_basis.T.astype(centred.dtype) @ centred
