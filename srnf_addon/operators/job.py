@@ -19,45 +19,56 @@ from ..scene.reading.frames import UnkeyedValues
 from ..scene.results import upgrading
 from ..scene.results.batch import Batch
 
-_SLICE = 0.04  # seconds of our own work between two redraws
-
+_TIME_SLICE = 0.04  # seconds of our own work between two redraws
+_POLL_INTERVAL = 0.02  # seconds between two ticks of the modal timer
+_REPORTED_ERRORS = (SrnfError, OSError, MemoryError)  # the artist can mend these; any other is a bug
 
 Result = TypeVar("Result")
 Returned = Any  # the set of flags that Blender takes from an operator
 
 
 class Task(NamedTuple):
+    """A job for the worker, and the names of its characters for messages."""
+
     job: Job[Any]
     about: str
 
 
+# An operator's work. It yields None where Blender may redraw, and a Task to wait for the worker's result.
 Steps = Generator[Task | None, Any, None]
 
 
 def in_the_worker(job: Job[Result], *about: Character) -> Generator[Task, Any, Result]:
-    """The steps go on when the worker is done. No reference to Blender's data may be kept across it."""
-    return (yield Task(job, " and ".join(f"'{character.name}'" for character in about[:3])))
+    """Run a job on some characters in the worker, and return its result through `yield from`.
+
+    No reference to Blender's data may be kept across this call, since the artist can edit or undo meanwhile.
+    """
+    names = " and ".join(f"'{character.name}'" for character in about[:3])
+    return (yield Task(job, names))
 
 
 class Run:
-    """A job on its way: reading, waiting for the worker, then writing."""
+    """One run of an operator's steps, whose `phase` is "reading", "waiting" for the worker, or "writing" the result."""
 
     current: "Run | None" = None
 
     def __init__(self, operator: "Working") -> None:
-        self.operator, self.worker = operator, Worker()
+        self.operator = operator
+        self.worker = Worker()
         self._steps = operator.run(self.worker.exchange)
         self.phase = "reading"
 
     def advance(self, seconds: float) -> bool:
-        """Whether the job is done."""
+        """Run steps for about `seconds` or until the worker is busy, and return whether the job is done."""
         deadline = time.monotonic() + seconds
         while not self.worker.busy and time.monotonic() < deadline:
             result = None
             if self.phase == "waiting":
-                self.phase, outcome = "writing", self.worker.outcome()
+                outcome = self.worker.outcome()
+                self.phase = "writing"
                 self.operator.tell(outcome.warnings)
-                result, self._unkeyed = outcome.result, UnkeyedValues()
+                self._unkeyed = UnkeyedValues()
+                result = outcome.result
             try:
                 task = self._steps.send(result)
             except StopIteration:
@@ -69,12 +80,14 @@ class Run:
         return False
 
     def progress(self) -> tuple[float, str]:
+        """Return the fraction that is done, from 0 to 1, and the name of the present stage."""
         if self.phase == "writing":
             return 1.0, "Writing the result"
         fraction, label = self.worker.exchange.hear("progress") or (0.0, "Starting")
         return fraction, label
 
     def close(self) -> None:
+        """End the worker and the steps, whether or not they are done."""
         self.worker.close()
         self._steps.close()
         relations.forget()
@@ -83,39 +96,40 @@ class Run:
 
 
 def stop_running_job() -> None:
+    """Cancel the job that is running, if there is one."""
     if Run.current:
         Run.current.close()
 
 
-def _problem(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     if isinstance(error, OSError):
         return f"The job cannot use the temporary folder: {error}. Free some disk space."
-    return (
-        "Blender ran out of memory. Use fewer frames or a lighter mesh."
-        if isinstance(error, MemoryError)
-        else str(error)
-    )
+    if isinstance(error, MemoryError):
+        return "Blender ran out of memory. Use fewer frames or a lighter mesh."
+    return str(error)
 
 
 class Reporting:
-    """An operator whose `act` may raise SrnfError."""
+    """A mixin for operators, which reports an SrnfError from `act` as an error in Blender."""
 
     bl_options: Any = {"UNDO"}  # noqa: RUF012
     report: Any
 
     def act(self) -> None:
+        """Do all of the operator's work."""
         raise NotImplementedError
 
     def execute(self, _context: Context) -> Returned:
         try:
             relations.forget()
             self.act()
-        except (SrnfError, OSError, MemoryError) as error:
-            self.report({"ERROR"}, _problem(error))
+        except _REPORTED_ERRORS as error:
+            self.report({"ERROR"}, _error_message(error))
             return {"CANCELLED"}
         return {"FINISHED"}
 
     def tell(self, notes: Iterable[str]) -> None:
+        """Report each distinct note as a warning."""
         for note in dict.fromkeys(notes):
             self.report({"WARNING"}, note)
 
@@ -127,12 +141,14 @@ class Reporting:
 
 
 class Working(Reporting):
-    """A subclass's `run` checks and reads, waits `in_the_worker`, checks again, and only then writes."""
+    """A mixin for operators that use the worker. `execute` blocks until the end, and `invoke` runs modally."""
 
     def run(self, exchange: Exchange) -> Steps:
+        """Check and read the scene, wait for the worker, check again, and only then write."""
         raise NotImplementedError
 
     def keep(self, pair: Pair, found: Found) -> None:
+        """Store the worker's match for the pair, and report a fit that is not whole."""
         pair.keep(found)
         if found.fit != "whole":
             self.report({"INFO"}, f"'{pair.source.name}' and '{pair.target.name}' are matched {FIT_WORDS[found.fit]}")
@@ -157,43 +173,45 @@ class Working(Reporting):
         try:
             self._run = self._begin()
         except (SrnfError, OSError) as error:
-            self.report({"ERROR"}, _problem(error))
+            self.report({"ERROR"}, _error_message(error))
             return {"CANCELLED"}
-        self._timer = context.window_manager.event_timer_add(0.02, window=context.window)
-        self._shown: tuple[float, str] | None = None
+        self._timer = context.window_manager.event_timer_add(_POLL_INTERVAL, window=context.window)
+        self._shown_progress: tuple[float, str] | None = None
         context.window_manager.modal_handler_add(cast(Operator, self))
         return {"RUNNING_MODAL"}
 
     def modal(self, context: Context, event: Event) -> Returned:
         run = self._run
-        if run is not Run.current or (event.type == "ESC" and event.value == "PRESS" and run.phase != "writing"):
+        pressed_escape = event.type == "ESC" and event.value == "PRESS"
+        if run is not Run.current or (pressed_escape and run.phase != "writing"):
             self.cancel(context)
             self.report({"INFO"}, "Cancelled. Nothing was changed")
             return {"CANCELLED"}
         if event.type == "TIMER":
             try:
-                done = run.advance(_SLICE)
+                done = run.advance(_TIME_SLICE)
             except Exception as error:
                 self.cancel(context)
-                if not isinstance(error, SrnfError | OSError | MemoryError):
+                if not isinstance(error, _REPORTED_ERRORS):
                     raise
-                self.report({"ERROR"}, _problem(error))
+                self.report({"ERROR"}, _error_message(error))
                 return {"CANCELLED"}
             if done:
                 self.cancel(context)
                 return {"FINISHED"}
-            self._show(context, run.progress())
+            self._show_progress(context, run.progress())
         # While objects are read or written, input that could delete them is held back.
         return {"PASS_THROUGH"} if run.phase == "waiting" else {"RUNNING_MODAL"}
 
-    def _show(self, context: Context, progress: tuple[float, str]) -> None:
-        if progress != self._shown:
-            self._shown = progress
-            context.workspace.status_text_set(f"{progress[1]}: {progress[0]:.0%}. Esc cancels")
+    def _show_progress(self, context: Context, progress: tuple[float, str]) -> None:
+        if progress != self._shown_progress:
+            self._shown_progress = progress
+            fraction, label = progress
+            context.workspace.status_text_set(f"{label}: {fraction:.0%}. Esc cancels")
             viewport.redraw()
 
     def cancel(self, context: Context) -> None:
-        """Blender calls this too, when it loads a file or quits."""
+        """End the modal run. Blender calls this too, when it loads a file or quits."""
         self._run.close()
         context.window_manager.event_timer_remove(self._timer)
         if context.workspace:
@@ -202,5 +220,8 @@ class Working(Reporting):
 
 
 def some_of(names: Sequence[str], most: int = 8) -> str:
-    """For a message: the first few in quotes, and how many more there are."""
-    return ", ".join(f"'{name}'" for name in names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    """List the first few names in quotes for a message, and say how many more there are."""
+    listed = ", ".join(f"'{name}'" for name in names[:most])
+    if len(names) > most:
+        return f"{listed} and {len(names) - most} more"
+    return listed

@@ -12,50 +12,56 @@ from ...srnf_core.support.errors import SrnfError
 from ..scene import characters, viewport
 from ..scene.characters import Character
 from ..scene.objects import settings
-from ..scene.pairs import Pair, Spot, nearest_vertex, number_of
+from ..scene.pairs import Pair, PieceVertex, figure_index, nearest_vertex
 from ..scene.reading import arrays
 from ..scene.reading.figures import Layout, moved
 from . import options
 from .job import Reporting, Returned
-from .lists import hold_in_panel
+from .lists import set_panel_pair
 
-_ON_THE_MIDDLE = 0.05  # of the mesh's width
+_MIDLINE_TOLERANCE = 0.05  # of the mesh's width; a vertex this near to the midline has no mirror image
 
 
-def _spot_at(character: Character, number: int) -> Spot:
+def _piece_vertex(character: Character, index: int) -> PieceVertex:
+    """Find the vertex with this index, counted through all the character's pieces."""
     starts = np.cumsum([0, *map(arrays.vertex_count, character.pieces)])
-    if not 0 <= number < starts[-1]:
-        raise SrnfError(f"'{character.name}' has no vertex {number}. Use a number from 0 to {starts[-1] - 1}.")
-    index = int(np.searchsorted(starts, number, "right")) - 1
-    return Spot(character.pieces[index], int(number - starts[index]))
+    if not 0 <= index < starts[-1]:
+        raise SrnfError(f"'{character.name}' has no vertex {index}. Use a number from 0 to {starts[-1] - 1}.")
+    piece_index = int(np.searchsorted(starts, index, "right")) - 1
+    return PieceVertex(character.pieces[piece_index], int(index - starts[piece_index]))
 
 
-def _mirrored(character: Character, spot: Spot) -> Spot | None:
-    layout, vertex = Layout.of_bases(character), number_of(spot, character)
+def _mirror_vertex(character: Character, vertex: PieceVertex) -> PieceVertex | None:
+    """Find the vertex on the other side, across the character's local X, or None on the midline."""
+    layout = Layout.of_bases(character)
     points = moved(np.linalg.pinv(layout.anchor), layout.figure.points)
+    x, y, z = points[figure_index(vertex, character)]
     low, high = points[:, 0].min(), points[:, 0].max()
-    across = low + high - points[vertex, 0]
-    if abs(across - points[vertex, 0]) < 2 * _ON_THE_MIDDLE * min(high - low, np.ptp(points, axis=0).min() * 2):
+    mirrored_x = low + high - x
+    width = min(high - low, np.ptp(points, axis=0).min() * 2)
+    if abs(mirrored_x - x) < 2 * _MIDLINE_TOLERANCE * width:
         return None
-    return _spot_at(character, nearest_vertex(points, np.array([across, *points[vertex, 1:]])))
+    return _piece_vertex(character, nearest_vertex(points, np.array([mirrored_x, y, z])))
 
 
-def _conflict(pair: Pair, spots: Sequence[Spot]) -> str:
-    for number, used in enumerate(pair.spots(), 1):
-        for spot, other in zip(spots, used, strict=True):
-            if spot == other:
-                return f"Vertex {spot.vertex} of '{spot.piece.name}' already holds landmark {number}. Remove it first."
+def _find_conflict(pair: Pair, landmark: Sequence[PieceVertex]) -> str:
+    """Return a message if either vertex already has a landmark, and otherwise an empty string."""
+    for number, existing in enumerate(pair.spots(), 1):
+        for new, old in zip(landmark, existing, strict=True):
+            if new == old:
+                return f"Vertex {new.vertex} of '{new.piece.name}' already holds landmark {number}. Remove it first."
     return ""
 
 
-def _add(pair: Pair, spots: Sequence[Spot], *, mirror: bool) -> None:
-    if problem := _conflict(pair, spots):
-        raise SrnfError(problem)
-    pair.add_landmark(spots)
+def _add_landmark(pair: Pair, on_source: PieceVertex, on_target: PieceVertex, *, mirror: bool) -> None:
+    if conflict := _find_conflict(pair, (on_source, on_target)):
+        raise SrnfError(conflict)
+    pair.add_landmark((on_source, on_target))
     if mirror:
-        first, second = _mirrored(pair.source, spots[0]), _mirrored(pair.target, spots[1])
-        if first and second and not _conflict(pair, (first, second)):
-            pair.add_landmark((first, second))
+        source_mirror = _mirror_vertex(pair.source, on_source)
+        target_mirror = _mirror_vertex(pair.target, on_target)
+        if source_mirror and target_mirror and not _find_conflict(pair, (source_mirror, target_mirror)):
+            pair.add_landmark((source_mirror, target_mirror))
 
 
 class SRNF_OT_add_landmark(options.Objects, options.Mirror, Reporting, bpy.types.Operator):
@@ -69,11 +75,9 @@ class SRNF_OT_add_landmark(options.Objects, options.Mirror, Reporting, bpy.types
 
     def act(self) -> None:
         pair = Pair(*characters.find_pair(self.source, self.target))
-        _add(
-            pair,
-            (_spot_at(pair.source, self.source_vertex), _spot_at(pair.target, self.target_vertex)),
-            mirror=self.mirror,
-        )
+        on_source = _piece_vertex(pair.source, self.source_vertex)
+        on_target = _piece_vertex(pair.target, self.target_vertex)
+        _add_landmark(pair, on_source, on_target, mirror=self.mirror)
 
 
 class SRNF_OT_remove_landmark(options.Objects, Reporting, bpy.types.Operator):
@@ -91,8 +95,11 @@ class SRNF_OT_remove_landmark(options.Objects, Reporting, bpy.types.Operator):
             raise SrnfError(
                 f"'{pair.source.name}' and '{pair.target.name}' have {count} landmarks. Use a lower number."
             )
-        for index in [self.number - 1] if self.number else reversed(range(count)):
-            pair.remove_landmark(index)
+        if self.number:
+            pair.remove_landmark(self.number - 1)
+        else:
+            for index in reversed(range(count)):
+                pair.remove_landmark(index)
         viewport.redraw()
 
 
@@ -109,7 +116,7 @@ class SRNF_OT_pick_landmarks(bpy.types.Operator):
         except SrnfError as error:
             self.report({"ERROR"}, str(error))
             return {"CANCELLED"}
-        hold_in_panel(source, target)
+        set_panel_pair(source, target)
         settings().show_landmarks = True
         context.window_manager.modal_handler_add(self)
         context.window.cursor_modal_set("CROSSHAIR")
@@ -126,16 +133,16 @@ class SRNF_OT_pick_landmarks(bpy.types.Operator):
         region = _region_under(context, event)
         if event.type != "LEFTMOUSE" or event.alt or region is None:
             return {"PASS_THROUGH"}
-        spot = _spot_under(target if viewport.pending else source, region, event)
-        if spot is None:
+        clicked = _vertex_under(target if viewport.pending else source, region, event)
+        if clicked is None:
             return {"RUNNING_MODAL"}
         if viewport.pending:
             try:
-                _add(Pair(source, target), (viewport.pending.pop(), spot), mirror=settings().mirror)
+                _add_landmark(Pair(source, target), viewport.pending.pop(), clicked, mirror=settings().mirror)
             except SrnfError as error:
                 self.report({"WARNING"}, str(error))
         else:
-            viewport.pending.append(spot)
+            viewport.pending.append(clicked)
         self._prompt(context, target if viewport.pending else source)
         return {"RUNNING_MODAL"}
 
@@ -153,7 +160,7 @@ class SRNF_OT_pick_landmarks(bpy.types.Operator):
 
 
 def _region_under(context: Context, event: Event) -> bpy.types.Region | None:
-    """The viewport under the mouse, unless a sidebar or toolbar covers it there."""
+    """Find the viewport under the mouse, unless a sidebar or toolbar covers it there."""
     for area in context.screen.areas:
         under = {
             region.type: region
@@ -165,20 +172,24 @@ def _region_under(context: Context, event: Event) -> bpy.types.Region | None:
     return None
 
 
-def _spot_under(character: Character, region: bpy.types.Region, event: Event) -> Spot | None:
-    at = event.mouse_x - region.x, event.mouse_y - region.y
-    origin = view3d_utils.region_2d_to_origin_3d(region, region.data, at)
-    direction = view3d_utils.region_2d_to_vector_3d(region, region.data, at)
+def _vertex_under(character: Character, region: bpy.types.Region, event: Event) -> PieceVertex | None:
+    """Find the vertex nearest to where the mouse's ray first hits the character."""
+    pixel = event.mouse_x - region.x, event.mouse_y - region.y
+    origin = view3d_utils.region_2d_to_origin_3d(region, region.data, pixel)
+    direction = view3d_utils.region_2d_to_vector_3d(region, region.data, pixel)
     hits = []
-    for piece in (piece for piece in character.pieces if piece.visible_get() and piece.type == "MESH"):
-        inverse = piece.matrix_world.inverted_safe()
-        hit, position, _, _ = piece.ray_cast(inverse @ origin, inverse.to_3x3() @ direction)  # type: ignore[attr-defined]
-        if hit:
-            hits.append(((piece.matrix_world @ position - origin).length, piece, position))
+    for piece in character.pieces:
+        if not piece.visible_get() or piece.type != "MESH":
+            continue
+        to_local = piece.matrix_world.inverted_safe()
+        is_hit, position, _, _ = piece.ray_cast(to_local @ origin, to_local.to_3x3() @ direction)  # type: ignore[attr-defined]
+        if is_hit:
+            distance = (piece.matrix_world @ position - origin).length
+            hits.append((distance, piece, position))
     if not hits:
         return None
-    _, piece, position = min(hits, key=lambda each: each[0])
-    return Spot(piece, nearest_vertex(arrays.shown_points(piece), position))
+    _, piece, position = min(hits, key=lambda hit: hit[0])
+    return PieceVertex(piece, nearest_vertex(arrays.shown_points(piece), position))
 
 
 CLASSES = SRNF_OT_add_landmark, SRNF_OT_remove_landmark, SRNF_OT_pick_landmarks

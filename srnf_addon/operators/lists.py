@@ -10,9 +10,9 @@ from ..scene.objects import settings
 from .job import Returned
 
 
-def hold_in_panel(*pair: Character | None) -> None:
-    """So that the pair outlasts the selection."""
-    for role, character in zip(("source", "target"), pair, strict=True):
+def set_panel_pair(source: Character | None, target: Character | None) -> None:
+    """Fill the panel's source and target, so that the pair outlasts the selection."""
+    for role, character in (("source", source), ("target", target)):
         root = character.root if character else None
         setattr(settings(), role, root if isinstance(root, Object) else None)
         setattr(settings(), f"{role}_collection", root if isinstance(root, Collection) else None)
@@ -27,7 +27,7 @@ class SRNF_OT_swap(bpy.types.Operator):
 
     def execute(self, _context: Context) -> Returned:
         source, target = characters.panel_pair()
-        hold_in_panel(target, source)
+        set_panel_pair(target, source)
         return {"FINISHED"}
 
 
@@ -39,7 +39,7 @@ class SRNF_OT_edit_list(bpy.types.Operator):
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
     which: EnumProperty(items=[("via", "Through", ""), ("key_names", "Keys", ""), ("actions", "Actions", "")])
-    remove: IntProperty(default=-1, options={"SKIP_SAVE"})
+    remove: IntProperty(default=-1, options={"SKIP_SAVE"})  # the row to remove, or -1 to add one
 
     def execute(self, _context: Context) -> Returned:
         names = settings().morph.via if self.which == "via" else getattr(settings().transfer, self.which)
@@ -60,7 +60,8 @@ class SRNF_OT_tick_piece(bpy.types.Operator):
     name: StringProperty()
 
     def execute(self, _context: Context) -> Returned:
-        if self.name in (names := settings().transfer.pieces):
+        names = settings().transfer.pieces
+        if self.name in names:
             names.remove(names.find(self.name))
         else:
             names.add().name = self.name

@@ -3,11 +3,10 @@
 import bpy
 import numpy as np
 
-from ...srnf_core.character.plan import SEGMENTS
-from ...srnf_core.geometry.measures import lengths
+from ...srnf_core.matching.colours import anatomy_colours, mark_face_points, match_colours
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange
-from ...srnf_core.worker.jobs.anatomy import Body, ShowAnatomy
+from ...srnf_core.worker.jobs.anatomy import ShowAnatomy
 from ...srnf_core.worker.jobs.match import ShowMatch
 from ..scene import characters, viewport
 from ..scene.characters import Character
@@ -15,33 +14,14 @@ from ..scene.keys.builds import builds
 from ..scene.objects import check_local, mesh_of
 from ..scene.pairs import Pair
 from ..scene.reading import arrays
-from ..scene.reading.figures import Reading, add_skeleton, twins
+from ..scene.reading.figures import Layout, Reading, add_skeleton, twins
 from ..scene.sharing import make_single_user, share_again
 from . import options
 from .job import Reporting, Steps, Working, in_the_worker
 
-COLOURS = "SRNF Match"
-_EARLIER_COLOURS = "srnf_earlier_colours"
-_DOUBT = 0.15  # below this a vertex is marked
-_DOT = 0.015  # of a face's height
-_RED = np.array([1.0, 0.0, 0.0])
+_ATTRIBUTE = "SRNF Match"  # the colour attribute that is painted
+_EARLIER_COLOURS = "srnf_earlier_colours"  # on a painted mesh, with the name of the attribute that was active
 _ABOUT_ANATOMY = "Paint how each body is read: the head yellow, left limbs green, right limbs blue, and doubt red"
-_LIMB_SHADES = {"upper arm": 0.0, "forearm": 0.6, "hand": 0.15, "thigh": 0.6, "shin": 0.0, "foot": 0.4, "wing": 0.3}
-_SEGMENT_COLOURS = {
-    "trunk": (0.65, 0.6, 0.55),
-    "neck": (0.9, 0.4, 0.05),
-    "head": (0.95, 0.8, 0.1),
-    "tail": (0.4, 0.1, 0.6),
-    "end of the tail": (0.75, 0.45, 0.9),
-    **{
-        f"left {name}": (0.02 + 0.6 * shade, 0.35 + 0.9 * shade, 0.03 + 0.3 * shade)
-        for name, shade in _LIMB_SHADES.items()
-    },
-    **{
-        f"right {name}": (0.02 + 0.4 * shade, 0.1 + 0.9 * shade, 0.7 + 0.5 * shade)
-        for name, shade in _LIMB_SHADES.items()
-    },
-}
 
 
 class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
@@ -59,40 +39,51 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
         return _ABOUT_ANATOMY if getattr(properties, "anatomy", False) else ""
 
     def run(self, exchange: Exchange) -> Steps:
-        pair = characters.find_pair(self.source, self.target)
-        for piece in (*pair[0].pieces, *pair[1].pieces):
+        source, target = characters.find_pair(self.source, self.target)
+        for piece in (*source.pieces, *target.pieces):
             check_local(piece)
         # Each is read as Transfer reads it, so that the match shown is the one used.
-        reads = (
-            Reading(pair[0], subdivided=not twins(*pair), builds=(yield from builds(pair[0]))),
-            Reading(pair[1], subdivided=False, builds=(yield from builds(pair[1]))),
-        )
-        for read in reads:
-            yield from add_skeleton(read.character, read.layout, read.readers)
-        layouts = reads[0].layout, reads[1].layout
-        if self.anatomy:
-            bodies = yield from in_the_worker(ShowAnatomy([layout.figure for layout in layouts]), *pair)
-            pair = layouts[0].again(), layouts[1].again()
-            paints, words = list(map(_body_colours, bodies)), ". ".join(body.words for body in bodies)
-            faces = [body.face for body in bodies]
-        else:
-            job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(*pair).pairing(layouts, self.fit))
-            matched = yield from in_the_worker(job, *pair)
-            pair = layouts[0].again(), layouts[1].again()
-            self.keep(Pair(*pair), matched.found)
-            paints, faces = [_pattern(places, job.source.points) for places in matched.places], matched.faces
-            words = f"Matched, with confidence {matched.found.confidence:.0%}"
-        for character, layout, paint, face in zip(pair, layouts, paints, faces, strict=True):
-            _mark(paint, layout.figure.points, face)
-            for piece, colours in zip(character.pieces, layout.split(paint), strict=True):
-                yield None
-                if piece.type == "MESH" and len(colours) >= arrays.vertex_count(piece):
-                    self.tell(make_single_user(piece))
-                    _paint(mesh_of(piece), colours[: arrays.vertex_count(piece)])
-                else:
-                    self.tell([f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"])
+        source_builds = yield from builds(source)
+        source_reading = Reading(source, subdivided=not twins(source, target), builds=source_builds)
+        target_builds = yield from builds(target)
+        target_reading = Reading(target, subdivided=False, builds=target_builds)
+        for reading in (source_reading, target_reading):
+            yield from add_skeleton(reading.character, reading.layout, reading.readers)
+        show = self._show_anatomy if self.anatomy else self._show_match
+        yield from show(source, target, (source_reading.layout, target_reading.layout))
         viewport.swap_colouring("MATERIAL", "VERTEX")
-        self.report({"INFO"}, words)
+
+    def _show_anatomy(self, source: Character, target: Character, layouts: tuple[Layout, Layout]) -> Steps:
+        bodies = yield from in_the_worker(ShowAnatomy([layout.figure for layout in layouts]), source, target)
+
+        source, target = (layout.again() for layout in layouts)
+        for character, layout, body in zip((source, target), layouts, bodies, strict=True):
+            colours = anatomy_colours(body.weights, body.hanging, body.certainty)
+            yield from self._paint_character(character, layout, colours, body.face)
+        self.report({"INFO"}, ". ".join(body.words for body in bodies))
+
+    def _show_match(self, source: Character, target: Character, layouts: tuple[Layout, Layout]) -> Steps:
+        job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(source, target).pairing(layouts, self.fit))
+        matched = yield from in_the_worker(job, source, target)
+
+        source, target = (layout.again() for layout in layouts)
+        self.keep(Pair(source, target), matched.found)
+        sides = zip((source, target), layouts, matched.places, matched.faces, strict=True)
+        for character, layout, places, face_points in sides:
+            colours = match_colours(places[:, :3], places[:, 3], job.source.points)
+            yield from self._paint_character(character, layout, colours, face_points)
+        self.report({"INFO"}, f"Matched, with confidence {matched.found.confidence:.0%}")
+
+    def _paint_character(self, character: Character, layout: Layout, colours: Floats, face_points: Floats) -> Steps:
+        """Write a figure's (n, 4) colours to its pieces, with a dot at each of the (k, 3) world points of its face."""
+        mark_face_points(colours, layout.figure.points, face_points)
+        for piece, piece_colours in zip(character.pieces, layout.split(colours), strict=True):
+            yield None
+            if piece.type == "MESH" and len(piece_colours) >= arrays.vertex_count(piece):
+                self.tell(make_single_user(piece))
+                _paint_mesh(mesh_of(piece), piece_colours[: arrays.vertex_count(piece)])
+            else:
+                self.tell([f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"])
 
 
 class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
@@ -103,60 +94,37 @@ class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
 
     def act(self) -> None:
         for character in characters.find_pair(self.source, self.target):
-            for piece in painted(character):
-                colours = mesh_of(piece).color_attributes
-                if COLOURS in colours:  # a linked duplicate may have shed them
-                    colours.remove(colours[COLOURS])
-                if (earlier := mesh_of(piece).pop(_EARLIER_COLOURS, "")) in colours:
-                    colours.active_color_name = earlier
+            for piece in painted_pieces(character):
+                _unpaint_mesh(mesh_of(piece))
                 share_again(piece)
         viewport.swap_colouring("VERTEX", "MATERIAL")
 
 
-def painted(character: Character) -> list[bpy.types.Object]:
+def painted_pieces(character: Character) -> list[bpy.types.Object]:
+    """Return the character's pieces that show a match or an anatomy, hidden ones too."""
     pieces = character.pieces if character.alone else characters.members(character.root)
-    return [piece for piece in pieces if piece.type == "MESH" and COLOURS in mesh_of(piece).color_attributes]
+    return [piece for piece in pieces if piece.type == "MESH" and _ATTRIBUTE in mesh_of(piece).color_attributes]
 
 
-def _pattern(places: Floats, source: Floats) -> Floats:
-    """A gradient that tells the limbs apart, under bands that show sliding. Red is kept for doubt."""
-    low, extent = source.min(axis=0), np.ptp(source, axis=0)
-    gradient = (places[:, :3] - low) / np.maximum(extent, 1e-3 * extent.max())
-    bands = np.cos(36 * (places[:, :3] - low) / extent.max()).mean(axis=1, keepdims=True)
-    colours = (np.array([0.03, 0.12, 0.08]) + np.array([0.75, 0.85, 0.9]) * gradient**1.5) * (0.75 + 0.25 * bands)
-    return _with_doubt(colours, places[:, 3])
-
-
-def _body_colours(body: Body) -> Floats:
-    """Each segment has its colour on every character. What only hangs on the body is darker, and a thing is grey."""
-    if not body.weights.any():
-        return _with_doubt(np.full((len(body.weights), 3), 0.3), np.ones(len(body.weights)))
-    palette = np.array([_SEGMENT_COLOURS[segment.name] for segment in SEGMENTS])
-    return _with_doubt(palette[body.weights.argmax(axis=1)] * (1 - 0.65 * body.hanging[:, None]), body.certainty)
-
-
-def _mark(colours: Floats, points: Floats, face: Floats) -> None:
-    """A white dot on each of the face's points, of one vertex at least."""
-    for spot in face:
-        apart = lengths(points - spot)
-        colours[apart <= max(apart.min(), _DOT * np.ptp(face, axis=0).max()), :3] = 1
-
-
-def _with_doubt(colours: Floats, sure: Floats) -> Floats:
-    doubt = np.clip(2 - 2 * sure[:, None] / _DOUBT, 0, 1)
-    return np.column_stack([(1 - doubt) * colours + doubt * _RED, np.ones(len(colours))])
-
-
-def _paint(mesh: bpy.types.Mesh, values: Floats) -> None:
-    colours = mesh.color_attributes
-    if COLOURS not in colours:
-        mesh[_EARLIER_COLOURS] = colours.active_color_name
-        rendered = colours.default_color_name
-        colours.new(COLOURS, "FLOAT_COLOR", "POINT")
-        colours.default_color_name = rendered
-    colours[COLOURS].data.foreach_set("color", values.astype(np.float32).ravel())  # type: ignore[attr-defined]
-    colours.active_color_name = COLOURS
+def _paint_mesh(mesh: bpy.types.Mesh, colours: Floats) -> None:
+    attributes = mesh.color_attributes
+    if _ATTRIBUTE not in attributes:
+        mesh[_EARLIER_COLOURS] = attributes.active_color_name
+        rendered_name = attributes.default_color_name
+        attributes.new(_ATTRIBUTE, "FLOAT_COLOR", "POINT")
+        attributes.default_color_name = rendered_name
+    attributes[_ATTRIBUTE].data.foreach_set("color", colours.astype(np.float32).ravel())  # type: ignore[attr-defined]
+    attributes.active_color_name = _ATTRIBUTE
     mesh.update()
+
+
+def _unpaint_mesh(mesh: bpy.types.Mesh) -> None:
+    attributes = mesh.color_attributes
+    if _ATTRIBUTE in attributes:  # a linked duplicate may have shed it
+        attributes.remove(attributes[_ATTRIBUTE])
+    earlier_name = mesh.pop(_EARLIER_COLOURS, "")
+    if earlier_name in attributes:
+        attributes.active_color_name = earlier_name
 
 
 CLASSES = SRNF_OT_match, SRNF_OT_hide_match

@@ -10,26 +10,30 @@ from ..scene.rna import Declared
 _NATURAL = ("polar", "Natural", "Limbs turn and keep their volume")
 _STRAIGHT = ("straight", "Straight", "The straight line between square-root normal fields; bent limbs shrink")
 _SPHERICAL = ("spherical", "Spherical", "The straight line, solved on a sphere; needs one closed mesh without handles")
-AS_KEYS = "POSE", "SHAPE_KEYS", "ANIMATION"
-_LAST_FRAME = 1_048_574
+AS_KEYS = "POSE", "SHAPE_KEYS", "ANIMATION"  # the kinds of transfer that write shape keys
+_LAST_FRAME = 1_048_574  # Blender's limit
 
 
 class SRNF_PG_name(bpy.types.PropertyGroup):
     """An entry in a list of objects or keys."""
 
 
-def _defined(kind: Callable[..., Declared], name: str, description: str, **more: object) -> Declared:
-    """Operators must not remember values: each call in a script stands alone."""
-    return kind(name=name, description=description, options={"SKIP_SAVE"}, **more)
+def _option(property_type: Callable[..., Declared], name: str, description: str, **arguments: object) -> Declared:
+    """Declare a property that an operator does not remember, so that each call in a script stands alone."""
+    return property_type(name=name, description=description, options={"SKIP_SAVE"}, **arguments)
 
 
 class Objects:
-    source: _defined(StringProperty, "Source", "A mesh, armature, empty or collection; if empty, the panel's")
-    target: _defined(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
+    """The names of a job's two characters."""
+
+    source: _option(StringProperty, "Source", "A mesh, armature, empty or collection; if empty, the panel's")
+    target: _option(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
 
 
 class Fit:
-    fit: _defined(
+    """The kind of match."""
+
+    fit: _option(
         EnumProperty,
         "Fit",
         "How the two belong together",
@@ -43,20 +47,24 @@ class Fit:
 
 
 class Method(Fit):
-    method: _defined(EnumProperty, "Method", "How shapes in between are found", items=[_NATURAL, _STRAIGHT, _SPHERICAL])
+    """The kind of match, and the solver for shapes."""
+
+    method: _option(EnumProperty, "Method", "How shapes in between are found", items=[_NATURAL, _STRAIGHT, _SPHERICAL])
 
 
 class Morph(Method):
-    steps: _defined(
+    """The options of Morph."""
+
+    steps: _option(
         IntProperty, "Steps", "Shape keys to each target; more follow the curve closer", default=8, min=1, max=1000
     )
-    frame_start: _defined(
+    frame_start: _option(
         IntProperty, "Start", "The frame where the morph begins", default=1, min=-_LAST_FRAME, max=_LAST_FRAME
     )
-    frame_end: _defined(
+    frame_end: _option(
         IntProperty, "End", "The frame where the morph ends", default=25, min=-_LAST_FRAME, max=_LAST_FRAME
     )
-    control: _defined(
+    control: _option(
         EnumProperty,
         "Control",
         "What plays the morph",
@@ -65,7 +73,7 @@ class Morph(Method):
             ("SLIDER", "Slider", "Follow one slider from 0 to 1"),
         ],
     )
-    easing: _defined(
+    easing: _option(
         EnumProperty,
         "Easing",
         "The pace of the morph",
@@ -76,28 +84,36 @@ class Morph(Method):
             ("EASE_IN_OUT", "Ease In and Out", "Start and end slowly"),
         ],
     )
-    moving: _defined(BoolProperty, "Moving", "A character that plays a clip goes on moving", default=True)
-    keep_size: _defined(BoolProperty, "Keep Size", "End at the source's size, not the target's")
-    shape_key: _defined(StringProperty, "Along Key", "Morph along this key of the source, in place of a target")
-    via: _defined(CollectionProperty, "Through", "Objects to pass through before the target", type=SRNF_PG_name)
+    moving: _option(BoolProperty, "Moving", "A character that plays a clip goes on moving", default=True)
+    keep_size: _option(BoolProperty, "Keep Size", "End at the source's size, not the target's")
+    shape_key: _option(StringProperty, "Along Key", "Morph along this key of the source, in place of a target")
+    via: _option(CollectionProperty, "Through", "Objects to pass through before the target", type=SRNF_PG_name)
 
 
 class Become:
-    become: _defined(BoolProperty, "Become", "End as the target itself, with its own detail and materials")
+    """The operator's switch for Become, which the panel shows as a mode."""
+
+    become: _option(BoolProperty, "Become", "End as the target itself, with its own detail and materials")
 
 
 class Influences:
-    influences: _defined(IntProperty, "Bones a Vertex", "The most bones that move one vertex", default=4, min=1, max=8)
+    """The limit on skin weights, for the jobs that write them."""
+
+    influences: _option(IntProperty, "Bones a Vertex", "The most bones that move one vertex", default=4, min=1, max=8)
 
 
 class AutoRig(Influences):
-    target: _defined(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
-    overwrite: _defined(BoolProperty, "Overwrite", "Send the character's own rig to the bin")
-    keep_bones: _defined(BoolProperty, "Keep Bones", "Make only new weights, for the bones as they are now")
+    """The options of Auto Rig."""
+
+    target: _option(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
+    overwrite: _option(BoolProperty, "Overwrite", "Send the character's own rig to the bin")
+    keep_bones: _option(BoolProperty, "Keep Bones", "Make only new weights, for the bones as they are now")
 
 
 class Transfer(Method, Influences):
-    what: _defined(
+    """The options of every kind of transfer."""
+
+    what: _option(
         EnumProperty,
         "Transfer",
         "What to carry over",
@@ -111,8 +127,8 @@ class Transfer(Method, Influences):
             ("WEIGHTS", "Weights", "Bind a garment that already fits the source to the source's rig"),
         ],
     )
-    pieces: _defined(CollectionProperty, "Clothes", "The source's pieces to put on the target", type=SRNF_PG_name)
-    ease: _defined(
+    pieces: _option(CollectionProperty, "Clothes", "The source's pieces to put on the target", type=SRNF_PG_name)
+    ease: _option(
         FloatProperty,
         "Looseness",
         "Add to the gap between cloth and skin, in percent of the height",
@@ -122,28 +138,26 @@ class Transfer(Method, Influences):
         soft_max=2,
         step=10,
     )
-    strength: _defined(
+    strength: _option(
         FloatProperty, "Strength", "How much of the motion arrives", default=1, min=-10, max=10, soft_min=0, soft_max=2
     )
-    align_rest: _defined(
+    align_rest: _option(
         BoolProperty, "Align Rest Poses", "First bring the limbs of the two rest poses together", default=True
     )
-    mask: _defined(StringProperty, "Mask", "A vertex group of the target that scales the effect")
-    pin: _defined(StringProperty, "Pin", "A vertex group of the target that stays put")
-    to_selected: _defined(BoolProperty, "To All Selected", "Every selected character but the source is a target")
-    key_names: _defined(CollectionProperty, "Keys", "The keys to carry over; all if empty", type=SRNF_PG_name)
-    overwrite: _defined(
+    mask: _option(StringProperty, "Mask", "A vertex group of the target that scales the effect")
+    pin: _option(StringProperty, "Pin", "A vertex group of the target that stays put")
+    to_selected: _option(BoolProperty, "To All Selected", "Every selected character but the source is a target")
+    key_names: _option(CollectionProperty, "Keys", "The keys to carry over; all if empty", type=SRNF_PG_name)
+    overwrite: _option(
         BoolProperty, "Overwrite", "Send the target's own keys of the same names, or its own rig, to the bin"
     )
-    all_actions: _defined(BoolProperty, "All Actions", "Copy the source's other actions too")
-    actions: _defined(
-        CollectionProperty, "Actions", "The source's actions to carry over, each whole", type=SRNF_PG_name
-    )
-    clip_range: _defined(BoolProperty, "Clip's Range", "Use the frames of the clip that the source plays", default=True)
-    contacts: _defined(
+    all_actions: _option(BoolProperty, "All Actions", "Copy the source's other actions too")
+    actions: _option(CollectionProperty, "Actions", "The source's actions to carry over, each whole", type=SRNF_PG_name)
+    clip_range: _option(BoolProperty, "Clip's Range", "Use the frames of the clip that the source plays", default=True)
+    contacts: _option(
         BoolProperty, "Contacts", "Keep a person's hands on what they touch, and out of the body", default=True
     )
-    root_motion: _defined(
+    root_motion: _option(
         EnumProperty,
         "Travel",
         "Which bone carries the travel",
@@ -154,7 +168,7 @@ class Transfer(Method, Influences):
             ("IN_PLACE", "In Place", "The character stays on the spot"),
         ],
     )
-    sliders: _defined(
+    sliders: _option(
         EnumProperty,
         "Sliders",
         "What moves the new keys",
@@ -166,33 +180,43 @@ class Transfer(Method, Influences):
         ],
         default="AUTO",
     )
-    frame_start: _defined(
+    frame_start: _option(
         IntProperty, "Start", "The first frame; if unset, the clip's", default=1, min=-_LAST_FRAME, max=_LAST_FRAME
     )
-    frame_end: _defined(
+    frame_end: _option(
         IntProperty, "End", "The last frame; if unset, the clip's", default=25, min=-_LAST_FRAME, max=_LAST_FRAME
     )
-    frame_step: _defined(IntProperty, "Step", "Frames from one key to the next", default=1, min=1)
+    frame_step: _option(IntProperty, "Step", "Frames from one key to the next", default=1, min=1)
 
 
 class Group:
-    collection: _defined(StringProperty, "Collection", "Use this collection's characters; if empty, the selected ones")
-    method: _defined(EnumProperty, "Method", "How shapes are averaged", items=[_NATURAL, _STRAIGHT])
+    """The options that all jobs on several characters share."""
+
+    collection: _option(StringProperty, "Collection", "Use this collection's characters; if empty, the selected ones")
+    method: _option(EnumProperty, "Method", "How shapes are averaged", items=[_NATURAL, _STRAIGHT])
 
 
 class Modes:
-    modes: _defined(IntProperty, "Modes", "How many sliders to make, at most", default=5, min=1, max=100)
+    """The options of Modes."""
+
+    modes: _option(IntProperty, "Modes", "How many sliders to make, at most", default=5, min=1, max=100)
 
 
 class Variations:
-    count: _defined(IntProperty, "Count", "How many variations to make", default=5, min=1, max=1000)
-    seed: _defined(IntProperty, "Seed", "Each seed gives other variations", min=0)
-    spread: _defined(FloatProperty, "Spread", "The most standard deviations along a mode", default=2, min=0.01, max=5)
+    """The options of Random Variations."""
+
+    count: _option(IntProperty, "Count", "How many variations to make", default=5, min=1, max=1000)
+    seed: _option(IntProperty, "Seed", "Each seed gives other variations", min=0)
+    spread: _option(FloatProperty, "Spread", "The most standard deviations along a mode", default=2, min=0.01, max=5)
 
 
 class Sphere:
-    levels: _defined(IntProperty, "Levels", "Wavelet levels, from coarse to fine", default=4, min=1, max=5)
+    """The options of Sphere Map."""
+
+    levels: _option(IntProperty, "Levels", "Wavelet levels, from coarse to fine", default=4, min=1, max=5)
 
 
 class Mirror:
-    mirror: _defined(BoolProperty, "Mirror", "Add each pair on the other side too, across each mesh's own X")
+    """The option of adding landmarks on both sides."""
+
+    mirror: _option(BoolProperty, "Mirror", "Add each pair on the other side too, across each mesh's own X")

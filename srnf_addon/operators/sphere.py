@@ -26,18 +26,19 @@ class SRNF_OT_sphere_map(options.Sphere, Working, Operator):
 
     def run(self, exchange: Exchange) -> Steps:
         source = characters.find(self.source, "source").body
-        our_keys.check_writable(source, self.levels + 1)
+        key_count = self.levels + 1
+        our_keys.check_writable(source, key_count)
         layout = Layout.of_bases(source)
         shapes = yield from in_the_worker(SphereMapping(layout.figure, self.levels), source)
 
         source = layout.again()
-        our_keys.check_writable(source, self.levels + 1)
+        our_keys.check_writable(source, key_count)
         batch = Batch(source.name)
         batch.take_off(results_on(source.root).only("sphere"))
         self.tell_of(batch)
         writer = our_keys.KeyWriter(source, "sphere")
-        for number, offsets in enumerate(shapes):
-            writer.add(f"Level {number}" if number else "Sphere", layout.moving(offsets))
+        for level, offsets in enumerate(shapes):
+            writer.add(f"Level {level}" if level else "Sphere", layout.moving(offsets))
             yield None
         self.tell(writer.finish(animated=False))
 

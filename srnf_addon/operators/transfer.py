@@ -1,6 +1,6 @@
-"""Transfer: the source's pose, keys or animation, as keys on each target."""
+"""The Transfer operator. It writes a pose, keys or an animation as shape keys, and hands the rest to transfers/."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from typing import cast
 
 import numpy as np
@@ -9,8 +9,8 @@ from bpy.types import Object, Operator, ShapeKey
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.support.limits import check_job_size
 from ...srnf_core.support.types import Floats
-from ...srnf_core.worker.exchange import Exchange
-from ...srnf_core.worker.jobs.transfer import Receiver, Transfer
+from ...srnf_core.worker.exchange import Exchange, Shelf
+from ...srnf_core.worker.jobs.transfer import Received, Receiver, Transfer
 from ..scene import characters
 from ..scene.characters import Character
 from ..scene.curves import is_animated
@@ -41,6 +41,12 @@ from .transfers.action import Choices, transfer_action
 from .transfers.clothes import transfer_clothes
 from .transfers.rig import transfer_rig, transfer_weights
 
+_REST_TOLERANCE = 1e-6  # of the largest coordinate; a pose this near to rest moves nothing
+_MOST_NAMES = 5  # keys that one message lists
+
+# For each new key in turn, the (n, 3) local offsets of each piece, or None for a piece that gets no such key.
+_KeyOffsets = Iterator[list[Floats | None]]
+
 
 class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
     """Put the source's pose, shape keys, animation, rig or clothes on the target"""
@@ -49,10 +55,10 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
     bl_label = "Transfer"
 
     def run(self, exchange: Exchange) -> Steps:
-        source, targets = self._characters()
+        source, targets = self._find_characters()
         self.tell(notes_on(source, *targets, bones=self.what not in options.AS_KEYS))
         if self.what in options.AS_KEYS:
-            yield from self._as_keys(exchange, source, targets)
+            yield from self._transfer_as_keys(exchange, source, targets)
             return
         if self.what == "ACTION":
             chosen = Choices(
@@ -65,42 +71,53 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
                 f"{len(targets)} characters are selected, and a rig, weights or clothes go to one at a time. "
                 "Turn off To All Selected."
             )
+        target = targets[0]
         if self.what == "CLOTHES":
             yield from transfer_clothes(
-                self, exchange, source, targets[0], _names(self.pieces), self.ease, self.influences, self.sliders
+                self, exchange, source, target, _names(self.pieces), self.ease, self.influences, self.sliders
             )
         elif self.what == "WEIGHTS":
-            yield from transfer_weights(self, source, targets[0], influences=self.influences, overwrite=self.overwrite)
+            yield from transfer_weights(self, source, target, influences=self.influences, overwrite=self.overwrite)
         else:
-            more = {name: getattr(self, name) for name in ("fit", "influences", "all_actions", "overwrite")}
-            yield from transfer_rig(self, source, targets[0], **more)
+            yield from transfer_rig(
+                self,
+                source,
+                target,
+                fit=self.fit,
+                influences=self.influences,
+                all_actions=self.all_actions,
+                overwrite=self.overwrite,
+            )
 
-    def _characters(self) -> tuple[Character, list[Character]]:
+    def _find_characters(self) -> tuple[Character, list[Character]]:
         source = characters.find(self.source, "source", bare=self.what == "ACTION")
-        if not self.to_selected:
-            target = characters.find(self.target, "target")
+        if self.to_selected:
+            targets = self._selected_targets(source)
+        else:
+            targets = [characters.find(self.target, "target")]
             # A garment may be a piece of the character that it takes its weights or keys from.
             worn = source.pieces if self.what == "WEIGHTS" else source.garments
-            if (wearer := source.without(set(worn) & set(target.pieces))).pieces:
+            wearer = source.without(set(worn) & set(targets[0].pieces))
+            if wearer.pieces:
                 source = wearer
-            characters.check_apart(source, target)
-            return source, [target]
-        named = [characters.find(self.target, "target")] if self.target else []
-        taken = {piece for each in (source, *named) for piece in each.pieces}
-        others = characters.grouped(selected(), apart_from=source)
-        targets = [
-            each.checked()
-            for each in named + [each for each in others if not taken & set(each.pieces)]
-            if each != source
-        ]
-        if not targets:
-            raise SrnfError(f"No mesh but '{source.name}' is selected. Select the meshes that should take the keys.")
         for target in targets:
             characters.check_apart(source, target)
         return source, targets
 
+    def _selected_targets(self, source: Character) -> list[Character]:
+        """Return the named target, if there is one, and every other selected character but the source."""
+        candidates = [characters.find(self.target, "target")] if self.target else []
+        taken = {piece for character in (source, *candidates) for piece in character.pieces}
+        for character in characters.grouped(selected(), apart_from=source):
+            if taken.isdisjoint(character.pieces):
+                candidates.append(character)
+        targets = [character.checked() for character in candidates if character != source]
+        if not targets:
+            raise SrnfError(f"No mesh but '{source.name}' is selected. Select the meshes that should take the keys.")
+        return targets
+
     def _frames(self, source: Character) -> list[int]:
-        """The range of the source's clip, or else the scene's. Frames that the caller gives go first."""
+        """Return the frames of the source's clip, or else the scene's, unless the caller gives a range."""
         clip = played_frames(source.armature) if self.clip_range and source.armature else None
         start, end = clip or (scene().frame_start, scene().frame_end)
         is_given = self.properties.is_property_set
@@ -117,140 +134,184 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         names = _names(self.key_names) or key_names(source)
         return [first_key(source, name).name for name in names]
 
-    def _check(self, targets: list[Character], names: list[str], count: int) -> None:
+    def _check_targets(self, targets: list[Character], names: list[str], key_count: int) -> None:
         for target in targets:
-            our_keys.check_writable(target, count)
-            for piece, taken in self._replaced(target, names).items():
-                if locked := next((name for name in taken if shape_key(piece, name).lock_shape), None):
-                    raise SrnfError(f"The shape key '{locked}' of '{piece.name}' is locked. Unlock it, or rename it.")
+            our_keys.check_writable(target, key_count)
+            for piece, replaced in self._replaced_keys(target, names).items():
+                for name in replaced:
+                    if shape_key(piece, name).lock_shape:
+                        raise SrnfError(f"The shape key '{name}' of '{piece.name}' is locked. Unlock it, or rename it.")
 
-    def _in_place(self, target: Character, names: list[str]) -> dict[str, str]:
-        """For each of the source's keys that updates one of the target's, the name of that."""
+    def _keys_to_update(self, target: Character, names: list[str]) -> dict[str, str]:
+        """Map the name of each source key that updates a key of the target to the name of that key."""
         earlier = our_keys.earlier_names(target, "shape_keys")
-        return {name: name if self.overwrite else earlier[name] for name in names if self.overwrite or name in earlier}
+        if self.overwrite:
+            return {name: name for name in names}
+        return {name: earlier[name] for name in names if name in earlier}
 
-    def _replaced(self, target: Character, names: list[str]) -> dict[Object, list[str]]:
-        updated = self._in_place(target, names).values()
+    def _replaced_keys(self, target: Character, names: list[str]) -> dict[Object, list[str]]:
+        """Return the names of the keys that each of the target's pieces has now and that the job will replace."""
+        updated = self._keys_to_update(target, names).values()
         return {piece: [name for name in updated if shape_key(piece, name)] for piece in target.pieces}
 
-    def _as_keys(self, exchange: Exchange, source: Character, targets: list[Character]) -> Steps:
+    def _transfer_as_keys(self, exchange: Exchange, source: Character, targets: list[Character]) -> Steps:
+        """Make a key for each of the source's keys, for each frame, or for its present pose."""
         names = self._key_names(source) if self.what == "SHAPE_KEYS" else []
         frames = self._frames(source) if self.what == "ANIMATION" else []
-        count = len(names) + len(frames) or 1
-        self._check(targets, names, count)
-        subdivided, poses = not all(twins(source, target) for target in targets), exchange.shelf()
+        key_count = len(names) or len(frames) or 1
+        self._check_targets(targets, names, key_count)
+
+        subdivided = not all(twins(source, target) for target in targets)
+        poses = exchange.shelf()
         if frames:
-            read = yield from read_animation(poses, source, targets, frames, subdivided=subdivided)
+            reading = yield from read_animation(poses, source, targets, frames, subdivided=subdivided)
+        elif names:
+            reading = yield from _read_keys(poses, source, names, subdivided=subdivided)
         else:
-            read = Reading(source, subdivided=subdivided, builds=(yield from builds(source, names)) if names else ())
-            check_job_size(f"'{source.name}'", count, len(read.layout.figure.points))
-            for name in names:
-                poses.append((yield from read.with_key(name)))
-                yield None
-            if not names:
-                poses.append(read.now())
-                if np.allclose(
-                    poses[0], read.layout.figure.points, rtol=0, atol=1e-6 * np.abs(poses[0]).max(initial=0)
-                ):
-                    self.tell([f"'{source.name}' stands in its rest pose, so the new key moves nothing"])
-        yield from add_skeleton(source, read.layout, read.readers)
-        layouts, receivers = list[Layout](), []
+            reading = self._read_pose(poses, source, subdivided=subdivided)
+        yield from add_skeleton(source, reading.layout, reading.readers)
+        layouts = []
+        receivers = []
         for target in targets:
-            layouts.append(layout := (yield from as_built(target, names)))
+            layout = yield from as_built(target, names)
             yield from add_skeleton(target, layout)
-            # Transferred shape keys stay in rest space, so that they play under any pose.
-            skins = (
-                exchange.shelf()
-                if names
-                else (yield from skinning.read_skins(exchange.shelf(), target, layout, frames))
-            )
-            receivers.append(
-                Receiver(
-                    layout.figure,
-                    Pair(source, target).pairing((read.layout, layout), self.fit),
-                    skins,
-                    not target.alone,
-                )
-            )
-            for option in ("mask", "pin"):
-                if getattr(self, option):
-                    setattr(receivers[-1], option, (yield from weights_in(target, getattr(self, option))))
+            receiver = yield from self._read_receiver(exchange, reading, target, layout, frames)
+            layouts.append(layout)
+            receivers.append(receiver)
+
+        skeletal = not names and is_skeletal(source)
         job = Transfer(
-            read.layout.figure,
-            poses,
-            receivers,
-            self.what,
-            self.method,
-            self.strength,
-            self.align_rest,
-            not names and is_skeletal(source),
+            reading.layout.figure, poses, receivers, self.what, self.method, self.strength, self.align_rest, skeletal
         )
         results = yield from in_the_worker(job, source, *targets)
 
-        source, targets = read.layout.again(), [layout.again() for layout in layouts]
-        self._check(targets, names, count)
+        source = reading.layout.again()
+        targets = [layout.again() for layout in layouts]
+        self._check_targets(targets, names, key_count)
         if set(names) - set(key_names(source)):
             raise SrnfError(f"A shape key of '{source.name}' was removed or renamed while the job ran. Run it again.")
         for target, layout, received in zip(targets, layouts, results, strict=True):
             self.keep(Pair(source, target), received.found)
-            batch, kind = Batch(target.name), cast(Kind, self.what.lower())
-            batch.keep_keys(Result(kind), self._replaced(target, names))
-            if frames:
-                batch.take_off(results_on(target.root).only(kind))
-            self.tell_of(batch)
-            writer = our_keys.KeyWriter(target, kind)
-            automatic = "ANIMATION" if received.found.fit == "in_place" else "VALUES"
-            sliders = automatic if self.sliders == "AUTO" else self.sliders
+            yield from self._write_result(source, target, layout, received, names, frames)
+
+    def _read_pose(self, poses: Shelf, source: Character, *, subdivided: bool) -> Reading:
+        """Append the source's present pose to `poses`."""
+        reading = Reading(source, subdivided=subdivided)
+        rest = reading.layout.figure.points
+        check_job_size(f"'{source.name}'", 1, len(rest))
+        poses.append(reading.now())
+        pose = poses[0]
+        if np.allclose(pose, rest, rtol=0, atol=_REST_TOLERANCE * np.abs(pose).max(initial=0)):
+            self.tell([f"'{source.name}' stands in its rest pose, so the new key moves nothing"])
+        return reading
+
+    def _read_receiver(
+        self, exchange: Exchange, source: Reading, target: Character, layout: Layout, frames: list[int]
+    ) -> Generator[None, None, Receiver]:
+        """Gather what the worker needs of one target."""
+        skins = exchange.shelf()
+        # Transferred shape keys stay in rest space, so that they play under any pose.
+        if self.what != "SHAPE_KEYS":
+            yield from skinning.read_skins(skins, target, layout, frames)
+        pairing = Pair(source.character, target).pairing((source.layout, layout), self.fit)
+        receiver = Receiver(layout.figure, pairing, skins, not target.alone)
+        if self.mask:
+            receiver.mask = yield from weights_in(target, self.mask)
+        if self.pin:
+            receiver.pin = yield from weights_in(target, self.pin)
+        return receiver
+
+    def _write_result(
+        self,
+        source: Character,
+        target: Character,
+        layout: Layout,
+        received: Received,
+        names: list[str],
+        frames: list[int],
+    ) -> Steps:
+        """Send what the new keys replace to the bin, and then write them to one target."""
+        kind = cast(Kind, self.what.lower())
+        batch = Batch(target.name)
+        batch.keep_keys(Result(kind), self._replaced_keys(target, names))
+        if frames:
+            batch.take_off(results_on(target.root).only(kind))
+        self.tell_of(batch)
+
+        writer = our_keys.KeyWriter(target, kind)
+        # A lone mesh gets a key that moves nothing only where the caller asked for that one.
+        is_asked_for = not names or bool(_names(self.key_names))
+        offsets = (layout.moving(world_offsets, always=is_asked_for) for world_offsets in received.keys)
+        if names:
             originals = [first_key(source, name) for name in names]
-            # A lone mesh gets a key that moves nothing only where the caller asked for that one.
-            offsets = (
-                layout.moving(own, always=not names or any(entry.name for entry in self.key_names))
-                for own in received.keys
-            )
-            if names:
-                yield from self._write_keys(writer, offsets, originals, target, sliders)
-            elif frames:
-                yield from _write_animation(writer, offsets, frames)
-            else:
-                writer.add(f"{source.name} Pose", next(offsets), 1.0)
-            is_copied = sliders == "ANIMATION" and any(map(is_animated, originals))
-            self.tell(writer.finish(animated=bool(frames) or is_copied or (bool(names) and sliders == "LINK")))
-            routes = ", ".join(f"{count} {route}" for route, count in received.routes.items())
-            self.report({"INFO"}, f"Shapes transferred to '{target.name}': {routes}")
+            sliders = self.sliders
+            if sliders == "AUTO":
+                sliders = "ANIMATION" if received.found.fit == "in_place" else "VALUES"
+            yield from self._write_keys(writer, offsets, originals, target, sliders)
+            animated = sliders == "LINK" or (sliders == "ANIMATION" and any(map(is_animated, originals)))
+        elif frames:
+            yield from _write_animation(writer, offsets, frames)
+            animated = True
+        else:
+            writer.add(f"{source.name} Pose", next(offsets), 1.0)
+            animated = False
+        self.tell(writer.finish(animated=animated))
+        routes = ", ".join(f"{count} {route}" for route, count in received.routes.items())
+        self.report({"INFO"}, f"Shapes transferred to '{target.name}': {routes}")
 
     def _write_keys(
         self,
         writer: our_keys.KeyWriter,
-        offsets: Iterator[list[Floats | None]],
+        offsets: _KeyOffsets,
         originals: list[ShapeKey],
         target: Character,
         sliders: str,
     ) -> Steps:
-        in_place = self._in_place(target, [original.name for original in originals])
-        copies: dict[Object, list[tuple[ShapeKey, ShapeKey]]] = {}
-        for original, own in zip(originals, offsets, strict=True):
-            for piece, key in writer.add(original.name, own, over=in_place.get(original.name, "")).items():
-                copies.setdefault(piece, []).append((original, key))
+        """Write a copy of each original key, and set its slider as `sliders` says."""
+        updated = self._keys_to_update(target, [original.name for original in originals])
+        pairs_by_piece: dict[Object, list[tuple[ShapeKey, ShapeKey]]] = {}
+        for original, key_offsets in zip(originals, offsets, strict=True):
+            new_keys = writer.add(original.name, key_offsets, over=updated.get(original.name, ""))
+            for piece, key in new_keys.items():
+                pairs_by_piece.setdefault(piece, []).append((original, key))
             yield None
-        made = {original.name: key for pairs in copies.values() for original, key in pairs}
-        for pairs in copies.values():
-            key_animation.play_like(pairs, sliders, made)
-        if renamed := [f"'{key.name}'" for name, key in made.items() if key.name != name]:
-            writer.notes.append(f"'{target.name}' had keys of the same names, so new ones are {', '.join(renamed[:5])}")
-        if idle := [f"'{original.name}'" for original in originals if original.name not in made]:
-            writer.notes.append(
-                f"No piece of '{target.name}' is moved by {', '.join(idle[:5])}, so none got such a key"
-            )
+        copies = {original.name: key for pairs in pairs_by_piece.values() for original, key in pairs}
+        for pairs in pairs_by_piece.values():
+            key_animation.play_like(pairs, sliders, copies)
+
+        if renamed := [key.name for name, key in copies.items() if key.name != name]:
+            writer.notes.append(f"'{target.name}' had keys of the same names, so new ones are {_quote(renamed)}")
+        if skipped := [original.name for original in originals if original.name not in copies]:
+            writer.notes.append(f"No piece of '{target.name}' is moved by {_quote(skipped)}, so none got such a key")
 
 
 def _names(entries: Iterable[options.SRNF_PG_name]) -> list[str]:
+    """Return the distinct names in a list of the panel's, without its blank rows."""
     return list(dict.fromkeys(entry.name for entry in entries if entry.name))
 
 
-def _write_animation(writer: our_keys.KeyWriter, offsets: Iterator[list[Floats | None]], frames: list[int]) -> Steps:
-    for number, (frame, own) in enumerate(zip(frames, offsets, strict=True)):
-        for key in writer.add(f"Frame {frame}", own).values():
-            key_animation.keyframe(key, *our_keys.fade(np.array(frames), number))
+def _quote(names: list[str]) -> str:
+    return ", ".join(f"'{name}'" for name in names[:_MOST_NAMES])
+
+
+def _read_keys(
+    poses: Shelf, source: Character, names: list[str], *, subdivided: bool
+) -> Generator[None, None, Reading]:
+    """Append the source's shape under each named key to `poses`."""
+    source_builds = yield from builds(source, names)
+    reading = Reading(source, subdivided=subdivided, builds=source_builds)
+    check_job_size(f"'{source.name}'", len(names), len(reading.layout.figure.points))
+    for name in names:
+        poses.append((yield from reading.with_key(name)))
+        yield None
+    return reading
+
+
+def _write_animation(writer: our_keys.KeyWriter, offsets: _KeyOffsets, frames: list[int]) -> Steps:
+    """Write a key for each frame, keyframed to fade in and out in its turn."""
+    for index, (frame, key_offsets) in enumerate(zip(frames, offsets, strict=True)):
+        for key in writer.add(f"Frame {frame}", key_offsets).values():
+            key_animation.keyframe(key, *our_keys.fade(np.array(frames), index))
         yield None
 
 

@@ -28,8 +28,9 @@ from .reading.figures import Layout, moved
 
 FORMAT_VERSION = 2  # 1 had lone meshes only, and reads as it is
 
-_ADDED = 6  # the most new landmarks that amend a match; more earn a new one
-# Hashing a mesh on each redraw of the panel would be slow.
+_MOST_AMENDMENTS = 6  # the most new landmarks that amend a match; more earn a new one
+FIT_WORDS = {"whole": "whole", "part": "as a part", "in_place": "in place"}
+# By each piece's session_uid. Hashing a mesh on each redraw of the panel would be slow.
 _fingerprints: dict[int, str] = {}
 
 
@@ -63,13 +64,13 @@ CLASSES = SRNF_PG_spot, SRNF_PG_landmark, SRNF_PG_pair
 
 
 def nearest_vertex(points: Floats, position: Floats | Vector) -> int:
+    """Return the index of the nearest of (n, 3) points to a position in the same space."""
     return int(((points - np.array(position)) ** 2).sum(axis=1).argmin())
 
 
-FIT_WORDS = {"whole": "whole", "part": "as a part", "in_place": "in place"}
+class PieceVertex(NamedTuple):
+    """A vertex of one piece, by its index in that piece's mesh."""
 
-
-class Spot(NamedTuple):
     piece: Object
     vertex: int
 
@@ -78,33 +79,44 @@ def _roots(stored: SRNF_PG_pair) -> list[Root | None]:
     return [stored.first or stored.first_collection, stored.second or stored.second_collection]
 
 
-def _spot(character: Character, stored: SRNF_PG_spot) -> Spot | None:
+def _resolve(character: Character, stored: SRNF_PG_spot) -> PieceVertex | None:
+    """Find a stored vertex on the character as it is now, by its position if the vertex count has changed."""
     piece = character.pieces[0] if character.alone else stored.piece or character.root
     if piece not in character.pieces:
         return None
     if piece.mode == "EDIT" or arrays.vertex_count(piece) in (0, stored.vertex_count):
-        return Spot(piece, stored.vertex)
-    return Spot(piece, nearest_vertex(arrays.basis_points(piece), stored.position))
+        return PieceVertex(piece, stored.vertex)
+    return PieceVertex(piece, nearest_vertex(arrays.basis_points(piece), stored.position))
 
 
-def number_of(spot: Spot, character: Character) -> int:
-    """A character's vertices count through its pieces in the order of their names."""
-    return spot.vertex + sum(map(arrays.vertex_count, character.pieces[: character.pieces.index(spot.piece)]))
+def figure_index(location: PieceVertex, character: Character) -> int:
+    """Return a vertex's index in its character, counted through the pieces in the order of their names."""
+    earlier_pieces = character.pieces[: character.pieces.index(location.piece)]
+    return location.vertex + sum(map(arrays.vertex_count, earlier_pieces))
+
+
+def _layout_index(location: PieceVertex, character: Character, layout: Layout) -> int:
+    """Return a vertex's index in a figure as it was read, or the nearest one's where modifiers rebuilt the piece."""
+    piece, vertex = location
+    index = character.pieces.index(piece)
+    points = layout.split(layout.figure.points)[index]
+    if len(points) != arrays.vertex_count(piece):
+        vertex = nearest_vertex(points, moved(layout.matrices[index], arrays.basis_points(piece)[vertex]))
+    return layout.starts[index] + vertex
 
 
 class Pair:
-    """What is stored for two characters, whichever of them was the source then."""
+    """The landmarks and the match that are stored for two characters, whichever of them was the source then."""
 
     def __init__(self, source: Character, target: Character) -> None:
         self.source, self.target = source, target
-        self._stored = next(
-            (pair for pair in settings().pairs if set(_roots(pair)) == {source.root, target.root}), None
-        )
-        self._order = slice(
-            None, None, -1 if self._stored is not None and _roots(self._stored)[0] != source.root else 1
-        )
+        roots = {source.root, target.root}
+        self._stored = next((pair for pair in settings().pairs if set(_roots(pair)) == roots), None)
+        is_swapped = self._stored is not None and _roots(self._stored)[0] != source.root
+        self._order = slice(None, None, -1 if is_swapped else 1)  # from (source, target) to the stored order, or back
 
     def check_version(self) -> None:
+        """Refuse a pair that a newer release stored."""
         if self._stored and self._stored.version > FORMAT_VERSION:
             raise SrnfError(f"The match of '{self.source.name}' is from a newer release. Update the extension.")
 
@@ -120,46 +132,51 @@ class Pair:
     def _sides(self, landmark: SRNF_PG_landmark) -> list[tuple[Character, SRNF_PG_spot]]:
         return list(zip((self.source, self.target), (landmark.first, landmark.second)[self._order], strict=True))
 
-    def _in_use(self) -> dict[int, tuple[Spot, Spot]]:
-        """A landmark on a piece that is hidden or left out waits for it."""
-        spots = (
-            [_spot(*side) for side in self._sides(landmark)]
-            for landmark in (self._stored.landmarks if self._stored else ())
-        )
-        return {index: (first, second) for index, (first, second) in enumerate(spots) if first and second}
+    def _in_use(self) -> dict[int, tuple[PieceVertex, PieceVertex]]:
+        """Return the landmarks by their stored index. One on a piece that is hidden or left out waits for it."""
+        if self._stored is None:
+            return {}
+        ends = [[_resolve(*side) for side in self._sides(landmark)] for landmark in self._stored.landmarks]
+        return {index: (first, second) for index, (first, second) in enumerate(ends) if first and second}
 
-    def spots(self) -> list[tuple[Spot, Spot]]:
+    def spots(self) -> list[tuple[PieceVertex, PieceVertex]]:
+        """Return each landmark's vertex on the source and on the target."""
         return list(self._in_use().values())
 
     def landmarks(self) -> Ints:
-        """(k, 2) vertices of the source and the target."""
-        numbers = [(number_of(first, self.source), number_of(second, self.target)) for first, second in self.spots()]
-        return np.array(numbers, int).reshape(-1, 2)
+        """Return the landmarks as (k, 2) vertex indices of the source and the target."""
+        indices = [
+            (figure_index(first, self.source), figure_index(second, self.target)) for first, second in self.spots()
+        ]
+        return np.array(indices, int).reshape(-1, 2)
 
-    def add_landmark(self, spots: Sequence[Spot]) -> None:
-        for (character, stored), (piece, vertex) in zip(
-            self._sides(self._writable().landmarks.add()), spots, strict=True
-        ):
-            stored.piece, stored.vertex = None if character.alone else piece, vertex
-            stored.vertex_count, stored.position = arrays.vertex_count(piece), arrays.basis_points(piece)[vertex]
+    def add_landmark(self, vertices: Sequence[PieceVertex]) -> None:
+        """Store a vertex of the source and one of the target as a landmark."""
+        landmark = self._writable().landmarks.add()
+        for (character, stored), (piece, vertex) in zip(self._sides(landmark), vertices, strict=True):
+            stored.piece = None if character.alone else piece
+            stored.vertex = vertex
+            stored.vertex_count = arrays.vertex_count(piece)
+            stored.position = arrays.basis_points(piece)[vertex]
 
     def remove_landmark(self, position: int) -> None:
+        """Remove the landmark at this position among those in use."""
         self._writable().landmarks.remove(list(self._in_use())[position])
 
-    def _state(self, *, cached: bool = False, count: int | None = None) -> str:
-        prints = []
+    def _hash(self, *, cached: bool = False, count: int | None = None) -> str:
+        """Hash both characters' meshes and the first `count` landmarks, which is all that a match is made from."""
+        meshes = []
         for character in (self.source, self.target):
             for piece in character.pieces:
                 if not cached or piece.session_uid not in _fingerprints:
                     _fingerprints[piece.session_uid] = arrays.fingerprint(piece)
-            prints.append(" ".join(_fingerprints[piece.session_uid] for piece in character.pieces))
-        return hashlib.sha1(
-            repr((prints[self._order], self.landmarks()[:count, self._order].tolist())).encode()
-        ).hexdigest()
+            meshes.append(" ".join(_fingerprints[piece.session_uid] for piece in character.pieces))
+        landmarks = self.landmarks()[:count, self._order].tolist()
+        return hashlib.sha1(repr((meshes[self._order], landmarks)).encode()).hexdigest()
 
     @property
     def confidence(self) -> float | None:
-        """None if no match is stored."""
+        """The stored match's confidence, from 0 to 1, or None if there is no match."""
         return self._stored.confidence if self._stored and self._stored.made_from else None
 
     @property
@@ -168,71 +185,74 @@ class Pair:
 
     @property
     def stale(self) -> bool:
-        return self._stored is not None and self._stored.made_from not in ("", self._state(cached=True))
+        """Whether the meshes or the landmarks have changed since the stored match was made."""
+        return self._stored is not None and self._stored.made_from not in ("", self._hash(cached=True))
 
     def pairing(self, layouts: tuple[Layout, Layout], fit: str) -> Pairing:
-        """The landmarks, on the figures as they were read, and the match if it is still good."""
+        """Give the worker the landmarks, on the figures as they were read, and the match if it is still good."""
         self.check_version()
-
-        def number(spot: Spot, character: Character, layout: Layout) -> int:
-            index = character.pieces.index(spot.piece)
-            points, vertex = layout.split(layout.figure.points)[index], spot.vertex
-            if len(points) != arrays.vertex_count(spot.piece):
-                vertex = nearest_vertex(points, moved(layout.matrices[index], arrays.basis_points(spot.piece)[vertex]))
-            return layout.starts[index] + vertex
-
-        landmarks = [list(map(number, spots, (self.source, self.target), layouts)) for spots in self.spots()]
-        made_from, state = self._stored.made_from if self._stored else "", self._state()
-        fewer = range(max(len(landmarks) - _ADDED, 0), len(landmarks))
-        amend = made_from != state and any(made_from == self._state(cached=True, count=count) for count in fewer)
-        stored = base64.b64decode(self._stored.match) if self._stored and (amend or made_from == state) else None
-        return Pairing(np.array(landmarks, int).reshape(-1, 2), stored, state, fit.lower(), amend)
+        landmarks = [
+            (_layout_index(first, self.source, layouts[0]), _layout_index(second, self.target, layouts[1]))
+            for first, second in self.spots()
+        ]
+        made_from = self._stored.made_from if self._stored else ""
+        state = self._hash()
+        earlier_counts = range(max(len(landmarks) - _MOST_AMENDMENTS, 0), len(landmarks))
+        amend = made_from != state and any(
+            made_from == self._hash(cached=True, count=count) for count in earlier_counts
+        )
+        match_file = base64.b64decode(self._stored.match) if amend or made_from == state else None
+        return Pairing(np.array(landmarks, int).reshape(-1, 2), match_file, state, fit.lower(), amend)
 
     def keep(self, found: Found) -> None:
+        """Store the worker's match, if it made a new one."""
         if found.file:
             stored = self._writable()
             stored.match = base64.b64encode(found.file).decode()
-            stored.made_from, stored.confidence, stored.fit = found.made_from, found.confidence, found.fit
+            stored.made_from = found.made_from
+            stored.confidence = found.confidence
+            stored.fit = found.fit
 
 
 def hand_over(old: Object, new: Object) -> None:
-    """A new rig names the character that the old one did, so its landmarks and the panel's choice go with it."""
-    for holder, names in (
-        (settings(), ("source", "target")),
-        *((pair, ("first", "second")) for pair in settings().pairs),
-    ):
-        for name in names:
-            if getattr(holder, name) == old:
-                setattr(holder, name, new)
+    """Point the panel and the stored pairs at a new rig, which names the character that the old one did."""
+    pointers = [(settings(), "source"), (settings(), "target")]
+    pointers += [(pair, side) for pair in settings().pairs for side in ("first", "second")]
+    for owner, name in pointers:
+        if getattr(owner, name) == old:
+            setattr(owner, name, new)
 
 
-def notice(depsgraph: bpy.types.Depsgraph) -> None:
+def on_depsgraph_update(depsgraph: bpy.types.Depsgraph) -> None:
+    """Drop the cached hashes if the updates changed any geometry."""
     shapes = bpy.types.Mesh | bpy.types.Key | bpy.types.Curve
     if _fingerprints and any(isinstance(update.id, shapes) for update in depsgraph.updates):
         forget()
 
 
 def forget() -> None:
+    """Drop the cached hashes of meshes."""
     _fingerprints.clear()
 
 
 def release_deleted() -> None:
-    for kept in (each.srnf for each in bpy.data.scenes if not each.library):  # type: ignore[attr-defined]
-        for index, pair in reversed(list(enumerate(kept.pairs))):
+    """Remove each scene's pairs, landmarks and choices that point at something deleted."""
+    for stored in (scene.srnf for scene in bpy.data.scenes if not scene.library):  # type: ignore[attr-defined]
+        for index, pair in reversed(list(enumerate(stored.pairs))):
             if pair.version > FORMAT_VERSION:
                 continue
             if any(root is None or _is_deleted(root) for root in _roots(pair)):
-                kept.pairs.remove(index)
+                stored.pairs.remove(index)
                 continue
-            for number, landmark in reversed(list(enumerate(pair.landmarks))):
+            for landmark_index, landmark in reversed(list(enumerate(pair.landmarks))):
                 if any(spot.piece and _is_deleted(spot.piece) for spot in (landmark.first, landmark.second)):
-                    pair.landmarks.remove(number)
+                    pair.landmarks.remove(landmark_index)
         for role in ("source", "target", "source_collection", "target_collection"):
-            if (root := getattr(kept, role)) and _is_deleted(root):
-                setattr(kept, role, None)
+            if (root := getattr(stored, role)) and _is_deleted(root):
+                setattr(stored, role, None)
 
 
 def _is_deleted(root: Root) -> bool:
     if isinstance(root, Object):
         return not root.users_collection
-    return not any(root in each.collection.children_recursive for each in bpy.data.scenes)
+    return not any(root in scene.collection.children_recursive for scene in bpy.data.scenes)

@@ -1,4 +1,4 @@
-"""Who hangs on whom in the file. Blender only knows each object's parent, and a redraw must not ask them all."""
+"""A cached index of the object hierarchy. Blender only knows each object's parent, and a redraw must not ask all."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -14,9 +14,12 @@ BIN = "srnf_bin"  # on each collection that is an entry of the bin
 
 
 class Relations:
+    """The children of each object and what each armature deforms, with other lists that are slow to make."""
+
     def __init__(self) -> None:
-        self.counts, self.is_frozen = _counts(), False
-        self.in_a_scene = {obj for each in bpy.data.scenes for obj in each.objects}
+        self.counts = _counts()
+        self.is_frozen = False
+        self.in_a_scene = {obj for scene in bpy.data.scenes for obj in scene.objects}
         self._children: dict[Object, list[Object]] = defaultdict(list)
         self._deformed: dict[Object, list[Object]] = defaultdict(list)
         self._links = {obj: _links(obj) for obj in self.in_a_scene}
@@ -27,10 +30,11 @@ class Relations:
                 self._deformed[rig].append(obj)
 
     def children(self, obj: Object) -> list[Object]:
+        """Return the objects whose parent it is."""
         return self._children.get(obj, [])
 
     def under(self, root: Object) -> set[Object]:
-        """Itself, all below it, and all that those deform."""
+        """Return the root, its descendants, and all that those deform."""
         below = [root]
         for obj in below:
             below += self.children(obj)
@@ -38,18 +42,21 @@ class Relations:
 
     @cached_property
     def widgets(self) -> set[Object | None]:
-        """The shapes that bones are drawn as."""
+        """The objects that are custom shapes of bones."""
         return {bone.custom_shape for obj in self.in_a_scene if obj.pose for bone in obj.pose.bones}
 
     @cached_property
     def instancers(self) -> set[Object]:
-        """Those whose geometry nodes give something beside their own mesh."""
-        drawn = bpy.context.evaluated_depsgraph_get().object_instances
-        return {each.parent.original for each in drawn if each.is_instance}
+        """The objects whose geometry nodes give instances beside their own mesh."""
+        instances = bpy.context.evaluated_depsgraph_get().object_instances
+        return {instance.parent.original for instance in instances if instance.is_instance}
 
     @cached_property
     def bin(self) -> list[Collection]:
-        return [each for each in bpy.data.collections if BIN in custom(each) and not each.library]
+        """The collections that are entries of the bin."""
+        return [
+            collection for collection in bpy.data.collections if BIN in custom(collection) and not collection.library
+        ]
 
     @cached_property
     def rendered(self) -> set[Object]:
@@ -59,7 +66,8 @@ class Relations:
             layers += [child for child in layer.children if not (child.exclude or child.collection.hide_render)]
         return {obj for layer in layers for obj in layer.collection.objects}
 
-    def outlasts(self, update: bpy.types.DepsgraphUpdate) -> bool:
+    def survives(self, update: bpy.types.DepsgraphUpdate) -> bool:
+        """Drop the lists that an update spoils, and return whether the rest of the index still holds."""
         block = update.id.original
         if isinstance(block, Object):
             if update.is_updated_geometry and any(modifier.type == "NODES" for modifier in block.modifiers):
@@ -71,6 +79,7 @@ class Relations:
 
 
 def _links(obj: Object) -> list[Object | None]:
+    """Return the object's parent or None, and then the armatures that deform it."""
     return [obj.parent, *deformers(obj)] if obj.modifiers or obj.parent else [None]
 
 
@@ -78,31 +87,35 @@ def _counts() -> tuple[int, int]:
     return len(bpy.data.objects), len(bpy.data.collections)
 
 
-_known: list[Relations] = []
+_cache: Relations | None = None
 
 
 def relations() -> Relations:
-    if not _known or not (_known[0].is_frozen or _known[0].counts == _counts()):
-        _known[:] = [Relations()]
-    return _known[0]
+    """Return the index, which is made anew if objects or collections were added or removed."""
+    global _cache
+    if _cache is None or not (_cache.is_frozen or _cache.counts == _counts()):
+        _cache = Relations()
+    return _cache
 
 
 @contextmanager
 def frozen() -> Iterator[None]:
-    """For drawing, which changes nothing. Even counting the objects walks through them all."""
-    known = relations()
-    known.is_frozen = True
+    """Trust the index while drawing, which changes nothing. Even counting the objects walks through them all."""
+    index = relations()
+    index.is_frozen = True
     try:
         yield
     finally:
-        known.is_frozen = False
+        index.is_frozen = False
 
 
 def forget() -> None:
-    """An operator starts with this, since a script may have changed the scene with no update between."""
-    _known.clear()
+    """Drop the index, as each operator does first: a script may have changed the scene with no update between."""
+    global _cache
+    _cache = None
 
 
-def notice(depsgraph: bpy.types.Depsgraph) -> None:
-    if _known and not all(map(_known[0].outlasts, depsgraph.updates)):
+def on_depsgraph_update(depsgraph: bpy.types.Depsgraph) -> None:
+    """Drop the index if the updates changed the hierarchy."""
+    if _cache and not all(map(_cache.survives, depsgraph.updates)):
         forget()

@@ -4,24 +4,28 @@ from typing import Literal, cast
 
 import bpy
 
-from .pairs import Spot
+from .pairs import PieceVertex
 
 # The first click of a pair, while the second is awaited.
-pending: list[Spot] = []
+pending: list[PieceVertex] = []
 
 
-def _areas() -> list[bpy.types.Area]:
+def _viewports() -> list[bpy.types.Area]:
     windows = bpy.context.window_manager.windows
     return [area for window in windows for area in window.screen.areas if area.type == "VIEW_3D"]
 
 
 def redraw() -> None:
-    for area in _areas():
+    """Ask every 3D viewport to redraw."""
+    for area in _viewports():
         area.tag_redraw()
 
 
 def swap_colouring(before: str, after: Literal["MATERIAL", "VERTEX"]) -> None:
-    for area in () if bpy.app.background else _areas():
+    """Switch the viewports whose solid shading has the colour type `before` to `after`."""
+    if bpy.app.background:
+        return
+    for area in _viewports():
         shading = cast(bpy.types.SpaceView3D, area.spaces.active).shading
         if shading.color_type == before:
             shading.color_type = after

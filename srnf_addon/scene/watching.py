@@ -6,17 +6,16 @@ import bpy
 
 from . import pairs, relations
 from .results import records, upgrading
-from .rna import Versioned
 
 
 @bpy.app.handlers.persistent
 def _after_an_edit(_scene: bpy.types.Scene, depsgraph: bpy.types.Depsgraph) -> None:
-    relations.notice(depsgraph)
-    pairs.notice(depsgraph)
+    relations.on_depsgraph_update(depsgraph)
+    pairs.on_depsgraph_update(depsgraph)
 
 
 @bpy.app.handlers.persistent
-def _forget_all(*_: object) -> None:
+def _clear_caches(*_: object) -> None:
     relations.forget()
     pairs.forget()
 
@@ -28,30 +27,33 @@ def _after_opening(*_: object) -> None:
 
 @bpy.app.handlers.persistent
 def _before_saving(*_: object) -> None:
-    """Our pointers would otherwise keep a deleted object in the file."""
+    """Release our pointers, which would otherwise keep a deleted object in the file."""
     relations.forget()
     pairs.release_deleted()
     records.release_deleted()
 
 
-def _watchers() -> list[tuple[list[Versioned], Callable[..., None]]]:
-    handlers = bpy.app.handlers
-    resets = handlers.load_pre, handlers.load_post, handlers.undo_post, handlers.redo_post
-    return [
-        (handlers.depsgraph_update_post, _after_an_edit),
-        (handlers.save_pre, _before_saving),
-        *((reset, _forget_all) for reset in resets),
-        (handlers.load_post, _after_opening),
-    ]
+_HANDLERS: tuple[tuple[str, Callable[..., None]], ...] = (
+    ("depsgraph_update_post", _after_an_edit),
+    ("save_pre", _before_saving),
+    ("load_pre", _clear_caches),
+    ("load_post", _clear_caches),
+    ("load_post", _after_opening),
+    ("undo_post", _clear_caches),
+    ("redo_post", _clear_caches),
+)
 
 
 def start() -> None:
-    for handlers, watcher in _watchers():
-        handlers.append(watcher)
+    """Add our handlers to Blender's."""
+    for event, handler in _HANDLERS:
+        getattr(bpy.app.handlers, event).append(handler)
 
 
 def stop() -> None:
-    _forget_all()
-    for handlers, watcher in _watchers():
-        if watcher in handlers:
-            handlers.remove(watcher)
+    """Remove our handlers, and clear the caches that they kept up to date."""
+    _clear_caches()
+    for event, handler in _HANDLERS:
+        handlers = getattr(bpy.app.handlers, event)
+        if handler in handlers:
+            handlers.remove(handler)

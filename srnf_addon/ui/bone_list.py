@@ -10,6 +10,8 @@ from ..scene.rna import Declared
 
 
 class SRNF_UL_bone_pairs(bpy.types.UIList):
+    """One row for each bone of the target, with the source's bone that it follows."""
+
     def draw_item(  # type: ignore[override]
         self,
         _context: Context,
@@ -32,6 +34,7 @@ class SRNF_UL_bone_pairs(bpy.types.UIList):
 
 
 def draw(layout: UILayout, source: Object | None, target: Object | None) -> None:
+    """Draw the stored pairs of bones of two armatures, and the button that finds them."""
     if not (source and target) or source == target:
         layout.label(text="Select two characters with armatures")
         return

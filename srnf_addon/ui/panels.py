@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from itertools import groupby
-from typing import Any, Literal, TypeVar, cast
+from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import bpy
 from bpy.types import Context, Key, UILayout
 
 from ...srnf_core.support.limits import DOUBTFUL
 from ..operators.job import Run
-from ..operators.match import painted
+from ..operators.match import painted_pieces
 from ..operators.options import AS_KEYS
 from ..operators.several import group_members
 from ..scene import characters, relations
@@ -23,84 +23,41 @@ from ..scene.results import bin
 from ..scene.results.listing import results_on
 from ..scene.rna import Declared
 from . import bone_list
+from .widgets import fields, job_button, name_list
 
-_MOST_ROWS = 12
+_MOST_ROWS = 12  # in one list
 _RESULT_ICONS: dict[str, Literal["ARMATURE_DATA", "ACTION", "MOD_CLOTH"]] = {
     "clothes": "MOD_CLOTH",
     "rig": "ARMATURE_DATA",
     "own_rig": "ARMATURE_DATA",
     "action": "ACTION",
 }
-_RANGE, _AS_KEYS = (
-    ("frame_start", "frame_end"),
-    ("strength", "to_selected", "align_rest", "fit", "method"),
-)
+_FRAME_RANGE = ("frame_start", "frame_end")
+_KEY_OPTIONS = ("strength", "to_selected", "align_rest", "fit", "method")
 _MORPH_MODES = {"KEYS": "The source takes the target's shape", "BECOME": "It ends as the target, with its look"}
-# For each kind of transfer: its button, the choices that it shows, and those that are folded away.
-_TRANSFERS: dict[str, tuple[str, tuple[str, ...], tuple[str, ...]]] = {
-    "POSE": ("Transfer Pose", (), _AS_KEYS),
-    "SHAPE_KEYS": ("Transfer Shape Keys", ("sliders",), ("overwrite", *_AS_KEYS)),
-    "ANIMATION": ("Transfer Animation", (), _AS_KEYS),
-    "RIG": ("Transfer Rig", ("all_actions",), ("overwrite", "influences", "fit")),
-    "ACTION": ("Transfer Action", ("all_actions", "root_motion", "contacts"), ("strength", "to_selected", "fit")),
-    "CLOTHES": ("Transfer Clothes", ("ease",), ("sliders", "influences")),
-    "WEIGHTS": ("Transfer Weights", (), ("overwrite", "influences")),
+
+
+class _Form(NamedTuple):
+    """What the Transfer panel shows for one kind of transfer."""
+
+    button: str
+    basic: tuple[str, ...]  # the options that are always shown
+    advanced: tuple[str, ...]  # the options that are folded away
+
+
+_TRANSFER_FORMS = {
+    "POSE": _Form("Transfer Pose", (), _KEY_OPTIONS),
+    "SHAPE_KEYS": _Form("Transfer Shape Keys", ("sliders",), ("overwrite", *_KEY_OPTIONS)),
+    "ANIMATION": _Form("Transfer Animation", (), _KEY_OPTIONS),
+    "RIG": _Form("Transfer Rig", ("all_actions",), ("overwrite", "influences", "fit")),
+    "ACTION": _Form("Transfer Action", ("all_actions", "root_motion", "contacts"), ("strength", "to_selected", "fit")),
+    "CLOTHES": _Form("Transfer Clothes", ("ease",), ("sliders", "influences")),
+    "WEIGHTS": _Form("Transfer Weights", (), ("overwrite", "influences")),
 }
 
 
-def _button(
-    layout: UILayout, operator: str, chosen: Declared, *, leave_out: tuple[str, ...] = (), **look: Any
-) -> Declared:
-    """A button that hands the panel's choices to an operator."""
-    row = layout.row()
-    row.scale_y, row.enabled = 1.3, Run.current is None
-    call: Declared = row.operator(operator, **look)
-    for field in call.bl_rna.properties:
-        name = field.identifier
-        if name in ("rna_type", "source", "target", *leave_out) or not hasattr(chosen, name):
-            continue
-        if field.type == "COLLECTION":
-            for entry in getattr(chosen, name):
-                getattr(call, name).add().name = entry.name
-        else:
-            setattr(call, name, getattr(chosen, name))
-    return call
-
-
-def _name_list(
-    layout: UILayout, chosen: Declared, which: str, among: tuple[bpy.types.bpy_struct, str], text: str
-) -> None:
-    for index, entry in enumerate(getattr(chosen, which)):
-        row = layout.row(align=True)
-        row.prop_search(entry, "name", *among, text="")
-        call: Declared = row.operator("srnf.edit_list", text="", icon="X")
-        call.which, call.remove = which, index
-    layout.operator("srnf.edit_list", text=text, icon="ADD").which = which
-
-
-def _ticks(layout: UILayout, chosen: Declared, source: Character | None) -> list[str]:
-    """A box for each of the source's pieces. Returns those that are ticked."""
-    column, names = layout.column(align=True), [piece.name for piece in source.pieces] if source else []
-    column.label(text="Tick what to put on the target:" if len(names) > 1 else "Pick a dressed character first")
-    for name in names if len(names) > 1 else ():
-        row, icon = column.row(), "CHECKBOX_HLT" if name in chosen.pieces else "CHECKBOX_DEHLT"
-        row.alignment = "LEFT"
-        call: Declared = row.operator(
-            "srnf.tick_piece", text=name, icon=cast(Declared, icon), emboss=False, translate=False
-        )
-        call.name = name
-    return [name for name in names if name in chosen.pieces]
-
-
-def _fields(layout: UILayout, chosen: Declared, *names: str) -> None:
-    column = layout.column()
-    column.use_property_split, column.use_property_decorate = True, False
-    for name in names:
-        column.prop(chosen, name)
-
-
 def _fold(layout: UILayout, name: str, text: str) -> UILayout | None:
-    """A section that starts closed, or None while it is."""
+    """Draw a section that starts closed, and return its layout, or None while it is closed."""
     header, body = cast(tuple[UILayout, UILayout], layout.panel(f"srnf_{name}", default_closed=True))
     header.label(text=text)
     return body
@@ -116,7 +73,7 @@ class _Sidebar:
 _Panel = TypeVar("_Panel")
 
 
-def _drawing(draw: Callable[[_Panel, Context], None]) -> Callable[[_Panel, Context], None]:
+def _with_frozen_relations(draw: Callable[[_Panel, Context], None]) -> Callable[[_Panel, Context], None]:
     # Blender counts the arguments of `draw`, so the wrapper spells them out.
     def wrapper(self: _Panel, context: Context) -> None:
         with relations.frozen():
@@ -125,70 +82,71 @@ def _drawing(draw: Callable[[_Panel, Context], None]) -> Callable[[_Panel, Conte
     return wrapper
 
 
-def _keyed(character: Character | None) -> Key | None:
-    """The keys of the piece that has the most, to choose names from."""
-    return (
-        key_block(max(character.pieces, key=lambda piece: len(shape_keys(piece))))
-        if character and character.pieces
-        else None
-    )
+def _keys_to_offer(character: Character | None) -> Key | None:
+    """Return the shape keys of the piece that has the most, to choose names from."""
+    if not (character and character.pieces):
+        return None
+    return key_block(max(character.pieces, key=lambda piece: len(shape_keys(piece))))
 
 
 class SRNF_PT_main(_Sidebar, bpy.types.Panel):
     bl_label = "Elastic Shapes"
 
-    @_drawing
+    @_with_frozen_relations
     def draw(self, context: Context) -> None:
-        layout, pair = self.layout, characters.panel_pair()
+        layout = self.layout
+        source, target = characters.panel_pair()
         row = layout.row()
         column = row.column()
-        for role, character in zip(("source", "target"), pair, strict=True):
+        for role, character in (("source", source), ("target", target)):
             name = f"{role}_collection" if getattr(settings(), f"{role}_collection") else role
             column.prop(settings(), name, placeholder=character.name if character else "Click a character")
         row.operator("srnf.swap", text="", icon="UV_SYNC_SELECT")
         layout.prop(settings(), "whole_characters")
-        body = _fold(
-            layout,
-            "pieces",
-            "Pieces" + (f": {len(pair[0].pieces)} and {len(pair[1].pieces)}" if pair[0] and pair[1] else ""),
-        )
-        if body:
-            self._pieces(body, pair)
+
+        title = f"Pieces: {len(source.pieces)} and {len(target.pieces)}" if source and target else "Pieces"
+        if section := _fold(layout, "pieces", title):
+            _draw_pieces(section, (source, target))
         if Run.current:
             fraction, label = Run.current.progress()
             layout.progress(factor=fraction, text=f"{label} (Esc cancels)")
-        for character in filter(None, dict.fromkeys(pair)):
-            skipped = [what for what, _ in left_behind(character)]
-            for what in skipped[:_MOST_ROWS]:
-                layout.label(text=f"Left out: {what}", icon="ERROR", translate=False)
-        for character in filter(None, dict.fromkeys(pair)):
-            self._results(layout, character)
 
-    @staticmethod
-    def _results(layout: UILayout, character: Character) -> None:
-        if not (found := results_on(character.root)):
-            return
-        column = layout.box().column(align=True)
-        column.enabled = Run.current is None
-        column.label(text=f"Results on {character.name}", translate=False)
-        for result in list(found)[:_MOST_ROWS]:
-            kind, name = result
-            row = column.row()
-            row.label(text=result.label, icon=_RESULT_ICONS.get(kind, "SHAPEKEY_DATA"), translate=not name)
-            call: Declared = row.operator("srnf.remove_result", text="", icon="X", emboss=False)
-            call.object, call.what, call.name = character.name, kind.upper(), name
-        column.operator("srnf.remove_result", icon="TRASH").object = character.name
+        distinct = [character for character in dict.fromkeys((source, target)) if character]
+        for character in distinct:
+            for description, _remedy in left_behind(character)[:_MOST_ROWS]:
+                layout.label(text=f"Left out: {description}", icon="ERROR", translate=False)
+        for character in distinct:
+            _draw_results(layout, character)
 
-    @staticmethod
-    def _pieces(layout: UILayout, pair: Sequence[Character | None]) -> None:
-        for character in pair:
-            if character and not character.alone:
-                column = layout.column(align=True)
-                column.label(text=character.name, translate=False)
-                for piece in (piece for piece in characters.members(character.root) if characters.is_shown(piece)):
-                    column.prop(piece, "srnf_left_out", text=piece.name, invert_checkbox=True, translate=False)
-        layout.label(text="Or pick collections:")
-        _fields(layout, settings(), "source_collection", "target_collection")
+
+def _draw_pieces(layout: UILayout, pair: Sequence[Character | None]) -> None:
+    for character in pair:
+        if not character or character.alone:
+            continue
+        column = layout.column(align=True)
+        column.label(text=character.name, translate=False)
+        for piece in filter(characters.is_shown, characters.members(character.root)):
+            column.prop(piece, "srnf_left_out", text=piece.name, invert_checkbox=True, translate=False)
+    layout.label(text="Or pick collections:")
+    fields(layout, settings(), "source_collection", "target_collection")
+
+
+def _draw_results(layout: UILayout, character: Character) -> None:
+    results = results_on(character.root)
+    if not results:
+        return
+    column = layout.box().column(align=True)
+    column.enabled = Run.current is None
+    column.label(text=f"Results on {character.name}", translate=False)
+    for result in list(results)[:_MOST_ROWS]:
+        kind, name = result
+        row = column.row()
+        row.label(text=result.label, icon=_RESULT_ICONS.get(kind, "SHAPEKEY_DATA"), translate=not name)
+        arguments: Declared = row.operator("srnf.remove_result", text="", icon="X", emboss=False)
+        arguments.object = character.name
+        arguments.what = kind.upper()
+        arguments.name = name
+    column.operator("srnf.remove_result", icon="TRASH").object = character.name
 
 
 class SRNF_PT_bin(_Sidebar, bpy.types.Panel):
@@ -198,50 +156,56 @@ class SRNF_PT_bin(_Sidebar, bpy.types.Panel):
     def poll(cls, context: Context) -> bool:
         return bool(relations.relations().bin)
 
-    @_drawing
+    @_with_frozen_relations
     def draw(self, context: Context) -> None:
-        column, entries = self.layout.column(align=True), bin.entries()
+        entries = bin.entries()
+        column = self.layout.column(align=True)
         column.enabled = Run.current is None
-        self._rows(column, entries[:_MOST_ROWS])
-        if len(entries) > _MOST_ROWS and (older := _fold(column, "bin_older", f"{len(entries) - _MOST_ROWS} older")):
-            self._rows(older.column(align=True), entries[_MOST_ROWS:])
+        _draw_bin_entries(column, entries[:_MOST_ROWS])
+        older = entries[_MOST_ROWS:]
+        if older and (section := _fold(column, "bin_older", f"{len(older)} older")):
+            _draw_bin_entries(section.column(align=True), older)
         column.separator()
         column.operator("srnf.empty_bin", icon="TRASH")
 
-    @staticmethod
-    def _rows(column: UILayout, entries: Sequence[bin.Entry]) -> None:
-        for character, group in groupby(entries, key=lambda entry: entry.stored["character"]):
-            column.label(text=f"From {character}", translate=False)
-            for entry in group:
-                row, result = column.row(), entry.result
-                row.label(text=result.label, icon=_RESULT_ICONS.get(result.kind, "SHAPEKEY_DATA"), translate=False)
-                call: Declared = row.operator("srnf.restore_result", text="", icon="LOOP_BACK")
-                call.name = entry.collection.name
+
+def _draw_bin_entries(column: UILayout, entries: Sequence[bin.Entry]) -> None:
+    for character, group in groupby(entries, key=lambda entry: entry.stored["character"]):
+        column.label(text=f"From {character}", translate=False)
+        for entry in group:
+            result = entry.result
+            row = column.row()
+            row.label(text=result.label, icon=_RESULT_ICONS.get(result.kind, "SHAPEKEY_DATA"), translate=False)
+            arguments: Declared = row.operator("srnf.restore_result", text="", icon="LOOP_BACK")
+            arguments.name = entry.collection.name
 
 
 class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
     bl_label = "Morph"
 
-    @_drawing
+    @_with_frozen_relations
     def draw(self, context: Context) -> None:
-        layout, chosen, source = self.layout, settings().morph, characters.panel_pair()[0]
-        layout.prop(chosen, "mode", expand=True)
-        layout.label(text=_MORPH_MODES[chosen.mode])
-        layout.prop(chosen, "control", expand=True)
-        if chosen.control == "KEYFRAMES":
-            _fields(layout, chosen, "frame_start", "frame_end")
-        has_keys = _keyed(source)
-        more = _fold(layout, "morph_more", "Advanced")
-        if more:
-            _fields(more, chosen, "moving", "steps", "easing", "keep_size", "fit", "method")
-            if has_keys:
-                more.prop_search(chosen, "shape_key", has_keys, "key_blocks")
-            _name_list(more, chosen, "via", (context.scene, "objects"), "Pass Through Another")
-        along = chosen.shape_key if has_keys else ""
-        text = f"Morph Along {along}" if along else "Morph"
-        call = _button(layout, "srnf.morph", chosen, text=text, icon="SHAPEKEY_DATA")
-        call.shape_key = along
-        call.become = chosen.mode == "BECOME"
+        layout = self.layout
+        options = settings().morph
+        source, _ = characters.panel_pair()
+        layout.prop(options, "mode", expand=True)
+        layout.label(text=_MORPH_MODES[options.mode])
+        layout.prop(options, "control", expand=True)
+        if options.control == "KEYFRAMES":
+            fields(layout, options, *_FRAME_RANGE)
+
+        keys = _keys_to_offer(source)
+        if advanced := _fold(layout, "morph_more", "Advanced"):
+            fields(advanced, options, "moving", "steps", "easing", "keep_size", "fit", "method")
+            if keys:
+                advanced.prop_search(options, "shape_key", keys, "key_blocks")
+            name_list(advanced, options, "via", (context.scene, "objects"), "Pass Through Another")
+
+        key_name = options.shape_key if keys else ""
+        text = f"Morph Along {key_name}" if key_name else "Morph"
+        arguments = job_button(layout, "srnf.morph", options, text=text, icon="SHAPEKEY_DATA")
+        arguments.shape_key = key_name
+        arguments.become = options.mode == "BECOME"
         if source and source.pieces and our_keys.SLIDER in custom(source.anchor):
             layout.prop(source.anchor, our_keys.SLIDER_PATH, text="Morph", slider=True)
 
@@ -249,95 +213,149 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
 class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
     bl_label = "Transfer"
 
-    @_drawing
+    @_with_frozen_relations
     def draw(self, context: Context) -> None:
-        layout, chosen, (source, target) = self.layout, settings().transfer, characters.panel_pair()
+        layout = self.layout
+        options = settings().transfer
+        form = _TRANSFER_FORMS[options.what]
+        source, target = characters.panel_pair()
         column = layout.column(align=True)
-        for modes in (AS_KEYS, ("RIG", "ACTION"), ("CLOTHES", "WEIGHTS")):
+        for kinds in (AS_KEYS, ("RIG", "ACTION"), ("CLOTHES", "WEIGHTS")):
             row = column.row(align=True)
-            for mode in modes:
-                row.prop_enum(chosen, "what", mode)
-        label, usual, advanced = _TRANSFERS[chosen.what]
-        ticked = _ticks(layout, chosen, source) if chosen.what == "CLOTHES" else []
-        _fields(layout, chosen, *usual)
-        if chosen.what == "SHAPE_KEYS" and (keyed := _keyed(source)):
-            text = "Choose Another Key" if chosen.key_names else "Choose Keys (Now All)"
-            _name_list(layout, chosen, "key_names", (keyed, "key_blocks"), text)
-        if chosen.what == "ANIMATION" or (chosen.what == "ACTION" and not (chosen.all_actions or chosen.actions)):
-            _fields(layout, chosen, "clip_range", *(() if chosen.clip_range else _RANGE), "frame_step")
-        if chosen.what == "ACTION" and not chosen.all_actions:
-            text = "Choose Another Action" if chosen.actions else "Choose Actions"
-            _name_list(layout, chosen, "actions", (bpy.data, "actions"), text)
-        if chosen.what == "ACTION" and (body := _fold(layout, "bone_pairs", "Pairs of Bones")):
-            bone_list.draw(body, *(each.armature if each else None for each in (source, target)))
-        as_keys = chosen.what in AS_KEYS
-        for rig in [] if as_keys else [rig for each in (source, target) if each for rig in second_armatures(each)]:
-            layout.label(text=f"Left out: armature '{rig.name}'", icon="ERROR", translate=False)
-        if more := _fold(layout, "transfer_more", "Advanced"):
-            _fields(more, chosen, *advanced)
-            if as_keys and target and target.pieces:
-                grouped = max(target.pieces, key=lambda piece: len(piece.vertex_groups))
-                for group in ("mask", "pin"):
-                    more.prop_search(chosen, group, grouped, "vertex_groups")
-        call = _button(
-            layout,
-            "srnf.transfer",
-            chosen,
-            leave_out=("pieces",)
-            + _RANGE * chosen.clip_range
-            + ("to_selected",) * ("to_selected" not in advanced)
-            + ("actions",) * chosen.all_actions,
-            text=label,
-            icon="ARMATURE_DATA",
-        )
-        for name in ticked:
-            call.pieces.add().name = name
+            for kind in kinds:
+                row.prop_enum(options, "what", kind)
+
+        garments = _draw_garment_checkboxes(layout, options, source) if options.what == "CLOTHES" else []
+        fields(layout, options, *form.basic)
+        if options.what == "SHAPE_KEYS":
+            _draw_key_list(layout, options, source)
+        elif options.what == "ANIMATION":
+            _draw_frame_range(layout, options)
+        elif options.what == "ACTION":
+            _draw_action_options(layout, options, source, target)
+        if options.what not in AS_KEYS:
+            for character in filter(None, (source, target)):
+                for rig in second_armatures(character):
+                    layout.label(text=f"Left out: armature '{rig.name}'", icon="ERROR", translate=False)
+
+        if advanced := _fold(layout, "transfer_more", "Advanced"):
+            fields(advanced, options, *form.advanced)
+            if options.what in AS_KEYS and target and target.pieces:
+                piece = max(target.pieces, key=lambda piece: len(piece.vertex_groups))
+                advanced.prop_search(options, "mask", piece, "vertex_groups")
+                advanced.prop_search(options, "pin", piece, "vertex_groups")
+
+        omit = _hidden_options(options, form)
+        arguments = job_button(layout, "srnf.transfer", options, omit=omit, text=form.button, icon="ARMATURE_DATA")
+        for name in garments:
+            arguments.pieces.add().name = name
+
+
+def _hidden_options(options: Declared, form: _Form) -> list[str]:
+    """Return the options that the panel remembers but does not show now, and so must not pass on."""
+    hidden = ["pieces"]  # it may hold ticks from another source
+    if options.clip_range:
+        hidden += _FRAME_RANGE
+    if "to_selected" not in form.advanced:
+        hidden.append("to_selected")
+    if options.all_actions:
+        hidden.append("actions")
+    return hidden
+
+
+def _draw_garment_checkboxes(layout: UILayout, options: Declared, source: Character | None) -> list[str]:
+    """Draw a checkbox for each of the source's pieces, and return the names of those that are ticked."""
+    names = [piece.name for piece in source.pieces] if source else []
+    column = layout.column(align=True)
+    if len(names) > 1:
+        column.label(text="Tick what to put on the target:")
+        for name in names:
+            row = column.row()
+            row.alignment = "LEFT"
+            icon: Declared = "CHECKBOX_HLT" if name in options.pieces else "CHECKBOX_DEHLT"
+            arguments: Declared = row.operator("srnf.tick_piece", text=name, icon=icon, emboss=False, translate=False)
+            arguments.name = name
+    else:
+        column.label(text="Pick a dressed character first")
+    return [name for name in names if name in options.pieces]
+
+
+def _draw_key_list(layout: UILayout, options: Declared, source: Character | None) -> None:
+    if keys := _keys_to_offer(source):
+        text = "Choose Another Key" if options.key_names else "Choose Keys (Now All)"
+        name_list(layout, options, "key_names", (keys, "key_blocks"), text)
+
+
+def _draw_frame_range(layout: UILayout, options: Declared) -> None:
+    ends = () if options.clip_range else _FRAME_RANGE
+    fields(layout, options, "clip_range", *ends, "frame_step")
+
+
+def _draw_action_options(
+    layout: UILayout, options: Declared, source: Character | None, target: Character | None
+) -> None:
+    if not options.all_actions:
+        if not options.actions:
+            _draw_frame_range(layout, options)
+        text = "Choose Another Action" if options.actions else "Choose Actions"
+        name_list(layout, options, "actions", (bpy.data, "actions"), text)
+    if section := _fold(layout, "bone_pairs", "Pairs of Bones"):
+        bone_list.draw(section, source.armature if source else None, target.armature if target else None)
 
 
 class SRNF_PT_auto_rig(_Sidebar, bpy.types.Panel):
     bl_label = "Auto Rig"
 
-    @_drawing
+    @_with_frozen_relations
     def draw(self, context: Context) -> None:
-        layout, chosen, (source, target) = self.layout, settings().auto_rig, characters.panel_pair()
+        layout = self.layout
+        options = settings().auto_rig
+        source, target = characters.panel_pair()
         target = target or source
-        if more := _fold(layout, "auto_rig_more", "Advanced"):
-            _fields(more, chosen, "influences", "overwrite")
+        if advanced := _fold(layout, "auto_rig_more", "Advanced"):
+            fields(advanced, options, "influences", "overwrite")
         text = f"Auto Rig {target.name}" if target else "Auto Rig"
-        _button(layout, "srnf.auto_rig", chosen, text=text, icon="OUTLINER_OB_ARMATURE", translate=False)
+        job_button(layout, "srnf.auto_rig", options, text=text, icon="OUTLINER_OB_ARMATURE", translate=False)
         if target and bindings.our_rig(target):
-            _button(layout, "srnf.auto_rig", chosen, text="Weight Again", icon="MOD_VERTEX_WEIGHT").keep_bones = True
+            arguments = job_button(layout, "srnf.auto_rig", options, text="Weight Again", icon="MOD_VERTEX_WEIGHT")
+            arguments.keep_bones = True
 
 
 class SRNF_PT_match(_Sidebar, bpy.types.Panel):
     bl_label = "Match and Landmarks"
 
-    @_drawing
+    @_with_frozen_relations
     def draw(self, context: Context) -> None:
-        layout, chosen, (source, target) = self.layout, settings(), characters.panel_pair()
+        layout = self.layout
+        options = settings()
+        source, target = characters.panel_pair()
         if not (source and target and source.pieces and target.pieces) or source == target:
             layout.label(text="Select two characters")
             return
         pair = Pair(source, target)
         layout.label(**match_status(pair))
-        _button(layout, "srnf.match", chosen.transfer, icon="COLOR")
-        _button(layout, "srnf.match", chosen.transfer, text="Show Anatomy", icon="OUTLINER_OB_ARMATURE").anatomy = True
-        if painted(source) or painted(target):
-            _button(layout, "srnf.hide_match", chosen)
+        job_button(layout, "srnf.match", options.transfer, icon="COLOR")
+        arguments = job_button(layout, "srnf.match", options.transfer, text="Show Anatomy", icon="OUTLINER_OB_ARMATURE")
+        arguments.anatomy = True
+        if painted_pieces(source) or painted_pieces(target):
+            job_button(layout, "srnf.hide_match", options)
+
         layout.operator("srnf.pick_landmarks", icon="EYEDROPPER")
         row = layout.row()
-        row.prop(chosen, "mirror")
-        row.prop(chosen, "show_landmarks")
-        column, landmarks = layout.column(align=True), pair.landmarks().tolist()
-        for number, (first, second) in enumerate(landmarks, 1):
+        row.prop(options, "mirror")
+        row.prop(options, "show_landmarks")
+        landmarks = pair.landmarks().tolist()
+        column = layout.column(align=True)
+        for number, (source_vertex, target_vertex) in enumerate(landmarks, 1):
             row = column.row()
-            row.label(text=f"{number}:  vertex {first} to {second}")
+            row.label(text=f"{number}:  vertex {source_vertex} to {target_vertex}")
             row.operator("srnf.remove_landmark", text="", icon="X", emboss=False).number = number
         if landmarks:
             layout.operator("srnf.remove_landmark", text="Remove All").number = 0
 
 
 def match_status(pair: Pair) -> dict[str, Any]:
+    """Return the `text` and `icon` of the label that says how the pair's stored match stands."""
     if pair.confidence is None:
         return {"text": "Not matched yet", "icon": "INFO"}
     if any(piece.mode == "EDIT" for piece in (*pair.source.pieces, *pair.target.pieces)):
@@ -346,32 +364,31 @@ def match_status(pair: Pair) -> dict[str, Any]:
         return {"text": "Stale: will be matched again", "icon": "ERROR"}
     if pair.confidence < DOUBTFUL:
         return {"text": f"Doubtful ({pair.confidence:.0%}): add landmarks", "icon": "ERROR"}
-    return {
-        "text": f"Matched{'' if pair.fit == 'whole' else ' ' + FIT_WORDS[pair.fit]}, confidence {pair.confidence:.0%}",
-        "icon": "CHECKMARK",
-    }
+    status = "Matched" if pair.fit == "whole" else f"Matched {FIT_WORDS[pair.fit]}"
+    return {"text": f"{status}, confidence {pair.confidence:.0%}", "icon": "CHECKMARK"}
 
 
 class SRNF_PT_group(_Sidebar, bpy.types.Panel):
     bl_label = "Several Meshes"
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
-    @_drawing
+    @_with_frozen_relations
     def draw(self, context: Context) -> None:
-        layout, chosen = self.layout, settings().group
-        members = group_members(chosen.collection)
-        layout.prop_search(chosen, "collection", bpy.data, "collections")
-        layout.label(text=f"{len(members)} characters" + ("" if chosen.collection else " selected"))
-        _fields(layout, chosen, "method")
-        _button(layout, "srnf.mean_shape", chosen)
-        _fields(layout, chosen, "modes")
-        _button(layout, "srnf.modes", chosen)
-        _fields(layout, chosen, "count", "seed", "spread")
-        _button(layout, "srnf.random_variations", chosen)
+        layout = self.layout
+        options = settings().group
+        members = group_members(options.collection)
+        layout.prop_search(options, "collection", bpy.data, "collections")
+        layout.label(text=f"{len(members)} characters" + ("" if options.collection else " selected"))
+        fields(layout, options, "method")
+        job_button(layout, "srnf.mean_shape", options)
+        fields(layout, options, "modes")
+        job_button(layout, "srnf.modes", options)
+        fields(layout, options, "count", "seed", "spread")
+        job_button(layout, "srnf.random_variations", options)
         column = layout.column(align=True)
         for member in members[:_MOST_ROWS]:
             column.prop(member.anchor, "srnf_weight", text=member.name, slider=True, translate=False)
-        _button(layout, "srnf.blend", chosen)
+        job_button(layout, "srnf.blend", options)
 
 
 class SRNF_PT_sphere(_Sidebar, bpy.types.Panel):
@@ -379,8 +396,8 @@ class SRNF_PT_sphere(_Sidebar, bpy.types.Panel):
     bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
 
     def draw(self, context: Context) -> None:
-        _fields(self.layout, settings(), "levels")
-        _button(self.layout, "srnf.sphere_map", settings(), icon="MESH_UVSPHERE")
+        fields(self.layout, settings(), "levels")
+        job_button(self.layout, "srnf.sphere_map", settings(), icon="MESH_UVSPHERE")
 
 
 CLASSES = (

@@ -39,6 +39,8 @@ class SRNF_PG_group(options.Group, options.Modes, options.Variations, bpy.types.
 
 
 class SRNF_PG_scene(options.Sphere, options.Mirror, bpy.types.PropertyGroup):
+    """All that the extension stores in a scene, as `Scene.srnf`."""
+
     source: PointerProperty(
         type=bpy.types.Object, name="Source", description="Morphs, or gives its poses", poll=_is_pickable
     )
@@ -66,6 +68,7 @@ _types: Declared = bpy.types
 
 
 def attach() -> None:
+    """Add the extension's properties to Blender's scenes and objects."""
     _types.Scene.srnf = PointerProperty(type=SRNF_PG_scene)
     _types.Object.srnf_weight = FloatProperty(
         name="Weight", description="This character's share in a blend", default=1, soft_min=0, soft_max=1
@@ -74,4 +77,5 @@ def attach() -> None:
 
 
 def detach() -> None:
+    """Remove the properties that `attach` added."""
     del _types.Scene.srnf, _types.Object.srnf_weight, _types.Object.srnf_left_out

@@ -15,11 +15,11 @@ from . import our_keys
 
 
 def build_keys(piece: Object, without: Container[str] = ()) -> list[ShapeKey]:
-    """Neither a keyframed key nor a pose, a morph or an animation of ours is part of it."""
+    """Return the keys of a piece's build, which are neither keyframed nor a pose, morph or animation of ours."""
     block = key_block(piece)
     if block is None or not block.use_relative:
         return []
-    ours = our_keys.kinds_of(piece)
+    our_kinds = our_keys.kinds_of(piece)
     return [
         key
         for key in shape_keys(piece)
@@ -27,21 +27,21 @@ def build_keys(piece: Object, without: Container[str] = ()) -> list[ShapeKey]:
         and not key.mute
         and key.name not in without
         and not curves.is_keyframed(key)
-        and ours.get(key.name, "shape_keys") in ("shape_keys", "modes")
+        and our_kinds.get(key.name, "shape_keys") in ("shape_keys", "modes")
     ]
 
 
 def builds(character: Character, without: Container[str] = ()) -> Generator[None, None, list[Floats | None]]:
-    """What those keys add to each piece, in its own space."""
-    added: list[Floats | None] = []
+    """Return the (n, 3) local offsets that the build adds to each piece, or None where it adds none."""
+    piece_offsets: list[Floats | None] = []
     for piece in character.pieces:
-        moves = []
+        key_offsets = []
         for key in build_keys(piece, without):
-            moves.append(key.value * (yield from arrays.key_moves(piece, key)))
-        added.append(np.sum(moves, axis=0) if moves else None)
-    return added
+            key_offsets.append(key.value * (yield from arrays.key_moves(piece, key)))
+        piece_offsets.append(np.sum(key_offsets, axis=0) if key_offsets else None)
+    return piece_offsets
 
 
 def as_built(character: Character, without: Container[str] = ()) -> Generator[None, None, Layout]:
-    """On the vertices that take keys and weights."""
+    """Lay the character out in its build, on the vertices that take keys and weights."""
     return Layout.of_bases(character, (yield from builds(character, without)))

@@ -1,4 +1,4 @@
-"""What belongs to a character, and no job carries."""
+"""What belongs to a character but is carried by no job, such as hair, instances and second armatures."""
 
 import bpy
 from bpy.types import Object
@@ -21,26 +21,26 @@ _NO_MESH = {
 
 
 def left_behind(character: Character) -> list[tuple[str, str]]:
-    """Each thing in a few words, and its remedy."""
+    """Return a description and a remedy for each part of the character that is not a mesh."""
     root, pieces = character.root, set(character.pieces)
-    held = set(root.all_objects) if isinstance(root, bpy.types.Collection) else relations().under(root)
-    others = (obj for obj in held - pieces if obj.type != "MESH" and is_shown(obj) and not is_left_out(obj))
-    found = []
+    objects = set(root.all_objects) if isinstance(root, bpy.types.Collection) else relations().under(root)
+    others = (obj for obj in objects - pieces if obj.type != "MESH" and is_shown(obj) and not is_left_out(obj))
+    omitted = []
     for obj in others:
-        if obj.type in _NO_MESH and obj not in relations().widgets and _is_rendered(obj):
-            found.append((f"{_NO_MESH[obj.type]} '{obj.name}'", _CONVERT))
+        if obj.type in _NO_MESH and obj not in relations().widgets and _has_surface(obj):
+            omitted.append((f"{_NO_MESH[obj.type]} '{obj.name}'", _CONVERT))
         elif obj.instance_type == "COLLECTION" and obj.instance_collection:
-            found.append((f"instances of '{obj.name}'", _MAKE_REAL))
+            omitted.append((f"instances of '{obj.name}'", _MAKE_REAL))
     for piece in pieces:
         if piece.instance_type != "NONE" or _has_instances(piece):
-            found.append((f"instances of '{piece.name}'", _MAKE_REAL))
+            omitted.append((f"instances of '{piece.name}'", _MAKE_REAL))
         if any(system.settings.type == "HAIR" for system in piece.particle_systems):
-            found.append((f"particle hair of '{piece.name}'", _CONVERT))
-    return sorted(found)
+            omitted.append((f"particle hair of '{piece.name}'", _CONVERT))
+    return sorted(omitted)
 
 
-def _is_rendered(obj: Object) -> bool:
-    """A bare path or a guide has no surface."""
+def _has_surface(obj: Object) -> bool:
+    """Tell what a render shows from a bare path or a guide."""
     data = obj.data
     if isinstance(data, bpy.types.Curve) and obj.type == "CURVE" and not obj.modifiers:
         return bool(data.bevel_depth or data.extrude or data.bevel_object or data.dimensions == "2D")
@@ -48,28 +48,26 @@ def _is_rendered(obj: Object) -> bool:
 
 
 def _has_instances(piece: Object) -> bool:
-    return (
-        any(each.type == "NODES" and each.show_viewport for each in piece.modifiers) and piece in relations().instancers
-    )
+    has_nodes = any(modifier.type == "NODES" and modifier.show_viewport for modifier in piece.modifiers)
+    return has_nodes and piece in relations().instancers
 
 
 def second_armatures(character: Character) -> list[Object]:
-    """Those beside its main one that move a piece of it."""
+    """Return the armatures beside the character's main one that move a piece of it."""
     rigs = {rig for piece in character.pieces for rig in deformers(piece)}
-    rigs |= {carrier[0] for piece in character.pieces if (carrier := carrying_bone(piece))}
+    rigs |= {rig for rig, _bone in filter(None, map(carrying_bone, character.pieces))}
     return sorted(rigs - {character.armature}, key=lambda rig: rig.name) if len(rigs) > 1 else []
 
 
-def notes_on(*cast: Character, bones: bool = False) -> list[str]:
-    """`bones` is for a job that works through one armature."""
+def notes_on(*characters: Character, bones: bool = False) -> list[str]:
+    """Return a warning for all that a job leaves out. `bones` is for a job that works through one armature."""
     notes = []
-    for character in cast:
+    for character in characters:
         notes += [f"The job leaves out the {what}. {remedy}" for what, remedy in left_behind(character)]
-        main = character.armature
-        notes += [
-            f"'{character.name}' has a second armature, '{rig.name}', and the job only uses '{main.name}'. "
-            "Join the two to include its bones"
-            for rig in (second_armatures(character) if bones else ())
-            if main
-        ]
+        if bones and (main := character.armature):
+            notes += [
+                f"'{character.name}' has a second armature, '{rig.name}', and the job only uses '{main.name}'. "
+                "Join the two to include its bones"
+                for rig in second_armatures(character)
+            ]
     return notes
