@@ -26,7 +26,7 @@ def offsets(obj, name):
 
 
 def curve_paths(block):
-    return [curve.data_path for curve in addon("scene.curves").active(block) or []]
+    return [curve.data_path for curve in addon("scene.curves").active_curves(block) or []]
 
 
 def state():
@@ -97,7 +97,7 @@ def scene_objects():
 
 
 def curves_of(action):
-    return addon("scene.curves").all_in(action)
+    return addon("scene.curves").action_curves(action)
 
 
 def has_keyframe_at(action, frame):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from srnf_core.api.rigs import Rig, with_rig
-from srnf_core.geometry.closest_points import FacePoints
+from srnf_core.geometry.closest_points import SurfacePoints
 from srnf_core.geometry.measures import lengths, unit, vertex_areas
 from srnf_core.mesh.model import Mesh
 from srnf_core.mesh.prepared import Prepared
@@ -75,7 +75,7 @@ def prepared(subject: Subject, name: str, *, rigged: bool) -> Prepared:
     return with_rig(Mesh(subject.points, subject.faces, name=name), name, rig)
 
 
-def anatomy_errors(source: Subject, target: Subject, onto: FacePoints) -> Array:
+def anatomy_errors(source: Subject, target: Subject, onto: SurfacePoints) -> Array:
     """Of each segment. Their mean is the anatomy error, and the match is right if none is over `WRONG`."""
     return Addresses.of(source).errors(onto.sample(Addresses.of(target).points))
 

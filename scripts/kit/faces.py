@@ -9,7 +9,7 @@ import srnf_core as srnf
 from kit.characters import Array
 from srnf_core.geometry.depth_images import depth_image
 from srnf_core.geometry.measures import lengths, vertex_areas
-from srnf_core.geometry.topology import members, submesh
+from srnf_core.geometry.topology import indices_by_label, submesh
 from srnf_core.mesh.prepared import Prepared
 
 # The VALID keys that mean what these do.
@@ -74,7 +74,9 @@ class Face(NamedTuple):
             pixels = 120 / lid[0] * (surface.vertices + own[surface.originals] - lid)[:, [0, 2, 1]] * [1, 1, -1]
             return depth_image(pixels + np.array([80, 90, 0]), surface.faces[chosen[surface.faces[:, 0]]], 160)
 
-        spreads = np.array([np.linalg.eigvalsh(np.cov(surface.vertices[part].T)) for part in members(surface.parts)])
+        spreads = np.array(
+            [np.linalg.eigvalsh(np.cov(surface.vertices[part].T)) for part in indices_by_label(surface.parts)]
+        )
         ball = depth(0 * moves, ((moved == 0) & (spreads[:, 0] > 0.15 * spreads[:, 2]))[surface.parts])
         opening = (ball > depth(0 * moves, skin)) & (ball < depth(self.keys["eyeBlinkLeft"], skin))
         return float(100 * np.mean((ball > depth(moves, skin))[opening]))

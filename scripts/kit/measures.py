@@ -17,7 +17,7 @@ from srnf_core.geometry.closest_points import Projector, surface_distances
 from srnf_core.geometry.laplacian import graph_laplacian
 from srnf_core.geometry.measures import diagonal, face_areas, lengths, unit, vertex_areas, vertex_normals
 from srnf_core.geometry.procrustes import fit_similarity
-from srnf_core.geometry.topology import graph, half_edges, unique_edges
+from srnf_core.geometry.topology import adjacency_matrix, half_edges, unique_edges
 from srnf_core.inversion.vertex_basis import mesh_srnf
 
 _FINGERS = "thumb", "index", "middle", "ring", "pinky"
@@ -67,7 +67,7 @@ def surface_gap(points: Array, faces: Array, other: Mesh) -> float:
 
 def path_lengths(mesh: Mesh, starts: Array, ends: Array) -> Array:
     """Along the surface, × 100 at unit area. Paths may cut across two edges, which straightens them."""
-    near = graph(unique_edges(half_edges(mesh.faces)), len(mesh.vertices))
+    near = adjacency_matrix(unique_edges(half_edges(mesh.faces)), len(mesh.vertices))
     rows, columns = (near @ near + near).nonzero()
     chords = sparse.csr_matrix((lengths(mesh.vertices[rows] - mesh.vertices[columns]) + 1e-12, (rows, columns)))
     return (
@@ -79,7 +79,9 @@ def path_lengths(mesh: Mesh, starts: Array, ends: Array) -> Array:
 
 def match_error(match: Correspondence, own: Array, true: Array) -> float:
     """`own` and `true` are vertices that correspond. A matched point counts as its face's nearest corner."""
-    return float(path_lengths(match.target, true, match_of(match).there.onto.nearest_vertices()[own]).mean())
+    return float(
+        path_lengths(match.target, true, match_of(match).source_to_target.points.nearest_vertices()[own]).mean()
+    )
 
 
 def nearest_vertices(points: Array, among: Array) -> Array:

@@ -82,7 +82,7 @@ def bone_agreement(source: Any, target: Any) -> float:
         groups = (max(vertex.groups, key=lambda member: member.weight).group for vertex in obj.data.vertices)
         return np.array([bones.find(obj.vertex_groups[group].name) for group in groups])
 
-    landed = core().register(world_mesh(source), world_mesh(target))._match.there.onto.nearest_vertices()
+    landed = core().register(world_mesh(source), world_mesh(target))._match.source_to_target.points.nearest_vertices()
     return float(
         np.mean(
             shortest_path(joined, directed=False, unweighted=True)[strongest(source), strongest(target)[landed]] <= 2

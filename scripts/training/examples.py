@@ -6,7 +6,7 @@ import numpy as np
 
 from kit.characters import Array
 from srnf_core.character import plan
-from srnf_core.character.outside import outside
+from srnf_core.character.outside import sample_visible_points
 from srnf_core.character.patches import POINTS, Patches, nearest_patches, standard_size
 
 from .animals import animal
@@ -41,7 +41,7 @@ def variant_of(real: Puppet, dice: Dice) -> Puppet:
 
 
 def example(puppet: Puppet, dice: Dice) -> Examples:
-    seen = outside(puppet.vertices, puppet.faces)
+    seen = sample_visible_points(puppet.vertices, puppet.faces)
     chosen = (dice.whole(0, len(seen.points)) + np.arange(POINTS)) % len(seen.points)
     on, (centre, radius) = seen.on.take(chosen), standard_size(seen.points)
     points, joints = (seen.points[chosen] - centre) / radius, (puppet.joints - centre) / radius

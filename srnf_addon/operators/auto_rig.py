@@ -1,7 +1,6 @@
 """Auto Rig: a skeleton and weights for a body that has none."""
 
 import bpy
-import numpy as np
 from bpy.types import Object, Operator
 
 from ...srnf_core.mesh.skeleton import Skeleton
@@ -14,16 +13,16 @@ from ..scene.characters import Character
 from ..scene.objects import bones_of, real_users, view_layer
 from ..scene.parenting import holding_children
 from ..scene.reading import arrays
-from ..scene.reading.left_behind import notes_on
+from ..scene.reading.left_behind import omission_warnings
 from ..scene.reading.skeletons import read_skeleton
 from ..scene.results import records
 from ..scene.results.batch import Batch
 from . import options
 from .binding import Wearer, name_rig
-from .job import Steps, Working, in_the_worker
+from .job import JobOperator, Steps, run_in_worker
 
 
-class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
+class SRNF_OT_auto_rig(options.AutoRig, JobOperator, Operator):
     """Give a person or an animal a skeleton and weights, with no source"""
 
     bl_idname = "srnf.auto_rig"
@@ -37,13 +36,13 @@ class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
         if self.keep_bones and (edited := bpy.context.edit_object) and edited.type == "ARMATURE":
             bpy.ops.object.mode_set(mode="OBJECT")
         target = characters.find_one(self.target)
-        self.tell(notes_on(target, bones=True))
+        self.report_warnings(omission_warnings(target, bones=True))
         yield from self._reweight(target) if self.keep_bones else self._build(target)
 
     def _build(self, target: Character) -> Steps:
         wearer = yield from Wearer.read(target, overwrite=self.overwrite)
         job = wearer.dressed(AutoRig(wearer.body.figure, self.influences), self.influences)
-        new, garment_skin = yield from in_the_worker(job, target)
+        new, garment_skin = yield from run_in_worker(job, target)
 
         target = wearer.again()
         batch, earlier = Batch(target.name), bindings.our_rig(target)
@@ -57,7 +56,7 @@ class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
         records.put(rig, record)
         yield from wearer.bind(rig, new.skeleton.names, new.skin, garment_skin)
         view_layer().update()
-        self.tell_of(batch)
+        self.report_batch(batch)
         self.report({"INFO"}, new.description)
 
     def _reweight(self, target: Character) -> Steps:
@@ -67,7 +66,7 @@ class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
         if not skeleton.deforms.any():
             raise SrnfError(f"No bone of '{rig.name}' deforms. Turn on Deform in the Bone tab.")
         job = wearer.dressed(Reweight(wearer.body.figure, skeleton, self.influences), self.influences)
-        skin, garment_skin = yield from in_the_worker(job, target)
+        skin, garment_skin = yield from run_in_worker(job, target)
 
         target = wearer.again()
         rig = _our_rig(target)
@@ -76,7 +75,7 @@ class SRNF_OT_auto_rig(options.AutoRig, Working, Operator):
         batch = Batch(target.name)
         batch.make_way(target.pieces, rig)
         yield from wearer.bind(rig, skeleton.names, skin, garment_skin)
-        self.tell_of(batch)
+        self.report_batch(batch)
 
 
 def _rebuild(rig: Object, skeleton: Skeleton) -> None:

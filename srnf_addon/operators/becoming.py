@@ -1,7 +1,6 @@
 """Become: reading what the characters of a morph do, and putting each target's Arrival beside the source."""
 
 from collections.abc import Generator, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +8,16 @@ from bpy.types import Object
 
 from ...srnf_core.mesh.skeleton import Pose
 from ...srnf_core.worker.jobs.morph import Motion, Role, Stop
-from ..scene.armatures import bindings, arrival_rigs
+from ..scene.armatures import arrival_rigs, bindings
 from ..scene.armatures.arrival_rigs import Recording
 from ..scene.characters import Character
 from ..scene.keys.timing import Timing
 from ..scene.looks import arrivals
 from ..scene.objects import bones_of, scene
 from ..scene.reading import arrays
-from ..scene.reading.figures import Layout, twins
+from ..scene.reading.figures import Layout, have_same_faces
 from ..scene.sharing import make_single_user
-from .job import Steps, Working
+from .job import JobOperator, Steps
 
 _LONGEST_CLIP = 1000  # frames past the morph, that an Arrival takes of the source's motion
 
@@ -62,7 +61,7 @@ class Arriving(NamedTuple):
 
 
 def arrive(
-    operator: Working,
+    operator: JobOperator,
     source: Character,
     layout: Layout,
     role: Role,
@@ -73,7 +72,7 @@ def arrive(
     # All is read before anything is added, since Blender sorts the whole scene anew for a reading after a change.
     drawn = [
         arrivals.drawn_meshes(
-            each.target, each.layout, subdivided=not twins(source, each.target), at_rest=bool(each.watched)
+            each.target, each.layout, subdivided=not have_same_faces(source, each.target), at_rest=bool(each.watched)
         )
         for each in cast
     ]
@@ -85,18 +84,23 @@ def arrive(
         yield from arrivals.write_keys(copies, meshes, own.layout, own.role, timing, source.anchor)
         yield from arrivals.cast_in(copies, own.role, controller, knot, waits_unseen=timing.each_frame)
     for piece in source.pieces:
-        operator.tell(make_single_user(piece))
+        operator.report_warnings(make_single_user(piece))
     yield from arrivals.cast_in(source.pieces, role, controller, 0)
 
 
 def _bones(
-    operator: Working, source: Character, own: Arriving, copies: list[Object], controller: Object, frames: Sequence[int]
+    operator: JobOperator,
+    source: Character,
+    own: Arriving,
+    copies: list[Object],
+    controller: Object,
+    frames: Sequence[int],
 ) -> Generator[None, None, Object | None]:
     original, borrowed, place = own.target.armature, own.role.borrowed, own.role.place
     name = f"{source.name} on {own.target.name} Arrival"
     if own.watched and original:
         rig, notes = arrival_rigs.copy_of(original, None if borrowed else own.watched.basis, place, controller)
-        operator.tell(notes)
+        operator.report_warnings(notes)
         for piece, copy in zip(own.target.pieces, copies, strict=True):
             bindings.tie_alike(copy, rig, piece, original)
         if borrowed and borrowed.tree is not None and (skin := own.stop.figure.skin):

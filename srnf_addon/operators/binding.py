@@ -12,13 +12,13 @@ from ...srnf_core.worker.job import Job, Result
 from ...srnf_core.worker.jobs.rig import TransferWeights, WithGarments
 from ..scene.armatures import bindings
 from ..scene.characters import Character
-from ..scene.keys.builds import as_built, builds
-from ..scene.objects import deformers
+from ..scene.keys.builds import as_built, read_build_offsets
+from ..scene.objects import deforming_armatures
 from ..scene.reading.figures import Layout, Reading, carrying_bone
 from ..scene.reading.skeletons import add_skeleton
-from ..scene.results.batch import Batch
 from ..scene.results import records
-from .job import Steps, in_the_worker
+from ..scene.results.batch import Batch
+from .job import Steps, run_in_worker
 
 _INFLUENCES = 4  # what every game engine takes
 
@@ -35,7 +35,7 @@ class Wearer:
     @classmethod
     def read(cls, target: Character, *, overwrite: bool) -> Generator[None, None, "Wearer"]:
         if rig := bindings.our_rig(target):
-            carriers = {piece: carrying_bone(piece) for piece in target.pieces if not deformers(piece)}
+            carriers = {piece: carrying_bone(piece) for piece in target.pieces if not deforming_armatures(piece)}
             target = target.without([piece for piece, carrier in carriers.items() if carrier and carrier[0] == rig])
         bindings.check_riggable(target, overwrite=overwrite)
         garments = target.without(target.body.pieces)
@@ -72,7 +72,9 @@ class Wearer:
         pieces = iter(self._pieces)
         for vertices, piece in zip(_vertices(self.body), pieces, strict=False):
             mask = None if settings.mask is None else settings.mask[vertices]
-            yield from bindings.bind(piece, rig, names, skin.take(vertices), settings._replace(mask=mask), borrowed=borrowed)
+            yield from bindings.bind(
+                piece, rig, names, skin.take(vertices), settings._replace(mask=mask), borrowed=borrowed
+            )
         if self.garments and garment_skin:
             for vertices, piece in zip(_vertices(self.garments), pieces, strict=True):
                 unmasked = settings._replace(mask=None)
@@ -83,15 +85,17 @@ def bind_loose_garments(character: Character, batch: Batch) -> Steps:
     """Weight the garments that the wearer's rig does not move, as when one of the two comes back from the bin."""
     body = character.body
     rig = body.armature
-    loose = character.without([piece for piece in character.pieces if piece in body.pieces or rig in deformers(piece)])
+    loose = character.without(
+        [piece for piece in character.pieces if piece in body.pieces or rig in deforming_armatures(piece)]
+    )
     if rig is None or not loose.pieces:
         return
-    reading = Reading(body, subdivided=False, builds=(yield from builds(body)))
+    reading = Reading(body, subdivided=False, builds=(yield from read_build_offsets(body)))
     yield from add_skeleton(body, reading.layout, reading.readers)
     if reading.layout.figure.skeleton is None:
         return
     wearer = yield from Wearer.read(loose, overwrite=True)
-    skin = yield from in_the_worker(TransferWeights(reading.layout.figure, wearer.body.figure, _INFLUENCES), body)
+    skin = yield from run_in_worker(TransferWeights(reading.layout.figure, wearer.body.figure, _INFLUENCES), body)
 
     rig = reading.layout.again().armature
     batch.make_way(wearer.again().pieces, rig)

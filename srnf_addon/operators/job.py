@@ -24,7 +24,7 @@ _POLL_INTERVAL = 0.02  # seconds between two ticks of the modal timer
 _REPORTED_ERRORS = (SrnfError, OSError, MemoryError)  # the artist can mend these; any other is a bug
 
 Result = TypeVar("Result")
-Returned = Any  # the set of flags that Blender takes from an operator
+OperatorStatus = Any  # the set of flags that Blender takes from an operator
 
 
 class Task(NamedTuple):
@@ -38,7 +38,7 @@ class Task(NamedTuple):
 Steps = Generator[Task | None, Any, None]
 
 
-def in_the_worker(job: Job[Result], *about: Character) -> Generator[Task, Any, Result]:
+def run_in_worker(job: Job[Result], *about: Character) -> Generator[Task, Any, Result]:
     """Run a job on some characters in the worker, and return its result through `yield from`.
 
     No reference to Blender's data may be kept across this call, since the artist can edit or undo meanwhile.
@@ -52,7 +52,7 @@ class Run:
 
     current: "Run | None" = None
 
-    def __init__(self, operator: "Working") -> None:
+    def __init__(self, operator: "JobOperator") -> None:
         self.operator = operator
         self.worker = Worker()
         self._steps = operator.run(self.worker.exchange)
@@ -67,7 +67,7 @@ class Run:
             if self.phase == "waiting":
                 outcome = self.worker.outcome()
                 self.phase = "writing"
-                self.operator.tell(outcome.warnings)
+                self.operator.report_warnings(outcome.warnings)
                 self._unkeyed = UnkeyedValues()
                 result = outcome.result
             try:
@@ -111,7 +111,7 @@ def _error_message(error: Exception) -> str:
     return str(error)
 
 
-class Reporting:
+class ReportingOperator:
     """A mixin for operators, which reports an SrnfError from `act` as an error in Blender."""
 
     bl_options: Any = {"UNDO"}  # noqa: RUF012
@@ -121,7 +121,7 @@ class Reporting:
         """Do all of the operator's work."""
         raise NotImplementedError
 
-    def execute(self, _context: Context) -> Returned:
+    def execute(self, _context: Context) -> OperatorStatus:
         try:
             relations.forget()
             self.act()
@@ -130,26 +130,26 @@ class Reporting:
             return {"CANCELLED"}
         return {"FINISHED"}
 
-    def tell(self, notes: Iterable[str]) -> None:
+    def report_warnings(self, notes: Iterable[str]) -> None:
         """Report each distinct note as a warning."""
         for note in dict.fromkeys(notes):
             self.report({"WARNING"}, note)
 
-    def tell_of(self, batch: Batch) -> None:
+    def report_batch(self, batch: Batch) -> None:
         """Say what went to the bin, and what stayed because the artist's data uses it."""
-        self.tell(batch.notes())
+        self.report_warnings(batch.notes())
         if binned := batch.binned():
-            self.report({"INFO"}, f"In the bin now: {some_of(binned)}")
+            self.report({"INFO"}, f"In the bin now: {quote_names(binned)}")
 
 
-class Working(Reporting):
+class JobOperator(ReportingOperator):
     """A mixin for operators that use the worker. `execute` blocks until the end, and `invoke` runs modally."""
 
     def run(self, exchange: Exchange) -> Steps:
         """Check and read the scene, wait for the worker, check again, and only then write."""
         raise NotImplementedError
 
-    def keep(self, pair: Pair, found: Found) -> None:
+    def store_match(self, pair: Pair, found: Found) -> None:
         """Store the worker's match for the pair, and report a fit that is not whole."""
         pair.keep(found)
         if found.fit != "whole":
@@ -171,7 +171,7 @@ class Working(Reporting):
         finally:
             run.close()
 
-    def invoke(self, context: Context, _event: Event) -> Returned:
+    def invoke(self, context: Context, _event: Event) -> OperatorStatus:
         try:
             self._run = self._begin()
         except (SrnfError, OSError) as error:
@@ -182,7 +182,7 @@ class Working(Reporting):
         context.window_manager.modal_handler_add(cast(Operator, self))
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Context, event: Event) -> Returned:
+    def modal(self, context: Context, event: Event) -> OperatorStatus:
         run = self._run
         pressed_escape = event.type == "ESC" and event.value == "PRESS"
         if run is not Run.current or (pressed_escape and run.phase != "writing"):
@@ -221,7 +221,7 @@ class Working(Reporting):
         viewport.redraw()
 
 
-def some_of(names: Sequence[str], most: int = 8) -> str:
+def quote_names(names: Sequence[str], most: int = 8) -> str:
     """List the first few names in quotes for a message, and say how many more there are."""
     listed = ", ".join(f"'{name}'" for name in names[:most])
     if len(names) > most:

@@ -14,9 +14,9 @@ from ..scene.characters import Character
 from ..scene.objects import settings
 from ..scene.pairs import Pair, PieceVertex, figure_index, nearest_vertex
 from ..scene.reading import arrays
-from ..scene.reading.figures import Layout, moved
+from ..scene.reading.figures import Layout, transformed
 from . import options
-from .job import Reporting, Returned
+from .job import OperatorStatus, ReportingOperator
 from .lists import set_panel_pair
 
 _MIDLINE_TOLERANCE = 0.05  # of the mesh's width; a vertex this near to the midline has no mirror image
@@ -34,7 +34,7 @@ def _piece_vertex(character: Character, index: int) -> PieceVertex:
 def _mirror_vertex(character: Character, vertex: PieceVertex) -> PieceVertex | None:
     """Find the vertex on the other side, across the character's local X, or None on the midline."""
     layout = Layout.of_bases(character)
-    points = moved(np.linalg.pinv(layout.anchor), layout.figure.points)
+    points = transformed(np.linalg.pinv(layout.anchor), layout.figure.points)
     x, y, z = points[figure_index(vertex, character)]
     low, high = points[:, 0].min(), points[:, 0].max()
     mirrored_x = low + high - x
@@ -46,7 +46,7 @@ def _mirror_vertex(character: Character, vertex: PieceVertex) -> PieceVertex | N
 
 def _find_conflict(pair: Pair, landmark: Sequence[PieceVertex]) -> str:
     """Return a message if either vertex already has a landmark, and otherwise an empty string."""
-    for number, existing in enumerate(pair.spots(), 1):
+    for number, existing in enumerate(pair.landmark_vertices(), 1):
         for new, old in zip(landmark, existing, strict=True):
             if new == old:
                 return f"Vertex {new.vertex} of '{new.piece.name}' already holds landmark {number}. Remove it first."
@@ -64,7 +64,7 @@ def _add_landmark(pair: Pair, on_source: PieceVertex, on_target: PieceVertex, *,
             pair.add_landmark((source_mirror, target_mirror))
 
 
-class SRNF_OT_add_landmark(options.Objects, options.Mirror, Reporting, bpy.types.Operator):
+class SRNF_OT_add_landmark(options.Objects, options.Mirror, ReportingOperator, bpy.types.Operator):
     """Pair a vertex of the source with one of the target"""
 
     bl_idname = "srnf.add_landmark"
@@ -80,7 +80,7 @@ class SRNF_OT_add_landmark(options.Objects, options.Mirror, Reporting, bpy.types
         _add_landmark(pair, on_source, on_target, mirror=self.mirror)
 
 
-class SRNF_OT_remove_landmark(options.Objects, Reporting, bpy.types.Operator):
+class SRNF_OT_remove_landmark(options.Objects, ReportingOperator, bpy.types.Operator):
     """Remove one pair of landmarks, or all"""
 
     bl_idname = "srnf.remove_landmark"
@@ -110,7 +110,7 @@ class SRNF_OT_pick_landmarks(bpy.types.Operator):
     bl_label = "Pick Landmarks"
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
-    def invoke(self, context: Context, _event: Event) -> Returned:
+    def invoke(self, context: Context, _event: Event) -> OperatorStatus:
         try:
             source, target = characters.find_pair("", "")
         except SrnfError as error:
@@ -123,7 +123,7 @@ class SRNF_OT_pick_landmarks(bpy.types.Operator):
         self._prompt(context, source)
         return {"RUNNING_MODAL"}
 
-    def modal(self, context: Context, event: Event) -> Returned:
+    def modal(self, context: Context, event: Event) -> OperatorStatus:
         if event.value != "PRESS":
             return {"PASS_THROUGH"}
         source, target = characters.panel_pair()

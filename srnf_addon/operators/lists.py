@@ -7,7 +7,7 @@ from bpy.types import Collection, Context, Object
 from ..scene import characters
 from ..scene.characters import Character
 from ..scene.objects import settings
-from .job import Returned
+from .job import OperatorStatus
 
 
 def set_panel_pair(source: Character | None, target: Character | None) -> None:
@@ -25,7 +25,7 @@ class SRNF_OT_swap(bpy.types.Operator):
     bl_label = "Swap"
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
-    def execute(self, _context: Context) -> Returned:
+    def execute(self, _context: Context) -> OperatorStatus:
         source, target = characters.panel_pair()
         set_panel_pair(target, source)
         return {"FINISHED"}
@@ -41,7 +41,7 @@ class SRNF_OT_edit_list(bpy.types.Operator):
     which: EnumProperty(items=[("via", "Through", ""), ("key_names", "Keys", ""), ("actions", "Actions", "")])
     remove: IntProperty(default=-1, options={"SKIP_SAVE"})  # the row to remove, or -1 to add one
 
-    def execute(self, _context: Context) -> Returned:
+    def execute(self, _context: Context) -> OperatorStatus:
         names = settings().morph.via if self.which == "via" else getattr(settings().transfer, self.which)
         if self.remove < 0:
             names.add()
@@ -59,7 +59,7 @@ class SRNF_OT_tick_piece(bpy.types.Operator):
 
     name: StringProperty()
 
-    def execute(self, _context: Context) -> Returned:
+    def execute(self, _context: Context) -> OperatorStatus:
         names = settings().transfer.pieces
         if self.name in names:
             names.remove(names.find(self.name))

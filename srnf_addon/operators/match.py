@@ -10,21 +10,22 @@ from ...srnf_core.worker.jobs.anatomy import ShowAnatomy
 from ...srnf_core.worker.jobs.match import ShowMatch
 from ..scene import characters, viewport
 from ..scene.characters import Character
-from ..scene.keys.builds import builds
+from ..scene.keys.builds import read_build_offsets
 from ..scene.objects import check_local, mesh_of
 from ..scene.pairs import Pair
 from ..scene.reading import arrays
-from ..scene.reading.figures import Layout, Reading, add_skeleton, twins
+from ..scene.reading.figures import Layout, Reading, have_same_faces
+from ..scene.reading.skeletons import add_skeleton
 from ..scene.sharing import make_single_user, share_again
 from . import options
-from .job import Reporting, Steps, Working, in_the_worker
+from .job import JobOperator, ReportingOperator, Steps, run_in_worker
 
 _ATTRIBUTE = "SRNF Match"  # the colour attribute that is painted
 _EARLIER_COLOURS = "srnf_earlier_colours"  # on a painted mesh, with the name of the attribute that was active
 _ABOUT_ANATOMY = "Paint how each body is read: the head yellow, left limbs green, right limbs blue, and doubt red"
 
 
-class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
+class SRNF_OT_match(options.Objects, options.Fit, JobOperator, bpy.types.Operator):
     """Match the two characters, and paint matching places alike. Red marks doubt, and white a face's points"""
 
     bl_idname = "srnf.match"
@@ -43,9 +44,9 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
         for piece in (*source.pieces, *target.pieces):
             check_local(piece)
         # Each is read as Transfer reads it, so that the match shown is the one used.
-        source_builds = yield from builds(source)
-        source_reading = Reading(source, subdivided=not twins(source, target), builds=source_builds)
-        target_builds = yield from builds(target)
+        source_builds = yield from read_build_offsets(source)
+        source_reading = Reading(source, subdivided=not have_same_faces(source, target), builds=source_builds)
+        target_builds = yield from read_build_offsets(target)
         target_reading = Reading(target, subdivided=False, builds=target_builds)
         for reading in (source_reading, target_reading):
             yield from add_skeleton(reading.character, reading.layout, reading.readers)
@@ -54,7 +55,7 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
         viewport.swap_colouring("MATERIAL", "VERTEX")
 
     def _show_anatomy(self, source: Character, target: Character, layouts: tuple[Layout, Layout]) -> Steps:
-        bodies = yield from in_the_worker(ShowAnatomy([layout.figure for layout in layouts]), source, target)
+        bodies = yield from run_in_worker(ShowAnatomy([layout.figure for layout in layouts]), source, target)
 
         source, target = (layout.again() for layout in layouts)
         for character, layout, body in zip((source, target), layouts, bodies, strict=True):
@@ -64,10 +65,10 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
 
     def _show_match(self, source: Character, target: Character, layouts: tuple[Layout, Layout]) -> Steps:
         job = ShowMatch(layouts[0].figure, layouts[1].figure, Pair(source, target).pairing(layouts, self.fit))
-        matched = yield from in_the_worker(job, source, target)
+        matched = yield from run_in_worker(job, source, target)
 
         source, target = (layout.again() for layout in layouts)
-        self.keep(Pair(source, target), matched.found)
+        self.store_match(Pair(source, target), matched.found)
         sides = zip((source, target), layouts, matched.places, matched.faces, strict=True)
         for character, layout, places, face_points in sides:
             colours = match_colours(places[:, :3], places[:, 3], job.source.points)
@@ -80,13 +81,15 @@ class SRNF_OT_match(options.Objects, options.Fit, Working, bpy.types.Operator):
         for piece, piece_colours in zip(character.pieces, layout.split(colours), strict=True):
             yield None
             if piece.type == "MESH" and len(piece_colours) >= arrays.vertex_count(piece):
-                self.tell(make_single_user(piece))
+                self.report_warnings(make_single_user(piece))
                 _paint_mesh(mesh_of(piece), piece_colours[: arrays.vertex_count(piece)])
             else:
-                self.tell([f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"])
+                self.report_warnings(
+                    [f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"]
+                )
 
 
-class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
+class SRNF_OT_hide_match(options.Objects, ReportingOperator, bpy.types.Operator):
     """Take the match's colours off both characters. The match itself is kept"""
 
     bl_idname = "srnf.hide_match"
@@ -102,7 +105,7 @@ class SRNF_OT_hide_match(options.Objects, Reporting, bpy.types.Operator):
 
 def painted_pieces(character: Character) -> list[bpy.types.Object]:
     """Return the character's pieces that show a match or an anatomy, hidden ones too."""
-    pieces = character.pieces if character.alone else characters.members(character.root)
+    pieces = character.pieces if character.is_single_mesh else characters.members(character.root)
     return [piece for piece in pieces if piece.type == "MESH" and _ATTRIBUTE in mesh_of(piece).color_attributes]
 
 

@@ -19,17 +19,17 @@ from ..scene.looks import colours, materials
 from ..scene.objects import bones_of, scene, shape_key, shape_keys
 from ..scene.pairs import Pair
 from ..scene.reading import arrays, skinning
-from ..scene.reading.figures import Layout, Reading, first_key, twins
+from ..scene.reading.figures import Layout, Reading, first_key, have_same_faces
+from ..scene.reading.left_behind import omission_warnings
 from ..scene.reading.skeletons import add_skeleton
-from ..scene.reading.left_behind import notes_on
 from ..scene.results.batch import Batch, check_removable
 from ..scene.results.listing import results_on
 from . import options
 from .becoming import Arriving, Motions, arrive, motions_of
-from .job import Steps, Working, in_the_worker
+from .job import JobOperator, Steps, run_in_worker
 
 
-class SRNF_OT_morph(options.Objects, options.Morph, options.Become, Working, Operator):
+class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator, Operator):
     """Turn the source into the target, with shape keys on the source"""
 
     bl_idname = "srnf.morph"
@@ -45,14 +45,14 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, Working, Ope
             None if self.control == "SLIDER" else (self.frame_start, self.frame_end),
         )
         self._check(source, targets, timing)
-        self.tell(notes_on(source, *targets))
+        self.report_warnings(omission_warnings(source, *targets))
         layout, skins, motions = Layout.of_bases(source), exchange.shelf(), Motions([], None, [None] * len(targets))
         first, last = timing.frames or (scene().frame_start, scene().frame_end)
         if self.moving and self.become and targets and timing.frames:
             if any(skinning.is_moving(each, first, last) for each in (source, *targets)):
                 self._check(source, targets, timing.on_each_frame())
         elif self.moving and self.become and any(skinning.is_moving(each, first, last) for each in targets):
-            self.tell(["A slider has no frames, so the morph ends on the target as it stands now"])
+            self.report_warnings(["A slider has no frames, so the morph ends on the target as it stands now"])
         if self._passes_motion_on(source, targets, timing):
             motions = yield from motions_of(source, targets, self.frame_start, self.frame_end)
         if motions.are_lively:
@@ -68,7 +68,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, Working, Ope
         if targets:
             yield from add_skeleton(source, layout)
         for number, target in enumerate(targets):
-            read = Reading(target, subdivided=not twins(source, target), masked=True)
+            read = Reading(target, subdivided=not have_same_faces(source, target), masked=True)
             yield from add_skeleton(target, read.layout, read.readers)
             watched = motions.targets[number] = motions.targets[number] if read.layout.figure.skeleton else None
             if target == source:  # a morph may come back to where it began
@@ -91,7 +91,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, Working, Ope
                 len(stops) * timing.progress(),
             )
         bones = _bone_names(source, *targets)
-        morphed = yield from in_the_worker(job, source)
+        morphed = yield from run_in_worker(job, source)
 
         source, targets = layout.again(), [each.again() for each in layouts]
         self._check(source, targets, timing)
@@ -100,17 +100,17 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, Working, Ope
                 f"The bones of '{source.name}' or of its target were edited while the job ran. Run it again."
             )
         for target, found in zip(targets, morphed.found, strict=True):
-            self.keep(Pair(source, target), found)
+            self.store_match(Pair(source, target), found)
         batch = Batch(source.name)
         batch.take_off(results_on(source.root).only("morph"))
-        self.tell_of(batch)
+        self.report_batch(batch)
         writer = our_keys.KeyWriter(source, "morph", counted=[key for _, key in self._held_keys(source)])
         timing.prepare(source)
         for number, offsets in enumerate(morphed.keys, 1):
             for key in writer.add(f"Morph {number}", layout.moving(offsets)).values():
                 timing.play(key, number, source.anchor)
             yield None
-        self.tell(writer.finish(animated=True))
+        self.report_warnings(writer.finish(animated=True))
         if morphed.roles:
             self._tell_of_materials([source, *targets])
             cast = list(map(Arriving, targets, layouts, stops, morphed.roles[1:], motions.targets))
@@ -124,12 +124,14 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, Working, Ope
     def _tell_of_materials(self, cast: list[Character]) -> None:
         used = [slot.material for character in cast for piece in character.pieces for slot in piece.material_slots]
         unmixed = {material.name for material in used if material and not materials.can_mix(material)}
-        self.tell(
+        self.report_warnings(
             f"The material '{name}' has no surface shader to mix, so it appears and goes at once"
             for name in sorted(unmixed)
         )
         if any(used) and not colours.can_bake():
-            self.tell(["The Cycles add-on is off, so viewport colours stand in while the looks mix. Turn it on"])
+            self.report_warnings(
+                ["The Cycles add-on is off, so viewport colours stand in while the looks mix. Turn it on"]
+            )
 
     def _check(self, source: Character, targets: list[Character], timing: Timing) -> None:
         our_keys.check_writable(source, timing.count)
@@ -196,7 +198,7 @@ def _moves(
     for piece, key, value in mix:
         index = source.pieces.index(piece)
         layout.split(total)[index][:] += (
-            value * (yield from arrays.key_moves(piece, key)) @ layout.matrices[index][:3, :3].T
+            value * (yield from arrays.shape_key_offsets(piece, key)) @ layout.matrices[index][:3, :3].T
         )
     return total
 

@@ -4,24 +4,24 @@ from bpy.props import EnumProperty, StringProperty
 from bpy.types import Context, Event, Object, Operator
 
 from ...srnf_core.support.errors import SrnfError
+from ...srnf_core.worker.exchange import Exchange
 from ..scene import characters
 from ..scene.characters import Character, Root
 from ..scene.keys import our_keys
 from ..scene.objects import ancestors, armature_of, view_layer
 from ..scene.reading.frames import UnkeyedValues
+from ..scene.relations import relations
 from ..scene.results import bin, records, upgrading
 from ..scene.results.batch import Batch, check_removable
 from ..scene.results.listing import Results, all_pieces, results_on
 from ..scene.results.restoring import check_restorable, restore
-from ..scene.relations import relations
-from ...srnf_core.worker.exchange import Exchange
 from .binding import bind_loose_garments
-from .job import Reporting, Returned, Steps, Working, some_of
+from .job import JobOperator, OperatorStatus, ReportingOperator, Steps, quote_names
 
 _KINDS = [(kind.upper(), label, "") for kind, label in records.LABELS.items() if kind != "own_rig"]
 
 
-class _OnOneCharacter(Reporting):
+class _OnOneCharacter(ReportingOperator):
     object: StringProperty(
         name="Character",
         description="A mesh, armature, empty or collection; if empty, the active object",
@@ -32,10 +32,10 @@ class _OnOneCharacter(Reporting):
         active = view_layer().objects.active
         if not (self.object or active):
             raise SrnfError("There is no active object. Select the character, or give its name.")
-        root = characters.named(self.object or active.name, "character")
+        root = characters.find_root(self.object or active.name, "character")
         if isinstance(root, Object) and not all_pieces(root) and (piece := bin.left_by(root.name)):
             return armature_of(piece) or piece  # an armature that had to stay, when its pieces got another
-        return characters.behind(root) if isinstance(root, Object) else root
+        return characters.source_of_arrival(root) if isinstance(root, Object) else root
 
 
 class SRNF_OT_remove_result(_OnOneCharacter, Operator):
@@ -69,7 +69,7 @@ class SRNF_OT_remove_result(_OnOneCharacter, Operator):
         for holder in holders:
             our_keys.remove_idle_slider(holder)
         unkeyed.restore()
-        self.tell_of(batch)
+        self.report_batch(batch)
 
     def _chosen(self, root: Root) -> Results:
         found = results_on(root)
@@ -82,7 +82,7 @@ class SRNF_OT_remove_result(_OnOneCharacter, Operator):
         return Results({result: found[result] for result in chosen})
 
 
-class SRNF_OT_restore_result(_OnOneCharacter, Working, Operator):
+class SRNF_OT_restore_result(_OnOneCharacter, JobOperator, Operator):
     """Put this back from the bin. What stands in its place goes to the bin"""
 
     bl_idname = "srnf.restore_result"
@@ -99,11 +99,11 @@ class SRNF_OT_restore_result(_OnOneCharacter, Working, Operator):
         unkeyed, batch = UnkeyedValues(), Batch(chosen[0].stored["character"], oldest=True)
         touched = {obj for entry in chosen for obj in entry.links()}
         for entry in chosen:
-            self.tell(restore(entry, batch))
+            self.report_warnings(restore(entry, batch))
         unkeyed.restore()
         if rig := next(filter(None, (Character.of(obj).armature for obj in touched & relations().in_a_scene)), None):
             yield from bind_loose_garments(Character.of(rig), batch)
-        self.tell_of(batch)
+        self.report_batch(batch)
 
     def _chosen(self) -> list[bin.Entry]:
         if self.name and not self.object:
@@ -122,17 +122,17 @@ class SRNF_OT_restore_result(_OnOneCharacter, Working, Operator):
         named = named or [entry for entry in entries if self.name in entry.names()]
         if not named:
             labels = list(dict.fromkeys(entry.result.label for entry in entries))
-            raise SrnfError(f"{where} has no '{self.name}'. Choose among {some_of(labels)}.")
+            raise SrnfError(f"{where} has no '{self.name}'. Choose among {quote_names(labels)}.")
         return named[:1]
 
 
-class SRNF_OT_empty_bin(Reporting, Operator):
+class SRNF_OT_empty_bin(ReportingOperator, Operator):
     """Delete all that is in the bin, for good"""
 
     bl_idname = "srnf.empty_bin"
     bl_label = "Empty Bin"
 
-    def invoke(self, context: Context, event: Event) -> Returned:
+    def invoke(self, context: Context, event: Event) -> OperatorStatus:
         return context.window_manager.invoke_confirm(self, event)
 
     def act(self) -> None:

@@ -22,10 +22,10 @@ from ..scene.keys import our_keys
 from ..scene.looks import materials
 from ..scene.objects import mesh_of, scene, selected
 from ..scene.reading import arrays
-from ..scene.reading.figures import Reading, moved
-from ..scene.reading.left_behind import notes_on
+from ..scene.reading.figures import Reading, transformed
+from ..scene.reading.left_behind import omission_warnings
 from . import options
-from .job import Steps, Task, Working, in_the_worker
+from .job import JobOperator, Steps, Task, run_in_worker
 
 _SLIDER_RANGE = 3  # standard deviations
 _GAP = 0.15  # of a new character's width, between it and its neighbour in the row
@@ -34,13 +34,13 @@ _GAP = 0.15  # of a new character's width, between it and its neighbour in the r
 def group_members(collection_name: str) -> list[Character]:
     """Return the characters of a collection in the order of their names, or with no name the selected ones."""
     if not collection_name:
-        return characters.grouped(selected())
+        return characters.group_into_characters(selected())
     collection: bpy.types.Collection | None = bpy.data.collections.get(collection_name)
     if collection is None:
         return []
     meshes = set(characters.members(collection))  # these leave out the shapes of bones
     objects = [obj for obj in collection.all_objects if obj.type != "MESH" or obj in meshes]
-    return sorted(characters.grouped(objects), key=lambda member: member.name)
+    return sorted(characters.group_into_characters(objects), key=lambda member: member.name)
 
 
 def _copy_piece(piece: Object, name: str, local_points: Floats) -> Object:
@@ -56,7 +56,7 @@ def _copy_piece(piece: Object, name: str, local_points: Floats) -> Object:
     return copy
 
 
-class GroupJob(options.Group, Working):
+class GroupJob(options.Group, JobOperator):
     """A mixin for the operators that make new characters from a group."""
 
     def _members(self) -> list[Character]:
@@ -72,7 +72,7 @@ class GroupJob(options.Group, Working):
             raise SrnfError(
                 f"This needs at least 2 characters, and got {len(members)}. Select more, or pick a collection."
             )
-        self.tell(notes_on(*members))
+        self.report_warnings(omission_warnings(*members))
         figures: list[Figure] = []
         for member in members:
             reading = Reading(member.checked(), subdivided=False, masked=True)
@@ -85,7 +85,7 @@ class GroupJob(options.Group, Working):
         self._template_points = figures[0].points
         self._row_end_x = max(figure.points[:, 0].max(initial=-np.inf) for figure in figures)
         job = make_job(Group(figures, self.method))
-        return (yield from in_the_worker(job, *members))
+        return (yield from run_in_worker(job, *members))
 
     def _new_character(self, name: str, offsets: Floats) -> Character:
         """Add a copy of the first member in one of the worker's shapes, in a row beside the group."""
@@ -94,13 +94,13 @@ class GroupJob(options.Group, Working):
         points = self._template_points + offsets
         placement = self._next_place_in_row(points[:, 0])
         root = None
-        if not template.alone:
+        if not template.is_single_mesh:
             root = bpy.data.objects.new(name, None)
             root.location = (placement @ layout.anchor)[:3, 3].tolist()
             scene().collection.objects.link(root)
         copies = []
         for piece, matrix, piece_points in zip(template.pieces, layout.matrices, layout.split(points), strict=True):
-            local_points = moved(np.linalg.inv(matrix), piece_points)
+            local_points = transformed(np.linalg.inv(matrix), piece_points)
             copy = _copy_piece(piece, f"{name} {piece.name}" if root else name, local_points)
             copy.matrix_basis = Matrix((placement @ matrix).tolist())
             if root:

@@ -11,10 +11,10 @@ from ..scene.reading.figures import Layout
 from ..scene.results.batch import Batch
 from ..scene.results.listing import results_on
 from . import options
-from .job import Steps, Working, in_the_worker
+from .job import JobOperator, Steps, run_in_worker
 
 
-class SRNF_OT_sphere_map(options.Sphere, Working, Operator):
+class SRNF_OT_sphere_map(options.Sphere, JobOperator, Operator):
     """Add shape keys that turn the source into its sphere map and into each wavelet level"""
 
     bl_idname = "srnf.sphere_map"
@@ -29,18 +29,18 @@ class SRNF_OT_sphere_map(options.Sphere, Working, Operator):
         key_count = self.levels + 1
         our_keys.check_writable(source, key_count)
         layout = Layout.of_bases(source)
-        shapes = yield from in_the_worker(SphereMapping(layout.figure, self.levels), source)
+        shapes = yield from run_in_worker(SphereMapping(layout.figure, self.levels), source)
 
         source = layout.again()
         our_keys.check_writable(source, key_count)
         batch = Batch(source.name)
         batch.take_off(results_on(source.root).only("sphere"))
-        self.tell_of(batch)
+        self.report_batch(batch)
         writer = our_keys.KeyWriter(source, "sphere")
         for level, offsets in enumerate(shapes):
             writer.add(f"Level {level}" if level else "Sphere", layout.moving(offsets))
             yield None
-        self.tell(writer.finish(animated=False))
+        self.report_warnings(writer.finish(animated=False))
 
 
 CLASSES = (SRNF_OT_sphere_map,)

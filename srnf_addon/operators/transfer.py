@@ -15,28 +15,28 @@ from ..scene import characters
 from ..scene.characters import Character
 from ..scene.curves import is_animated
 from ..scene.keys import key_animation, our_keys
-from ..scene.keys.builds import as_built, builds
+from ..scene.keys.builds import as_built, read_build_offsets
 from ..scene.objects import scene, selected, shape_key
 from ..scene.pairs import Pair
 from ..scene.reading import skinning
 from ..scene.reading.figures import (
     Layout,
     Reading,
-    add_skeleton,
     first_key,
+    have_same_faces,
     key_names,
     read_animation,
-    twins,
     weights_in,
 )
 from ..scene.reading.frames import played_frames
-from ..scene.reading.left_behind import notes_on
+from ..scene.reading.left_behind import omission_warnings
+from ..scene.reading.skeletons import add_skeleton
 from ..scene.reading.skinning import is_skeletal
 from ..scene.results.batch import Batch
 from ..scene.results.listing import results_on
 from ..scene.results.records import Kind, Result
 from . import options
-from .job import Steps, Working, in_the_worker
+from .job import JobOperator, Steps, run_in_worker
 from .transfers.action import Choices, transfer_action
 from .transfers.clothes import transfer_clothes
 from .transfers.rig import transfer_rig, transfer_weights
@@ -48,7 +48,7 @@ _MOST_NAMES = 5  # keys that one message lists
 _KeyOffsets = Iterator[list[Floats | None]]
 
 
-class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
+class SRNF_OT_transfer(options.Objects, options.Transfer, JobOperator, Operator):
     """Put the source's pose, shape keys, animation, rig or clothes on the target"""
 
     bl_idname = "srnf.transfer"
@@ -56,7 +56,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
 
     def run(self, exchange: Exchange) -> Steps:
         source, targets = self._find_characters()
-        self.tell(notes_on(source, *targets, bones=self.what not in options.AS_KEYS))
+        self.report_warnings(omission_warnings(source, *targets, bones=self.what not in options.AS_KEYS))
         if self.what in options.AS_KEYS:
             yield from self._transfer_as_keys(exchange, source, targets)
             return
@@ -108,7 +108,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         """Return the named target, if there is one, and every other selected character but the source."""
         candidates = [characters.find(self.target, "target")] if self.target else []
         taken = {piece for character in (source, *candidates) for piece in character.pieces}
-        for character in characters.grouped(selected(), apart_from=source):
+        for character in characters.group_into_characters(selected(), apart_from=source):
             if taken.isdisjoint(character.pieces):
                 candidates.append(character)
         targets = [character.checked() for character in candidates if character != source]
@@ -161,7 +161,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         key_count = len(names) or len(frames) or 1
         self._check_targets(targets, names, key_count)
 
-        subdivided = not all(twins(source, target) for target in targets)
+        subdivided = not all(have_same_faces(source, target) for target in targets)
         poses = exchange.shelf()
         if frames:
             reading = yield from read_animation(poses, source, targets, frames, subdivided=subdivided)
@@ -183,7 +183,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         job = Transfer(
             reading.layout.figure, poses, receivers, self.what, self.method, self.strength, self.align_rest, skeletal
         )
-        results = yield from in_the_worker(job, source, *targets)
+        results = yield from run_in_worker(job, source, *targets)
 
         source = reading.layout.again()
         targets = [layout.again() for layout in layouts]
@@ -191,7 +191,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         if set(names) - set(key_names(source)):
             raise SrnfError(f"A shape key of '{source.name}' was removed or renamed while the job ran. Run it again.")
         for target, layout, received in zip(targets, layouts, results, strict=True):
-            self.keep(Pair(source, target), received.found)
+            self.store_match(Pair(source, target), received.found)
             yield from self._write_result(source, target, layout, received, names, frames)
 
     def _read_pose(self, poses: Shelf, source: Character, *, subdivided: bool) -> Reading:
@@ -202,7 +202,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         poses.append(reading.now())
         pose = poses[0]
         if np.allclose(pose, rest, rtol=0, atol=_REST_TOLERANCE * np.abs(pose).max(initial=0)):
-            self.tell([f"'{source.name}' stands in its rest pose, so the new key moves nothing"])
+            self.report_warnings([f"'{source.name}' stands in its rest pose, so the new key moves nothing"])
         return reading
 
     def _read_receiver(
@@ -214,7 +214,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         if self.what != "SHAPE_KEYS":
             yield from skinning.read_skins(skins, target, layout, frames)
         pairing = Pair(source.character, target).pairing((source.layout, layout), self.fit)
-        receiver = Receiver(layout.figure, pairing, skins, not target.alone)
+        receiver = Receiver(layout.figure, pairing, skins, not target.is_single_mesh)
         if self.mask:
             receiver.mask = yield from weights_in(target, self.mask)
         if self.pin:
@@ -236,7 +236,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         batch.keep_keys(Result(kind), self._replaced_keys(target, names))
         if frames:
             batch.take_off(results_on(target.root).only(kind))
-        self.tell_of(batch)
+        self.report_batch(batch)
 
         writer = our_keys.KeyWriter(target, kind)
         # A lone mesh gets a key that moves nothing only where the caller asked for that one.
@@ -255,7 +255,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
         else:
             writer.add(f"{source.name} Pose", next(offsets), 1.0)
             animated = False
-        self.tell(writer.finish(animated=animated))
+        self.report_warnings(writer.finish(animated=animated))
         routes = ", ".join(f"{count} {route}" for route, count in received.routes.items())
         self.report({"INFO"}, f"Shapes transferred to '{target.name}': {routes}")
 
@@ -277,7 +277,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, Working, Operator):
             yield None
         copies = {original.name: key for pairs in pairs_by_piece.values() for original, key in pairs}
         for pairs in pairs_by_piece.values():
-            key_animation.play_like(pairs, sliders, copies)
+            key_animation.copy_sliders(pairs, sliders, copies)
 
         if renamed := [key.name for name, key in copies.items() if key.name != name]:
             writer.notes.append(f"'{target.name}' had keys of the same names, so new ones are {_quote(renamed)}")
@@ -298,7 +298,7 @@ def _read_keys(
     poses: Shelf, source: Character, names: list[str], *, subdivided: bool
 ) -> Generator[None, None, Reading]:
     """Append the source's shape under each named key to `poses`."""
-    source_builds = yield from builds(source, names)
+    source_builds = yield from read_build_offsets(source, names)
     reading = Reading(source, subdivided=subdivided, builds=source_builds)
     check_job_size(f"'{source.name}'", len(names), len(reading.layout.figure.points))
     for name in names:

@@ -54,7 +54,7 @@ class Character:
         return self.root.name
 
     @property
-    def alone(self) -> bool:
+    def is_single_mesh(self) -> bool:
         """Whether it is a single mesh that is its own root."""
         return self.pieces == (self.root,)
 
@@ -137,7 +137,7 @@ def is_arrival(obj: Object) -> bool:
     return obj.type == "EMPTY" or bool(obj.parent and records.find(obj.parent, "morph", added=True))
 
 
-def behind(obj: Object) -> Object:
+def source_of_arrival(obj: Object) -> Object:
     """Follow an arrival to the source that became it, which is hidden by then. Other objects stay as they are."""
     while is_arrival(obj) and obj.parent:
         obj = obj.parent
@@ -174,7 +174,7 @@ def whole_characters(picks: Sequence[Root], apart_from: Character | None = None)
     return [by_root[root] for root in roots]
 
 
-def grouped(picks: Sequence[Object], apart_from: Character | None = None) -> list[Character]:
+def group_into_characters(picks: Sequence[Object], apart_from: Character | None = None) -> list[Character]:
     """Group objects into characters, with the first pick's character first."""
     taken = apart_from.pieces if apart_from else ()
     meshes = [obj for obj in picks if obj.type == "MESH" and obj not in taken and not is_arrival(obj)]
@@ -207,7 +207,7 @@ def panel_pair() -> tuple[Character | None, Character | None]:
     """Return the panel's source and target. The selection fills empty ones: the last object picked is the target."""
     whole = settings().whole_characters
     source, target = _panel_field("source"), _panel_field("target")
-    clicked = dict.fromkeys(map(behind, selected()))
+    clicked = dict.fromkeys(map(source_of_arrival, selected()))
     spare = [obj for obj in clicked if obj.type in PICKABLE and obj not in (source, target) and not is_arrival(obj)]
     if not whole:
         spare.sort(key=lambda obj: obj.type != "MESH")
@@ -225,7 +225,7 @@ def panel_pair() -> tuple[Character | None, Character | None]:
     return pair[0] if source else None, pair[-1] if target else None
 
 
-def named(name: str, role: str) -> Root:
+def find_root(name: str, role: str) -> Root:
     """Find a root by name. The name of an armature in the bin still stands for the character that it moved."""
     root: Root | None = bpy.data.objects.get(name) or bpy.data.collections.get(name)
     if (root is None or bin.is_binned(root)) and (piece := bin.left_by(name)):
@@ -237,7 +237,7 @@ def named(name: str, role: str) -> Root:
 
 def find(name: str, role: str, *, bare: bool = False) -> Character:
     """Find the named character, or with no name the panel's "source" or "target". `bare` allows a lone armature."""
-    character = Character.of(named(name, role)) if name else panel_pair()[1 if role == "target" else 0]
+    character = Character.of(find_root(name, role)) if name else panel_pair()[1 if role == "target" else 0]
     if character is None:
         raise SrnfError(f"There is no {role}. Select two characters, or pick one in the panel.")
     if bare and not character.pieces and character.armature == character.root:
@@ -269,7 +269,7 @@ def find_pair(source_name: str, target_name: str) -> tuple[Character, Character]
     return source, target
 
 
-class Remembered:
+class CharacterHandle:
     """A character that can be looked up anew after a wait, since undo kills references and names change."""
 
     def __init__(self, character: Character) -> None:

@@ -47,7 +47,7 @@ def animation_of(block: ID) -> bpy.types.AnimData | None:
     return getattr(block, "animation_data", None)
 
 
-def active(block: ID) -> Curves | None:
+def active_curves(block: ID) -> Curves | None:
     """Return the F-curves of the block's active action."""
     data = animation_of(block)
     return curves_in(data.action, slot_of(data)) if data else None
@@ -59,17 +59,17 @@ def tracks(block: ID) -> list[bpy.types.NlaTrack]:
     return list(data.nla_tracks) if data else []
 
 
-def flattened(strips: Iterable[bpy.types.NlaStrip]) -> list[bpy.types.NlaStrip]:
+def flatten_strips(strips: Iterable[bpy.types.NlaStrip]) -> list[bpy.types.NlaStrip]:
     """Return the strips, with each meta strip replaced by its contents."""
     leaves = []
     for strip in strips:
-        leaves += flattened(strip.strips) if strip.type == "META" else [strip]
+        leaves += flatten_strips(strip.strips) if strip.type == "META" else [strip]
     return leaves
 
 
 def strips_of(block: ID) -> list[bpy.types.NlaStrip]:
     """Return the strips of all the block's NLA tracks."""
-    return flattened(strip for track in tracks(block) for strip in track.strips)
+    return flatten_strips(strip for track in tracks(block) for strip in track.strips)
 
 
 def players_of(block: ID) -> list[Versioned]:
@@ -83,7 +83,7 @@ def actions_of(block: ID) -> set[Action]:
     return {player.action for player in players_of(block)}
 
 
-def all_in(action: Versioned, id_type: str = "") -> list[FCurve]:
+def action_curves(action: Versioned, id_type: str = "") -> list[FCurve]:
     """Return the curves of all an action's slots, or of those that are for one type of data-block."""
     if not hasattr(action, "slots"):
         return list(action.fcurves) if id_type in ("", action.id_root) else []
@@ -125,7 +125,7 @@ def owner_of(block: ID, path: str) -> object:
     return None
 
 
-def heard_tracks(block: ID) -> list[bpy.types.NlaTrack]:
+def evaluated_tracks(block: ID) -> list[bpy.types.NlaTrack]:
     """Return the NLA tracks that Blender evaluates: the solo one, or else all that are not muted."""
     data = animation_of(block)
     if not (data and data.use_nla):
@@ -136,7 +136,7 @@ def heard_tracks(block: ID) -> list[bpy.types.NlaTrack]:
 
 def played_range(block: ID) -> tuple[float, float] | None:
     """Return the start and end of the block's action and evaluated strips together, in the time of curves."""
-    strips = [strip for track in heard_tracks(block) for strip in track.strips if not strip.mute]
+    strips = [strip for track in evaluated_tracks(block) for strip in track.strips if not strip.mute]
     ends = [end for strip in strips for end in (strip.frame_start, strip.frame_end)]
     data = animation_of(block)
     if data and data.action and not data.use_tweak_mode:
@@ -156,7 +156,7 @@ def is_plainly_mixed(block: ID) -> bool:
     return has_full_influence and (is_stacked or not strips) and all(strip.type == "CLIP" for strip in strips)
 
 
-def all_played(block: ID) -> list[FCurve]:
+def played_curves(block: ID) -> list[FCurve]:
     """Return the curves of the block's action and of its NLA strips."""
     return [curve for player in players_of(block) for curve in curves_in(player.action, slot_of(player)) or ()]
 
@@ -184,14 +184,14 @@ def slot_by_handle(action: Action | None, handle: int | None) -> Slot:
     return next((slot for slot in getattr(action, "slots", ()) if slot.handle == handle), None)
 
 
-def play(player: bpy.types.AnimData | bpy.types.NlaStrip, action: Action | None, slot: Slot) -> None:
+def assign_action(player: bpy.types.AnimData | bpy.types.NlaStrip, action: Action | None, slot: Slot) -> None:
     """Assign an action and its slot to a player."""
     player.action = action
     if slot:
         player.action_slot = slot  # type: ignore[union-attr]
 
 
-def hold(action: Action) -> bool:
+def ensure_fake_user(action: Action) -> bool:
     """Give a displaced action a fake user, or saving would drop it, and return whether it needed one."""
     needed = not (action.use_fake_user or action.library)
     if needed:
@@ -207,7 +207,7 @@ def driver_of(block: ID, path: str) -> FCurve | None:
 
 def _value_curves(key: ShapeKey) -> list[FCurve]:
     path = key.path_from_id("value")
-    return [curve for curve in all_played(key.id_data) if curve.data_path == path]
+    return [curve for curve in played_curves(key.id_data) if curve.data_path == path]
 
 
 def is_keyframed(key: ShapeKey) -> bool:
@@ -222,7 +222,7 @@ def is_animated(key: ShapeKey) -> bool:
     return bool(driver_of(key.id_data, key.path_from_id("value")) or _value_curves(key))
 
 
-def draw(curve: FCurve, xs: Sequence[float] | Floats, ys: Sequence[float] | Floats) -> None:
+def add_linear_keyframes(curve: FCurve, xs: Sequence[float] | Floats, ys: Sequence[float] | Floats) -> None:
     """Fill an empty curve with linear keyframes at these points."""
     curve.keyframe_points.add(len(xs))
     curve.keyframe_points.foreach_set("co", np.column_stack([xs, ys]).astype(np.float32).ravel())
@@ -231,7 +231,7 @@ def draw(curve: FCurve, xs: Sequence[float] | Floats, ys: Sequence[float] | Floa
     curve.update()
 
 
-def drive(driven: bpy.types.bpy_struct, name: str, owner: ID, path: str) -> FCurve:
+def add_driver(driven: bpy.types.bpy_struct, name: str, owner: ID, path: str) -> FCurve:
     """Make one property follow another. No Python runs, so it needs neither the add-on nor auto-run."""
     curve = cast(FCurve, driven.driver_add(name))
     curve.keyframe_points.clear()
@@ -259,7 +259,7 @@ def _envelope_points(modifier: bpy.types.FModifier) -> list[tuple[float, float, 
     return [(point.frame, point.min, point.max) for point in getattr(modifier, "control_points", ())]
 
 
-def draw_envelope(envelope: bpy.types.FModifierEnvelope, points: Sequence[tuple[float, float, float]]) -> None:
+def add_envelope_points(envelope: bpy.types.FModifierEnvelope, points: Sequence[tuple[float, float, float]]) -> None:
     """Fill an empty Envelope modifier with control points, each a frame, a minimum and a maximum.
 
     They are set all at once: if one is assigned to, Blender reads it as a whole modifier, and sometimes crashes.
@@ -275,13 +275,13 @@ def _copy_modifiers(original: FCurve | bpy.types.NlaStrip, copy: FCurve | bpy.ty
         new_modifier: Versioned = copy.modifiers.new(modifier.type)  # type: ignore[attr-defined]
         copy_fields(modifier, new_modifier)
         if points := _envelope_points(modifier):
-            draw_envelope(new_modifier, points)
+            add_envelope_points(new_modifier, points)
 
 
 def copy_curve(curve: FCurve, copy: FCurve) -> None:
     """Fill an empty curve with the keyframes, settings and modifiers of another."""
     if curve.sampled_points:
-        draw(copy, *np.array([point.co for point in curve.sampled_points]).T)
+        add_linear_keyframes(copy, *np.array([point.co for point in curve.sampled_points]).T)
     for name in ("extrapolation", "mute", "auto_smoothing"):
         setattr(copy, name, getattr(curve, name))
     copy.keyframe_points.add(len(curve.keyframe_points))
@@ -296,7 +296,7 @@ def copy_strip(strip: bpy.types.NlaStrip, track: bpy.types.NlaTrack, action: Act
     """Add a strip to a track, with the range and settings of another, but with this action."""
     # Made past the end of the track, so that it never overlaps a neighbour while it is set up.
     copy = track.strips.new(strip.name, int(strip.frame_end) + 1, action)
-    play(copy, action, slot)
+    assign_action(copy, action, slot)
     copy_fields(strip, copy, _STRIP_FIELDS_SET_APART)
     copy.frame_start_raw, copy.frame_end_raw = strip.frame_start, strip.frame_end
     copy.blend_in, copy.blend_out = strip.blend_in, strip.blend_out

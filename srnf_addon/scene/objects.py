@@ -29,7 +29,7 @@ def settings() -> Declared:
     return scene().srnf  # type: ignore[attr-defined]
 
 
-def custom(block: bpy.types.bpy_struct) -> dict[str, Stored]:
+def custom_properties(block: bpy.types.bpy_struct) -> dict[str, Stored]:
     """Return the data-block itself, typed as the mapping of custom properties that its stub does not declare."""
     return cast(dict[str, Stored], block)
 
@@ -44,14 +44,14 @@ def make_plain(*copies: ID) -> None:
     for block in copies:
         if block.override_library:
             block.make_local(clear_liboverride=True)
-        for name in [name for name in custom(block).keys() if name.startswith("srnf_")]:  # noqa: SIM118
+        for name in [name for name in custom_properties(block).keys() if name.startswith("srnf_")]:  # noqa: SIM118
             del block[name]
 
 
 def copy_properties(original: Object, copy: Object) -> None:
     """Copy all that a material can read off an object and its mesh."""
     for source, destination in ((original, copy), (original.data, copy.data)):
-        for name, value in custom(source).items():
+        for name, value in custom_properties(source).items():
             if not name.startswith("srnf_") and name not in source.bl_rna.properties:
                 destination[name] = value
     copy.color = original.color
@@ -102,7 +102,7 @@ def selected() -> list[Object]:
     return sorted((obj for obj in objects.selected if obj), key=lambda obj: (obj != objects.active, obj.name))
 
 
-def home_of(obj: Object) -> Collection:
+def visible_collection_of(obj: Object) -> Collection:
     """Return the object's first local collection that is shown and rendered, for something new to go beside it."""
     for collection in _shown_collections(view_layer().layer_collection):
         if not (collection.library or collection.override_library) and collection.objects.get(obj.name) == obj:
@@ -122,7 +122,7 @@ def ancestors(obj: Object) -> list[Object]:
     return [obj.parent, *ancestors(obj.parent)] if obj.parent else []
 
 
-def deformers(obj: Object) -> list[Object]:
+def deforming_armatures(obj: Object) -> list[Object]:
     """Return the armatures that deform the object, through a modifier or as its parent."""
     rigs = [modifier.object for modifier in _armature_modifiers(obj) if modifier.object]
     if obj.parent and obj.parent_type == "ARMATURE":
@@ -141,7 +141,7 @@ def modifier_for(obj: Object, rig: Object) -> bpy.types.ArmatureModifier | None:
 
 def armature_of(obj: Object) -> Object | None:
     """Return the armature that deforms the object, or else the nearest among its ancestors."""
-    return next((other for other in (*deformers(obj), *ancestors(obj)) if other.type == "ARMATURE"), None)
+    return next((other for other in (*deforming_armatures(obj), *ancestors(obj)) if other.type == "ARMATURE"), None)
 
 
 def _is_in_a_scene(obj: Object) -> bool:
@@ -199,12 +199,12 @@ def check_has_own_vertices(obj: Object, written: str) -> None:
     for modifier in obj.modifiers:
         if modifier.type in _COPYING_MODIFIERS and modifier.show_viewport:
             raise SrnfError(
-                f"'{obj.name}' has {described(modifier)}, and what that adds cannot have {written} of its own. "
+                f"'{obj.name}' has {describe_modifier(modifier)}, and what that adds cannot have {written} of its own. "
                 f"{how_to_apply(obj, modifier)}"
             )
 
 
-def described(modifier: Modifier) -> str:
+def describe_modifier(modifier: Modifier) -> str:
     """Name a modifier and its type, for a message."""
     kind = "Geometry Nodes" if modifier.type == "NODES" else modifier.type.replace("_", " ").title()
     return f"the {kind} modifier '{modifier.name}'"

@@ -24,7 +24,7 @@ from ...srnf_core.worker.job import Found, Pairing
 from .characters import Character, Root
 from .objects import settings
 from .reading import arrays
-from .reading.figures import Layout, moved
+from .reading.figures import Layout, transformed
 
 FORMAT_VERSION = 2  # 1 had lone meshes only, and reads as it is
 
@@ -81,7 +81,7 @@ def _roots(stored: SRNF_PG_pair) -> list[Root | None]:
 
 def _resolve(character: Character, stored: SRNF_PG_spot) -> PieceVertex | None:
     """Find a stored vertex on the character as it is now, by its position if the vertex count has changed."""
-    piece = character.pieces[0] if character.alone else stored.piece or character.root
+    piece = character.pieces[0] if character.is_single_mesh else stored.piece or character.root
     if piece not in character.pieces:
         return None
     if piece.mode == "EDIT" or arrays.vertex_count(piece) in (0, stored.vertex_count):
@@ -101,7 +101,7 @@ def _layout_index(location: PieceVertex, character: Character, layout: Layout) -
     index = character.pieces.index(piece)
     points = layout.split(layout.figure.points)[index]
     if len(points) != arrays.vertex_count(piece):
-        vertex = nearest_vertex(points, moved(layout.matrices[index], arrays.basis_points(piece)[vertex]))
+        vertex = nearest_vertex(points, transformed(layout.matrices[index], arrays.basis_points(piece)[vertex]))
     return layout.starts[index] + vertex
 
 
@@ -139,14 +139,15 @@ class Pair:
         ends = [[_resolve(*side) for side in self._sides(landmark)] for landmark in self._stored.landmarks]
         return {index: (first, second) for index, (first, second) in enumerate(ends) if first and second}
 
-    def spots(self) -> list[tuple[PieceVertex, PieceVertex]]:
+    def landmark_vertices(self) -> list[tuple[PieceVertex, PieceVertex]]:
         """Return each landmark's vertex on the source and on the target."""
         return list(self._in_use().values())
 
     def landmarks(self) -> Ints:
         """Return the landmarks as (k, 2) vertex indices of the source and the target."""
         indices = [
-            (figure_index(first, self.source), figure_index(second, self.target)) for first, second in self.spots()
+            (figure_index(first, self.source), figure_index(second, self.target))
+            for first, second in self.landmark_vertices()
         ]
         return np.array(indices, int).reshape(-1, 2)
 
@@ -154,7 +155,7 @@ class Pair:
         """Store a vertex of the source and one of the target as a landmark."""
         landmark = self._writable().landmarks.add()
         for (character, stored), (piece, vertex) in zip(self._sides(landmark), vertices, strict=True):
-            stored.piece = None if character.alone else piece
+            stored.piece = None if character.is_single_mesh else piece
             stored.vertex = vertex
             stored.vertex_count = arrays.vertex_count(piece)
             stored.position = arrays.basis_points(piece)[vertex]
@@ -193,7 +194,7 @@ class Pair:
         self.check_version()
         landmarks = [
             (_layout_index(first, self.source, layouts[0]), _layout_index(second, self.target, layouts[1]))
-            for first, second in self.spots()
+            for first, second in self.landmark_vertices()
         ]
         made_from = self._stored.made_from if self._stored else ""
         state = self._hash()
@@ -214,7 +215,7 @@ class Pair:
             stored.fit = found.fit
 
 
-def hand_over(old: Object, new: Object) -> None:
+def remap_root(old: Object, new: Object) -> None:
     """Point the panel and the stored pairs at a new rig, which names the character that the old one did."""
     pointers = [(settings(), "source"), (settings(), "target")]
     pointers += [(pair, side) for pair in settings().pairs for side in ("first", "second")]

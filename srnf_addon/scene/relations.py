@@ -8,7 +8,7 @@ from functools import cached_property
 import bpy
 from bpy.types import Collection, Object
 
-from .objects import custom, deformers, view_layer
+from .objects import custom_properties, deforming_armatures, view_layer
 
 BIN = "srnf_bin"  # on each collection that is an entry of the bin
 
@@ -55,7 +55,9 @@ class Relations:
     def bin(self) -> list[Collection]:
         """The collections that are entries of the bin."""
         return [
-            collection for collection in bpy.data.collections if BIN in custom(collection) and not collection.library
+            collection
+            for collection in bpy.data.collections
+            if BIN in custom_properties(collection) and not collection.library
         ]
 
     @cached_property
@@ -80,7 +82,7 @@ class Relations:
 
 def _links(obj: Object) -> list[Object | None]:
     """Return the object's parent or None, and then the armatures that deform it."""
-    return [obj.parent, *deformers(obj)] if obj.modifiers or obj.parent else [None]
+    return [obj.parent, *deforming_armatures(obj)] if obj.modifiers or obj.parent else [None]
 
 
 def _counts() -> tuple[int, int]:

@@ -35,5 +35,5 @@ def _keys(mesh: Mesh) -> list[object]:
     found: list[object] = [*mesh.materials, *mesh.keys()]
     if block := mesh.shape_keys:
         found += [(key.name, key.value, key.mute, arrays.key_points(key).tobytes()) for key in block.key_blocks]
-        found += curves.summary(curves.all_played(block))
+        found += curves.summary(curves.played_curves(block))
     return found

@@ -28,11 +28,11 @@ def _draw() -> None:
     source, target = characters.panel_pair()
     if not (source and target) or source == target:
         return
-    for index, landmark in enumerate([*Pair(source, target).spots(), viewport.pending]):
+    for index, landmark in enumerate([*Pair(source, target).landmark_vertices(), viewport.pending]):
         for piece, vertex in landmark:
             if not piece.visible_get() or piece.mode == "EDIT":
                 continue
-            vertices = arrays.drawn_mesh(piece).vertices
+            vertices = arrays.evaluated_mesh(piece).vertices
             if vertex < len(vertices):
                 _draw_label(piece.matrix_world @ vertices[vertex].co, index)
 

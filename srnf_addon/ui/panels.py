@@ -16,7 +16,7 @@ from ..scene import characters, relations
 from ..scene.armatures import bindings
 from ..scene.characters import Character
 from ..scene.keys import our_keys
-from ..scene.objects import custom, key_block, settings, shape_keys
+from ..scene.objects import custom_properties, key_block, settings, shape_keys
 from ..scene.pairs import FIT_WORDS, Pair
 from ..scene.reading.left_behind import left_behind, second_armatures
 from ..scene.results import bin
@@ -121,7 +121,7 @@ class SRNF_PT_main(_Sidebar, bpy.types.Panel):
 
 def _draw_pieces(layout: UILayout, pair: Sequence[Character | None]) -> None:
     for character in pair:
-        if not character or character.alone:
+        if not character or character.is_single_mesh:
             continue
         column = layout.column(align=True)
         column.label(text=character.name, translate=False)
@@ -206,7 +206,7 @@ class SRNF_PT_morph(_Sidebar, bpy.types.Panel):
         arguments = job_button(layout, "srnf.morph", options, text=text, icon="SHAPEKEY_DATA")
         arguments.shape_key = key_name
         arguments.become = options.mode == "BECOME"
-        if source and source.pieces and our_keys.SLIDER in custom(source.anchor):
+        if source and source.pieces and our_keys.SLIDER in custom_properties(source.anchor):
             layout.prop(source.anchor, our_keys.SLIDER_PATH, text="Morph", slider=True)
 
 

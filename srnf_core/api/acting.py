@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..character.character import Character
 from ..geometry.skinning import homogeneous, linear_blend_skinning
 from ..matching.match import Match
-from ..mesh.model import Mesh, numbers
+from ..mesh.model import Mesh, checked_floats
 from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Pose, Skeleton
 from ..mesh.skin import skin_parents
@@ -28,7 +28,7 @@ from ..support.progress import report, stage
 from ..support.types import Floats, Ints
 from .arguments import Poses, checked_factor, checked_poses
 from .correspondence import Correspondence
-from .matching import match_for, share_of_match
+from .matching import match_for, match_progress_share
 from .rigs import Rig, Rigs, prepared_pair, skeleton_of, with_rig
 from .transferring import Options, poses_on
 
@@ -101,7 +101,7 @@ def retarget(
 
 
 def _checked_clip(clip: ArrayLike, number: int, bone_count: int) -> Pose:
-    matrices = numbers(clip, f"Clip {number}")
+    matrices = checked_floats(clip, f"Clip {number}")
     if matrices.ndim != 4 or not len(matrices) or matrices.shape[1:] != (bone_count, 4, 4):
         raise SrnfError(f"Clip {number} has shape {matrices.shape}. Pass one of shape (t, {bone_count}, 4, 4).")
     return Pose(matrices[..., :3, :])
@@ -225,7 +225,7 @@ def transfer_action(
     frames = checked_poses(poses, source.mesh, rigged.mesh)
     style = Style(strength=checked_factor(strength, "strength"))
     check_bone_count(rigged.label, len(rigged.skeleton), len(frames))
-    share = share_of_match(rest, target, correspondence)
+    share = match_progress_share(rest, target, correspondence)
     with stage(0, share):
         match = match_for(source, rigged, correspondence, landmarks, fit)
     with stage(share, 1):

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..mesh.model import Mesh, checked_mesh, label_of, numbers
+from ..mesh.model import Mesh, checked_floats, checked_mesh, label_of
 from ..mesh.prepared import Prepared
 from ..support.errors import SrnfError
 from ..support.limits import check_job_size
@@ -27,7 +27,7 @@ def checked_times(times: ArrayLike, label: str, vertices: int) -> Floats:
     label : the mesh's name in an error.
     vertices : the mesh's vertex count.
     """
-    values = np.atleast_1d(numbers(times, "'times'"))
+    values = np.atleast_1d(checked_floats(times, "'times'"))
     if values.ndim != 1 or (np.abs(values) > _MAX_FACTOR).any():
         raise SrnfError(f"'times' must be a flat list of numbers within ±{_MAX_FACTOR}. Pass, say, [0, 0.5, 1].")
     check_job_size(label, len(values), vertices)
@@ -36,7 +36,7 @@ def checked_times(times: ArrayLike, label: str, vertices: int) -> Floats:
 
 def checked_factor(value: float, name: str) -> float:
     """Return one finite number of moderate size. An error calls the argument by `name`."""
-    number = numbers(value, f"'{name}'")
+    number = checked_floats(value, f"'{name}'")
     if number.ndim or abs(number) > _MAX_FACTOR:
         raise SrnfError(f"'{name}' must be one number within ±{_MAX_FACTOR}. Pass, say, 1.")
     return float(number)
@@ -66,7 +66,7 @@ def per_vertex(values: ArrayLike, mesh: Mesh, label: str, shape: tuple[int, ...]
     label : the argument's name at the start of an error's sentence.
     shape : that of one vertex's value.
     """
-    array = numbers(values, label, copy=False)
+    array = checked_floats(values, label, copy=False)
     if array.shape != (len(mesh.vertices), *shape):
         raise SrnfError(
             f"{label} has shape {array.shape}, but {label_of(mesh)} has {len(mesh.vertices)} vertices. "

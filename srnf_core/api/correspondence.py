@@ -6,10 +6,10 @@ import hashlib
 
 import numpy as np
 
-from ..geometry.closest_points import FacePoints
+from ..geometry.closest_points import SurfacePoints
 from ..geometry.measures import lengths
 from ..geometry.procrustes import fit_similarity
-from ..matching.match import Match, OneWay
+from ..matching.match import Match, MatchSide
 from ..mesh.model import Mesh, checked_mesh, label_of, polygons_of, share_faces
 from ..support.errors import SrnfError
 from ..support.public import public
@@ -48,12 +48,12 @@ class Correspondence:
     @property
     def points(self) -> Floats:
         """Where the source's vertices lie on the target, as (n_source, 3) in the target's coordinates."""
-        return self._match.there.onto.sample(self.target.vertices)
+        return self._match.source_to_target.points.sample(self.target.vertices)
 
     @property
     def vertex_confidence(self) -> Floats:
         """The confidence at each of the source's vertices, as (n_source,) from 0 to 1."""
-        return self._match.there.confidence.copy()
+        return self._match.source_to_target.confidence.copy()
 
     @property
     def fit(self) -> str:
@@ -84,11 +84,14 @@ class Correspondence:
         match = self._match
         arrays: dict[str, object] = {name: getattr(match, name) for name in ("confidence", *_METADATA)}
         # Face numbers are not stored, since a mesh that has moved may have its quads cut along other diagonals.
-        for name, mesh, side in (("source", self.source, match.there), ("target", self.target, match.back)):
+        for name, mesh, side in (
+            ("source", self.source, match.source_to_target),
+            ("target", self.target, match.target_to_source),
+        ):
             arrays[f"{name}_faces"] = _topology_hash(mesh)
             arrays[f"{name}_shape"] = _normalised_vertices(mesh).astype(np.float32)
-            arrays[f"{name}_corners"] = side.onto.corners.astype(np.int32)
-            arrays[f"{name}_weights"] = side.onto.weights
+            arrays[f"{name}_corners"] = side.points.corners.astype(np.int32)
+            arrays[f"{name}_weights"] = side.points.weights
             arrays[f"{name}_unmatched"] = side.unmatched
             arrays[f"{name}_confidence"] = side.confidence.astype(np.float32)
             arrays[f"{name}_held"] = side.is_held()
@@ -123,7 +126,7 @@ class Correspondence:
                     )
             forward = _read_side(arrays, source_name, source, target)
             backward = _read_side(arrays, target_name, target, source)
-            is_identity = share_faces(source, target) and _is_identity(forward.onto)
+            is_identity = share_faces(source, target) and _is_identity(forward.points)
             metadata = {name: arrays[name].item() for name in _METADATA}
             return cls(source, target, Match(forward, backward, float(arrays["confidence"]), is_identity, **metadata))
 
@@ -146,9 +149,9 @@ def match_between(correspondence: Correspondence, source: Mesh, target: Mesh) ->
             match = match_of(oriented)
             # Another pose may have its quads cut along other diagonals.
             if not np.array_equal(target.faces, oriented.target.faces):
-                match = match._replace(there=match.there.located_on(target))
+                match = match._replace(source_to_target=match.source_to_target.located_on(target))
             if not np.array_equal(source.faces, oriented.source.faces):
-                match = match._replace(back=match.back.located_on(source))
+                match = match._replace(target_to_source=match.target_to_source.located_on(source))
             return match
     stranger = target if share_faces(source, correspondence.source) else source
     raise SrnfError(
@@ -185,20 +188,20 @@ def _is_stored(mesh: Mesh, arrays: dict[str, Array], name: str) -> bool:
     return bool(lengths(aligned - vertices).max() < _UNCHANGED)
 
 
-def _read_side(arrays: dict[str, Array], name: str, mesh: Mesh, other_mesh: Mesh) -> OneWay:
+def _read_side(arrays: dict[str, Array], name: str, mesh: Mesh, other_mesh: Mesh) -> MatchSide:
     count = len(mesh.vertices)
     corners = arrays[f"{name}_corners"].astype(np.int64).reshape(count, 3)
     weights = arrays[f"{name}_weights"].astype(float).reshape(count, 3)
     if corners.min() < 0 or corners.max() >= len(other_mesh.vertices) or not np.isfinite(weights).all():
         raise ValueError("a point is off the mesh")
-    return OneWay(
-        FacePoints(corners, weights),
+    return MatchSide(
+        SurfacePoints(corners, weights),
         unmatched=arrays[f"{name}_unmatched"].astype(bool).reshape(count),
         confidence=arrays[f"{name}_confidence"].astype(float).reshape(count),
         held=arrays[f"{name}_held"].astype(bool).reshape(count),
     )
 
 
-def _is_identity(points: FacePoints) -> bool:
-    identity = FacePoints.at_vertices(np.arange(len(points.corners)))
+def _is_identity(points: SurfacePoints) -> bool:
+    identity = SurfacePoints.at_vertices(np.arange(len(points.corners)))
     return np.array_equal(points.corners, identity.corners) and np.array_equal(points.weights, identity.weights)

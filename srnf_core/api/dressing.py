@@ -21,7 +21,7 @@ from ..support.errors import SrnfError
 from ..support.progress import stage
 from ..support.types import Floats, Ints
 from ..transferring.binding import Options
-from ..transferring.garments import worn_poses
+from ..transferring.garments import transfer_worn_poses
 from .arguments import checked_factor, prepared
 from .matching import new_match, warn_if_doubtful
 
@@ -130,13 +130,13 @@ def bind_outfit(
     if body.skin and body.skin.weights.any():
         skin = _weights_from_body(body, cloth, match, influences)
 
-    covered = outfit.body.vertices[np.unique(match.back.onto.corners)]
+    covered = outfit.body.vertices[np.unique(match.target_to_source.points.corners)]
     least_offset = _LEAST_KEY_OFFSET * np.sqrt(body.surface.mass.sum())
     moving_keys = [number for number, key in enumerate(keys) if lengths(key[covered]).max() > least_offset]
     if not moving_keys:
         return skin, {}
     shapes = [body.vertices + keys[number][outfit.body.vertices] for number in moving_keys]
-    offsets = worn_poses(body, shapes, cloth, match, Options(additive=True)) - cloth.vertices
+    offsets = transfer_worn_poses(body, shapes, cloth, match, Options(additive=True)) - cloth.vertices
     return skin, dict(zip(moving_keys, offsets, strict=True))
 
 

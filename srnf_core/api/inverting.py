@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..inversion import from_sphere
 from ..sphere.grid import DEFAULT_DEGREE, grid_of
-from ..sphere.harmonics import degree_of, resized, transform_of
+from ..sphere.harmonics import degree_of, harmonic_transform, resize_harmonics
 from ..sphere.wavelets import level_degrees
 from ..statistics.pca import principal_components
 from ..support.blas import one_blas_thread
@@ -68,7 +68,7 @@ def invert_star_shaped(q: ArrayLike) -> Floats:
     -------
     (rows, 2 × rows, 3) points.
     """
-    return from_sphere.star_shaped(_checked_srnf(q)).transpose(1, 2, 0)
+    return from_sphere.star_shaped_inverse(_checked_srnf(q)).transpose(1, 2, 0)
 
 
 @one_blas_thread()
@@ -116,12 +116,12 @@ def invert_srnf(
         for level_degree, target in zip(level_degrees(degree, len(targets)), targets, strict=True)
     ]
     if not is_multiresolution and pca is None and start in (None, "sphere"):
-        targets = from_sphere.line_from(initial, targets[0])
+        targets = from_sphere.line_targets(initial, targets[0])
         degrees = from_sphere.line_degrees(degree)
     if modes is not None and align:
-        descent = from_sphere.aligning(targets, degrees, initial, iterations, modes, harmonics=harmonics)
+        descent = from_sphere.invert_with_alignment(targets, degrees, initial, iterations, modes, harmonics=harmonics)
     else:
-        descent = from_sphere.through_levels(targets, degrees, initial, iterations, modes, harmonics=harmonics)
+        descent = from_sphere.invert_coarse_to_fine(targets, degrees, initial, iterations, modes, harmonics=harmonics)
 
     descent.coefficients[..., 0] = 0  # degree 0 is the position
     surface = surface_from_harmonics(descent.coefficients, rows)
@@ -133,7 +133,7 @@ def _checked_srnf(values: ArrayLike) -> Floats:
     field = checked_grid_field(values, "The SRNF")
     if not field.any():
         raise SrnfError("The SRNF is zero everywhere. Pass that of a surface with some area.")
-    return field * grid_of(field.shape[1]).roots
+    return field * grid_of(field.shape[1]).sqrt_weights
 
 
 def _initial_surface(start: str | SphericalSurface | None, field: Floats, modes: Floats | None, degree: int) -> Floats:
@@ -142,10 +142,10 @@ def _initial_surface(start: str | SphericalSurface | None, field: Floats, modes:
         return harmonics_of(start, min(degree, start.degree))
     if start is None and modes is not None:
         mean = modes[0]
-        return resized(mean, min(degree, degree_of(mean)))
+        return resize_harmonics(mean, min(degree, degree_of(mean)))
     if start == "star":
         rows = field.shape[1]
-        return transform_of(min(degree, rows - 1), rows).analyse(from_sphere.star_shaped(field))
+        return harmonic_transform(min(degree, rows - 1), rows).analyse(from_sphere.star_shaped_inverse(field))
     if start in (None, "sphere"):
-        return from_sphere.sphere_like(field)
+        return from_sphere.initial_sphere(field)
     raise SrnfError(f"There is no start {start!r}. Use 'sphere', 'star' or a SphericalSurface.")

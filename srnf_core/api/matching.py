@@ -22,10 +22,10 @@ __all__ = [
     "face_points",
     "load_landmarks",
     "match_for",
+    "match_progress_share",
     "new_match",
+    "read_vertex_anatomy",
     "register",
-    "share_of_match",
-    "understood",
     "warn_if_doubtful",
 ]
 
@@ -155,12 +155,12 @@ def match_for(
     return match_between(correspondence, source.mesh, target.mesh)
 
 
-def share_of_match(a: Mesh, b: Mesh, correspondence: Correspondence | None) -> float:
+def match_progress_share(a: Mesh, b: Mesh, correspondence: Correspondence | None) -> float:
     """Return the share of a job's progress bar that matching takes, which is 0 if the meshes are matched already."""
     return _PROGRESS_SHARE if correspondence is None and not share_faces(a, b) else 0.0
 
 
-class Understood(NamedTuple):
+class VertexAnatomy(NamedTuple):
     """One character's anatomy, at the user's own vertices."""
 
     weights: Floats  # (n, segments)
@@ -170,14 +170,14 @@ class Understood(NamedTuple):
     face: Floats  # (k, 3) the points of its face, or (0, 3) if it has none
 
 
-def understood(mesh: Prepared) -> Understood:
+def read_vertex_anatomy(mesh: Prepared) -> VertexAnatomy:
     """Read a character's anatomy and face."""
     from ..character.character import Character
 
     character = Character.of(mesh)
     anatomy = character.anatomy
     face = character.face()
-    return Understood(
+    return VertexAnatomy(
         character.gathered(anatomy.weights),
         character.gathered(anatomy.hanging),
         character.gathered(anatomy.certainty),
@@ -198,9 +198,9 @@ def face_points(source: Prepared, target: Prepared, match: Match) -> list[Floats
     -------
     (k, 3) positions on the source and on the target. Both are empty unless both faces are found.
     """
-    from ..matching.fine.faces import faces_of
+    from ..matching.fine.faces import find_matched_faces
 
-    faces = faces_of(source, target, match) if match.fit != "in_place" else None
+    faces = find_matched_faces(source, target, match) if match.fit != "in_place" else None
     if faces is None:
         return [np.empty((0, 3)), np.empty((0, 3))]
     source_face, target_face = faces

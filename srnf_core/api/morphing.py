@@ -14,14 +14,14 @@ from ..morphing.become import Actor, Stance, Swatches
 from ..morphing.geodesic import morph_end
 from ..morphing.journey import Leg, Stop, actors, are_unlike_bodies, frames_to, in_motion, path, swung_path
 from ..morphing.moving import UP, Swinging
-from ..morphing.shooting import shoot_frames, transported
+from ..morphing.shooting import parallel_transport, shoot_frames
 from ..support.blas import one_blas_thread
 from ..support.limits import check_job_size
 from ..support.progress import report, stage
 from ..support.types import Floats
 from .arguments import checked_count, checked_times, per_vertex, prepared
 from .correspondence import Correspondence
-from .matching import match_for, share_of_match
+from .matching import match_for, match_progress_share
 from .rigs import Rigs, prepared_pair
 from .transferring import Options, poses_on
 
@@ -75,7 +75,7 @@ def geodesic(
     target = prepared(b, "target")
     chosen = checked_method(method, spherical=True)
     times = checked_times(times, source.label, len(a.vertices))
-    share = share_of_match(a, b, correspondence)
+    share = match_progress_share(a, b, correspondence)
     with stage(0, share):
         match = match_for(source, target, correspondence, landmarks, fit)
     with stage(share, 1):
@@ -120,7 +120,7 @@ def morph(
     chosen = checked_method(method, spherical=True)
     steps = checked_count(steps, "steps")
     check_job_size(source.label, steps, len(a.vertices) + len(b.vertices))
-    share = share_of_match(a, b, correspondence)
+    share = match_progress_share(a, b, correspondence)
     with stage(0, share):
         match = match_for(source, target, correspondence, landmarks, fit, as_drawn=True)
     stop = Stop(target, match, target.vertices, np.zeros(3), np.eye(3))
@@ -276,5 +276,7 @@ def transport(a: Mesh, velocity: ArrayLike, b: Mesh, *, correspondence: Correspo
     b = checked_mesh(b, "target")
     field = per_vertex(velocity, a, "'velocity'", (3,))
     target = Prepared(b)
-    onto = match_for(Prepared(a), target, correspondence, None, "auto" if correspondence else "whole").back.onto
-    return transported(onto.sample(a.vertices), onto.sample(field), target)
+    onto = match_for(
+        Prepared(a), target, correspondence, None, "auto" if correspondence else "whole"
+    ).target_to_source.points
+    return parallel_transport(onto.sample(a.vertices), onto.sample(field), target)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..character.character import SURE, Character
 from ..geometry.skinning import subtrees
-from ..matching.in_place import copy_place
+from ..matching.in_place import recover_copy_transform
 from ..matching.match import Match
 from ..mesh.model import Mesh
 from ..mesh.prepared import Prepared
@@ -152,4 +152,4 @@ def fit_rig_and_clips(
 
 def is_worn_by(target: Prepared, source: Prepared, match: Match) -> bool:
     """Return whether the target lies on the source, whose own rig then fits it."""
-    return match.fit == "in_place" and copy_place(source, target, match) is None
+    return match.fit == "in_place" and recover_copy_transform(source, target, match) is None

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..mesh.model import Mesh, checked_mesh, label_of, numbers
+from ..mesh.model import Mesh, checked_floats, checked_mesh, label_of
 from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Skeleton, SkinWeights
 from ..skeleton.tails import default_tails
@@ -62,21 +62,21 @@ Rigs = tuple[Rig | None, Rig | None] | None
 
 
 def _checked_joints(joints: ArrayLike) -> Floats:
-    array = numbers(joints, "'joints'")
+    array = checked_floats(joints, "'joints'")
     if array.ndim != 2 or array.shape[1] != 3 or not len(array):
         raise SrnfError(f"'joints' has shape {array.shape}. Pass a (b, 3) array, with a row for each bone.")
     return array
 
 
 def _checked_weights(weights: ArrayLike) -> Floats:
-    array = numbers(weights, "'weights'", copy=False)
+    array = checked_floats(weights, "'weights'", copy=False)
     if (array < 0).any() or not array.any():
         raise SrnfError("'weights' has a negative value, or is zero everywhere. Pass each bone's share of each vertex.")
     return array
 
 
 def _checked_parents(parents: ArrayLike, count: int) -> Ints:
-    array = numbers(parents, "'parents'")
+    array = checked_floats(parents, "'parents'")
     indices = array.astype(np.int64)
     if array.shape != (count,) or (indices != array).any() or indices.min() < -1 or indices.max() >= count:
         raise SrnfError(f"'parents' must have {count} whole numbers: for each bone its parent, or −1 for a root.")
@@ -103,7 +103,7 @@ def _checked_names(names: Sequence[str] | None, count: int) -> list[str]:
 def _checked_tails(tails: ArrayLike | None, joints: Floats, parents: Ints) -> Floats:
     if tails is None:
         return default_tails(joints, parents)
-    array = numbers(tails, "'tails'")
+    array = checked_floats(tails, "'tails'")
     if array.shape != joints.shape:
         raise SrnfError(f"'tails' has shape {array.shape}. Pass one of shape {joints.shape}, as 'joints' has.")
     return array

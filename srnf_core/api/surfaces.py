@@ -10,17 +10,23 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.measures import normalised
+from ..geometry.measures import normalise_to_unit_area
 from ..inversion import spherical_paths
 from ..inversion.sphere_bases import grid_srnf
 from ..inversion.srnf_map import best_rotation, squared_distance
 from ..io.files import load
 from ..matching.on_sphere import best_warp
-from ..mesh.model import Mesh, numbers, polygons_of
+from ..mesh.model import Mesh, checked_floats, polygons_of
 from ..mesh.prepared import Prepared
 from ..sphere import equiangular, shtools
 from ..sphere.grid import DEFAULT_DEGREE, MAX_DEGREE, MAX_ROWS, grid_of, rows_for
-from ..sphere.harmonics import Evaluator, composed, degree_of, resized, transform_of
+from ..sphere.harmonics import (
+    HarmonicEvaluator,
+    degree_of,
+    harmonic_transform,
+    reparameterise_harmonics,
+    resize_harmonics,
+)
 from ..sphere.parameterisation import SphereMap
 from ..sphere.wavelets import wavelet_pyramid
 from ..support.blas import one_blas_thread
@@ -64,7 +70,7 @@ def checked_grid_field(values: ArrayLike, label: str) -> Floats:
     -------
     (3, rows, 2 × rows).
     """
-    array = numbers(values, label)
+    array = checked_floats(values, label)
     if array.ndim != 3 or array.shape[1:] != (2 * len(array), 3) or not _MIN_ROWS <= len(array) <= MAX_ROWS:
         raise SrnfError(
             f"{label} has shape {array.shape}. Pass (rows, 2 × rows, 3) values on a Gauss-Legendre grid of {_MIN_ROWS} "
@@ -118,7 +124,7 @@ class Expansion(NamedTuple):
     rows: int
     sphere: SphereMap | None = None
 
-    def field(self) -> Floats:
+    def weighted_srnf(self) -> Floats:
         """Return the SRNF as (3, rows, 2 × rows), times the root of each node's area."""
         return grid_srnf(self.coefficients, self.rows)
 
@@ -137,7 +143,7 @@ class SphericalSurface:
         values = checked_grid_field(points, "'points'")
         rows = values.shape[1]
         degree = min(checked_degree(degree), rows - 1)
-        self._expansion = Expansion(transform_of(degree, rows).analyse(values), rows)
+        self._expansion = Expansion(harmonic_transform(degree, rows).analyse(values), rows)
 
     @classmethod
     def _from_harmonics(cls, coefficients: Floats, rows: int, sphere: SphereMap | None = None) -> SphericalSurface:
@@ -220,10 +226,10 @@ class SphericalSurface:
         rows = _checked_rows(rows, degree)
         fine_rows = max(_MIN_RESAMPLING_ROWS, 2 * (degree + 1))
         if isinstance(grid, str | os.PathLike):
-            points = equiangular.resampled(equiangular.read_array(grid), fine_rows, f"'{grid}'")
+            points = equiangular.resample_equiangular(equiangular.read_equiangular(grid), fine_rows, f"'{grid}'")
         else:
-            points = equiangular.resampled(grid, fine_rows, "'grid'")
-        return cls._from_harmonics(transform_of(degree, fine_rows).analyse(points), rows)
+            points = equiangular.resample_equiangular(grid, fine_rows, "'grid'")
+        return cls._from_harmonics(harmonic_transform(degree, fine_rows).analyse(points), rows)
 
     @classmethod
     def from_pyshtools(
@@ -269,7 +275,7 @@ class SphericalSurface:
     @property
     def points(self) -> Floats:
         """The surface at the grid's nodes, as (rows, 2 × rows, 3)."""
-        return transform_of(self.degree, self._rows).synthesise(self._coefficients).transpose(1, 2, 0)
+        return harmonic_transform(self.degree, self._rows).synthesise(self._coefficients).transpose(1, 2, 0)
 
     @property
     def directions(self) -> Floats:
@@ -292,10 +298,10 @@ class SphericalSurface:
         -------
         (..., 3) points.
         """
-        directions = numbers(directions, "'directions'")
+        directions = checked_floats(directions, "'directions'")
         if directions.shape[-1:] != (3,):
             raise SrnfError(f"'directions' has shape {directions.shape}. Pass vectors of 3 numbers.")
-        points = Evaluator(self._coefficients)(np.moveaxis(directions, -1, 0))
+        points = HarmonicEvaluator(self._coefficients)(np.moveaxis(directions, -1, 0))
         return np.moveaxis(points, 0, -1)
 
     def to_mesh(self) -> Mesh:
@@ -318,7 +324,7 @@ class SphericalSurface:
         -------
         (rows, 2 × rows, 3) n / √|n|, where the normal n is as long as the area per unit of the sphere's area.
         """
-        return (self._expansion.field() / grid_of(self._rows).roots).transpose(1, 2, 0)
+        return (self._expansion.weighted_srnf() / grid_of(self._rows).sqrt_weights).transpose(1, 2, 0)
 
     def pyramid(self, levels: int = 4) -> list[SphericalSurface]:
         """Smooth the surface to the levels of a wavelet pyramid (section 2.1.3).
@@ -363,7 +369,7 @@ class SphericalSurface:
         ‖q₁ − O q₂‖ at the best rotation O, in the surfaces' unit of length.
         """
         other_srnf = grid_srnf(harmonics_of(other, self.degree), self._rows)
-        return float(np.sqrt(squared_distance(self._expansion.field(), other_srnf)))
+        return float(np.sqrt(squared_distance(self._expansion.weighted_srnf(), other_srnf)))
 
     def register(self, other: SphericalSurface, *, search: bool = True) -> SphericalMatch:
         """Rotate and reparameterise another surface so that its SRNF is closest to this one's (equation 1).
@@ -379,12 +385,12 @@ class SphericalSurface:
         its (rows, 2 × rows, 3) `warp` and its (rows, 2 × rows) `jacobian`.
         """
         rows = self._rows
-        fixed_srnf = self._expansion.field()
+        fixed_srnf = self._expansion.weighted_srnf()
         moving = harmonics_of(other, self.degree)
         warp = best_warp(fixed_srnf, grid_srnf(moving, rows), search=search)
-        warped = composed(moving, warp.directions(max(2 * rows, _MIN_WARP_ROWS)))
+        warped = reparameterise_harmonics(moving, warp.directions(max(2 * rows, _MIN_WARP_ROWS)))
         rotation = best_rotation(grid_srnf(warped, rows), fixed_srnf)
-        surface = self._with_harmonics(spherical_paths.turned(rotation, warped))
+        surface = self._with_harmonics(spherical_paths.rotate_harmonics(rotation, warped))
         return SphericalMatch(
             surface=surface,
             distance=self.distance(surface),
@@ -428,7 +434,7 @@ class SphericalSurface:
         velocity_harmonics = self._velocity_harmonics(velocity)
 
         def harmonics_at(time: float) -> Floats:
-            return spherical_paths.shot(self._coefficients, velocity_harmonics, time, self._rows)
+            return spherical_paths.shoot_harmonics(self._coefficients, velocity_harmonics, time, self._rows)
 
         return self._solve_path(harmonics_at, times)
 
@@ -446,8 +452,8 @@ class SphericalSurface:
         """
         velocity_harmonics = self._velocity_harmonics(velocity)
         destination = harmonics_of(to, self.degree)
-        result = spherical_paths.transported(self._coefficients, velocity_harmonics, destination, self._rows)
-        return self._from_harmonics(resized(result, to.degree), to._rows).points
+        result = spherical_paths.transport_harmonics(self._coefficients, velocity_harmonics, destination, self._rows)
+        return self._from_harmonics(resize_harmonics(result, to.degree), to._rows).points
 
     def transfer(self, rest: SphericalSurface, pose: SphericalSurface, *, strength: float = 1.0) -> SphericalSurface:
         """Deform this surface as another is deformed (section 3.3).
@@ -464,15 +470,17 @@ class SphericalSurface:
         rest_harmonics = harmonics_of(rest, self.degree)
         pose_harmonics = harmonics_of(pose, self.degree)
         strength = checked_factor(strength, "strength")
-        result = spherical_paths.transferred(rest_harmonics, pose_harmonics, self._coefficients, strength, self._rows)
+        result = spherical_paths.transfer_harmonics(
+            rest_harmonics, pose_harmonics, self._coefficients, strength, self._rows
+        )
         return self._with_harmonics(result)
 
     def _velocity_harmonics(self, velocity: ArrayLike) -> Floats:
         """Expand the user's velocity, on a grid of any size, at this surface's degree."""
         values = checked_grid_field(velocity, "'velocity'")
         rows = values.shape[1]
-        coefficients = transform_of(min(self.degree, rows - 1), rows).analyse(values)
-        return resized(coefficients, self.degree)
+        coefficients = harmonic_transform(min(self.degree, rows - 1), rows).analyse(values)
+        return resize_harmonics(coefficients, self.degree)
 
     @one_blas_thread()
     def _solve_path(self, harmonics_at: Callable[[float], Floats], times: ArrayLike) -> list[SphericalSurface]:
@@ -491,7 +499,7 @@ def expansion_of(surface: SphericalSurface) -> Expansion:
 
 def harmonics_of(surface: SphericalSurface, degree: int) -> Floats:
     """Return a copy of a surface's coefficients, truncated or padded to (degree + 1, 2, 3, degree + 1)."""
-    return resized(expansion_of(surface).coefficients, degree)
+    return resize_harmonics(expansion_of(surface).coefficients, degree)
 
 
 def surface_from_harmonics(coefficients: Floats, rows: int) -> SphericalSurface:
@@ -512,14 +520,14 @@ def sphere_and_levels(mesh: Prepared, levels: int) -> list[Floats]:
     Arrays of (n, 3): first a sphere with the mesh's centre and area, then each level from coarse to fine.
     """
     sphere = SphereMap(mesh)
-    _, centre, root_area = normalised(mesh.vertices, mesh.faces)
+    _, centre, root_area = normalise_to_unit_area(mesh.vertices, mesh.faces)
     radius = root_area / np.sqrt(4 * np.pi)
     pyramid = wavelet_pyramid(sphere.coefficients(mesh.vertices, DEFAULT_DEGREE), levels)
     level_vertices = [sphere.at_vertices(coefficients) for coefficients in pyramid]
     return [centre + radius * sphere.directions, *level_vertices]
 
 
-def surface_in(path: Path, degree: int, rows: int | None) -> SphericalSurface:
+def load_spherical_surface(path: Path, degree: int, rows: int | None) -> SphericalSurface:
     """Read a surface from a file.
 
     Parameters

@@ -9,19 +9,19 @@ from numpy.typing import ArrayLike
 from ..geometry.measures import unit
 from ..inversion.methods import checked_method
 from ..matching.match import Match
-from ..mesh.model import Mesh, numbers
+from ..mesh.model import Mesh, checked_floats
 from ..mesh.prepared import Prepared
-from ..skeleton.motion import take_to_bones
+from ..skeleton.motion import project_onto_rig
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.progress import stage
 from ..support.types import Floats
 from ..transferring.binding import Options
 from ..transferring.deformation_transfer import transfer_poses
-from ..transferring.garments import worn_poses
+from ..transferring.garments import transfer_worn_poses
 from .arguments import Poses, checked_factor, checked_poses, per_vertex
 from .correspondence import Correspondence
-from .matching import match_for, share_of_match
+from .matching import match_for, match_progress_share
 from .rigs import Rigs, prepared_pair
 
 __all__ = ["Options", "Transferred", "poses_on", "transfer"]
@@ -95,7 +95,7 @@ def transfer(
     if pin is not None:
         options.pinned = per_vertex(pin, target, "'pin'") >= 0.5
 
-    matching_share = share_of_match(rest, target, correspondence)
+    matching_share = match_progress_share(rest, target, correspondence)
     with stage(0, matching_share):
         match = match_for(prepared_source, prepared_target, correspondence, landmarks, fit)
     with stage(matching_share, 1):
@@ -128,7 +128,7 @@ def poses_on(
     options : the method, the strength and the rest.
     """
     if match.fit == "in_place":
-        return Transferred(worn_poses(source, poses, target, match, options), ["as a garment"] * len(poses))
+        return Transferred(transfer_worn_poses(source, poses, target, match, options), ["as a garment"] * len(poses))
 
     expressions: dict[int, Floats] = {}
     if options.method == "polar" and not (match.is_identity or options.skeletal):
@@ -164,17 +164,17 @@ def _transfer_body_poses(
                 f"{source.label} and {target.label} rest in different poses: a limb is turned by "
                 f"{np.degrees(match.rest_gap):.0f}°. The spherical method cannot align them. Use 'polar'."
             )
-        return spherical_poses(source, poses, target, match.back.onto, options), "on the sphere"
+        return spherical_poses(source, poses, target, match.target_to_source.points, options), "on the sphere"
 
     shapes = transfer_poses(source, poses, target, match, options)
     has_bones = options.own_bones and target.skeleton and options.pinned is None and options.method == "polar"
-    if has_bones and match.fit == "whole" and not match.is_identity and take_to_bones(target, shapes):
+    if has_bones and match.fit == "whole" and not match.is_identity and project_onto_rig(target, shapes):
         return shapes, "by its own bones"
     return shapes, "by deformation transfer"
 
 
 def _checked_up(up: ArrayLike) -> Floats:
-    vector = numbers(up, "'up'")
+    vector = checked_floats(up, "'up'")
     if vector.shape != (3,) or not np.any(vector):
         raise SrnfError("'up' is not a direction. Pass three numbers, such as (0, 0, 1).")
     return unit(vector)

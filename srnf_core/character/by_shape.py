@@ -15,7 +15,7 @@ from scipy.special import expit
 
 from ..geometry.measures import lengths, principal_axes
 from ..geometry.procrustes import swing
-from ..geometry.topology import graph, half_edges, unique_edges
+from ..geometry.topology import adjacency_matrix, half_edges, unique_edges
 from ..mesh.stand_in import StandIn
 from ..support.types import Floats, Ints
 from . import plan
@@ -24,7 +24,7 @@ from .continuity import complete_loose_limbs, continuity_score
 from .mirror import Mirror, Twins
 from .network import Network
 from .orientation import Cloud, upright_orientations
-from .outside import outside
+from .outside import sample_visible_points
 from .patches import POINTS, Patches, nearest_patches, standard_size
 
 IS_BODY = 0.5  # the probability from which a shape counts as a body
@@ -103,7 +103,7 @@ class _ShapeReader:
         self._working = working
         self._mirrors = mirrors
         self._edges = unique_edges(half_edges(working.faces))
-        _, points, self._normals = outside(vertices, faces)
+        _, points, self._normals = sample_visible_points(vertices, faces)
         self._centre, self._radius = standard_size(points)
         self.points = (points - self._centre) / self._radius
         self.clouds = []
@@ -194,7 +194,7 @@ def _labels_at_vertices(labels: Floats, points: Floats, normals: Floats, working
     if len(visible):
         costs = lengths(working.points[edges[:, 0]] - working.points[edges[:, 1]]) + 1e-12
         depths, _, sources = csgraph.dijkstra(
-            graph(edges, len(working), costs),
+            adjacency_matrix(edges, len(working), costs),
             indices=visible,
             min_only=True,
             return_predecessors=True,

@@ -10,9 +10,9 @@ from threading import Lock
 import numpy as np
 from scipy import sparse
 
-from ..geometry.closest_points import FacePoints, closest_in_triangles
-from ..geometry.laplacian import row_sums
-from ..geometry.measures import normalised
+from ..geometry.closest_points import SurfacePoints, closest_in_triangles
+from ..geometry.laplacian import weighted_sum_matrix
+from ..geometry.measures import normalise_to_unit_area
 from ..geometry.subdivision import split_long_edges
 from ..mesh.parts import body_vertices
 from ..mesh.prepared import Prepared
@@ -23,8 +23,8 @@ from .anatomy import Anatomy
 from .by_rig import read_rig
 from .by_shape import IS_BODY, read_shape
 from .face import network as face_network
-from .face.finding import FRONT, Face, Look, found_face, usual_axes
-from .fingers import Hand, hands_of
+from .face.finding import FRONT, Face, FaceGuess, find_face, usual_axes
+from .fingers import Hand, find_hands
 from .mirror import Mirror, mirrors
 from .network import Network, shipped
 from .plan import IN_CHAIN, KIND_WORDS, NEEDED, SEGMENT, TWIN_CHAINS, spoken
@@ -56,15 +56,15 @@ class Character:
 
     def __init__(self, mesh: Prepared, network: Network | None = None) -> None:
         self.mesh, self._network, self._faces = mesh, network, dict[int, Face | None]()
-        points, centre, size = normalised(mesh.detached.vertices, mesh.detached.faces)
+        points, centre, size = normalise_to_unit_area(mesh.detached.vertices, mesh.detached.faces)
         surface = replace(mesh.detached, vertices=_on_the_grid(points)).in_standard_order()
         self.in_body = body_vertices(surface)
-        _, offset, scale = normalised(surface.vertices, surface.faces[self.in_body[surface.faces[:, 0]]])
+        _, offset, scale = normalise_to_unit_area(surface.vertices, surface.faces[self.in_body[surface.faces[:, 0]]])
         self.centre, self.size = centre + size * offset, size * scale
         self.surface = replace(surface, vertices=(surface.vertices - offset) / scale)
         self.parts = parts = self.surface.subset(self.in_body)
         vertices, faces, self.face_of = split_long_edges(parts.vertices, parts.faces, _LONGEST_EDGE)
-        self.working = StandIn.of_mesh(vertices, faces, parts.links)
+        self.working = StandIn.from_mesh(vertices, faces, parts.links)
 
     @staticmethod
     def of(mesh: Prepared) -> "Character":
@@ -139,36 +139,36 @@ class Character:
     @cached_property
     def hands(self) -> dict[str, Hand]:
         """Those that have fingers, by their side."""
-        return hands_of(self.working, self.anatomy)
+        return find_hands(self.working, self.anatomy)
 
-    def face(self, hint: Look | None = None, *, every_side: bool = False) -> Face | None:
+    def face(self, hint: FaceGuess | None = None, *, every_side: bool = False) -> Face | None:
         """On `mesh.detached`, where that stands. A head alone is seen from `every_side`, or only as most stand."""
         tried = self._faces
         for name, look, least in self._looks(hint, every_side=every_side):
             if name not in tried or look is hint:
-                tried[name] = found_face(face_network.shipped(), self.mesh.detached, look)
+                tried[name] = find_face(face_network.shipped(), self.mesh.detached, look)
             if (face := tried[name]) and face.certainty > least:
                 return face
         return None
 
-    def _looks(self, hint: Look | None, *, every_side: bool) -> Iterator[tuple[int, Look, float]]:
+    def _looks(self, hint: FaceGuess | None, *, every_side: bool) -> Iterator[tuple[int, FaceGuess, float]]:
         """Each with a number, and the certainty that a face needs there."""
         anatomy, points = self.anatomy, self.working.points * self.size + self.centre
         head = anatomy.weights[:, SEGMENT["head"]] > 0.5
         if anatomy.kind == "person" and (bare := head & (anatomy.hanging < 0.5)).sum() > 3:
-            look = Look.at_head(FRONT @ anatomy.axes, points[bare])
+            look = FaceGuess.at_head(FRONT @ anatomy.axes, points[bare])
             for number, share in enumerate(_FACES_ON_A_HEAD, 2):
                 yield -number, look._replace(span=share * look.span), _ON_A_HEAD if share == 1 else _ANYWHERE
         if self.sureness < SURE:
             for number, axes in enumerate(usual_axes(every_side=every_side), 1):
-                yield number, Look.at_head(axes, points), _ANYWHERE
+                yield number, FaceGuess.at_head(axes, points), _ANYWHERE
         if hint and (anatomy.kind == "person" or self.sureness < SURE):
             yield -1, hint, _ANYWHERE
 
-    def on_parts(self, faces: Ints, points: Floats) -> FacePoints:
+    def on_parts(self, faces: Ints, points: Floats) -> SurfacePoints:
         """Points on these faces of the working mesh, as points of `parts`."""
         corners = self.parts.faces[self.face_of[faces]]
-        return FacePoints(corners, closest_in_triangles(points, *self.working.points[corners.T])[0])
+        return SurfacePoints(corners, closest_in_triangles(points, *self.working.points[corners.T])[0])
 
     @cached_property
     def spreading(self) -> sparse.csr_matrix:
@@ -176,7 +176,7 @@ class Character:
         face = np.empty(len(self.working), np.int64)
         face[self.working.faces.ravel()] = np.repeat(np.arange(len(self.working.faces)), 3)
         on = self.on_parts(face, self.working.points).renumbered(self.parts.originals)
-        return row_sums(on.corners, on.weights, len(self.mesh.vertices))
+        return weighted_sum_matrix(on.corners, on.weights, len(self.mesh.vertices))
 
     def gathered(self, values: Floats) -> Floats:
         """Values of the working mesh at the user's vertices. An accessory has those of the body beside it."""

@@ -4,8 +4,8 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ..geometry.closest_points import segment_distances
-from ..geometry.measures import sum_rows
-from ..geometry.topology import components, graph
+from ..geometry.measures import sum_rows_by_label
+from ..geometry.topology import adjacency_matrix, components
 from ..support.types import Floats, Ints
 from . import plan
 
@@ -15,7 +15,7 @@ _ONE_LIMB = 0.5, 0.65  # shares of a loose part on one limb, over which the rest
 _DISTANCE_EXPONENT = 8  # of the distance to a bone
 
 _TREE_EDGES = np.column_stack([np.arange(len(plan.SEGMENTS)), plan.PARENTS])[1:]
-_JOINTS_BETWEEN = csgraph.shortest_path(graph(_TREE_EDGES, len(plan.SEGMENTS)))
+_JOINTS_BETWEEN = csgraph.shortest_path(adjacency_matrix(_TREE_EDGES, len(plan.SEGMENTS)))
 _LIMBS = [plan.segments_of(chain) for chain in plan.CHAINS if chain.endswith(("arm", "leg"))]
 
 
@@ -36,7 +36,7 @@ def complete_loose_limbs(weights: Floats, joints: Floats, points: Floats, mass: 
     (n, segments) new weights.
     """
     parts = components(edges, len(mass))
-    areas = sum_rows(parts, mass[:, None] * weights, parts.max() + 1)
+    areas = sum_rows_by_label(parts, mass[:, None] * weights, parts.max() + 1)
     completed = weights.copy()
     for segments in _LIMBS:
         on_limb = areas[:, segments].sum(axis=1) / areas.sum(axis=1)

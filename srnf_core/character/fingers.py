@@ -51,7 +51,7 @@ class Hand(NamedTuple):
         return Hand(self.vertices, [_fit_finger(level, finger.vertices, finger.along) for finger in self.fingers])
 
 
-def hands_of(mesh: StandIn, anatomy: Anatomy) -> dict[str, Hand]:
+def find_hands(mesh: StandIn, anatomy: Anatomy) -> dict[str, Hand]:
     """Find those hands of a person that have fingers, by their side. `mesh` is the one that the anatomy is of."""
     if anatomy.kind != "person":
         return {}
@@ -67,8 +67,8 @@ def hands_of(mesh: StandIn, anatomy: Anatomy) -> dict[str, Hand]:
 
 def _find_hand(mesh: StandIn, arm: Ints, hand_weights: Floats) -> Hand | None:
     """Find a thumb and at least two fingers, among the vertices of a forearm and its hand."""
-    edges = mesh.paths[arm][:, arm]
-    on_border = np.diff(edges.indptr) < np.diff(mesh.paths.indptr)[arm]
+    edges = mesh.length_graph[arm][:, arm]
+    on_border = np.diff(edges.indptr) < np.diff(mesh.length_graph.indptr)[arm]
     cuff = np.flatnonzero(on_border & (hand_weights[arm] < 0.1))
     if not len(cuff):
         return None

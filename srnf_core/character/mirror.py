@@ -79,7 +79,7 @@ class Twins(NamedTuple):
         spacing = np.sqrt(mesh.mass[nodes]) + _TOLERANCE
         return cls(nodes, gaps, mesh.blur @ np.clip(2 - lengths(gaps) / spacing, 0, 1))
 
-    def evened(self, points: Floats, rotations: Floats, mirror: Mirror, trust: Floats | float = 1.0) -> Floats:
+    def symmetrise(self, points: Floats, rotations: Floats, mirror: Mirror, trust: Floats | float = 1.0) -> Floats:
         """Make a deformed copy of the stand-in symmetric, by averaging each node with its twin's image.
 
         Parameters

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.closest_points import FacePoints
+from ..geometry.closest_points import SurfacePoints
 from ..geometry.measures import area_normals, lengths, unit
 from ..geometry.sampling import systematic_sample
 from ..support.types import Floats, Ints
@@ -23,12 +23,12 @@ _VIEW_AXES = unit(np.array([np.roll([0, sign, _GOLDEN_RATIO], shift) for sign in
 class VisiblePoints(NamedTuple):
     """Evenly spread points, in an order of which every stretch is evenly spread too."""
 
-    on: FacePoints  # where each lies on the mesh
+    on: SurfacePoints  # where each lies on the mesh
     points: Floats  # (k, 3)
     normals: Floats  # (k, 3) towards where each is seen from
 
 
-def outside(vertices: Floats, faces: Ints) -> VisiblePoints:
+def sample_visible_points(vertices: Floats, faces: Ints) -> VisiblePoints:
     """Sample the part of a mesh that shows in depth buffers from the twelve corners of an icosahedron.
 
     Parameters
@@ -43,7 +43,7 @@ def outside(vertices: Floats, faces: Ints) -> VisiblePoints:
     radial = np.sqrt((order + 0.5) / _PLASTIC_RATIO % 1)
     sideways = (order + 0.5) / _PLASTIC_RATIO**2 % 1
     barycentric = np.column_stack([1 - radial, radial * sideways, radial * (1 - sideways)])
-    samples = FacePoints(faces[sample_faces], barycentric)
+    samples = SurfacePoints(faces[sample_faces], barycentric)
     points = samples.sample(vertices)
     normals = unit(face_normals[sample_faces])
 

@@ -82,12 +82,12 @@ class Findings(NamedTuple):
 
 
 def findings(plan: Plan, mean: Mesh, shapes: Floats, permutations: int, seed: int) -> Findings:
-    from ..api.statistics.comparing import LEVEL, compared
+    from ..api.statistics.comparing import SIGNIFICANCE_LEVEL, compare_registered
 
-    found = compared(mean, shapes[plan.rows], plan.groups, plan.design, permutations, seed)
+    found = compare_registered(mean, shapes[plan.rows], plan.groups, plan.design, permutations, seed)
     fields, differing = (
         {"p_value": found.vertex_p, "p_corrected": found.corrected_p},
-        int(np.sum(found.corrected_p < LEVEL)),
+        int(np.sum(found.corrected_p < SIGNIFICANCE_LEVEL)),
     )
     normals = vertex_normals(mean.vertices, mean.faces)
     for group, offsets in zip(found.groups[1:], found.differences, strict=True):
@@ -103,15 +103,19 @@ def findings(plan: Plan, mean: Mesh, shapes: Floats, permutations: int, seed: in
         ("shapes", "p_value", "explained", "least_p", "vertices_that_differ"),
         (int(plan.rows.sum()), found.p_value, found.explained, found.least_p, differing),
     ]
-    if found.least_p >= LEVEL:
+    if found.least_p >= SIGNIFICANCE_LEVEL:
         return Findings(
             [f"{heading}: nothing can be concluded, since p cannot fall below {found.least_p:.2g}"], fields, table
         )
-    verdict = "the whole shapes differ" if found.p_value < LEVEL else "no difference of the whole shapes is shown"
+    verdict = (
+        "the whole shapes differ"
+        if found.p_value < SIGNIFICANCE_LEVEL
+        else "no difference of the whole shapes is shown"
+    )
     lines = [
         f"{heading}: {verdict}, p = {found.p_value:.3g}. The groups explain {found.explained:.1%} of the variance",
-        f"{differing} of {len(mean.vertices)} vertices differ at a corrected p below {LEVEL}"
-        if differing or found.p_value >= LEVEL
-        else f"The difference is spread out: no single vertex reaches a corrected p of {LEVEL}",
+        f"{differing} of {len(mean.vertices)} vertices differ at a corrected p below {SIGNIFICANCE_LEVEL}"
+        if differing or found.p_value >= SIGNIFICANCE_LEVEL
+        else f"The difference is spread out: no single vertex reaches a corrected p of {SIGNIFICANCE_LEVEL}",
     ]
     return Findings(lines, fields, table)

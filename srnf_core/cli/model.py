@@ -47,8 +47,8 @@ def add_commands(commands: Any) -> None:
 
 
 def _model(options: Namespace) -> str:
-    from ..api.statistics.comparing import Specimen, specimens
-    from ..api.statistics.modelling import ShapeModel, study
+    from ..api.statistics.comparing import Specimen, measure_specimens
+    from ..api.statistics.modelling import ShapeModel, fit_study
 
     out, taken = options.out, [*options.covariates, *filter(None, [options.pairs])]
     table = listing(options.input, options.out, options.label, options.encoding, taken)
@@ -67,7 +67,7 @@ def _model(options: Namespace) -> str:
     registered = shape_paths(out / "registered", [entry.path.stem for entry in listed], options.format)
     protect([*(out / name for name in _RESULTS), *samples, *registered], inputs)
     with stage(0.1, 0.7), executor_at(options.scheduler) as executor:
-        found = study(
+        found = fit_study(
             meshes,
             options.modes,
             options.method,
@@ -88,10 +88,12 @@ def _model(options: Namespace) -> str:
     write_table(out / "variance.csv", [("mode", "deviation", "share", "cumulative"), *rows])
 
     names, labels = [f"mode_{number + 1}" for number in range(len(shares))], [entry.label for entry in listed]
-    scores, shapes = found.scores(), found.population.aligned(mean)
+    scores, shapes = found.scores(), found.population.align_with_mean(mean)
     flagged = ([int(flag), *own] for flag, own in zip(found.population.mirrored, scores.tolist(), strict=True))
     _tabled(out / "scores.csv", listed, ["mirrored", *names], flagged)
-    _tabled(out / "specimens.csv", listed, Specimen._fields, measured := specimens(found.population, mean, shapes))
+    _tabled(
+        out / "specimens.csv", listed, Specimen._fields, measured := measure_specimens(found.population, mean, shapes)
+    )
     write_shapes(registered, mean, shapes)
 
     with stage(0.7, 0.9):

@@ -12,7 +12,7 @@ from ..api.matching import FITS, load_landmarks, register
 from ..api.morphing import geodesic
 from ..api.transferring import transfer
 from ..io.files import FORMATS, format_of, load, save
-from ..mesh.model import Mesh, in_space, label_of, respaced, space_of, with_vertices
+from ..mesh.model import Mesh, convert_space, label_of, set_space, space_of, with_vertices
 from ..support.errors import SrnfError
 from ..support.limits import check_job_size
 from ..support.progress import stage
@@ -111,8 +111,8 @@ def _how(match: Correspondence) -> str:
 def _in_one_space(options: Namespace) -> tuple[Mesh, Mesh]:
     """For results that are written as the source, and must reach the target where Slicer shows it."""
     source, target = load(options.source), load(options.target)
-    points = respaced(target.vertices, space_of(target), space_of(source))
-    return source, in_space(with_vertices(target, points), space_of(target) and (space_of(source) or space_of(target)))
+    points = convert_space(target.vertices, space_of(target), space_of(source))
+    return source, set_space(with_vertices(target, points), space_of(target) and (space_of(source) or space_of(target)))
 
 
 def _morph(options: Namespace) -> str:

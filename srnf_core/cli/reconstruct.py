@@ -36,13 +36,13 @@ def add_commands(commands: Any) -> None:
 
 def _reconstruct(options: Namespace) -> str:
     from ..api.inverting import invert_srnf
-    from ..api.surfaces import grid_faces, surface_in
+    from ..api.surfaces import grid_faces, load_spherical_surface
 
     protect([options.out, options.picture], [options.mesh])
     if options.picture:
         plots.check_available()
     with stage(0, 0.5):
-        surface = surface_in(options.mesh, options.degree, options.rows)
+        surface = load_spherical_surface(options.mesh, options.degree, options.rows)
     fields = surface.multiresolution_srnf(options.levels)
     with stage(0.5, 1):
         result = invert_srnf(fields if options.levels > 1 else fields[0], degree=options.degree)

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..character.character import Character
-from ..character.outside import outside
+from ..character.outside import sample_visible_points
 from ..geometry.closest_points import Projector
 from ..geometry.measures import area_normals, lengths, unit, vertex_normals
 from ..mesh.prepared import Prepared
@@ -24,7 +24,7 @@ class Obstacle:
         hanging = character.gathered(character.anatomy.hanging)[surface.originals]
         firm = (np.bincount(surface.parts, surface.mass * (hanging - 0.5)) < 0)[surface.parts]
         faces = surface.faces[firm[surface.faces[:, 0]]] if firm.any() else surface.faces
-        _, seen, normals = outside(points, faces)
+        _, seen, normals = sample_visible_points(points, faces)
         centres = points[faces].mean(axis=1)
         near = cKDTree(seen).query(centres, 3)[1]
         shown = (

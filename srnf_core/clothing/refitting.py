@@ -11,14 +11,14 @@ from scipy.spatial import cKDTree
 
 from ..character.character import Character
 from ..character.plan import IN_CHAIN
-from ..geometry.laplacian import differences, factorise
-from ..geometry.measures import lengths, mapped, unit, vertex_normals
+from ..geometry.laplacian import factorise, incidence_matrix
+from ..geometry.measures import apply_matrices, lengths, unit, vertex_normals
 from ..geometry.procrustes import Similarity, fit_similarity, nearest_rotation
 from ..geometry.sampling import systematic_sample
-from ..geometry.topology import best_in_groups, half_edges, members, unique_edges
-from ..matching.in_place import Nearest, trusted
+from ..geometry.topology import argmin_by_group, half_edges, indices_by_label, unique_edges
+from ..matching.in_place import Nearest, trusted_vertices
 from ..matching.match import Match
-from ..mesh.links import contacts, walls
+from ..mesh.links import contacts, wall_links
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..support.progress import report
@@ -75,22 +75,26 @@ def refitted(
 ) -> Refitted:
     """`match` is from the source's `body` to the `target`, which is the skin of the `whole` character or all of it."""
     cloth, skin, size = garments.surface, body.surface, float(np.sqrt(body.surface.mass.sum()))
-    landed = match.there.onto.sample(target.vertices)
+    landed = match.source_to_target.points.sample(target.vertices)
     place = fit_similarity(skin.vertices, landed[skin.originals], skin.mass)
     near = Nearest.of(cloth.vertices, vertex_normals(cloth.vertices, cloth.faces), skin, size)
-    under, edges = near.onto.sample(skin.vertices), _edges(cloth, size)
-    hold = _hold(cloth, skin, near, match.there.unmatched[skin.originals])
+    under, edges = near.points.sample(skin.vertices), _edges(cloth, size)
+    hold = _hold(cloth, skin, near, match.source_to_target.unmatched[skin.originals])
     maps = _build_maps(body, landed, under, _BUILD * size)
     maps = (
-        cloth.filling(hold > 0.3, edges)(maps.reshape(-1, 9).copy()).reshape(-1, 3, 3) if (hold > 0.3).any() else maps
+        cloth.harmonic_fill(hold > 0.3, edges)(maps.reshape(-1, 9).copy()).reshape(-1, 3, 3)
+        if (hold > 0.3).any()
+        else maps
     )
-    outward = unit(mapped(turns := nearest_rotation(maps), near.onto.sample(vertex_normals(skin.vertices, skin.faces))))
-    offsets = place.scale * mapped(turns, cloth.vertices - under)
+    outward = unit(
+        apply_matrices(turns := nearest_rotation(maps), near.points.sample(vertex_normals(skin.vertices, skin.faces)))
+    )
+    offsets = place.scale * apply_matrices(turns, cloth.vertices - under)
     # Loose cloth stands off by the target's build, and tight cloth by its own thickness.
-    offsets += (1 - hold[:, None]) * (mapped(maps, cloth.vertices - under) - offsets)
+    offsets += (1 - hold[:, None]) * (apply_matrices(maps, cloth.vertices - under) - offsets)
     new_size, stands_in = place.scale * size, near.distance < 1e-6
     extra = new_size * (ease + _STANDS_IN * stands_in)
-    goals = near.onto.sample(landed[skin.originals]) + offsets + extra[:, None] * outward
+    goals = near.points.sample(landed[skin.originals]) + offsets + extra[:, None] * outward
     gaps = np.maximum(np.minimum(_KEPT_GAP * near.height, _TIGHT) + extra / new_size, _CLEARANCE) * new_size
     gaps[near.height < _SUNK] = -np.inf
     relaxing = _Relaxing(cloth, edges, maps, hold, size, _upright(target))
@@ -102,7 +106,7 @@ def refitted(
         middles = obstacle.pushes(
             (points + own)[spans].mean(axis=1), least[spans].min(axis=1) / 2, outward[spans[:, 0]]
         )
-        strongest = best_in_groups(spans.ravel(), -np.repeat(lengths(middles), 2))
+        strongest = argmin_by_group(spans.ravel(), -np.repeat(lengths(middles), 2))
         own[spans.ravel()[strongest]] += middles[strongest // 2]
         return own
 
@@ -119,7 +123,9 @@ def refitted(
     for _ in range(2):
         points += pushes_to(np.minimum(gaps, _CLEARANCE * new_size))
     maps = maps[cloth.welded]
-    return Refitted(points[cloth.welded] + mapped(maps, garments.vertices - cloth.vertices[cloth.welded]), maps, place)
+    return Refitted(
+        points[cloth.welded] + apply_matrices(maps, garments.vertices - cloth.vertices[cloth.welded]), maps, place
+    )
 
 
 def _upright(target: Prepared) -> Floats:
@@ -128,7 +134,7 @@ def _upright(target: Prepared) -> Floats:
 
 def _edges(cloth: Surface, size: float) -> Ints:
     """Its own, those between the two walls of thick cloth, and those between layers."""
-    across = walls(cloth.vertices, _WALL_NEIGHBOUR, _LAYERS * size)
+    across = wall_links(cloth.vertices, _WALL_NEIGHBOUR, _LAYERS * size)
     layers = contacts(cloth.vertices, cloth.parts, 2 * _LAYERS * size)
     return unique_edges(np.concatenate([half_edges(cloth.faces), cloth.slits, across, layers]))
 
@@ -141,25 +147,29 @@ def _spans(cloth: Surface, size: float, gaps: Floats) -> Ints:
 def _hold(cloth: Surface, skin: Surface, near: Nearest, unmatched: Flags) -> Floats:
     """From 0 to 1: how firmly each vertex goes with the skin under it."""
     return (
-        (0.1 + 0.9 * trusted(cloth, skin, near))
+        (0.1 + 0.9 * trusted_vertices(cloth, skin, near))
         / (1 + (near.distance / _TIGHT) ** 2)
-        * ~unmatched[near.onto.nearest_vertices()]
+        * ~unmatched[near.points.nearest_vertices()]
     )
 
 
 def _solid_parts(cloth: Surface, size: float) -> list[Ints]:
-    return [part for part in members(cloth.parts) if lengths(cloth.vertices[part].std(axis=0)) < _RIGID * size]
+    return [part for part in indices_by_label(cloth.parts) if lengths(cloth.vertices[part].std(axis=0)) < _RIGID * size]
 
 
 class _Relaxing:
     """A screened Poisson problem: each edge is as its map makes it, and each vertex is near its goal."""
 
     def __init__(self, cloth: Surface, edges: Ints, maps: Floats, hold: Floats, size: float, axes: Floats) -> None:
-        self._mass, self._axes, difference = cloth.mass + 1e-6 * cloth.mass.mean(), axes, differences(edges, len(hold))
+        self._mass, self._axes, difference = (
+            cloth.mass + 1e-6 * cloth.mass.mean(),
+            axes,
+            incidence_matrix(edges, len(hold)),
+        )
         ways = difference @ cloth.vertices
         weights = (_SHAPE * size) ** 2 * self._mass[edges].mean(axis=1) / (lengths(ways) + 1e-3 * size) ** 2
         self._stiffness = difference.T @ sparse.diags(weights) @ difference
-        self._shape = difference.T @ (weights[:, None] * mapped(maps[edges].mean(axis=1), ways))
+        self._shape = difference.T @ (weights[:, None] * apply_matrices(maps[edges].mean(axis=1), ways))
         self._holds = hold**2 + np.array([[_LOOSE], [_HEM]])
 
     def holding(self, vertices: Flags) -> "_Relaxing":

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from ..support.types import Floats, Ints
-from .laplacian import differences
+from .laplacian import incidence_matrix
 from .measures import cross, dot, lengths
 
 # Limits, so that a very long or a very short edge neither vanishes nor rules.
@@ -26,7 +26,7 @@ class Arap:
     """
 
     def __init__(self, points: Floats, edges: Ints, mass: Floats) -> None:
-        difference = differences(edges, len(points))
+        difference = incidence_matrix(edges, len(points))
         incidence = abs(difference)
         rest_edges = difference @ points
         squared_lengths = lengths(rest_edges) ** 2 + 1e-18
@@ -67,17 +67,17 @@ class Arap:
         return self._to_forces @ (rotations * (scales / 2)).transpose(1, 2, 0).reshape(-1, 3)
 
 
-def orthonormal(matrices: Floats) -> Floats:
+def orthonormalise(matrices: Floats) -> Floats:
     """Return the (3, 3, n) rotations near (3, 3, n) blends of rotations, starting from Gram-Schmidt."""
     x_axis = matrices[:, 0] + np.array([[1e-9], [0], [0]])
     x_axis /= np.sqrt(dot(x_axis, x_axis))
     z_axis = cross(x_axis, matrices[:, 1] + np.array([[0], [1e-9], [1e-9]]))
     z_axis /= np.sqrt(dot(z_axis, z_axis))
     y_axis = cross(z_axis, x_axis)
-    return turned_towards(np.stack([x_axis, y_axis, z_axis], axis=1), matrices)
+    return refine_rotations(np.stack([x_axis, y_axis, z_axis], axis=1), matrices)
 
 
-def turned_towards(rotations: Floats, matrices: Floats) -> Floats:
+def refine_rotations(rotations: Floats, matrices: Floats) -> Floats:
     """Take two steps towards the rotations nearest to some matrices, at a tenth of the cost of an SVD.
 
     Parameters

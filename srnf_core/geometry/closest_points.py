@@ -18,7 +18,7 @@ _SAME_TRIANGLE = 1e-4  # of the mesh's extent: triangles whose centroids are thi
 
 
 @dataclass(frozen=True, eq=False)
-class FacePoints:
+class SurfacePoints:
     """Points on a triangle mesh, which sample values at its vertices or at its face corners.
 
     It unpacks as `corners, weights`.
@@ -40,7 +40,7 @@ class FacePoints:
         return iter((self.corners, self.weights))
 
     @classmethod
-    def at_vertices(cls, vertices: Ints) -> FacePoints:
+    def at_vertices(cls, vertices: Ints) -> SurfacePoints:
         """Return the points that lie exactly at these (n,) vertices."""
         corners = np.repeat(vertices[:, None], 3, axis=1)
         weights = np.tile([1.0, 0, 0], (len(vertices), 1))
@@ -65,32 +65,32 @@ class FacePoints:
             raise ValueError("These points do not know their faces. Call located_on first.")
         return np.einsum("ij,ij...->i...", self.face_weights, values.take(self.faces, axis=0))
 
-    def take(self, index: Ints) -> FacePoints:
+    def take(self, index: Ints) -> SurfacePoints:
         """Return the points at these rows."""
         if self.faces is None or self.face_weights is None:
-            return FacePoints(self.corners[index], self.weights[index])
-        return FacePoints(self.corners[index], self.weights[index], self.faces[index], self.face_weights[index])
+            return SurfacePoints(self.corners[index], self.weights[index])
+        return SurfacePoints(self.corners[index], self.weights[index], self.faces[index], self.face_weights[index])
 
-    def with_rows(self, rows: Ints, points: FacePoints) -> FacePoints:
+    def with_rows(self, rows: Ints, points: SurfacePoints) -> SurfacePoints:
         """Return a copy with `points` at these rows. It does not know its faces."""
         corners = self.corners.copy()
         weights = self.weights.copy()
         corners[rows] = points.corners
         weights[rows] = points.weights
-        return FacePoints(corners, weights)
+        return SurfacePoints(corners, weights)
 
-    def renumbered(self, numbers: Ints) -> FacePoints:
+    def renumbered(self, numbers: Ints) -> SurfacePoints:
         """Return the same points on another mesh, in which vertex i has the number `numbers[i]`.
 
         That mesh numbers its faces differently too, so the result does not know them.
         """
-        return FacePoints(numbers[self.corners], self.weights)
+        return SurfacePoints(numbers[self.corners], self.weights)
 
     def nearest_vertices(self) -> Ints:
         """Return the (n,) vertices that have the largest weight."""
         return self.corners[np.arange(len(self.corners)), self.weights.argmax(axis=1)]
 
-    def located_on(self, vertices: Floats, faces: Ints) -> FacePoints:
+    def located_on(self, vertices: Floats, faces: Ints) -> SurfacePoints:
         """Find the face that each point lies on. `corners` and `weights` stay as they are.
 
         The points may come from a repaired copy of the mesh, with seams welded and faces dropped, flipped or
@@ -134,7 +134,7 @@ def _faces_with_vertices(triangles: Ints, faces: Ints, vertex_count: int) -> tup
     return candidates, (faces[candidates] == triangles).all(axis=1)
 
 
-def _locate_by_position(points: FacePoints, vertices: Floats, faces: Ints) -> tuple[Ints, Floats]:
+def _locate_by_position(points: SurfacePoints, vertices: Floats, faces: Ints) -> tuple[Ints, Floats]:
     """The faces and weights of points whose three vertices are not those of any face."""
     positions = points.sample(vertices)
     # At a seam, the face has other copies of the same vertices, and so the same centroid.
@@ -221,10 +221,10 @@ class Projector:
     def _keys(self, coordinates: Floats, normals: Floats) -> Floats:
         return np.hstack([coordinates, normals]) if self._normal_weight else coordinates
 
-    def __call__(self, points: Floats, normals: Floats | None = None, candidates: int = 6) -> FacePoints:
+    def __call__(self, points: Floats, normals: Floats | None = None, candidates: int = 6) -> SurfacePoints:
         """Return the closest points, with their faces, on a mesh without features. See `locate`."""
         faces, weights = self.locate(points, None, normals, candidates)
-        return FacePoints(self.faces[faces], weights, faces, weights)
+        return SurfacePoints(self.faces[faces], weights, faces, weights)
 
     def locate(
         self, points: Floats, features: Floats | None, normals: Floats | None, candidates: int = 4

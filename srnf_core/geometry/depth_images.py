@@ -48,7 +48,7 @@ def depth_image(points: Floats, faces: Ints, pixels: int) -> Floats:
     return image.reshape(pixels, pixels)
 
 
-def looked_up(image: Floats, positions: Floats) -> Floats:
+def sample_bilinear(image: Floats, positions: Floats) -> Floats:
     """Sample an image bilinearly. Beyond its border, the nearest pixel counts.
 
     Parameters

@@ -14,7 +14,7 @@ from ..support.types import Flags, Floats, Ints
 Solver = Callable[[Floats], Floats]  # from (n, k) right-hand sides to (n, k) solutions
 
 
-def row_sums(columns: Ints, weights: Floats, count: int) -> sparse.csr_matrix:
+def weighted_sum_matrix(columns: Ints, weights: Floats, count: int) -> sparse.csr_matrix:
     """Build the matrix whose row i sums the entries `columns[i]` of a vector, each times its weight.
 
     Parameters
@@ -32,7 +32,7 @@ def row_sums(columns: Ints, weights: Floats, count: int) -> sparse.csr_matrix:
     return sparse.csr_matrix((values, columns.flatten(), row_starts), (len(columns), count))
 
 
-def differences(edges: Ints, count: int) -> sparse.csr_matrix:
+def incidence_matrix(edges: Ints, count: int) -> sparse.csr_matrix:
     """Build the signed incidence matrix of a graph.
 
     Parameters
@@ -44,7 +44,7 @@ def differences(edges: Ints, count: int) -> sparse.csr_matrix:
     -------
     matrix : (e, count). It gives each edge's vector, from its first node to its second.
     """
-    return row_sums(edges, np.array([-1.0, 1.0]), count)
+    return weighted_sum_matrix(edges, np.array([-1.0, 1.0]), count)
 
 
 def graph_laplacian(edges: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
@@ -60,12 +60,12 @@ def graph_laplacian(edges: Ints, count: int, weights: Floats | None = None) -> s
     -------
     laplacian : (count, count), positive semidefinite.
     """
-    difference = differences(edges, count)
+    difference = incidence_matrix(edges, count)
     weighted = difference if weights is None else sparse.diags(weights) @ difference
     return (difference.T @ weighted).tocsr()
 
 
-def averaging(matrix: sparse.spmatrix) -> sparse.csr_matrix:
+def row_stochastic(matrix: sparse.spmatrix) -> sparse.csr_matrix:
     """Return the matrix with each row scaled to sum to one. Empty rows stay empty."""
     totals = np.asarray(matrix.sum(axis=1)).ravel()
     return (sparse.diags(1 / np.where(totals > 0, totals, 1)) @ matrix).tocsr()
@@ -90,7 +90,7 @@ def factorise(matrix: sparse.spmatrix) -> Solver:
     return lambda right_hand_side: factor.value.solve(right_hand_side)
 
 
-class Harmonic:
+class HarmonicInterpolator:
     """Harmonic interpolation: values that are known at some nodes, with a Laplacian of zero at the others.
 
     Parameters

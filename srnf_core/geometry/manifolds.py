@@ -7,11 +7,11 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..support.types import Flags, Floats, Ints
-from .measures import lengths, sum_rows
-from .topology import components, edge_keys, graph, half_edges, twin_half_edges, unique_edges
+from .measures import lengths, sum_rows_by_label
+from .topology import adjacency_matrix, components, edge_keys, half_edges, twin_half_edges, unique_edges
 
 
-def fans(faces: Ints, cut: Ints | None = None) -> tuple[Ints, Flags]:
+def label_corner_fans(faces: Ints, cut: Ints | None = None) -> tuple[Ints, Flags]:
     """Group the corners at each vertex into fans of faces that are joined by manifold edges.
 
     Parameters
@@ -37,9 +37,9 @@ def fans(faces: Ints, cut: Ints | None = None) -> tuple[Ints, Flags]:
     return components(np.concatenate(corner_pairs), faces.size), ~manifold
 
 
-def pinches(faces: Ints) -> Ints:
+def non_manifold_vertices(faces: Ints) -> Ints:
     """Return the indices of the vertices around which the (m, 3) faces are no single disc or half disc."""
-    fan, non_manifold = fans(faces)
+    fan, non_manifold = label_corner_fans(faces)
     first_corners = np.unique(fan, return_index=True)[1]
     fans_per_vertex = np.bincount(faces.ravel()[first_corners])
     return np.union1d(np.flatnonzero(fans_per_vertex > 1), half_edges(faces)[non_manifold])
@@ -53,7 +53,7 @@ def genus(faces: Ints) -> int:
     return (2 - euler_characteristic - hole_count) // 2
 
 
-def capped(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
+def cap_holes(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
     """Close each hole with a fan of triangles around its centre.
 
     Parameters
@@ -71,7 +71,7 @@ def capped(vertices: Floats, faces: Ints) -> tuple[Floats, Ints]:
         return vertices, faces
     origins = boundary[:, 0]
     hole = np.unique(components(boundary, len(vertices))[origins], return_inverse=True)[1]
-    centres = sum_rows(hole, vertices[origins], hole.max() + 1) / np.bincount(hole)[:, None]
+    centres = sum_rows_by_label(hole, vertices[origins], hole.max() + 1) / np.bincount(hole)[:, None]
     caps = np.column_stack([boundary[:, ::-1], len(vertices) + hole])
     return np.concatenate([vertices, centres]), np.concatenate([faces, caps])
 
@@ -93,7 +93,7 @@ def handle_loops(vertices: Floats, faces: Ints, max_length: float) -> Iterator[I
     loop : (k,) vertex indices, in order.
     """
     count = len(vertices)
-    closed_faces = capped(vertices, faces)[1]
+    closed_faces = cap_holes(vertices, faces)[1]
     twins = twin_half_edges(closed_faces)[0]
     edges = half_edges(closed_faces)[twins[:, 0]]
     dual_edges = twins // 3
@@ -137,7 +137,7 @@ def _path_to_root(parents: Ints, node: int) -> list[int]:
 
 def _spanning_tree(edges: Ints, count: int) -> tuple[Ints, Flags]:
     """Return each node's parent in a spanning tree, and which of the edges are in the tree."""
-    parents = csgraph.breadth_first_order(graph(edges, count), 0)[1]
+    parents = csgraph.breadth_first_order(adjacency_matrix(edges, count), 0)[1]
     first, second = edges.T
     return parents, (parents[first] == second) | (parents[second] == first)
 
@@ -146,7 +146,7 @@ def _double_cover(edges: Ints, changes_sheet: Flags, costs: Floats, count: int) 
     """Build two copies of a graph, in which node i + count is the twin of node i."""
     first_sheet = edges + np.outer(changes_sheet, [0, count])
     second_sheet = (first_sheet + count) % (2 * count)
-    return graph(np.vstack([first_sheet, second_sheet]), 2 * count, np.tile(costs, 2))
+    return adjacency_matrix(np.vstack([first_sheet, second_sheet]), 2 * count, np.tile(costs, 2))
 
 
 def _shortest_loop(cover: sparse.csr_matrix, starts: Ints, max_length: float) -> Ints | None:

@@ -84,7 +84,7 @@ def edge_lengths(vertices: Floats, faces: Ints) -> Floats:
     return np.column_stack(by_blocks(side_lengths, len(faces))).ravel()
 
 
-def sums(labels: Ints, values: Floats, count: int = 0) -> Floats:
+def sum_by_label(labels: Ints, values: Floats, count: int = 0) -> Floats:
     """Sum the values that have each label.
 
     Parameters
@@ -101,7 +101,7 @@ def sums(labels: Ints, values: Floats, count: int = 0) -> Floats:
     return cast(Floats, np.bincount(labels, values, count))
 
 
-def sum_rows(labels: Ints, rows: Floats, count: int) -> Floats:
+def sum_rows_by_label(labels: Ints, rows: Floats, count: int) -> Floats:
     """Sum the rows that have each label.
 
     Parameters
@@ -146,7 +146,7 @@ def vertex_normals(vertices: Floats, faces: Ints) -> Floats:
     normals : (n, 3) unit vectors, or zero at a vertex with no face.
     """
     corner_normals = np.repeat(area_normals(vertices, faces), 3, axis=0)
-    return unit(sum_rows(faces.ravel(), corner_normals, len(vertices)))
+    return unit(sum_rows_by_label(faces.ravel(), corner_normals, len(vertices)))
 
 
 def mean_point(points: Floats, weights: Floats) -> Floats:
@@ -154,7 +154,7 @@ def mean_point(points: Floats, weights: Floats) -> Floats:
     return np.einsum("i,ij->j", weights, points) / weights.sum()
 
 
-def normalised(vertices: Floats, faces: Ints) -> tuple[Floats, Floats, float]:
+def normalise_to_unit_area(vertices: Floats, faces: Ints) -> tuple[Floats, Floats, float]:
     """Centre a mesh and scale it to unit area.
 
     Parameters
@@ -218,7 +218,7 @@ def principal_axes(points: Floats, weights: Floats) -> Floats:
     return axes
 
 
-def mapped(matrices: Floats, vectors: Floats) -> Floats:
+def apply_matrices(matrices: Floats, vectors: Floats) -> Floats:
     """Multiply each vector by its own matrix.
 
     Parameters

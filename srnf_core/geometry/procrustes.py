@@ -78,7 +78,7 @@ def fit_similarity(points: Floats, targets: Floats, weights: Floats | None = Non
     return Similarity(nearest_rotation(fixed.T @ moving), scale, centre, target_centre)
 
 
-def rigid_misses(points: Floats, targets: Floats, weights: Floats | None = None) -> Floats:
+def rigid_residuals(points: Floats, targets: Floats, weights: Floats | None = None) -> Floats:
     """Measure how far each point stays from its target under the best rigid transform.
 
     Parameters
@@ -149,13 +149,13 @@ def swing(start: Floats, end: Floats) -> Floats:
     return unit(axis) * angle[..., None]
 
 
-def turn_angles(matrices: Floats) -> Floats:
+def rotation_angles(matrices: Floats) -> Floats:
     """Return the (...) angles in radians of (..., 3, 3) rotations, which may be the top left of larger matrices."""
     trace = np.einsum("...ii->...", matrices[..., :3, :3])
     return np.arccos(np.clip((trace - 1) / 2, -1, 1))
 
 
-def upright(rotation: Floats, max_angle: float) -> Floats:
+def snap_to_right_angles(rotation: Floats, max_angle: float) -> Floats:
     """Snap a rotation to one by right angles, if there is one close by: the rest is a difference of build.
 
     Parameters
@@ -189,7 +189,7 @@ _PRODUCTS_TO_MATRIX = _products_to_matrix()
 _FLAT_IDENTITY = np.eye(4, dtype=np.float32).reshape(16, 1)
 
 
-def quaternions_of(rotations: Floats) -> Floats:
+def matrices_to_quaternions(rotations: Floats) -> Floats:
     """Convert (k, 3, 3) rotations to (k, 4) unit quaternions, with the scalar first and not negative.
 
     Blender's own process needs this, and has no scipy.
@@ -201,14 +201,14 @@ def quaternions_of(rotations: Floats) -> Floats:
     return quaternions * np.where(quaternions[:, :1] < 0, -1, 1)
 
 
-def rotations_of(quaternions: Floats) -> Floats:
+def quaternions_to_matrices(quaternions: Floats) -> Floats:
     """Convert (k, 4) quaternions, scalar first, to (k, 3, 3) rotations. A quaternion of zeros gives the identity."""
     quaternions = unit(quaternions + 1e-30 * np.eye(4)[0])
     products = (quaternions[:, :, None] * quaternions[:, None]).reshape(-1, 16)
     return (products @ _PRODUCTS_TO_MATRIX).reshape(-1, 3, 3)
 
 
-def rough_rotations(matrices: Floats) -> Floats:
+def approximate_nearest_rotations(matrices: Floats) -> Floats:
     """Approximate the nearest rotations by Horn's method (1987), in half the time of the SVDs.
 
     The best quaternion is a 4 × 4 form's top eigenvector, which squaring brings out.

@@ -8,7 +8,7 @@ from ..support.types import Floats
 from .topology import inverse_permutation
 
 
-def all_distances(edge_lengths: sparse.csr_matrix) -> Floats:
+def all_pairs_distances(edge_lengths: sparse.csr_matrix) -> Floats:
     """Compute the length of the shortest path between each two nodes.
 
     Nodes are eliminated as in a banded Cholesky factor, with sums for products and minima for sums. On a stand-in

@@ -61,7 +61,7 @@ def twin_half_edges(faces: Ints) -> tuple[Ints, Flags]:
     return np.column_stack([np.minimum(first, second), np.maximum(first, second)]), on_boundary
 
 
-def graph(edges: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
+def adjacency_matrix(edges: Ints, count: int, weights: Floats | None = None) -> sparse.csr_matrix:
     """Build the adjacency matrix of an undirected graph.
 
     Parameters
@@ -124,7 +124,7 @@ def consistent_signs(edges: Ints, agree: Flags, count: int) -> tuple[Floats, Int
     return signs, labels
 
 
-def best_in_groups(groups: Ints, cost: Floats) -> Ints:
+def argmin_by_group(groups: Ints, cost: Floats) -> Ints:
     """Find the lowest cost in each group.
 
     Parameters
@@ -148,7 +148,7 @@ def inverse_permutation(order: Ints) -> Ints:
     return positions
 
 
-def members(labels: Ints) -> list[Ints]:
+def indices_by_label(labels: Ints) -> list[Ints]:
     """Return, for each label from 0 up, the indices at which it stands in (k,) labels."""
     group_ends = np.cumsum(np.bincount(labels))
     return np.split(np.argsort(labels, kind="stable"), group_ends[:-1])

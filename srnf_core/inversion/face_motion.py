@@ -4,7 +4,7 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from ..geometry.measures import cross, dot, magnitude
-from ..geometry.topology import consistent_signs, graph
+from ..geometry.topology import adjacency_matrix, consistent_signs
 from ..mesh.surface import Surface
 from ..support.blocks import by_blocks
 from ..support.types import Floats, Ints
@@ -98,7 +98,7 @@ def rotation_vectors(quaternions: Floats, surface: Surface) -> Floats:
     similarity = dot(quaternions.take(pairs[:, 0], axis=1), quaternions.take(pairs[:, 1], axis=1))
     if (similarity < 0).any():
         # Signs spread along the most alike pairs, so any cut falls where the faces differ anyway.
-        tree = csgraph.minimum_spanning_tree(graph(pairs, face_count, 2 - np.abs(similarity)))
+        tree = csgraph.minimum_spanning_tree(adjacency_matrix(pairs, face_count, 2 - np.abs(similarity)))
         tree_edges = np.column_stack(tree.nonzero())
         agree = dot(quaternions[:, tree_edges[:, 0]], quaternions[:, tree_edges[:, 1]]) >= 0
         signs, patch = consistent_signs(tree_edges, agree, face_count)
@@ -110,7 +110,7 @@ def rotation_vectors(quaternions: Floats, surface: Surface) -> Floats:
     return quaternions[1:] * (angles / half_sine)
 
 
-def turn(rotations: Floats, *fields: Floats) -> list[Floats]:
+def rotate_by_vectors(rotations: Floats, *fields: Floats) -> list[Floats]:
     """Rotate vector fields point by point, by Rodrigues' formula.
 
     Parameters
@@ -133,7 +133,7 @@ def turn(rotations: Floats, *fields: Floats) -> list[Floats]:
     return rotated
 
 
-def link_hosts(surface: Surface) -> Ints:
+def link_host_faces(surface: Surface) -> Ints:
     """Return the (links,) index of the face whose rotation each of the surface's links takes."""
     return surface.incident_face[surface.links[:, 0]]
 
@@ -154,10 +154,10 @@ class FaceMotion:
         self._start_links = start_links
         self._rotations = rotation_vectors(face_rotations(start, end), surface)
         self._tangles = Tangles(surface, self._rotations, start, end)
-        self._link_faces = link_hosts(surface)
-        unrotated_u, unrotated_v = turn(-self._rotations, *end)
+        self._link_faces = link_host_faces(surface)
+        unrotated_u, unrotated_v = rotate_by_vectors(-self._rotations, *end)
         self._stretch = (unrotated_u - start[0], unrotated_v - start[1])
-        self._link_stretch = turn(-self._rotations[:, self._link_faces], end_links)[0] - start_links
+        self._link_stretch = rotate_by_vectors(-self._rotations[:, self._link_faces], end_links)[0] - start_links
         self._start_magnitudes = np.sqrt(magnitude(cross(*start)))
         self._end_magnitudes = np.sqrt(magnitude(cross(*end)))
 
@@ -182,7 +182,7 @@ class FaceMotion:
         def evaluate(block: slice) -> tuple[Floats, Floats, Floats]:
             stretched_u = self._start[0][:, None, block] + time * self._stretch[0][:, None, block]
             stretched_v = self._start[1][:, None, block] + time * self._stretch[1][:, None, block]
-            tangent_u, tangent_v = turn(rotations[..., block], stretched_u, stretched_v)
+            tangent_u, tangent_v = rotate_by_vectors(rotations[..., block], stretched_u, stretched_v)
             at_start = self._start_magnitudes[block]
             at_end = self._end_magnitudes[block]
             blended = np.maximum((1 - time) * at_start + time * at_end, _MIN_MAGNITUDE * np.minimum(at_start, at_end))
@@ -192,5 +192,5 @@ class FaceMotion:
 
         tangent_u, tangent_v, field = by_blocks(evaluate, rotations.shape[2])
         stretched_links = self._start_links[:, None] + times[:, None] * self._link_stretch[:, None]
-        links = turn(rotations[..., self._link_faces], stretched_links)[0]
+        links = rotate_by_vectors(rotations[..., self._link_faces], stretched_links)[0]
         return (tangent_u, tangent_v), links, field

@@ -10,13 +10,13 @@ import numpy as np
 
 from ..geometry.measures import cross, dot, magnitude
 from ..sphere.grid import grid_of, rows_for
-from ..sphere.harmonics import composed, degree_of, resized, transform_of
+from ..sphere.harmonics import degree_of, harmonic_transform, reparameterise_harmonics, resize_harmonics
 from ..support.progress import report
 from ..support.types import Floats
 from .optimiser import Descent, invert
-from .rigid_search import best_turn, reparameterise_field
+from .rigid_search import best_reparameterisation, reparameterise_field
 from .sphere_bases import HarmonicBasis, ModalBasis, grid_srnf
-from .srnf_map import best_rotation, inner, misfit_and_gradient, rotate
+from .srnf_map import best_rotation, inner, rotate, srnf_energy_and_gradient
 
 _COARSE_ITERATIONS = 400  # at most, on each level but the last
 _COARSE_ENERGY_FLOOR = 1e-8  # of the target's squared norm
@@ -26,7 +26,7 @@ _FIRST_LINE_DEGREE = 0.15  # of the final degree
 _ALIGNMENTS = 3  # rounds
 
 
-def star_shaped(field: Floats) -> Floats:
+def star_shaped_inverse(field: Floats) -> Floats:
     """Invert a field by f = √(|q| ⟨q, e⟩) e (section 2.2), which is exact for a surface r(e) e.
 
     Parameters
@@ -38,20 +38,20 @@ def star_shaped(field: Floats) -> Floats:
     positions : (3, rows, 2 × rows), at the grid's nodes.
     """
     grid = grid_of(field.shape[1])
-    field = field / grid.roots
+    field = field / grid.sqrt_weights
     radii = np.sqrt(np.maximum(magnitude(field) * dot(field, grid.directions), 0))
     return radii * grid.directions
 
 
-def sphere_like(field: Floats) -> Floats:
+def initial_sphere(field: Floats) -> Floats:
     """Return the harmonics of a sphere with the area of a (3, rows, 2 × rows) field, rotated to suit it."""
     grid = grid_of(field.shape[1])
-    rotation = best_rotation(grid.directions * grid.roots, field)
+    rotation = best_rotation(grid.directions * grid.sqrt_weights, field)
     radius = np.sqrt(inner(field, field) / (4 * np.pi))
-    return transform_of(1, grid.rows).analyse(rotate(rotation, grid.directions) * radius)
+    return harmonic_transform(1, grid.rows).analyse(rotate(rotation, grid.directions) * radius)
 
 
-def line_from(start: Floats, field: Floats) -> list[Floats]:
+def line_targets(start: Floats, field: Floats) -> list[Floats]:
     """Make targets along the line from a surface's SRNF to a field (section 2.1.2).
 
     Parameters
@@ -74,7 +74,7 @@ def line_degrees(degree: int) -> list[int]:
     return np.ceil(degree * fractions - 1e-9).astype(int).tolist()
 
 
-def through_levels(
+def invert_coarse_to_fine(
     targets: list[Floats], degrees: list[int], start: Floats, iterations: int, modes: Floats | None, *, harmonics: bool
 ) -> Descent:
     """Invert one target after another, each from the result of the one before.
@@ -105,7 +105,7 @@ def through_levels(
             relative_floor=_FINAL_ENERGY_FLOOR if is_last else _COARSE_ENERGY_FLOOR,
         )
         rows = field.shape[1]
-        guess = resized(surface, degree)
+        guess = resize_harmonics(surface, degree)
         if modes is None:
             descent = descend(HarmonicBasis(degree, rows), field, guess)
             surface = descent.coefficients
@@ -116,7 +116,7 @@ def through_levels(
     return Descent(_orient_outward(surface), [start_energy, *descent.energies], descent.converged)
 
 
-def aligning(
+def invert_with_alignment(
     targets: list[Floats], degrees: list[int], start: Floats, iterations: int, modes: Floats, *, harmonics: bool
 ) -> Descent:
     """Alternate descent with the rotation and reparameterisation steps of algorithm 1.
@@ -142,28 +142,28 @@ def aligning(
     for alignment in range(_ALIGNMENTS):
         surface_field = grid_srnf(surface, rows)
         guess = reparameterisation if alignment > 0 else None
-        reparameterisation = best_turn(targets[-1], surface_field, guess)
+        reparameterisation = best_reparameterisation(targets[-1], surface_field, guess)
         fields = [reparameterise_field(target, reparameterisation) for target in targets]
         rotation = best_rotation(fields[-1], surface_field)
         fields = [rotate(rotation, field) for field in fields]
-        descent = through_levels(fields, degrees, surface, iterations, modes, harmonics=harmonics)
+        descent = invert_coarse_to_fine(fields, degrees, surface, iterations, modes, harmonics=harmonics)
         surface = descent.coefficients
         # Later rounds start near the answer, and need only the finest level.
         targets = targets[-1:]
         degrees = degrees[-1:]
-    surface = composed(surface, rotate(reparameterisation.T, grid_of(rows).directions))
+    surface = reparameterise_harmonics(surface, rotate(reparameterisation.T, grid_of(rows).directions))
     surface = np.einsum("ji,mcjl->mcil", rotation, surface)  # by the inverse rotation
     return Descent(surface, [_srnf_energy(start, targets[-1]), *descent.energies[1:]], descent.converged)
 
 
 def _srnf_energy(surface: Floats, field: Floats) -> float:
-    tangents = transform_of(degree_of(surface), field.shape[1]).tangents(surface)
-    return misfit_and_gradient(tangents, field)[0]
+    tangents = harmonic_transform(degree_of(surface), field.shape[1]).tangents(surface)
+    return srnf_energy_and_gradient(tangents, field)[0]
 
 
 def _orient_outward(surface: Floats) -> Floats:
     """Of f and −f, which have one SRNF, return the one that encloses a positive volume."""
     degree = degree_of(surface)
-    transform = transform_of(degree, rows_for(degree))
+    transform = harmonic_transform(degree, rows_for(degree))
     flux = inner(transform.synthesise(surface), cross(*transform.tangents(surface)))
     return -surface if flux < 0 else surface

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..support.types import Floats
 from .basis import Basis
-from .srnf_map import inner, misfit_and_gradient
+from .srnf_map import inner, srnf_energy_and_gradient
 
 Objective = Callable[[Floats], tuple[float, Floats]]
 LinearMap = Callable[[Floats], Floats]
@@ -71,7 +71,7 @@ def invert(
     """
 
     def objective(coefficients: Floats) -> tuple[float, Floats]:
-        energy, tangent_gradient = misfit_and_gradient(basis.tangents(coefficients), target)
+        energy, tangent_gradient = srnf_energy_and_gradient(basis.tangents(coefficients), target)
         gradient = basis.adjoint(tangent_gradient)
         if regulariser is not None and coefficients is not start:
             offset = coefficients - start

@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.spatial.transform import Rotation
 
 from ..sphere.grid import grid_of
-from ..sphere.harmonics import Evaluator, transform_of
-from ..sphere.wavelets import smoothed
+from ..sphere.harmonics import HarmonicEvaluator, harmonic_transform
+from ..sphere.wavelets import smooth_harmonics
 from ..support.types import Floats
 from .srnf_map import rotate, squared_distance
 
@@ -22,7 +22,7 @@ _REFINED_COUNT = 4  # best trials, from which BFGS starts
 def field_harmonics(field: Floats, degree: int) -> Floats:
     """Return the harmonics of a (3, rows, 2 × rows) field, up to a degree or as far as its grid resolves."""
     rows = field.shape[1]
-    return transform_of(min(degree, rows - 1), rows).analyse(field / grid_of(rows).roots)
+    return harmonic_transform(min(degree, rows - 1), rows).analyse(field / grid_of(rows).sqrt_weights)
 
 
 def reparameterise_field(field: Floats, rotation: Floats) -> Floats:
@@ -38,11 +38,11 @@ def reparameterise_field(field: Floats, rotation: Floats) -> Floats:
     field : q ∘ γ, on the same grid.
     """
     grid = grid_of(field.shape[1])
-    evaluate = Evaluator(field_harmonics(field, grid.rows))
-    return evaluate(rotate(rotation, grid.directions)) * grid.roots
+    evaluate = HarmonicEvaluator(field_harmonics(field, grid.rows))
+    return evaluate(rotate(rotation, grid.directions)) * grid.sqrt_weights
 
 
-def best_turn(field: Floats, target: Floats, guess: Floats | None = None) -> Floats:
+def best_reparameterisation(field: Floats, target: Floats, guess: Floats | None = None) -> Floats:
     """Search for the rotation of the sphere that brings a field closest to another, up to a rotation in space.
 
     Parameters
@@ -56,12 +56,12 @@ def best_turn(field: Floats, target: Floats, guess: Floats | None = None) -> Flo
     """
     grid = grid_of(_SEARCH_ROWS)
     evaluate_field = _low_pass_evaluator(field)
-    target_samples = _low_pass_evaluator(target)(grid.directions) * grid.roots
+    target_samples = _low_pass_evaluator(target)(grid.directions) * grid.sqrt_weights
     target_area = float(np.sum(target_samples**2)) + 1e-300
 
     def energy(rotation_vector: Floats, start: Floats) -> float:
         rotation = start @ Rotation.from_rotvec(rotation_vector).as_matrix()
-        samples = evaluate_field(rotate(rotation, grid.directions)) * grid.roots
+        samples = evaluate_field(rotate(rotation, grid.directions)) * grid.sqrt_weights
         return squared_distance(target_samples, samples) / target_area
 
     if guess is None:
@@ -74,5 +74,5 @@ def best_turn(field: Floats, target: Floats, guess: Floats | None = None) -> Flo
     return starts[best] @ Rotation.from_rotvec(results[best].x).as_matrix()
 
 
-def _low_pass_evaluator(field: Floats) -> Evaluator:
-    return Evaluator(smoothed(field_harmonics(field, _SEARCH_DEGREE), _SEARCH_DEGREE))
+def _low_pass_evaluator(field: Floats) -> HarmonicEvaluator:
+    return HarmonicEvaluator(smooth_harmonics(field_harmonics(field, _SEARCH_DEGREE), _SEARCH_DEGREE))

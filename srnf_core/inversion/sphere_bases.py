@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..sphere.harmonics import degree_of, eigenvalues, resized, transform_of
+from ..sphere.harmonics import degree_of, harmonic_transform, laplacian_eigenvalues, resize_harmonics
 from ..support.types import Floats
 from .srnf_map import Tangents, srnf
 
@@ -21,15 +21,15 @@ def grid_srnf(coefficients: Floats, rows: int) -> Floats:
     -------
     field : (3, rows, 2 × rows), with the roots of the nodes' areas folded in.
     """
-    return srnf(transform_of(degree_of(coefficients), rows).tangents(coefficients))
+    return srnf(harmonic_transform(degree_of(coefficients), rows).tangents(coefficients))
 
 
 class HarmonicBasis:
     """The `Basis` of the spherical harmonics up to a degree, with tangents on a grid of so many rows."""
 
     def __init__(self, degree: int, rows: int) -> None:
-        self.transform = transform_of(degree, rows)
-        self.spectrum = eigenvalues(degree)
+        self.transform = harmonic_transform(degree, rows)
+        self.spectrum = laplacian_eigenvalues(degree)
         # Degree 0 is the position, which the SRNF cannot see.
         self._inverse_spectrum = np.concatenate([[0], 1 / self.spectrum[1:]])
 
@@ -60,7 +60,7 @@ class ModalBasis:
     def __init__(self, modes: Floats, degree: int, rows: int, *, with_harmonics: bool) -> None:
         self._harmonics = HarmonicBasis(degree, rows)
         self._with_harmonics = with_harmonics
-        modes = np.array([resized(mode, degree) for mode in modes])
+        modes = np.array([resize_harmonics(mode, degree) for mode in modes])
         self._harmonics_shape = modes.shape[1:]
         flat_modes = modes.reshape(len(modes), -1)
         laplacians = (modes * self._harmonics.spectrum).reshape(flat_modes.shape)

@@ -6,7 +6,7 @@ Surfaces and velocities are harmonic coefficients of one degree, laid out as in 
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..sphere.harmonics import degree_of, transform_of
+from ..sphere.harmonics import degree_of, harmonic_transform
 from ..support.types import Floats
 from .optimiser import invert
 from .sphere_bases import HarmonicBasis, grid_srnf
@@ -35,18 +35,18 @@ def geodesic_at(start: Floats, end: Floats, time: float, rows: int) -> tuple[Flo
     start_field = grid_srnf(start, rows)
     end_field = grid_srnf(end, rows)
     rotation = best_rotation(start_field, end_field)
-    surface = (1 - time) * start + time * turned(rotation.T, end)
+    surface = (1 - time) * start + time * rotate_harmonics(rotation.T, end)
     if time not in (0, 1):
         field = (1 - time) * start_field + time * rotate(rotation.T, end_field)
         surface = _invert_near(field, surface)
     partial_rotation = Rotation.from_rotvec(time * Rotation.from_matrix(rotation).as_rotvec()).as_matrix()
-    surface = turned(partial_rotation, surface)
+    surface = rotate_harmonics(partial_rotation, surface)
     # Degree 0 is the position, which moves in a straight line.
     surface[..., 0] = (1 - time) * start[..., 0] + time * end[..., 0]
     return surface, np.array([(1 - time) * partial_rotation, time * partial_rotation @ rotation.T])
 
 
-def shot(surface: Floats, velocity: Floats, time: float, rows: int) -> Floats:
+def shoot_harmonics(surface: Floats, velocity: Floats, time: float, rows: int) -> Floats:
     """Follow the geodesic that leaves a surface with a velocity.
 
     Parameters
@@ -63,7 +63,7 @@ def shot(surface: Floats, velocity: Floats, time: float, rows: int) -> Floats:
     return _invert_near(field, surface + time * velocity)
 
 
-def transported(origin: Floats, velocity: Floats, destination: Floats, rows: int) -> Floats:
+def transport_harmonics(origin: Floats, velocity: Floats, destination: Floats, rows: int) -> Floats:
     """Carry a velocity from one surface to another by parallel transport.
 
     Parameters
@@ -80,11 +80,11 @@ def transported(origin: Floats, velocity: Floats, destination: Floats, rows: int
     rotation = best_rotation(grid_srnf(origin, rows), field)
     step = _FINITE_DIFFERENCE_STEP * np.sqrt(inner(field, field) / (inner(velocity, velocity) + 1e-300))
     field_velocity = rotate(rotation, _srnf_velocity(origin, velocity, rows))
-    guess = destination + step * turned(rotation, velocity)
+    guess = destination + step * rotate_harmonics(rotation, velocity)
     return (_invert_near(field + step * field_velocity, guess) - destination) / step
 
 
-def transferred(rest: Floats, pose: Floats, target: Floats, strength: float, rows: int) -> Floats:
+def transfer_harmonics(rest: Floats, pose: Floats, target: Floats, strength: float, rows: int) -> Floats:
     """Transfer a deformation by inverting Q(f₂) + α (Q(h₁) − Q(f₁)).
 
     Parameters
@@ -104,10 +104,10 @@ def transferred(rest: Floats, pose: Floats, target: Floats, strength: float, row
     scale = np.sqrt(inner(target_field, target_field) / inner(rest_field, rest_field))
     to_target = strength * scale * best_rotation(rest_field, target_field)
     field = target_field + rotate(to_target, pose_field - rest_field)
-    return _invert_near(field, target + turned(to_target, pose - rest))
+    return _invert_near(field, target + rotate_harmonics(to_target, pose - rest))
 
 
-def turned(rotation: Floats, coefficients: Floats) -> Floats:
+def rotate_harmonics(rotation: Floats, coefficients: Floats) -> Floats:
     """Apply a (3, 3) matrix in space to the surface or velocity that has these harmonics."""
     return np.einsum("ij,mcjl->mcil", rotation, coefficients)
 
@@ -120,5 +120,5 @@ def _invert_near(field: Floats, guess: Floats) -> Floats:
 
 
 def _srnf_velocity(surface: Floats, velocity: Floats, rows: int) -> Floats:
-    transform = transform_of(degree_of(surface), rows)
+    transform = harmonic_transform(degree_of(surface), rows)
     return differential(transform.tangents(surface), transform.tangents(velocity))

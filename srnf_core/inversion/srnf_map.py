@@ -67,7 +67,7 @@ def _root_derivative(unit_normal: Floats, root_area: Floats, change: Floats) -> 
     return result
 
 
-def misfit_and_gradient(tangents: Tangents, target: Floats) -> tuple[float, Tangents]:
+def srnf_energy_and_gradient(tangents: Tangents, target: Floats) -> tuple[float, Tangents]:
     """Compute the inversion energy E = ‖Q(f) − q‖² and its gradient.
 
     Parameters

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..geometry.laplacian import Harmonic, graph_laplacian
+from ..geometry.laplacian import HarmonicInterpolator, graph_laplacian
 from ..geometry.measures import cross, dot, magnitude
 from ..geometry.topology import components
 from ..mesh.surface import Surface
@@ -32,7 +32,7 @@ class Tangles:
             return
         pairs = surface.neighbours
         laplacian = graph_laplacian(pairs[tangled[pairs].any(axis=1)], rotations.shape[1])
-        blended = Harmonic(laplacian, ~tangled)(rotations.T.astype(float))
+        blended = HarmonicInterpolator(laplacian, ~tangled)(rotations.T.astype(float))
         self._excess_rotations = rotations[:, tangled] - blended[tangled].T
 
         # A joint is crumpled at the end at which its neighbouring normals agree less.

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.cholesky.multifrontal import mesh_solver
-from ..geometry.laplacian import differences, lazy_solver
+from ..geometry.laplacian import incidence_matrix, lazy_solver
 from ..geometry.measures import cross, dot, magnitude
 from ..support.blocks import blocks, row_blocks
 from ..support.types import Flags, Floats, Ints, Precision
@@ -150,7 +150,7 @@ class VertexBasis:
         area = np.maximum(magnitude(cross(tangent_u, tangent_v)), (uu + vv) / _MAX_ASPECT)
         self._inverse_metric = (vv / area, -uv / area, uu / area)
 
-        self.links = differences(links, len(vertices))
+        self.links = incidence_matrix(links, len(vertices))
         is_firm = np.arange(len(links)) >= len(links) - firm
         self._link_weights = np.where(is_firm, _FIRM_LINK_WEIGHT, _LINK_WEIGHT)
         # Made again for each factor, since a large mesh has no room to keep it.
@@ -169,7 +169,7 @@ class VertexBasis:
         precision = self.precision
         self.solver = lazy_solver(lambda: mesh_solver(build_laplacian()[free][:, free], points[free], precision))
 
-    def fixing(self, fixed: Flags) -> VertexBasis:
+    def with_fixed(self, fixed: Flags) -> VertexBasis:
         """Return a copy in which the vertices with these (n,) flags never move. It needs a factor of its own."""
         basis = copy.copy(self)
         basis._set_fixed(fixed)

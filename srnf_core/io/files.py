@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from ..mesh.model import Mesh, Space, checked_mesh, dressed, dressing_of, in_space
+from ..mesh.model import Mesh, Space, attach_source_file, checked_mesh, set_space, source_file_of
 from ..support.errors import SrnfError, warn
 from ..support.storage import read_bytes, whole_file
 from ..support.types import PathLike
@@ -69,13 +69,13 @@ def load(path: PathLike) -> Mesh:
     except (ValueError, IndexError, KeyError, OverflowError) as error:
         kind = "FreeSurfer" if reader is freesurfer else Path(path).suffix[1:].upper()
         raise SrnfError(f"'{path}' is not a whole {kind} file: {_cause(error)}. Export it again.") from error
-    mesh = in_space(Mesh(vertices, polygons, name=name), space)
-    return dressed(mesh, data, Path(path).resolve().parent / name) if reader.is_dressed(data) else mesh
+    mesh = set_space(Mesh(vertices, polygons, name=name), space)
+    return attach_source_file(mesh, data, Path(path).resolve().parent / name) if reader.is_dressed(data) else mesh
 
 
 def save(path: PathLike, mesh: Mesh) -> None:
     """Write a mesh, whole or not at all. In the format that it was loaded from, it keeps that file's other data."""
-    writer, dressing = format_of(path), dressing_of(mesh := checked_mesh(mesh, "mesh"))
+    writer, dressing = format_of(path), source_file_of(mesh := checked_mesh(mesh, "mesh"))
     if dressing and format_of(dressing[1], dressing[0]) is writer:
         try:
             data = _relinked(writer.rewrite(dressing[0], mesh), dressing[1], Path(path))

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..mesh.model import Space, numbers
+from ..mesh.model import Space, checked_floats
 from ..support.errors import SrnfError
 from ..support.storage import decode, read_bytes
 from ..support.types import Floats, PathLike
@@ -43,7 +43,7 @@ def read_markups(path: PathLike) -> Markups:
     if not rows:
         raise SrnfError(f"'{path}' holds no landmarks. Place some, and save it again.")
     labels, placed = [label for label, _ in rows], [point is not None for _, point in rows]
-    return Markups(labels, numbers(points, f"'{path}'"), placed, _SPACES[system.upper()])
+    return Markups(labels, checked_floats(points, f"'{path}'"), placed, _SPACES[system.upper()])
 
 
 def _from_table(text: str) -> tuple[list[tuple[str, Any]], str]:

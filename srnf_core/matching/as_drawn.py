@@ -9,7 +9,7 @@ from ..support.progress import stage
 from ..support.types import Floats, Ints
 from .coarse.proportions import SURE_OF_BUILD
 from .coarse.shape import Shape
-from .match import Match, OneWay
+from .match import Match, MatchSide
 from .whole import match_shapes
 
 _WELL_COVERED = 0.035  # share of a plain shape that may be uncovered before another method is tried, at twice the time
@@ -57,32 +57,32 @@ def match_as_drawn(source: Shape, target: Shape) -> Match:
 def _match_through_sphere(source: Character, target: Character) -> Match | None:
     """None unless each is one closed surface without handles. Each sphere map is oriented as its mesh is."""
     from ..sphere.closing import is_sphere
-    from ..sphere.parameterisation import embedded
+    from ..sphere.parameterisation import embed_in_sphere
 
     if not (is_sphere(source.surface) and is_sphere(target.surface)):
         return None
     with stage(0, 0.5):
-        source_sphere = embedded(source.working.points, source.working.faces, source.working.mass)
+        source_sphere = embed_in_sphere(source.working.points, source.working.faces, source.working.mass)
     with stage(0.5, 1):
-        target_sphere = embedded(target.working.points, target.working.faces, target.working.mass)
+        target_sphere = embed_in_sphere(target.working.points, target.working.faces, target.working.mass)
     forward = _from_sphere(source_sphere[source.parts.welded], target, target_sphere)
     backward = _from_sphere(target_sphere[target.parts.welded], source, source_sphere)
     return Match(forward, backward, 1.0)
 
 
-def _from_sphere(directions: Floats, character: Character, sphere: Floats) -> OneWay:
+def _from_sphere(directions: Floats, character: Character, sphere: Floats) -> MatchSide:
     """The points of a character that its sphere map sends to these directions."""
-    from ..sphere.parameterisation import locate
+    from ..sphere.parameterisation import locate_on_sphere
 
-    points = locate(sphere, character.working.faces, directions).sample(character.working.points)
+    points = locate_on_sphere(sphere, character.working.faces, directions).sample(character.working.points)
     parts = character.parts
-    return OneWay.exact(Projector(parts.vertices, parts.faces)(points).renumbered(parts.originals))
+    return MatchSide.exact(Projector(parts.vertices, parts.faces)(points).renumbered(parts.originals))
 
 
 def _uncovered_share(source: Shape, target: Shape, match: Match) -> float:
     """The larger share of the mapped source, or of the target, that lies off the other."""
     target_mesh = target.character.mesh
-    mapped = match.there.onto.sample(target_mesh.vertices), source.character.mesh.faces
+    mapped = match.source_to_target.points.sample(target_mesh.vertices), source.character.mesh.faces
     fixed = target_mesh.vertices, target_mesh.faces
     tolerance = _OFF_THE_SURFACE * np.ptp(target_mesh.vertices, axis=0).max()
     return max(_share_off(mapped, fixed, tolerance), _share_off(fixed, mapped, tolerance))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..character.character import SURE, Character
-from ..geometry.measures import area_normals, lengths, mean_point, normalised
+from ..geometry.measures import area_normals, lengths, mean_point, normalise_to_unit_area
 from ..geometry.topology import components, half_edges, twin_half_edges
 from ..mesh.prepared import Prepared
 from ..support.errors import SrnfError, warn
@@ -18,7 +18,7 @@ from .in_place import is_worn, match_in_place
 from .match import Match
 from .partial.part import PART_FITS, match_part
 from .same_surface import align_copy
-from .whole import match_shapes, shapes_of
+from .whole import build_shapes, match_shapes
 
 _WIDE_OPEN = 0.55  # length of the boundary from which a mesh is cut: less takes an open neck or mouth for a cut
 _ONE_PIECE = 0.9  # share of the area
@@ -47,8 +47,8 @@ def standing_match(source: Prepared, target: Prepared, landmarks: Ints, fit: str
     match = match_in_place(source, target, copy_transform)
     source_vertices, target_vertices = landmarks.T
     return match._replace(
-        there=match.there.with_landmarks(source_vertices, target_vertices),
-        back=match.back.with_landmarks(target_vertices, source_vertices),
+        source_to_target=match.source_to_target.with_landmarks(source_vertices, target_vertices),
+        target_to_source=match.target_to_source.with_landmarks(target_vertices, source_vertices),
     )
 
 
@@ -81,7 +81,7 @@ def _search(source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, re
             )
         return match
     report(0, "Reading the meshes")
-    source_shape, target_shape = shapes_of(source, target)
+    source_shape, target_shape = build_shapes(source, target)
     if as_drawn and not len(landmarks) and (is_plain(source_shape) or is_plain(target_shape)):
         return match_as_drawn(source_shape, target_shape)
     if fit == "auto" and _may_be_part_and_whole(source_shape, target_shape):
@@ -135,7 +135,7 @@ def _sprawl(mesh: Prepared) -> float:
     """The radius of gyration at unit area, less the length of the mean normal."""
     surface = mesh.surface
     opening = lengths(area_normals(surface.vertices, surface.faces).sum(axis=0)) / surface.mass.sum()
-    points = normalised(surface.vertices, surface.faces)[0]
+    points = normalise_to_unit_area(surface.vertices, surface.faces)[0]
     return float(np.sqrt(np.average(lengths(points) ** 2, weights=surface.mass)) - opening)
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..character.character import Character
-from ..geometry.closest_points import FacePoints, Projector
+from ..geometry.closest_points import Projector, SurfacePoints
 from ..geometry.measures import diagonal, edge_lengths, lengths, unit, vertex_normals
 from ..geometry.procrustes import Similarity, fit_similarity
 from ..geometry.sampling import systematic_sample
@@ -17,7 +17,7 @@ from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..support.errors import SrnfError
 from ..support.types import Flags, Floats
-from .match import Match, OneWay
+from .match import Match, MatchSide
 
 _ON_THE_SKIN = 0.0015  # length
 _SAME_SURFACE = _ON_THE_SKIN / 10  # length
@@ -55,7 +55,7 @@ _COPY_SHARE = 0.99  # of a copy that lies within that length
 class Nearest(NamedTuple):
     """For each of n points, the closest point on a surface. Lengths are shares of a given size."""
 
-    onto: FacePoints
+    points: SurfacePoints
     distance: Floats  # (n,)
     height: Floats  # (n,) along the surface's normal
     facing: Floats  # (n,) the cosine between the two normals
@@ -176,13 +176,13 @@ def match_in_place(source: Prepared, target: Prepared, place: Similarity | None)
     return Match(forward, backward, near_share, fit="in_place", doubt=doubt)
 
 
-def _project_side(source: Surface, target: Surface, *, is_copy: bool) -> tuple[OneWay, float]:
+def _project_side(source: Surface, target: Surface, *, is_copy: bool) -> tuple[MatchSide, float]:
     """One side of the match, and the share of the source's area that is near the target."""
     normals = vertex_normals(source.vertices, source.faces)
     nearest = Nearest.of(source.vertices, normals, target, _size(source, target))
-    is_trusted = nearest.distance < _SAME_SURFACE if is_copy else trusted(source, target, nearest)
-    side = OneWay(
-        nearest.onto.renumbered(target.originals).take(source.welded),
+    is_trusted = nearest.distance < _SAME_SURFACE if is_copy else trusted_vertices(source, target, nearest)
+    side = MatchSide(
+        nearest.points.renumbered(target.originals).take(source.welded),
         unmatched=(nearest.distance > _LOOSEST_GARMENT)[source.welded],
         confidence=is_trusted[source.welded].astype(float),
         held=is_trusted[source.welded],
@@ -190,7 +190,7 @@ def _project_side(source: Surface, target: Surface, *, is_copy: bool) -> tuple[O
     return side, float(np.average(nearest.distance < _LOOSEST_GARMENT, weights=source.mass))
 
 
-def copy_place(source: Prepared, target: Prepared, match: Match) -> Similarity | None:
+def recover_copy_transform(source: Prepared, target: Prepared, match: Match) -> Similarity | None:
     """Recover the transform between two copies of a surface.
 
     Parameters
@@ -202,9 +202,9 @@ def copy_place(source: Prepared, target: Prepared, match: Match) -> Similarity |
     -------
     The transform from the target to the source, or None if the target is something worn and no copy.
     """
-    is_trusted = match.back.confidence > 0.5
+    is_trusted = match.target_to_source.confidence > 0.5
     is_trusted[target.surface.loose] = False
-    partners = match.back.onto.sample(source.vertices)
+    partners = match.target_to_source.points.sample(source.vertices)
     transform = fit_similarity(target.vertices, partners, is_trusted + 1e-300)
     residuals = lengths(transform(target.vertices) - partners)[is_trusted]
     if is_trusted.any() and np.quantile(residuals, _COPY_SHARE) < _COPY_TOLERANCE * _size(source.surface):
@@ -212,7 +212,7 @@ def copy_place(source: Prepared, target: Prepared, match: Match) -> Similarity |
     return None
 
 
-def trusted(source: Surface, target: Surface, nearest: Nearest) -> Flags:
+def trusted_vertices(source: Surface, target: Surface, nearest: Nearest) -> Flags:
     """Choose the vertices whose closest point is a reliable partner.
 
     Parameters
@@ -228,7 +228,7 @@ def trusted(source: Surface, target: Surface, nearest: Nearest) -> Flags:
     part_signs = np.where(np.bincount(source.parts, source.mass * nearest.facing) < 0, -1, 1)
     cosines = nearest.facing * part_signs[source.parts]
     edges = half_edges(source.faces)
-    partners = nearest.onto.sample(target.vertices)
+    partners = nearest.points.sample(target.vertices)
     longest = 2 * edge_lengths(source.vertices, source.faces) + _JUMP * _size(source, target)
     jumps = lengths(partners[edges[:, 0]] - partners[edges[:, 1]]) > longest
     is_trusted = (nearest.distance < _TRUSTED_DISTANCE) & (cosines > _TRUSTED_COSINE)

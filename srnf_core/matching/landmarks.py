@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from ..geometry.closest_points import surface_distances
 from ..geometry.measures import diagonal
 from ..io.markups import Markups, is_markups, read_markups
-from ..mesh.model import Mesh, checked_mesh, label_of, numbers, respaced, space_of
+from ..mesh.model import Mesh, checked_floats, checked_mesh, convert_space, label_of, space_of
 from ..support.errors import SrnfError, warn
 from ..support.storage import decode, read_bytes, read_table
 from ..support.types import Ints, PathLike
@@ -70,10 +70,10 @@ def _paired_rows(first: Markups, second: Markups, label: str) -> Ints:
 def _nearest_vertices(markups: Markups, rows: Ints, path: PathLike, mesh: Mesh) -> Ints:
     # A mesh that names no coordinate system is in LPS, as Slicer takes it.
     space = space_of(mesh) or "LPS"
-    points = respaced(markups.points[rows], markups.space, space)
+    points = convert_space(markups.points[rows], markups.space, space)
     size = diagonal(mesh.vertices)
     gaps = surface_distances(points, mesh.vertices, mesh.faces) / size
-    rotated_gaps = surface_distances(respaced(points, "RAS", "LPS"), mesh.vertices, mesh.faces) / size
+    rotated_gaps = surface_distances(convert_space(points, "RAS", "LPS"), mesh.vertices, mesh.faces) / size
     if len(gaps) and gaps.max() > min(_OFF_THE_SURFACE, 3 * rotated_gaps.max() + _OFF_THE_SURFACE / 5):
         remedy = (
             f"The points fit it when turned half-way round, so it is not in {space}. Save the mesh from Slicer"
@@ -123,7 +123,7 @@ def _is_number(cell: str) -> bool:
 
 
 def _whole_numbers(values: ArrayLike, label: str) -> Ints:
-    pairs = numbers(values, label)
+    pairs = checked_floats(values, label)
     if pairs.size and (pairs.ndim != 2 or pairs.shape[1] != 2 or (pairs != np.floor(pairs)).any()):
         raise SrnfError(f"{label} must hold pairs of whole vertex numbers. Pass a (k, 2) array of them.")
     return np.clip(pairs, -(2**53), 2**53).astype(np.int64).reshape(-1, 2)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.closest_points import FacePoints
+from ..geometry.closest_points import SurfacePoints
 from ..mesh.model import Mesh
 from ..support.types import Flags, Floats, Ints
 
 
-class OneWay(NamedTuple):
+class MatchSide(NamedTuple):
     """One side of a match: where the n vertices of one mesh lie on the other.
 
     Attributes
@@ -23,13 +23,13 @@ class OneWay(NamedTuple):
         points place, and those that needed no search, as on a copy. None holds no vertex.
     """
 
-    onto: FacePoints
+    points: SurfacePoints
     unmatched: Flags
     confidence: Floats
     held: Flags | None = None
 
     @classmethod
-    def exact(cls, points: FacePoints) -> OneWay:
+    def exact(cls, points: SurfacePoints) -> MatchSide:
         """Return the side on which every vertex is matched, certain and held."""
         count = len(points.corners)
         return cls(points, np.zeros(count, bool), np.ones(count), np.ones(count, bool))
@@ -42,7 +42,7 @@ class OneWay(NamedTuple):
         """Return (n,) flags for the vertices that are held beyond doubt, as by a landmark but not by the face."""
         return self.is_held() & (self.confidence == 1)
 
-    def with_held(self, vertices: Ints, points: FacePoints, confidence: float) -> OneWay:
+    def with_held(self, vertices: Ints, points: SurfacePoints, confidence: float) -> MatchSide:
         """Return a copy in which some vertices are held at new points.
 
         Parameters
@@ -55,22 +55,22 @@ class OneWay(NamedTuple):
         confidences[vertices] = confidence
         held = self.is_held()
         held[vertices] = True
-        return OneWay(self.onto.with_rows(vertices, points), self.unmatched, confidences, held)
+        return MatchSide(self.points.with_rows(vertices, points), self.unmatched, confidences, held)
 
-    def with_landmarks(self, vertices: Ints, partners: Ints) -> OneWay:
+    def with_landmarks(self, vertices: Ints, partners: Ints) -> MatchSide:
         """Return a copy in which (k,) vertices are held exactly at (k,) vertices of the other mesh."""
-        return self.with_held(vertices, FacePoints.at_vertices(partners), 1.0)
+        return self.with_held(vertices, SurfacePoints.at_vertices(partners), 1.0)
 
-    def located_on(self, mesh: Mesh) -> OneWay:
+    def located_on(self, mesh: Mesh) -> MatchSide:
         """Return a copy whose points know their faces in `mesh`, the one that they lie on."""
-        return self._replace(onto=self.onto.located_on(mesh.vertices, mesh.faces))
+        return self._replace(points=self.points.located_on(mesh.vertices, mesh.faces))
 
 
 class Match(NamedTuple):
     """Both sides of a match, and how it was made."""
 
-    there: OneWay  # the source on the target
-    back: OneWay  # the target on the source
+    source_to_target: MatchSide  # the source on the target
+    target_to_source: MatchSide  # the target on the source
     confidence: float  # the chance that it is right
     is_identity: bool = False  # the meshes share their faces, and each vertex goes to its namesake
     fit: str = "whole"
@@ -82,15 +82,18 @@ class Match(NamedTuple):
     @classmethod
     def identity(cls, count: int) -> Match:
         """Return the match of two meshes that number their `count` vertices alike."""
-        side = OneWay.exact(FacePoints.at_vertices(np.arange(count)))
+        side = MatchSide.exact(SurfacePoints.at_vertices(np.arange(count)))
         return cls(side, side, 1.0, is_identity=True)
 
     def reversed(self) -> Match:
         """Return the same match, from the target to the source."""
-        return self._replace(there=self.back, back=self.there)
+        return self._replace(source_to_target=self.target_to_source, target_to_source=self.source_to_target)
 
     def located_on(self, source: Mesh, target: Mesh) -> Match:
         """Return the match with the face of each point in the user's meshes, or itself if it has them already."""
-        if self.there.onto.faces is not None and self.back.onto.faces is not None:
+        if self.source_to_target.points.faces is not None and self.target_to_source.points.faces is not None:
             return self
-        return self._replace(there=self.there.located_on(target), back=self.back.located_on(source))
+        return self._replace(
+            source_to_target=self.source_to_target.located_on(target),
+            target_to_source=self.target_to_source.located_on(source),
+        )

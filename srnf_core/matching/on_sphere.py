@@ -6,11 +6,11 @@ import numpy as np
 
 from ..geometry.measures import cross, dot, magnitude
 from ..inversion.optimiser import minimise
-from ..inversion.rigid_search import best_turn, field_harmonics
+from ..inversion.rigid_search import best_reparameterisation, field_harmonics
 from ..inversion.srnf_map import best_rotation, inner, rotate
 from ..sphere.grid import grid_of, rows_for
-from ..sphere.harmonics import Evaluator, eigenvalues, resized, transform_of
-from ..sphere.wavelets import smoothed
+from ..sphere.harmonics import HarmonicEvaluator, harmonic_transform, laplacian_eigenvalues, resize_harmonics
+from ..sphere.wavelets import smooth_harmonics
 from ..support.progress import report
 from ..support.types import Floats
 
@@ -27,12 +27,12 @@ class Warp(NamedTuple):
 
     def directions(self, rows: int) -> Floats:
         """Return γ on the grid with that many rows, as (3, rows, columns) unit vectors."""
-        values = transform_of(len(self.coefficients) - 1, rows).synthesise(self.coefficients)
+        values = harmonic_transform(len(self.coefficients) - 1, rows).synthesise(self.coefficients)
         return values / magnitude(values)
 
     def jacobians(self, rows: int) -> Floats:
         """Return the factor by which γ scales area on the grid with that many rows, as (rows, columns)."""
-        transform = transform_of(len(self.coefficients) - 1, rows)
+        transform = harmonic_transform(len(self.coefficients) - 1, rows)
         values = transform.synthesise(self.coefficients)
         normals = cross(*transform.tangents(self.coefficients))
         return dot(values, normals) / magnitude(values) ** 3 / transform.grid.weights
@@ -49,9 +49,9 @@ class WarpEnergy:
     """
 
     def __init__(self, fixed: Floats, moving: Floats, warp_degree: int, rows: int) -> None:
-        self._transform = transform_of(warp_degree, rows)
-        self._moving = Evaluator(moving)
-        self._fixed = transform_of(len(fixed) - 1, rows).synthesise(fixed) * grid_of(rows).roots
+        self._transform = harmonic_transform(warp_degree, rows)
+        self._moving = HarmonicEvaluator(moving)
+        self._fixed = harmonic_transform(len(fixed) - 1, rows).synthesise(fixed) * grid_of(rows).sqrt_weights
         self._fixed /= np.sqrt(inner(self._fixed, self._fixed))
         self._scale = 1 / np.sqrt(inner(moving, moving))
 
@@ -93,16 +93,16 @@ def best_warp(fixed: Floats, moving: Floats, *, search: bool) -> Warp:
     fixed, moving : (3, rows, columns) the two SRNFs on grids.
     search : whether the descent starts from the best rotation of the sphere, and not from the identity.
     """
-    rotation = best_turn(moving, fixed) if search else np.eye(3)
-    coefficients = transform_of(1, 16).analyse(rotate(rotation, grid_of(16).directions))
+    rotation = best_reparameterisation(moving, fixed) if search else np.eye(3)
+    coefficients = harmonic_transform(1, 16).analyse(rotate(rotation, grid_of(16).directions))
     # One grid throughout, so that a warp allowed on one level is allowed on the next.
     rows = rows_for(_LEVELS[-1][0])
     for level, (degree, warp_degree) in enumerate(_LEVELS):
         report(level / len(_LEVELS), "Warping the sphere")
-        fixed_harmonics = smoothed(field_harmonics(fixed, degree), degree)
-        moving_harmonics = smoothed(field_harmonics(moving, degree), degree)
+        fixed_harmonics = smooth_harmonics(field_harmonics(fixed, degree), degree)
+        moving_harmonics = smooth_harmonics(field_harmonics(moving, degree), degree)
         energy = WarpEnergy(fixed_harmonics, moving_harmonics, warp_degree, rows)
-        preconditioner = 1 / (2 + eigenvalues(warp_degree))
-        start = resized(coefficients, warp_degree)
+        preconditioner = 1 / (2 + laplacian_eigenvalues(warp_degree))
+        start = resize_harmonics(coefficients, warp_degree)
         coefficients = minimise(energy, start, preconditioner.__mul__, _ITERATIONS, 1e-5, 1.0).coefficients
     return Warp(coefficients)

@@ -18,11 +18,11 @@ from .coarse.shape import Shape
 from .fine.confidence import judge_match
 from .fine.fingers import align_fingers
 from .fine.nonrigid_icp import Deformation, Guide, NonRigidIcp, Pins
-from .fine.rest_pose import limb_turns
+from .fine.rest_pose import limb_rotation_vectors
 from .fine.small_parts import match_accessories
 from .fine.surface_map import LOST_SKIN, MAP_CHART_WEIGHT, MAP_NORMAL_WEIGHT, SurfaceMap
 from .landmarks import check_agreement
-from .match import Match, OneWay
+from .match import Match, MatchSide
 
 # For each stand-in above the coarse one: the length over which each as-rigid-as-possible step keeps the shape, then
 # that of each smooth step. More steps slide further along limbs, and each different length costs a factorisation.
@@ -37,7 +37,7 @@ _DOUBTED_PLACE_WEIGHT = 0.15
 _OVERRULED = 0.05, 0.08  # mean heights between matched places, over which the anatomies cease to guide the fit
 
 
-def shapes_of(source: Prepared, target: Prepared) -> tuple[Shape, Shape]:
+def build_shapes(source: Prepared, target: Prepared) -> tuple[Shape, Shape]:
     """Read both meshes, side by side, and build their stand-ins. Two sure bodies get the same proportions."""
     size = len(source.vertices) + len(target.vertices)
     characters = side_by_side(_read_character, (source, target), size)
@@ -118,7 +118,7 @@ def match_shapes(
     backward = _meet_landmarks(backward, surfaces[1], landmarks[:, ::-1])
     report(1, "Finishing the match")
 
-    rest_rotations = limb_turns(target.character, maps[1].sample(source.character.working.points))
+    rest_rotations = limb_rotation_vectors(target.character, maps[1].sample(source.character.working.points))
     match = Match(forward, backward, 1.0, rest_gap=float(lengths(rest_rotations).max()))
     if as_drawn:
         return match
@@ -163,7 +163,7 @@ def _fit_levels(
     deformation = Deformation(
         winner.points.astype(float),
         winner.linear_maps.reshape(-1, 9).astype(float),
-        winner.pulled(target.coarse.chart),
+        winner.pull_back(target.coarse.chart),
     )
     for depth in range(len(source.levels) - 1):
         level = -2 - depth
@@ -229,7 +229,7 @@ def _unpaired_tips(source: Shape, target: Shape, surface_map: SurfaceMap) -> Int
     return tip_vertices[to_nearest_tip > LOST_SKIN * 2]
 
 
-def _to_user_meshes(source: Character, target: Character, surface_map: SurfaceMap, confidence: Floats) -> OneWay:
+def _to_user_meshes(source: Character, target: Character, surface_map: SurfaceMap, confidence: Floats) -> MatchSide:
     """Take a map between the working meshes to the user's own, and add the accessories."""
     count = len(source.parts.vertices)
     positions = surface_map.sample(target.working.points)[:count]
@@ -239,10 +239,10 @@ def _to_user_meshes(source: Character, target: Character, surface_map: SurfaceMa
     points = points.take(welded).renumbered(target.surface.originals)
     unmatched = unmatched[welded]
     confidence = np.where(unmatched, 0, confidence[source.parts.welded])
-    return OneWay(points, unmatched, confidence, held=np.zeros(len(welded), bool))
+    return MatchSide(points, unmatched, confidence, held=np.zeros(len(welded), bool))
 
 
-def _meet_landmarks(side: OneWay, surface: Surface, landmarks: Ints) -> OneWay:
+def _meet_landmarks(side: MatchSide, surface: Surface, landmarks: Ints) -> MatchSide:
     """Hold landmarks to the last digit, on accessories too, and for each copy of a vertex along a seam."""
     groups = surface.welded.copy()
     groups[surface.loose] = len(groups) + np.arange(len(surface.loose))  # a loose vertex is no copy of its nearest

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.measures import lengths, mapped
+from ..geometry.measures import apply_matrices, lengths
 from ..geometry.procrustes import fit_similarity, robust_rigid_fit
 from ..geometry.sampling import systematic_sample
-from ..geometry.topology import members
+from ..geometry.topology import indices_by_label
 from ..support.types import Floats, Ints
 from .prepared import Prepared
 from .surface import Surface
@@ -31,7 +31,9 @@ class Followers:
         self._points = points
         self._groups = np.unique(groups, return_inverse=True)[1]
         tree = cKDTree(body)
-        self._anchors = np.array([_choose_anchors(tree, points[group], mass) for group in members(self._groups)])
+        self._anchors = np.array(
+            [_choose_anchors(tree, points[group], mass) for group in indices_by_label(self._groups)]
+        )
         self._rest_anchors = body[self._anchors]
 
     def carry(self, body: Floats, *, resize: bool = False) -> Floats:
@@ -56,7 +58,7 @@ class Followers:
             weights = np.ones(posed_anchors.shape[:2])
             matrices, rest_centres, posed_centres = robust_rigid_fit(self._rest_anchors, posed_anchors, weights)
         offsets = self._points - rest_centres[self._groups]
-        return mapped(matrices[self._groups], offsets) + posed_centres[self._groups]
+        return apply_matrices(matrices[self._groups], offsets) + posed_centres[self._groups]
 
 
 def _choose_anchors(body_tree: cKDTree, points: Floats, mass: Floats) -> Ints:

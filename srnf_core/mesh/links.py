@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.topology import components, members, unique_edges
+from ..geometry.topology import components, indices_by_label, unique_edges
 from ..support.types import Floats, Ints
 
 _SAMPLE_COUNT = 5000  # vertices of the whole mesh, roughly
@@ -32,12 +32,12 @@ def part_links(points: Floats, parts: Ints) -> Ints:
     samples = _sample_parts(parts)
     points = points[samples]
     groups = parts[samples]
-    part_sizes = np.array([np.linalg.norm(points[part].std(axis=0)) for part in members(groups)])
+    part_sizes = np.array([np.linalg.norm(points[part].std(axis=0)) for part in indices_by_label(groups)])
     slack = _LENGTH_SLACK * part_sizes[groups]
     links = []
     # Borůvka's rounds: every group but the largest reaches for its nearest neighbour.
     while groups.max() > 0:
-        *smaller_groups, largest_group = sorted(members(groups), key=len)
+        *smaller_groups, largest_group = sorted(indices_by_label(groups), key=len)
         distances, nearest = _nearest_in_another_group(points, groups, skipped_group=groups[largest_group[0]])
         starts = np.concatenate([_choose_link_starts(group, distances, slack) for group in smaller_groups])
         pairs = np.column_stack([starts, nearest[starts]])
@@ -50,7 +50,7 @@ def _sample_parts(parts: Ints) -> Ints:
     """Return vertex indices at an even stride, which is shorter on small parts."""
     mesh_stride = len(parts) // _SAMPLE_COUNT
     samples = []
-    for part in members(parts):
+    for part in indices_by_label(parts):
         stride = max(1, min(mesh_stride, len(part) // _MIN_PART_SAMPLES))
         samples.append(part[::stride])
     return np.concatenate(samples)
@@ -82,7 +82,7 @@ def contacts(points: Floats, parts: Ints, max_distance: float) -> Ints:
     return unique_edges(np.column_stack([touching, nearest[touching]]))
 
 
-def walls(points: Floats, rank: int, max_distance: float) -> Ints:
+def wall_links(points: Floats, rank: int, max_distance: float) -> Ints:
     """Pair each vertex with one of its nearest, which ties the two walls of thick cloth.
 
     Parameters

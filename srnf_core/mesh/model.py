@@ -69,7 +69,7 @@ def polygons_of(mesh: Mesh) -> Polygons:
     return mesh._polygons
 
 
-def dressed(mesh: Mesh, contents: bytes, path: Path) -> Mesh:
+def attach_source_file(mesh: Mesh, contents: bytes, path: Path) -> Mesh:
     """Attach the file that holds a mesh's UVs, colours or other data, so that saving can keep them.
 
     Parameters
@@ -86,12 +86,12 @@ def dressed(mesh: Mesh, contents: bytes, path: Path) -> Mesh:
     return mesh
 
 
-def dressing_of(mesh: Mesh) -> tuple[bytes, Path] | None:
+def source_file_of(mesh: Mesh) -> tuple[bytes, Path] | None:
     """Return the contents and the path of the attached file, or None if there is none."""
     return mesh._source_file
 
 
-def in_space(mesh: Mesh, space: Space) -> Mesh:
+def set_space(mesh: Mesh, space: Space) -> Mesh:
     """Set the mesh's medical coordinate system without moving it, and return the same object."""
     mesh._space = space
     return mesh
@@ -102,7 +102,7 @@ def space_of(mesh: Mesh) -> Space:
     return mesh._space
 
 
-def respaced(points: Floats, from_space: Space, to_space: Space) -> Floats:
+def convert_space(points: Floats, from_space: Space, to_space: Space) -> Floats:
     """Convert points between the medical coordinate systems.
 
     Parameters
@@ -119,7 +119,7 @@ def respaced(points: Floats, from_space: Space, to_space: Space) -> Floats:
     return points
 
 
-def made_like(template: Mesh, vertices: Floats, name: str) -> Mesh:
+def mesh_from_template(template: Mesh, vertices: Floats, name: str) -> Mesh:
     """Make a new shape on a template's faces.
 
     Parameters
@@ -132,7 +132,7 @@ def made_like(template: Mesh, vertices: Floats, name: str) -> Mesh:
     -------
     mesh : checked, and cut into triangles anew.
     """
-    return in_space(Mesh(vertices, polygons_of(template), name=name), space_of(template))
+    return set_space(Mesh(vertices, polygons_of(template), name=name), space_of(template))
 
 
 def with_vertices(mesh: Mesh, vertices: Floats) -> Mesh:
@@ -166,7 +166,7 @@ def checked_mesh(mesh: object, role: str) -> Mesh:
     return mesh
 
 
-def numbers(values: ArrayLike, label: str, *, copy: bool = True) -> Floats:
+def checked_floats(values: ArrayLike, label: str, *, copy: bool = True) -> Floats:
     """Convert a user's values to finite floats, or refuse them.
 
     Parameters
@@ -196,7 +196,7 @@ def numbers(values: ArrayLike, label: str, *, copy: bool = True) -> Floats:
 
 def checked_points(values: ArrayLike, label: str) -> Floats:
     """Copy a user's values into (n, 3) finite floats, or refuse them in a message that starts with `label`."""
-    points = numbers(values, label)
+    points = checked_floats(values, label)
     if points.size == 0:
         raise SrnfError(f"{label} is empty. Use a mesh with vertices and faces.")
     if points.ndim != 2 or points.shape[1] != 3:

@@ -9,8 +9,8 @@ from functools import reduce
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.measures import area_normals, edge_lengths, lengths, sum_rows
-from ..geometry.topology import best_in_groups, components, consistent_signs, half_edges, twin_half_edges, unique_edges
+from ..geometry.measures import area_normals, edge_lengths, lengths, sum_rows_by_label
+from ..geometry.topology import argmin_by_group, components, consistent_signs, half_edges, twin_half_edges, unique_edges
 from ..support.errors import SrnfError
 from ..support.types import Flags, Floats, Ints
 from .model import Mesh, label_of
@@ -149,7 +149,7 @@ def _pair_boundary_vertices(points: Floats, boundary: Ints, weld_distance: float
     inner = np.setdiff1d(np.arange(len(points)), boundary, assume_unique=True)
     distances, nearest_spot = tree.query(points[inner], distance_upper_bound=weld_distance)
     attached = np.flatnonzero(np.isfinite(distances))
-    attached = attached[best_in_groups(nearest_spot[attached], distances[attached])]
+    attached = attached[argmin_by_group(nearest_spot[attached], distances[attached])]
     return np.concatenate(seams), np.column_stack([vertex_at_spot[nearest_spot[attached]], inner[attached]])
 
 
@@ -164,7 +164,7 @@ def _orient_outward(points: Floats, faces: Ints, normals: Floats, twins: Ints, o
     # A patch's volume is the sum of the cones from its centre to its faces.
     patch_areas = np.bincount(patch, areas)
     first_corners = points[faces[:, 0]]
-    centres = sum_rows(patch, areas[:, None] * first_corners, patch.max() + 1) / patch_areas[:, None]
+    centres = sum_rows_by_label(patch, areas[:, None] * first_corners, patch.max() + 1) / patch_areas[:, None]
     cone_volumes = signs * np.einsum("ij,ij->i", first_corners - centres[patch], normals)
     volumes = np.bincount(patch, cone_volumes)
 

@@ -163,9 +163,9 @@ class SkinWeights:
 
     def matrix(self) -> sparse.csr_matrix:
         """Return the weights as a sparse (n, b) matrix. This loads scipy."""
-        from ..geometry.laplacian import row_sums
+        from ..geometry.laplacian import weighted_sum_matrix
 
-        return row_sums(self.bones, self.weights.astype(float), self.bone_count)
+        return weighted_sum_matrix(self.bones, self.weights.astype(float), self.bone_count)
 
     def weighted_bones(self) -> Flags:
         """Return (b,) flags that mark the bones which move some vertex."""

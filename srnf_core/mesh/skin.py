@@ -4,7 +4,7 @@ import numpy as np
 
 from ..geometry.measures import lengths
 from ..geometry.skinning import subtrees
-from ..geometry.topology import graph, half_edges
+from ..geometry.topology import adjacency_matrix, half_edges
 from ..support.types import Floats, Ints
 from .skeleton import Skeleton, SkinWeights
 from .surface import Surface
@@ -34,7 +34,7 @@ def skin_parents(surface: Surface, skeleton: Skeleton, skin: SkinWeights) -> Int
     subtree_mass = in_subtree @ mass
     tops = np.flatnonzero((mass > 0) & ((mass > 0) @ in_subtree.astype(int) == 1))
     edges = np.concatenate([half_edges(surface.faces), surface.links])
-    shared_skin = (weights.T @ graph(edges, len(surface.mass)) @ weights).toarray()
+    shared_skin = (weights.T @ adjacency_matrix(edges, len(surface.mass)) @ weights).toarray()
 
     main_top, *loose_tops = sorted(tops.tolist(), key=lambda top: -subtree_mass[top])
     grafts = np.where(in_subtree[main_top], 0, np.inf)  # how many lie between each bone and the main tree

@@ -10,10 +10,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..geometry.laplacian import averaging, row_sums
-from ..geometry.measures import lengths, sum_rows, sums, vertex_areas, vertex_normals
+from ..geometry.laplacian import row_stochastic, weighted_sum_matrix
+from ..geometry.measures import lengths, sum_by_label, sum_rows_by_label, vertex_areas, vertex_normals
 from ..geometry.sampling import systematic_sample
-from ..geometry.topology import best_in_groups, graph, half_edges, unique_edges
+from ..geometry.topology import adjacency_matrix, argmin_by_group, half_edges, unique_edges
 from ..support.types import Floats, Ints
 
 _FIRST_SEEDS = 0.6  # of the clusters; the others come from splits
@@ -42,7 +42,7 @@ class StandIn:
     faces: Ints
 
     @classmethod
-    def of_mesh(cls, vertices: Floats, faces: Ints, links: Ints) -> StandIn:
+    def from_mesh(cls, vertices: Floats, faces: Ints, links: Ints) -> StandIn:
         """Make the finest stand-in of a mesh.
 
         Parameters
@@ -64,33 +64,33 @@ class StandIn:
         return len(self.points)
 
     @cached_property
-    def paths(self) -> sparse.csr_matrix:
+    def length_graph(self) -> sparse.csr_matrix:
         """The symmetric (n, n) matrix of the edges' lengths."""
         edge_lengths = lengths(self.points[self.edges[:, 0]] - self.points[self.edges[:, 1]])
-        return graph(self.edges, len(self), edge_lengths + 1e-9)
+        return adjacency_matrix(self.edges, len(self), edge_lengths + 1e-9)
 
     @cached_property
-    def around(self) -> sparse.csr_matrix:
+    def adjacency(self) -> sparse.csr_matrix:
         """The (n, n) adjacency matrix, in which each node is its own neighbour too."""
-        return (graph(self.edges, len(self)) + sparse.identity(len(self))).tocsr()
+        return (adjacency_matrix(self.edges, len(self)) + sparse.identity(len(self))).tocsr()
 
     @cached_property
     def chords(self) -> sparse.csr_matrix:
         """The (n, n) distances across up to two edges, which straighten the zigzag of paths along single ones."""
-        rows, columns = (self.around @ self.around).nonzero()
+        rows, columns = (self.adjacency @ self.adjacency).nonzero()
         distances = lengths(self.points[rows] - self.points[columns])
         return sparse.csr_matrix((distances + 1e-9, (rows, columns)))
 
     @cached_property
     def blur(self) -> sparse.csr_matrix:
         """The (n, n) matrix that averages over each node and its neighbours."""
-        return averaging(self.around)
+        return row_stochastic(self.adjacency)
 
     @cached_property
     def surface_blur(self) -> sparse.csr_matrix:
         """The (n, n) matrix that averages over each node's faces, which leaves out the links between parts."""
-        incidence = row_sums(self.faces, np.array(1.0), len(self))
-        return averaging(incidence.T @ incidence)
+        incidence = weighted_sum_matrix(self.faces, np.array(1.0), len(self))
+        return row_stochastic(incidence.T @ incidence)
 
     def means(self, labels: Ints, values: Floats) -> Floats:
         """Average values over clusters of nodes, by area.
@@ -104,17 +104,17 @@ class StandIn:
         -------
         means : (clusters, d).
         """
-        weighted_sums = sum_rows(labels, self.mass[:, None] * values, labels.max() + 1)
+        weighted_sums = sum_rows_by_label(labels, self.mass[:, None] * values, labels.max() + 1)
         return weighted_sums / np.bincount(labels, self.mass)[:, None]
 
-    def merged(self, labels: Ints) -> StandIn:
+    def merge_clusters(self, labels: Ints) -> StandIn:
         """Return the coarser stand-in that has one node for each cluster of the (n,) labels."""
         faces = labels[self.faces]
         joins_three_clusters = (faces != faces[:, [1, 2, 0]]).all(axis=1)
         faces = faces[joins_three_clusters]
         points = self.means(labels, self.points)
         normals = self.means(labels, self.normals)
-        return StandIn(points, normals, sums(labels, self.mass), unique_edges(labels[self.edges]), faces)
+        return StandIn(points, normals, sum_by_label(labels, self.mass), unique_edges(labels[self.edges]), faces)
 
     def clusters(self, count: int, evenness: float = 1.0, rounds: int = 4) -> Ints:
         """Cluster the nodes by Lloyd's relaxation along the edges, adding seeds in each round.
@@ -137,17 +137,19 @@ class StandIn:
             distances, labels = self._nearest_seeds(seeds)
             distances = np.round(distances, _TIE_DECIMALS)
             # The clusters that reach farthest are split, which also seeds the tips of thin limbs.
-            farthest = best_in_groups(labels, -distances)
+            farthest = argmin_by_group(labels, -distances)
             split_count = math.ceil((count - len(seeds)) / rounds_left)
             new_seeds = farthest[np.argsort(-distances[farthest], kind="stable")[:split_count]]
             off_centre = lengths(self.points - self.means(labels, self.points)[labels])
-            central_nodes = best_in_groups(labels, np.round(off_centre, _TIE_DECIMALS))
+            central_nodes = argmin_by_group(labels, np.round(off_centre, _TIE_DECIMALS))
             seeds = np.union1d(central_nodes, new_seeds)
         return self._nearest_seeds(seeds)[1]
 
     def _nearest_seeds(self, seeds: Ints) -> tuple[Floats, Ints]:
         """Return each node's distance to its nearest seed, and that seed's index among the sorted seeds."""
-        distances, _, sources = csgraph.dijkstra(self.paths, indices=seeds, min_only=True, return_predecessors=True)
+        distances, _, sources = csgraph.dijkstra(
+            self.length_graph, indices=seeds, min_only=True, return_predecessors=True
+        )
         return distances, np.searchsorted(seeds, sources)
 
     def interpolation(self, points: Floats, labels: Ints) -> sparse.csr_matrix:
@@ -162,10 +164,10 @@ class StandIn:
         -------
         weights : (k, n), with rows that sum to one.
         """
-        weights = self.around[labels]
+        weights = self.adjacency[labels]
         rows = np.repeat(np.arange(len(points)), np.diff(weights.indptr))
         offsets = points.take(rows, axis=0) - self.points.take(weights.indices, axis=0)
-        degrees = np.maximum(np.diff(self.paths.indptr), 1)
-        mean_edge_lengths = np.asarray(self.paths.sum(axis=1)).ravel() / degrees + 1e-9
+        degrees = np.maximum(np.diff(self.length_graph.indptr), 1)
+        mean_edge_lengths = np.asarray(self.length_graph.sum(axis=1)).ravel() / degrees + 1e-9
         weights.data = (1 + (lengths(offsets) / mean_edge_lengths[labels][rows]) ** 2) ** -4
-        return averaging(weights)
+        return row_stochastic(weights)

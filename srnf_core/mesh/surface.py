@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..geometry.laplacian import Harmonic, graph_laplacian
+from ..geometry.laplacian import HarmonicInterpolator, graph_laplacian
 from ..geometry.measures import diagonal, lengths, vertex_areas
 from ..geometry.topology import components, half_edges, inverse_permutation, submesh, unique_edges
 from ..support.types import Flags, Floats, Ints
@@ -72,7 +72,7 @@ class Surface:
         face_indices[self.faces.ravel()] = np.repeat(np.arange(len(self.faces)), 3)
         return face_indices
 
-    def linked(self, extra_links: Ints) -> Surface:
+    def with_links(self, extra_links: Ints) -> Surface:
         """Return a copy that has (k, 2) further links after its own."""
         surface = copy.copy(self)
         surface.links = np.concatenate([self.links, extra_links])
@@ -131,7 +131,7 @@ class Surface:
             slits=new_index[self.slits],
         )
 
-    def filling(self, known: Flags, *extra_edges: Ints, linked: bool = True) -> Harmonic:
+    def harmonic_fill(self, known: Flags, *extra_edges: Ints, linked: bool = True) -> HarmonicInterpolator:
         """Prepare the harmonic interpolation of values from some vertices to the others.
 
         Parameters
@@ -144,7 +144,7 @@ class Surface:
         -------
         interpolate : fills in (n, d) values in place.
         """
-        return Harmonic(self.laplacian(*extra_edges, linked=linked), known)
+        return HarmonicInterpolator(self.laplacian(*extra_edges, linked=linked), known)
 
     def laplacian(self, *extra_edges: Ints, linked: bool = True) -> sparse.csr_matrix:
         """Build a graph Laplacian in which short edges weigh more.

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.closest_points import FacePoints, Projector
-from ..geometry.measures import area_normals, lengths, signed_volume, sum_rows, unit, vertex_normals
+from ..geometry.closest_points import Projector, SurfacePoints
+from ..geometry.measures import area_normals, lengths, signed_volume, sum_rows_by_label, unit, vertex_normals
 from ..mesh.model import polygons_of
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
@@ -53,7 +53,7 @@ class _Sinking(NamedTuple):
     """How an actor goes under its neighbour's skin."""
 
     depth: Floats
-    beneath: FacePoints
+    beneath: SurfacePoints
     neighbour: Surface
 
     def moves(self, shape: Floats) -> Floats:
@@ -88,7 +88,7 @@ class Neighbour:
         """For an actor that is `laid` on this one: what sinks it, and its look. `own` is its true shape."""
         (sizes, corners), surface = polygons_of(mesh.mesh), mesh.surface
         face = np.repeat(np.arange(len(sizes)), sizes)
-        centres = sum_rows(face, laid[corners], len(sizes)) / sizes[:, None]
+        centres = sum_rows_by_label(face, laid[corners], len(sizes)) / sizes[:, None]
         under, beneath = self._projector(centres), self._projector(laid)
         offsets, normals = centres - under.sample(self._points), unit(beneath.sample(self._normals))
         proud = np.zeros(len(surface.vertices))

@@ -36,8 +36,8 @@ def morph_end(mesh: Prepared, target: Floats, match: Match) -> Floats:
     """
     if match.reflected:  # no surface can turn into its mirror image, so the morph ends on the target's
         target = target * [-1, 1, 1] + [2 * target[:, 0].mean(), 0, 0]
-    matched = match.there.onto.sample(target)
-    unmatched = match.there.unmatched
+    matched = match.source_to_target.points.sample(target)
+    unmatched = match.source_to_target.unmatched
     if not unmatched.any():
         return matched
 
@@ -48,7 +48,7 @@ def morph_end(mesh: Prepared, target: Floats, match: Match) -> Floats:
         fit = fit_similarity(surface.vertices, matched[surface.originals], has_partner * surface.mass + 1e-300)
         carried = fit(mesh.vertices)
         residuals = (matched - carried)[surface.originals]
-        return carried + surface.filling(has_partner)(residuals)[surface.welded]
+        return carried + surface.harmonic_fill(has_partner)(residuals)[surface.welded]
 
     body = surface.without(unmatched)
     followers = loose_followers(mesh, surface, body)

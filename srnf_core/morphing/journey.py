@@ -17,7 +17,7 @@ from .become import Actor, Neighbour, Stance, Swatches
 from .geodesic import geodesic_frames, morph_end
 from .laying import Laying
 from .moving import Swinging
-from .placement import placed_on
+from .placement import morph_placement
 
 _UNTURNED = 1 + 2 * np.cos(np.radians(45))  # trace of a turn below which plain shapes go straight
 
@@ -44,7 +44,7 @@ class Leg(NamedTuple):
         """`start` is the source as it is drawn."""
         end, as_drawn = morph_end(source, stop.drawn, stop.match), stop.match.as_drawn or become
         turn, may_turn = np.eye(3) if as_drawn else stop.own_turn, not (as_drawn or stop.match.is_identity)
-        place = placed_on(start, end, (stop.origin, origin), turn, may_turn=may_turn, keep_size=keep_size)
+        place = morph_placement(start, end, (stop.origin, origin), turn, may_turn=may_turn, keep_size=keep_size)
         return cls(stop, place, place(end))
 
 
@@ -89,7 +89,7 @@ def actors(source: Prepared, stance: Stance, legs: Sequence[Leg], swatches: Sequ
 
     def laying(stop: Stop, *, back: bool) -> Laying:
         match, meshes = (stop.match.reversed(), (stop.mesh, source)) if back else (stop.match, (source, stop.mesh))
-        return Laying(*meshes, match.there, bodies=are_unlike_bodies(source, stop))
+        return Laying(*meshes, match.source_to_target, bodies=are_unlike_bodies(source, stop))
 
     stops = [leg.stop for leg in legs]
     cast = [Actor(source, 0, ahead=laying(stops[0], back=False))]
@@ -111,7 +111,13 @@ def in_motion(
         others = [leg.place(shape) for leg, shape in zip(legs, others, strict=True)]
         return Stance(
             [own, *others],
-            [own, *(leg.stop.match.there.onto.sample(shape) for leg, shape in zip(legs, others, strict=True))],
+            [
+                own,
+                *(
+                    leg.stop.match.source_to_target.points.sample(shape)
+                    for leg, shape in zip(legs, others, strict=True)
+                ),
+            ],
         )
 
     swinging, numbers = Swinging(source), np.minimum(progress.astype(int), len(legs) - 1)

@@ -10,14 +10,14 @@ import numpy as np
 from scipy import sparse
 
 from ..character.character import Character
-from ..geometry.laplacian import differences, factorise
+from ..geometry.laplacian import factorise, incidence_matrix
 from ..geometry.measures import lengths, mean_point
-from ..geometry.procrustes import fit_similarity, quaternions_of
+from ..geometry.procrustes import fit_similarity, matrices_to_quaternions
 from ..geometry.topology import half_edges, unique_edges
-from ..inversion.face_motion import turn
+from ..inversion.face_motion import rotate_by_vectors
 from ..mesh.prepared import Prepared
 from ..support.types import Floats
-from ..transferring.ground import lowest
+from ..transferring.ground import soft_sole_height
 
 UP = np.array([0.0, 0, 1])
 _SLIGHT = 0.002  # of the area: a smaller segment has no turn of its own
@@ -45,7 +45,7 @@ class Swinging:
         self._firm = surface.mass * character.gathered(character.anatomy.skin)[surface.originals]  # hair tilts no head
         edges = unique_edges(half_edges(surface.faces))
         edges, stiffness = np.vstack([edges, surface.links]), np.repeat([1, _LINK], [len(edges), len(surface.links)])
-        self._edges, self._difference = edges, differences(edges, len(own))
+        self._edges, self._difference = edges, incidence_matrix(edges, len(own))
         stiffness /= lengths(self._difference @ surface.vertices) / np.sqrt(surface.mass.sum()) + _SHORT
         self._pull = (self._difference.T @ sparse.diags(stiffness)).tocsr()
         self._solve = factorise(self._pull @ self._difference + sparse.diags(np.eye(1, len(own))[0]))
@@ -56,7 +56,7 @@ class Swinging:
         for start, end in pairs:
             ends = start[surface.originals], end[surface.originals]
             rotations.append([fit_similarity(*ends, self._firm * own).rotation for own in self._shares.T])
-        own = quaternions_of(np.array(rotations)).reshape(len(rotations), -1, 4)
+        own = matrices_to_quaternions(np.array(rotations)).reshape(len(rotations), -1, 4)
         own[1:] *= np.cumprod(np.where(np.einsum("fsi,fsi->fs", own[1:], own[:-1]) < 0, -1, 1), axis=0)[..., None]
         own *= np.where(own[len(own) // 2, :, :1] < 0, -1, 1)
         sines = lengths(own[..., 1:])[..., None] + 1e-30
@@ -70,8 +70,12 @@ class Swinging:
             (self._shares @ turns)[self._edges].mean(axis=1).T,
         )
         first, last = ((self._difference @ each).T for each in ends)
-        ways = (1 - time) * turn(time * rotations, first)[0] + time * turn((time - 1) * rotations, last)[0]
+        ways = (1 - time) * rotate_by_vectors(time * rotations, first)[0] + time * rotate_by_vectors(
+            (time - 1) * rotations, last
+        )[0]
         shape = self._solve(self._pull @ ways.T)
         shape += mean_point(line[surface.originals] - shape, surface.mass)
-        shape += np.dot([lowest(each.T, surface.mass, UP) for each in (*ends, shape)], [1 - time, time, -1]) * UP
+        shape += (
+            np.dot([soft_sole_height(each.T, surface.mass, UP) for each in (*ends, shape)], [1 - time, time, -1]) * UP
+        )
         return line + (shape - line[surface.originals])[surface.welded]

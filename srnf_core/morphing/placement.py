@@ -13,7 +13,7 @@ _MAX_OFFSET = 0.35  # of the larger diagonal, and of a bounding box's side
 _MIN_THICKNESS = 0.3  # of the diagonal: a flat shape counts as this thick
 
 
-def placed_on(
+def morph_placement(
     source: Prepared,
     end: Floats,
     origins: tuple[Floats, Floats],

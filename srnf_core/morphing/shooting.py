@@ -42,7 +42,7 @@ def shoot_frames(mesh: Prepared, velocity: Floats, times: Floats) -> Floats:
     return np.array(frames).reshape(-1, *velocity.shape)
 
 
-def transported(origin: Floats, velocity: Floats, mesh: Prepared) -> Floats:
+def parallel_transport(origin: Floats, velocity: Floats, mesh: Prepared) -> Floats:
     """Transport a velocity v in parallel: find the field w on another shape with Q_*(w) = Q_*(v).
 
     Parameters

@@ -9,10 +9,10 @@ from ..character import plan
 from ..character.character import SURE, Character
 from ..geometry.closest_points import segment_distances
 from ..geometry.measures import lengths, mean_point, unit, vertex_normals
-from ..geometry.procrustes import Similarity, fit_similarity, upright
+from ..geometry.procrustes import Similarity, fit_similarity, snap_to_right_angles
 from ..geometry.sampling import systematic_sample
 from ..geometry.skinning import subtrees
-from ..matching.in_place import copy_place
+from ..matching.in_place import recover_copy_transform
 from ..matching.match import Match
 from ..mesh.prepared import Prepared
 from ..support.types import Flags, Floats, Ints
@@ -46,13 +46,13 @@ def transfer_joints(source: Prepared, target: Prepared, match: Match) -> tuple[F
     if match.fit == "in_place":
         # A garment's rig stays where the body's is. That of a copy goes to where the copy stands.
         identity = Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))
-        place = (copy_place(source, target, match) or identity).inverse()
+        place = (recover_copy_transform(source, target, match) or identity).inverse()
         return place(source_joints), place
 
     samples = _MatchedSamples.of(source, target, match)
     size = np.sqrt(source.surface.mass.sum())
     place = fit_similarity(samples.source, samples.target, samples.mass)
-    place = place._replace(rotation=upright(place.rotation, 2 * SAME_STANCE))
+    place = place._replace(rotation=snap_to_right_angles(place.rotation, 2 * SAME_STANCE))
     weighted = source.skin.weighted_bones()
     joints = np.empty_like(source_joints)
     joints[weighted] = [samples.carry(joint, _SOFT * size) for joint in source_joints[weighted]]
@@ -91,10 +91,10 @@ class _MatchedSamples(NamedTuple):
     @classmethod
     def of(cls, source: Prepared, target: Prepared, match: Match) -> "_MatchedSamples":
         normals = vertex_normals(source.surface.vertices, source.surface.faces)[source.surface.welded]
-        source_vertices, source_mass = _sample_by_area(source, match.there.unmatched)
-        target_vertices, target_mass = _sample_by_area(target, match.back.unmatched)
-        on_target = match.there.onto.take(source_vertices)
-        on_source = match.back.onto.take(target_vertices)
+        source_vertices, source_mass = _sample_by_area(source, match.source_to_target.unmatched)
+        target_vertices, target_mass = _sample_by_area(target, match.target_to_source.unmatched)
+        on_target = match.source_to_target.points.take(source_vertices)
+        on_source = match.target_to_source.points.take(target_vertices)
         return cls(
             np.vstack([source.vertices[source_vertices], on_source.sample(source.vertices)]),
             np.vstack([normals[source_vertices], unit(on_source.sample(normals))]),

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..geometry.measures import lengths
-from ..geometry.procrustes import rigid_misses
+from ..geometry.procrustes import rigid_residuals
 from ..geometry.skinning import forward_kinematics, linear_blend_skinning, subtrees, transform_points
 from ..matching.match import Match
 from ..mesh.prepared import Prepared
@@ -31,7 +31,9 @@ def fit_pose(target: Prepared, shapes: Sequence[Floats] | Floats) -> Pose:
     """Return the pose of a rigged mesh that brings its skin nearest to (n, 3) positions on each frame."""
     assert target.skeleton and target.skin
     surface = target.surface
-    importance = _importance(surface, Feet(surface, UP).reach()) if len(shapes) > 1 else np.ones(len(surface.mass))
+    importance = (
+        _importance(surface, Feet(surface, UP).influence_weights()) if len(shapes) > 1 else np.ones(len(surface.mass))
+    )
     parents = skin_parents(surface, target.skeleton, target.skin)
     solver = PoseSolver(surface, target.skeleton, target.skin, parents, importance)
 
@@ -48,7 +50,7 @@ def _importance(surface: Surface, foot_weights: Floats) -> Floats:
     return 1 + on_soles * _SOLE_IMPORTANCE * surface.mass.sum() / surface.mass[on_soles].sum()
 
 
-def take_to_bones(target: Prepared, shapes: Floats) -> bool:
+def project_onto_rig(target: Prepared, shapes: Floats) -> bool:
     """Replace each shape by the nearest that the target's own rig gives, unless that rig cannot follow.
 
     The joints then bend where they were built to, and pieces with like weights stay together.
@@ -74,7 +76,7 @@ def take_to_bones(target: Prepared, shapes: Floats) -> bool:
         return float(np.average(lengths(skinned_shape(frame) - shapes[frame])[surface.originals], weights=surface.mass))
 
     tested = range(0, len(shapes), 1 + len(shapes) // _TESTED_SHAPES)
-    deformation = max(rigid_misses(target.vertices, shapes[frame]).mean() for frame in tested)
+    deformation = max(rigid_residuals(target.vertices, shapes[frame]).mean() for frame in tested)
     moves_every_vertex = target.skin.weights[:, 0].all()
     if not (moves_every_vertex and max(map(mean_residual, tested)) < _LARGEST_RESIDUAL * deformation):
         return False
@@ -158,7 +160,7 @@ class _FootPlanter:
         self._hips = hips
         self._to_target = scale * rig.place.rotation.T  # acts on row vectors
         self._feet = Feet(surface, UP)
-        foot_weights = self._feet.reach()
+        foot_weights = self._feet.influence_weights()
         self._solver = PoseSolver(surface, rig.skeleton, rig.skin, parents, _importance(surface, foot_weights))
         self._foot_moments = self._solver.moments(foot_weights)
         weights = rig.skin.take(surface.originals).matrix()
@@ -167,7 +169,7 @@ class _FootPlanter:
         soles = surface.originals[self._feet.vertices]
         self._sole_skin = rig.skin.take(soles)
         self._sole_points = target.vertices[soles]
-        self._on_source = match.back.onto.take(soles)
+        self._on_source = match.target_to_source.points.take(soles)
 
     def plant(self, clip: Pose, pose: Pose) -> Pose:
         source = self._source
@@ -176,7 +178,7 @@ class _FootPlanter:
         corner_paths = _skin_paths(clip, source.skin.take(corners), source.vertices[corners])
         source_soles = np.einsum("kc,tkci->tki", self._on_source.weights, corner_paths.reshape(len(clip), -1, 3, 3))
         source_hips = clip.carry(self._hips, source.skeleton.joints[self._hips])
-        travel, corrections = self._feet.planted(
+        travel, corrections = self._feet.skate_corrections(
             self._on_source.sample(source.vertices) @ self._to_target,
             source_soles @ self._to_target,
             _skin_paths(pose, self._sole_skin, self._sole_points),

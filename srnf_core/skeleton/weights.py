@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from ..character.character import Character
-from ..geometry.laplacian import averaging, factorise, row_sums
+from ..geometry.laplacian import factorise, row_stochastic, weighted_sum_matrix
 from ..geometry.measures import lengths, vertex_normals
-from ..geometry.topology import graph, half_edges, unique_edges
+from ..geometry.topology import adjacency_matrix, half_edges, unique_edges
 from ..matching.match import Match
 from ..mesh.links import contacts
 from ..mesh.prepared import Prepared
@@ -44,14 +44,16 @@ def transfer_weights(
     assert source.skin
     source_weights = source.skin.matrix()
     if match.is_identity and source_weights.sum(axis=1).min() > 0:
-        return averaging(source_weights)
+        return row_stochastic(source_weights)
     surface = target.surface
-    onto = match.back.onto
-    weights = (row_sums(onto.corners, onto.weights, source_weights.shape[0]) @ source_weights)[surface.originals]
+    onto = match.target_to_source.points
+    weights = (weighted_sum_matrix(onto.corners, onto.weights, source_weights.shape[0]) @ source_weights)[
+        surface.originals
+    ]
 
     known = _row_totals(weights) > 1e-6
     if match.fit == "in_place":
-        trusted = known & (match.back.confidence[surface.originals] > 0.5)
+        trusted = known & (match.target_to_source.confidence[surface.originals] > 0.5)
         # Hair or teeth with no trusted partner keep the nearest skin's weights.
         part_is_untrusted = np.bincount(surface.parts, trusted) == 0
         known &= trusted | part_is_untrusted[surface.parts]
@@ -61,13 +63,13 @@ def transfer_weights(
     if not known.all():
         used_bones = np.flatnonzero(weights.getnnz(axis=0))
         sampled = weights[:, used_bones].toarray()
-        filled = surface.filling(known)(sampled.copy())
+        filled = surface.harmonic_fill(known)(sampled.copy())
         if match.fit == "in_place":
             gaps = lengths(target.vertices - onto.sample(source.vertices))[surface.originals]
             filled = _blur_by_gap(sampled, filled, surface, np.where(known, 0, gaps))
         to_all_bones = sparse.identity(weights.shape[1], format="csr")[used_bones]
         weights = sparse.csr_matrix(filled * (filled > _TRACE)) @ to_all_bones
-    riding = riders(surface, match.back.unmatched)[surface.originals] & (match.fit == "whole")
+    riding = riders(surface, match.target_to_source.unmatched)[surface.originals] & (match.fit == "whole")
     return clean_weights(weights, surface, riding, smooth=match.fit != "in_place")
 
 
@@ -109,13 +111,13 @@ def clean_weights(
     -------
     (n, b) weights at the user's vertices.
     """
-    weights = averaging(weights)
+    weights = row_stochastic(weights)
     if smooth:
         weights = _smooth(weights, surface)
     weights = _bind_rigid_parts(weights, surface, riding)
     strongest = np.repeat(weights.max(axis=1).toarray().ravel(), np.diff(weights.indptr))
     weights.data *= weights.data >= (_FAINT if smooth else _TRACE) * strongest
-    return averaging(weights)[surface.welded]
+    return row_stochastic(weights)[surface.welded]
 
 
 def _smooth(weights: sparse.csr_matrix, surface: Surface) -> sparse.csr_matrix:
@@ -125,9 +127,9 @@ def _smooth(weights: sparse.csr_matrix, surface: Surface) -> sparse.csr_matrix:
     layer_pairs = _layer_pairs(weights, surface, _LAYER_GAP * size)
     edges = unique_edges(half_edges(surface.faces))
     nearness = np.exp(-((lengths(points[edges[:, 0]] - points[edges[:, 1]]) / (_BLUR * size)) ** 2))
-    blur = averaging(
-        graph(edges, len(points), nearness)
-        + graph(layer_pairs, len(points), np.full(len(layer_pairs), 3.0))
+    blur = row_stochastic(
+        adjacency_matrix(edges, len(points), nearness)
+        + adjacency_matrix(layer_pairs, len(points), np.full(len(layer_pairs), 3.0))
         + 2 * sparse.identity(len(points))
     )
     for _ in range(_BLUR_ROUNDS):
@@ -147,11 +149,13 @@ def _layer_pairs(weights: sparse.csr_matrix, surface: Surface, gap: float) -> In
 def _bind_rigid_parts(weights: sparse.csr_matrix, surface: Surface, riding: Flags) -> sparse.csr_matrix:
     """A part that rides along, or that one bone all but carries, goes to that bone alone."""
     parts = surface.parts
-    part_weights = averaging(row_sums(parts[:, None], surface.mass[:, None], parts.max() + 1).T) @ weights
+    part_weights = (
+        row_stochastic(weighted_sum_matrix(parts[:, None], surface.mass[:, None], parts.max() + 1).T) @ weights
+    )
     main_bones = np.asarray(part_weights.argmax(axis=1)).ravel()
     main_weights = part_weights.max(axis=1).toarray().ravel()
     # A head that is joined to its neck by a seam alone must still bend there.
     is_stray = np.asarray(weights[np.arange(len(riding)), main_bones[parts]]).ravel() < _STRAY
     rigid = riding | ((main_weights > _ONE_BONE) & (np.bincount(parts, is_stray) == 0))[parts]
-    rigid_weights = row_sums(main_bones[parts, None], rigid[:, None].astype(float), weights.shape[1])
+    rigid_weights = weighted_sum_matrix(main_bones[parts, None], rigid[:, None].astype(float), weights.shape[1])
     return (sparse.diags((~rigid).astype(float)) @ weights + rigid_weights).tocsr()

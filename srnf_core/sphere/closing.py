@@ -1,6 +1,6 @@
 """A mesh as one closed surface of genus 0, or the reason why it is none."""
 
-from ..geometry.manifolds import capped, genus, pinches
+from ..geometry.manifolds import cap_holes, genus, non_manifold_vertices
 from ..geometry.measures import face_areas
 from ..geometry.topology import twin_half_edges
 from ..mesh.surface import Surface
@@ -16,7 +16,7 @@ def is_sphere(surface: Surface) -> bool:
     if surface.parts.any():
         return False
     _, on_boundary = twin_half_edges(surface.faces)
-    return not on_boundary.any() and len(pinches(surface.faces)) == 0 and genus(surface.faces) == 0
+    return not on_boundary.any() and len(non_manifold_vertices(surface.faces)) == 0 and genus(surface.faces) == 0
 
 
 def close_to_sphere(surface: Surface, label: str) -> tuple[Floats, Ints]:
@@ -35,12 +35,12 @@ def close_to_sphere(surface: Surface, label: str) -> tuple[Floats, Ints]:
     part_count = int(surface.parts.max()) + 1
     if part_count > 1:
         raise SrnfError(f"{label} has {part_count} separate parts, and a sphere map needs one. {_REMEDY}")
-    vertices, faces = capped(surface.vertices, surface.faces)
+    vertices, faces = cap_holes(surface.vertices, surface.faces)
     areas = face_areas(vertices, faces)
     hole_area = areas[len(surface.faces) :].sum()
     if hole_area > _MAX_HOLE_AREA * areas.sum():
         raise SrnfError(f"{label} has holes too large to close. {_REMEDY}")
-    if len(pinches(faces)):
+    if len(non_manifold_vertices(faces)):
         raise SrnfError(f"{label} has non-manifold edges or vertices. {_REMEDY}")
     if handles := genus(faces):
         raise SrnfError(f"{label} has genus {handles}: it has handles, and a sphere has none. {_REMEDY}")

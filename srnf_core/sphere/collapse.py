@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.measures import lengths
-from ..geometry.topology import best_in_groups, edge_keys, half_edges
+from ..geometry.topology import argmin_by_group, edge_keys, half_edges
 from ..support.types import Flags, Floats, Ints
 
 _CHEAP_QUANTILE = 0.6  # of the vertices' cheapest collapses: dearer ones wait for a later layer
@@ -111,7 +111,7 @@ def _choose_collapses(
     ends = common_neighbours.col[is_collapsible].astype(np.int64)
 
     cost = (lengths(points[starts] - points[ends]) ** 2 + mass[starts]) * (valence[starts] + valence[ends])
-    cheapest = best_in_groups(starts, cost)
+    cheapest = argmin_by_group(starts, cost)
     cheapest = cheapest[cost[cheapest] <= np.quantile(cost[cheapest], _CHEAP_QUANTILE)]
     target = np.full(count, -1)
     target[starts[cheapest]] = ends[cheapest]

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from ..geometry.measures import lengths, signed_volume
-from ..mesh.model import numbers
+from ..mesh.model import checked_floats
 from ..support.errors import SrnfError
 from ..support.limits import MAX_VERTICES
 from ..support.storage import read_bytes
@@ -20,7 +20,7 @@ _SEAM_GAP = 0.1  # of a step in longitude: a last column this near the first rep
 _POLE_SPREAD = 0.15  # of the next ring's spread: an end ring this small is the pole
 
 
-def read_array(path: PathLike) -> Floats:
+def read_equiangular(path: PathLike) -> Floats:
     """Read an (h, w, 3) grid of points from a .npy or .mat file. Of several resolutions, it takes the finest."""
     data = read_bytes(path)
     suffix = Path(path).suffix.lower()
@@ -47,7 +47,7 @@ def _read_matlab(data: bytes) -> Floats:
     return max(grids, key=np.size)
 
 
-def resampled(array: ArrayLike, rows: int, label: str) -> Floats:
+def resample_equiangular(array: ArrayLike, rows: int, label: str) -> Floats:
     """Resample an equiangular grid at the Gauss-Legendre nodes, by cubic splines.
 
     Parameters
@@ -60,7 +60,7 @@ def resampled(array: ArrayLike, rows: int, label: str) -> Floats:
     -------
     (3, rows, 2 × rows) points, ordered so that the normals face outward.
     """
-    rings = _as_rings(numbers(array, label), label)
+    rings = _as_rings(checked_floats(array, label), label)
     ring_count = len(rings)
     end_spread = rings[[0, -1]].std(axis=1).sum()
     inner_spread = rings[[1, -2]].std(axis=1).sum()

@@ -32,7 +32,7 @@ class Grid:
         self.colatitudes = np.arccos(cosines[::-1])
         self.longitudes = np.arange(2 * rows) * np.pi / rows
         self.weights = weights[:, None] * np.pi / rows
-        self.roots = np.sqrt(self.weights)
+        self.sqrt_weights = np.sqrt(self.weights)
         self.directions = directions_at(self.colatitudes[:, None], self.longitudes)
 
     def faces(self) -> Ints:

@@ -61,7 +61,7 @@ def degree_of(coefficients: Floats) -> int:
     return len(coefficients) - 1
 
 
-def resized(coefficients: Floats, degree: int) -> Floats:
+def resize_harmonics(coefficients: Floats, degree: int) -> Floats:
     """Truncate coefficients to another degree, or pad them with zeros.
 
     Parameters
@@ -79,7 +79,7 @@ def resized(coefficients: Floats, degree: int) -> Floats:
     return result
 
 
-def eigenvalues(degree: int) -> Floats:
+def laplacian_eigenvalues(degree: int) -> Floats:
     """Return l (l + 1) for each l up to `degree`: the eigenvalues of minus the Laplacian on the unit sphere."""
     return np.arange(degree + 1.0) * np.arange(1, degree + 2)
 
@@ -110,7 +110,7 @@ class HarmonicTransform:
         self._legendre = _associated_legendre(degree, colatitudes)
         self._fourier = _fourier_basis(degree, self.grid.longitudes)
 
-        root_areas = self.grid.roots.T
+        root_areas = self.grid.sqrt_weights.T
         southward = _legendre_fourier_series(degree) @ _fourier_derivative(_fourier_basis(degree, colatitudes))
         eastward = self._legendre / np.sin(colatitudes)
         self._southward_tables = southward * root_areas, self._fourier
@@ -147,12 +147,12 @@ class HarmonicTransform:
 
 
 @lru_cache(16)
-def transform_of(degree: int, rows: int) -> HarmonicTransform:
+def harmonic_transform(degree: int, rows: int) -> HarmonicTransform:
     """Return the shared transform for this degree and this number of rows."""
     return HarmonicTransform(degree, rows)
 
 
-class Evaluator:
+class HarmonicEvaluator:
     """Evaluates k functions exactly at any directions, through a Fourier series in both angles.
 
     Parameters
@@ -213,7 +213,7 @@ def _sum_longitude_terms(series: Floats, basis: Floats) -> Floats:
     return np.einsum("mkn,mn->kn", series, basis)
 
 
-def composed(coefficients: Floats, directions: Floats) -> Floats:
+def reparameterise_harmonics(coefficients: Floats, directions: Floats) -> Floats:
     """Reparameterise a function f by a map γ of the sphere.
 
     Parameters
@@ -225,5 +225,5 @@ def composed(coefficients: Floats, directions: Floats) -> Floats:
     -------
     The coefficients of f ∘ γ, up to the same degree.
     """
-    values = Evaluator(coefficients)(directions)
-    return transform_of(degree_of(coefficients), directions.shape[1]).analyse(values)
+    values = HarmonicEvaluator(coefficients)(directions)
+    return harmonic_transform(degree_of(coefficients), directions.shape[1]).analyse(values)

@@ -8,9 +8,16 @@ import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
-from ..geometry.manifolds import fans, genus, handle_loops, pinches
+from ..geometry.manifolds import genus, handle_loops, label_corner_fans, non_manifold_vertices
 from ..geometry.measures import area_normals, diagonal, edge_lengths, face_areas, lengths, vertex_areas
-from ..geometry.topology import components, graph, half_edges, members, twin_half_edges, unique_edges
+from ..geometry.topology import (
+    adjacency_matrix,
+    components,
+    half_edges,
+    indices_by_label,
+    twin_half_edges,
+    unique_edges,
+)
 from ..mesh.surface import Surface
 from ..support.errors import SrnfError, warn
 from ..support.types import Floats, Ints
@@ -36,12 +43,12 @@ class _CutMesh(NamedTuple):
         """Give each fan of faces its own vertex. Faces are dropped only where a non-manifold edge remains."""
         originals, faces = self
         while len(faces):
-            corner_fans, _ = fans(faces, cut_edges)
+            corner_fans, _ = label_corner_fans(faces, cut_edges)
             _, first_corners = np.unique(corner_fans, return_index=True)
             originals = originals[faces.ravel()[first_corners]]
             faces = corner_fans.reshape(-1, 3)
             cut_edges = None
-            _, is_non_manifold = fans(faces)
+            _, is_non_manifold = label_corner_fans(faces)
             if not is_non_manifold.any():
                 break
             faces = faces[~is_non_manifold.reshape(-1, 3).any(axis=1)]
@@ -51,7 +58,7 @@ class _CutMesh(NamedTuple):
         """Return the faces of each connected component, the largest in area first."""
         labels = components(_adjacent_faces(self.faces), len(self.faces))
         areas = np.bincount(labels, face_areas(points[self.originals], self.faces))
-        face_indices = members(labels)
+        face_indices = indices_by_label(labels)
         return [self.faces[face_indices[label]] for label in np.argsort(-areas)]
 
 
@@ -69,7 +76,7 @@ def mend_defects(surface: Surface, label: str) -> Surface:
     has no such defects, or has parts that are neither specks nor islands.
     """
     points = surface.vertices
-    pinch_count = len(pinches(surface.faces))
+    pinch_count = len(non_manifold_vertices(surface.faces))
     if not (pinch_count or surface.parts.any() or genus(surface.faces)):
         return surface
     mesh = _CutMesh(np.arange(len(points)), surface.faces).split_fans()
@@ -197,7 +204,7 @@ def _cut_one_handle(mesh: _CutMesh, points: Floats, max_length: float, edge_leng
 def _is_on_thin_ring(points: Floats, faces: Ints, loop: Ints, band_width: float) -> bool:
     """Tell whether a cut along the loop would leave two long stumps, by the areas of two bands beside it."""
     edges = unique_edges(half_edges(faces))
-    edge_graph = graph(edges, len(points), lengths(points[edges[:, 0]] - points[edges[:, 1]]) + 1e-300)
+    edge_graph = adjacency_matrix(edges, len(points), lengths(points[edges[:, 0]] - points[edges[:, 1]]) + 1e-300)
     distances = csgraph.dijkstra(edge_graph, indices=loop, min_only=True, limit=3 * band_width)
     mass = vertex_areas(points, faces)
 

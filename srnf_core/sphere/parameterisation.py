@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.closest_points import FacePoints
-from ..geometry.measures import normalised, unit, vertex_areas
+from ..geometry.closest_points import SurfacePoints
+from ..geometry.measures import normalise_to_unit_area, unit, vertex_areas
 from ..geometry.procrustes import nearest_rotation
 from ..geometry.topology import half_edges, twin_half_edges
 from ..mesh.prepared import Prepared
@@ -14,9 +14,9 @@ from ..support.types import Flags, Floats, Ints
 from .closing import close_to_sphere
 from .collapse import Layer, collapse_layers, independent_set
 from .grid import grid_of
-from .harmonics import Evaluator, transform_of
+from .harmonics import HarmonicEvaluator, harmonic_transform
 from .mending import mend_defects
-from .stretch import StretchEnergy, volumes
+from .stretch import StretchEnergy, triple_products
 
 _TETRAHEDRON = np.array([[1, 1, 1], [1, -1, -1], [-1, 1, -1], [-1, -1, 1]]) / np.sqrt(3)
 _TRIAL_DEGREE = 34  # of the harmonics that test a map
@@ -42,12 +42,12 @@ class SphereMap:
         self.mesh = mesh.mesh
         self._surface = mend_defects(mesh.surface, mesh.label)
         points, self.faces = close_to_sphere(self._surface, mesh.label)
-        unit_area_points, _, _ = normalised(points, self.faces)
+        unit_area_points, _, _ = normalise_to_unit_area(points, self.faces)
         self.sphere = _embed_for_harmonics(unit_area_points, self.faces)
-        if not (volumes(self.sphere[self.faces]) > 0).all():
+        if not (triple_products(self.sphere[self.faces]) > 0).all():
             raise SrnfError(f"{mesh.label} has faces too thin to map onto a sphere. Remesh it.")
         self.directions = self.sphere[self._surface.welded]
-        self._nodes_by_rows: dict[int, FacePoints] = {}
+        self._nodes_by_rows: dict[int, SurfacePoints] = {}
 
     def coefficients(self, values: Floats, degree: int) -> Floats:
         """Expand functions on the mesh in spherical harmonics.
@@ -73,15 +73,15 @@ class SphereMap:
         if rows not in self._nodes_by_rows:
             self._nodes_by_rows[rows] = _locate_grid_nodes(self.sphere, self.faces, rows)
         samples = self._nodes_by_rows[rows].sample(np.vstack([vertex_values, *cap_values]))
-        return transform_of(degree, rows).analyse(samples.T.reshape(-1, rows, 2 * rows))
+        return harmonic_transform(degree, rows).analyse(samples.T.reshape(-1, rows, 2 * rows))
 
     def at_vertices(self, coefficients: Floats) -> Floats:
         """Evaluate the harmonics of k functions at the user's vertices, as (n, k)."""
-        return Evaluator(coefficients)(self.directions.T).T
+        return HarmonicEvaluator(coefficients)(self.directions.T).T
 
 
-def _locate_grid_nodes(sphere: Floats, faces: Ints, rows: int) -> FacePoints:
-    return locate(sphere, faces, grid_of(rows).directions.reshape(3, -1).T)
+def _locate_grid_nodes(sphere: Floats, faces: Ints, rows: int) -> SurfacePoints:
+    return locate_on_sphere(sphere, faces, grid_of(rows).directions.reshape(3, -1).T)
 
 
 def _embed_for_harmonics(points: Floats, faces: Ints) -> Floats:
@@ -90,7 +90,7 @@ def _embed_for_harmonics(points: Floats, faces: Ints) -> Floats:
     attempts = []
     for attempt in range(_MAX_ATTEMPTS):
         with stage(attempt / _MAX_ATTEMPTS, (attempt + 1) / _MAX_ATTEMPTS):
-            sphere = embedded(points, faces, mass)
+            sphere = embed_in_sphere(points, faces, mass)
         errors = _truncation_errors(points, faces, sphere)
         attempts.append((errors.mean(), sphere))
         if errors.mean() < _TOLERANCE:
@@ -104,14 +104,14 @@ def _embed_for_harmonics(points: Floats, faces: Ints) -> Floats:
 def _truncation_errors(points: Floats, faces: Ints, sphere: Floats) -> Floats:
     """Return the distance from each vertex to the surface that the trial's harmonics give through this map."""
     rows = 3 * _TRIAL_DEGREE
-    transform = transform_of(_TRIAL_DEGREE, rows)
+    transform = harmonic_transform(_TRIAL_DEGREE, rows)
     samples = _locate_grid_nodes(sphere, faces, rows).sample(points)
     truncated = transform.synthesise(transform.analyse(samples.T.reshape(3, rows, -1)))
     distances, _ = cKDTree(truncated.reshape(3, -1).T).query(points)
     return distances
 
 
-def embedded(points: Floats, faces: Ints, mass: Floats) -> Floats:
+def embed_in_sphere(points: Floats, faces: Ints, mass: Floats) -> Floats:
     """Embed a mesh in the unit sphere from coarse to fine (Praun and Hoppe, 2003).
 
     The collapses are undone a layer at a time. Each vertex returns where it flips no face, and all then relax.
@@ -127,7 +127,7 @@ def embedded(points: Floats, faces: Ints, mass: Floats) -> Floats:
     (n, 3) unit vectors.
     """
     *layers, tetrahedron = collapse_layers(points, faces, mass)
-    orientation = np.sign(volumes(_TETRAHEDRON[tetrahedron.faces])[0])
+    orientation = np.sign(triple_products(_TETRAHEDRON[tetrahedron.faces])[0])
     sphere = _TETRAHEDRON * orientation
     random = np.random.default_rng(0)
     for index, layer in enumerate(reversed(layers)):
@@ -187,7 +187,7 @@ def _split_vertices(coarse_sphere: Floats, layer: Layer, is_new: Flags) -> Float
     return sphere
 
 
-def locate(sphere: Floats, faces: Ints, directions: Floats) -> FacePoints:
+def locate_on_sphere(sphere: Floats, faces: Ints, directions: Floats) -> SurfacePoints:
     """Find the spherical triangle that holds each direction, by a stochastic walk from a near one.
 
     Parameters
@@ -222,4 +222,4 @@ def locate(sphere: Floats, faces: Ints, directions: Floats) -> FacePoints:
 
     edge_heights = np.einsum("kij,kj->ki", edge_normals[face], directions)
     weights = np.maximum(edge_heights[:, [1, 2, 0]], 1e-300)
-    return FacePoints(faces[face], weights / weights.sum(axis=1, keepdims=True))
+    return SurfacePoints(faces[face], weights / weights.sum(axis=1, keepdims=True))

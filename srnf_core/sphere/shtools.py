@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..mesh.model import numbers
+from ..mesh.model import checked_floats
 from ..support.errors import SrnfError, warn
 from ..support.extras import extra
 from ..support.storage import read_bytes, whole_file
@@ -58,7 +58,7 @@ def from_shcoeffs(coordinates: Any, normalization: str | None, csphase: int) -> 
     ]
     degree = max(expansion.lmax for expansion in expansions)
     arrays = [expansion.convert(kind="real", lmax=degree, **_CONVENTION).coeffs for expansion in expansions]
-    return np.ascontiguousarray(numbers(arrays, "The coefficients").transpose(3, 1, 0, 2))
+    return np.ascontiguousarray(checked_floats(arrays, "The coefficients").transpose(3, 1, 0, 2))
 
 
 def _checked_triple(items: Any) -> list[Any]:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.laplacian import factorise
-from ..geometry.measures import lengths, sum_rows, sums, unit
+from ..geometry.measures import lengths, sum_by_label, sum_rows_by_label, unit
 from ..support.types import Flags, Floats, Ints
 
 _NEXT = [1, 2, 0]  # for each corner of a triangle, the next one
@@ -37,7 +37,7 @@ def _tangent_frames(directions: Floats) -> Floats:
     return np.stack([first, np.cross(directions, first)], axis=1)
 
 
-def volumes(corners: Floats) -> Floats:
+def triple_products(corners: Floats) -> Floats:
     """Return the triple product of each triangle's corners.
 
     Parameters
@@ -76,7 +76,7 @@ class StretchEnergy:
     def _face_energies(self, corners: Floats, face_indices: Ints | slice = slice(None)) -> Floats:
         """Return the energy of each of these faces, which is infinite for a flipped one."""
         edges = _opposite_edges(corners)
-        double_areas = volumes(corners)
+        double_areas = triple_products(corners)
         dirichlet = _dot(self._cotangents[face_indices], _dot(edges, edges))
         compression = (self._target_double_areas[face_indices] / np.maximum(double_areas, 1e-100)) ** 2
         return np.where(double_areas > 0, dirichlet * (compression + _CONFORMAL_WEIGHT), np.inf)
@@ -91,7 +91,7 @@ class StretchEnergy:
         area_factors : (f, 3, 3) a vector whose outer product with itself is the second part.
         """
         edges = _opposite_edges(corners)
-        double_areas = volumes(corners)
+        double_areas = triple_products(corners)
         cotangents = self._cotangents[face_indices]
         compression = (self._target_double_areas[face_indices] / double_areas) ** 2
         pressure = (_dot(cotangents, _dot(edges, edges)) * compression)[:, None, None]
@@ -123,9 +123,9 @@ class StretchEnergy:
             area_factors = np.einsum("kij,kj->ki", frames[owner], area_factors[rows, corner])
             corner_stiffness = stiffness.sum(axis=1) - stiffness[rows, corner]
             blocks = corner_stiffness[:, None, None] * np.eye(2) + area_factors[:, :, None] * area_factors[:, None]
-            hessians = sum_rows(owner, blocks.reshape(-1, 4), count).reshape(-1, 2, 2)
+            hessians = sum_rows_by_label(owner, blocks.reshape(-1, 4), count).reshape(-1, 2, 2)
             hessians *= 1 + _LOCAL_DAMPING * np.eye(2)
-            solutions = np.linalg.solve(hessians, sum_rows(owner, gradients, count)[..., None])[..., 0]
+            solutions = np.linalg.solve(hessians, sum_rows_by_label(owner, gradients, count)[..., None])[..., 0]
             newton_steps = -np.einsum("kij,ki->kj", frames, solutions)
 
             energies = np.bincount(owner, self._face_energies(corners, face))
@@ -168,7 +168,7 @@ class StretchEnergy:
             blocks = spring_blocks + area_factors[:, :, None] * area_factors[:, None]
             blocks *= 1 + _GLOBAL_DAMPING * np.eye(6)
             hessian = sparse.csc_matrix((blocks.ravel(), (rows, columns)))
-            solution = factorise(hessian)(sums(unknowns.ravel(), gradients.ravel()))
+            solution = factorise(hessian)(sum_by_label(unknowns.ravel(), gradients.ravel()))
             newton_step = -np.einsum("kij,ki->kj", frames, solution.reshape(-1, 2))
 
             energy = self._face_energies(sphere[faces]).sum()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..support.types import Floats
-from .harmonics import degree_of, eigenvalues, resized
+from .harmonics import degree_of, laplacian_eigenvalues, resize_harmonics
 
 _DECAY = 2.0  # a level's Gaussian has fallen to exp(−2) at the level's own degree
 
@@ -13,7 +13,7 @@ def level_degrees(degree: int, levels: int) -> list[int]:
     return [max(int(np.ceil(degree / 2**halvings)), 1) for halvings in reversed(range(levels))]
 
 
-def smoothed(coefficients: Floats, degree: int) -> Floats:
+def smooth_harmonics(coefficients: Floats, degree: int) -> Floats:
     """Low-pass filter a surface: sum all its wavelet responses that are coarser than a scale.
 
     The wavelet at scale t has the spectrum t λ exp(−t λ), the Laplacian of a Gaussian. Summed over
@@ -28,10 +28,10 @@ def smoothed(coefficients: Floats, degree: int) -> Floats:
     -------
     (degree + 1, 2, k, degree + 1) harmonics.
     """
-    spectrum = eigenvalues(degree)
+    spectrum = laplacian_eigenvalues(degree)
     # Degree 1, whose eigenvalue is 2, passes whole, so that a sphere keeps its size.
     gaussian = np.exp(-_DECAY * np.maximum(spectrum - 2, 0) / spectrum[-1])
-    return resized(coefficients, degree) * gaussian
+    return resize_harmonics(coefficients, degree) * gaussian
 
 
 def wavelet_pyramid(coefficients: Floats, levels: int) -> list[Floats]:
@@ -47,5 +47,5 @@ def wavelet_pyramid(coefficients: Floats, levels: int) -> list[Floats]:
     The harmonics of each level, from coarse to fine. The last is the surface itself.
     """
     coarse_degrees = level_degrees(degree_of(coefficients), levels)[:-1]
-    coarse_levels = [smoothed(coefficients, degree) for degree in coarse_degrees]
+    coarse_levels = [smooth_harmonics(coefficients, degree) for degree in coarse_degrees]
     return [*coarse_levels, coefficients]

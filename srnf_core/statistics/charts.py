@@ -9,9 +9,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ..geometry.measures import area_normals, cross, lengths, magnitude, mean_point, sum_rows
+from ..geometry.measures import area_normals, cross, lengths, magnitude, mean_point, sum_rows_by_label
 from ..geometry.procrustes import fit_similarity
-from ..inversion.face_motion import face_rotations, link_hosts, rotation_vectors, turn
+from ..inversion.face_motion import face_rotations, link_host_faces, rotate_by_vectors, rotation_vectors
 from ..inversion.methods import invert_near
 from ..inversion.srnf_map import best_rotation, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
@@ -114,7 +114,7 @@ class PolarChart(Chart):
         super().__init__(surface, reference)
         magnitudes = magnitude(self._reference_srnf)
         self._face_weights = magnitudes + _WEIGHT_FLOOR * magnitudes.mean()
-        self._link_faces = link_hosts(surface)
+        self._link_faces = link_host_faces(surface)
 
     def encode(self, shape: Floats) -> tuple[Floats, Floats]:
         """Return the features and the guide of an (n, 3) shape, once it is rigidly aligned with the reference."""
@@ -125,8 +125,10 @@ class PolarChart(Chart):
         magnitudes = np.sqrt(magnitude(cross(*tangents)))
         features = np.vstack([self._face_weights * rotations, magnitudes])
 
-        unrotated_tangents = turn(-rotations, *tangents)
-        (unrotated_links,) = turn(-rotations[:, self._link_faces], apply_rows(self._basis.links, positions))
+        unrotated_tangents = rotate_by_vectors(-rotations, *tangents)
+        (unrotated_links,) = rotate_by_vectors(
+            -rotations[:, self._link_faces], apply_rows(self._basis.links, positions)
+        )
         guide = np.hstack([*unrotated_tangents, unrotated_links])
         return features.ravel(), guide.ravel()
 
@@ -137,8 +139,8 @@ class PolarChart(Chart):
         magnitudes = np.maximum(features[3], _MIN_MAGNITUDE * self._face_weights)
 
         *unrotated_tangents, unrotated_links = np.hsplit(guide.reshape(3, -1), [face_count, 2 * face_count])
-        tangent_u, tangent_v = turn(rotations, *unrotated_tangents)
-        (links,) = turn(rotations[:, self._link_faces], unrotated_links)
+        tangent_u, tangent_v = rotate_by_vectors(rotations, *unrotated_tangents)
+        (links,) = rotate_by_vectors(rotations[:, self._link_faces], unrotated_links)
         field = cross(tangent_u, tangent_v)
         field *= magnitudes / magnitude(field)
         return field, self._basis.integrate((tangent_u, tangent_v), links)
@@ -170,7 +172,7 @@ def _roughness(shape: Floats, faces: Ints) -> float:
     """Return the share of the area that the normals around a vertex cancel. The median ignores creases and fingers."""
     normals = area_normals(shape, faces)
     corner_values = np.repeat(np.column_stack([normals, lengths(normals)]), 3, axis=0)
-    vertex_sums = sum_rows(faces.ravel(), corner_values, len(shape))
+    vertex_sums = sum_rows_by_label(faces.ravel(), corner_values, len(shape))
     normal_sums = vertex_sums[:, :3]
     areas = vertex_sums[:, 3]
     cancelled = 1 - lengths(normal_sums) / (areas + 1e-300)

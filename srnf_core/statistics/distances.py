@@ -6,7 +6,7 @@ from concurrent.futures import Executor
 import numpy as np
 
 from ..character.character import Character
-from ..geometry.measures import face_areas, normalised
+from ..geometry.measures import face_areas, normalise_to_unit_area
 from ..geometry.procrustes import nearest_rotation
 from ..inversion.srnf_map import squared_distance
 from ..inversion.vertex_basis import mesh_srnf
@@ -31,12 +31,12 @@ _VOTE_SHARPNESS = 10  # per relative difference between a pair's plain and mirro
 Pair = tuple[int, int]
 
 
-def coarse_of(mesh: Mesh) -> CoarseStandIn:
+def coarse_stand_in(mesh: Mesh) -> CoarseStandIn:
     """Cluster a mesh into the stand-in on which its distances are measured."""
     return Shape(Character(Prepared(mesh)), _COARSE_NODES).coarse
 
 
-def candidates(first: CoarseStandIn, second: CoarseStandIn) -> list[Candidate]:
+def candidate_matches(first: CoarseStandIn, second: CoarseStandIn) -> list[Candidate]:
     """Return the soft matches between two stand-ins, which are the same in whichever order the two are given."""
     # Otherwise the distance matrix would change with the order of the list.
     source, target = sorted((first, second), key=lambda stand_in: float(stand_in.remoteness @ stand_in.mass))
@@ -61,7 +61,7 @@ def srnf_term(candidate: Candidate) -> float:
 
 def _blurred_squared_difference(stand_in: CoarseStandIn, normals: Floats, partner_normals: Floats) -> float:
     """Compare the nodes' unit normals with the area-weighted ones that the match brings to them."""
-    kernel = stand_in.bells(_BLUR_RADIUS)
+    kernel = stand_in.gaussian_weights(_BLUR_RADIUS)
     difference = kernel @ (partner_normals - stand_in.mass[:, None] * normals) / (kernel @ stand_in.mass)[:, None]
     return float(stand_in.mass @ (difference**2).sum(axis=1))
 
@@ -118,7 +118,7 @@ def pair_distances(meshes: list[Mesh], pairs: list[Pair], executor: Executor | N
     # On the progress bar, preparing a shape counts as much as comparing two pairs.
     preparing_share = 2 * len(needed) / (2 * len(needed) + len(missing_pairs) + 1)
     with stage(0, preparing_share):
-        results = each_result(coarse_of, [(meshes[index],) for index in needed], executor, "Preparing")
+        results = each_result(coarse_stand_in, [(meshes[index],) for index in needed], executor, "Preparing")
         stand_ins = {needed[task]: stand_in for task, stand_in in results}
 
     tasks = []
@@ -140,7 +140,7 @@ def _indices_in(pairs: list[Pair]) -> list[int]:
 def _tile_distances(stand_ins: dict[int, CoarseStandIn], pairs: list[Pair]) -> list[float]:
     distances = []
     for first, second in pairs:
-        matches = candidates(stand_ins[first], stand_ins[second])
+        matches = candidate_matches(stand_ins[first], stand_ins[second])
         distances.append(min(elastic_distance(match) for match in matches))
     return distances
 
@@ -152,7 +152,7 @@ def _distances_in_correspondence(meshes: list[Mesh], pairs: list[Pair]) -> Float
     for mesh in meshes:
         if not face_areas(mesh.vertices, mesh.faces).any():
             raise SrnfError(f"{label_of(mesh)} has no area. Leave it out.")
-        unit_area_points, _, _ = normalised(mesh.vertices[surface.originals], surface.faces)
+        unit_area_points, _, _ = normalise_to_unit_area(mesh.vertices[surface.originals], surface.faces)
         fields.append(mesh_srnf(unit_area_points, surface.faces))
     return np.sqrt([squared_distance(fields[first], fields[second]) for first, second in pairs])
 

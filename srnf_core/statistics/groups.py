@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import orth
 
-from ..geometry.topology import members
+from ..geometry.topology import indices_by_label
 from ..support.errors import SrnfError
 from ..support.progress import report
 from ..support.types import Floats, Ints
@@ -69,7 +69,7 @@ class Design(NamedTuple):
     def permutation_batches(self, count: int, seed: int) -> Iterator[Ints]:
         """Yield `count` random permutations of the shapes within subjects, in batches of (b, k)."""
         random = np.random.default_rng(seed)
-        blocks = members(self.subjects)
+        blocks = indices_by_label(self.subjects)
         for start in range(0, count, _BATCH_SIZE):
             report(start / count, "Shuffling groups")
             batch_size = min(_BATCH_SIZE, count - start)

@@ -124,7 +124,7 @@ def _match_afresh(reference: Mesh, mesh: Mesh) -> tuple[Floats, float]:
         source = Shape(Character(Prepared(reference)))
         target = Shape(Character(Prepared(mesh)))
         match = match_shapes(source, target, no_landmarks)
-    return match.there.onto.sample(mesh.vertices), match.confidence
+    return match.source_to_target.points.sample(mesh.vertices), match.confidence
 
 
 def _fit_active_shape_model(points: Floats, mesh: Mesh, usual_shapes: list[Floats]) -> Floats:

@@ -60,7 +60,7 @@ class Population(NamedTuple):
             return self.meshes[index]
         return with_vertices(self.template, self.shapes[index][self.surface.welded] / self.scales[index])
 
-    def aligned(self, mean: Mesh) -> Floats:
+    def align_with_mean(self, mean: Mesh) -> Floats:
         """Return all specimens on the n vertices of `mean` and rigidly aligned with it, as (k, n, 3)."""
         mass = vertex_areas(mean.vertices, mean.faces)
         aligned_shapes = []

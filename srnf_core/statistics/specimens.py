@@ -42,7 +42,7 @@ class Specimen(NamedTuple):
     outlier: str
 
 
-def specimens(population: Population, mean: Mesh, aligned: Floats) -> list[Specimen]:
+def measure_specimens(population: Population, mean: Mesh, aligned: Floats) -> list[Specimen]:
     """Measure each specimen, and flag the outliers.
 
     Parameters

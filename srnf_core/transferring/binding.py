@@ -8,10 +8,10 @@ from threading import Lock
 
 import numpy as np
 
-from ..geometry.closest_points import FacePoints
-from ..geometry.laplacian import row_sums
+from ..geometry.closest_points import SurfacePoints
+from ..geometry.laplacian import weighted_sum_matrix
 from ..geometry.measures import lengths, magnitude
-from ..geometry.procrustes import Similarity, fit_similarity, upright
+from ..geometry.procrustes import Similarity, fit_similarity, snap_to_right_angles
 from ..inversion.methods import Method, precision_for
 from ..inversion.srnf_map import rotate
 from ..inversion.vertex_basis import VertexBasis, apply_rows
@@ -21,7 +21,7 @@ from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..support.threads import side_by_side
 from ..support.types import Flags, Floats, Ints
-from .ground import levelled
+from .ground import remove_tilt
 from .pieces import RigidParts, lasting_contacts, riders
 
 _AT_REST = 1e-6  # of the size: the rounding of 32-bit positions
@@ -59,13 +59,13 @@ class Options:
 def rest_pose_rotations(source: Prepared, target: Prepared, match: Match) -> Floats:
     """Return the (n_target, 3) rotation vectors that bring the target's limbs into the source's rest pose."""
     from ..character.character import Character
-    from ..matching.fine.rest_pose import limb_turns
+    from ..matching.fine.rest_pose import limb_rotation_vectors
 
     character = Character.of(target)
-    matched = character.spreading @ match.back.onto.sample(source.vertices)
+    matched = character.spreading @ match.target_to_source.points.sample(source.vertices)
     if _is_mirrored(source, target, match):
         matched = -matched
-    return character.gathered(limb_turns(character, matched))
+    return character.gathered(limb_rotation_vectors(character, matched))
 
 
 def _is_mirrored(source: Prepared, target: Prepared, match: Match) -> bool:
@@ -111,14 +111,14 @@ class Binding:
         self.back = None
         if match.is_identity:
             surface = whole
-            onto = FacePoints.at_vertices(surface.originals).renumbered(source.welded)
+            onto = SurfacePoints.at_vertices(surface.originals).renumbered(source.welded)
         else:
-            surface = whole.without(riders(whole, match.back.unmatched))
-            onto = match.back.onto.take(surface.originals).renumbered(source.welded)
-            self.back = match.there.onto.take(source.originals).renumbered(surface.welded)
+            surface = whole.without(riders(whole, match.target_to_source.unmatched))
+            onto = match.target_to_source.points.take(surface.originals).renumbered(source.welded)
+            self.back = match.source_to_target.points.take(source.originals).renumbered(surface.welded)
         self.followers = loose_followers(target, whole, surface)
 
-        outside = match.back.unmatched[surface.originals] & (match.fit == "part")
+        outside = match.target_to_source.unmatched[surface.originals] & (match.fit == "part")
         self.fit = _placement(
             onto.sample(source.vertices),
             surface,
@@ -128,7 +128,7 @@ class Binding:
             same_faces=match.is_identity,
         )
         self.rest = self.placed(rest.vertices)
-        self.at_matches = row_sums(onto.corners, onto.weights, len(source.vertices))
+        self.at_matches = weighted_sum_matrix(onto.corners, onto.weights, len(source.vertices))
         self.matched_rest = apply_rows(self.at_matches, self.rest)
         self.pinned = outside.copy()
         if options.pinned is not None:
@@ -139,7 +139,7 @@ class Binding:
         if not match.is_identity:
             partners = (self.fit.scale * onto.sample(pose[source.originals]) for pose in chain([rest.vertices], poses))
             contacts = lasting_contacts(surface, skin, partners)
-        surface = surface.linked(contacts)
+        surface = surface.with_links(contacts)
         self.surface = surface
         self.contacts = len(contacts)
         self.rigid = RigidParts(surface, skin) if skin else None
@@ -149,7 +149,7 @@ class Binding:
         basis = VertexBasis(surface.vertices, surface.faces, surface.links, self.pinned, len(contacts), precision)
         self.basis = basis
         self._lock = Lock()
-        self._fixing = lru_cache(4)(lambda bits: basis.fixing(np.frombuffer(bits, bool)))
+        self._fixing = lru_cache(4)(lambda bits: basis.with_fixed(np.frombuffer(bits, bool)))
 
         self.turns = None
         self.reposed = np.zeros(len(surface.vertices), bool)
@@ -227,5 +227,5 @@ def _placement(
     if mirrored:
         return fit._replace(rotation=-fit.rotation, start=-fit.start)
     if up is not None:
-        return levelled(fit, up)
-    return fit if same_faces else fit._replace(rotation=upright(fit.rotation, SAME_STANCE))
+        return remove_tilt(fit, up)
+    return fit if same_faces else fit._replace(rotation=snap_to_right_angles(fit.rotation, SAME_STANCE))

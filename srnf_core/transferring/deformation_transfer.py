@@ -10,7 +10,7 @@ from contextlib import nullcontext
 import numpy as np
 
 from ..geometry.measures import cross, magnitude, mean_point
-from ..inversion.face_motion import FaceMotion, link_hosts, turn
+from ..inversion.face_motion import FaceMotion, link_host_faces, rotate_by_vectors
 from ..inversion.methods import invert_near
 from ..inversion.srnf_map import Tangents, best_rotation, rotate, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows
@@ -21,7 +21,7 @@ from ..support.threads import in_batches, meanwhile
 from ..support.types import Floats
 from .binding import Binding, Options
 from .feet import Feet
-from .ground import lowest, smooth_lifts
+from .ground import smooth_lifts, soft_sole_height
 from .pullback import Pullback
 
 
@@ -147,8 +147,8 @@ class _Transfer:
         (along, across), links, gradients = self.pullback(posed, matched)
         if binding.turns is not None and binding.options.additive:
             # A shape key adds to the target's own rest pose, so the alignment of the limbs is undone.
-            along, across = turn(-binding.turns[:, None], along, across)
-            links = turn(-binding.turns[:, None, link_hosts(binding.surface)], links)[0]
+            along, across = rotate_by_vectors(-binding.turns[:, None], along, across)
+            links = rotate_by_vectors(-binding.turns[:, None, link_host_faces(binding.surface)], links)[0]
         elif binding.rigid:
             for frame in frames:
                 tangents = along[:, frame], across[:, frame]
@@ -216,8 +216,8 @@ class _Transfer:
             centre_path[frame] = posed @ at_centre
 
         target_paths = results[:, surface.originals[feet.vertices]]
-        travel, corrections = feet.planted(at_soles @ binding.rest.T, sole_paths, target_paths, centre_path)
-        influence = feet.reach()[surface.welded]
+        travel, corrections = feet.skate_corrections(at_soles @ binding.rest.T, sole_paths, target_paths, centre_path)
+        influence = feet.influence_weights()[surface.welded]
         for vertices, translation, foot_corrections in zip(results, travel, corrections, strict=True):
             vertices += translation + influence @ foot_corrections
 
@@ -228,5 +228,9 @@ class _Transfer:
             return 0.0
         up = binding.fit.rotation @ binding.options.up
         mass = binding.surface.mass
-        source_rise = lowest(posed, mass, up) - lowest(binding.rest, mass, up)
-        return binding.options.strength * source_rise + lowest(binding.basis.rest, mass, up) - lowest(shape, mass, up)
+        source_rise = soft_sole_height(posed, mass, up) - soft_sole_height(binding.rest, mass, up)
+        return (
+            binding.options.strength * source_rise
+            + soft_sole_height(binding.basis.rest, mass, up)
+            - soft_sole_height(shape, mass, up)
+        )

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..geometry.laplacian import differences, factorise, row_sums
+from ..geometry.laplacian import factorise, incidence_matrix, weighted_sum_matrix
 from ..geometry.measures import lengths
-from ..geometry.topology import components, half_edges, members
+from ..geometry.topology import components, half_edges, indices_by_label
 from ..mesh.surface import Surface
 from ..support.types import Floats, Ints
 
@@ -50,23 +50,23 @@ class Feet:
         edges = np.concatenate([half_edges(surface.faces), surface.links, surface.contacts])
         low_edges = edges[is_low[edges].all(axis=1)]
         labels = np.unique(components(low_edges, len(is_low))[low_vertices], return_inverse=True)[1]
-        regions = [low_vertices[indices] for indices in members(labels)]
+        regions = [low_vertices[indices] for indices in indices_by_label(labels)]
         feet = [region for region in regions if self._heights[region].min() < _LIFTED_ABOVE]
 
         self._feet = sorted(feet, key=lambda foot: -surface.mass[foot].sum())[:_MAX_FEET]
         self._soles = [foot[:: 1 + len(foot) // _SOLE_SAMPLES] for foot in self._feet]
         self.vertices: Ints = np.concatenate(self._soles)
 
-    def reach(self) -> Floats:
+    def influence_weights(self) -> Floats:
         """Return the (n, feet) share of each foot's correction that each vertex takes. It fades along the leg."""
         weights = np.zeros((len(self._heights), len(self._feet)))
         is_known = self._heights > _HIP_HEIGHT
         for index, foot in enumerate(self._feet):
             weights[foot, index] = 1
             is_known[foot] = True
-        return self._surface.filling(is_known)(weights)
+        return self._surface.harmonic_fill(is_known)(weights)
 
-    def planted(
+    def skate_corrections(
         self, rest: Floats, source: Floats, target: Floats, body: Floats, height: float = 0
     ) -> tuple[Floats, Floats]:
         """Find the corrections that keep these feet from sliding. All lengths are at the target's scale.
@@ -89,7 +89,7 @@ class Feet:
         relative = source - body[:, None]
         loops = len(source) > 2 and np.allclose(relative[0], relative[-1], rtol=0, atol=_NOISE_STEP * self._stature)
         statures = height or self._stature, self._stature
-        return planting(source_soles, target_soles, body, self._up, statures, loops=loops)
+        return foot_skate_corrections(source_soles, target_soles, body, self._up, statures, loops=loops)
 
     def _split_by_foot(self, paths: Floats, at_rest: Floats) -> list[Floats]:
         """Return each foot's paths, with heights measured from its lowest point at rest."""
@@ -98,7 +98,7 @@ class Feet:
         return [sole - floor * self._up for sole, floor in zip(np.split(paths, splits, 1), floors, strict=True)]
 
 
-def planting(
+def foot_skate_corrections(
     source: Sequence[Floats],
     target: Sequence[Floats],
     body: Floats,
@@ -195,8 +195,10 @@ def _solve_corrections(
     unknowns = frames - 1 if loops else frames
     unknown_of = np.arange(frames) % unknowns
     step_ends = np.column_stack([unknown_of[:-1], unknown_of[1:]])
-    at_frames = sparse.kron(sparse.identity(feet), row_sums(unknown_of[:, None], np.ones(1), unknowns)).tocsr()
-    at_steps = sparse.kron(sparse.identity(feet), differences(step_ends, unknowns)).tocsr()
+    at_frames = sparse.kron(
+        sparse.identity(feet), weighted_sum_matrix(unknown_of[:, None], np.ones(1), unknowns)
+    ).tocsr()
+    at_steps = sparse.kron(sparse.identity(feet), incidence_matrix(step_ends, unknowns)).tocsr()
 
     damping = _DAMPING_WEIGHT * np.eye(feet) + together * (np.eye(feet) - 1 / feet)
     smoothness = at_frames.T @ sparse.kron(damping, sparse.identity(frames)) @ at_frames + at_steps.T @ at_steps

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..character.character import Character
-from ..geometry.closest_points import FacePoints
-from ..geometry.laplacian import row_sums
-from ..geometry.measures import lengths, mapped, unit, vertex_normals
-from ..geometry.topology import members
-from ..matching.in_place import copy_place
+from ..geometry.closest_points import SurfacePoints
+from ..geometry.laplacian import weighted_sum_matrix
+from ..geometry.measures import apply_matrices, lengths, unit, vertex_normals
+from ..geometry.topology import indices_by_label
+from ..matching.in_place import recover_copy_transform
 from ..matching.match import Match
-from ..mesh.links import walls
+from ..mesh.links import wall_links
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..support.threads import map_frames
@@ -55,7 +55,7 @@ class GarmentBinding:
         source: Surface,
         surface: Surface,
         points: Floats,
-        partners: FacePoints,
+        partners: SurfacePoints,
         is_trusted: Flags,
         size: float,
         *,
@@ -64,7 +64,7 @@ class GarmentBinding:
         self._source = source
         self._size = size
         self._gradients = DeformationGradients(source, source.vertices.T)
-        self._at_partners = row_sums(partners.corners, partners.weights, len(source.vertices))
+        self._at_partners = weighted_sum_matrix(partners.corners, partners.weights, len(source.vertices))
         self._offsets = points - partners.sample(source.vertices)
         self._centred = points - points.mean(axis=0)
         distances = lengths(self._offsets)
@@ -72,8 +72,8 @@ class GarmentBinding:
         wall_edges = np.empty((0, 2), int)
         if garment:
             is_trusted = _trust_roots(surface, is_trusted, distances, size)
-            wall_edges = walls(points, _WALL_NEIGHBOURS, _WALL_GAP * size)
-        self._fill = surface.filling(is_trusted, wall_edges)
+            wall_edges = wall_links(points, _WALL_NEIGHBOURS, _WALL_GAP * size)
+        self._fill = surface.harmonic_fill(is_trusted, wall_edges)
 
         normals = unit(self._at_partners @ vertex_normals(source.vertices, source.faces))
         heights = np.einsum("ij,ij->i", self._offsets, normals)
@@ -88,19 +88,21 @@ class GarmentBinding:
         skin_displacements = self._at_partners @ (posed - self._source.vertices)
 
         # Each affine map is nine entries of strain, and then a translation at the surface's centre.
-        translations = skin_displacements + mapped(strains, self._offsets - self._centred)
+        translations = skin_displacements + apply_matrices(strains, self._offsets - self._centred)
         affine_maps = self._fill(np.hstack([strains, translations]))
-        displacements = affine_maps[:, 9:] + mapped(affine_maps[:, :9], self._centred)
+        displacements = affine_maps[:, 9:] + apply_matrices(affine_maps[:, :9], self._centred)
 
         tight = self._tight
-        normals = unit(self._tight_normals + mapped(strains[tight], self._tight_normals))
+        normals = unit(self._tight_normals + apply_matrices(strains[tight], self._tight_normals))
         heights = np.einsum("ij,ij->i", (self._offsets + displacements - skin_displacements)[tight], normals)
         pushes = np.clip(_MIN_CLEARANCE * self._tight_heights - heights, 0, _MAX_PUSH * self._size)
         displacements[tight] += pushes[:, None] * normals
         return displacements
 
 
-def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options) -> Floats:
+def transfer_worn_poses(
+    rest: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options
+) -> Floats:
     """Move a target with the skin that it lies on, or of which it is a copy.
 
     Parameters
@@ -118,7 +120,7 @@ def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match:
     source = rest.parting_in(poses)
     surface = target.surface
     size = np.sqrt(source.mass.sum())
-    copy_to_source = copy_place(rest, target, match)
+    copy_to_source = recover_copy_transform(rest, target, match)
     if copy_to_source:
         points = copy_to_source(surface.vertices)
         to_target = options.strength * (copy_to_source.rotation / copy_to_source.scale)
@@ -129,8 +131,8 @@ def worn_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, match:
         size = _body_size(rest, source, poses, size)
         solids = solid_clusters(surface, points, source, poses, size)
 
-    partners = match.back.onto.take(surface.originals).renumbered(source.welded)
-    is_trusted = match.back.confidence[surface.originals] > 0.5
+    partners = match.target_to_source.points.take(surface.originals).renumbered(source.welded)
+    is_trusted = match.target_to_source.confidence[surface.originals] > 0.5
     binding = GarmentBinding(source, surface, points, partners, is_trusted, size, garment=not copy_to_source)
     results = np.empty((len(poses), *target.vertices.shape))
 
@@ -161,7 +163,7 @@ def _body_size(rest: Prepared, source: Surface, poses: Sequence[Floats], size: f
 def _trust_roots(surface: Surface, is_trusted: Flags, distances: Floats, size: float) -> Flags:
     """Hang a row of lashes, and a part with no trusted vertex, on its vertices that are nearest the skin."""
     is_trusted = is_trusted.copy()
-    for part in members(surface.parts):
+    for part in indices_by_label(surface.parts):
         root_distance = np.quantile(distances[part], _ROOT_SHARE)
         tip_distance = distances[part].max()
         length = np.ptp(surface.vertices[part], axis=0).max()

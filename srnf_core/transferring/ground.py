@@ -13,7 +13,7 @@ _LOOP_TOLERANCE = 0.01  # of the lifts' range: ends this alike make a loop
 _BINOMIAL_KERNEL = np.array([1, 6, 15, 20, 15, 6, 1]) / 64
 
 
-def levelled(fit: Similarity, up: Floats) -> Similarity:
+def remove_tilt(fit: Similarity, up: Floats) -> Similarity:
     """Return the fit with only its rotation about the (3,) unit direction `up`.
 
     Unlike proportions put a tilt in the fit, which would walk the target into the ground.
@@ -27,7 +27,7 @@ def levelled(fit: Similarity, up: Floats) -> Similarity:
     return fit._replace(rotation=heading)
 
 
-def lowest(positions: Floats, mass: Floats, up: Floats) -> float:
+def soft_sole_height(positions: Floats, mass: Floats, up: Floats) -> float:
     """Return the height of the soles. It is a soft minimum, so that it passes smoothly from foot to foot.
 
     Parameters

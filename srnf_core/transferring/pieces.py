@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.measures import face_areas, lengths, sum_rows
+from ..geometry.measures import face_areas, lengths, sum_rows_by_label
 from ..geometry.procrustes import fit_similarity, nearest_rotation
-from ..geometry.topology import members
+from ..geometry.topology import indices_by_label
 from ..inversion.srnf_map import Tangents
 from ..mesh.skeleton import SkinWeights
 from ..mesh.surface import Surface
@@ -46,7 +46,7 @@ def riders(surface: Surface, unmatched: Flags) -> Flags:
     mass = surface.mass
     size = np.sqrt(mass.sum())
     areas = np.bincount(parts, mass)
-    centres = sum_rows(parts, mass[:, None] * surface.vertices, parts.max() + 1) / areas[:, None]
+    centres = sum_rows_by_label(parts, mass[:, None] * surface.vertices, parts.max() + 1) / areas[:, None]
     radii = np.sqrt(np.bincount(parts, mass * lengths(surface.vertices - centres[parts]) ** 2) / areas)
     distances, _ = cKDTree(surface.vertices[~loose], balanced_tree=False).query(surface.vertices[loose])
     touches = np.zeros(len(parts))
@@ -106,7 +106,7 @@ class RigidParts:
         skin = skin.take(surface.originals)
         sole_bones = np.where(skin.weights[:, 0] > _ONE_BONE, skin.bones[:, 0], -1)
         vertex_groups = np.full(len(sole_bones), -1)
-        for part in members(surface.parts):
+        for part in indices_by_label(surface.parts):
             bone = sole_bones[part[0]]
             if (sole_bones[part] == bone).all() and surface.mass[part].sum() < _WHOLE_BODY * surface.mass.sum():
                 vertex_groups[part] = bone

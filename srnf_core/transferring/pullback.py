@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ..geometry.laplacian import averaging, row_sums
+from ..geometry.laplacian import row_stochastic, weighted_sum_matrix
 from ..geometry.measures import cross, dot, magnitude
-from ..inversion.face_motion import link_hosts, turn
+from ..inversion.face_motion import link_host_faces, rotate_by_vectors
 from ..inversion.srnf_map import Tangents
 from ..inversion.vertex_basis import apply_rows, face_tangents
 from ..mesh.surface import Surface
@@ -57,7 +57,7 @@ class DeformationGradients:
             is_used = np.bincount(faces.ravel(), minlength=self._vertex_count) > 0
             local_faces = (np.cumsum(is_used) - 1)[faces]
             shares = (areas[block, None] / ring_areas[faces]).astype(precision)
-            self._scatters.append((np.flatnonzero(is_used), row_sums(local_faces, shares, is_used.sum()).T))
+            self._scatters.append((np.flatnonzero(is_used), weighted_sum_matrix(local_faces, shares, is_used.sum()).T))
 
     def __call__(self, pose: Floats) -> Floats:
         """Return (n, 9) gradients for (3, n) positions, or (n, 9k) for a batch of (3, k, n)."""
@@ -87,7 +87,7 @@ class Pullback:
     def __init__(self, binding: Binding) -> None:
         basis = binding.basis
         target = binding.surface
-        hosts = link_hosts(target)
+        hosts = link_host_faces(target)
         self._basis = basis
         self._is_same_mesh = binding.back is None
         self._source_gradients = DeformationGradients(binding.source, binding.rest, basis.precision)
@@ -100,9 +100,9 @@ class Pullback:
         tangents = basis.rest_tangents
         links = apply_rows(basis.links, basis.rest)
         if binding.turns is not None:
-            along, across = turn(binding.turns, *tangents)
+            along, across = rotate_by_vectors(binding.turns, *tangents)
             tangents = along, across
-            links = turn(binding.turns[:, hosts], links)[0]
+            links = rotate_by_vectors(binding.turns[:, hosts], links)[0]
         self.aligned_tangents = tangents
         self.matched_tangents = basis.tangents(binding.matched_rest)
         self._aligned_links = links
@@ -160,15 +160,15 @@ def _gather_matrix(binding: Binding, source_face_areas: Floats) -> tuple[sparse.
     """
     target = binding.surface
     target_areas = magnitude(cross(*binding.basis.rest_tangents))
-    to_faces = row_sums(target.faces, np.array(1 / 3), len(target.vertices))
+    to_faces = weighted_sum_matrix(target.faces, np.array(1 / 3), len(target.vertices))
     gather = to_faces @ binding.at_matches
     area_ratios = (gather @ source_face_areas) / target_areas
     on_target = binding.back
     if on_target is not None and np.median(area_ratios) < 0.5:
         # A coarse target averages all the source under each face, not three samples of it.
         weights = on_target.weights * binding.source.mass[:, None]
-        coverage = row_sums(on_target.corners, weights, len(target.vertices)).T
-        gather = averaging(to_faces @ coverage + sparse.diags(_CORNER_WEIGHT * target_areas) @ gather)
+        coverage = weighted_sum_matrix(on_target.corners, weights, len(target.vertices)).T
+        gather = row_stochastic(to_faces @ coverage + sparse.diags(_CORNER_WEIGHT * target_areas) @ gather)
     return gather.tocsr().astype(binding.basis.precision), area_ratios
 
 

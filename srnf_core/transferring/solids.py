@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.measures import lengths, mean_point, principal_axes, sum_rows, vertex_normals
-from ..geometry.procrustes import Similarity, fit_similarity, rigid_misses, robust_rigid_fit
+from ..geometry.measures import lengths, mean_point, principal_axes, sum_rows_by_label, vertex_normals
+from ..geometry.procrustes import Similarity, fit_similarity, rigid_residuals, robust_rigid_fit
 from ..geometry.sampling import systematic_sample
-from ..geometry.topology import components, members
+from ..geometry.topology import components, indices_by_label
 from ..mesh.links import contacts
 from ..mesh.surface import Surface
 from ..support.types import Flags, Floats, Ints
@@ -162,7 +162,7 @@ class SolidCluster:
             energy = float(mass @ distances**2)
             core_mass = mass * (distances > _CORE_DISTANCE * distances.max())
             if core_mass.sum() > _JAW_AREA * size**2 and energy > best_energy:
-                residuals = rigid_misses(rest, posed, core_mass)
+                residuals = rigid_residuals(rest, posed, core_mass)
                 if core_mass @ residuals < _JAW_RESIDUAL * (core_mass @ distances):
                     best_energy = energy
                     best_swing = np.minimum(distances / (_FULL_SWING * distances.max()), 1)
@@ -202,7 +202,7 @@ def solid_clusters(
     source_parts = _PartShapes.of(source, source.vertices, size)
     return [
         SolidCluster(surface, points, vertices[indices], source, poses, source_parts, size)
-        for indices in members(labels)
+        for indices in indices_by_label(labels)
     ]
 
 
@@ -213,7 +213,7 @@ def _renumber(labels: Ints) -> Ints:
 
 def _part_means(parts: Ints, mass: Floats, values: Floats) -> Floats:
     areas = np.bincount(parts, mass)
-    return sum_rows(parts, mass[:, None] * values, len(areas)) / areas[:, None]
+    return sum_rows_by_label(parts, mass[:, None] * values, len(areas)) / areas[:, None]
 
 
 def _fit_rigid(before: Floats, after: Floats, weights: Floats) -> Similarity:
@@ -224,7 +224,7 @@ def _fit_rigid(before: Floats, after: Floats, weights: Floats) -> Similarity:
 def _moves_rigidly(before: Floats, after: Floats) -> bool:
     if np.array_equal(before, after):
         return True
-    return rigid_misses(before, after).mean() < _RIGID_RESIDUAL * np.ptp(before, axis=0).max()
+    return rigid_residuals(before, after).mean() < _RIGID_RESIDUAL * np.ptp(before, axis=0).max()
 
 
 def _find_twin(
@@ -273,6 +273,6 @@ def _jaw_weights(surface: Surface, points: Floats, vertices: Ints, swing: Floats
         is_known = np.ones(len(points), bool)
         is_known[vertices[on_gum]] = False
         is_known[vertices[sockets]] = True
-        blend = surface.filling(is_known, linked=False)(values)[vertices[on_gum], 0]
+        blend = surface.harmonic_fill(is_known, linked=False)(values)[vertices[on_gum], 0]
         weights[on_gum] = np.clip(2 * blend - 0.5, 0, 1)
     return weights

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..geometry.closest_points import FacePoints
-from ..inversion.spherical_paths import transferred
+from ..geometry.closest_points import SurfacePoints
+from ..inversion.spherical_paths import transfer_harmonics
 from ..mesh.prepared import Prepared
 from ..sphere.grid import DEFAULT_DEGREE, rows_for
 from ..sphere.parameterisation import SphereMap
@@ -19,7 +19,7 @@ _GRID_ROWS = rows_for(DEFAULT_DEGREE)
 
 
 def spherical_poses(
-    rest: Prepared, poses: Sequence[Floats], target: Prepared, onto_source: FacePoints, options: Options
+    rest: Prepared, poses: Sequence[Floats], target: Prepared, onto_source: SurfacePoints, options: Options
 ) -> Floats:
     """Transfer poses in the basis of spherical harmonics.
 
@@ -44,7 +44,7 @@ def spherical_poses(
 
     def solve(pose: Floats) -> Floats:
         pose_harmonics = sphere.coefficients(onto_source.sample(pose), DEFAULT_DEGREE)
-        result = transferred(rest_harmonics, pose_harmonics, target_harmonics, options.strength, _GRID_ROWS)
+        result = transfer_harmonics(rest_harmonics, pose_harmonics, target_harmonics, options.strength, _GRID_ROWS)
         return target.vertices + sphere.at_vertices(result - target_harmonics)
 
     with stage(0.5, 1):

@@ -85,7 +85,7 @@ def test_expressions_go_to_the_second_head(data, form):
 def test_fingers_go_to_fingers(data):
     source, target = (cast.subject_of(cast.bring_in(bpy, data, name)) for name in ("casual", "female"))
     match = srnf.register(*(srnf.Mesh(each.points, each.faces) for each in (source, target)))
-    assert measures.fingers_right(source, target, match_of(match).there.onto.nearest_vertices()) > 65
+    assert measures.fingers_right(source, target, match_of(match).source_to_target.points.nearest_vertices()) > 65
 
 
 def test_the_tips_of_lashes_come_down_with_their_lid(data):

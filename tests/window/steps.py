@@ -322,7 +322,7 @@ def whole_day(run):
     bpy.ops.wm.open_mainfile(filepath=path)
     yield "removed"
     yield from run(ops.restore_result, object="Hero", name=edited)
-    curves = addon("scene.curves").active(bpy.context.scene.objects["Hero Rig"])
+    curves = addon("scene.curves").active_curves(bpy.context.scene.objects["Hero Rig"])
     assert any(point.co.x == 99 for curve in curves for point in curve.keyframe_points)
     Path(path).unlink()
 

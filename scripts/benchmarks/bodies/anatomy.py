@@ -48,9 +48,9 @@ def _drift(options: Namespace, names: tuple[str, str]) -> list[float]:
     )
 
     def landed(points: Array, faces: Array) -> Array:
-        return _matched(options, Prepared(srnf.Mesh(points, faces, name=names[0])), other).there.onto.sample(
-            target.points
-        )
+        return _matched(
+            options, Prepared(srnf.Mesh(points, faces, name=names[0])), other
+        ).source_to_target.points.sample(target.points)
 
     first, numbers, moved = landed(source.points, source.faces), np.argsort(order), 1.7 * source.points + [1, 0.3, 0]
     again = (
@@ -75,7 +75,7 @@ def _is_body(options: Namespace, number: int) -> bool:
 
 def _head_on_the_eagle(options: Namespace) -> float:
     cat, eagle = srnf.load(options.data / "cat-lion" / "cat-reference.obj"), stored(options, "eagle")[0]
-    landed = _matched(options, Prepared(cat), addresses.prepared(eagle, "eagle", rigged=False)).there.onto
+    landed = _matched(options, Prepared(cat), addresses.prepared(eagle, "eagle", rigged=False)).source_to_target.points
     head = cat.vertices[:, 2] > cat.vertices[:, 2].max() - 0.12 * np.ptp(cat.vertices[:, 2])
     on_head = landed.sample(eagle.weights @ eagle.below("head")) > 0.5
     return float(np.average(on_head, weights=vertex_areas(cat.vertices, cat.faces) * head))

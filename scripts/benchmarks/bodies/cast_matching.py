@@ -48,7 +48,7 @@ def _characters(options: Namespace, rigged: bool, names: tuple[str, str]) -> Tri
     a, b = (addresses.prepared(*each, rigged=rigged) for each in zip((source, target), names, strict=True))
     with makers_left_out(options):
         match, evidence = _registered(a, b)
-    onto, right = match.there.onto, False
+    onto, right = match.source_to_target.points, False
     figures = {"asymmetry": measures.asymmetry(source.points, onto.sample(target.points), target.points)}
     if not len(poses) + len(expected):
         right = measures.legs_right(source, target, onto.nearest_vertices())

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 import srnf_core as srnf
 from kit.characters import Array
 from srnf_core.cli.listing import listing
-from srnf_core.geometry.measures import lengths, normalised, principal_axes
+from srnf_core.geometry.measures import lengths, normalise_to_unit_area, principal_axes
 from srnf_core.geometry.procrustes import fit_similarity
 from srnf_core.matching.coarse.geodesics import CoarseStandIn
 from srnf_core.statistics import distances
@@ -27,7 +27,7 @@ def _scores(matrix: Array, labels: Array) -> str:
 
 def _mesh(folder: Path, number: int) -> srnf.Mesh:
     mesh = turned(srnf.load(folder / "Meshes" / f"{number}.off"), number)
-    return srnf.Mesh(normalised(mesh.vertices, mesh.faces)[0], mesh.faces)
+    return srnf.Mesh(normalise_to_unit_area(mesh.vertices, mesh.faces)[0], mesh.faces)
 
 
 def _unregistered(mesh: srnf.Mesh) -> list[Array]:
@@ -51,8 +51,8 @@ def _row(first: CoarseStandIn, others: list[CoarseStandIn]) -> list[list[float]]
     """Our distance, then three more from the same pass: its SRNF term, the matched surfaces' distance, and ICP's."""
     rows = []
     for second in others:
-        best = min(distances.candidates(first, second), key=distances.elastic_distance)
-        own, matched = best.source.points, best.pulled(best.target.points)
+        best = min(distances.candidate_matches(first, second), key=distances.elastic_distance)
+        own, matched = best.source.points, best.pull_back(best.target.points)
         gap = np.sqrt(
             best.source.mass @ lengths(fit_similarity(own, matched, best.source.mass).rigid()(own) - matched) ** 2
         )
@@ -61,7 +61,7 @@ def _row(first: CoarseStandIn, others: list[CoarseStandIn]) -> list[list[float]]
 
 
 def _all_pairs(meshes: list[srnf.Mesh]) -> Array:
-    stand_ins = in_parallel(distances.coarse_of, meshes)
+    stand_ins = in_parallel(distances.coarse_stand_in, meshes)
     rows = in_parallel(_row, stand_ins, [stand_ins[number + 1 :] for number in range(len(stand_ins))])
     matrices = np.zeros((4, len(meshes), len(meshes)))
     for (first, second), values in zip(

@@ -10,7 +10,7 @@ from pyFM.mesh import TriMesh
 import srnf_core as srnf
 from kit import measures
 from kit.characters import Array
-from srnf_core.matching.whole import match_shapes, shapes_of
+from srnf_core.matching.whole import build_shapes, match_shapes
 from srnf_core.mesh.prepared import Prepared
 
 from ..common import in_parallel, show, summary, timed
@@ -24,7 +24,7 @@ def _ours(pair: tuple[Side, Side]) -> tuple[float, float]:
     """The match error, and the seconds."""
     a, b, own, true = loaded(pair)
     match, seconds = timed(
-        lambda: srnf.Correspondence(a, b, match_shapes(*shapes_of(Prepared(a), Prepared(b)), np.empty((0, 2), int)))
+        lambda: srnf.Correspondence(a, b, match_shapes(*build_shapes(Prepared(a), Prepared(b)), np.empty((0, 2), int)))
     )
     return measures.match_error(match, own, true), seconds
 

@@ -13,16 +13,16 @@ from kit.characters import Array
 from kit.primitives import bent, capsule
 from srnf_core.api.surfaces import expansion_of
 from srnf_core.cli import plots
-from srnf_core.geometry.measures import lengths, normalised
-from srnf_core.inversion.from_sphere import sphere_like
+from srnf_core.geometry.measures import lengths, normalise_to_unit_area
+from srnf_core.inversion.from_sphere import initial_sphere
 from srnf_core.inversion.optimiser import invert
 from srnf_core.inversion.sphere_bases import HarmonicBasis
-from srnf_core.inversion.srnf_map import misfit_and_gradient
-from srnf_core.sphere.equiangular import read_array, resampled
+from srnf_core.inversion.srnf_map import srnf_energy_and_gradient
+from srnf_core.sphere.equiangular import read_equiangular, resample_equiangular
 from srnf_core.sphere.grid import grid_of
-from srnf_core.sphere.harmonics import resized, transform_of
-from srnf_core.sphere.parameterisation import locate
-from srnf_core.sphere.stretch import volumes
+from srnf_core.sphere.harmonics import harmonic_transform, resize_harmonics
+from srnf_core.sphere.parameterisation import locate_on_sphere
+from srnf_core.sphere.stretch import triple_products
 
 from ..common import in_parallel, peak_memory, research, show, shrec_numbers, timed
 
@@ -42,17 +42,17 @@ def _recovered(path: Path) -> list[float]:
     flipped = lost = 0.0
     if path.suffix == ".off":
         mesh = srnf.load(path)
-        mesh = srnf.Mesh(normalised(mesh.vertices, mesh.faces)[0], mesh.faces)
+        mesh = srnf.Mesh(normalise_to_unit_area(mesh.vertices, mesh.faces)[0], mesh.faces)
         surface = srnf.SphericalSurface.from_mesh(mesh)
         mapped = expansion_of(surface).sphere
         assert mapped
         sphere, nodes = mapped.directions, surface.directions
-        flipped = float(np.sum(volumes(sphere[mesh.faces]) <= 0))
+        flipped = float(np.sum(triple_products(sphere[mesh.faces]) <= 0))
         lost = cKDTree(surface.points.reshape(-1, 3)).query(mesh.vertices)[0].mean()
-        uncut = locate(sphere, mesh.faces, nodes.reshape(-1, 3)).sample(mesh.vertices).reshape(nodes.shape)
+        uncut = locate_on_sphere(sphere, mesh.faces, nodes.reshape(-1, 3)).sample(mesh.vertices).reshape(nodes.shape)
     else:
         surface = srnf.SphericalSurface.from_equiangular(path)
-        uncut = resampled(read_array(path), 64, path.name).transpose(1, 2, 0)
+        uncut = resample_equiangular(read_equiangular(path), 64, path.name).transpose(1, 2, 0)
     result, seconds = timed(srnf.invert_srnf, surface.multiresolution_srnf())
     errors = [_apart(result.surface.points, points) / _size(surface) for points in (surface.points, uncut)]
     return [flipped, lost, *errors, np.log10(result.energies[0] / result.energy), seconds]
@@ -61,15 +61,15 @@ def _recovered(path: Path) -> list[float]:
 def _against_dense_descent(path: Path, degree: int = 12, seconds: float = 40) -> str:
     """The paper's way: each basis function's tangents in a table, and steps down the gradient."""
     surface = srnf.SphericalSurface.from_equiangular(path, degree=degree, rows=32)
-    field, transform = expansion_of(surface).field(), transform_of(degree, 32)
+    field, transform = expansion_of(surface).weighted_srnf(), harmonic_transform(degree, 32)
     units = np.eye(2 * (degree + 1) ** 2).reshape(-1, degree + 1, 2, 1, degree + 1)
     table = np.array([np.ravel(transform.tangents(unit)) for unit in units])
-    used, start = table.any(axis=1), resized(sphere_like(field), degree)
+    used, start = table.any(axis=1), resize_harmonics(initial_sphere(field), degree)
     table, point = table[used], start.transpose(2, 0, 1, 3).reshape(3, -1)[:, used]
 
     def energy_and_gradient(weights: Array) -> tuple[float, Array]:
         south, east = np.moveaxis((weights @ table).reshape(3, 2, *field.shape[1:]), 1, 0)
-        energy, pull = misfit_and_gradient((south, east), field)
+        energy, pull = srnf_energy_and_gradient((south, east), field)
         return energy, np.stack(pull, axis=1).reshape(3, -1) @ table.T
 
     (energy, gradient), step, began = energy_and_gradient(point), 1e-3, time.perf_counter()

@@ -21,7 +21,7 @@ from ..pairs import Side, loaded, research_sets
 
 # Where each is, and what stands in for it.
 _OFF: dict[str, tuple[str, object]] = {
-    "untwisting": ("matching.coarse.race.untwisted", lambda candidate: candidate),
+    "untwisting": ("matching.coarse.race.untwist_limbs", lambda candidate: candidate),
     "unfolding": ("matching.fine.surface_map.SurfaceMap.unfold", lambda _: None),
     "the match's SRNF stage": ("matching.fine.surface_map.SurfaceMap.descend", lambda _: None),
     "the polar method's SRNF step": ("inversion.methods._one_step", lambda basis, fields, guesses, *_: guesses),
@@ -42,7 +42,7 @@ def _without(stage: str, measure: Callable[..., list[float]], case: object) -> l
 def _match(pair: tuple[Side, Side]) -> list[float]:
     a, b, own, true = loaded(pair)
     match = srnf.register(a, b)
-    normals = match_of(match).there.onto.sample(vertex_normals(b.vertices, b.faces))[a.faces].sum(axis=1)
+    normals = match_of(match).source_to_target.points.sample(vertex_normals(b.vertices, b.faces))[a.faces].sum(axis=1)
     folded = np.einsum("ij,ij->i", area_normals(match.points, a.faces), normals) < 0
     return [
         measures.match_error(match, own, true),

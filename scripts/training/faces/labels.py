@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from kit.characters import Array
 from kit.faces import Face
-from srnf_core.geometry.depth_images import depth_image, looked_up
+from srnf_core.geometry.depth_images import depth_image, sample_bilinear
 from srnf_core.geometry.measures import lengths
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.transferring.face.relief import MIDDLE, Relief
@@ -93,4 +93,4 @@ def _points(vertices: Array, faces: Array, jaw: Array) -> Array:
     nose = np.argmax(np.where((rows > lips[1, 1] + 8) & (rows < MIDDLE + 25), profile, -np.inf))
     chin = np.argmax(np.where((rows < lips[1, 1] - 15) & (rows > lips[1, 1] - 50), profile - rows, -np.inf))
     flat = np.array([*found, [MIDDLE, nose], *lips, [MIDDLE, chin]])
-    return np.column_stack([flat - [MIDDLE, MIDDLE + 30], looked_up(relief.depth[None], flat)]) / scale
+    return np.column_stack([flat - [MIDDLE, MIDDLE + 30], sample_bilinear(relief.depth[None], flat)]) / scale

@@ -21,16 +21,16 @@ from ...scene import characters, curves
 from ...scene.armatures import bone_actions, bone_pairs, clips, playing, poses
 from ...scene.armatures.clips import Clip
 from ...scene.characters import Character
-from ...scene.keys.builds import builds
+from ...scene.keys.builds import read_build_offsets
 from ...scene.objects import bones_of, check_not_tweaked, scene
 from ...scene.pairs import Pair
 from ...scene.reading import arrays
-from ...scene.reading.figures import Layout, Reading, common_carrier, read_animation, twins
+from ...scene.reading.figures import Layout, Reading, common_carrier, have_same_faces, read_animation
 from ...scene.reading.frames import curve_times, played_frames
 from ...scene.reading.skeletons import add_skeleton, read_skeleton
 from ...scene.reading.skinning import is_skeletal
 from ...scene.results.batch import Batch
-from ..job import Steps, Task, Working, in_the_worker, some_of
+from ..job import JobOperator, Steps, Task, quote_names, run_in_worker
 
 _PAIRING_FRAMES = 60  # that say how a skeleton with no mesh stands
 
@@ -70,7 +70,7 @@ class _Retargeted(NamedTuple):
 
 
 def transfer_action(
-    operator: Working,
+    operator: JobOperator,
     exchange: Exchange,
     source: Character,
     targets: list[Character],
@@ -83,7 +83,7 @@ def transfer_action(
     for target, rig, world, leading, result in retargeted:
         keyable = yield from playing.as_channels(rig, world, result.clips, leading, result.tree)
         yield from _write_actions(operator, target, rig, takes, keyable.clips)
-        operator.tell(_obstacles(rig, keyable.overridden))
+        operator.report_warnings(_obstacles(rig, keyable.overridden))
         route = "through the skin" if result.partners is None else "from bone to bone"
         operator.report({"INFO"}, f"The motion went to '{target.name}' {route}")
 
@@ -103,7 +103,7 @@ def _takes(source: Character, choices: Choices, frames: list[int]) -> list[_Take
 
 
 def _retarget(
-    operator: Working,
+    operator: JobOperator,
     exchange: Exchange,
     source: Character,
     targets: list[Character],
@@ -135,7 +135,7 @@ def _retarget(
         choices.strength,
         choices.contacts,
     )
-    results = yield from in_the_worker(job, source, *targets)
+    results = yield from run_in_worker(job, source, *targets)
 
     source_now = motion.layout.again() if motion.layout else None
     targets = [_target_again(source_now, layout) for layout in layouts]
@@ -143,7 +143,7 @@ def _retarget(
     for target, receiver, world, result in zip(targets, receivers, worlds, results, strict=True):
         rig = _armature(source_now, target)
         for found in result.found:
-            operator.keep(Pair(source_now, target), found)
+            operator.store_match(Pair(source_now, target), found)
         if motion.skeleton and result.partners is not None:
             bone_pairs.keep(motion.skeleton, rig, result.partners)
         retargeted.append(_Retargeted(target, rig, world, _leading_bones(receiver, result), result))
@@ -172,7 +172,7 @@ def _check_size(character: Character, takes: list[_Take]) -> None:
 
 def _read_target(target: Character, takes: list[_Take]) -> Generator[None, None, Layout]:
     _check_size(target, takes)
-    reading = Reading(target, subdivided=False, builds=(yield from builds(target)))
+    reading = Reading(target, subdivided=False, builds=(yield from read_build_offsets(target)))
     yield from add_skeleton(target, reading.layout, reading.readers)
     if reading.layout.figure.skeleton is None:
         raise SrnfError(
@@ -193,9 +193,9 @@ def _read_source(
 ) -> Generator[None, None, _SourceMotion]:
     """Its bones' motion if they alone move it, and otherwise that of its surface."""
     rig, shelf, layout = source.armature, exchange.shelf(), None
-    subdivided = not all(twins(source, target) for target in targets)
+    subdivided = not all(have_same_faces(source, target) for target in targets)
     if source.pieces:
-        reading = Reading(source, subdivided=subdivided, builds=(yield from builds(source)))
+        reading = Reading(source, subdivided=subdivided, builds=(yield from read_build_offsets(source)))
         layout = reading.layout
         yield from add_skeleton(source, layout, reading.readers)
         if takes[0].clip and layout.figure.skeleton is None:
@@ -225,7 +225,7 @@ def _leading_bones(receiver: Receiver, result: Acted) -> Ints:
 
 
 def _write_actions(
-    operator: Working, target: Character, rig: Object, takes: list[_Take], channels: list[poses.Channels]
+    operator: JobOperator, target: Character, rig: Object, takes: list[_Take], channels: list[poses.Channels]
 ) -> Steps:
     """The clip that the source plays, or else the first, is the one that plays afterwards."""
     batch = Batch(target.name)
@@ -235,12 +235,12 @@ def _write_actions(
         action, slot = yield from poses.new_action(rig, f"{take.name} on {target.name}", values, take.times)
         if take.clip:
             clips.copy_cycles(take.clip, action, slot)
-        batch.add_clip(rig, action, slot, origins.get(take.origin), target.name if target.alone else "")
+        batch.add_clip(rig, action, slot, origins.get(take.origin), target.name if target.is_single_mesh else "")
         made.append((action, slot))
     shown = next((number for number, take in enumerate(takes) if take.clip and take.clip.is_playing), 0)
     bone_actions.take_over(rig, *made[shown])
     poses.set_first_frame(rig, channels[shown])
-    operator.tell_of(batch)
+    operator.report_batch(batch)
 
 
 def _obstacles(rig: Object, overridden: list[str]) -> list[str]:
@@ -248,7 +248,7 @@ def _obstacles(rig: Object, overridden: list[str]) -> list[str]:
     notes = []
     if overridden:
         notes.append(
-            f"Constraints or drivers override the new keyframes of {some_of(overridden)} in '{rig.name}'. "
+            f"Constraints or drivers override the new keyframes of {quote_names(overridden)} in '{rig.name}'. "
             "Mute them, or set their influence to 0, to see the action"
         )
     if cast(Armature, rig.data).pose_position == "REST":
@@ -258,7 +258,7 @@ def _obstacles(rig: Object, overridden: list[str]) -> list[str]:
     return notes
 
 
-class SRNF_OT_pair_bones(Working, Operator):
+class SRNF_OT_pair_bones(JobOperator, Operator):
     """Find which of the source's bones each of the target's follows, and drop your changes to that"""
 
     bl_idname = "srnf.pair_bones"
@@ -278,7 +278,9 @@ class SRNF_OT_pair_bones(Working, Operator):
         takes = _takes(source, choices, frames)
         (retargeted,) = yield from _retarget(self, exchange, source, [target], frames, takes, choices)
         if retargeted.result.partners is None:
-            self.tell([f"The motion goes to '{retargeted.target.name}' through the skin, so no bones are paired"])
+            self.report_warnings(
+                [f"The motion goes to '{retargeted.target.name}' through the skin, so no bones are paired"]
+            )
 
 
 CLASSES = (SRNF_OT_pair_bones,)

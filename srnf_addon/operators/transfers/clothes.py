@@ -15,7 +15,7 @@ from ...scene import curves
 from ...scene.armatures import bindings
 from ...scene.characters import Character
 from ...scene.keys import key_animation, our_keys
-from ...scene.keys.builds import build_keys, builds
+from ...scene.keys.builds import build_keys, read_build_offsets
 from ...scene.looks import garments
 from ...scene.objects import (
     bones_of,
@@ -30,12 +30,12 @@ from ...scene.objects import (
 from ...scene.pairs import Pair
 from ...scene.parenting import parent_space
 from ...scene.reading import arrays
-from ...scene.reading.figures import Reading, first_key, key_names, moved
+from ...scene.reading.figures import Reading, first_key, key_names, transformed
 from ...scene.reading.skeletons import add_skeleton
 from ...scene.results import records
 from ...scene.results.batch import Batch
 from ...scene.results.listing import Results, results_on
-from ..job import Steps, Working, in_the_worker, some_of
+from ..job import JobOperator, Steps, quote_names, run_in_worker
 
 _STILL = 1e-4  # of a garment's size: a key of the body that moves it less is left off
 
@@ -44,9 +44,13 @@ def _chosen(source: Character, names: Sequence[str]) -> list[Object]:
     own = {piece.name: piece for piece in source.pieces}
     listed = ", ".join(f"'{name}'" for name in list(own)[:12])
     if strangers := [name for name in names if name not in own]:
-        remedy = "Name the source by its armature, empty or collection" if source.alone else f"Choose among {listed}"
+        remedy = (
+            "Name the source by its armature, empty or collection"
+            if source.is_single_mesh
+            else f"Choose among {listed}"
+        )
         raise SrnfError(f"'{strangers[0]}' is no visible piece of '{source.name}'. {remedy}.")
-    if not names or source.alone:
+    if not names or source.is_single_mesh:
         raise SrnfError(f"No clothes of '{source.name}' are chosen. Pick a dressed character, and tick its garments.")
     for name in names:
         check_has_own_vertices(own[name], "a fit")
@@ -79,7 +83,7 @@ def _bind(copy: Object, target: Character, skin: SkinWeights) -> Generator[None,
 
 
 def transfer_clothes(
-    operator: Working,
+    operator: JobOperator,
     exchange: Exchange,
     source: Character,
     target: Character,
@@ -92,8 +96,8 @@ def transfer_clothes(
     _check(target)
     replaced = [shares[0].block for shares in _earlier(target, chosen).values()]
     target = target.without(replaced).checked()
-    own = Reading(source, subdivided=False, builds=(yield from builds(source)), cages=chosen)
-    other, keys = Reading(target, subdivided=False, builds=(yield from builds(target))), exchange.shelf()
+    own = Reading(source, subdivided=False, builds=(yield from read_build_offsets(source)), cages=chosen)
+    other, keys = Reading(target, subdivided=False, builds=(yield from read_build_offsets(target))), exchange.shelf()
     for read in (own, other):
         yield from add_skeleton(read.character, read.layout, read.readers)
     posing = {
@@ -112,7 +116,7 @@ def transfer_clothes(
     )
     bones = [bones_of(rig).keys() if (rig := each.armature) else [] for each in (source, target)]
     job = TransferClothes(own.layout.figure, worn, other.layout.figure, keys, landmarks, ease, influences)
-    dressed = yield from in_the_worker(job, source, target)
+    dressed = yield from run_in_worker(job, source, target)
 
     source, target = own.layout.again(), other.layout.again()
     _check(target)
@@ -124,7 +128,7 @@ def transfer_clothes(
     batch.take_off(
         _earlier(target, [piece for piece, number in zip(source.pieces, numbers, strict=True) if number >= 0])
     )
-    operator.tell_of(batch)
+    operator.report_batch(batch)
     rows, body_keys = (
         own.layout.split(np.cumsum(worn >= 0) - 1),
         [first_key(target, offered[number]) for number in dressed.felt],
@@ -134,17 +138,19 @@ def transfer_clothes(
             world = dressed.place @ matrix
             is_mirrored = np.linalg.det(world) < 0
             copy, notes = garments.copy_on(piece, world * [-1, 1, 1, 1] if is_mirrored else world, target)
-            operator.tell(notes)
+            operator.report_warnings(notes)
             pairs = yield from _shape(copy, piece, matrix, vertices, dressed, body_keys)
             if is_mirrored:
                 garments.face_outward(copy, piece)
-            key_animation.play_like(pairs, "ANIMATION" if sliders == "AUTO" else sliders, {})
-            records.mark_added(copy, "clothes", piece, target.name if target.body.alone else "")
+            key_animation.copy_sliders(pairs, "ANIMATION" if sliders == "AUTO" else sliders, {})
+            records.mark_added(copy, "clothes", piece, target.name if target.body.is_single_mesh else "")
             if dressed.skin and target.armature:
                 yield from _bind(copy, target, dressed.skin.take(vertices))
             view_layer().update()
-    if lost := some_of([bones[0][number] for number in dressed.own_bones]):
-        operator.tell([f"The bones {lost} moved only the clothes, and are left out. The copies follow the body"])
+    if lost := quote_names([bones[0][number] for number in dressed.own_bones]):
+        operator.report_warnings(
+            [f"The bones {lost} moved only the clothes, and are left out. The copies follow the body"]
+        )
     operator.report({"INFO"}, f"'{target.name}' wears {', '.join(map(repr, names))}")
 
 
@@ -153,10 +159,13 @@ def _shape(
 ) -> Generator[None, None, list[tuple[ShapeKey, ShapeKey]]]:
     """The fit is that of the two builds, so the basis lacks the keys that are on. Gives the body's keys and ours."""
     inward = np.linalg.inv(np.array(copy.matrix_basis))
-    maps, basis = inward[:3, :3] @ dressed.maps[vertices] @ matrix[:3, :3], moved(inward, dressed.points[vertices])
+    maps, basis = (
+        inward[:3, :3] @ dressed.maps[vertices] @ matrix[:3, :3],
+        transformed(inward, dressed.points[vertices]),
+    )
     offsets, pairs = dict[str, Floats](), []
     for key in shape_keys(piece):
-        offsets[key.name] = np.einsum("nij,nj->ni", maps, (yield from arrays.key_moves(piece, key)))
+        offsets[key.name] = np.einsum("nij,nj->ni", maps, (yield from arrays.shape_key_offsets(piece, key)))
         own = shape_keys(copy)[len(offsets) - 1]
         own.value *= key in build_keys(piece)
     for original, moves in zip(body_keys, dressed.keys, strict=True):

@@ -16,33 +16,33 @@ from ...scene.armatures.bindings import ModifierSettings
 from ...scene.armatures.clips import Clip
 from ...scene.armatures.constraints import Refitting
 from ...scene.characters import Character
-from ...scene.keys.builds import builds
+from ...scene.keys.builds import read_build_offsets
 from ...scene.objects import bones_of, modifier_for, view_layer
 from ...scene.pairs import Pair
 from ...scene.parenting import holding_children
 from ...scene.reading import arrays
-from ...scene.reading.figures import Reading, common_carrier, twins
+from ...scene.reading.figures import Reading, common_carrier, have_same_faces
 from ...scene.reading.skeletons import add_skeleton, read_memberships
 from ...scene.results.batch import Batch
 from ..binding import Wearer, name_rig
-from ..job import Steps, Working, in_the_worker
+from ..job import JobOperator, Steps, run_in_worker
 
 
 def transfer_weights(
-    operator: Working, source: Character, target: Character, *, influences: int, overwrite: bool
+    operator: JobOperator, source: Character, target: Character, *, influences: int, overwrite: bool
 ) -> Steps:
     """Bind a garment that already fits the source to the source's rig."""
     _armature(source)
     wearer = yield from Wearer.read(target, overwrite=overwrite)
     reading = yield from _read_source(source, target)
     job = TransferWeights(reading.layout.figure, wearer.body.figure, influences)
-    skin, garment_skin = yield from in_the_worker(wearer.dressed(job, influences), source, target)
+    skin, garment_skin = yield from run_in_worker(wearer.dressed(job, influences), source, target)
 
     yield from _bind_to_the_source(operator, _source_again(reading), wearer, skin, garment_skin, None)
 
 
 def transfer_rig(
-    operator: Working,
+    operator: JobOperator,
     source: Character,
     target: Character,
     *,
@@ -68,21 +68,21 @@ def transfer_rig(
         influences,
         (yield from _read_mask(reading, original)),
     )
-    rigged, garment_skin = yield from in_the_worker(wearer.dressed(job, influences), source, target)
+    rigged, garment_skin = yield from run_in_worker(wearer.dressed(job, influences), source, target)
 
     source, target = _source_again(reading), wearer.again()
-    operator.keep(Pair(source, wearer.body.again()), rigged.found)
+    operator.store_match(Pair(source, wearer.body.again()), rigged.found)
     if rigged.is_worn:
         yield from _bind_to_the_source(operator, source, wearer, rigged.skin, garment_skin, rigged.mask)
         return
     original, batch = _armature(source), Batch(target.name)
     rig = _fitted_rig(original, target, rigged, batch)
-    operator.tell(Refitting(rig, original, rigged.place).refit(common_carrier(source, target)))
+    operator.report_warnings(Refitting(rig, original, rigged.place).refit(common_carrier(source, target)))
     yield from wearer.bind(rig, rigged.skeleton.names, rigged.skin, garment_skin, _settings(source, rigged.mask))
     yield from _write_clips(rig, original, source_clips, rigged.clips[1:], batch)
     batch.take_off_orphaned_clips(rig)
     view_layer().update()
-    operator.tell_of(batch)
+    operator.report_batch(batch)
 
 
 def _armature(source: Character) -> Object:
@@ -92,7 +92,9 @@ def _armature(source: Character) -> Object:
 
 
 def _read_source(source: Character, target: Character) -> Generator[None, None, Reading]:
-    reading = Reading(source, subdivided=not twins(source, target), builds=(yield from builds(source)))
+    reading = Reading(
+        source, subdivided=not have_same_faces(source, target), builds=(yield from read_build_offsets(source))
+    )
     yield from add_skeleton(source, reading.layout, reading.readers)
     if reading.layout.figure.skeleton is None:
         raise SrnfError(
@@ -122,11 +124,11 @@ def _read_mask(reading: Reading, rig: Object) -> Generator[None, None, Floats | 
     masks = []
     for reader in reading.readers:
         modifier, groups = modifier_for(reader.obj, rig), reader.obj.vertex_groups
-        mask = np.ones(len(reader.rest.points))
+        mask: Floats = np.ones(len(reader.rest.points))
         if modifier and modifier.vertex_group in groups:
             rows = yield from read_memberships(reader.obj, reader)
             rows = rows[rows[:, 1] == groups.find(modifier.vertex_group)]
-            weights = np.bincount(rows[:, 0].astype(int), rows[:, 2], len(mask))
+            weights = np.bincount(rows[:, 0].astype(int), rows[:, 2], len(mask)).astype(float)
             mask = 1 - weights if modifier.invert_vertex_group else weights
         masks.append(mask)
     joined = np.concatenate(masks)
@@ -139,7 +141,7 @@ def _settings(source: Character, mask: Floats | None) -> ModifierSettings:
 
 
 def _bind_to_the_source(
-    operator: Working,
+    operator: JobOperator,
     source: Character,
     wearer: Wearer,
     skin: SkinWeights,
@@ -150,7 +152,7 @@ def _bind_to_the_source(
     batch = Batch(target.name)
     batch.make_way(target.pieces, rig)
     yield from wearer.bind(rig, bones_of(rig).keys(), skin, garment_skin, _settings(source, mask), borrowed=True)
-    operator.tell_of(batch)
+    operator.report_batch(batch)
     operator.report({"INFO"}, f"'{target.name}' lies on '{source.name}', so it is bound to '{rig.name}'")
 
 
@@ -171,7 +173,7 @@ def _fitted_rig(original: Object, target: Character, rigged: Rigged, batch: Batc
 
 def _write_clips(rig: Object, source: Object, source_clips: list[Clip], fitted: list[Pose], batch: Batch) -> Steps:
     world = arrays.world_matrix(rig)
-    layers = sum(len(track.strips) for track in curves.heard_tracks(source))
+    layers = sum(len(track.strips) for track in curves.evaluated_tracks(source))
     layers += any(clip.is_playing for clip in source_clips)
     for clip, pose in zip(source_clips, fitted, strict=True):
         original = clip.action
@@ -187,4 +189,4 @@ def _write_clips(rig: Object, source: Object, source_clips: list[Clip], fitted: 
         bone_actions.substitute(rig, original, action, slot)
         batch.add_clip(rig, action, slot, original)
         if clip.is_playing and not rig.animation_data.action:
-            curves.play(rig.animation_data, action, slot)
+            curves.assign_action(rig.animation_data, action, slot)

@@ -13,9 +13,9 @@ from ....srnf_core.support.types import Floats, Ints
 from ....srnf_core.worker.jobs.morph import Motion
 from .. import curves
 from ..characters import Character
-from ..objects import home_of, make_plain, view_layer
+from ..objects import make_plain, view_layer, visible_collection_of
 from ..reading import arrays
-from ..reading.frames import curve_times, keeping_the_frame, stepping
+from ..reading.frames import curve_times, preserve_frame, step_through_frames
 from ..reading.skeletons import read_skeleton
 from . import fitting, playing, poses
 from .constraints import Refitting
@@ -30,8 +30,10 @@ class Recording(NamedTuple):
 
 def travels(obj: Object, frames: Sequence[int]) -> bool:
     """Whether the object itself moves, by its keyframes or with what it hangs on."""
-    with keeping_the_frame():
-        worlds = [arrays.world_matrix(obj) for _ in stepping([frames[0], frames[len(frames) // 2], frames[-1]])]
+    with preserve_frame():
+        worlds = [
+            arrays.world_matrix(obj) for _ in step_through_frames([frames[0], frames[len(frames) // 2], frames[-1]])
+        ]
     return not np.allclose(worlds, worlds[0], rtol=0, atol=1e-5 * np.abs(worlds[0]).max())
 
 
@@ -43,10 +45,10 @@ def record(
     if rig is None:
         return None
     world = arrays.world_matrix(rig)
-    with keeping_the_frame(), arrays.visible([rig]) as (shown,):
+    with preserve_frame(), arrays.visible([rig]) as (shown,):
         for action in curves.actions_of(rig):
             action.update_tag()  # Blender does not yet play a modifier that a script has added, but a copy would
-        next(stepping(frames[:1]))
+        next(step_through_frames(frames[:1]))
         basis = np.array(arrays.evaluated(shown).matrix_basis)
     pose = yield from poses.pose_as_played(rig, world, frames, carrier)
     return Recording(Motion(read_skeleton(rig, world), pose), None if carrier == rig else basis)
@@ -58,12 +60,12 @@ def copy_of(original: Object, basis: Floats | None, place: Floats, controller: O
     Without a `basis`, the object's own curves are left out.
     """
     world, rig = arrays.world_matrix(original), fitting.plain_copy(original)
-    home_of(controller).objects.link(rig)
+    visible_collection_of(controller).objects.link(rig)
     copies = {action: cast(Action, action.copy()) for action in curves.actions_of(rig)}
     for player in curves.players_of(rig):
         action = copies[player.action]
         slot = curves.slot_by_handle(action, getattr(curves.slot_of(player), "handle", None))
-        curves.play(player, action, slot)
+        curves.assign_action(player, action, slot)
         fcurves: curves.Curves = curves.curves_in(action, slot)
         for curve in list(fcurves or ()):
             if basis is None and "." not in curve.data_path and "[" not in curve.data_path:
@@ -101,6 +103,6 @@ def play(
     bpy.data.batch_remove(copied)
     data = rig.animation_data or rig.animation_data_create()
     data.action_blend_type, data.action_influence = "REPLACE", 1.0
-    curves.play(data, action, slot)
+    curves.assign_action(data, action, slot)
     poses.set_first_frame(rig, channels)
     cast(Armature, rig.data).pose_position = "POSE"

@@ -12,10 +12,10 @@ from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.types import Floats, Ints
 from .. import curves
 from ..characters import Character
-from ..objects import bones_of, check_editable, deformers, mesh_of, modifier_for
+from ..objects import bones_of, check_editable, deforming_armatures, mesh_of, modifier_for
 from ..parenting import keep_space, parent_space, parenting_of, reparent, set_parenting
 from ..reading import arrays
-from ..reading.figures import carrying_bone, finished
+from ..reading.figures import carrying_bone, run_to_end
 from ..relations import forget, relations
 from ..results import records, usage
 from ..results.bin import is_binned
@@ -38,7 +38,7 @@ def our_rig(character: Character) -> Object | None:
     rig = character.armature
     if rig is None or not records.added_as(rig, "rig"):
         return None
-    bound = (records.find(piece, "rig") for piece in character.pieces if rig in deformers(piece))
+    bound = (records.find(piece, "rig") for piece in character.pieces if rig in deforming_armatures(piece))
     return rig if any(record and not record.before.get("borrowed") for record in bound) else None
 
 
@@ -50,7 +50,7 @@ def helpers_of(rig: Object) -> list[Object]:
 
 def rigs_of(piece: Object) -> list[Object]:
     carrier = carrying_bone(piece)
-    return deformers(piece) + ([carrier[0]] if carrier else [])
+    return deforming_armatures(piece) + ([carrier[0]] if carrier else [])
 
 
 def check_riggable(target: Character, *, overwrite: bool) -> None:
@@ -82,7 +82,7 @@ def binding_of(piece: Object, rig: Object) -> Share[Object]:
     """All that stands in the way of this rig: any Armature modifier, its groups, and groups named as these bones."""
     record = records.find(piece, "rig") or Record("own_rig")
     record.modifiers = [str(modifier.persistent_uid) for modifier in modifiers_of(piece)]
-    record.groups += [bone.name for armature in (rig, *deformers(piece)) for bone in bones_of(armature)]
+    record.groups += [bone.name for armature in (rig, *deforming_armatures(piece)) for bone in bones_of(armature)]
     return as_it_is(Share(piece, record))
 
 
@@ -116,7 +116,7 @@ def way_back(piece: Object, rig: Object | None) -> Stored:
 def attach(piece: Object, rig: Object, space: Floats) -> None:
     """Hang the piece on the rig, in the (4, 4) `space` that it has now, and record what it hung on."""
     record = records.find(piece, "rig") or Record("rig", before=way_back(piece, rig))
-    if rig not in deformers(piece):
+    if rig not in deforming_armatures(piece):
         record.groups = []
     records.put(piece, record)
     if piece.parent != rig or piece.parent_type != "OBJECT":
@@ -161,14 +161,16 @@ def _levels(piece: Object, skin: SkinWeights, locked: list[int], names: Sequence
     weights = np.where(np.isin(skin.bones, locked), 0, skin.weights)
     free = np.ones(len(weights))
     for bone in locked:
-        free -= finished(arrays.group_weights(piece, names[bone]))
+        free -= run_to_end(arrays.group_weights(piece, names[bone]))
     totals = np.rint(np.maximum(free, 0) * _LEVELS * weights.any(axis=1))
     levels = np.rint(weights * (totals / np.maximum(weights.sum(axis=1), 1e-12))[:, None])
     levels[np.arange(len(levels)), weights.argmax(axis=1)] += totals - levels.sum(axis=1)
     return levels.astype(int)
 
 
-def tie(piece: Object, rig: Object, names: Sequence[str], skin: SkinWeights, settings: ModifierSettings | None = None) -> Generator[None, None, list[str]]:
+def tie(
+    piece: Object, rig: Object, names: Sequence[str], skin: SkinWeights, settings: ModifierSettings | None = None
+) -> Generator[None, None, list[str]]:
     """Write the weights and the modifier. Locked groups, and a modifier that is there, stay. Returns the groups.
 
     `names` are those of the bones that the weights are numbered by.
@@ -199,10 +201,12 @@ def _new_modifier(piece: Object, rig: Object | None, preserve_volume: bool, inde
     return modifier
 
 
-def bind(piece: Object, rig: Object, names: Sequence[str], skin: SkinWeights, settings: ModifierSettings, *, borrowed: bool) -> Generator[None, None, None]:
+def bind(
+    piece: Object, rig: Object, names: Sequence[str], skin: SkinWeights, settings: ModifierSettings, *, borrowed: bool
+) -> Generator[None, None, None]:
     """Give weights to a piece that `attach` has hung on the rig. A `borrowed` rig is its wearer's."""
     record = cast(Record, records.find(piece, "rig"))
-    if rig not in deformers(piece):
+    if rig not in deforming_armatures(piece):
         _rename_groups_in_use(piece, bones_of(rig).keys())
     for modifier in modifiers_of(piece):
         if modifier != modifier_for(piece, rig):
@@ -227,7 +231,7 @@ def _rename_groups_in_use(piece: Object, names: list[str]) -> None:
 
 def copy_binding(copy: Object, piece: Object, stored: Record) -> list[str]:
     """Give the piece the groups and modifiers that its copy in the bin has. Returns the new modifiers' numbers."""
-    rows = finished(arrays.memberships(mesh_of(copy)))
+    rows = run_to_end(arrays.read_vertex_weights(mesh_of(copy)))
     for name in as_it_is(Share(copy, stored)).record.groups:
         group = copy.vertex_groups[name]
         members = rows[rows[:, 1] == group.index]
@@ -254,7 +258,7 @@ def rebind(copy: Object, piece: Object) -> None:
 
 def tie_alike(copy: Object, rig: Object, piece: Object, original: Object) -> None:
     """The copy of a piece, which has its groups, follows the copy of its rig as the piece does the `original`."""
-    carrier, is_skinned = carrying_bone(piece), original in deformers(piece)
+    carrier, is_skinned = carrying_bone(piece), original in deforming_armatures(piece)
     is_carried = carrier is not None and carrier[0] == original
     if is_skinned or is_carried:
         modifier = _new_modifier(copy, rig, False)

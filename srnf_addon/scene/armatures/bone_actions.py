@@ -20,13 +20,13 @@ def stash(rig: Object, action: Action, slot: curves.Slot) -> NlaTrack:
     """Put it on a muted NLA track, where exporters find it. That also says which rig it was made for."""
     track = (rig.animation_data or rig.animation_data_create()).nla_tracks.new()
     track.name, track.mute = action.name, True
-    curves.play(track.strips.new(action.name, int(action.frame_range[0]), action), action, slot)
+    curves.assign_action(track.strips.new(action.name, int(action.frame_range[0]), action), action, slot)
     return track
 
 
 def _tracks_with(rig: Object, action: Action) -> list[NlaTrack]:
     tracks = curves.tracks(rig)
-    return [track for track in tracks if any(strip.action == action for strip in curves.flattened(track.strips))]
+    return [track for track in tracks if any(strip.action == action for strip in curves.flatten_strips(track.strips))]
 
 
 def _our_track(rig: Object, clip: Share[Action]) -> NlaTrack | None:
@@ -67,7 +67,7 @@ def _bone_of(curve: FCurve) -> str | None:
 
 
 def bones_moved(action: Action) -> set[str]:
-    return set(filter(None, map(_bone_of, curves.all_in(action))))
+    return set(filter(None, map(_bone_of, curves.action_curves(action))))
 
 
 def has_most(rig: Object, bones: Collection[str]) -> bool:
@@ -80,7 +80,7 @@ def follow_renaming(action: Action, names_before: Sequence[str], rig: Object) ->
     if len(names) != len(names_before):
         return
     renamed = {old: new for old, new in zip(names_before, names, strict=True) if old not in names}
-    for curve in curves.all_in(action):
+    for curve in curves.action_curves(action):
         if (old := _bone_of(curve)) and old in renamed:
             old_path, new_path = (f'["{bpy.utils.escape_identifier(name)}"]' for name in (old, renamed[old]))
             curve.data_path = curve.data_path.replace(old_path, new_path, 1)
@@ -108,7 +108,7 @@ def substitute(rig: Object, old: Action, new: Action, slot: curves.Slot) -> None
             if is_uncut and new.frame_range != old.frame_range:
                 player.action_frame_end = max(new.frame_range[1], player.action_frame_end)
                 player.action_frame_start, player.action_frame_end = new.frame_range[:]
-        curves.play(player, new, slot)
+        curves.assign_action(player, new, slot)
 
 
 def take_over(rig: Object, action: Action, slot: curves.Slot) -> None:
@@ -122,10 +122,10 @@ def take_over(rig: Object, action: Action, slot: curves.Slot) -> None:
         record.before = {"pose": json.dumps(pose), "blend": data.action_blend_type, "influence": data.action_influence}
         if data.action:
             slot_handle = getattr(curves.slot_of(data), "handle", 0)
-            record.before |= {"action": data.action, "slot": slot_handle, "held": curves.hold(data.action)}
+            record.before |= {"action": data.action, "slot": slot_handle, "held": curves.ensure_fake_user(data.action)}
     records.put(action, record)
     data.action_blend_type, data.action_influence = "REPLACE", 1.0
-    curves.play(data, action, slot)
+    curves.assign_action(data, action, slot)
 
 
 def take_off(rig: Object, clip: Share[Action]) -> None:
@@ -136,7 +136,7 @@ def take_off(rig: Object, clip: Share[Action]) -> None:
     if data.action == clip.block:
         earlier = before.get("action")
         earlier = None if earlier and bin.is_binned(earlier) else earlier
-        curves.play(data, earlier, curves.slot_by_handle(earlier, before.get("slot")))
+        curves.assign_action(data, earlier, curves.slot_by_handle(earlier, before.get("slot")))
         if earlier and before.get("held"):
             earlier.use_fake_user = False
         data.action_blend_type, data.action_influence = before.get("blend", "REPLACE"), before.get("influence", 1)
@@ -162,7 +162,7 @@ def carrier_of(rig: Object, clip: Share[Action]) -> Object:
     else:
         stash(carrier, clip.block, slot).name = clip.record.track or clip.block.name
     if rig.animation_data.action == clip.block:
-        curves.play(carrier.animation_data, clip.block, slot)
+        curves.assign_action(carrier.animation_data, clip.block, slot)
     return carrier
 
 

@@ -48,7 +48,7 @@ def clips_of(rig: Object, *, others: bool) -> list[Clip]:
     data = rig.animation_data
     playing = data.action if data else None
     slots = {playing: curves.slot_of(data)} if playing else {}
-    heard = curves.flattened(strip for track in curves.heard_tracks(rig) for strip in track.strips)
+    heard = curves.flatten_strips(strip for track in curves.evaluated_tracks(rig) for strip in track.strips)
     stashed = [strip for strip in curves.strips_of(rig) if strip.action] if others else []
     for strip in (*heard, *stashed):
         if strip.action:
@@ -94,7 +94,7 @@ def read_pose(rig: Object, world: Floats, clip: Clip) -> Generator[None, None, P
             return (yield from poses.pose_from_curves(copy, world, clip.fcurves, clip.times))
         data = copy.animation_data or copy.animation_data_create()
         data.action_blend_type, data.action_influence = "REPLACE", 1
-        curves.play(data, clip.action, curves.slot_by_handle(clip.action, clip.slot_handle))
+        curves.assign_action(data, clip.action, curves.slot_by_handle(clip.action, clip.slot_handle))
         frames = np.divide(clip.times, curve_times([1.0])).tolist()
         return (yield from poses.pose_as_played(copy, world, frames, None))
 

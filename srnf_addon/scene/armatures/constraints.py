@@ -3,14 +3,13 @@
 from collections.abc import Iterator
 from typing import cast
 
-import bpy
 import numpy as np
 from bpy.types import Action, DriverVariable, FCurve, Object, PoseBone
 from mathutils import Matrix
 
 from ....srnf_core.support.types import Floats
 from .. import curves
-from ..objects import ancestors, bones_of, home_of, view_layer
+from ..objects import ancestors, bones_of, view_layer, visible_collection_of
 from ..reading import arrays
 from ..results import records
 from ..rna import Versioned
@@ -39,7 +38,7 @@ def pointers_of(rig: Object) -> Iterator[tuple[Versioned, str, PoseBone | None]]
 
 
 def _is_animated(obj: Object) -> bool:
-    return any(above.constraints or curves.all_played(above) for above in (obj, *ancestors(obj)))
+    return any(above.constraints or curves.played_curves(above) for above in (obj, *ancestors(obj)))
 
 
 def _target_at_rest(constraint: Versioned) -> Floats:
@@ -104,7 +103,7 @@ class Refitting:
         if empty in self._helpers:
             return self._helpers[empty]
         copy = self._helpers[empty] = empty.copy()
-        home_of(self._rig).objects.link(copy)
+        visible_collection_of(self._rig).objects.link(copy)
         copy.name = f"{empty.name} Helper"
         records.write(copy, [records.Record("rig", copy.name, added=True)])
         place = self._place.copy()
@@ -158,7 +157,7 @@ class Refitting:
         for curve in curves.curves_in(action, slot) or ():
             if curve.data_path.endswith("location"):
                 _scale_values(curve, self._scale)
-        curves.play(constraint, action, slot)
+        curves.assign_action(constraint, action, slot)
 
     def _ride(self, carrier: Object) -> None:
         """The new rig does not hang on it, so its root bones take the travel of what the original hangs on."""
@@ -178,7 +177,7 @@ class Refitting:
 
 def _scale_values(curve: FCurve, scale: float) -> None:
     for name in ("co", "handle_left", "handle_right"):
-        points = arrays.column(curve.keyframe_points, name, np.float32, 2)
+        points = arrays.read_property(curve.keyframe_points, name, np.float32, 2)
         points[:, 1] *= scale
         curve.keyframe_points.foreach_set(name, points.ravel())
 

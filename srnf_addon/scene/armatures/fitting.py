@@ -13,7 +13,16 @@ from mathutils import Matrix
 from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.types import Floats
 from .. import curves
-from ..objects import ancestors, bones_of, custom, home_of, make_plain, scene, selected, view_layer
+from ..objects import (
+    ancestors,
+    bones_of,
+    custom_properties,
+    make_plain,
+    scene,
+    selected,
+    view_layer,
+    visible_collection_of,
+)
 from ..reading import arrays
 from ..results import records
 from ..results.bin import is_binned
@@ -62,7 +71,7 @@ def plain_copy(original: Object) -> Object:
     rig.parent = None
     if rig.animation_data:
         rig.animation_data.use_tweak_mode = False
-        heard = curves.heard_tracks(rig)
+        heard = curves.evaluated_tracks(rig)
         for track in [track for track in curves.tracks(rig) if track not in heard]:
             rig.animation_data.nla_tracks.remove(track)
     return rig
@@ -75,11 +84,13 @@ def assume(rig: Object, model: Object) -> None:
     for model_bone in model.pose.bones:
         bone = rig.pose.bones[model_bone.name]
         curves.copy_fields(model_bone, bone, skip=("name", "matrix", "custom_shape_transform"))
-        for name, value in custom(model_bone).items():
+        for name, value in custom_properties(model_bone).items():
             bone[name] = value
         for constraint in model_bone.constraints:
             bone.constraints.copy(constraint)
-        bone.rotation_mode, bone.matrix_basis = poses.get(bone.name, (model_bone.rotation_mode, model_bone.matrix_basis))
+        bone.rotation_mode, bone.matrix_basis = poses.get(
+            bone.name, (model_bone.rotation_mode, model_bone.matrix_basis)
+        )
     for driver in curves.drivers_of(model):
         if driver.data_path.startswith("pose."):
             (rig.animation_data or rig.animation_data_create()).drivers.from_existing(src_driver=driver)
@@ -138,9 +149,9 @@ def fit_bones(rig: Object, skeleton: Skeleton, place: Floats) -> None:
             if bone.use_connect and np.linalg.norm(rest[:3, 3] - bone.parent.head[:]) < _SHORTEST:
                 bone.use_connect = False
             _place_bone(bone, rest, length)
-    for bone in bones_of(rig):
-        for name, width in zip(widths, before[bone.name], strict=True):
-            setattr(bone, name, scale * width)
+    for placed in bones_of(rig):
+        for name, width in zip(widths, before[placed.name], strict=True):
+            setattr(placed, name, scale * width)
 
 
 def _local_rest(rig: Object, skeleton: Skeleton) -> Floats:
@@ -158,7 +169,7 @@ def _place_bone(bone: EditBone, rest: Floats, length: float) -> None:
 def _stand(rig: Object, axes: Floats, joints: Floats, pieces: Sequence[Object]) -> None:
     """Put a new armature at the origin of the topmost piece if that is near, on the nearest empty above that."""
     beside = min(pieces, key=lambda piece: len(list(ancestors(piece))))
-    home_of(beside).objects.link(rig)
+    visible_collection_of(beside).objects.link(rig)
     origin = arrays.world_matrix(beside)[:3, 3]
     is_near = np.linalg.norm(origin - joints.mean(axis=0)) < np.ptp(joints, axis=0).max()
     world = np.eye(4)

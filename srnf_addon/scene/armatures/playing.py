@@ -92,7 +92,7 @@ def _describe(copy: Object) -> ControlRig:
 
     axes = skeleton.rest[:, :3, :3]
     parent_axes = np.where((skeleton.parents >= 0)[:, None, None], axes[skeleton.parents], np.eye(3))
-    is_local = arrays.column(bones_of(copy), "use_local_location", bool)
+    is_local = arrays.read_property(bones_of(copy), "use_local_location", bool)
     subtargets = {getattr(constraint, "subtarget", "") for bone in bones for constraint in bone.constraints}
     return ControlRig(
         skeleton,

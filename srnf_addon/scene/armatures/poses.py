@@ -12,7 +12,7 @@ from bpy.types import Action, Bone, Object, PoseBone
 from mathutils import Euler, Matrix, Quaternion
 
 from ....srnf_core.geometry.measures import lengths
-from ....srnf_core.geometry.procrustes import quaternions_of, rotations_of
+from ....srnf_core.geometry.procrustes import matrices_to_quaternions, quaternions_to_matrices
 from ....srnf_core.geometry.sampling import douglas_peucker
 from ....srnf_core.geometry.skinning import homogeneous
 from ....srnf_core.mesh.skeleton import Pose
@@ -20,7 +20,7 @@ from ....srnf_core.support.types import Floats
 from .. import curves
 from ..objects import bones_of
 from ..reading import arrays
-from ..reading.frames import keeping_the_frame, stepping
+from ..reading.frames import preserve_frame, step_through_frames
 from ..reading.skeletons import rest_matrices
 from ..rna import Versioned
 
@@ -64,7 +64,7 @@ def _sample_bases(owner: Object | PoseBone, played: curves.Curves | None, times:
         rotations = np.array([Quaternion(axis, angle)[:] for angle, *axis in rotations.tolist()])
     elif mode != "QUATERNION":
         rotations = np.array([Euler(angles, mode).to_quaternion()[:] for angles in rotations.tolist()])
-    return homogeneous(np.dstack([rotations_of(rotations) * scales[:, None], locations]))
+    return homogeneous(np.dstack([quaternions_to_matrices(rotations) * scales[:, None], locations]))
 
 
 def _convert(bone: Bone, matrices: Floats, parent_matrices: Floats | None, *, invert: bool) -> Floats:
@@ -86,7 +86,7 @@ def transform_reader(rig: Object) -> Callable[[], Floats]:
     order = [rig.pose.bones.find(bone.name) for bone in bones_of(rig)]
 
     def read() -> Floats:
-        columns = arrays.column(arrays.evaluated(rig).pose.bones, "matrix", np.float32, 16)
+        columns = arrays.read_property(arrays.evaluated(rig).pose.bones, "matrix", np.float32, 16)
         return columns[order].reshape(-1, 4, 4).swapaxes(1, 2)
 
     return read
@@ -115,9 +115,9 @@ def pose_as_played(
     The travel of a `carrier`, on which the target travels too, is left out.
     """
     posed, placements = [], []
-    with keeping_the_frame(), arrays.visible([rig]) as (shown,):
+    with preserve_frame(), arrays.visible([rig]) as (shown,):
         read_transforms = transform_reader(shown)
-        for number in stepping(frames):
+        for number in step_through_frames(frames):
             carrier_world = arrays.world_matrix(carrier) if carrier else np.eye(4)
             if number == 0:
                 carrier_start = carrier_world
@@ -151,7 +151,7 @@ def decompose(rig: Object, bases: dict[str, Floats]) -> Channels:
         bone = rig.pose.bones[name]
         scales = lengths(matrices[:, :3, :3].swapaxes(1, 2))
         scales[np.linalg.det(matrices) < 0] *= -1
-        quaternions = quaternions_of(matrices[:, :3, :3] / np.where(scales, scales, 1)[:, None])
+        quaternions = matrices_to_quaternions(matrices[:, :3, :3] / np.where(scales, scales, 1)[:, None])
         values = matrices[:, :3, 3], _continuous(quaternions, bone.rotation_mode), scales
         channels[name] = dict(zip(_channels_in_use(bone), values, strict=True))
     return channels
@@ -203,6 +203,6 @@ def new_action(
             kept = [0] if is_still else douglas_peucker(times, track, tolerance)
             for index, values in enumerate(track[kept].T):
                 curve = curves.new_curve(action, slot, bone.path_from_id(channel), index, bone_name)
-                curves.draw(curve, times[kept], values)
+                curves.add_linear_keyframes(curve, times[kept], values)
         yield
     return action, slot

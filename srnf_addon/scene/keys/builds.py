@@ -31,17 +31,19 @@ def build_keys(piece: Object, without: Container[str] = ()) -> list[ShapeKey]:
     ]
 
 
-def builds(character: Character, without: Container[str] = ()) -> Generator[None, None, list[Floats | None]]:
+def read_build_offsets(
+    character: Character, without: Container[str] = ()
+) -> Generator[None, None, list[Floats | None]]:
     """Return the (n, 3) local offsets that the build adds to each piece, or None where it adds none."""
     piece_offsets: list[Floats | None] = []
     for piece in character.pieces:
         key_offsets = []
         for key in build_keys(piece, without):
-            key_offsets.append(key.value * (yield from arrays.key_moves(piece, key)))
+            key_offsets.append(key.value * (yield from arrays.shape_key_offsets(piece, key)))
         piece_offsets.append(np.sum(key_offsets, axis=0) if key_offsets else None)
     return piece_offsets
 
 
 def as_built(character: Character, without: Container[str] = ()) -> Generator[None, None, Layout]:
     """Lay the character out in its build, on the vertices that take keys and weights."""
-    return Layout.of_bases(character, (yield from builds(character, without)))
+    return Layout.of_bases(character, (yield from read_build_offsets(character, without)))

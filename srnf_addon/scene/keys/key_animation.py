@@ -10,9 +10,9 @@ from bpy.types import Action, Key, ShapeKey
 from ....srnf_core.geometry.sampling import douglas_peucker
 from ....srnf_core.support.types import Floats
 from .. import curves
-from ..objects import custom, real_users, scene
+from ..objects import custom_properties, real_users, scene
 from ..reading import arrays
-from ..reading.frames import curve_times, keeping_the_frame, played_frames, stepping
+from ..reading.frames import curve_times, played_frames, preserve_frame, step_through_frames
 from ..results.records import Record
 
 OURS = "srnf_keys"  # on our action, with the name of the keys that it was made for
@@ -25,7 +25,7 @@ _BAKE_TOLERANCE = 1e-3  # the most by which a baked curve may differ from the ke
 
 
 def _is_ours(action: Action | None) -> bool:
-    return action is not None and not action.library and OURS in custom(action)
+    return action is not None and not action.library and OURS in custom_properties(action)
 
 
 def _animation_data(block: Key) -> bpy.types.AnimData:
@@ -38,7 +38,7 @@ def is_artists_take(action: Action, block: Key, record: Record) -> bool:
     if data and data.action == action:
         return not record.animated
     if action in curves.actions_of(block):
-        return IN_A_STRIP not in custom(action)
+        return IN_A_STRIP not in custom_properties(action)
     if _is_ours(action):
         return bool(action.users) and action[OURS] == block.name
     return action.name not in record.foreign_takes
@@ -48,7 +48,7 @@ def _writable_curves(block: Key) -> curves.Curves:
     """Return the curves of our action on these keys, which starts as a copy of the action that they played."""
     data = _animation_data(block)
     earlier, earlier_slot = data.action, curves.slot_of(data)
-    played = curves.active(block)
+    played = curves.active_curves(block)
     if _is_ours(earlier) and real_users(earlier) == 1 and played is not None:
         return played
     action, slot, fcurves = _new_action(played, f"{block.user.name} Keys", block)
@@ -59,9 +59,9 @@ def _writable_curves(block: Key) -> curves.Curves:
     elif earlier:
         action[_EARLIER] = earlier
         action[_EARLIER_SLOT] = earlier_slot.handle if earlier_slot else 0
-        action[_EARLIER_FAKE_USER] = curves.hold(earlier)
+        action[_EARLIER_FAKE_USER] = curves.ensure_fake_user(earlier)
     action.use_fake_user = True
-    curves.play(data, action, slot)
+    curves.assign_action(data, action, slot)
     return fcurves
 
 
@@ -76,7 +76,7 @@ def _new_action(played: curves.Curves | None, name: str, block: Key) -> tuple[Ac
 def keyframe(key: ShapeKey, frames: Floats, values: Floats) -> None:
     """Give a key linear keyframes on these frames of the scene, and set its value for the current frame."""
     times = curve_times(frames)
-    curves.draw(_writable_curves(cast(Key, key.id_data)).new(key.path_from_id("value")), times, values)
+    curves.add_linear_keyframes(_writable_curves(cast(Key, key.id_data)).new(key.path_from_id("value")), times, values)
     key.value = float(np.interp(scene().frame_current_final, times, values))
 
 
@@ -84,20 +84,22 @@ def clear(key: ShapeKey) -> None:
     """Remove the key's curve and driver, and its curves in the NLA strips that we made."""
     block = cast(Key, key.id_data)
     path = key.path_from_id("value")
-    played = curves.active(block)
+    played = curves.active_curves(block)
     if played is not None and played.find(path):
         fcurves = _writable_curves(block)
         fcurves.remove(fcurves.find(path))
     if driver := curves.driver_of(block, path):
         block.animation_data.drivers.remove(driver)
     for track in curves.tracks(block):
-        for strip in [strip for strip in track.strips if strip.action and IN_A_STRIP in custom(strip.action)]:
+        for strip in [
+            strip for strip in track.strips if strip.action and IN_A_STRIP in custom_properties(strip.action)
+        ]:
             fcurves = curves.curves_in(strip.action, curves.slot_of(strip))
             if fcurves is not None and fcurves.find(path):
                 if real_users(strip.action) > 1:  # a duplicate plays it too
                     action, slot, fcurves = _new_action(fcurves, strip.action.name, block)
                     action[IN_A_STRIP] = True
-                    curves.play(strip, action, slot)
+                    curves.assign_action(strip, action, slot)
                 fcurves.remove(fcurves.find(path))
             if not fcurves:
                 emptied = strip.action
@@ -112,15 +114,15 @@ def _delete_if_idle(action: Action) -> None:
         bpy.data.actions.remove(action)
 
 
-def hand_back(block: Key) -> None:
+def restore_artists_action(block: Key) -> None:
     """Let the keys play the artist's action again, once ours has no curve that that one lacks."""
     data = block.animation_data
     if data and _is_ours(data.action):
         action = data.action
         earlier = action.get(_EARLIER)
         slot = curves.slot_by_handle(earlier, action.get(_EARLIER_SLOT))
-        if curves.summary(curves.all_in(action)) == curves.summary(curves.curves_in(earlier, slot)):
-            curves.play(data, earlier, slot)
+        if curves.summary(curves.action_curves(action)) == curves.summary(curves.curves_in(earlier, slot)):
+            curves.assign_action(data, earlier, slot)
             if earlier and action.get(_EARLIER_FAKE_USER):
                 earlier.use_fake_user = False
             _delete_if_idle(action)
@@ -153,7 +155,7 @@ def copy_animation(pairs: Sequence[tuple[ShapeKey, ShapeKey]], siblings: Mapping
 
 def _copy_active_action(source: Key, block: Key, paths: Mapping[str, str], *, exact: bool) -> None:
     data = source.animation_data
-    played = curves.active(source) or ()
+    played = curves.active_curves(source) or ()
     # In tweak mode the action is one strip's, which is copied with its track.
     if not data.use_tweak_mode and any(curve.data_path in paths for curve in played):
         is_first = not _is_ours(getattr(block.animation_data, "action", None))
@@ -164,27 +166,27 @@ def _copy_active_action(source: Key, block: Key, paths: Mapping[str, str], *, ex
 
 def _bake(source: Key, block: Key, paths: Mapping[str, str]) -> None:
     """Copy only the effect of solo tracks, transitions and an action's influence, since they hold for a whole mesh."""
-    animated = sorted({curve.data_path for curve in curves.all_played(source)} & paths.keys())
+    animated = sorted({curve.data_path for curve in curves.played_curves(source)} & paths.keys())
     first, last = played_frames(source) or (scene().frame_current, scene().frame_current)
     frames = range(first - 1, last + 2)
     owner = next(obj for obj in bpy.data.objects if obj.data == source.user)
-    with keeping_the_frame(), arrays.visible([owner]):
-        samples = np.array([[source.path_resolve(path) for path in animated] for _ in stepping(frames)])
+    with preserve_frame(), arrays.visible([owner]):
+        samples = np.array([[source.path_resolve(path) for path in animated] for _ in step_through_frames(frames)])
     times = curve_times(frames)
     for path, values in zip(animated, samples.T, strict=True):
         kept = douglas_peucker(times, values[:, None], _BAKE_TOLERANCE)
-        curves.draw(_writable_curves(block).new(paths[path]), times[kept], values[kept])
+        curves.add_linear_keyframes(_writable_curves(block).new(paths[path]), times[kept], values[kept])
 
 
 def _copy_settings(action: Action, copy: Action) -> None:
     """Copy all but the curves, into the bin or out of it. The name waits there until it is free again."""
-    curves.copy_fields(action, copy, skip=("name", "use_fake_user"))
+    curves.copy_fields(action, copy, skip=("name", "use_fake_user", "asset_data"))
     for marker in action.pose_markers:
         copy.pose_markers.new(marker.name).frame = marker.frame
-    for name, value in custom(action).items():
+    for name, value in custom_properties(action).items():
         if not name.startswith("srnf_"):
             copy[name] = value
-    if _NAME in custom(action):
+    if _NAME in custom_properties(action):
         copy.name = action[_NAME]
     else:
         copy[_NAME] = action.name
@@ -202,7 +204,7 @@ def _copy_track(track: bpy.types.NlaTrack, block: Key, paths: Mapping[str, str],
         played = curves.curves_in(strip.action, curves.slot_of(strip))
         if not any(curve.data_path in paths for curve in played or ()):
             continue
-        if only_ours and IN_A_STRIP not in custom(strip.action):
+        if only_ours and IN_A_STRIP not in custom_properties(strip.action):
             continue
         if copy is None:
             copy = _animation_data(block).nla_tracks.new()
@@ -225,7 +227,7 @@ def _redirect_driver(driver: bpy.types.FCurve, source: Key, siblings: Mapping[st
             target.data_path = siblings[key.name].path_from_id(setting)
 
 
-def play_like(pairs: list[tuple[ShapeKey, ShapeKey]], sliders: str, others: dict[str, ShapeKey]) -> None:
+def copy_sliders(pairs: list[tuple[ShapeKey, ShapeKey]], sliders: str, others: dict[str, ShapeKey]) -> None:
     """Set one piece's (original, copy) keys as `sliders` says. `others` are the copies on any piece, by name."""
     for original, key in pairs:
         # Each bound is clamped by the other, so the range is opened first.
@@ -235,6 +237,6 @@ def play_like(pairs: list[tuple[ShapeKey, ShapeKey]], sliders: str, others: dict
         if sliders == "LINK" or (sliders == "ANIMATION" and curves.is_animated(original)):
             clear(key)
         if sliders == "LINK":
-            curves.drive(key, "value", original.id_data, original.path_from_id("value"))
+            curves.add_driver(key, "value", original.id_data, original.path_from_id("value"))
     if pairs and sliders == "ANIMATION":
         copy_animation(pairs, others | {original.name: key for original, key in pairs})

@@ -11,7 +11,7 @@ from ....srnf_core.support.limits import check_job_size, check_key_count
 from ....srnf_core.support.types import Floats
 from .. import curves
 from ..characters import Character
-from ..objects import check_takes_keys, custom, key_block, mesh_of, shape_key, shape_keys
+from ..objects import check_takes_keys, custom_properties, key_block, mesh_of, shape_key, shape_keys
 from ..reading import arrays
 from ..relations import relations
 from ..results import records, usage
@@ -114,7 +114,7 @@ def take_off(piece: Object, record: Record, in_use: Container[ShapeKey]) -> None
         records.put(piece, replace(record, keys=wanted, animated=record.kind not in WHOLE_SHAPES, before=before))
     if block := key_block(piece):
         remove_keys(piece, [key for key in keys if key not in in_use])
-        key_animation.hand_back(block)
+        key_animation.restore_artists_action(block)
     if not kinds_of(piece):
         if record.before.get("had_no_keys") and not shape_keys(piece):
             piece.shape_key_clear()
@@ -183,12 +183,12 @@ def add_slider(holder: ID) -> None:
 
 def remove_idle_slider(holder: ID) -> None:
     """A morph's slider goes when nothing follows it any more, unless the artist has animated it."""
-    if SLIDER not in custom(holder) or curves.driver_of(holder, SLIDER_PATH):
+    if SLIDER not in custom_properties(holder) or curves.driver_of(holder, SLIDER_PATH):
         return
     blocks = (block for obj in relations().in_a_scene for block in (obj, key_block(obj)) if block)
     targets = (each for block in blocks for driver in curves.drivers_of(block) for each in curves.targets_of(driver))
     is_followed = any(target.id == holder and target.data_path == SLIDER_PATH for target in targets)
-    if not is_followed and not any(curve.data_path == SLIDER_PATH for curve in curves.all_played(holder)):
+    if not is_followed and not any(curve.data_path == SLIDER_PATH for curve in curves.played_curves(holder)):
         del holder[SLIDER]
 
 

@@ -50,7 +50,7 @@ class Timing(NamedTuple):
         peak_times = inverse_ease(self.easing, np.linspace(0, 1, self.count + 1))
         return self._frames_at(peak_times).round(4).tolist()
 
-    def eased(self, progress: Floats, values: Floats) -> tuple[Floats, Floats]:
+    def ease_over_time(self, progress: Floats, values: Floats) -> tuple[Floats, Floats]:
         """Turn a curve over the progress into times and values."""
         # Straight segments, one a frame, survive export as they are.
         segments = min(self.frames[1] - self.frames[0], _MOST_SEGMENTS) if self.frames else _SLIDER_SEGMENTS
@@ -66,8 +66,10 @@ class Timing(NamedTuple):
     def play(self, key: ShapeKey, number: int, slider_owner: Object) -> None:
         """Fade a key in and out in its turn. Key 0 is the start."""
         fade = our_keys.fade(np.linspace(0, 1, self.count + 1), number)
-        times, values = fade if self.each_frame else self.eased(*fade)
+        times, values = fade if self.each_frame else self.ease_over_time(*fade)
         if self.frames:
             key_animation.keyframe(key, self._frames_at(times), values)
         else:
-            curves.draw(curves.drive(key, "value", slider_owner, our_keys.SLIDER_PATH), times, values)
+            curves.add_linear_keyframes(
+                curves.add_driver(key, "value", slider_owner, our_keys.SLIDER_PATH), times, values
+            )

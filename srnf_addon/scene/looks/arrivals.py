@@ -17,9 +17,9 @@ from ..armatures.bindings import helpers_of
 from ..characters import Character
 from ..keys import our_keys
 from ..keys.timing import Timing
-from ..objects import copy_properties, home_of, make_plain, mesh_of
+from ..objects import copy_properties, make_plain, mesh_of, visible_collection_of
 from ..reading import arrays
-from ..reading.figures import Layout, moved
+from ..reading.figures import Layout, transformed
 from ..results import records
 from ..results.records import Record
 from ..rna import Versioned
@@ -41,14 +41,16 @@ def start(source: Character, layout: Layout, name: str, timing: Timing, legs: in
     records.mark_added(controller, "morph")
     controller.parent, controller.empty_display_size = source.anchor, 0.0001
     controller.matrix_parent_inverse = Matrix(np.linalg.pinv(layout.anchor).tolist())
-    home_of(source.pieces[0]).objects.link(controller)
-    times, values = timing.eased(np.array([0.0, 1]), np.array([0.0, legs]))
+    visible_collection_of(source.pieces[0]).objects.link(controller)
+    times, values = timing.ease_over_time(np.array([0.0, 1]), np.array([0.0, legs]))
     if timing.frames:
         action, slot, held = curves.new_action(name, controller)
-        curves.draw(held.new(_PROGRESS_PATH), timing.curve_times(times), values)
-        curves.play(controller.animation_data_create(), action, slot)
+        curves.add_linear_keyframes(held.new(_PROGRESS_PATH), timing.curve_times(times), values)
+        curves.assign_action(controller.animation_data_create(), action, slot)
     else:
-        curves.draw(curves.drive(controller, _PROGRESS_PATH, source.anchor, our_keys.SLIDER_PATH), times, values)
+        curves.add_linear_keyframes(
+            curves.add_driver(controller, _PROGRESS_PATH, source.anchor, our_keys.SLIDER_PATH), times, values
+        )
     return controller
 
 
@@ -70,8 +72,8 @@ def cast_in(
         for name in own:
             # FBX hides for good what the viewport hides at the export, so the first copy waits under the source's skin.
             first = -1.5 if name == "hide_viewport" and knot == 1 and not waits_unseen else -_GONE
-            curve = curves.drive(piece, name, controller, _PROGRESS_PATH)
-            curves.draw(
+            curve = curves.add_driver(piece, name, controller, _PROGRESS_PATH)
+            curves.add_linear_keyframes(
                 curve, knot + np.array([-2, first, _GONE]), [_HIDING[name], getattr(piece, name), _HIDING[name]]
             )
             for point in curve.keyframe_points:
@@ -97,13 +99,13 @@ def drawn_meshes(target: Character, layout: Layout, *, subdivided: bool, at_rest
         for piece, obj, matrix, points in zip(target.pieces, shown, layout.matrices, rests, strict=True):
             mesh = bpy.data.meshes.new_from_object(obj, preserve_all_data_layers=True, depsgraph=graph)
             world = matrix if at_rest else np.array(obj.matrix_world)
-            drawn.append(Drawn(piece, mesh, world, moved(np.linalg.inv(matrix), points), subdivided))
+            drawn.append(Drawn(piece, mesh, world, transformed(np.linalg.inv(matrix), points), subdivided))
     return drawn
 
 
 def copy_of(drawn: Sequence[Drawn], place: Floats, controller: Object) -> list[Object]:
     """Each piece keeps its own space, in which some textures are laid out."""
-    copies, home = [], home_of(controller)
+    copies, home = [], visible_collection_of(controller)
     for piece, mesh, world, rest, subdivided in drawn:
         copy = bpy.data.objects.new(f"{piece.name} Arrival", mesh)
         home.objects.link(copy)
@@ -162,7 +164,7 @@ def write_keys(
     for number, offsets in enumerate(role.keys):
         parts = zip(layout.split(layout.figure.points + offsets), inward, drawn, strict=True)
         for key in writer.add(
-            f"Morph {number}", [moved(matrix, own) - each.rest for own, matrix, each in parts]
+            f"Morph {number}", [transformed(matrix, own) - each.rest for own, matrix, each in parts]
         ).values():
             timing.play(key, number, holder)
         yield

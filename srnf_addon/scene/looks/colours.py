@@ -16,7 +16,7 @@ from ....srnf_core.worker.jobs.morph import Paint
 from ..characters import Character
 from ..objects import copy_properties, mesh_of
 from ..reading import arrays
-from ..reading.figures import Layout, moved
+from ..reading.figures import Layout, transformed
 from ..rna import Versioned
 from .materials import original_of
 
@@ -69,10 +69,10 @@ def paint_of(
                 mesh = bpy.data.meshes.new_from_object(arrays.evaluated(shown) if drawn else piece)
             made.append(mesh)
             mesh.vertices.foreach_set(
-                "co", moved(np.linalg.inv(layout.matrices[number]), points).astype(np.float32).ravel()
+                "co", transformed(np.linalg.inv(layout.matrices[number]), points).astype(np.float32).ravel()
             )
             meshes.append(mesh)
-            areas.append(face_areas(points, arrays.column(mesh.loop_triangles, "vertices", np.int32, 3)).sum())
+            areas.append(face_areas(points, arrays.read_property(mesh.loop_triangles, "vertices", np.int32, 3)).sum())
         longest, order = 2 * np.sqrt(sum(areas) / _SAMPLES), np.argsort(areas)[::-1].tolist()
         groups, parts = [[number] for number in order[:_APART]] + [order[_APART:]] * (len(order) > _APART), []
         for group in groups:
@@ -82,7 +82,7 @@ def paint_of(
             obj.matrix_basis = Matrix(matrix.tolist())
             _fill(obj, [(character.pieces[each], meshes[each], layout.matrices[each]) for each in group], longest)
             centres, colours = _baked(scene, obj)
-            parts.append((moved(matrix, centres), colours))
+            parts.append((transformed(matrix, centres), colours))
             yield
     return Paint(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -94,7 +94,7 @@ def _fill(obj: Object, pieces: Sequence[tuple[Object, Mesh, Floats]], longest: f
         for piece, mesh, matrix in pieces:
             own = [original_of(slot.material) for slot in piece.material_slots] or [None]
             materials += [each for each in dict.fromkeys(own) if each not in materials]
-            slots = np.minimum(arrays.column(mesh.polygons, "material_index", np.int32), len(own) - 1)
+            slots = np.minimum(arrays.read_property(mesh.polygons, "material_index", np.int32), len(own) - 1)
             mesh.polygons.foreach_set("material_index", np.array(list(map(materials.index, own)), np.int32)[slots])
             mesh.transform(Matrix((inward @ matrix).tolist()))
             built.from_mesh(mesh)
@@ -118,10 +118,10 @@ def _fill(obj: Object, pieces: Sequence[tuple[Object, Mesh, Floats]], longest: f
 def _baked(scene: Scene, obj: Object) -> tuple[Floats, Floats]:
     """The centre and the colour of each triangle that shows."""
     mesh = mesh_of(obj)
-    centres = arrays.column(mesh.polygons, "center", np.float32, 3)
+    centres = arrays.read_property(mesh.polygons, "center", np.float32, 3)
     if not (can_bake() and len(centres) and any(mesh.materials)):
         plain = [each.diffuse_color[:3] if each else (_PLAIN,) * 3 for each in mesh.materials]  # type: ignore[index]
-        return centres, np.array(plain, np.float32)[arrays.column(mesh.polygons, "material_index", np.int32)]
+        return centres, np.array(plain, np.float32)[arrays.read_property(mesh.polygons, "material_index", np.int32)]
     colours, rendered = mesh.color_attributes, mesh.color_attributes.default_color_name
     colours.active_color_name = colours.new(_BAKED, "FLOAT_COLOR", "CORNER").name
     colours.default_color_name = rendered
@@ -133,6 +133,10 @@ def _baked(scene: Scene, obj: Object) -> tuple[Floats, Floats]:
     ):
         bpy.ops.object.bake(type="COMBINED", target="VERTEX_COLORS")
     scene.collection.objects.unlink(obj)
-    baked = arrays.column(cast(Versioned, colours[_BAKED]).data, "color", np.float32, 4).reshape(-1, 3, 4).mean(axis=1)
+    baked = (
+        arrays.read_property(cast(Versioned, colours[_BAKED]).data, "color", np.float32, 4)
+        .reshape(-1, 3, 4)
+        .mean(axis=1)
+    )
     shows = baked[:, 3] >= min(_SOLID, baked[:, 3].max())
     return centres[shows], np.nan_to_num(baked[shows, :3] / np.maximum(baked[shows, 3:], 1e-3))

@@ -8,7 +8,15 @@ from mathutils import Matrix
 
 from ....srnf_core.support.types import Floats
 from ..characters import Character
-from ..objects import bones_of, deformers, described, home_of, key_block, make_plain, mesh_of
+from ..objects import (
+    bones_of,
+    deforming_armatures,
+    describe_modifier,
+    key_block,
+    make_plain,
+    mesh_of,
+    visible_collection_of,
+)
 from ..reading import arrays
 from . import materials
 
@@ -20,12 +28,12 @@ def _needs_the_source(modifier: Modifier) -> bool:
 
 def copy_on(piece: Object, world: Floats, target: Character) -> tuple[Object, list[str]]:
     """It stands at about `world`, and has lost all that tied it to the source. Also gives what to tell the artist."""
-    copy, bones = piece.copy(), {name for rig in deformers(piece) for name in bones_of(rig).keys()}  # noqa: SIM118
+    copy, bones = piece.copy(), {name for rig in deforming_armatures(piece) for name in bones_of(rig).keys()}  # noqa: SIM118
     copy.data = mesh_of(piece).copy()
     make_plain(copy, copy.data)
     body = max(target.pieces, key=arrays.vertex_count)
     is_a_collection = isinstance(target.root, bpy.types.Collection)
-    (target.root if isinstance(target.root, bpy.types.Collection) else home_of(body)).objects.link(copy)
+    (target.root if isinstance(target.root, bpy.types.Collection) else visible_collection_of(body)).objects.link(copy)
     materials.wear_originals(copy)
     for animated in filter(None, (copy, copy.data, key_block(copy))):
         animated.animation_data_clear()
@@ -34,7 +42,7 @@ def copy_on(piece: Object, world: Floats, target: Character) -> tuple[Object, li
     copy.constraints.clear()
     tied = [each for each in copy.modifiers if each.type == "ARMATURE" or _needs_the_source(each)]
     notes = [
-        f"'{copy.name}' lacks {described(each)}, which works with the source"
+        f"'{copy.name}' lacks {describe_modifier(each)}, which works with the source"
         for each in tied
         if each.type != "ARMATURE"
     ]

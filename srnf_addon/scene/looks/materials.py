@@ -6,7 +6,7 @@ from bpy.types import Material, Object
 
 from ....srnf_core.support.types import Floats
 from .. import curves
-from ..objects import custom, mesh_of
+from ..objects import custom_properties, mesh_of
 from ..reading import arrays
 from ..rna import Versioned
 
@@ -15,7 +15,9 @@ _SIDES = {-1: "before", 1: "after"}
 
 
 def original_of(material: Material | None) -> Material | None:
-    return custom(material).get(_ORIGINAL) if material and _MIXED in custom(material) else material
+    return (
+        custom_properties(material).get(_ORIGINAL) if material and _MIXED in custom_properties(material) else material
+    )
 
 
 def _has_nodes(material: Material) -> bool:
@@ -88,7 +90,9 @@ class Mixer:
 
         away = node("Value", label=f"Towards the shape {_SIDES[side]}")
         knots = sorted([self._knot, self._knot + side])
-        curves.draw(curves.drive(away, "default_value", self._controller, self._progress), knots, [0, 1][::side])
+        curves.add_linear_keyframes(
+            curves.add_driver(away, "default_value", self._controller, self._progress), knots, [0, 1][::side]
+        )
         colour = node("BsdfDiffuse", node("Attribute", attribute_name=f"srnf_colour_{_SIDES[side]}"))
         mixed = node("MixShader", away, surface.links[0].from_socket, colour)
         fade = node("MapRange", away, node("Attribute", attribute_name=f"srnf_solid_{_SIDES[side]}"), 1.0)
@@ -115,7 +119,9 @@ def _give_nodes(material: Material) -> None:
 
 
 def mixed_on(piece: Object) -> set[Material]:
-    return {slot.material for slot in piece.material_slots if slot.material and _MIXED in custom(slot.material)}
+    return {
+        slot.material for slot in piece.material_slots if slot.material and _MIXED in custom_properties(slot.material)
+    }
 
 
 def _painted(mesh: bpy.types.Mesh) -> list[str]:
@@ -143,4 +149,4 @@ def wear_like(copy: Object, piece: Object) -> None:
         layer: Versioned = mesh_of(copy).attributes[name]
         field, width = ("value", 1) if layer.data_type == "FLOAT" else ("vector", 3)
         twin: Versioned = mesh.attributes.new(name, layer.data_type, layer.domain)
-        twin.data.foreach_set(field, arrays.column(layer.data, field, np.float32, width).ravel())
+        twin.data.foreach_set(field, arrays.read_property(layer.data, field, np.float32, width).ravel())

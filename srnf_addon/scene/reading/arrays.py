@@ -14,7 +14,7 @@ from ....srnf_core.support.errors import SrnfError
 from ....srnf_core.support.limits import check_mesh_size
 from ....srnf_core.support.types import Array, Floats
 from ..curves import drivers_of
-from ..objects import described, how_to_apply, key_block, mesh_of, scene
+from ..objects import describe_modifier, how_to_apply, key_block, mesh_of, scene
 
 SUBDIVIDING = frozenset({"SUBSURF", "MULTIRES"})
 DEFORMING = frozenset(
@@ -33,7 +33,7 @@ class Arrays(NamedTuple):
     polygons: Polygons
 
 
-def column(collection: Any, name: str, dtype: type, width: int = 1) -> Array:
+def read_property(collection: Any, name: str, dtype: type, width: int = 1) -> Array:
     """Read one property of all a collection's items, as (n,) or (n, width)."""
     values: Array = np.empty(len(collection) * width, dtype)
     collection.foreach_get(name, values)
@@ -42,18 +42,20 @@ def column(collection: Any, name: str, dtype: type, width: int = 1) -> Array:
 
 def key_points(key: ShapeKey) -> Floats:
     """Return a shape key's (n, 3) local positions."""
-    return column(key.points, "co", np.float32, 3)
+    return read_property(key.points, "co", np.float32, 3)
 
 
 def _points(mesh: bpy.types.Mesh) -> Floats:
-    return column(mesh.attributes["position"].data, "vector", np.float32, 3) if mesh.vertices else np.empty((0, 3))  # type: ignore[attr-defined]
+    if not mesh.vertices:
+        return np.empty((0, 3))
+    return read_property(mesh.attributes["position"].data, "vector", np.float32, 3)  # type: ignore[attr-defined]
 
 
 def _polygons(mesh: bpy.types.Mesh) -> Polygons:
     if not mesh.polygons:
         return Polygons(np.empty(0, np.int32), np.empty(0, np.int32))
-    corners = column(mesh.attributes[".corner_vert"].data, "value", np.int32)  # type: ignore[attr-defined]
-    return Polygons(np.diff(column(mesh.polygons, "loop_start", np.int32), append=len(corners)), corners)
+    corners = read_property(mesh.attributes[".corner_vert"].data, "value", np.int32)  # type: ignore[attr-defined]
+    return Polygons(np.diff(read_property(mesh.polygons, "loop_start", np.int32), append=len(corners)), corners)
 
 
 def _arrays(mesh: bpy.types.Mesh) -> Arrays:
@@ -72,19 +74,19 @@ def basis(obj: Object) -> Arrays:
     """Read the mesh that keys are written for, or the mesh that a text or a curve is drawn as."""
     if obj.type != "MESH":
         with visible([obj]) as (shown,):
-            return _arrays(drawn_mesh(shown))
+            return _arrays(evaluated_mesh(shown))
     check_mesh_size(f"'{obj.name}'", len(mesh_of(obj).vertices), len(mesh_of(obj).polygons))
     return Arrays(basis_points(obj), _polygons(mesh_of(obj)))
 
 
 def vertex_count(obj: Object) -> int:
     """Count the vertices of the object's basis."""
-    return len(mesh_of(obj).vertices) if obj.type == "MESH" else len(drawn_mesh(obj).vertices)
+    return len(mesh_of(obj).vertices) if obj.type == "MESH" else len(evaluated_mesh(obj).vertices)
 
 
 def fingerprint(obj: Object) -> str:
     """Hash the positions and faces of the object's basis, alike on every platform."""
-    mesh = mesh_of(obj) if obj.type == "MESH" else drawn_mesh(obj)
+    mesh = mesh_of(obj) if obj.type == "MESH" else evaluated_mesh(obj)
     points = basis_points(obj) if obj.type == "MESH" else _points(mesh)
     little_endian = (array.astype(f"<{array.dtype.kind}4").tobytes() for array in (points, *_polygons(mesh)))
     return hashlib.sha1(b"".join(little_endian)).hexdigest()
@@ -126,19 +128,19 @@ def evaluated(obj: Object) -> Object:
     return obj.evaluated_get(bpy.context.evaluated_depsgraph_get())
 
 
-def drawn_mesh(obj: Object) -> bpy.types.Mesh:
+def evaluated_mesh(obj: Object) -> bpy.types.Mesh:
     """Return the object's evaluated mesh, which lasts only until the next update."""
     return mesh_of(evaluated(obj)) if obj.type == "MESH" else evaluated(obj).to_mesh()
 
 
-def drawn_points(obj: Object) -> Floats:
+def evaluated_points(obj: Object) -> Floats:
     """Return the (n, 3) local positions of the evaluated mesh."""
-    return _points(drawn_mesh(obj))
+    return _points(evaluated_mesh(obj))
 
 
 def shown_points(obj: Object) -> Floats:
     """Return the (n, 3) local positions at which the basis is drawn. Subdivision and Mirror put it first."""
-    points = drawn_points(obj)
+    points = evaluated_points(obj)
     count = vertex_count(obj)
     return points[:count] if len(points) >= count else basis_points(obj)
 
@@ -195,7 +197,7 @@ def set_points(copy: Object, points: Floats) -> None:
 
 def _evaluate_at(copy: Object, points: Floats) -> bpy.types.Mesh:
     set_points(copy, points)
-    return drawn_mesh(copy)
+    return evaluated_mesh(copy)
 
 
 class Reader:
@@ -229,7 +231,7 @@ class Reader:
 
     def points_of(self, shown: Object) -> Floats:
         """Return the (n, 3) local positions of what `posed` gave, which must have the rest shape's vertices."""
-        return self._checked_points(drawn_mesh(shown), None)
+        return self._checked_points(evaluated_mesh(shown), None)
 
     def shaped(self, points: Floats) -> Floats:
         """Put other (n, 3) positions of the base mesh through the modifiers that the rest shape went through."""
@@ -247,7 +249,7 @@ class Reader:
                 lambda last: len(self._evaluate_up_to(last, None).points) != len(self.base.points)
             )
             raise SrnfError(
-                f"'{self.obj.name}' has {described(modifier)}, which changes its vertex count. "
+                f"'{self.obj.name}' has {describe_modifier(modifier)}, which changes its vertex count. "
                 f"{how_to_apply(self.obj, modifier)}"
             )
 
@@ -276,7 +278,7 @@ class Reader:
         with working_copy(self.obj, disabled, keys=points is None) as copy:
             for modifier in copy.modifiers[self.obj.modifiers.find(last.name) + 1 :]:
                 modifier.show_viewport = False
-            return _arrays(drawn_mesh(copy) if points is None else _evaluate_at(copy, points))
+            return _arrays(evaluated_mesh(copy) if points is None else _evaluate_at(copy, points))
 
     def _explain_mismatch(self, base_points: Floats | None) -> str:
         def differs(last: Modifier) -> bool:
@@ -293,10 +295,11 @@ class Reader:
         else:
             remedy = "Turn it off in the viewport for the job."
         when = "in this pose" if base_points is None else "under a shape key"
-        return f"'{self.obj.name}' has other vertices {when} than at rest, because of {described(modifier)}. {remedy}"
+        cause = describe_modifier(modifier)
+        return f"'{self.obj.name}' has other vertices {when} than at rest, because of {cause}. {remedy}"
 
 
-def memberships(mesh: bpy.types.Mesh) -> Generator[None, None, Floats]:
+def read_vertex_weights(mesh: bpy.types.Mesh) -> Generator[None, None, Floats]:
     """Return (k, 3) rows of a vertex, a group and a weight. It yields now and then, since reading them is slow."""
     rows: list[tuple[int, int, float]] = []
     for index, vertex in enumerate(mesh.vertices):
@@ -310,13 +313,13 @@ def group_weights(obj: Object, name: str) -> Generator[None, None, Floats]:
     """Return a vertex group's (n,) weights, which are all zero if the object has no such group."""
     weights = np.zeros(vertex_count(obj), np.float32)
     if name in obj.vertex_groups:
-        rows = yield from memberships(mesh_of(obj))
+        rows = yield from read_vertex_weights(mesh_of(obj))
         rows = rows[rows[:, 1] == obj.vertex_groups.find(name)]
         weights[rows[:, 0].astype(int)] = rows[:, 2]
     return weights
 
 
-def key_moves(obj: Object, key: ShapeKey) -> Generator[None, None, Floats]:
+def shape_key_offsets(obj: Object, key: ShapeKey) -> Generator[None, None, Floats]:
     """Return the (n, 3) local offsets that one key adds at 1, as Blender mixes it."""
     block = cast(Key, key.id_data)
     offsets = key_points(key) - key_points(key.relative_key if block.use_relative else block.reference_key)

@@ -8,24 +8,23 @@ from itertools import zip_longest
 import numpy as np
 from bpy.types import Object, ShapeKey
 
-from ....srnf_core.geometry.measures import diagonal, lengths
+from ....srnf_core.geometry.measures import diagonal
 from ....srnf_core.mesh.polygons import Polygons
-from ....srnf_core.mesh.skeleton import Skeleton
 from ....srnf_core.support.errors import SrnfError
-from ....srnf_core.support.limits import MOST_INFLUENCES, check_job_size
-from ....srnf_core.support.types import Array, Floats, Ints
+from ....srnf_core.support.limits import check_job_size
+from ....srnf_core.support.types import Array, Floats
 from ....srnf_core.worker.exchange import Shelf
 from ....srnf_core.worker.job import Figure
-from ..characters import Character, Remembered
+from ..characters import Character, CharacterHandle
 from ..curves import is_animated
-from ..objects import ancestors, bones_of, deformers, mesh_of, modifier_for, shape_key, shape_keys
+from ..objects import ancestors, bones_of, shape_key, shape_keys
 from . import arrays
-from .frames import keeping_the_frame, stepping
+from .frames import preserve_frame, step_through_frames
 
 _STILL = 2e-6  # of the character's size: a key that moves a piece less is left off it
 
 
-def moved(matrix: Floats, points: Floats) -> Floats:
+def transformed(matrix: Floats, points: Floats) -> Floats:
     """The (n, 3) points under a (4, 4) transform."""
     return points @ matrix[:3, :3].T + matrix[:3, 3]
 
@@ -60,7 +59,7 @@ def _rest_matrix(piece: Object, world: Floats, character: Character) -> Floats:
     """Where the piece, which stands at `world` now, does with the bones at rest."""
     if not np.isfinite(world).all() or np.linalg.matrix_rank(world[:3, :3]) < 3:
         raise SrnfError(f"'{piece.name}' has a scale of zero. Give it a scale on each axis.")
-    carrier = None if character.alone else carrying_bone(piece)
+    carrier = None if character.is_single_mesh else carrying_bone(piece)
     if carrier:
         rig_world = arrays.world_matrix(carrier[0])
         bone = arrays.evaluated(carrier[0]).pose.bones[carrier[1]]
@@ -69,7 +68,7 @@ def _rest_matrix(piece: Object, world: Floats, character: Character) -> Floats:
     return exact_matrix(piece, world, carrier)
 
 
-def twins(first: Character, second: Character) -> bool:
+def have_same_faces(first: Character, second: Character) -> bool:
     """Whether they have the same faces, piece by piece."""
     return len(first.pieces) == len(second.pieces) and all(map(arrays.same_faces, first.pieces, second.pieces))
 
@@ -82,7 +81,7 @@ class Layout:
         self.matrices = [_rest_matrix(piece, world, character) for piece, world in worlds]
         self.anchor = arrays.world_matrix(character.anchor)
         self.starts = np.cumsum([0, *(len(rest.points) for rest in rests)])
-        self._remembered = Remembered(character)
+        self._remembered = CharacterHandle(character)
         self._fingerprints = [arrays.fingerprint(piece) for piece in character.pieces]
         sizes = np.concatenate([rest.polygons.sizes for rest in rests])
         corners = [rest.polygons.corners + start for rest, start in zip(rests, self.starts, strict=False)]
@@ -100,7 +99,9 @@ class Layout:
     def joined(self, points: Sequence[Floats]) -> Floats:
         """Each piece's points in its own space, as one (n, 3) array in the world."""
         with np.errstate(invalid="ignore"):
-            return np.concatenate([moved(matrix, local) for matrix, local in zip(self.matrices, points, strict=True)])
+            return np.concatenate(
+                [transformed(matrix, local) for matrix, local in zip(self.matrices, points, strict=True)]
+            )
 
     def split(self, values: Array) -> list[Array]:
         return np.split(values, self.starts[1:-1])
@@ -149,7 +150,7 @@ class Reading:
         self._without = (frozenset() if subdivided else arrays.SUBDIVIDING) | (frozenset() if masked else {"MASK"})
         with arrays.visible(character.pieces, self._without) as shown:
             counts = [
-                arrays.vertex_count(piece) if piece in cages else len(arrays.drawn_mesh(obj).vertices)
+                arrays.vertex_count(piece) if piece in cages else len(arrays.evaluated_mesh(obj).vertices)
                 for piece, obj in zip(character.pieces, shown, strict=True)
             ]
         self.readers = [
@@ -163,7 +164,9 @@ class Reading:
         """Gives a function for its vertices as they are drawn, to be called on any frame."""
         with arrays.visible(self.character.pieces, self._without) as shown:
             pairs = list(zip(self.readers, shown, strict=True))
-            yield lambda: np.vstack([moved(arrays.world_matrix(obj), reader.points_of(obj)) for reader, obj in pairs])
+            yield lambda: np.vstack(
+                [transformed(arrays.world_matrix(obj), reader.points_of(obj)) for reader, obj in pairs]
+            )
 
     def now(self) -> Floats:
         with self.watching() as drawn, np.errstate(invalid="ignore"):
@@ -179,7 +182,7 @@ class Reading:
         shapes = []
         for reader in self.readers:
             if key := shape_key(reader.obj, name):
-                offsets = yield from arrays.key_moves(reader.obj, key)
+                offsets = yield from arrays.shape_key_offsets(reader.obj, key)
                 shapes.append(reader.shaped(reader.base.points + offsets))
             else:
                 shapes.append(reader.rest.points)
@@ -200,14 +203,16 @@ def read_animation(
     That of an object above the targets too does not: they travel with it already.
     """
     shared = common_carrier(source, *targets)
-    with keeping_the_frame(), ExitStack() as stack:
-        for number in stepping(frames):
+    with preserve_frame(), ExitStack() as stack:
+        for number in step_through_frames(frames):
             if number == 0:
                 read = Reading(source, subdivided=subdivided)
                 check_job_size(f"'{source.name}'", len(frames), len(read.layout.figure.points))
                 drawn = stack.enter_context(read.watching())
                 home = arrays.world_matrix(shared) if shared else None
-            poses.append(moved(home @ np.linalg.pinv(arrays.world_matrix(shared)), drawn()) if shared else drawn())
+            poses.append(
+                transformed(home @ np.linalg.pinv(arrays.world_matrix(shared)), drawn()) if shared else drawn()
+            )
             yield
     return read
 
@@ -233,7 +238,7 @@ def weights_in(character: Character, group: str) -> Generator[None, None, Floats
     return np.concatenate(weights)
 
 
-def finished(steps: Generator[None, None, Floats]) -> Floats:
+def run_to_end(steps: Generator[None, None, Floats]) -> Floats:
     """Without pausing: a drawn mesh does not outlast a redraw."""
     try:
         while True:

@@ -48,7 +48,7 @@ def _keyed_values() -> list[tuple[ID, str, object]]:
     """Return the block, path and value of every property that a change of frame would overwrite."""
     values = []
     for block in animated_blocks():
-        for path in {curve.data_path for curve in curves.all_played(block)}:
+        for path in {curve.data_path for curve in curves.played_curves(block)}:
             with suppress(ValueError, TypeError):
                 values.append((block, path, _value(block, path)))
     return values
@@ -68,7 +68,7 @@ def _restore(block: ID, path: str, value: object) -> None:
 
 
 @contextmanager
-def keeping_the_frame(*, changes: bool = True) -> Iterator[None]:
+def preserve_frame(*, changes: bool = True) -> Iterator[None]:
     """Put the scene back on its frame afterwards, with the poses and values that were set but not yet keyed."""
     if not changes:
         yield
@@ -92,7 +92,7 @@ class UnkeyedValues:
         self._values: list[tuple[int, int | None, str, object]] = []
         now = scene().frame_current_final
         for block in animated_blocks():
-            for curve in curves.active(block) or ():
+            for curve in curves.active_curves(block) or ():
                 with suppress(ValueError, TypeError, IndexError):
                     value: Any = _value(block, curve.data_path)
                     if abs(np.atleast_1d(value)[curve.array_index] - curve.evaluate(now)) > 1e-5:
@@ -121,7 +121,7 @@ def _simulation_start() -> int | None:
     return min((cache.frame_start if cache else scene().frame_start for cache in caches), default=None)
 
 
-def stepping(frames: Sequence[float]) -> Iterator[int]:
+def step_through_frames(frames: Sequence[float]) -> Iterator[int]:
     """Set each frame in turn, and yield its index. A simulation gets every frame played, from its start."""
     next_simulated = _simulation_start()
     for index, frame in enumerate(frames):

@@ -4,7 +4,7 @@ import bpy
 from bpy.types import Object
 
 from ..characters import Character, is_left_out, is_shown
-from ..objects import deformers
+from ..objects import deforming_armatures
 from ..relations import relations
 from .figures import carrying_bone
 
@@ -54,12 +54,12 @@ def _has_instances(piece: Object) -> bool:
 
 def second_armatures(character: Character) -> list[Object]:
     """Return the armatures beside the character's main one that move a piece of it."""
-    rigs = {rig for piece in character.pieces for rig in deformers(piece)}
+    rigs = {rig for piece in character.pieces for rig in deforming_armatures(piece)}
     rigs |= {rig for rig, _bone in filter(None, map(carrying_bone, character.pieces))}
     return sorted(rigs - {character.armature}, key=lambda rig: rig.name) if len(rigs) > 1 else []
 
 
-def notes_on(*characters: Character, bones: bool = False) -> list[str]:
+def omission_warnings(*characters: Character, bones: bool = False) -> list[str]:
     """Return a warning for all that a job leaves out. `bones` is for a job that works through one armature."""
     notes = []
     for character in characters:

@@ -10,22 +10,22 @@ from ....srnf_core.mesh.skeleton import Skeleton, SkinWeights
 from ....srnf_core.support.limits import MOST_INFLUENCES
 from ....srnf_core.support.types import Floats
 from ..characters import Character
-from ..objects import bones_of, deformers, mesh_of, modifier_for
+from ..objects import bones_of, deforming_armatures, mesh_of, modifier_for
 from . import arrays
-from .figures import Layout, carrying_bone, exact_matrix, finished, moved
+from .figures import Layout, carrying_bone, exact_matrix, run_to_end, transformed
 
 
 def rest_matrices(rig: Object) -> Floats:
     """The bones' (b, 4, 4) transforms at rest, in the armature's space."""
-    columns = arrays.column(bones_of(rig), "matrix_local", np.float32, 16)
+    columns = arrays.read_property(bones_of(rig), "matrix_local", np.float32, 16)
     return columns.reshape(-1, 4, 4).swapaxes(1, 2).astype(float)
 
 
 def read_skeleton(rig: Object, world: Floats) -> Skeleton:
     """The bones of an armature that stands at the (4, 4) `world`."""
     bones = bones_of(rig)
-    joints = moved(world, arrays.column(bones, "head_local", np.float32, 3))
-    tails = moved(world, arrays.column(bones, "tail_local", np.float32, 3))
+    joints = transformed(world, arrays.read_property(bones, "head_local", np.float32, 3))
+    tails = transformed(world, arrays.read_property(bones, "tail_local", np.float32, 3))
     z_axes = rest_matrices(rig)[:, :3, 2] @ world[:3, :3].T
     return Skeleton.from_joints(
         tuple(bones.keys()),
@@ -33,8 +33,8 @@ def read_skeleton(rig: Object, world: Floats) -> Skeleton:
         joints,
         tails,
         np.cross(tails - joints, z_axes),  # so that z stays Blender's in a mirrored armature too
-        connected=arrays.column(bones, "use_connect", bool),
-        deforms=arrays.column(bones, "use_deform", bool),
+        connected=arrays.read_property(bones, "use_connect", bool),
+        deforms=arrays.read_property(bones, "use_deform", bool),
         has_ik=any(constraint.type == "IK" for bone in rig.pose.bones for constraint in bone.constraints),
     )
 
@@ -46,10 +46,10 @@ def add_skeleton(
     rig = character.armature
     if rig is None:
         return
-    tables = [np.empty((0, 3))]
+    tables: list[Floats] = [np.empty((0, 3))]
     for number, (piece, points) in enumerate(zip(character.pieces, layout.split(layout.figure.points), strict=True)):
         carrier = carrying_bone(piece)
-        if rig in deformers(piece) and piece.type == "MESH":
+        if rig in deforming_armatures(piece) and piece.type == "MESH":
             rows = yield from read_memberships(piece, readers[number] if readers else None)
             rows = _bone_weights(piece, rig, rows, points)
         elif carrier and carrier[0] == rig:
@@ -69,8 +69,8 @@ def read_memberships(piece: Object, reader: arrays.Reader | None) -> Generator[N
     """Rows of a vertex, a group and a weight, on the vertices that the reader gives the piece."""
     if reader and reader.rebuilt:
         with reader.posed() as shown:
-            return finished(arrays.memberships(arrays.drawn_mesh(shown)))
-    return (yield from arrays.memberships(mesh_of(piece)))
+            return run_to_end(arrays.read_vertex_weights(arrays.evaluated_mesh(shown)))
+    return (yield from arrays.read_vertex_weights(mesh_of(piece)))
 
 
 def _bone_weights(piece: Object, rig: Object, memberships: Floats, points: Floats) -> Floats:
@@ -90,8 +90,8 @@ def _bone_weights(piece: Object, rig: Object, memberships: Floats, points: Float
 
 def _envelope_weights(rig: Object, points: Floats) -> Floats:
     """Rows of a vertex, a bone and a weight, as Blender's envelopes give them to (n, 3) world points."""
-    points = moved(np.linalg.pinv(arrays.world_matrix(rig)), points)
-    tables = [np.empty((0, 3))]
+    points = transformed(np.linalg.pinv(arrays.world_matrix(rig)), points)
+    tables: list[Floats] = [np.empty((0, 3))]
     for number, bone in enumerate(bones_of(rig)):
         offsets = points - bone.head_local[:]
         span = np.subtract(bone.tail_local[:], bone.head_local[:])

@@ -12,10 +12,10 @@ from ....srnf_core.support.types import Floats
 from ....srnf_core.worker.exchange import Shelf
 from ..characters import Character
 from ..curves import is_animated, is_keyframed
-from ..objects import deformers, scene, shape_keys
+from ..objects import deforming_armatures, scene, shape_keys
 from . import arrays
-from .figures import Layout, carrying_bone, moved
-from .frames import keeping_the_frame, stepping
+from .figures import Layout, carrying_bone, transformed
+from .frames import preserve_frame, step_through_frames
 
 _PROBE_STEP = 0.02  # of a piece's size: far above rounding, and small beside a bendy bone
 _SAMPLED_FRAMES = 12  # on which a pose is compared
@@ -25,8 +25,8 @@ _POSE_TOLERANCE = 1e-5  # of the largest entry in the bones' matrices
 
 def _posing_rigs(character: Character) -> set[Object]:
     """Return the armatures that deform or carry a piece, unless they are in Rest Position."""
-    rigs = {rig for piece in character.pieces for rig in deformers(piece)}
-    if not character.alone:
+    rigs = {rig for piece in character.pieces for rig in deforming_armatures(piece)}
+    if not character.is_single_mesh:
         rigs |= {rig for rig, _bone in filter(None, map(carrying_bone, character.pieces))}
     return {rig for rig in rigs if rig.pose and cast(Armature, rig.data).pose_position == "POSE"}
 
@@ -44,7 +44,7 @@ def is_moving(character: Character, first: int, last: int) -> bool:
         return False
     frames = first + (last - first) * (np.arange(_SAMPLED_FRAMES) * _GOLDEN_RATIO % 1) ** 2
     poses = []
-    with keeping_the_frame(), arrays.visible(rigs) as shown:
+    with preserve_frame(), arrays.visible(rigs) as shown:
         for frame in (*np.rint(frames), first + 1, last):
             scene().frame_set(int(frame))
             poses.append([np.array(bone.matrix) for rig in shown for bone in arrays.evaluated(rig).pose.bones])
@@ -88,7 +88,7 @@ class _Probe:
     def skin(self, undo_travel: Floats, rest_matrix: Floats, rest_points: Floats) -> Floats:
         """Return (n, 3, 4): each vertex's Jacobian and its displacement from rest, in world space."""
         to_world = undo_travel @ arrays.world_matrix(self._copies[0])
-        posed, *shifted = (moved(to_world, arrays.drawn_points(copy)) for copy in self._copies)
+        posed, *shifted = (transformed(to_world, arrays.evaluated_points(copy)) for copy in self._copies)
         differences = np.stack([points - posed for points in shifted], axis=2)
         jacobians = differences @ (np.linalg.inv(rest_matrix[:3, :3]) / self._step)
         return np.concatenate([jacobians, (posed - rest_points)[..., None]], axis=2).astype(np.float32)
@@ -108,9 +108,9 @@ def read_skins(
     rigs = _posing_rigs(character)
     animated = len(frames) > 0 and any(map(_may_change_pose, rigs))
     if animated or any(map(_is_posed, rigs)):
-        with keeping_the_frame(changes=animated), ExitStack() as stack:
+        with preserve_frame(changes=animated), ExitStack() as stack:
             probes = [_Probe(stack, piece) for piece in character.pieces]
-            steps = stepping(frames) if animated else range(1)
+            steps = step_through_frames(frames) if animated else range(1)
             for _ in steps:
                 shelf.append(_current_skin(character, layout, probes))
                 yield

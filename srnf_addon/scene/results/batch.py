@@ -17,14 +17,14 @@ from ..keys import key_animation, our_keys
 from ..looks import arrivals
 from ..objects import (
     armature_of,
+    bones_of,
     check_local,
     check_not_tweaked,
     check_readable,
-    deformers,
+    deforming_armatures,
     key_block,
     make_plain,
     mesh_of,
-    bones_of,
     shape_keys,
     view_layer,
 )
@@ -174,7 +174,7 @@ class Batch:
 
     def _take_off_rig(self, changed: list[Share[Object]], added: list[Object]) -> None:
         pieces = [share.block for share in changed]
-        rigs = {rig for piece in pieces for rig in deformers(piece)}
+        rigs = {rig for piece in pieces for rig in deforming_armatures(piece)}
         entry = self._entry(Result("rig"), map(bindings.as_it_is, changed))
         for share in changed:
             self._unbind(bindings.as_it_is(share))
@@ -194,14 +194,14 @@ class Batch:
         """Garments, Arrivals, landmarks and the panel's choice go with a body that has left its armature."""
         body = next((piece for piece in pieces if not records.added_as(piece, "clothes")), None)
         for rig in rigs:
-            if body is None or any(rig in deformers(obj) for obj in relations().under(rig) if _is_body(obj)):
+            if body is None or any(rig in deforming_armatures(obj) for obj in relations().under(rig) if _is_body(obj)):
                 continue
             successor = armature_of(body) or body
             for child in relations().children(rig):
                 if successor != rig and (records.added_as(child, "clothes") or records.added_as(child, "morph")):
                     reparent(child, successor)
             if successor.type == "ARMATURE":
-                pairs.hand_over(rig, successor)
+                pairs.remap_root(rig, successor)
             if view_layer().objects.active == rig and successor.name in view_layer().objects:
                 successor.select_set(rig.select_get())
                 view_layer().objects.active = successor
@@ -223,7 +223,7 @@ class Batch:
         old_rigs = {old for piece in pieces for old in bindings.rigs_of(piece)} - {rig}
         spaces = list(map(parent_space, pieces))
         for share, space in zip(bindings_now, spaces, strict=True):
-            if rig not in deformers(share.block):
+            if rig not in deforming_armatures(share.block):
                 self._unbind(share)
             bindings.attach(share.block, rig, space)
         self._vacate(old_rigs, pieces)
@@ -266,7 +266,10 @@ def open_beside(entry: Entry, copies: dict[Object, Object]) -> list[ID]:
 
 def _motion_since(copy: Object, piece: Object) -> Floats:
     """The (4, 4) world transform from the copy to the piece. Apply and Set Origin hide a part of it in the vertices."""
-    before, now = (homogeneous(arrays.column(mesh_of(obj).vertices, "co", np.float32, 3).astype(float)) for obj in (copy, piece))
+    before, now = (
+        homogeneous(arrays.read_property(mesh_of(obj).vertices, "co", np.float32, 3).astype(float))
+        for obj in (copy, piece)
+    )
     change = np.linalg.lstsq(before, now - before, rcond=None)[0]
     is_affine = np.abs(before + before @ change - now).max() <= 1e-4 * np.ptp(now, axis=0).max()
     applied = np.eye(4) + change.T * is_affine

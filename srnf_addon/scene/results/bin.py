@@ -13,7 +13,16 @@ from bpy.types import ID, Action, Collection, Object
 from ....srnf_core.support.types import Floats
 from .. import curves
 from ..looks import materials
-from ..objects import check_version, custom, deformers, home_of, key_block, make_plain, scene, view_layer
+from ..objects import (
+    check_version,
+    custom_properties,
+    deforming_armatures,
+    key_block,
+    make_plain,
+    scene,
+    view_layer,
+    visible_collection_of,
+)
 from ..parenting import parent_space, parenting_of, set_parenting
 from ..relations import BIN, forget, relations
 from ..rna import Stored, Versioned
@@ -28,7 +37,7 @@ _NOWHERE = "binned."
 
 
 def is_binned(block: ID) -> bool:
-    return _BINNED in custom(block)
+    return _BINNED in custom_properties(block)
 
 
 def _point(obj: Object, name: str, target: Object) -> None:
@@ -59,7 +68,7 @@ def _hide(block: ID, *, rename: bool = True) -> Stored:
     block.use_fake_user = False
     if rename:
         block.name = f".{block.name}"
-    for curve in curves.all_in(block) if isinstance(block, Action) else ():
+    for curve in curves.action_curves(block) if isinstance(block, Action) else ():
         curve.data_path = _NOWHERE + curve.data_path
     return block[_BINNED]
 
@@ -68,7 +77,7 @@ def _unhide(block: ID) -> None:
     stored = block[_BINNED]
     block.name, block.use_fake_user = stored["name"], bool(stored["fake_user"])
     del block[_BINNED]
-    for curve in curves.all_in(block) if isinstance(block, Action) else ():
+    for curve in curves.action_curves(block) if isinstance(block, Action) else ():
         curve.data_path = curve.data_path.removeprefix(_NOWHERE)
 
 
@@ -161,7 +170,7 @@ class Entry:
         inside = ((obj, block) for obj in self.collection.objects for block in _dependencies(obj))
         held = dict.fromkeys(block for obj, block in inside if records.read(obj) or records.read(block))
         for block in held:
-            is_marked = any(key.startswith("srnf_") for key in list(custom(block).keys()))
+            is_marked = any(key.startswith("srnf_") for key in list(custom_properties(block).keys()))
             is_kept_by_the_artist = block.use_fake_user and not is_marked
             if not (block in outside or block.library or is_binned(block) or is_kept_by_the_artist):
                 _hide(block)
@@ -183,7 +192,7 @@ class Entry:
         homes = [home for home in scene().collection.children_recursive if home.name in stored.get("homes", ())]
         if scene().collection.name in stored.get("homes", ()):
             homes.append(scene().collection)
-        for home in homes or [home_of(parent or obj)]:
+        for home in homes or [visible_collection_of(parent or obj)]:
             home.objects.link(obj)
         self.collection.objects.unlink(obj)
         for constraint in [each for each in obj.constraints if each.name in (_ORIGINAL, _PARENT)]:
@@ -236,8 +245,11 @@ def entries_from(objects: Iterable[Object]) -> list[Entry]:
 def left_by(name: str) -> Object | None:
     """A piece that an armature of this name moved, before that binding went to the bin."""
     for copy in (copy for entry in entries() for copy in entry.copies):
-        names = {rig[_BINNED]["name"] if is_binned(rig) else rig.name for rig in deformers(copy)}
-        if name in names | {rig.name for rig in deformers(copy)} and original_of(copy) in relations().in_a_scene:
+        names = {rig[_BINNED]["name"] if is_binned(rig) else rig.name for rig in deforming_armatures(copy)}
+        if (
+            name in names | {rig.name for rig in deforming_armatures(copy)}
+            and original_of(copy) in relations().in_a_scene
+        ):
             return original_of(copy)
     return None
 

@@ -8,7 +8,7 @@ from ..armatures import bone_actions
 from ..characters import Root, garments_on, is_arrival, is_garment, is_sole_body, members
 from ..keys import our_keys
 from ..looks import arrivals
-from ..objects import ancestors, armature_of, deformers
+from ..objects import ancestors, armature_of, deforming_armatures
 from ..relations import relations
 from . import records
 from .records import Kind, Result, Share
@@ -61,7 +61,7 @@ def _arrivals(root: Root, pieces: Sequence[Object]) -> Iterator[Share]:
     controllers = {child for holder in holders for child in relations().children(holder)}
     for piece in pieces:
         controller = arrivals.controller_of(piece)
-        if controller and controller.parent in (*ancestors(piece), *deformers(piece)):
+        if controller and controller.parent in (*ancestors(piece), *deforming_armatures(piece)):
             controllers.add(controller)
     for controller in controllers:
         if controller.type == "EMPTY" and records.added_as(controller, "morph"):
@@ -78,7 +78,7 @@ def _on_rig(root: Root, rig: Object, pieces: Sequence[Object]) -> Iterator[Share
     for share in bone_actions.clips_made_for(rig):
         if not is_one_piece or share.record.piece == root.name:
             yield share
-    is_bound = root == rig or any(records.find(piece, "rig") and rig in deformers(piece) for piece in pieces)
+    is_bound = root == rig or any(records.find(piece, "rig") and rig in deforming_armatures(piece) for piece in pieces)
     for obj in (rig, *relations().children(rig)):
         if (is_bound and (record := records.added_as(obj, "rig")) and (obj == rig or obj.type == "EMPTY")) or (
             is_one_piece and (record := records.added_as(obj, "clothes")) and record.piece == root.name

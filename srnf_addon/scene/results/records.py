@@ -10,7 +10,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar
 import bpy
 from bpy.types import ID, Object
 
-from ..objects import check_version, custom
+from ..objects import check_version, custom_properties
 from ..rna import Stored
 
 PROPERTY = "srnf_record"
@@ -80,14 +80,14 @@ class Share(Generic[Block]):
 
 def read(block: ID) -> list[Record]:
     """All records of a block. Those of a newer release are left unread, and `check` refuses them."""
-    stored = custom(block).get(PROPERTY)
+    stored = custom_properties(block).get(PROPERTY)
     if not stored or stored["version"] > FORMAT_VERSION:
         return []
     return [Record(**fields.to_dict()) for fields in stored["records"]]
 
 
 def check(block: ID) -> None:
-    if stored := custom(block).get(PROPERTY):
+    if stored := custom_properties(block).get(PROPERTY):
         check_version(stored, FORMAT_VERSION, block.name)
 
 
@@ -101,7 +101,7 @@ def write(block: ID, records: list[Record]) -> None:
         filled = [{name: value for name, value in vars(record).items() if value} for record in records]
         block[PROPERTY] = {"version": FORMAT_VERSION, "records": filled}
     else:
-        custom(block).pop(PROPERTY, None)
+        custom_properties(block).pop(PROPERTY, None)
 
 
 def _others(block: ID, record: Record) -> list[Record]:

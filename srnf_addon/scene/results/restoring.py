@@ -2,17 +2,24 @@
 
 from typing import cast
 
-import numpy as np
 from bpy.types import Object
-from mathutils import Matrix
 
 from ....srnf_core.support.errors import SrnfError
 from .. import curves
 from ..armatures import bindings, bone_actions, fitting
 from ..keys import our_keys
 from ..looks import arrivals
-from ..objects import armature_of, scene, check_local, check_not_tweaked, check_readable, key_block, shape_key, view_layer
-from ..parenting import holding_children, parent_space
+from ..objects import (
+    armature_of,
+    check_local,
+    check_not_tweaked,
+    check_readable,
+    key_block,
+    scene,
+    shape_key,
+    view_layer,
+)
+from ..parenting import holding_children
 from ..reading import arrays
 from ..relations import relations
 from ..sharing import make_single_user

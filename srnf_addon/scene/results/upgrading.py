@@ -9,7 +9,7 @@ from bpy.types import ID, Action, Object
 from .. import curves
 from ..armatures import bindings, bone_actions
 from ..keys import key_animation
-from ..objects import check_version, custom, key_block, mesh_of
+from ..objects import check_version, custom_properties, key_block, mesh_of
 from ..relations import forget
 from ..rna import Stored
 from . import bin, records
@@ -27,20 +27,26 @@ def upgrade() -> None:
     if bpy.app.version >= (5, 0):
         _drop_hidden_copies()
     objects = [obj for obj in bpy.data.objects if not (obj.library or obj.override_library)]
-    keyed = [obj for obj in objects if obj.type == "MESH" and _KEYS in custom(mesh_of(obj)) and not obj.data.library]
+    keyed = [
+        obj
+        for obj in objects
+        if obj.type == "MESH" and _KEYS in custom_properties(mesh_of(obj)) and not obj.data.library
+    ]
     for obj in keyed:
         _upgrade_keys(obj)
     for obj in keyed:
         mesh_of(obj).pop(_KEYS, None)
-    outdated = [obj for obj in objects if any(name in custom(obj) for name in _OUTDATED)]
+    outdated = [obj for obj in objects if any(name in custom_properties(obj) for name in _OUTDATED)]
     for obj in outdated:
         _upgrade_object(obj)
-    _upgrade_bindings([obj for obj in outdated if _RIG in custom(obj)])
-    for action in [action for action in bpy.data.actions if _ACTION in custom(action) and not action.library]:
+    _upgrade_bindings([obj for obj in outdated if _RIG in custom_properties(obj)])
+    for action in [
+        action for action in bpy.data.actions if _ACTION in custom_properties(action) and not action.library
+    ]:
         _upgrade_action(action)
     for block in (*outdated, *bpy.data.materials, *bpy.data.actions):
         for name in () if block.library else _OUTDATED:
-            custom(block).pop(name, None)
+            custom_properties(block).pop(name, None)
     forget()
 
 
@@ -65,14 +71,14 @@ def _upgrade_keys(piece: Object) -> None:
     for record in found.values():
         records.put(piece, record)
     for player in curves.players_of(block) if block else ():
-        if key_animation.OURS in custom(player.action) and not player.action.library:
+        if key_animation.OURS in custom_properties(player.action) and not player.action.library:
             player.action[key_animation.OURS] = block.name
             if isinstance(player, bpy.types.NlaStrip) and " on " in player.action.name:
                 player.action[key_animation.IN_A_STRIP] = True
 
 
 def _upgrade_object(obj: Object) -> None:
-    stored = custom(obj)
+    stored = custom_properties(obj)
     if _ARRIVAL in stored:
         records.mark_added(obj, "morph")
     elif "srnf_token" in stored or "srnf_helper" in stored:

@@ -8,7 +8,7 @@ import bpy
 from bpy.types import ID, Action, Collection, Key, Object, Scene, ShapeKey
 
 from .. import curves
-from ..objects import custom, deformers, key_block, scene, shape_keys
+from ..objects import custom_properties, key_block, scene, shape_keys
 from ..reading.frames import animated_blocks
 from ..relations import relations
 from ..rna import Versioned
@@ -40,7 +40,7 @@ def takes_with(keys: Iterable[ShapeKey]) -> Iterator[tuple[ShapeKey, Action]]:
     elsewhere = set().union(*played.values()) - here
     for action in bpy.data.actions:
         if action not in elsewhere and not is_binned(action):
-            for curve in curves.all_in(action, "KEY"):
+            for curve in curves.action_curves(action, "KEY"):
                 if curve.data_path in paths:
                     yield paths[curve.data_path], action
 
@@ -56,7 +56,7 @@ def group_users(piece: Object) -> Iterator[tuple[str, str, Callable[[str], None]
                     yield getattr(struct, prop.identifier), owner.name, partial(setattr, struct, prop.identifier)
     for modifier in piece.modifiers:
         with suppress(TypeError):  # only Geometry Nodes have inputs, and not in every Blender
-            for name, value in custom(modifier).items():
+            for name, value in custom_properties(modifier).items():
                 if isinstance(value, str):
                     yield value, modifier.name, partial(modifier.__setitem__, name)
 

@@ -8,20 +8,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ...geometry.measures import vertex_areas
-from ...mesh.model import Mesh, checked_mesh, made_like, numbers
+from ...mesh.model import Mesh, checked_floats, checked_mesh, mesh_from_template
 from ...statistics.cache import Cache
 from ...statistics.groups import Design, permutation_test
 from ...statistics.population import register_population
-from ...statistics.specimens import Specimen, specimens
+from ...statistics.specimens import Specimen, measure_specimens
 from ...support.blas import one_blas_thread
 from ...support.errors import SrnfError, warn
 from ...support.progress import stage
 from ...support.types import Array, Floats, Ints
 from ..arguments import checked_count, checked_meshes
 
-__all__ = ["LEVEL", "Comparison", "Design", "Specimen", "checked_design", "compare_groups", "compared", "specimens"]
+__all__ = [
+    "SIGNIFICANCE_LEVEL",
+    "Comparison",
+    "Design",
+    "Specimen",
+    "checked_design",
+    "compare_groups",
+    "compare_registered",
+    "measure_specimens",
+]
 
-LEVEL = 0.05  # a p-value below this is significant
+SIGNIFICANCE_LEVEL = 0.05  # a p-value below this is significant
 
 
 class Comparison(NamedTuple):
@@ -93,9 +102,9 @@ def compare_groups(
         population = register_population(
             meshes, 1, executor, Cache(None), reflect=bool(reflect), template=template, remove_size=bool(remove_size)
         )
-    mean = made_like(population.template, population.weighted_mean(np.ones(len(meshes)), "straight"), "mean")
+    mean = mesh_from_template(population.template, population.weighted_mean(np.ones(len(meshes)), "straight"), "mean")
     with stage(0.9, 1):
-        return compared(mean, population.aligned(mean), groups, design, permutations, seed)
+        return compare_registered(mean, population.align_with_mean(mean), groups, design, permutations, seed)
 
 
 def _encode_categories(values: ArrayLike, count: int, name: str) -> tuple[Array, Ints]:
@@ -128,7 +137,7 @@ def checked_design(
             f"A comparison takes two groups or more, of 2 shapes or more each. The labels give {len(groups)}."
         )
 
-    columns = np.empty((count, 0)) if covariates is None else numbers(covariates, "'covariates'")
+    columns = np.empty((count, 0)) if covariates is None else checked_floats(covariates, "'covariates'")
     if columns.ndim not in (1, 2) or len(columns) != count:
         raise SrnfError(f"'covariates' has shape {columns.shape}. Pass a row for each of the {count} shapes.")
     if columns.ndim == 1:
@@ -147,7 +156,9 @@ def checked_design(
     return groups, design
 
 
-def compared(mean: Mesh, shapes: Floats, groups: Array, design: Design, permutations: int, seed: int) -> Comparison:
+def compare_registered(
+    mean: Mesh, shapes: Floats, groups: Array, design: Design, permutations: int, seed: int
+) -> Comparison:
     """Test groups of shapes that are already registered, and warn if no result could be significant.
 
     Parameters
@@ -163,9 +174,11 @@ def compared(mean: Mesh, shapes: Floats, groups: Array, design: Design, permutat
     What `compare_groups` returns.
     """
     result = permutation_test(shapes, vertex_areas(mean.vertices, mean.faces), design, permutations, seed)
-    if result.least_p >= LEVEL:
-        cause = "The sample is too small" if design.least_p() >= LEVEL else "The permutations are too few"
-        warn(f"{cause} for any p-value to fall below {LEVEL}: the least is {result.least_p:.2g}. Add more.")
+    if result.least_p >= SIGNIFICANCE_LEVEL:
+        cause = "The sample is too small" if design.least_p() >= SIGNIFICANCE_LEVEL else "The permutations are too few"
+        warn(
+            f"{cause} for any p-value to fall below {SIGNIFICANCE_LEVEL}: the least is {result.least_p:.2g}. Add more."
+        )
     return Comparison(
         groups=groups,
         p_value=result.p_value,

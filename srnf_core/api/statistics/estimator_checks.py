@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ...mesh.model import numbers
+from ...mesh.model import checked_floats
 from ...support.errors import SrnfError, SrnfWarning
 from ...support.types import Array, Floats, Ints
 
@@ -39,7 +39,7 @@ def _checked_distances(values: Any) -> Floats:
     if np.iscomplexobj(matrix):
         raise _BadInputError("Complex data not supported. Pass real distances.")
     try:
-        matrix = numbers(matrix, "'X'")
+        matrix = checked_floats(matrix, "'X'")
     except SrnfError as error:
         error_class = _BadTypeError if isinstance(error.__cause__, TypeError) else _BadInputError
         raise error_class(f"{error} {error.__cause__ or ''}".strip()) from error

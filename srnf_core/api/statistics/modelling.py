@@ -18,11 +18,11 @@ from ...matching.coarse.shape import Shape
 from ...mesh.model import (
     Mesh,
     Space,
+    checked_floats,
     checked_mesh,
-    in_space,
-    made_like,
-    numbers,
+    mesh_from_template,
     polygons_of,
+    set_space,
     share_faces,
     space_of,
     with_vertices,
@@ -106,7 +106,7 @@ def blend(
     The blend, with the first mesh's faces and where that stands.
     """
     meshes = checked_meshes(meshes, 2, "A blend")
-    weights = numbers(weights, "'weights'")
+    weights = checked_floats(weights, "'weights'")
     if weights.shape != (len(meshes),) or weights.sum() <= _MIN_WEIGHT_SUM * np.abs(weights).sum():
         raise SrnfError(
             f"A blend of {len(meshes)} shapes needs {len(meshes)} weights with a sum above 0. Change the weights."
@@ -115,7 +115,7 @@ def blend(
     rounds = checked_count(rounds, "rounds", 1, _MAX_ROUNDS)
     with stage(0, 0.9):
         population = register_population(meshes, rounds, executor, Cache(None), reflect=bool(reflect))
-    return made_like(meshes[0], population.weighted_mean(weights, method), "mean")
+    return mesh_from_template(meshes[0], population.weighted_mean(weights, method), "mean")
 
 
 class ModelParts(NamedTuple):
@@ -149,7 +149,7 @@ class Study(NamedTuple):
         return np.array([self.parts.linear.project(features) for features, _ in coordinates])
 
 
-def study(
+def fit_study(
     meshes: Sequence[Mesh],
     modes: int,
     method: str,
@@ -237,7 +237,7 @@ class ShapeModel:
         -------
         The model.
         """
-        fitted = study(
+        fitted = fit_study(
             meshes,
             modes,
             method,
@@ -271,7 +271,7 @@ class ShapeModel:
     @cached_property
     def mean(self) -> Mesh:
         """The shape whose scores are all 0, where the template stands."""
-        return made_like(self._template, self.shape([]), "mean")
+        return mesh_from_template(self._template, self.shape([]), "mean")
 
     def shape(self, scores: ArrayLike) -> Floats:
         """Make the shape that has these scores.
@@ -284,7 +284,7 @@ class ShapeModel:
         -------
         (n, 3) vertices, where the template stands.
         """
-        scores = numbers(scores, "'scores'")
+        scores = checked_floats(scores, "'scores'")
         mode_count = len(self.deviations)
         if scores.ndim != 1 or len(scores) > mode_count:
             raise SrnfError(f"The model has {mode_count} modes. Pass a flat list of that many scores, or fewer.")
@@ -407,7 +407,7 @@ class ShapeModel:
             surface.links = arrays["links"]
             surface.check(len(template.vertices))
             chart_class = CHARTS[str(arrays["method"])]
-            chart = chart_class(surface, numbers(arrays["reference"], f"'{path}'"))
+            chart = chart_class(surface, checked_floats(arrays["reference"], f"'{path}'"))
             linear = LinearModel(*(arrays[name] for name in LinearModel._fields))
             linear.check(chart)
 
@@ -416,7 +416,7 @@ class ShapeModel:
             space = str(arrays.get("space", ""))
             if space not in get_args(Space):
                 raise ValueError("the coordinate system is unknown")
-            return cls(in_space(template, cast(Space, space)), chart, linear, gain, size)
+            return cls(set_space(template, cast(Space, space)), chart, linear, gain, size)
 
 
 @one_blas_thread()

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import softmax
 
-from ...geometry.depth_images import depth_image, looked_up
+from ...geometry.depth_images import depth_image, sample_bilinear
 from ...geometry.measures import area_normals, lengths, unit
 from ...geometry.procrustes import Similarity
 from ...mesh.surface import Surface
@@ -83,7 +83,7 @@ class Face(NamedTuple):
         return np.vstack([self.points, self.centre + self.span * hinges @ self.axes])
 
 
-class Look(NamedTuple):
+class FaceGuess(NamedTuple):
     """A guess of where a face is, how it is oriented and how large it is."""
 
     axes: Floats  # (3, 3) rows: to its left, up, and out of it
@@ -91,7 +91,7 @@ class Look(NamedTuple):
     span: float
 
     @classmethod
-    def at_head(cls, axes: Floats, points: Floats) -> "Look":
+    def at_head(cls, axes: Floats, points: Floats) -> "FaceGuess":
         """Guess that the top of these (n, 3) points is a head, whose face has these (3, 3) axes."""
         local = points @ axes.T
         low, high = np.quantile(local, [0.005, 0.995], axis=0)
@@ -124,7 +124,7 @@ def usual_axes(*, every_side: bool) -> Iterator[Floats]:
         yield rotation
 
 
-def found_face(network: FaceNetwork, surface: Surface, guess: Look) -> Face | None:
+def find_face(network: FaceNetwork, surface: Surface, guess: FaceGuess) -> Face | None:
     """Search for a face around a guess, and refine it in close views until its size settles.
 
     Parameters
@@ -142,7 +142,7 @@ def found_face(network: FaceNetwork, surface: Surface, guess: Look) -> Face | No
         return None
     previous = wide
     for _ in range(_CLOSE_VIEWS):
-        close = _detect(network, surface, Look(previous.axes, previous.centre, previous.span), 1, previous.skin)
+        close = _detect(network, surface, FaceGuess(previous.axes, previous.centre, previous.span), 1, previous.skin)
         if close is None or abs(np.log(close.span / previous.span)) < _SETTLED_SIZE:
             break
         previous = close
@@ -150,7 +150,7 @@ def found_face(network: FaceNetwork, surface: Surface, guess: Look) -> Face | No
     return wide if wide.certainty - close_certainty > _MAX_CERTAINTY_LOSS else close
 
 
-def _detect(network: FaceNetwork, surface: Surface, guess: Look, zoom: float, skin: Flags | None) -> Face | None:
+def _detect(network: FaceNetwork, surface: Surface, guess: FaceGuess, zoom: float, skin: Flags | None) -> Face | None:
     """Find the face in one view. `skin` is the part that holds it, if an earlier view has told."""
     view = guess.view(zoom)
     points = view(surface.vertices)
@@ -223,13 +223,13 @@ def _landmarks(detection: _Detection, span: float) -> Floats:
     front = ndimage.grey_closing(np.maximum(depth, depth[np.isfinite(depth)].min()), _HOLLOW_WIDTH)
     brows = [_find_brow(front, lid, span) for lid in detection.pixels[EYES[:, 1]]]
     pixels = np.vstack([detection.pixels, brows])
-    return np.column_stack([pixels, looked_up(front[None], pixels)])
+    return np.column_stack([pixels, sample_bilinear(front[None], pixels)])
 
 
 def _find_brow(depth: Floats, lid: Floats, span: float) -> Floats:
     """Return the pixel of the ridge above an upper lid. With no ridge, it is the middle of where brows lie."""
     line = lid + np.outer(np.linspace(*_BROW_HEIGHTS, 9), [0, span])
-    profile = looked_up(depth[None], line)[:, 0]
+    profile = sample_bilinear(depth[None], line)[:, 0]
     rises = (profile - np.linspace(profile[0], profile[-1], len(line))) / (_BROW_RIDGE * span)
     return softmax(np.clip(rises, -2, 2)) @ line
 

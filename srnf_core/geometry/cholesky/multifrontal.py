@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ...support.threads import side_by_side
 from ...support.types import Floats, Ints, Precision
-from ..laplacian import Solver, factorise, row_sums
+from ..laplacian import Solver, factorise, weighted_sum_matrix
 from ..topology import inverse_permutation
 from .nested_dissection import Dissection, dissect
 
@@ -256,7 +256,7 @@ class FrontalFactor:
             pivot_count = pivot_rows.stop
             self._load_count = product_rows.stop
         destinations = np.concatenate(load_destinations)[:, None]
-        sum_loads = row_sums(destinations, np.ones(1, precision), self._zero_row + 1).T.tocsr()
+        sum_loads = weighted_sum_matrix(destinations, np.ones(1, precision), self._zero_row + 1).T.tocsr()
         self._levels = [(sum_loads[_pivots_of_level(steps)], steps) for steps in steps_by_level.values()]
 
     def __call__(self, right_hand_side: Floats) -> Floats:

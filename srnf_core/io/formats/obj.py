@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from ...geometry.measures import sum_rows, unit
+from ...geometry.measures import sum_rows_by_label, unit
 from ...mesh.model import Mesh, polygon_normals, polygons_of
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
@@ -67,4 +67,6 @@ def _normals(mesh: Mesh, stored: Ints) -> tuple[Floats, list[int]]:
     """New normals, and each corner's. The corners at a vertex that shared one still do, so hard edges stay hard."""
     sizes, corners = polygons_of(mesh)
     numbers = np.unique(np.column_stack([corners, stored]), axis=0, return_inverse=True)[1].ravel()
-    return unit(sum_rows(numbers, np.repeat(polygon_normals(mesh), sizes, axis=0), numbers.max() + 1)), numbers.tolist()
+    return unit(
+        sum_rows_by_label(numbers, np.repeat(polygon_normals(mesh), sizes, axis=0), numbers.max() + 1)
+    ), numbers.tolist()

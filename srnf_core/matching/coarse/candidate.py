@@ -11,7 +11,7 @@ import copy
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...geometry.procrustes import nearest_rotation, rough_rotations
+from ...geometry.procrustes import approximate_nearest_rotations, nearest_rotation
 from ...geometry.sinkhorn import sinkhorn
 from ...support.types import Flags, Floats, Ints
 from .geodesics import CoarseStandIn
@@ -127,7 +127,7 @@ class Candidate:
         self._residuals: Floats | None = None
         self._partners: Ints | None = None
 
-    def pulled(self, values: Floats) -> Floats:
+    def pull_back(self, values: Floats) -> Floats:
         """Average the target's (m, d) values over each source node's partners, as (n, d)."""
         return self.plan @ values / self.weights[:, None]
 
@@ -177,11 +177,13 @@ class Candidate:
         rotations = self.rotations
         sweeps = 1
         if not len(rotations):
-            rotations = rough_rotations((neighbours @ neighbours @ with_normals.reshape(-1, 9)).reshape(-1, 3, 3))
+            rotations = approximate_nearest_rotations(
+                (neighbours @ neighbours @ with_normals.reshape(-1, 9)).reshape(-1, 3, 3)
+            )
             sweeps = 4
         for _ in range(sweeps):
             mean_rotations = (neighbours @ rotations.reshape(-1, 9)).reshape(-1, 3, 3)
-            rotations = rough_rotations(with_normals + _NEIGHBOUR_WEIGHT * mean_rotations)
+            rotations = approximate_nearest_rotations(with_normals + _NEIGHBOUR_WEIGHT * mean_rotations)
         self.rotations = rotations
         scales = np.clip((covariances * rotations.reshape(-1, 9)).sum(axis=1) + _SCALE_BIAS, 0.5, 2) ** 0.5
         self._region_fit = radius, centroids, goal_centroids, scales

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ...geometry.laplacian import factorise, graph_laplacian
 from ...geometry.sampling import farthest_points
-from ...geometry.shortest_paths import all_distances
+from ...geometry.shortest_paths import all_pairs_distances
 from ...mesh.stand_in import StandIn
 from ...support.types import Floats, Ints
 
@@ -51,7 +51,7 @@ class CoarseStandIn:
         self.points = stand_in.points.astype(np.float32)
         self.normals = stand_in.normals.astype(np.float32)
         self.mass = (stand_in.mass / stand_in.mass.sum()).astype(np.float32)
-        self.distances = all_distances(stand_in.chords)
+        self.distances = all_pairs_distances(stand_in.chords)
         self.remoteness = self.distances @ self.mass
         self.centres = self._farthest_nodes([int(self.remoteness.argmax())], min(_REGIONS, len(stand_in)))
         self.tips, self.prominence = self._find_tips()
@@ -97,7 +97,7 @@ class CoarseStandIn:
     def _peak_prominences(self) -> dict[int, float]:
         """The peaks of remoteness, and how far each rises above the pass to a higher one, by union-find."""
         height = self.remoteness
-        adjacency = self.stand_in.around
+        adjacency = self.stand_in.adjacency
         parents: dict[int, int] = {}
         prominences = {int(height.argmax()): float(np.ptp(height)) + _FIRST_TIP_BONUS}
 
@@ -121,7 +121,7 @@ class CoarseStandIn:
         within = np.clip((_PROFILE_RADII[:, None, None] - self.distances[nodes]) / _PROFILE_EDGE + 0.5, 0, 1)
         return np.log(within @ self.mass).T
 
-    def bells(self, radius: float, around: Ints | slice = slice(None)) -> Floats:
+    def gaussian_weights(self, radius: float, around: Ints | slice = slice(None)) -> Floats:
         """Return (k, n) Gaussians of the geodesic distance from k nodes, by default from all."""
         # The cap stops short of float32's slow denormals.
         return np.exp(-np.minimum((self.distances[around] / np.float32(radius)) ** 2, 30))
@@ -129,7 +129,7 @@ class CoarseStandIn:
     def regions(self, radius: float) -> Floats:
         """Return (regions, n) overlapping Gaussians around the centres. They are cached, so do not change them."""
         if radius not in self._regions:
-            self._regions[radius] = self.bells(radius, self.centres)
+            self._regions[radius] = self.gaussian_weights(radius, self.centres)
         return self._regions[radius]
 
     @cached_property
@@ -149,7 +149,7 @@ class CoarseStandIn:
 
     @cached_property
     def _tip_blur(self) -> Floats:
-        weights = self.bells(_TIP_BLUR) * self.mass
+        weights = self.gaussian_weights(_TIP_BLUR) * self.mass
         return weights / weights.sum(axis=1, keepdims=True)
 
     def limb_coordinates(self, nodes: Ints, potentials: Floats) -> Floats:
@@ -185,7 +185,7 @@ class CoarseStandIn:
         sides = np.zeros((len(nodes), len(nodes), count), np.float32)
         if len(first):
             density = np.array([np.bincount(faces.ravel(), np.repeat(row, 3), count) for row in jacobians])
-            blur = self.bells(_SIDE_BLUR)
+            blur = self.gaussian_weights(_SIDE_BLUR)
             sides[first, second] = density.astype(np.float32) @ blur / (self.mass @ blur)
         return sides - sides.transpose(1, 0, 2)
 

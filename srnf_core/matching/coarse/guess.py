@@ -57,7 +57,7 @@ class Guess:
 
     def disagreement(self, candidate: Candidate) -> float:
         """Return the mean distance on the stick figure from a node to its partners."""
-        distances = lengths(candidate.pulled(self.places[1][-1]) - self.places[0][-1])
+        distances = lengths(candidate.pull_back(self.places[1][-1]) - self.places[0][-1])
         return float(np.minimum(distances, _FAR_OFF) @ candidate.source.mass)
 
 

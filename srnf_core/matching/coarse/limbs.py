@@ -17,7 +17,7 @@ _RAMP = 0.35  # share of a limb over which a twist comes in
 _DIRECTION_RADIUS = 0.12  # length over which a limb's direction is measured
 
 
-def untwisted(candidate: Candidate) -> Candidate:
+def untwist_limbs(candidate: Candidate) -> Candidate:
     """Return the candidate with each limb at its best twist or tilt.
 
     Limbs hardly affect each other, so each trial rotates all of them at once.

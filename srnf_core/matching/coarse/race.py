@@ -10,7 +10,7 @@ from ...support.types import Floats, Ints
 from .candidate import Candidate, chamfer_distance
 from .geodesics import LIMB_PROMINENCE, CoarseStandIn
 from .guess import Guess
-from .limbs import untwisted
+from .limbs import untwist_limbs
 from .shape import Shape
 from .starts import Start, axis_starts, standing_start, tip_starts
 
@@ -187,7 +187,9 @@ def _run_rounds(
         candidates = _first_distinct(sorted(candidates, key=score), survivors)
         if untwist:
             best = min(map(score, candidates + standing))
-            candidates = [untwisted(candidate) for candidate in candidates if score(candidate) < best + _OUT_OF_REACH]
+            candidates = [
+                untwist_limbs(candidate) for candidate in candidates if score(candidate) < best + _OUT_OF_REACH
+            ]
     if candidates:
         # Where both found the same match, the one that owes nothing to how the meshes stand is kept.
         standing = [candidate for candidate in standing if not _are_alike(candidates[0], candidate, _SAME_MATCH)]

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from ...character.character import Character
 from ...character.mirror import Mirror, Twins
-from ...geometry.measures import mean_point, normalised
+from ...geometry.measures import mean_point, normalise_to_unit_area
 from ...mesh.stand_in import StandIn
 from ...support.types import Floats, Ints
 from .geodesics import CoarseStandIn
@@ -42,7 +42,9 @@ class Shape:
         self.mirror = character.mirrors[0] if character.mirrors else None
         working = character.working
         if rebuilt is not None:
-            working = StandIn.of_mesh(normalised(rebuilt, working.faces)[0], working.faces, character.parts.links)
+            working = StandIn.from_mesh(
+                normalise_to_unit_area(rebuilt, working.faces)[0], working.faces, character.parts.links
+            )
             if self.mirror:
                 shift = mean_point(working.points - character.working.points, character.working.mass)
                 self.mirror = Mirror(self.mirror.normal, self.mirror.offset + float(shift @ self.mirror.normal))
@@ -58,7 +60,7 @@ class Shape:
 
     def _add_level(self, labels: Ints) -> None:
         self.labels.append(labels)
-        self.levels.append(self.levels[-1].merged(labels))
+        self.levels.append(self.levels[-1].merge_clusters(labels))
 
     @cached_property
     def interpolations(self) -> list[sparse.csr_matrix]:

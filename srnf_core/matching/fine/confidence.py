@@ -149,7 +149,7 @@ def _segment_errors(source: Anatomy, target: Anatomy, surface_map: SurfaceMap) -
 def _describe_weakest_spot(shape: Shape, confidence: Floats) -> str:
     """Say in coordinates where the working mesh's `confidence` is lowest, since a thing has no names for its parts."""
     character = shape.character
-    blur = shape.coarse.bells(_WEAK_SPOT_RADIUS) * shape.coarse.mass
+    blur = shape.coarse.gaussian_weights(_WEAK_SPOT_RADIUS) * shape.coarse.mass
     node_confidence = shape.downsample(confidence[:, None])[-1][:, 0]
     node = (blur @ node_confidence / blur.sum(axis=1)).argmin()
     points = character.working.points

@@ -4,14 +4,14 @@ import numpy as np
 from scipy.interpolate import RBFInterpolator
 
 from ...character.character import Character
-from ...character.face.finding import Face, Look
+from ...character.face.finding import Face, FaceGuess
 from ...geometry.closest_points import Projector
 from ...geometry.measures import lengths, vertex_normals
 from ...geometry.procrustes import fit_similarity
 from ...geometry.sampling import farthest_points
 from ...mesh.prepared import Prepared
 from ...support.types import Flags, Floats, Ints
-from ..match import Match, OneWay
+from ..match import Match, MatchSide
 
 # Lengths are in spans of a face.
 _FACE_RADIUS = 1.9  # from its centre: what is matched anew
@@ -24,7 +24,9 @@ _MOST_LANDMARKS = 0.25  # share of a face's vertices: if more are certain, the m
 _FACE_CONFIDENCE = 0.875  # of the vertices that the faces' points place
 
 
-def faces_of(source: Prepared, target: Prepared, match: Match, *, every_side: bool = False) -> tuple[Face, Face] | None:
+def find_matched_faces(
+    source: Prepared, target: Prepared, match: Match, *, every_side: bool = False
+) -> tuple[Face, Face] | None:
     """Find the faces of two matched characters.
 
     Parameters
@@ -44,16 +46,16 @@ def faces_of(source: Prepared, target: Prepared, match: Match, *, every_side: bo
     on_face = skin[lengths(source.vertices[skin] - source_face.centre) < _FACE_RADIUS * source_face.span]
     if len(on_face) < 4:
         return None
-    partners = match.there.onto.take(on_face).sample(target.vertices)
+    partners = match.source_to_target.points.take(on_face).sample(target.vertices)
     transform = fit_similarity(source.vertices[on_face], partners)
     axes = source_face.axes @ transform.rotation.T
-    hint = Look(axes, transform(source_face.centre), transform.scale * source_face.span + 1e-30)
+    hint = FaceGuess(axes, transform(source_face.centre), transform.scale * source_face.span + 1e-30)
     target_face = Character.of(target).face(hint, every_side=every_side)
     if target_face is None:
         return None
 
     points = target_face.points.copy()
-    for row in np.flatnonzero(_are_landmarks(match.there, on_face)):
+    for row in np.flatnonzero(_are_landmarks(match.source_to_target, on_face)):
         offsets = source_face.points - source.vertices[on_face[row]]
         nearest = lengths(offsets).argmin()
         if lengths(offsets[nearest]) < _CORRECTION_RADIUS * source_face.span:
@@ -64,24 +66,24 @@ def faces_of(source: Prepared, target: Prepared, match: Match, *, every_side: bo
 
 def align_faces(source: Prepared, target: Prepared, match: Match) -> Match:
     """Return the match with the skin of both faces matched anew and held, or as it is unless both have a face."""
-    faces = faces_of(source, target, match)
+    faces = find_matched_faces(source, target, match)
     if faces is None:
         return match
     source_face, target_face = faces
     return match._replace(
-        there=_align_side(source, target, source_face, target_face, match.there),
-        back=_align_side(target, source, target_face, source_face, match.back),
+        source_to_target=_align_side(source, target, source_face, target_face, match.source_to_target),
+        target_to_source=_align_side(target, source, target_face, source_face, match.target_to_source),
     )
 
 
-def _are_landmarks(side: OneWay, vertices: Ints) -> Flags:
+def _are_landmarks(side: MatchSide, vertices: Ints) -> Flags:
     is_certain = side.is_certain()[vertices]
     if is_certain.sum() < _MOST_LANDMARKS * len(vertices):
         return is_certain
     return np.zeros(len(vertices), bool)
 
 
-def _align_side(source: Prepared, target: Prepared, source_face: Face, target_face: Face, side: OneWay) -> OneWay:
+def _align_side(source: Prepared, target: Prepared, source_face: Face, target_face: Face, side: MatchSide) -> MatchSide:
     """Warp the face by a spline through the faces' points, and project it. Each face has its own local frame."""
     source_surface = source.detached
     target_surface = target.detached
@@ -94,7 +96,7 @@ def _align_side(source: Prepared, target: Prepared, source_face: Face, target_fa
     if not (len(triangles) and len(inner)):
         return side
 
-    partners = target_face.local(side.onto.take(source_surface.originals).sample(target.vertices))
+    partners = target_face.local(side.points.take(source_surface.originals).sample(target.vertices))
     on_ring = source_face.skin & (radii > _FACE_RADIUS) & (radii < _RING_RADIUS)
     anchors = _choose_anchors(source_points, partners, on_ring & ~side.unmatched[source_surface.originals])
     starts = np.vstack([source_face.local(source_face.with_hinges(source_surface)), source_points[anchors]])

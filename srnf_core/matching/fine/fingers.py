@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...character.fingers import Hand
-from ...geometry.laplacian import Harmonic, graph_laplacian
+from ...geometry.laplacian import HarmonicInterpolator, graph_laplacian
 from ...geometry.measures import lengths
 from ...geometry.procrustes import fit_similarity
 from ...mesh.stand_in import StandIn
@@ -58,7 +58,7 @@ def _align_hand(surface_map: SurfaceMap, source_hand: Hand, target_hand: Hand) -
         palm[vertices] = False
 
     laplacian = graph_laplacian(source.edges[palm[source.edges].any(axis=1)], len(source))
-    goals = (points + Harmonic(laplacian, ~palm)(displacements))[palm]
+    goals = (points + HarmonicInterpolator(laplacian, ~palm)(displacements))[palm]
     near_hand = np.union1d(target_hand.vertices, target.faces[surface_map.faces[palm]])
     fingers = np.concatenate([finger.vertices[finger.along > _PAST_THE_KNUCKLE] for finger in target_hand.fingers])
     allowed = _faces_touching(target, np.setdiff1d(near_hand, fingers))

@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ...character.mirror import Mirror, Twins
-from ...geometry.arap import Arap, orthonormal, turned_towards
+from ...geometry.arap import Arap, orthonormalise, refine_rotations
 from ...geometry.laplacian import Solver, factorise
-from ...geometry.measures import lengths, sum_rows, sums, unit
+from ...geometry.measures import lengths, sum_by_label, sum_rows_by_label, unit
 from ...mesh.stand_in import StandIn
 from ...support.types import Floats, Ints
 
@@ -81,7 +81,7 @@ class NonRigidIcp:
         self._points = start.points
         self._chart = start.chart
         rotations = np.ascontiguousarray(start.rotations.T).reshape(3, 3, -1)
-        self._rotations = orthonormal(rotations).astype(np.float32)  # (3, 3, n)
+        self._rotations = orthonormalise(rotations).astype(np.float32)  # (3, 3, n)
         self._scales = np.ones(len(source))
         self._features = np.hstack([_CONVEXITY_WEIGHT * _convexity(source), guide.source_features])
         target_features = np.hstack([_CONVEXITY_WEIGHT * _convexity(target), guide.target_features])
@@ -115,7 +115,7 @@ class NonRigidIcp:
         if self._guide.symmetry:
             source_twins, target_twins, mirror = self._guide.symmetry
             trust = target_twins.trust[self._forward]
-            self._points = source_twins.evened(self._points, self._rotations.transpose(2, 0, 1), mirror, trust)
+            self._points = source_twins.symmetrise(self._points, self._rotations.transpose(2, 0, 1), mirror, trust)
 
     def _arap_step(self, stiffness: float) -> None:
         weights, forces, solve = self._linear_system(stiffness)
@@ -164,11 +164,11 @@ class NonRigidIcp:
         tangential = residuals - normals * np.einsum("ij,ij->i", residuals, normals)[:, None]
         dead_zone = _DEAD_ZONE * np.sqrt(np.concatenate([target.mass[self._forward], source.mass[self._backward]]))
         residuals -= tangential * np.minimum(1, dead_zone / (lengths(tangential) + 1e-30))[:, None]
-        weights = sums(source_nodes, pair_weights)
-        forces = sum_rows(source_nodes, pair_weights[:, None] * residuals, len(source))
+        weights = sum_by_label(source_nodes, pair_weights)
+        forces = sum_rows_by_label(source_nodes, pair_weights[:, None] * residuals, len(source))
 
         weighted_chart = pair_weights[:, None] * self._guide.target_chart.take(target_nodes, 0)
-        partners_chart = sum_rows(source_nodes, weighted_chart, len(source)) / weights[:, None]
+        partners_chart = sum_rows_by_label(source_nodes, weighted_chart, len(source)) / weights[:, None]
         self._chart = source.blur @ (source.blur @ ((partners_chart + self._chart) / 2))
 
         pins = self._guide.pins
@@ -183,7 +183,7 @@ class NonRigidIcp:
         covariances = self._arap.covariances(self._points)
         mean_rotations = (blur @ self._rotations.reshape(9, -1).T).T.reshape(3, 3, -1)
         goals = np.add(covariances, _NEIGHBOUR_WEIGHT * mean_rotations, order="C", dtype=np.float32)
-        self._rotations = turned_towards(self._rotations, goals)
+        self._rotations = refine_rotations(self._rotations, goals)
         area_ratios = np.einsum("ijn,ijn->n", self._rotations, covariances)
         for _ in range(_SCALE_BLURS):
             area_ratios = blur @ area_ratios

@@ -8,7 +8,7 @@ from scipy.spatial.transform import Rotation
 from ...character import plan
 from ...character.character import Character
 from ...geometry.measures import lengths, unit
-from ...geometry.procrustes import fit_similarity, swing, upright
+from ...geometry.procrustes import fit_similarity, snap_to_right_angles, swing
 from ...support.types import Flags, Floats
 
 _SAME_POSE = np.radians([17, 25])  # smaller rotations are build, or the match's noise
@@ -24,7 +24,7 @@ _CLEAR_BEND = 3.5  # times the rotation that counts as a pose
 _CLEAR_LEG_BEND = 5.0  # the same, for a limb that stands on the ground
 
 
-def limb_turns(character: Character, matched: Floats) -> Floats:
+def limb_rotation_vectors(character: Character, matched: Floats) -> Floats:
     """Find the rotations that align each limb with its partner.
 
     Limbs are measured on the skin and not between joints, which two makers set differently.
@@ -45,7 +45,7 @@ def limb_turns(character: Character, matched: Floats) -> Floats:
     trunk_weights = mesh.mass * anatomy.skin * anatomy.weights[:, plan.SEGMENT["trunk"]]
     fit = fit_similarity(matched, mesh.points, trunk_weights + 1e-30)
     # A leaning trunk is a stoop, or the whole body is tilted. The reading that rotates the limbs less is right.
-    frames = [upright(fit.rotation, limit) for limit in _LEAN_LIMITS]
+    frames = [snap_to_right_angles(fit.rotation, limit) for limit in _LEAN_LIMITS]
     readings = [_rotations_in_frame(character, fit.scale * matched @ frame.T) for frame in frames]
     return min(readings, key=lambda rotations: mesh.mass @ lengths(rotations) ** 2)
 

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...geometry.closest_points import FacePoints, Projector
+from ...geometry.closest_points import Projector, SurfacePoints
 from ...geometry.measures import lengths, mean_point, vertex_normals
-from ...geometry.topology import members
+from ...geometry.topology import indices_by_label
 from ...mesh.followers import Followers
 from ...mesh.surface import Surface
 from ...support.types import Flags, Floats, Ints
@@ -22,8 +22,8 @@ _STAYING_WEIGHT = 0.1  # of a part's own position against its neighbours' shifts
 
 
 def match_accessories(
-    source: Surface, in_source_body: Flags, target: Surface, in_target_body: Flags, body_match: FacePoints
-) -> tuple[FacePoints, Flags]:
+    source: Surface, in_source_body: Flags, target: Surface, in_target_body: Flags, body_match: SurfacePoints
+) -> tuple[SurfacePoints, Flags]:
     """Extend the match of a body to its accessories.
 
     A part goes to a like part in the same place. Failing that it lies on the target's body: a sheet
@@ -74,16 +74,16 @@ def match_accessories(
         for part, points in _match_like_parts(source, carried, source_parts, target, target_parts, size):
             corners[part], weights[part] = points
             unmatched[part] = False
-    return FacePoints(corners, weights), unmatched
+    return SurfacePoints(corners, weights), unmatched
 
 
 def _accessories(surface: Surface, in_body: Flags) -> list[Ints]:
-    return [part for part in members(surface.parts) if not in_body[part[0]]]
+    return [part for part in indices_by_label(surface.parts) if not in_body[part[0]]]
 
 
 def _match_like_parts(
     source: Surface, carried: Floats, source_parts: list[Ints], target: Surface, target_parts: list[Ints], size: float
-) -> Iterator[tuple[Ints, FacePoints]]:
+) -> Iterator[tuple[Ints, SurfacePoints]]:
     """Each part that has a partner, with its points on that. `carried` are the source's vertices on the target."""
     normals = vertex_normals(carried, source.faces)
     source_centres, source_spreads = _ellipsoids(carried, source.mass, source_parts)

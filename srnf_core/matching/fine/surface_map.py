@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 from scipy.sparse import csgraph
 
-from ...geometry.closest_points import FacePoints, Projector
-from ...geometry.laplacian import Harmonic, averaging, graph_laplacian
-from ...geometry.measures import area_normals, edge_lengths, face_areas, lengths, sum_rows, unit
-from ...geometry.topology import components, graph, half_edges
-from ...inversion.srnf_map import best_rotation, misfit_and_gradient, rotate, squared_distance
+from ...geometry.closest_points import Projector, SurfacePoints
+from ...geometry.laplacian import HarmonicInterpolator, graph_laplacian, row_stochastic
+from ...geometry.measures import area_normals, edge_lengths, face_areas, lengths, sum_rows_by_label, unit
+from ...geometry.topology import adjacency_matrix, components, half_edges
+from ...inversion.srnf_map import best_rotation, rotate, squared_distance, srnf_energy_and_gradient
 from ...inversion.vertex_basis import face_tangents, mesh_srnf
 from ...mesh.stand_in import StandIn
 from ...support.types import Flags, Floats, Ints
@@ -62,7 +62,7 @@ class SurfaceMap:
     def sample(self, values: Floats, vertices: Ints | slice = slice(None)) -> Floats:
         """Interpolate the target's (m, ...) values where some of the source's vertices land, by default all."""
         corners = self.target.faces.take(self.faces[vertices], axis=0)
-        return FacePoints(corners, self.weights[vertices]).sample(values)
+        return SurfacePoints(corners, self.weights[vertices]).sample(values)
 
     @property
     def points(self) -> Floats:
@@ -106,7 +106,7 @@ class SurfaceMap:
             return
         points = self.points
         distances, _, nearest = csgraph.dijkstra(
-            self.source.paths, indices=vertices, min_only=True, return_predecessors=True, limit=LANDMARK_RADIUS
+            self.source.length_graph, indices=vertices, min_only=True, return_predecessors=True, limit=LANDMARK_RADIUS
         )
         near = np.flatnonzero(np.isfinite(distances))
         residuals = np.zeros_like(points)
@@ -140,7 +140,7 @@ class SurfaceMap:
         is_small = np.bincount(islands, source.mass) < source.mass[is_lost].sum() / 4
         is_lost |= is_small[islands] & ~self._held
         if source.mass[is_lost].sum() < _LARGEST_LIMB:
-            fill = Harmonic(graph_laplacian(source.edges, len(source)), ~is_lost)
+            fill = HarmonicInterpolator(graph_laplacian(source.edges, len(source)), ~is_lost)
             self._project_rows(np.flatnonzero(is_lost), fill(self.sample(self._target_table()))[is_lost])
 
     def unfold(self) -> None:
@@ -180,7 +180,7 @@ class SurfaceMap:
             if face_areas(points, torn).sum() < _MENDED:
                 return
             moving = np.unique(torn)
-            rows = averaging(graph(half_edges(torn), len(source)) + source.around)[moving]
+            rows = row_stochastic(adjacency_matrix(half_edges(torn), len(source)) + source.adjacency)[moving]
             for _ in range(3):
                 points[moving] = rows @ points
             self.faces[moving], self.weights[moving] = projector.locate(points[moving], None, None)
@@ -228,9 +228,9 @@ class SurfaceMap:
     def _descent_step(self, points: Floats, normals: Floats, goal_srnf: Floats) -> Floats:
         """The negative gradient along the target, smoothed and capped."""
         source = self.source
-        _, (d_first_edge, d_second_edge) = misfit_and_gradient(face_tangents(points.T, source.faces), goal_srnf)
+        _, (d_first_edge, d_second_edge) = srnf_energy_and_gradient(face_tangents(points.T, source.faces), goal_srnf)
         d_corners = np.hstack([-d_first_edge - d_second_edge, d_first_edge, d_second_edge]).T
-        step = -sum_rows(source.faces.T.ravel(), d_corners, len(source))
+        step = -sum_rows_by_label(source.faces.T.ravel(), d_corners, len(source))
         step = source.surface_blur @ (step - normals * np.einsum("ij,ij->i", step, normals)[:, None])
         longest = np.minimum(_MAX_STEP, _MAX_STEP_SHARE * np.sqrt(source.mass))
         step *= np.minimum(0.5, longest / (lengths(step) + 1e-30))[:, None]

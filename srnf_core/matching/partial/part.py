@@ -14,7 +14,7 @@ from ...mesh.prepared import Prepared
 from ...support.errors import warn
 from ...support.types import Flags, Floats, Ints
 from ..coarse.shape import Shape
-from ..match import Match, OneWay
+from ..match import Match, MatchSide
 from ..whole import match_shapes
 from .large_part import place_by_bending
 from .rigid_part import RigidPlacement, place_rigidly
@@ -98,19 +98,19 @@ def _covered_vertices(part: Prepared, whole: Prepared, placed: Floats, size: flo
     return (distances < _COVERED * size) & is_inside
 
 
-def _match_region(part: Prepared, whole: Prepared, is_covered: Flags, landmarks: Ints) -> tuple[OneWay, OneWay]:
+def _match_region(part: Prepared, whole: Prepared, is_covered: Flags, landmarks: Ints) -> tuple[MatchSide, MatchSide]:
     """Match the placed part to the covered region as they stand. The rest of the whole is unmatched."""
     covered = np.flatnonzero(is_covered)
     faces, _ = submesh(whole.faces, is_covered)
     region = Prepared(Mesh(whole.vertices[covered], faces, name=whole.mesh.name))
     region_landmarks = np.column_stack([landmarks[:, 0], np.searchsorted(covered, landmarks[:, 1])])
     match = match_shapes(Shape(Character.of(part)), Shape(Character.of(region)), region_landmarks, as_drawn=True)
-    forward = match.there._replace(onto=match.there.onto.renumbered(covered))
+    forward = match.source_to_target._replace(points=match.source_to_target.points.renumbered(covered))
     nearest = cKDTree(region.vertices).query(whole.vertices)[1]
-    backward = OneWay(
-        match.back.onto.take(nearest),
-        unmatched=match.back.unmatched[nearest] | ~is_covered,
-        confidence=np.where(is_covered, match.back.confidence[nearest], 0),
-        held=match.back.is_held()[nearest] & is_covered,
+    backward = MatchSide(
+        match.target_to_source.points.take(nearest),
+        unmatched=match.target_to_source.unmatched[nearest] | ~is_covered,
+        confidence=np.where(is_covered, match.target_to_source.confidence[nearest], 0),
+        held=match.target_to_source.is_held()[nearest] & is_covered,
     )
     return forward, backward

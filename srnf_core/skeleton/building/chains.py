@@ -5,7 +5,7 @@ from scipy import sparse
 
 from ...character import plan
 from ...character.character import Character
-from ...geometry.laplacian import Harmonic, factorise, graph_laplacian
+from ...geometry.laplacian import HarmonicInterpolator, factorise, graph_laplacian
 from ...geometry.measures import lengths
 from ...geometry.topology import components, half_edges, unique_edges
 from ...support.types import Floats, Ints
@@ -32,7 +32,7 @@ def chain_shares(character: Character) -> Floats:
     unsure = (anatomy.hanging > 0.3) & (shares[:, ARMS].sum(axis=1) > 0)
     parts = components(edges, len(working))
     unsure &= (np.bincount(parts, ~unsure) > 0)[parts]
-    shares = Harmonic(graph_laplacian(edges, len(working)), ~unsure)(shares)
+    shares = HarmonicInterpolator(graph_laplacian(edges, len(working)), ~unsure)(shares)
     if anatomy.kind == "person":
         _bridge_the_legs(character, shares, edges)
         _let_hair_down(character, shares)

@@ -10,14 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ...geometry.measures import lengths
-from ...geometry.procrustes import rotations_of, turn_angles
+from ...geometry.procrustes import quaternions_to_matrices, rotation_angles
 from ...geometry.skinning import subtrees
 from ...support.types import Flags, Floats, Ints
 from .rig import ControlRig
 
 _PROBE = np.eye(4)
-_PROBE[:3, :3] = rotations_of(np.array([[1, 0.028, 0.0415, 0.049]]))[0]  # 8°, about an axis that is none of a bone's
-_PROBE_ANGLE = turn_angles(_PROBE)
+_PROBE[:3, :3] = quaternions_to_matrices(np.array([[1, 0.028, 0.0415, 0.049]]))[
+    0
+]  # 8°, about an axis that is none of a bone's
+_PROBE_ANGLE = rotation_angles(_PROBE)
 _FOLLOWS = 0.15  # of the probe: a bone that misses it by less goes with the control
 _STIRS = 0.02  # of the probe: a bone that rotates by more is affected by the control
 _ON_A_JOINT = 0.002  # of the rig's size
@@ -91,11 +93,11 @@ def _probe(rig: ControlRig, control: int, leading: Ints, findings: _Findings) ->
     bases[control] = _PROBE
     changes = rig.evaluate(bases) @ np.linalg.inv(rig.neutral)
     expected = rig.neutral[control] @ _PROBE @ np.linalg.inv(rig.neutral[control])
-    findings.carries[control] = turn_angles(changes @ np.linalg.inv(expected)) < _FOLLOWS * _PROBE_ANGLE
-    findings.stirs[control] = turn_angles(changes) > _STIRS * _PROBE_ANGLE
+    findings.carries[control] = rotation_angles(changes @ np.linalg.inv(expected)) < _FOLLOWS * _PROBE_ANGLE
+    findings.stirs[control] = rotation_angles(changes) > _STIRS * _PROBE_ANGLE
     # A bone that stretches to the next joint goes along, though it does not roll along.
     direction_errors = lengths(((changes - expected) @ rig.neutral)[leading, :3, 1])
-    return (direction_errors < _FOLLOWS * _PROBE_ANGLE) & (turn_angles(changes[leading]) > _PROBE_ANGLE / 2)
+    return (direction_errors < _FOLLOWS * _PROBE_ANGLE) & (rotation_angles(changes[leading]) > _PROBE_ANGLE / 2)
 
 
 def _nearest(rig: ControlRig, bone: int, among: Ints, *, also_by_tail: bool = False) -> int:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...geometry.measures import lengths, unit
-from ...geometry.procrustes import rotations_of, turn_angles
+from ...geometry.procrustes import quaternions_to_matrices, rotation_angles
 from ...support.types import Floats, Ints
 from .finding import Controls, IKLimb
 from .rig import ControlRig
@@ -45,7 +45,7 @@ def solve_controls(
         inherited = np.where((controls.parents >= 0)[:, None, None], errors[controls.parents], np.eye(4))
         steps = np.linalg.inv(inherited @ current) @ goals
         steps[~controls.is_placed, :3, 3] = 0
-        if max(turn_angles(steps).max(), lengths(steps[:, :3, 3]).max() * 10 / rig.size) < _SETTLED:
+        if max(rotation_angles(steps).max(), lengths(steps[:, :3, 3]).max() * 10 / rig.size) < _SETTLED:
             break
         bases[bones, :3, 3:] += rig.location_axes[bones] @ bases[bones, :3, :3] @ steps[:, :3, 3:]
         bases[bones, :3, :3] = bases[bones, :3, :3] @ steps[:, :3, :3]
@@ -72,7 +72,7 @@ def _swivel(reached: Floats, wanted: Floats, limb: IKLimb) -> Floats:
     wanted_hinge = np.cross(axis, wanted[limb.first_bone, :3, 1])
     angle = np.arctan2(np.cross(hinge, wanted_hinge) @ axis, hinge @ wanted_hinge + _STRAIGHT**2)
     transform = np.eye(4)
-    transform[:3, :3] = rotations_of(np.array([[np.cos(angle / 2), *np.sin(angle / 2) * axis]]))[0]
+    transform[:3, :3] = quaternions_to_matrices(np.array([[np.cos(angle / 2), *np.sin(angle / 2) * axis]]))[0]
     transform[:3, 3] = pivot - transform[:3, :3] @ pivot
     return transform
 

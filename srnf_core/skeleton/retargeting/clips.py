@@ -14,7 +14,7 @@ from ...geometry.skinning import forward_kinematics, topological_order
 from ...mesh.skeleton import Pose
 from ...support.errors import warn
 from ...support.types import Flags, Floats, Ints
-from ...transferring.feet import planting
+from ...transferring.feet import foot_skate_corrections
 from .chains import Limb
 from .characterisation import LEFT, SIGNS, UP, Characterisation, aim
 from .contacts import Contacts
@@ -201,7 +201,7 @@ class Retargeter:
         source_soles = source_soles[:, :1] + strength * (source_soles - source_soles[:, :1])
         target_soles = target.sole_paths(pose)[feet] - target.floor * target.axes[2]
         statures = self._scale * source.height, target.height
-        extra_travel, corrections = planting(
+        extra_travel, corrections = foot_skate_corrections(
             list(source_soles), list(target_soles), travel, target.axes[2], statures, loops=loops, together=_STIFF_LEGS
         )
         shared = corrections.mean(axis=1)

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.transform import Rotation
 
-from ...geometry.laplacian import differences, factorise, row_sums
+from ...geometry.laplacian import factorise, incidence_matrix, weighted_sum_matrix
 from ...geometry.measures import lengths, unit
 from ...mesh.skeleton import Pose
 from ...support.types import Flags, Floats
@@ -251,13 +251,13 @@ def _unknowns_to_frames(frame_count: int, *, loops: bool) -> sparse.spmatrix:
     """The matrix that gives both arms' angles on each frame. A loop's last frame has the unknowns of its first."""
     period = frame_count - 1 if loops else frame_count
     phases = np.arange(frame_count) % period
-    return sparse.kron(row_sums(phases[:, None], np.ones(1), period), sparse.identity(2 * _FREEDOMS))
+    return sparse.kron(weighted_sum_matrix(phases[:, None], np.ones(1), period), sparse.identity(2 * _FREEDOMS))
 
 
 def _prior(frame_count: int, locked: list[bool], *, loops: bool) -> sparse.spmatrix:
     """The Hessian of the terms that keep both arms' angles small and smooth in time."""
     frames = np.arange(-1, frame_count) % (frame_count - 1) if loops else np.arange(frame_count)
-    velocity = differences(np.column_stack([frames[:-1], frames[1:]]), frame_count)
+    velocity = incidence_matrix(np.column_stack([frames[:-1], frames[1:]]), frame_count)
     acceleration = velocity[1:] - velocity[:-1]
     in_time = (
         sparse.identity(frame_count)

@@ -7,8 +7,8 @@ import numpy as np
 from ...character.character import Character
 from ...character.face.finding import Face
 from ...geometry.measures import vertex_normals
-from ...matching.fine.faces import faces_of
-from ...matching.in_place import Nearest, trusted
+from ...matching.fine.faces import find_matched_faces
+from ...matching.in_place import Nearest, trusted_vertices
 from ...matching.match import Match
 from ...mesh.prepared import Prepared
 from ...mesh.surface import Surface
@@ -55,7 +55,7 @@ def transfer_expressions(
     del local  # it is as large as a third of the results
     if not indices:
         return {}
-    faces = faces_of(rest, target, match, every_side=True)
+    faces = find_matched_faces(rest, target, match, every_side=True)
     if faces is None:
         warn(f"No face is found on {target.label}, so the expressions go by the match alone. Check them")
         return {}
@@ -96,7 +96,7 @@ class _FaceBinding:
 
         self._sealed = _find_sealed_features(rest, poses, target, faces, painted_eyes=registration.has_painted_eyes)
         self._partners, is_known = find_skin_partners(source, poses, patch, surface, registration)
-        self._fill = surface.filling(is_known, linked=False)
+        self._fill = surface.harmonic_fill(is_known, linked=False)
         self._sheets = _Sheets(surface, registration.skin, patch.body_size * registration.scale)
         self._solids = solid_clusters(surface, registration.points, source, poses, patch.body_size, hidden)
         self._eyeballs = Eyeballs(surface, registration.pixels, registration.skin, hidden[surface.parts], self._lids)
@@ -136,9 +136,9 @@ class _Sheets:
         self._skin = surface.subset(is_skin)
         sheets = surface.subset(~is_skin)
         nearest = Nearest.of(sheets.vertices, vertex_normals(sheets.vertices, sheets.faces), self._skin, size)
-        is_trusted = trusted(sheets, self._skin, nearest)
+        is_trusted = trusted_vertices(sheets, self._skin, nearest)
         self._binding = GarmentBinding(
-            self._skin, sheets, sheets.vertices, nearest.onto, is_trusted, size, garment=True
+            self._skin, sheets, sheets.vertices, nearest.points, is_trusted, size, garment=True
         )
 
     def follow_skin(self, displacements: Floats) -> None:

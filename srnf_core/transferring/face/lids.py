@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ...geometry.depth_images import depth_image, looked_up
+from ...geometry.depth_images import depth_image, sample_bilinear
 from ...geometry.measures import lengths
 from ...mesh.surface import Surface
 from ...support.types import Flags, Floats
@@ -38,7 +38,7 @@ class Lids:
     """
 
     def __init__(self, eye: EyePair, source: Surface, patch: FacePatch, pixels: Floats) -> None:
-        falloff = looked_up(eye.falloff[None], pixels)
+        falloff = sample_bilinear(eye.falloff[None], pixels)
         self.vertices = np.flatnonzero(falloff > 1e-3)
         self._falloff = falloff[self.vertices]
         self._ratio = eye.ratio
@@ -46,7 +46,7 @@ class Lids:
 
         opening = eye.source_opening
         rim_image = ndimage.binary_dilation(opening.mask, iterations=2).astype(float)
-        on_rim = looked_up(rim_image[None], patch.view(source.vertices)[:, :2])[:, 0] > 0.5
+        on_rim = sample_bilinear(rim_image[None], patch.view(source.vertices)[:, :2])[:, 0] > 0.5
         self._source_rim = np.flatnonzero(patch.skin & on_rim)
         height = 4 * opening.deviations.min()  # an ellipse is four of its deviations high
         self._to_travel = self._picture_axes[opening.deviations.argmin()] * patch.view.scale / height
@@ -84,7 +84,7 @@ class Eyeballs:
         depth = depth_image(points, surface.faces[on_eyeball[surface.faces[:, 0]]], PIXELS)
         self._front = ndimage.maximum_filter(np.maximum(depth, -PIXELS), 3)[None]
 
-        gaps = points[nearby, 2] - looked_up(self._front, points[nearby, :2])[:, 0]
+        gaps = points[nearby, 2] - sample_bilinear(self._front, points[nearby, :2])[:, 0]
         is_lid = skin[nearby] & (gaps > -_CLEARANCE)
         if len(nearby):
             is_lid &= points[nearby, 2] > np.median(points[nearby, 2]) - _MAX_DEPTH
@@ -103,7 +103,7 @@ class Eyeballs:
         offsets = displacements[self._vertices] @ to_pixels
         travel = lengths(offsets)
         points = self._points + offsets
-        penetration = looked_up(self._front, points[:, :2])[:, 0] + self._gaps - points[:, 2]
+        penetration = sample_bilinear(self._front, points[:, :2])[:, 0] + self._gaps - points[:, 2]
         # A lid that has come far hangs between its rows of vertices, and needs the more room.
         penetration += np.minimum(_SAG * travel, _CLEARANCE)
         towards_viewer = np.linalg.inv(to_pixels)[2]

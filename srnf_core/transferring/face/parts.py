@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from ...character.face.finding import Face
 from ...character.face.network import CHIN, EYES, LIPS, MOUTH
 from ...geometry.measures import lengths
-from ...geometry.topology import graph, half_edges, members, unique_edges
+from ...geometry.topology import adjacency_matrix, half_edges, indices_by_label, unique_edges
 from ...mesh.surface import Surface
 from ...support.types import Flags, Floats
 
@@ -45,7 +45,7 @@ def expression_weights(face: Face, surface: Surface, hidden: Flags) -> Floats:
     on_face = (lengths(points[:, :2] / _FACE_RADII) < 1) & (points[:, 2] > -_FACE_RADII[1])
     skin_tree = cKDTree(points[face.skin & (lengths(points) < 3)])
     eye_level = landmarks[EYES, 1].mean()
-    for index, part in enumerate(members(surface.parts)):
+    for index, part in enumerate(indices_by_label(surface.parts)):
         if face.skin[part[0]] or hidden[index]:
             continue
         mass = surface.mass[part]
@@ -61,7 +61,7 @@ def has_sealed_lips(face: Face, surface: Surface) -> bool:
     edges = unique_edges(half_edges(surface.faces[is_near[surface.faces].any(axis=1)]))
     costs = lengths(surface.vertices[edges[:, 0]] - surface.vertices[edges[:, 1]]) + 1e-12 * face.span
     upper, lower = _lip_vertices(face, surface)
-    path_length = csgraph.dijkstra(graph(edges, len(is_near), costs), indices=upper)[lower]
+    path_length = csgraph.dijkstra(adjacency_matrix(edges, len(is_near), costs), indices=upper)[lower]
     return bool(path_length <= 2 * lengths(surface.vertices[upper] - surface.vertices[lower]))
 
 
@@ -114,7 +114,7 @@ class SealedFeatures:
             self._seam_sides = front[cKDTree(points[front]).query(side_points)[1]]
             is_filled |= on_muzzle
             is_filled[self._seam] = False
-        self._fill = surface.filling(~is_filled, linked=False)
+        self._fill = surface.harmonic_fill(~is_filled, linked=False)
 
     def __call__(self, displacements: Floats) -> Floats:
         """Return the (n, 3) displacements, smoothed over the sealed features. The argument is changed too."""

@@ -9,11 +9,11 @@ from scipy.interpolate import RBFInterpolator
 
 from ...character.face.finding import Face
 from ...character.face.network import EYES
-from ...geometry.closest_points import FacePoints, Projector
-from ...geometry.depth_images import looked_up
+from ...geometry.closest_points import Projector, SurfacePoints
+from ...geometry.depth_images import sample_bilinear
 from ...geometry.measures import lengths, mean_point, vertex_normals
 from ...geometry.procrustes import Similarity
-from ...geometry.topology import graph, half_edges, members, unique_edges
+from ...geometry.topology import adjacency_matrix, half_edges, indices_by_label, unique_edges
 from ...mesh.prepared import Prepared
 from ...mesh.surface import Surface
 from ...support.types import Flags, Floats, Ints
@@ -97,7 +97,7 @@ def register_face(
     flow, eyes = align_eyes(target_relief, source_relief, flow, window)
     depth_offsets = _depth_offsets(target_relief, source_relief, grid + flow, window)
     flow = flow + _OPENING_PULL * np.array(np.gradient(ndimage.gaussian_filter(target_relief.openings, 2)))
-    offsets = looked_up(np.array([*flow, depth_offsets]), pixels[:, :2])
+    offsets = sample_bilinear(np.array([*flow, depth_offsets]), pixels[:, :2])
 
     return FaceRegistration(
         points=patch.view.inverse()(pixels + offsets),
@@ -112,7 +112,7 @@ def register_face(
 
 def find_skin_partners(
     source: Surface, poses: Sequence[Floats], patch: FacePatch, surface: Surface, registration: FaceRegistration
-) -> tuple[FacePoints, Flags]:
+) -> tuple[SurfacePoints, Flags]:
     """Project the target's skin onto the source's.
 
     Parameters
@@ -137,7 +137,7 @@ def find_skin_partners(
     skin_faces = source.faces[is_nearby_skin[source.faces].all(axis=1)]
     project = Projector(source.vertices, skin_faces, normal_weight=_NORMAL_WEIGHT * radius)
     projected = np.flatnonzero(registration.skin & (from_centre < _SEARCH_RADIUS))
-    partners = FacePoints.at_vertices(np.zeros(len(points), np.int64))
+    partners = SurfacePoints.at_vertices(np.zeros(len(points), np.int64))
     partners.weights[:] = 0
     partners.corners[projected], partners.weights[projected] = project(points[projected], normals[projected])
 
@@ -159,7 +159,7 @@ def find_skin_partners(
 
 def find_twin_parts(
     rest: Prepared, source: Surface, patch: FacePatch, surface: Surface, registration: FaceRegistration
-) -> tuple[Ints, FacePoints]:
+) -> tuple[Ints, SurfacePoints]:
     """Find the lashes and other parts of the target that lie right on a part of the source.
 
     Parameters
@@ -178,7 +178,7 @@ def find_twin_parts(
     source_labels = rest.detached.parts[rest.detached.welded[source.originals]]
     source_parts = _parts_on_head(patch, source_labels, source.vertices, patch.skin)
     vertices = [np.empty(0, int)]
-    partners = [FacePoints.at_vertices(np.empty(0, int))]
+    partners = [SurfacePoints.at_vertices(np.empty(0, int))]
     if source_parts:
         descriptors = np.array([_part_descriptor(source.vertices[part], source.mass[part]) for part in source_parts])
         mass = surface.mass / registration.scale**2
@@ -189,7 +189,7 @@ def find_twin_parts(
                 twin_faces = source.faces[np.isin(source.faces[:, 0], source_parts[differences.argmin()])]
                 vertices.append(part)
                 partners.append(Projector(source.vertices, twin_faces)(points))
-    return np.concatenate(vertices), FacePoints(*map(np.concatenate, zip(*partners, strict=True)))
+    return np.concatenate(vertices), SurfacePoints(*map(np.concatenate, zip(*partners, strict=True)))
 
 
 def _draw_relief(surface: Surface, pixels: Floats, skin: Flags) -> Relief:
@@ -199,7 +199,7 @@ def _draw_relief(surface: Surface, pixels: Floats, skin: Flags) -> Relief:
 
 def _depth_offsets(target: Relief, source: Relief, destinations: Floats, window: Floats) -> Floats:
     """Return a smooth image of how far the source stands before the target, where the flow takes each pixel."""
-    samples = looked_up(np.array([source.depth, source.inside]), destinations.reshape(2, -1).T)
+    samples = sample_bilinear(np.array([source.depth, source.inside]), destinations.reshape(2, -1).T)
     source_depth, source_inside = samples.T.reshape(2, PIXELS, PIXELS)
     on_both = ndimage.binary_erosion(source_inside * target.inside > _FULLY_INSIDE, iterations=2)
     weights = on_both * (window + _WINDOW_FLOOR)
@@ -213,19 +213,19 @@ def _depth_offsets(target: Relief, source: Relief, destinations: Floats, window:
 def _depths_under_skin(relief: Relief, pixels: Floats, skin: Flags) -> Floats:
     """Return each vertex's depth in pixels. Other parts are measured from the skin with its openings closed."""
     front = np.maximum(ndimage.minimum_filter(relief.raw, 2), relief.depth - 3)
-    visible = looked_up(front[None], pixels[:, :2])[:, 0]
-    closed = looked_up(relief.depth[None], pixels[:, :2])[:, 0]
+    visible = sample_bilinear(front[None], pixels[:, :2])[:, 0]
+    closed = sample_bilinear(relief.depth[None], pixels[:, :2])[:, 0]
     return np.where(skin, visible, closed) - pixels[:, 2]
 
 
 def _has_flat_eyes(relief: Relief, landmarks: Floats) -> bool:
     lid_to_lid = np.linspace(landmarks[EYES[:, 1]], landmarks[EYES[:, 3]], _SOCKET_SAMPLES).reshape(-1, 2)
     hollows = relief.depth - np.maximum(relief.raw, -PIXELS)
-    return bool(looked_up(hollows[None], lid_to_lid).max() < _SOCKET_DEPTH)
+    return bool(sample_bilinear(hollows[None], lid_to_lid).max() < _SOCKET_DEPTH)
 
 
 def _near_tears(
-    source: Surface, poses: Sequence[Floats], partners: FacePoints, points: Floats, edges: Ints, radius: float
+    source: Surface, poses: Sequence[Floats], partners: SurfacePoints, points: Floats, edges: Ints, radius: float
 ) -> Flags:
     """Flag the ends of each edge whose partners some pose pulls apart, and their neighbours."""
     limits = _TEAR * radius + 3 * lengths(points[edges[:, 0]] - points[edges[:, 1]])
@@ -236,13 +236,13 @@ def _near_tears(
         displacements = pose[source.originals] - source.vertices
         separations = lengths(starts.sample(displacements) - ends.sample(displacements))
         torn[edges[separations > limits]] = 1
-    return torn + graph(edges, len(points)) @ torn != 0
+    return torn + adjacency_matrix(edges, len(points)) @ torn != 0
 
 
 def _parts_on_head(patch: FacePatch, labels: Ints, points: Floats, skin: Flags) -> list[Ints]:
     """Return the vertices of each part near the face, other than the skin."""
     is_near = ~skin & (patch.distances(points) < HEAD_RADIUS * patch.radius)
-    parts = members(np.unique(labels, return_inverse=True)[1])
+    parts = indices_by_label(np.unique(labels, return_inverse=True)[1])
     return [part for part in parts if is_near[part[0]]]
 
 

@@ -9,8 +9,8 @@ from itertools import product
 import numpy as np
 from scipy import ndimage, sparse
 
-from ...geometry.depth_images import depth_image, looked_up
-from ...geometry.laplacian import factorise, row_sums
+from ...geometry.depth_images import depth_image, sample_bilinear
+from ...geometry.laplacian import factorise, weighted_sum_matrix
 from ...support.types import Flags, Floats, Ints
 
 PIXELS = 160
@@ -111,7 +111,7 @@ def optical_flow(target: Relief, source: Relief, weights: Floats, guess: Floats)
         knot_flow = np.zeros((2, knots**2))
         for _ in range(_STEPS):
             positions = pixels[samples] + flow[samples] + gather @ knot_flow.T
-            values, slopes_x, slopes_y = np.hsplit(looked_up(source_layers, positions), 3)
+            values, slopes_x, slopes_y = np.hsplit(sample_bilinear(source_layers, positions), 3)
             residuals = target_features - values
             robust_weights = sample_weights / np.sqrt(1 + (residuals**2).sum(axis=1) / _OUTLIER)
             xx = scatter @ gather.multiply(_weighted_dots(robust_weights, slopes_x, slopes_x)[:, None]).tocsr()
@@ -144,7 +144,7 @@ def _bilinear_weights(pixels: Floats, knots: int) -> sparse.csr_matrix:
     cells, fractions = np.divmod(pixels * (knots - 1) / PIXELS, 1)
     corners = np.array(list(product((0, 1), repeat=2)))
     weights = np.abs(1 - corners - fractions[:, None]).prod(axis=2)
-    return row_sums((cells.astype(int)[:, None] + corners) @ [knots, 1], weights, knots**2)
+    return weighted_sum_matrix((cells.astype(int)[:, None] + corners) @ [knots, 1], weights, knots**2)
 
 
 def _smoothness_matrix(knots: int) -> sparse.csr_matrix:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from ...mesh.model import checked_points, numbers
+from ...mesh.model import checked_floats, checked_points
 from ...mesh.skeleton import Pose, Skeleton
 from ...support.progress import stage
 from ...support.types import Ints
@@ -71,7 +71,7 @@ class TransferAction(Job[list[Acted]]):
 
         if self.skeleton is not None:
             label = f"'{self.source_name}'"
-            clips = [Pose(numbers(transforms, f"The motion of {label}")) for transforms in self.motion]
+            clips = [Pose(checked_floats(transforms, f"The motion of {label}")) for transforms in self.motion]
             result = acting.retarget_clips(
                 source or self.skeleton, clips, target, find_match, style, receiver.chosen, label
             )

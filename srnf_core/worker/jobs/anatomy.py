@@ -26,10 +26,10 @@ class ShowAnatomy(Job[list[Body]]):
     figures: list[Figure]
 
     def run(self, exchange: Exchange) -> list[Body]:
-        from ...api.matching import understood
+        from ...api.matching import read_vertex_anatomy
 
         results = []
         for number, figure in enumerate(self.figures):
             report(number / len(self.figures), "Reading the bodies")
-            results.append(Body(*understood(figure.prepared())))
+            results.append(Body(*read_vertex_anatomy(figure.prepared())))
         return results

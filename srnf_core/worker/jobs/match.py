@@ -32,6 +32,8 @@ class ShowMatch(Job[Matched]):
         source = self.source.prepared()
         target = self.target.prepared()
         match, found = self.pairing.match(exchange, source, target)
-        source_places = np.column_stack([self.source.points, match.there.confidence])
-        target_places = np.column_stack([match.back.onto.sample(self.source.points), match.back.confidence])
+        source_places = np.column_stack([self.source.points, match.source_to_target.confidence])
+        target_places = np.column_stack(
+            [match.target_to_source.points.sample(self.source.points), match.target_to_source.confidence]
+        )
         return Matched(found, (source_places, target_places), face_points(source, target, match))

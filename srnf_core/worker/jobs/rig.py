@@ -50,7 +50,7 @@ class TransferRig(Job[Rigged]):
                 source, target, match, self.clips, self.influences, has_constraints=self.has_constraints
             )
         is_worn = rigging.is_worn_by(target, source, match)
-        mask = None if self.mask is None else match.back.onto.sample(self.mask)
+        mask = None if self.mask is None else match.target_to_source.points.sample(self.mask)
         return Rigged(found, rig.skeleton, rig.skin, rig.place.matrix(), clips, is_worn, mask)
 
 

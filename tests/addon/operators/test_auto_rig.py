@@ -129,14 +129,14 @@ def _constrain(rig, bone, kind, **settings):
 def _layers(rig):
     data, curves = rig.animation_data, addon("scene.curves")
     strip = data.nla_tracks.new().strips.new("Half", 2, data.action)
-    curves.play(strip, data.action, curves.slot_of(data))
+    curves.assign_action(strip, data.action, curves.slot_of(data))
     strip.use_animated_influence, data.action = True, None
     strip.influence = 0.5
     strip.keyframe_insert("influence", frame=1)
 
 
 def _repeat(rig):
-    for curve in addon("scene.curves").active(rig):
+    for curve in addon("scene.curves").active_curves(rig):
         curve.modifiers.new("CYCLES").mode_after = "MIRROR"
 
 
@@ -147,7 +147,7 @@ def _slide(rig, frames=((1, 0), (7, 0.3))):
 
 def _run_on(rig):
     _slide(rig)
-    for curve in addon("scene.curves").active(rig):
+    for curve in addon("scene.curves").active_curves(rig):
         if curve.data_path.endswith("location"):
             curve.extrapolation = "LINEAR"
             for point in curve.keyframe_points:
@@ -174,7 +174,7 @@ def _acting(rig):
         rig, "tail", "ACTION", action=action, target=_empty("Dial", (0, 0, 0)), transform_channel="LOCATION_Z"
     )
     made.target_space, made.max, made.frame_start, made.frame_end = "WORLD", 0.25, 1, 7
-    addon("scene.curves").play(made, action, next(iter(getattr(action, "slots", ())), None))
+    addon("scene.curves").assign_action(made, action, next(iter(getattr(action, "slots", ())), None))
 
 
 _KINDS = {

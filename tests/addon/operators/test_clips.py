@@ -61,7 +61,7 @@ def test_limbs_and_fingers_point_as_the_sources_do_on_numbered_bones_in_another_
     playback.number_bones(man)
     limbs, fingers = playback.errors(bpy, send(library, man, "Punch_Cross"), *marks)
     assert limbs.max() < 4 and len(fingers) == 20 and fingers.max() < 4
-    played = addon("scene.curves").active(man)
+    played = addon("scene.curves").active_curves(man)
     assert all(len(curve.keyframe_points) == 1 for curve in played if curve.data_path.endswith("scale"))
     assert sum(len(curve.keyframe_points) - 1 for curve in played) < 4000
 
@@ -176,7 +176,7 @@ def test_a_rigify_rig_plays_through_its_controls_by_ik_and_by_fk(library, data, 
     marks = Marks.of(library), Marks.of(rig, [bone.name * bone.name.startswith("DEF-") for bone in rig.pose.bones])
     muted = [each.mute for bone in rig.pose.bones for each in bone.constraints]
     frames = send(library, rig, "Walk_Loop")
-    keyed = {curve.data_path.split('"')[1] for curve in addon("scene.curves").active(rig)}
+    keyed = {curve.data_path.split('"')[1] for curve in addon("scene.curves").active_curves(rig)}
     assert {"hand_ik.L", "forearm_fk.L", "torso"} <= keyed and not any(name[3:4] == "-" for name in keyed)
     assert muted == [each.mute for bone in rig.pose.bones for each in bone.constraints]
     assert "override" not in capfd.readouterr().out
@@ -238,7 +238,7 @@ def test_copied_keys_play_as_blender_mixes_the_sources(hound, twin, poses, mixin
             wave.keyframe_insert("value", frame=frame)
         data = hound.data.shape_keys.animation_data
         if number == 0:
-            addon("scene.curves").play(
+            addon("scene.curves").assign_action(
                 data.nla_tracks.new().strips.new("Under", 1, data.action),
                 data.action,
                 getattr(data, "action_slot", None),

@@ -90,7 +90,7 @@ def test_the_colour_between_is_what_blender_shows(kind):
     _, ball = pair(kind)
     character, figures = addon("scene.characters").Character.of(ball), addon("scene.reading.figures")
     before = [len(each) for each in (bpy.data.scenes, bpy.data.objects, bpy.data.meshes, bpy.data.worlds)]
-    found = figures.finished(addon("scene.looks.colours").paint_of(character, figures.Layout.of_bases(character)))
+    found = figures.run_to_end(addon("scene.looks.colours").paint_of(character, figures.Layout.of_bases(character)))
     assert np.allclose(found.colours.mean(axis=0), GREEN[:3], atol=0.07)
     assert before == [len(each) for each in (bpy.data.scenes, bpy.data.objects, bpy.data.meshes, bpy.data.worlds)]
 

@@ -70,7 +70,7 @@ def test_a_still_target_takes_the_sources_motion_and_keeps_it(hound, twin, has_b
 def test_a_clip_that_a_script_has_just_made_cyclic_goes_on_in_the_arrival(hound, twin):
     dance(add_rig(hound, characters.HOUND), "Wave"), dance(rig := add_rig(twin, characters.HOUND), "Run")
     running = shown(twin, 7)
-    for curve in addon("scene.curves").active(rig):
+    for curve in addon("scene.curves").active_curves(rig):
         curve.modifiers.new("CYCLES")
     bpy.ops.srnf.morph(source="Hound Bones", target="Twin Bones", **RANGE | {"frame_start": 20, "frame_end": 24})
     assert measures.pose_error(shown(bpy.data.objects["Twin Arrival"], 25), running, running) < 0.01

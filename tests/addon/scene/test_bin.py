@@ -373,7 +373,7 @@ def test_an_animated_slider_stays(hound, twin):
     bpy.ops.srnf.morph(source="Hound", target="Twin", steps=1, control="SLIDER")
     hound.keyframe_insert('["srnf_morph"]', frame=3)
     bpy.ops.srnf.remove_result(object="Hound")
-    assert "srnf_morph" in hound and addon("scene.curves").all_played(hound) and not key_names(hound)
+    assert "srnf_morph" in hound and addon("scene.curves").played_curves(hound) and not key_names(hound)
 
 
 def test_a_record_of_a_newer_release_is_refused(hound, twin):

@@ -93,13 +93,15 @@ def test_strips_samples_modifiers_and_correctives_arrive(keyed, twin, poses):
     for frame, value in ((1, 0), (5, 0.6)):
         key(keyed, "Run").value = value
         key(keyed, "Run").keyframe_insert("value", frame=frame)
-    curves.active(keys)[0].convert_to_samples(1, 6)
-    curves.draw_envelope(curves.active(keys)[0].modifiers.new("ENVELOPE"), [(3, -0.5, 0.9), (12.5, -1.2, 0.7)])
+    curves.active_curves(keys)[0].convert_to_samples(1, 6)
+    curves.add_envelope_points(
+        curves.active_curves(keys)[0].modifiers.new("ENVELOPE"), [(3, -0.5, 0.9), (12.5, -1.2, 0.7)]
+    )
     driver = add_key(keyed, "Fix", poses["Run"]).driver_add("value").driver
     driver.type, target = "AVERAGE", driver.variables.new().targets[0]
     target.id_type, target.id, target.data_path = "KEY", keys, 'key_blocks["Wave"].value'
     bpy.ops.srnf.transfer(source="Hound", target="Twin", what="SHAPE_KEYS", sliders="ANIMATION")
-    points = curves.active(twin.data.shape_keys)[0].modifiers[0].control_points
+    points = curves.active_curves(twin.data.shape_keys)[0].modifiers[0].control_points
     assert np.allclose([(each.frame, each.min, each.max) for each in points], [(3, -0.5, 0.9), (12.5, -1.2, 0.7)])
     for frame in (1, 3, 6, 12, 20, 30):
         bpy.context.scene.frame_set(frame)

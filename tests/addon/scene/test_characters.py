@@ -106,7 +106,7 @@ def test_landmarks_follow_their_piece_and_the_match_is_kept(pair, tmp_path):
     assert all("SRNF Match" in piece.data.color_attributes for root in pair for piece in root.children)
     reopen(tmp_path / "kept.blend")
     stored = addon("scene.pairs").Pair(*addon("scene.characters").find_pair("Pup", "Dog"))
-    assert [(spot.piece.name, spot.vertex) for spot in stored.spots()[0]] == [("Pup B", 6), ("Dog B", 5)]
+    assert [(spot.piece.name, spot.vertex) for spot in stored.landmark_vertices()[0]] == [("Pup B", 6), ("Dog B", 5)]
     assert stored.confidence > 0.5 and not stored.stale
 
 

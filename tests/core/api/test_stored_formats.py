@@ -50,8 +50,8 @@ def test_match_format_3(fixtures):
     assert match.fit == "whole" and np.array_equal(match.points[[0, 3]], target.vertices[[0, 3]])
     # Besides those two landmarks, the file holds vertex 5, and not vertex 7, whatever their confidence.
     assert match.vertex_confidence[[0, 3, 5, 7]].tolist() == [1, 1, 0.5, 0.875]
-    assert np.flatnonzero(match_of(match).there.is_held()).tolist() == [0, 3, 5]
-    assert np.flatnonzero(match_of(match).back.is_held()).tolist() == [0, 3]
+    assert np.flatnonzero(match_of(match).source_to_target.is_held()).tolist() == [0, 3, 5]
+    assert np.flatnonzero(match_of(match).target_to_source.is_held()).tolist() == [0, 3]
 
 
 @pytest.mark.parametrize("version", [1, 2])
@@ -66,10 +66,13 @@ def test_earlier_match_formats_hold_the_vertices_that_their_confidence_marked(fi
     srnf.Correspondence.load(tmp_path / "old.npz", source, target).save(tmp_path / "new.npz")
     for name in ("old.npz", "new.npz"):
         match = match_of(srnf.Correspondence.load(tmp_path / name, source, target))
-        assert np.flatnonzero(match.there.is_held()).tolist() == [1, 2]
-        assert np.flatnonzero(match.back.is_held()).tolist() == [4, 6]
+        assert np.flatnonzero(match.source_to_target.is_held()).tolist() == [1, 2]
+        assert np.flatnonzero(match.target_to_source.is_held()).tolist() == [4, 6]
         corner_positions = target.vertices[target.faces]
-        assert np.allclose(match.there.onto.sample_corners(corner_positions), match.there.onto.sample(target.vertices))
+        assert np.allclose(
+            match.source_to_target.points.sample_corners(corner_positions),
+            match.source_to_target.points.sample(target.vertices),
+        )
 
 
 def test_a_newer_match_and_one_that_lacks_its_held_vertices_are_refused(fixtures, tmp_path):

@@ -11,7 +11,7 @@ from people import Person
 from srnf_core.character import network, plan
 from srnf_core.character.character import Character
 from srnf_core.character.continuity import complete_loose_limbs, continuity_score
-from srnf_core.character.outside import outside
+from srnf_core.character.outside import sample_visible_points
 from srnf_core.geometry.measures import lengths, vertex_areas
 from srnf_core.geometry.topology import half_edges, unique_edges
 from srnf_core.mesh.prepared import Prepared
@@ -39,7 +39,9 @@ def test_a_place_is_the_blend_of_the_shares_along_each_segment():
 def test_inner_surfaces_are_not_seen_and_flipped_faces_are_turned():
     shell = ball(3)
     vertices = np.concatenate([shell.vertices, 0.6 * shell.vertices])
-    _, points, normals = outside(vertices, np.concatenate([shell.faces[:, ::-1], shell.faces + len(shell.vertices)]))
+    _, points, normals = sample_visible_points(
+        vertices, np.concatenate([shell.faces[:, ::-1], shell.faces + len(shell.vertices)])
+    )
     assert lengths(points).min() > 0.9 and np.einsum("ij,ij->i", points, normals).min() > 0.9
 
 

@@ -4,7 +4,7 @@ import pytest
 
 import srnf_core as srnf
 from srnf_core.sphere.grid import directions_at
-from srnf_core.sphere.harmonics import Evaluator, transform_of
+from srnf_core.sphere.harmonics import HarmonicEvaluator, harmonic_transform
 
 DEGREE = 20
 
@@ -23,11 +23,11 @@ def theirs(values, colatitudes, longitudes):
 
 
 def test_synthesis_analysis_derivatives_and_evaluation(coefficients, random):
-    transform, ours = transform_of(DEGREE, 24), coefficients.transpose(3, 1, 0, 2)
+    transform, ours = harmonic_transform(DEGREE, 24), coefficients.transpose(3, 1, 0, 2)
     down, around = transform.grid.colatitudes[:, None], transform.grid.longitudes
     values = theirs(coefficients, down, around)
     assert np.allclose(transform.synthesise(ours), values) and np.allclose(transform.analyse(values), ours)
-    south, east = (part / transform.grid.roots for part in transform.tangents(ours))
+    south, east = (part / transform.grid.sqrt_weights for part in transform.tangents(ours))
     assert np.allclose(
         south, (theirs(coefficients, down + 1e-6, around) - theirs(coefficients, down - 1e-6, around)) / 2e-6, atol=1e-4
     )
@@ -37,7 +37,7 @@ def test_synthesis_analysis_derivatives_and_evaluation(coefficients, random):
         atol=1e-4,
     )
     angles = random.uniform(0, np.pi, 50), random.uniform(0, 2 * np.pi, 50)
-    assert np.allclose(Evaluator(ours)(directions_at(*angles)), theirs(coefficients, *angles))
+    assert np.allclose(HarmonicEvaluator(ours)(directions_at(*angles)), theirs(coefficients, *angles))
 
 
 def test_conversion_from_any_convention_and_through_files(coefficients, tmp_path):

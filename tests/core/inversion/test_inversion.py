@@ -6,7 +6,7 @@ from scipy.spatial.transform import Rotation
 
 from srnf_core.inversion.optimiser import invert
 from srnf_core.inversion.sphere_bases import HarmonicBasis, ModalBasis
-from srnf_core.inversion.srnf_map import best_rotation, differential, inner, misfit_and_gradient, rotate, srnf
+from srnf_core.inversion.srnf_map import best_rotation, differential, inner, rotate, srnf, srnf_energy_and_gradient
 from srnf_core.inversion.vertex_basis import VertexBasis, mesh_srnf
 
 NO_LINKS = np.empty((0, 2), int)
@@ -45,8 +45,8 @@ def test_the_differential_and_the_gradient_match_finite_differences(basis_and_po
     ahead, here, behind = (basis.tangents(point + sign * step * change) for sign in (1, 0, -1))
     assert np.allclose(differential(here, basis.tangents(change)), (srnf(ahead) - srnf(behind)) / (2 * step), atol=1e-5)
     target = 1.2 * srnf(here) + 0.01
-    slope = (misfit_and_gradient(ahead, target)[0] - misfit_and_gradient(behind, target)[0]) / (2 * step)
-    assert inner(basis.adjoint(misfit_and_gradient(here, target)[1]), change) == pytest.approx(slope, rel=1e-5)
+    slope = (srnf_energy_and_gradient(ahead, target)[0] - srnf_energy_and_gradient(behind, target)[0]) / (2 * step)
+    assert inner(basis.adjoint(srnf_energy_and_gradient(here, target)[1]), change) == pytest.approx(slope, rel=1e-5)
 
 
 def test_inversion_reaches_an_attainable_field(basis_and_point):

@@ -7,7 +7,7 @@ import pytest
 
 import srnf_core as srnf
 from srnf_core.cli.main import main
-from srnf_core.mesh.model import in_space, space_of
+from srnf_core.mesh.model import set_space, space_of
 
 TURN = np.array([-1, -1, 1])
 
@@ -30,7 +30,7 @@ def markups(path, points, labels, system):
 def test_results_keep_the_coordinate_system(data, tmp_path, suffix):
     source = data / "failing" / "forms" / "ras.vtk"
     mesh = srnf.load(source)
-    srnf.save(tmp_path / "lps.obj", in_space(srnf.Mesh(2 * mesh.vertices * TURN, mesh.faces), "LPS"))
+    srnf.save(tmp_path / "lps.obj", set_space(srnf.Mesh(2 * mesh.vertices * TURN, mesh.faces), "LPS"))
     assert not main(
         ["morph", str(source), str(tmp_path / "lps.obj"), "--times", "1", "--out", str(tmp_path / f"end.{suffix}")]
     )

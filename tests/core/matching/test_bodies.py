@@ -24,7 +24,11 @@ def worst_segment(source, target, match):
     """The largest mean distance on the stick figure, in heights."""
     areas = source.puppet.weights * vertex_areas(source.puppet.vertices, source.puppet.faces)[:, None]
     areas = areas[:, areas.any(axis=0)]
-    return (lengths(match_of(match).there.onto.sample(target.places) - source.places) @ areas / areas.sum(axis=0)).max()
+    return (
+        lengths(match_of(match).source_to_target.points.sample(target.places) - source.places)
+        @ areas
+        / areas.sum(axis=0)
+    ).max()
 
 
 def in_build(person, **scales):

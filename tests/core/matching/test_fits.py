@@ -110,7 +110,9 @@ def test_one_more_landmark_slides_the_match_or_asks_for_a_new_one(hound, bear, m
     meshes = Prepared(hound), Prepared(bear)
     vertex = int(hound.vertices[:, 2].argmin())
     partner = int(measures.nearest_vertices(match.points[vertex] + [0, 0, 0.1], bear.vertices))
-    points = amend_match(match_of(match), *meshes, np.array([[vertex, partner]])).there.onto.sample(bear.vertices)
+    points = amend_match(match_of(match), *meshes, np.array([[vertex, partner]])).source_to_target.points.sample(
+        bear.vertices
+    )
     slid = lengths(points - match.points) > 1e-9
     assert np.array_equal(points[vertex], bear.vertices[partner]) and 5 < slid.sum() < 0.1 * len(slid)
     assert amend_match(match_of(match), *meshes, np.array([[vertex, bear.vertices[:, 2].argmax()]])) is None

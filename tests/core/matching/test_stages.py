@@ -20,7 +20,7 @@ NO_LANDMARKS = np.empty((0, 2), int)
 
 @pytest.fixture(scope="module")
 def shapes(hound, bear):
-    return whole.shapes_of(Prepared(hound), Prepared(bear))
+    return whole.build_shapes(Prepared(hound), Prepared(bear))
 
 
 def finished_maps(shapes, monkeypatch, without=None):

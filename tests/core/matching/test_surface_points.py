@@ -8,8 +8,8 @@ from kit.primitives import ball
 from kit.untidy import split_faces
 from srnf_core.api.correspondence import match_between, match_of
 from srnf_core.api.matching import new_match
-from srnf_core.geometry.closest_points import FacePoints, Projector
-from srnf_core.matching.match import OneWay
+from srnf_core.geometry.closest_points import Projector, SurfacePoints
+from srnf_core.matching.match import MatchSide
 from srnf_core.mesh.prepared import Prepared
 
 SQUARE = np.array([[0.0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0]])
@@ -49,14 +49,14 @@ def test_a_match_samples_uvs_of_a_mesh_that_is_split_at_the_seam_and_has_faces_t
     made.save(tmp_path / "m.npz")
     for correspondence in (made, srnf.Correspondence.load(tmp_path / "m.npz", source, target)):
         match = match_of(correspondence)
-        assert match.there.onto.faces.tolist() == [1, 2, 1]
-        assert np.allclose(match.there.onto.sample_corners(uvs), [*EXPECTED_UVS, [0.2, 0.1]])
-        assert_knows_faces(match.back.onto, source)
+        assert match.source_to_target.points.faces.tolist() == [1, 2, 1]
+        assert np.allclose(match.source_to_target.points.sample_corners(uvs), [*EXPECTED_UVS, [0.2, 0.1]])
+        assert_knows_faces(match.target_to_source.points, source)
 
 
 def test_a_loose_vertex_gets_the_closest_point_on_a_face():
     vertices = np.vstack([SQUARE, BESIDE_THE_SEAM])
-    points = FacePoints.at_vertices(np.array([4, 5, 3])).located_on(vertices, TRIANGLES)
+    points = SurfacePoints.at_vertices(np.array([4, 5, 3])).located_on(vertices, TRIANGLES)
     assert np.allclose(points.sample_corners(UVS), [*EXPECTED_UVS, [10, 1]])
 
 
@@ -66,30 +66,30 @@ def test_another_pose_whose_quad_is_cut_along_the_other_diagonal_gets_its_own_fa
     posed = srnf.Mesh(np.roll(dart, 1, axis=0), [[0, 1, 2, 3]])
     assert not np.array_equal(rest.faces, posed.faces)
     match = match_between(srnf.register(rest, rest), rest, posed)
-    assert_knows_faces(match.there.onto, posed)
-    assert_knows_faces(match.back.onto, rest)
+    assert_knows_faces(match.source_to_target.points, posed)
+    assert_knows_faces(match.target_to_source.points, rest)
 
 
 def test_both_sides_of_a_whole_match_know_their_faces_and_hold_only_the_landmarks(hound, bear, match):
-    assert not match_of(match).there.is_held().any()
+    assert not match_of(match).source_to_target.is_held().any()
     split = split_faces(bear)[0]
     partner = np.linalg.norm(split.vertices - match.points[5], axis=1).argmin()
     pinned = new_match(Prepared(hound), Prepared(split), [[5, partner]], "whole")
-    assert_knows_faces(pinned.there.onto, split)
-    assert_knows_faces(pinned.back.onto, hound)
-    assert np.flatnonzero(pinned.there.is_held()).tolist() == [5]
-    assert np.array_equal(pinned.back.is_held(), (split.vertices == split.vertices[partner]).all(axis=1))
+    assert_knows_faces(pinned.source_to_target.points, split)
+    assert_knows_faces(pinned.target_to_source.points, hound)
+    assert np.flatnonzero(pinned.source_to_target.is_held()).tolist() == [5]
+    assert np.array_equal(pinned.target_to_source.is_held(), (split.vertices == split.vertices[partner]).all(axis=1))
 
 
 def test_a_mesh_is_matched_to_itself_vertex_for_vertex():
     mesh = ball(1)
     correspondence = srnf.register(mesh, mesh)
     assert np.array_equal(correspondence.points, mesh.vertices) and correspondence.confidence == 1
-    assert match_of(correspondence).there.is_held().all()
-    assert_knows_faces(match_of(correspondence).back.onto, mesh)
+    assert match_of(correspondence).source_to_target.is_held().all()
+    assert_knows_faces(match_of(correspondence).target_to_source.points, mesh)
 
 
 def test_no_confidence_holds_a_vertex():
-    side = OneWay(FacePoints.at_vertices(np.arange(3)), np.zeros(3, bool), np.array([0.875, 1, 0.5]))
+    side = MatchSide(SurfacePoints.at_vertices(np.arange(3)), np.zeros(3, bool), np.array([0.875, 1, 0.5]))
     assert side.with_landmarks(np.array([2]), np.array([0])).is_held().tolist() == [False, False, True]
     assert not side.is_held().any()

@@ -33,7 +33,7 @@ def test_the_match_lies_on_faces_reaches_the_tips_and_hardly_folds(match):
         nearest = target.vertices[measures.nearest_vertices(points, target.vertices)]
         assert np.median(np.linalg.norm(points - nearest, axis=1)) > 0.005
         assert surface_distances(target.vertices, points, faces).max() < 0.04
-        normals = match_of(side).there.onto.sample(vertex_normals(target.vertices, target.faces))
+        normals = match_of(side).source_to_target.points.sample(vertex_normals(target.vertices, target.faces))
         assert np.mean(np.sum(area_normals(points, faces) * normals[faces].sum(axis=1), axis=1) < 0) < 0.003
 
 

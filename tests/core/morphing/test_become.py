@@ -8,16 +8,16 @@ from kit import characters, measures
 from srnf_core.api.correspondence import match_of
 from srnf_core.character import plan
 from srnf_core.character.character import Character
-from srnf_core.geometry.closest_points import FacePoints
+from srnf_core.geometry.closest_points import SurfacePoints
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.morphing.laying import Laying, _on_another_limb
 from srnf_core.morphing.moving import Swinging
 
 
 def test_skin_that_lands_far_away_leaves_no_web(hound, bear, match):
-    way, landed = match_of(match).there, match.points
+    way, landed = match_of(match).source_to_target, match.points
     patch = np.linalg.norm(hound.vertices - hound.vertices[hound.vertices[:, 1].argmin()], axis=1) < 0.2
-    astray = way._replace(onto=way.onto.take(np.where(patch, landed[:, 1].argmax(), np.arange(len(patch)))))
+    astray = way._replace(points=way.points.take(np.where(patch, landed[:, 1].argmax(), np.arange(len(patch)))))
     webs = [
         measures.web(
             hound.vertices, (hound.vertices + laying(bear.vertices)) / 2, hound.faces, np.ptp(hound.vertices[:, 2])
@@ -31,7 +31,7 @@ def test_a_tail_that_lands_on_the_head_is_let_go(hound, bear):
     own, other = Character(Prepared(hound)), Character(Prepared(bear))
     tail = own.gathered(own.anatomy.weights[:, plan.IN_CHAIN[:, plan.CHAINS.index("tail")] > 0].sum(axis=1))
     nose = np.full((len(tail), 3), bear.vertices[:, 1].argmin())
-    let_go = _on_another_limb(own, other, FacePoints(nose, np.full(nose.shape, 1 / 3)))
+    let_go = _on_another_limb(own, other, SurfacePoints(nose, np.full(nose.shape, 1 / 3)))
     assert let_go[tail > 0.8].mean() > 0.9 and let_go[tail < 0.01].mean() < 0.05
 
 

@@ -111,8 +111,8 @@ def test_a_frame_does_not_depend_on_its_batch(rod, hook, monkeypatch, options):
 
 def test_threads_that_hold_one_region_still_share_its_factor(rod, monkeypatch):
     monkeypatch.setenv("SRNF_THREADS", "4")
-    factors, fixing = [], vertex_basis.VertexBasis.fixing
-    monkeypatch.setattr(vertex_basis.VertexBasis, "fixing", lambda *given: time.sleep(0.05) or fixing(*given))
+    factors, fixing = [], vertex_basis.VertexBasis.with_fixed
+    monkeypatch.setattr(vertex_basis.VertexBasis, "with_fixed", lambda *given: time.sleep(0.05) or fixing(*given))
     monkeypatch.setattr(vertex_basis, "mesh_solver", lambda *given: factors.append(1) or frontal.mesh_solver(*given))
     pose = rod.vertices + np.maximum(rod.vertices[:, 2:], 0) ** 2 * [0.3, 0, 0]
     srnf.transfer(rod, [rod.vertices, *[pose] * 7], rod)

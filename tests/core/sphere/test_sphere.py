@@ -13,7 +13,7 @@ from srnf_core.inversion.rigid_search import field_harmonics
 from srnf_core.inversion.srnf_map import inner
 from srnf_core.matching.on_sphere import WarpEnergy
 from srnf_core.sphere.grid import directions_at, grid_of
-from srnf_core.sphere.harmonics import resized, transform_of
+from srnf_core.sphere.harmonics import harmonic_transform, resize_harmonics
 
 NODES = grid_of(32).directions.transpose(1, 2, 0)
 
@@ -146,9 +146,14 @@ def test_a_pca_basis_alone_with_harmonics_and_in_another_frame():
 
 def test_the_warp_energys_gradient(straight, curved, random):
     energy = WarpEnergy(
-        field_harmonics(expansion_of(straight).field(), 8), field_harmonics(expansion_of(curved).field(), 8), 3, 16
+        field_harmonics(expansion_of(straight).weighted_srnf(), 8),
+        field_harmonics(expansion_of(curved).weighted_srnf(), 8),
+        3,
+        16,
     )
-    point = resized(transform_of(1, 16).analyse(grid_of(16).directions), 3) + 0.02 * random.normal(size=(4, 2, 3, 4))
+    point = resize_harmonics(harmonic_transform(1, 16).analyse(grid_of(16).directions), 3) + 0.02 * random.normal(
+        size=(4, 2, 3, 4)
+    )
     change = random.normal(size=point.shape)
     slope = (energy(point + 1e-6 * change)[0] - energy(point - 1e-6 * change)[0]) / 2e-6
     assert inner(energy(point)[1], change) == pytest.approx(slope, rel=1e-5)

@@ -8,7 +8,7 @@ from kit.primitives import ball
 from kit.segmentations import hippocampus, voxel_surface
 from srnf_core.geometry.manifolds import handle_loops
 from srnf_core.geometry.measures import signed_volume
-from srnf_core.sphere.stretch import volumes
+from srnf_core.sphere.stretch import triple_products
 
 
 def volume(mesh):
@@ -65,7 +65,7 @@ def test_defects_of_voxel_size_are_mended_and_a_real_handle_is_not():
     mesh = voxel_surface(filled)
     with pytest.warns(srnf.SrnfWarning, match="specks: 1, non-manifold vertices: \\d+, tiny handles: 1"):
         directions = srnf.parameterise(mesh)
-    assert np.mean(volumes(directions[mesh.faces]) > 0) > 0.9
+    assert np.mean(triple_products(directions[mesh.faces]) > 0) > 0.9
     with pytest.raises(srnf.SrnfError, match="genus 1"):
         srnf.parameterise(voxel_surface((np.hypot(x, y) - 7) ** 2 + z**2 < 7))
 
@@ -77,7 +77,7 @@ def test_a_clean_ball_is_left_alone(recwarn):
 @pytest.mark.filterwarnings("ignore::srnf_core.SrnfWarning")
 def test_thin_coarse_specimens_are_mapped_and_their_mean_keeps_their_volume():
     meshes = [voxel_surface(*hippocampus(number)) for number in (1, 2, 5)]
-    assert np.mean(volumes(srnf.parameterise(meshes[2])[meshes[2].faces]) > 0) > 0.9
+    assert np.mean(triple_products(srnf.parameterise(meshes[2])[meshes[2].faces]) > 0) > 0.9
     assert volume(srnf.karcher_mean(meshes, rounds=1)) == pytest.approx(np.mean(list(map(volume, meshes))), rel=0.03)
 
 
@@ -89,7 +89,7 @@ def test_a_tunnel_is_cut_and_an_island_is_joined():
     mesh = voxel_surface(filled)
     with pytest.warns(srnf.SrnfWarning, match="islands: 1, tiny handles: 1.*lost 0.00%"):
         directions = srnf.parameterise(mesh)
-    assert np.mean(volumes(directions[mesh.faces]) > 0) > 0.95
+    assert np.mean(triple_products(directions[mesh.faces]) > 0) > 0.95
 
 
 def test_the_shortest_loop_of_a_frame_goes_around_its_bar():

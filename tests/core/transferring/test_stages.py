@@ -8,12 +8,12 @@ from kit import characters, measures
 from kit.primitives import ball
 from srnf_core.api.correspondence import match_of
 from srnf_core.api.transferring import Options, poses_on
-from srnf_core.geometry.closest_points import FacePoints
+from srnf_core.geometry.closest_points import SurfacePoints
 from srnf_core.geometry.measures import lengths
 from srnf_core.inversion import methods
 from srnf_core.inversion.vertex_basis import mesh_srnf
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.transferring.feet import planting
+from srnf_core.transferring.feet import foot_skate_corrections
 from srnf_core.transferring.garments import GarmentBinding
 
 
@@ -21,7 +21,7 @@ def test_cloth_that_bridges_the_skin_is_pushed_out_by_a_bump_and_not_drawn_in():
     skin = Prepared(ball(3)).surface
     cloth = 1.02 * skin.vertices
     top = skin.vertices[:, 2] > 0.9
-    partners = FacePoints.at_vertices(np.arange(len(cloth)))
+    partners = SurfacePoints.at_vertices(np.arange(len(cloth)))
     binding = GarmentBinding(skin, skin, cloth, partners, ~top, 20.0, garment=True)
     posed = skin.vertices * (1 + 0.05 * (skin.vertices[:, 2:] > 0.97))
     assert (lengths(cloth + binding(posed)) > lengths(posed)).all()
@@ -111,5 +111,7 @@ def test_longer_legs_scale_the_stride_and_not_the_slip():
     def sole(along):
         return [np.outer(along, [0, 1, 0])[:, None]]
 
-    _, corrections = planting(sole(pace + slip), sole(3 * pace), np.zeros((21, 3)), np.eye(3)[2], (1, 1), loops=False)
+    _, corrections = foot_skate_corrections(
+        sole(pace + slip), sole(3 * pace), np.zeros((21, 3)), np.eye(3)[2], (1, 1), loops=False
+    )
     assert corrections[11, 0, 1] - corrections[10, 0, 1] == pytest.approx(0.01, abs=0.004)
