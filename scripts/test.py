@@ -13,19 +13,22 @@ from build_extension import build, this_platform
 from kit.environments import BLENDERS, EXTRAS, ROOT, blender_environment, environment, find_python
 
 _TOOLS = ["pytest", "ruff==0.17.8", "mypy==2.5.0", "fake-bpy-module-4.2"]
-_TIME_LIMIT = 1100
+_TIME_LIMIT = 1100  # seconds for each command
+_QUICK_TESTS = "-m=not slow"
 
 
 def _run(title: str, command: list[str], folder: Path = ROOT, **variables: str) -> bool:
-    settings = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **variables}
+    """Run a command, print its output under a title, and return whether it passed."""
+    variables = {**os.environ, "OPENBLAS_NUM_THREADS": "1", **variables}
     try:
         result = subprocess.run(
-            command, cwd=folder, env=settings, capture_output=True, text=True, errors="replace", timeout=_TIME_LIMIT
+            command, cwd=folder, env=variables, capture_output=True, text=True, errors="replace", timeout=_TIME_LIMIT
         )
     except subprocess.TimeoutExpired:
         print(f"--- {title}: no end after {_TIME_LIMIT} s", flush=True)
         return False
-    print(f"--- {title}\n{result.stderr[-5000:] if result.returncode else ''}{result.stdout.strip()}", flush=True)
+    errors = result.stderr[-5000:] if result.returncode else ""
+    print(f"--- {title}\n{errors}{result.stdout.strip()}", flush=True)
     return result.returncode == 0
 
 
@@ -45,39 +48,54 @@ def _lint(python: str) -> bool:
     return all(results)
 
 
-def _pytest(title: str, python: str, *arguments: str) -> bool:
+def _pytest(title: str, python: str, arguments: list[str]) -> bool:
     return _run(title, [python, "-m", "pytest", "-q", "-p", "no:cacheprovider", *arguments])
+
+
+def _default_versions(quick: bool) -> list[str]:
+    if quick:
+        return ["4.2"]
+    return ["4.2", "5.2" if find_python("3.13") else "4.5"]
+
+
+def _plan_runs(core_python: str, blender_pythons: dict[str, str], quick: bool) -> list[tuple[str, str, list[str]]]:
+    """List the title, the Python and the arguments of each run of pytest."""
+    # The slow tests run once. They try the mathematics, which does not change with the version.
+    first_selection = [_QUICK_TESTS] if quick else []
+    later_selection = _QUICK_TESTS if quick else "-m=not slow or every_blender"
+    first_version, *later_versions = blender_pythons
+    runs = [
+        (f"add-on, on Blender {first_version}", blender_pythons[first_version], ["tests/addon", *first_selection]),
+        ("core, on the newest numpy and scipy", core_python, ["tests/core", *first_selection]),
+    ]
+    for version in later_versions:
+        runs.append((f"add-on, on Blender {version}", blender_pythons[version], ["tests/addon", later_selection]))
+    if "4.2" in blender_pythons and not quick:
+        arguments = ["tests/core", "--ignore=tests/core/extras", _QUICK_TESTS]
+        runs.append(("core, on the oldest numpy and scipy", blender_pythons["4.2"], arguments))
+    return runs
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    about = "versions to test the add-on on (default: the oldest, and the newest whose Python is installed)"
-    parser.add_argument("--blender", nargs="+", choices=list(BLENDERS), help=about)
+    parser.add_argument(
+        "--blender",
+        nargs="+",
+        choices=list(BLENDERS),
+        help="versions to test the add-on on (default: the oldest, and the newest whose Python is installed)",
+    )
     parser.add_argument("--quick", action="store_true", help="ruff, mypy and the quick tests, on the oldest Blender")
-    options, quick = parser.parse_args(), "-m=not slow"
-    versions = options.blender or ["4.2", *["5.2" if find_python("3.13") else "4.5"] * (not options.quick)]
+    options = parser.parse_args()
+    versions = options.blender or _default_versions(options.quick)
     with ThreadPoolExecutor(2) as pool, tempfile.TemporaryDirectory() as scratch:
-        pending = pool.submit(environment, "core", EXTRAS + _TOOLS)
-        blenders = {version: blender_environment(version) for version in versions}
+        core_setup = pool.submit(environment, "core", EXTRAS + _TOOLS)
+        blender_pythons = {version: blender_environment(version) for version in versions}
         build(this_platform(), Path(scratch))  # fetches the wheels once, before the runs that need them
-        core, first = pending.result(), [quick] * options.quick
-        # The slow tests run once. They try the mathematics, which does not change with the version.
-        runs = [(f"add-on, on Blender {versions[0]}", blenders[versions[0]], "tests/addon", *first)]
-        runs += [("core, on the newest numpy and scipy", core, "tests/core", *first)]
-        later = quick if options.quick else "-m=not slow or every_blender"
-        runs += [(f"add-on, on Blender {version}", blenders[version], "tests/addon", later) for version in versions[1:]]
-        if "4.2" in blenders and not options.quick:
-            runs += [
-                (
-                    "core, on the oldest numpy and scipy",
-                    blenders["4.2"],
-                    "tests/core",
-                    "--ignore=tests/core/extras",
-                    quick,
-                )
-            ]
-        results = [*(pool.submit(_pytest, *run) for run in runs), pool.submit(_lint, core)]
-        passed = all([result.result() for result in results])  # noqa: C419
+        core_python = core_setup.result()
+        futures = [pool.submit(_pytest, *run) for run in _plan_runs(core_python, blender_pythons, options.quick)]
+        futures.append(pool.submit(_lint, core_python))
+        results = [future.result() for future in futures]
+    passed = all(results)
     print("Everything passed." if passed else "Something failed; see above.")
     return not passed
 

@@ -2,9 +2,11 @@
 
 import ctypes.util
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -34,26 +36,48 @@ _LINUX_LIBRARIES = {
 }
 
 
+def _plumbing_requirements() -> list[str]:
+    """The package's dependencies other than numpy and scipy, whose versions each environment chooses."""
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    return [requirement for requirement in project["dependencies"] if not re.match(r"(numpy|scipy)\b", requirement)]
+
+
 def find_python(version: str) -> str | None:
+    """Find the executable of a Python such as "3.11": this one, or one from the PATH, pyenv or Windows' launcher."""
     if sys.version.startswith(f"{version}."):
         return sys.executable
+    commands = []
+    if on_path := shutil.which(f"python{version}"):
+        commands.append([on_path])
     pyenv = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv"))
-    commands = [
-        [str(path)]
-        for path in (shutil.which(f"python{version}"), *pyenv.glob(f"versions/{version}.*/bin/python"))
-        if path
-    ]
-    for command in commands + ([["py", f"-{version}"]] if shutil.which("py") else []):
-        found = subprocess.run([*command, "-c", "import sys; print(sys.executable)"], capture_output=True, text=True)
-        if found.returncode == 0:
-            return found.stdout.strip()
+    for path in pyenv.glob(f"versions/{version}.*/bin/python"):
+        commands.append([str(path)])
+    if shutil.which("py"):
+        commands.append(["py", f"-{version}"])
+    for command in commands:
+        result = subprocess.run([*command, "-c", "import sys; print(sys.executable)"], capture_output=True, text=True)
+        if result.returncode == 0:
+            return result.stdout.strip()
     return None
 
 
 def environment(name: str, packages: list[str], base: str = sys.executable) -> str:
-    """The path of the environment's Python."""
+    """Set up a virtual environment, unless it already has these packages.
+
+    Parameters
+    ----------
+    name : its folder under .venv.
+    packages : pip's requirements. The package's dependencies other than numpy and scipy are added to them.
+    base : the Python that it is made from.
+
+    Returns
+    -------
+    The path of the environment's Python.
+    """
+    packages = [*packages, *_plumbing_requirements()]
     folder = ROOT / ".venv" / name
-    python, stamp = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python"), folder / "packages.txt"
+    python = folder / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
+    stamp = folder / "packages.txt"
     if not stamp.exists() or stamp.read_text() != "\n".join(packages):
         print(f"Setting up {folder}", flush=True)
         subprocess.run([base, "-m", "venv", folder], check=True)
@@ -66,16 +90,17 @@ def environment(name: str, packages: list[str], base: str = sys.executable) -> s
 
 
 def blender_environment(version: str, *more: str) -> str:
+    """Set up the bpy module of a version in `BLENDERS`, with pytest and `more` packages, and return its Python."""
     python_version, packages = BLENDERS[version]
     base = find_python(python_version)
     if base is None:
         sys.exit(f"Blender {version} needs Python {python_version}. Install it, and put it on the PATH.")
-    _system_libraries()
+    _install_system_libraries()
     return environment(f"blender-{version}", [*packages, "pytest", *more], base)
 
 
-def _system_libraries() -> None:
-    """Those that the bpy wheel links on Linux. Only root, as in a container, has them installed unasked."""
+def _install_system_libraries() -> None:
+    """Install what the bpy wheel links on Linux. Only root, as in a container, has that done unasked."""
     if sys.platform != "linux":
         return
     missing = " ".join(package for name, package in _LINUX_LIBRARIES.items() if not ctypes.util.find_library(name))

@@ -2,9 +2,11 @@
 
 import argparse
 import sys
-import time
 import warnings
 from collections.abc import Sequence
+from contextlib import closing
+
+from tqdm import tqdm
 
 from .. import __version__
 from ..support.blas import one_blas_thread
@@ -12,28 +14,34 @@ from ..support.errors import SrnfError, SrnfWarning
 from ..support.progress import listening
 from . import collection, model, pairs, reconstruct
 
-_BAR_WIDTH = 28
+_TERMINAL_INTERVAL = 0.1  # seconds between redraws of the bar
+_LOG_INTERVAL = 5  # seconds between redraws where standard error is a file
 
 
-class ProgressBar:
-    """Redrawn in place on a terminal; in a log, a line now and then."""
+class _ProgressBar:
+    """A listener that draws on standard error, from the first report until it is closed."""
 
     def __init__(self) -> None:
-        self._live, self._last, self._drawn = sys.stderr.isatty(), -1e9, False
+        self._bar: tqdm | None = None
 
     def __call__(self, fraction: float, label: str) -> None:
-        if time.monotonic() - self._last > (0.1 if self._live else 5):
-            self._last, self._drawn, filled = time.monotonic(), self._live, round(fraction * _BAR_WIDTH)
-            line = f"[{'#' * filled:-<{_BAR_WIDTH}}] {fraction:4.0%} {label:<26}"
-            print(line, end="\r" if self._live else "\n", file=sys.stderr, flush=True)
+        percent = min(max(round(100 * fraction), 0), 100)
+        if self._bar is None:
+            self._bar = tqdm(
+                desc=label,
+                initial=percent,
+                total=100,
+                leave=False,
+                miniters=0,
+                mininterval=_TERMINAL_INTERVAL if sys.stderr.isatty() else _LOG_INTERVAL,
+                bar_format="{percentage:3.0f}%|{bar:28}| {elapsed} {desc}",
+            )
+        self._bar.set_description_str(label, refresh=False)
+        self._bar.update(percent - self._bar.n)
 
-    def clear(self) -> None:
-        if self._drawn:
-            print(" " * (_BAR_WIDTH + 34), end="\r", file=sys.stderr)
-
-    def say(self, text: str) -> None:
-        self.clear()
-        print(_printable(text), file=sys.stderr)
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()
 
 
 def _printable(text: str) -> str:
@@ -43,7 +51,16 @@ def _printable(text: str) -> str:
     return text.encode(encoding, "backslashreplace").decode(encoding)
 
 
+def _print_message(text: str) -> None:
+    tqdm.write(_printable(f"srnf: {text}"), file=sys.stderr)
+
+
+def _show_warning(message: Warning | str, *_: object) -> None:
+    _print_message(f"warning: {message}")
+
+
 def build_parser() -> argparse.ArgumentParser:
+    """Build the parser of all commands. Each sets `run`, which takes the options and returns a summary."""
     parser = argparse.ArgumentParser(
         prog="srnf",
         description="Elastic shapes: match, morph and transfer between any two meshes.",
@@ -59,21 +76,21 @@ def build_parser() -> argparse.ArgumentParser:
 
 @one_blas_thread()
 def main(arguments: Sequence[str] | None = None) -> int:
-    options, bar = build_parser().parse_args(arguments), ProgressBar()
+    """Run one command, by default that of `sys.argv`, and return the exit status."""
+    options = build_parser().parse_args(arguments)
     try:
-        with listening(None if options.quiet else bar), warnings.catch_warnings():
+        with closing(_ProgressBar()) as bar, listening(None if options.quiet else bar), warnings.catch_warnings():
             warnings.simplefilter("always", SrnfWarning)
-            warnings.showwarning = lambda message, *_: bar.say(f"srnf: warning: {message}")  # type: ignore[assignment]
+            warnings.showwarning = _show_warning  # type: ignore[assignment]
             summary = options.run(options)
     except SrnfError as error:
-        bar.say(f"srnf: error: {error}")
+        _print_message(f"error: {error}")
         return 1
     except MemoryError:
-        bar.say("srnf: error: Out of memory. Use fewer frames or lighter meshes.")
+        _print_message("error: Out of memory. Use fewer frames or lighter meshes.")
         return 1
     except KeyboardInterrupt:
-        bar.say("srnf: interrupted")
+        _print_message("interrupted")
         return 130
-    bar.clear()
     print(_printable(summary))
     return 0

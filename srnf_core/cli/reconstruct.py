@@ -10,10 +10,11 @@ from ..geometry.measures import lengths
 from ..support.progress import stage
 from ..support.storage import write_arrays
 from . import plots
-from .output import protect
+from .output import refuse_overwriting
 
 
 def add_commands(commands: Any) -> None:
+    """Add `srnf reconstruct` to argparse's subparsers."""
     about = "a surface recovered from its SRNF alone, starting from a sphere"
     example = "example: srnf reconstruct horse.obj --out horse.npz --picture horse.png"
     parser = commands.add_parser("reconstruct", help=about, description=f"Write {about}.", epilog=example)
@@ -38,20 +39,25 @@ def _reconstruct(options: Namespace) -> str:
     from ..api.inverting import invert_srnf
     from ..api.surfaces import grid_faces, surface_in
 
-    protect([options.out, options.picture], [options.mesh])
+    refuse_overwriting([options.out, options.picture], [options.mesh])
     if options.picture:
         plots.check_available()
     with stage(0, 0.5):
         surface = surface_in(options.mesh, options.degree, options.rows)
-    fields = surface.multiresolution_srnf(options.levels)
+    srnf_levels = surface.multiresolution_srnf(options.levels)
     with stage(0.5, 1):
-        result = invert_srnf(fields if options.levels > 1 else fields[0], degree=options.degree)
-    original, recovered = surface.points, result.surface.points
+        result = invert_srnf(srnf_levels if options.levels > 1 else srnf_levels[0], degree=options.degree)
+
+    # An SRNF does not see translation.
+    original = surface.points
+    recovered = result.surface.points
     recovered = recovered + (original - recovered).mean(axis=(0, 1))
-    errors = lengths(recovered - original) / np.sqrt(np.sum(surface.weights * lengths(fields[-1]) ** 2))
+    area = np.sum(surface.weights * lengths(srnf_levels[-1]) ** 2)
+    errors = lengths(recovered - original) / np.sqrt(area)
+
     write_arrays(options.out, {"original": original, "recovered": recovered, "energies": result.energies})
     if options.picture:
-        plots.recovery(options.picture, grid_faces(len(original)), original, recovered, errors, result.energies)
+        plots.plot_recovery(options.picture, grid_faces(len(original)), original, recovered, errors, result.energies)
     state = "converged" if result.converged else "did not converge"
     energy = f"energy {result.energies[0]:.2g} to {result.energy:.2g}"
     return f"Wrote {options.out}: error {errors.mean():.2g} at unit area, {energy}, {state}"

@@ -14,61 +14,81 @@ from ..support.storage import decode, read_bytes
 from ..support.types import Floats, PathLike
 
 _SPACES: dict[str, Space] = {"0": "RAS", "RAS": "RAS", "1": "LPS", "LPS": "LPS"}
-_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"
-_UNPLACED = [0.0, 0.0, 0.0]
+_DEFAULT_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"
+_UNPLACED_POSITION = [0.0, 0.0, 0.0]
+_UNPLACED_STATUSES = "0", "1", "3"  # a point that is placed has 2
 
 
 class Markups(NamedTuple):
+    """The landmarks of one file."""
+
     labels: list[str]
-    points: Floats
+    points: Floats  # (k, 3) positions in `space`
     placed: list[bool]  # a landmark that a specimen lacks keeps its row
     space: Space
 
 
+class _ControlPoint(NamedTuple):
+    label: str
+    position: Any  # three numbers or their texts, or None if the point is not placed
+
+
 def is_markups(path: PathLike) -> bool:
+    """Tell whether a path has the extension of one of Slicer's landmark files."""
     return Path(path).suffix.lower() in (".fcsv", ".json")
 
 
 def read_markups(path: PathLike) -> Markups:
+    """Read the landmarks of an .fcsv or .mrk.json file, in the file's own coordinate system."""
     text = decode(read_bytes(path))
+    parse = _parse_fcsv if Path(path).suffix.lower() == ".fcsv" else _parse_json
     try:
-        rows, system = _from_table(text) if Path(path).suffix.lower() == ".fcsv" else _from_json(json.loads(text))
-        points = np.array([_UNPLACED if point is None else point for _, point in rows], float).reshape(len(rows), 3)
+        control_points, system = parse(text)
+        positions = [_UNPLACED_POSITION if point.position is None else point.position for point in control_points]
+        points = np.array(positions, float).reshape(len(positions), 3)
     except (ValueError, KeyError, IndexError, TypeError, AttributeError, RecursionError, csv.Error) as error:
         raise SrnfError(
             f"'{path}' is not a whole point list of Slicer's ({str(error)[:80]}). Save it again."
         ) from error
     if system.upper() not in _SPACES:
         raise SrnfError(f"'{path}' has the coordinate system '{system}'. Save it in LPS or RAS.")
-    if not rows:
+    if not control_points:
         raise SrnfError(f"'{path}' holds no landmarks. Place some, and save it again.")
-    labels, placed = [label for label, _ in rows], [point is not None for _, point in rows]
+    labels = [point.label for point in control_points]
+    placed = [point.position is not None for point in control_points]
     return Markups(labels, numbers(points, f"'{path}'"), placed, _SPACES[system.upper()])
 
 
-def _from_table(text: str) -> tuple[list[tuple[str, Any]], str]:
-    """A spreadsheet may have put quotes around the header's lines, and commas after them."""
+def _parse_fcsv(text: str) -> tuple[list[_ControlPoint], str]:
+    """Return the points and the name of their coordinate system."""
+    # A spreadsheet may have put quotes around the header's lines, and commas after them.
     lines = [line for line in text.split("\n") if line.strip(', \t"')]
-    header = {
-        found[1].lower(): found[2].strip(', \t"') for line in lines if (found := re.match(r'"?#\s*(\w+)\s*=(.*)', line))
-    }
-    columns, rows = [name.strip(' "') for name in header.get("columns", _COLUMNS).split(",")], list[tuple[str, Any]]()
-    for cells in csv.reader(line for line in lines if not line.lstrip('"').startswith("#")):
+    header = {}
+    for line in lines:
+        if setting := re.match(r'"?#\s*(\w+)\s*=(.*)', line):
+            header[setting[1].lower()] = setting[2].strip(', \t"')
+    columns = [name.strip(' "') for name in header.get("columns", _DEFAULT_COLUMNS).split(",")]
+    data_lines = [line for line in lines if not line.lstrip('"').startswith("#")]
+
+    control_points = []
+    for cells in csv.reader(data_lines):
         row = dict(zip(columns, map(str.strip, cells), strict=False))
-        point = [row[axis] for axis in "xyz"]
-        # Slicer adds two columns without a heading, of which the first is 2 for a point that is placed.
-        is_placed = (
-            any(point) and cells[len(columns) :][:1] not in (["0"], ["1"], ["3"]) if "desc" in row else any(point)
-        )
-        rows.append((row.get("label", ""), point if is_placed else None))
-    return rows, header.get("coordinatesystem", "RAS")
+        position = [row[axis] for axis in "xyz"]
+        # Slicer adds two columns without a heading, of which the first is the point's status.
+        has_status = "desc" in row and len(cells) > len(columns)
+        is_unplaced = not any(position) or (has_status and cells[len(columns)] in _UNPLACED_STATUSES)
+        control_points.append(_ControlPoint(row.get("label", ""), None if is_unplaced else position))
+    return control_points, header.get("coordinatesystem", "RAS")
 
 
-def _from_json(document: Any) -> tuple[list[tuple[str, Any]], str]:
-    systems = {markup.get("coordinateSystem", "LPS") for markup in document["markups"]}
-    rows = [
-        (str(each.get("label", "")), each["position"] if each.get("positionStatus", "defined") == "defined" else None)
-        for markup in document["markups"]
-        for each in markup.get("controlPoints", ())
-    ]
-    return rows, " and ".join(sorted(systems)) or "LPS"
+def _parse_json(text: str) -> tuple[list[_ControlPoint], str]:
+    """Return the points and the name of their coordinate system."""
+    systems = set()
+    control_points = []
+    for markup in json.loads(text)["markups"]:
+        systems.add(markup.get("coordinateSystem", "LPS"))
+        for point in markup.get("controlPoints", ()):
+            is_placed = point.get("positionStatus", "defined") == "defined"
+            position = point["position"] if is_placed else None
+            control_points.append(_ControlPoint(str(point.get("label", "")), position))
+    return control_points, " and ".join(sorted(systems)) or "LPS"

@@ -1,12 +1,11 @@
 """Work over a collection, through any `concurrent.futures` executor; by default, local processes."""
 
+import multiprocessing
 import os
-import pickle
-import subprocess
-import sys
+import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import suppress
 from itertools import islice
 from typing import Any
@@ -15,110 +14,130 @@ from ..support.errors import SrnfError
 from ..support.progress import listening, report
 from ..support.threads import core_count
 
-_IN_FLIGHT = 256
-_TRIES = 2
+_MAX_TASKS_IN_FLIGHT = 256
+_ATTEMPTS = 2  # for each task
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS", "SRNF_THREADS"), "1")
-_CHILD = """
-import os, pickle, signal, sys
-signal.signal(signal.SIGINT, signal.SIG_IGN)
-answers = os.fdopen(os.dup(1), "wb")
-os.dup2(2, 1)
-sys.path[:] = sys.argv[1:]
-try:
-    while True:
-        work, arguments = pickle.load(sys.stdin.buffer)
-        try:
-            outcome = work(*arguments), None
-        except Exception as error:
-            outcome = None, error
-        pickle.dump(outcome, answers)
-        answers.flush()
-except (EOFError, OSError, pickle.UnpicklingError):
-    os._exit(0)
-"""
 
 
 class LocalProcesses(ThreadPoolExecutor):
-    """Each thread feeds a process of its own.
+    """A pool of `count` loky processes, which never re-run the user's script, so that needs no main guard.
 
-    Unlike ProcessPoolExecutor it never re-runs the user's script, so that needs no main guard, and
-    a killed process costs one retry instead of the pool.
+    One thread waits for each running task, and submits it again if a killed process has broken the pool.
     """
 
     def __init__(self, count: int) -> None:
         super().__init__(count)
-        self._children: dict[int, subprocess.Popen[bytes]] = {}
-        self._closing = False
+        self._process_count = count
+        self._lock = threading.Lock()
+        self._is_closed = False
+        # Nothing is ever sent. The children see the pipe close when this process ends, even if it is killed.
+        self._child_end, self._parent_end = multiprocessing.Pipe(duplex=False)
+        self._processes = self._new_processes()
+
+    def _new_processes(self) -> Any:
+        from loky import ProcessPoolExecutor  # most jobs start no pool
+
+        return ProcessPoolExecutor(
+            self._process_count, initializer=_initialise_child, initargs=(self._child_end,), env=_ONE_THREAD
+        )
 
     def submit(self, work: Callable[..., Any], /, *arguments: Any) -> Future[Any]:  # type: ignore[override]
-        return super().submit(self._in_child, work, arguments)
+        """Schedule `work(*arguments)` in one of the processes."""
+        return super().submit(self._run_in_child, work, arguments)
 
-    def _in_child(self, work: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-        thread = threading.get_ident()
-        for _ in range(_TRIES):
-            if self._closing:
-                break
-            if thread not in self._children:
-                command, pipe = [sys.executable, "-c", _CHILD, *sys.path], subprocess.PIPE
-                flags = getattr(subprocess, "CREATE_NO_WINDOW", 0)
-                self._children[thread] = subprocess.Popen(
-                    command, stdin=pipe, stdout=pipe, env=os.environ | _ONE_THREAD, creationflags=flags
-                )
-            child: Any = self._children[thread]
-            try:
-                pickle.dump((work, arguments), child.stdin)
-                child.stdin.flush()
-                result, error = pickle.load(child.stdout)
-            except (OSError, EOFError, pickle.UnpicklingError):
-                _end(self._children.pop(thread))
-                continue
-            if error:
-                raise error
-            return result
+    def _run_in_child(self, work: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+        for _ in range(_ATTEMPTS):
+            processes = self._processes
+            with suppress(BrokenExecutor):
+                return processes.submit(work, *arguments).result()
+            with self._lock:
+                if self._processes is processes and not self._is_closed:
+                    self._processes = self._new_processes()
         raise SrnfError("A worker process died twice on one task, perhaps for lack of memory. Set SRNF_THREADS lower.")
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
-        self._closing = True
-        for child in list(self._children.values()):
-            child.kill()
+        """End the processes, and drop the tasks that wait. `cancel_futures` also kills those that run."""
+        with self._lock:
+            self._is_closed = True
+        self._processes.shutdown(kill_workers=cancel_futures)
         super().shutdown(wait, cancel_futures=True)
-        for child in self._children.values():
-            _end(child)
+        self._child_end.close()
+        self._parent_end.close()
 
 
-def _end(child: subprocess.Popen[bytes]) -> None:
-    child.kill()
-    with suppress(OSError, ValueError):
-        child.communicate()
+def _initialise_child(pipe_from_parent: Any) -> None:
+    """Leave Ctrl+C to the parent, and end when it does. Blender cancels a job by killing that parent."""
+
+    def exit_with_parent() -> None:
+        with suppress(EOFError, OSError):
+            pipe_from_parent.recv_bytes()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def _can_start_processes() -> bool:
+    # In Blender's own process the package has a name that no child could import. A daemon may have no children.
+    return __name__.startswith("srnf_core.") and not multiprocessing.current_process().daemon
 
 
 def each_result(
     work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Executor | None, label: str
 ) -> Iterator[tuple[int, Any]]:
-    """Each task's number and result, as they finish."""
-    if executor is not None and not hasattr(executor, "submit"):
-        raise SrnfError("'executor' is no concurrent.futures executor. For Dask, pass client.get_executor().")
-    # Inside Blender the package has a name that no child could import.
-    if executor is None and (min(len(tasks), core_count()) <= 1 or not __name__.startswith("srnf_core.")):
-        for number, task in enumerate(tasks):
-            report(number / len(tasks), label)
-            with listening(None):
-                result = work(*task)
-            yield number, result
+    """Call a function on each task's arguments, in parallel, and report progress.
+
+    Parameters
+    ----------
+    work : a function that other processes can import.
+    tasks : the arguments of each call.
+    executor : runs the calls. None uses local processes, or this process if there is one core or one task.
+    label : the text of the progress reports.
+
+    Returns
+    -------
+    The index and the result of each task, in the order in which they finish.
+    """
+    if executor is not None:
+        if not hasattr(executor, "submit"):
+            raise SrnfError("'executor' is no concurrent.futures executor. For Dask, pass client.get_executor().")
+        yield from _run_on_executor(work, tasks, executor, label)
         return
-    pool = executor or LocalProcesses(min(len(tasks), core_count()))
-    waiting, running, done = enumerate(tasks), dict[Future[Any], int](), 0
+    process_count = min(len(tasks), core_count())
+    if process_count <= 1 or not _can_start_processes():
+        yield from _run_serially(work, tasks, label)
+        return
+    pool = LocalProcesses(process_count)
+    is_finished = False
     try:
-        while done < len(tasks):
-            report(done / len(tasks), label)
-            running.update(
-                {pool.submit(work, *task): number for number, task in islice(waiting, _IN_FLIGHT - len(running))}
-            )
+        yield from _run_on_executor(work, tasks, pool, label)
+        is_finished = True
+    finally:
+        pool.shutdown(cancel_futures=not is_finished)
+
+
+def _run_serially(work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], label: str) -> Iterator[tuple[int, Any]]:
+    for index, task in enumerate(tasks):
+        report(index / len(tasks), label)
+        with listening(None):
+            result = work(*task)
+        yield index, result
+
+
+def _run_on_executor(
+    work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Executor, label: str
+) -> Iterator[tuple[int, Any]]:
+    unsubmitted = enumerate(tasks)
+    running: dict[Future[Any], int] = {}
+    done_count = 0
+    try:
+        while done_count < len(tasks):
+            report(done_count / len(tasks), label)
+            for index, task in islice(unsubmitted, _MAX_TASKS_IN_FLIGHT - len(running)):
+                running[executor.submit(work, *task)] = index
             for future in wait(running, return_when=FIRST_COMPLETED).done:
-                done += 1
+                done_count += 1
                 yield running.pop(future), future.result()
     finally:
         for future in running:
             future.cancel()
-        if executor is None:
-            pool.shutdown()

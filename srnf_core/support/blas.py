@@ -1,53 +1,33 @@
-"""OpenBLAS on one thread while a job runs. Our own threads use the cores, and its idle ones spin against them."""
+"""The BLAS on one thread while a job runs. Our own threads use the cores, and its idle ones spin against them."""
 
-import ctypes
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from itertools import product
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from threading import Lock
-from typing import NamedTuple
 
+import scipy.linalg  # noqa: F401  (SciPy has a BLAS of its own, which the controller finds only once it is loaded)
+from threadpoolctl import ThreadpoolController
 
-class _Library(NamedTuple):
-    get_threads: Callable[[], int]
-    set_threads: Callable[[int], object]
-
-
+_controller = ThreadpoolController()
 _lock = Lock()
-_jobs: list[object] = []
-_before: list[int] = []
-
-
-@cache
-def libraries() -> list[_Library]:
-    """Those that the wheels of numpy and scipy bring. Any other BLAS is left as it is."""
-    found = []
-    for name in ("numpy", "scipy"):
-        folder = Path(__import__(name).__file__ or "").parent
-        for path in (*folder.parent.glob(f"{name}.libs/*openblas*"), *folder.glob(".*libs/*openblas*")):
-            for prefix, suffix in product(("", "scipy_"), ("", "64_")):
-                with suppress(OSError, AttributeError):
-                    library = ctypes.CDLL(str(path))
-                    names = (f"{prefix}openblas_{verb}_num_threads{suffix}" for verb in ("get", "set"))
-                    found.append(_Library(*(getattr(library, each) for each in names)))
-    return found
+_limit = ExitStack()
+_running_jobs = 0
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The caller's own setting comes back when the last job ends."""
+    """Limit the BLAS to one thread, in a block or a decorated function.
+
+    The limit is the whole process's, and jobs may overlap, so the caller's setting comes back when the last job ends.
+    """
+    global _running_jobs
     with _lock:
-        if not _jobs:
-            _before[:] = [library.get_threads() for library in libraries()]
-            for library in libraries():
-                library.set_threads(1)
-        _jobs.append(None)
+        if _running_jobs == 0:
+            _limit.enter_context(_controller.limit(limits=1, user_api="blas"))
+        _running_jobs += 1
     try:
         yield
     finally:
         with _lock:
-            _jobs.pop()
-            for library, count in zip(libraries(), _before, strict=True) if not _jobs else ():
-                library.set_threads(count)
+            _running_jobs -= 1
+            if _running_jobs == 0:
+                _limit.close()

@@ -8,7 +8,7 @@ from .public import PACKAGE, public
 
 @public
 class SrnfError(Exception):
-    """Bad input. The message names the cause and the remedy."""
+    """The input is bad. The message names the cause and the remedy."""
 
 
 @public
@@ -17,8 +17,10 @@ class SrnfWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    """The warning points at the user's own line, however deep it arises."""
-    frame, level = inspect.currentframe(), 1
+    """Issue an `SrnfWarning` that points at the user's own line, however deep it arises."""
+    frame = inspect.currentframe()
+    level = 1
     while frame and frame.f_globals.get("__name__", "").startswith((PACKAGE, "contextlib")):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, SrnfWarning, stacklevel=level)

@@ -6,12 +6,14 @@ from typing import Any
 
 from .errors import SrnfError
 
-_PACKAGES = {"plots": "matplotlib", "shtools": "pyshtools", "dask": '"dask[distributed]"'}
+_REQUIREMENTS = {"plots": "matplotlib", "shtools": "pyshtools", "dask": '"dask[distributed]"'}
 
 
 def extra(module: str, name: str) -> Any:
+    """Import a module of the extra called `name`, or raise an error with the command that installs it."""
     try:
         return import_module(module)
     except ImportError as error:
-        command = f'"{sys.executable}" -m pip install {_PACKAGES[name]}'
-        raise SrnfError(f"This needs {module.partition('.')[0]}, of the extra '{name}'. Run: {command}") from error
+        package = module.partition(".")[0]
+        command = f'"{sys.executable}" -m pip install {_REQUIREMENTS[name]}'
+        raise SrnfError(f"This needs {package}, of the extra '{name}'. Run: {command}") from error

@@ -13,23 +13,28 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any
 
+_JOIN_TIMEOUT = 5  # seconds
+
 
 class _Keeper(threading.Thread):
+    """A lasting thread that runs the tasks in its queue, and owns the objects that they create."""
+
     def __init__(self) -> None:
         super().__init__(daemon=True)
-        self.tasks, self.held = SimpleQueue[Callable[[], object] | None](), dict[object, Any]()
+        self.tasks = SimpleQueue[Callable[[], object] | None]()
+        self.objects: dict[object, Any] = {}
         _keepers.append(self)
         self.start()
 
     def run(self) -> None:
         while task := self.tasks.get():
             task()
-            del task
-        self.held.clear()
+            del task  # it may refer to large arrays, and the wait for the next one may be long
+        self.objects.clear()
 
-    def make(self, key: object, make: Callable[[], Any], done: Future[None]) -> None:
+    def create(self, key: object, factory: Callable[[], Any], done: Future[None]) -> None:
         try:
-            self.held[key] = make()
+            self.objects[key] = factory()
         except Exception as error:
             done.set_exception(error)
         else:
@@ -37,39 +42,41 @@ class _Keeper(threading.Thread):
 
 
 _keepers: list[_Keeper] = []
-_idle: list[_Keeper] = []
+_idle_keepers: list[_Keeper] = []
 
 
 @atexit.register
-def _stop() -> None:
+def _stop_keepers() -> None:
     """SciPy raises an error when a thread ends with factors left in its table."""
     for keeper in _keepers:
         keeper.tasks.put(None)
-        keeper.join(5)
+        keeper.join(_JOIN_TIMEOUT)
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(after_in_child=_idle.clear)
+    os.register_at_fork(after_in_child=_idle_keepers.clear)
 
 
 class Kept:
-    """What `make` returns is `value`, and must not be held anywhere else."""
+    """A handle to the result of `make()`, which one lasting thread both creates and frees."""
 
     def __init__(self, make: Callable[[], Any]) -> None:
-        self._key, done = object(), Future[None]()
+        self._key = object()
         try:
-            self._keeper = _idle.pop()
+            self._keeper = _idle_keepers.pop()
         except IndexError:
             self._keeper = _Keeper()
-        self._keeper.tasks.put(partial(self._keeper.make, self._key, make, done))
+        done = Future[None]()
+        self._keeper.tasks.put(partial(self._keeper.create, self._key, make, done))
         try:
             done.result()
         finally:
-            _idle.append(self._keeper)
+            _idle_keepers.append(self._keeper)
 
     @property
     def value(self) -> Any:
-        return self._keeper.held[self._key]
+        """The object itself. Do not store it anywhere else, or another thread may free it."""
+        return self._keeper.objects[self._key]
 
     def __del__(self) -> None:
-        self._keeper.tasks.put(partial(self._keeper.held.pop, self._key, None))
+        self._keeper.tasks.put(partial(self._keeper.objects.pop, self._key, None))

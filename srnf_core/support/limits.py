@@ -4,10 +4,10 @@ from .errors import SrnfError
 
 MAX_VERTICES = 5_000_000
 MAX_FACES = 10_000_000
-MAX_FRAME_VERTICES = 250_000_000
-MAX_KEYS = 10_000
+MAX_FRAME_VERTICES = 250_000_000  # frames × vertices in one job
+MAX_KEYS = 10_000  # shape keys on one object
 MAX_BONES = 2000
-MAX_BONE_FRAMES = 5_000_000
+MAX_BONE_FRAMES = 5_000_000  # frames × bones in one job
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_COORDINATE = 1e30
 MOST_INFLUENCES = 8  # bones that are read at a vertex
@@ -15,12 +15,14 @@ DOUBTFUL = 0.55  # a match of lower confidence earns a warning
 
 
 def check_mesh_size(name: str, vertices: int, faces: int) -> None:
+    """Refuse a mesh with too many vertices or faces. `name` is its label in the message."""
     for count, limit, what in ((vertices, MAX_VERTICES, "vertices"), (faces, MAX_FACES, "faces")):
         if count > limit:
             raise SrnfError(f"{name} has {count:,} {what}, and the limit is {limit:,}. Decimate it first.")
 
 
 def check_job_size(name: str, frames: int, vertices: int) -> None:
+    """Refuse a job with too many frames × vertices. `name` is the mesh's label in the message."""
     if frames * vertices > MAX_FRAME_VERTICES:
         raise SrnfError(
             f"{frames:,} shapes of {name}, at {vertices:,} vertices each, pass the limit of "
@@ -29,11 +31,13 @@ def check_job_size(name: str, frames: int, vertices: int) -> None:
 
 
 def check_key_count(name: str, keys: int) -> None:
+    """Refuse to give an object too many shape keys. `name` is its label in the message."""
     if keys > MAX_KEYS:
         raise SrnfError(f"{name} would get {keys:,} shape keys, and the limit is {MAX_KEYS:,}. Ask for fewer frames.")
 
 
 def check_bone_count(name: str, bones: int, frames: int = 1) -> None:
+    """Refuse a rig with too many bones, or too many frames × bones. `name` is its label in the message."""
     if bones > MAX_BONES:
         raise SrnfError(f"{name} has {bones:,} bones, and the limit is {MAX_BONES:,}. Use a rig of deforming bones.")
     if bones * frames > MAX_BONE_FRAMES:

@@ -10,6 +10,7 @@ _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
 def report(fraction: float, label: str) -> None:
+    """Tell the listener, if there is one, that the current stage is done to a fraction between 0 and 1."""
     listener = _listener.get()
     if listener:
         listener(fraction, label)
@@ -17,6 +18,7 @@ def report(fraction: float, label: str) -> None:
 
 @contextmanager
 def listening(listener: Listener | None) -> Iterator[None]:
+    """Send the reports that are made inside the block to `listener`. None silences them."""
     token = _listener.set(listener)
     try:
         yield
@@ -26,7 +28,12 @@ def listening(listener: Listener | None) -> Iterator[None]:
 
 @contextmanager
 def stage(start: float, end: float) -> Iterator[None]:
-    """Reports made inside fill only this part of the bar."""
-    outer = _listener.get()
-    with listening(outer and (lambda fraction, label: outer(start + fraction * (end - start), label))):
+    """Map the reports that are made inside the block to the range from `start` to `end` of the enclosing stage."""
+    outer_listener = _listener.get()
+
+    def report_rescaled(fraction: float, label: str) -> None:
+        if outer_listener:
+            outer_listener(start + fraction * (end - start), label)
+
+    with listening(report_rescaled):
         yield

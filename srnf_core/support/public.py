@@ -8,6 +8,6 @@ PACKAGE = __name__.rpartition(".support")[0]  # inside Blender it has a longer n
 
 
 def public(cls: Class) -> Class:
-    """Tracebacks and pickles then name the package, and do not depend on its layout."""
+    """Mark a class as public, so that tracebacks and pickles name the package and do not depend on its layout."""
     cls.__module__ = PACKAGE
     return cls

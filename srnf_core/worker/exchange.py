@@ -17,10 +17,12 @@ class Shelf(Sequence[Floats]):
     """A list of arrays on disk, so that neither process holds all the frames of a job."""
 
     def __init__(self, folder: Path) -> None:
-        self._stem, self._count = str(folder / os.urandom(6).hex()), 0
+        self._path_prefix = str(folder / os.urandom(6).hex())
+        self._count = 0
 
     def append(self, array: Floats) -> None:
-        with whole_file(f"{self._stem}-{self._count}") as file:
+        """Write an array of any shape to a file of its own, as the list's last item."""
+        with whole_file(f"{self._path_prefix}-{self._count}") as file:
             np.save(file, array)
         self._count += 1
 
@@ -28,31 +30,38 @@ class Shelf(Sequence[Floats]):
         return self._count
 
     def __getitem__(self, index: int) -> Floats:  # type: ignore[override]
-        return np.load(f"{self._stem}-{range(self._count)[index]}")
+        position = range(self._count)[index]  # as in a list, this counts back from the end or raises IndexError
+        return np.load(f"{self._path_prefix}-{position}")
 
 
-class _Reader(pickle.Unpickler):
+class _Unpickler(pickle.Unpickler):
     def find_class(self, module: str, name: str) -> Any:
         """The core has another name in each of the two processes."""
-        _, found, inside = module.rpartition("srnf_core")
-        return super().find_class(PACKAGE + inside if found else module, name)
+        _, core, submodule = module.rpartition("srnf_core")
+        if core:
+            module = PACKAGE + submodule
+        return super().find_class(module, name)
 
 
 class Exchange:
+    """One job's folder. A message is a pickle in it, which replaces any earlier message of the same name."""
+
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
     def shelf(self) -> Shelf:
+        """Make an empty list of arrays in the folder."""
         return Shelf(self.folder)
 
-    def tell(self, name: str, value: object) -> None:
+    def send(self, name: str, value: object) -> None:
+        """Write a message for the other process, which sees all of it or none."""
         with whole_file(self.folder / name) as file:
             pickle.dump(value, file, protocol=4)
 
     def hear(self, name: str) -> Any:
-        """What was told, or None if nothing was."""
+        """Read the latest message of this name without waiting, or return None if there is none."""
         try:
             with open(self.folder / name, "rb") as file:
-                return _Reader(file).load()
+                return _Unpickler(file).load()
         except OSError:
             return None

@@ -13,30 +13,38 @@ import sys
 import threading
 import time
 
+_POLL_INTERVAL = 0.2  # seconds
+_WINDOWS_SYNCHRONIZE = 0x00100000
+_WINDOWS_INFINITE = 0xFFFFFFFF
 
-def _wait_for_exit(parent: int) -> None:
+
+def _wait_for_exit(parent_pid: int) -> None:
     if sys.platform == "win32":
         import ctypes
 
         kernel = ctypes.windll.kernel32
         kernel.OpenProcess.restype = ctypes.c_void_p
-        synchronise, forever = 0x00100000, 0xFFFFFFFF
-        kernel.WaitForSingleObject(ctypes.c_void_p(kernel.OpenProcess(synchronise, False, parent)), forever)
+        handle = kernel.OpenProcess(_WINDOWS_SYNCHRONIZE, False, parent_pid)
+        kernel.WaitForSingleObject(ctypes.c_void_p(handle), _WINDOWS_INFINITE)
     else:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        while os.getppid() == parent_pid:
+            time.sleep(_POLL_INTERVAL)
 
 
-def _end_with(parent: int, folder: str) -> None:
-    _wait_for_exit(parent)
+def _exit_with_parent(parent_pid: int, folder: str) -> None:
+    _wait_for_exit(parent_pid)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)
 
 
-def _launch(folder: str, parent: str, *paths: str) -> None:
-    threading.Thread(target=_end_with, args=(int(parent), folder), daemon=True).start()
+def _launch(folder: str, parent_pid: str, *search_paths: str) -> None:
+    threading.Thread(target=_exit_with_parent, args=(int(parent_pid), folder), daemon=True).start()
     # This script's own folder is no place to import from.
-    sys.path[:] = [*paths, *(path for path in sys.path if path != os.path.dirname(os.path.abspath(__file__)))]
+    script_folder = os.path.dirname(os.path.abspath(__file__))
+    default_paths = [path for path in sys.path if path != script_folder]
+    sys.path[:] = [*search_paths, *default_paths]
+    # The processes of a pool import loky before they are handed `sys.path`.
+    os.environ["PYTHONPATH"] = os.pathsep.join(search_paths)
     try:
         import scipy.sparse.linalg  # noqa: F401
     except (ImportError, ValueError, AttributeError) as error:

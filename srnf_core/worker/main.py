@@ -11,36 +11,39 @@ from ..support.progress import listening
 from .exchange import Exchange
 from .job import Job, Outcome
 
-_REPORT_EVERY = 0.1
+_REPORT_INTERVAL = 0.1  # seconds
+_POLL_INTERVAL = 0.005  # seconds
 
 
-def _request(exchange: Exchange) -> tuple[str, Job[object]]:
-    """Waits while Blender reads the scene, and uses that time to load what most jobs need."""
+def _wait_for_request(exchange: Exchange) -> tuple[str, Job[object]]:
+    """Wait while Blender reads the scene, and use that time to load what most jobs need."""
     while (request := exchange.hear("request")) is None:
         importlib.import_module("..api.morphing", __package__)
-        time.sleep(0.005)
+        time.sleep(_POLL_INTERVAL)
     return request
 
 
 def main(folder: str) -> None:
+    """Run the job whose request arrives in `folder`, and write its progress and its outcome there."""
     exchange = Exchange(Path(folder))
-    about, job = _request(exchange)
-    last = 0.0
+    subject, job = _wait_for_request(exchange)
+    last_report_time = 0.0
 
-    def report(fraction: float, label: str) -> None:
-        nonlocal last
-        if time.monotonic() - last > _REPORT_EVERY:
-            last = time.monotonic()
+    def send_progress(fraction: float, label: str) -> None:
+        nonlocal last_report_time
+        if time.monotonic() - last_report_time > _REPORT_INTERVAL:
+            last_report_time = time.monotonic()
             with suppress(SrnfError):  # Windows refuses the swap while Blender reads the file
-                exchange.tell("progress", (fraction, label))
+                exchange.send("progress", (fraction, label))
 
     try:
-        with listening(report), warnings.catch_warnings(record=True) as caught:
+        with listening(send_progress), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", SrnfWarning)
             result = job.run(exchange)
-        outcome = Outcome(result, [str(warning.message) for warning in caught if warning.category is SrnfWarning])
+        messages = [str(warning.message) for warning in caught if warning.category is SrnfWarning]
+        outcome = Outcome(result, messages)
     except SrnfError as error:
         outcome = Outcome(error=str(error))
     except MemoryError:
-        outcome = Outcome(error=f"The job on {about} ran out of memory. Use fewer frames or a lighter mesh.")
-    exchange.tell("outcome", outcome)
+        outcome = Outcome(error=f"The job on {subject} ran out of memory. Use fewer frames or a lighter mesh.")
+    exchange.send("outcome", outcome)

@@ -1,18 +1,22 @@
+import sys
 import tempfile
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from kit import characters
-from kit.blender.installing import blender_with_extension, leave
+from kit.blender.installing import install_extension, leave, start_blender
 from kit.blender.staging import add_key, add_object, add_rig, key_pose, paint
 from srnf_core import Mesh
 from srnf_core.geometry.measures import vertex_normals
-from srnf_core.geometry.topology import submesh
 
 _folder = tempfile.TemporaryDirectory(prefix="srnf tést ", ignore_cleanup_errors=True)
-_blender = blender_with_extension(Path(_folder.name))
+_blender = start_blender(Path(_folder.name))
+_before_registration = list(sys.path), set(threading.enumerate())
+install_extension(_blender, Path(_folder.name))
+_after_registration = list(sys.path), set(threading.enumerate())
 _status = []
 
 
@@ -29,6 +33,12 @@ def pytest_unconfigure():
 @pytest.fixture(autouse=True)
 def empty_file():
     _blender.ops.wm.read_homefile(use_empty=True)
+
+
+@pytest.fixture(scope="session")
+def around_registration():
+    """`sys.path` and the threads, before the extension was installed and after it was registered."""
+    return _before_registration, _after_registration
 
 
 @pytest.fixture(scope="session")
@@ -87,6 +97,8 @@ def rigged(hound):
 @pytest.fixture
 def coat(hound, hound_arrays, rigged):
     """Around the hound's trunk, with a key of its own."""
+    from srnf_core.geometry.topology import submesh  # it needs SciPy, which comes with the extension
+
     mesh = Mesh(*hound_arrays)
     points, along = mesh.vertices + 0.015 * vertex_normals(mesh.vertices, mesh.faces), mesh.vertices[:, 1]
     kept = np.abs(along - np.median(along)) < 0.1 * np.ptp(along)

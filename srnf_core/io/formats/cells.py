@@ -8,51 +8,63 @@ from ...mesh.polygons import Polygons
 from ...support.limits import MAX_FACES
 from ...support.types import Ints
 
-LARGEST_ARRAY = 32 * MAX_FACES  # bytes
+MAX_ARRAY_BYTES = 32 * MAX_FACES
+_ZLIB_OR_GZIP = 32 + zlib.MAX_WBITS
 
 
-def counted(values: Ints, count: int) -> Polygons:
-    """From a run in which each cell's size comes before its corners."""
+def cells_from_size_prefixes(values: Ints, count: int) -> Polygons:
+    """Read `count` cells from a flat array in which each cell's size comes before its corners."""
     values = values.astype(np.int64)
-    if count and len(values) == count * (values[0] + 1) and (values[:: values[0] + 1] == values[0]).all():
-        return Polygons.from_rows(values.reshape(count, -1)[:, 1:])
-    starts, at, listed = [], 0, values.tolist()
-    while at < len(listed) and listed[at] >= 0:
-        starts.append(at)
-        at += listed[at] + 1
-    if at != len(listed) or len(starts) != count:
+    if count:
+        stride = values[0] + 1
+        if len(values) == count * stride and (values[::stride] == values[0]).all():
+            return Polygons.from_rows(values.reshape(count, -1)[:, 1:])
+    value_list = values.tolist()
+    starts = []
+    position = 0
+    while position < len(value_list) and value_list[position] >= 0:
+        starts.append(position)
+        position += value_list[position] + 1
+    if position != len(value_list) or len(starts) != count:
         raise ValueError("its cells do not add up to what its header says")
     return Polygons(values[starts], np.delete(values, starts))
 
 
-def ending_at(ends: Ints, corners: Ints) -> Polygons:
+def cells_from_offsets(ends: Ints, corners: Ints) -> Polygons:
+    """Read cells from a flat array of their corners, and the (cells,) offsets in it at which they end."""
     sizes = np.diff(ends.astype(np.int64), prepend=0).astype(np.int64)
     if (sizes < 0).any() or sizes.sum() != len(corners):
         raise ValueError("the offsets of its cells do not fit their corners")
     return Polygons(sizes, corners)
 
 
-def unstripped(strips: Polygons) -> Polygons:
-    """The triangles of triangle strips, less the flat ones that join two strips."""
+def triangulate_strips(strips: Polygons) -> Polygons:
+    """Return the triangles of triangle strips, less the degenerate ones that join two strips."""
     sizes, corners = strips
-    place = np.arange(len(corners)) - np.repeat(np.cumsum(sizes) - sizes, sizes)
-    last = np.flatnonzero(place >= 2)
-    odd = place[last] % 2
-    faces = corners[np.column_stack([last - 2 + odd, last - 1 - odd, last])]
-    return Polygons.from_rows(faces[(faces != faces[:, [1, 2, 0]]).all(axis=1)])
+    strip_starts = np.cumsum(sizes) - sizes
+    index_in_strip = np.arange(len(corners)) - np.repeat(strip_starts, sizes)
+    last_corners = np.flatnonzero(index_in_strip >= 2)
+    is_flipped = index_in_strip[last_corners] % 2
+    faces = corners[np.column_stack([last_corners - 2 + is_flipped, last_corners - 1 - is_flipped, last_corners])]
+    has_three_vertices = (faces != faces[:, [1, 2, 0]]).all(axis=1)
+    return Polygons.from_rows(faces[has_three_vertices])
 
 
-def joined(parts: list[Polygons]) -> Polygons:
-    return Polygons(*map(np.concatenate, zip(Polygons(*np.empty((2, 0), int)), *parts, strict=True)))
+def concatenate_polygons(parts: list[Polygons]) -> Polygons:
+    """Join any number of lists of polygons on the same vertices."""
+    empty = np.empty(0, int)
+    sizes = np.concatenate([empty, *(part.sizes for part in parts)])
+    corners = np.concatenate([empty, *(part.corners for part in parts)])
+    return Polygons(sizes, corners)
 
 
-def inflated(data: bytes, most: int = LARGEST_ARRAY) -> bytes:
-    """A small file cannot unpack to more than the largest mesh."""
-    unpacker = zlib.decompressobj(32 + zlib.MAX_WBITS)
+def decompress_zlib(data: bytes, max_bytes: int) -> bytes:
+    """Decompress zlib or gzip data. A small file cannot unpack to more than `max_bytes`, or than the largest mesh."""
+    decompressor = zlib.decompressobj(_ZLIB_OR_GZIP)
     try:
-        result = unpacker.decompress(data, min(most, LARGEST_ARRAY) + 1)
+        result = decompressor.decompress(data, min(max_bytes, MAX_ARRAY_BYTES) + 1)
     except zlib.error as error:
         raise ValueError("its compressed data is damaged") from error
-    if not unpacker.eof:
+    if not decompressor.eof:
         raise ValueError("its compressed data is cut short, or unpacks to more than its header says or the limit")
     return result

@@ -9,73 +9,99 @@ from ...mesh.model import Mesh, polygons_of
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
 from ...support.types import Floats
-from .text import all_lines, encoded, lines_of, point_lines, points_of, words_of
+from .text import all_lines, data_lines, encode_lines, format_points, parse_points, split_words
 
-_BINARY = re.compile(rb"\s*(ST)?(C)?(N)?OFF[ \t]+BINARY[^\n]*\n")
+_BINARY_HEADER = re.compile(rb"\s*(ST)?(C)?(N)?OFF[ \t]+BINARY[^\n]*\n")
+_BINARY_COUNTS_BYTES = 12  # vertices, faces and edges
+_PEEK_BYTES = 400  # enough for the header, or for the last face
 
 
 def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
-    if header := _BINARY.match(data):
-        rows, polygons = _binary(data, header, label)
-        return rows[:, :3], polygons
-    lines = lines_of(data) + [""] * 2
-    # Some tools put the counts on the keyword's line.
-    counts = re.sub(r"(?i)^(ST)?C?N?OFF", "", lines.pop(0)).split() or lines.pop(0).split()
+    """Read the (n, 3) vertices and the polygons, from text or binary."""
+    if header := _BINARY_HEADER.match(data):
+        vertex_rows, polygons = _read_binary(data, header, label)
+        return vertex_rows[:, :3], polygons
+    return _read_text(data, label)
+
+
+def _read_text(data: bytes, label: str) -> tuple[Floats, Polygons]:
+    lines = data_lines(data)
+    counts = []
+    if lines:
+        # Some tools put the counts on the keyword's line.
+        counts = re.sub(r"(?i)^(ST)?C?N?OFF", "", lines.pop(0)).split()
+    if lines and not counts:
+        counts = lines.pop(0).split()
     if len(counts) < 2:
         raise ValueError("its header lacks the counts of vertices and faces")
-    vertex_count, face_count, lines = int(counts[0]), int(counts[1]), lines[:-2]
+    vertex_count, face_count = map(int, counts[:2])
     check_mesh_size(label, vertex_count, face_count)
     if min(vertex_count, face_count) < 0 or len(lines) < vertex_count + face_count:
         raise ValueError("it has fewer lines than its header says")
     faces = []
     for line in lines[vertex_count : vertex_count + face_count]:
-        size, *words = line.split()
-        if not 0 <= int(size) <= len(words):
+        first_word, *words = line.split()
+        size = int(first_word)
+        if not 0 <= size <= len(words):
             raise ValueError("a face has fewer corners than it says")
-        faces.append([int(word) for word in words[: int(size)]])
-    return points_of(lines[:vertex_count]), Polygons.from_rows(faces)
+        faces.append([int(word) for word in words[:size]])
+    return parse_points(lines[:vertex_count]), Polygons.from_rows(faces)
 
 
-def _binary(data: bytes | bytearray, header: re.Match[bytes], label: str) -> tuple[Floats, Polygons]:
-    """Each vertex's whole row, and the faces. A face is its size, its corners, a count of colour values, and those."""
-    start, width = header.end(), 3 + 2 * bool(header[1]) + 4 * bool(header[2]) + 3 * bool(header[3])
-    vertex_count, face_count = np.frombuffer(data, ">u4", 2, start).tolist()
+def _read_binary(data: bytes | bytearray, header: re.Match[bytes], label: str) -> tuple[Floats, Polygons]:
+    """Return each vertex's whole row, as a view of `data`, and the faces."""
+    has_uvs, has_colours, has_normals = map(bool, header.groups())
+    row_width = 3 + 2 * has_uvs + 4 * has_colours + 3 * has_normals
+    vertex_count, face_count = np.frombuffer(data, ">u4", 2, header.end()).tolist()
     check_mesh_size(label, vertex_count, face_count)
-    points = np.frombuffer(data, ">f4", width * vertex_count, start := start + 12)
-    words, at, faces = (
-        np.frombuffer(data, ">u4", (len(data) - start - points.nbytes) // 4, start + points.nbytes).tolist(),
-        0,
-        [],
-    )
+    vertices_offset = header.end() + _BINARY_COUNTS_BYTES
+    vertex_rows = np.frombuffer(data, ">f4", row_width * vertex_count, vertices_offset)
+    faces_offset = vertices_offset + vertex_rows.nbytes
+    values = np.frombuffer(data, ">u4", (len(data) - faces_offset) // 4, faces_offset).tolist()
+
+    # A face is its size, its corners, a count of colour values, and those.
+    faces = []
+    position = 0
     for _ in range(face_count):
-        end = at + 1 + words[at]
-        faces.append(words[at + 1 : end])
-        at = end + 1 + words[end]
-    return points.reshape(-1, width), Polygons.from_rows(faces)
+        corners_end = position + 1 + values[position]
+        faces.append(values[position + 1 : corners_end])
+        position = corners_end + 1 + values[corners_end]
+    return vertex_rows.reshape(-1, row_width), Polygons.from_rows(faces)
 
 
 def write(mesh: Mesh) -> bytes:
-    faces = [" ".join(map(str, [len(row), *row])) for row in polygons_of(mesh).rows()]
-    return encoded(["OFF", f"{len(mesh.vertices)} {len(faces)} 0", *point_lines(mesh.vertices), *faces])
+    """Write the mesh's vertices and polygons as text."""
+    faces = [" ".join(map(str, [len(polygon), *polygon])) for polygon in polygons_of(mesh).rows()]
+    return encode_lines(["OFF", f"{len(mesh.vertices)} {len(faces)} 0", *format_points(mesh.vertices), *faces])
 
 
-def is_dressed(data: bytes) -> bool:
-    """Colours of faces are not announced, so the last face tells."""
-    last = "".join(lines_of(data[-400:])[-1:]).split()
-    return bool(re.search(rb"(?i)[TCN]OFF|OFF[ \t]+BINARY", data[:400])) or last[:1] != [str(len(last) - 1)]
+def has_extra_data(data: bytes) -> bool:
+    """Tell whether the file has UVs, colours or normals, or is binary."""
+    if re.search(rb"(?i)[TCN]OFF|OFF[ \t]+BINARY", data[:_PEEK_BYTES]):
+        return True
+    # Colours of faces are not announced, so the last face tells.
+    last_lines = data_lines(data[-_PEEK_BYTES:])
+    if not last_lines:
+        return True
+    size, *words = last_lines[-1].split()
+    return size != str(len(words))
 
 
 def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    """Return the original file with the mesh's positions and normals."""
     values = mesh.vertices
-    if re.search(rb"(?im)^\s*(ST)?C?NOFF", original[:400]):
+    if re.search(rb"(?im)^\s*(ST)?C?NOFF", original[:_PEEK_BYTES]):
         values = np.hstack([values, vertex_normals(values, mesh.faces)])
-    if header := _BINARY.match(original):
+    if header := _BINARY_HEADER.match(original):
         data = bytearray(original)
-        _binary(data, header, "")[0][:, : values.shape[1]] = values
+        vertex_rows, _ = _read_binary(data, header, "")
+        vertex_rows[:, : values.shape[1]] = values
         return bytes(data)
     lines = all_lines(original)
-    filled = [at for at, line in enumerate(lines) if words_of(line)]
-    first = 1 if len(words_of(lines[filled[0]])) > 1 else 2
-    for at, row in zip(filled[first:], values.tolist(), strict=False):
-        lines[at] = " ".join([*map(repr, row), *words_of(lines[at])[len(row) :]])
-    return encoded(lines)
+    data_indices = [index for index, line in enumerate(lines) if split_words(line)]
+    counts_are_on_first_line = len(split_words(lines[data_indices[0]])) > 1
+    header_length = 1 if counts_are_on_first_line else 2
+    for index, row in zip(data_indices[header_length:], values.tolist(), strict=False):
+        other_words = split_words(lines[index])[len(row) :]
+        lines[index] = " ".join([*map(repr, row), *other_words])
+    return encode_lines(lines)

@@ -9,116 +9,154 @@ from ...mesh.model import Mesh, polygon_normals, polygons_of
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
 from ...support.types import Array, Floats
-from .cells import counted, ending_at, joined, unstripped
-from .text import encoded, numbers_of, point_lines, space_note, verbatim
+from .cells import cells_from_offsets, cells_from_size_prefixes, concatenate_polygons, triangulate_strips
+from .text import decode_losslessly, encode_lines, format_points, parse_numbers, space_note
 
 _TYPES = {"float": "f4", "double": "f8", "int": "i4", "long": "i8", "short": "i2", "char": "i1", "vtkidtype": "i4"}
-_TYPES |= {f"unsigned_{name}": _TYPES[name].replace("i", "u") for name in ("int", "long", "short", "char")}
+_TYPES |= {"unsigned_int": "u4", "unsigned_long": "u8", "unsigned_short": "u2", "unsigned_char": "u1"}
 _TYPES |= {f"vtktype{np.dtype(code).name}": code for code in _TYPES.values()}
+# A section's heading has its keyword, a count, and a type or a second count.
 _SECTION = re.compile(
     rb"(?i)(?<![a-z_])(POINTS|POLYGONS|TRIANGLE_STRIPS|CELLS|CELL_TYPES|LINES|VERTICES|POINT_DATA|CELL_DATA)"
     rb"[ \t]+(\d+)[ \t]*(\w*)[ \t]*\r?\n?"
 )
-_ARRAY = re.compile(rb"(?i)\s*(?:METADATA.*?\n\s*\n\s*)?(?:OFFSETS|CONNECTIVITY)[ \t]+(\w+)[ \t]*\r?\n", re.S)
-_TEXT_END = re.compile(rb"(?i)(?<!\S)(?!nan|inf)[a-z]|\Z")
-_STRIP, _SURFACE_CELLS, _THIN_CELLS = 6, (5, 7, 9), (1, 2, 3, 4)
+_CELL_ARRAY = re.compile(rb"(?i)\s*(?:METADATA.*?\n\s*\n\s*)?(?:OFFSETS|CONNECTIVITY)[ \t]+(\w+)[ \t]*\r?\n", re.S)
+_END_OF_NUMBERS = re.compile(rb"(?i)(?<!\S)(?!nan|inf)[a-z]|\Z")
+_STRIP_TYPE = 6
+_POLYGON_TYPES = 5, 7, 9  # triangle, polygon, quad
+_POINT_AND_LINE_TYPES = 1, 2, 3, 4
 
 
 class _Cursor:
+    """A file's bytes, and the position in them up to which it was read."""
+
     def __init__(self, data: bytes) -> None:
-        self._binary = bool(re.search(rb"(?im)^\s*BINARY\s*$", data[:600]))
-        self.data = data if self._binary else verbatim(data).encode(errors="surrogateescape")
-        if not (dataset := re.search(rb"(?im)^\s*DATASET\s+(\w+)", self.data[:1000])):
+        self._is_binary = bool(re.search(rb"(?im)^\s*BINARY\s*$", data[:600]))
+        self.data = data if self._is_binary else decode_losslessly(data).encode(errors="surrogateescape")
+        dataset = re.search(rb"(?im)^\s*DATASET\s+(\w+)", self.data[:1000])
+        if not dataset:
             raise ValueError("it has no DATASET line")
         if dataset[1].upper() not in (b"POLYDATA", b"UNSTRUCTURED_GRID"):
             raise ValueError(f"it holds {dataset[1].decode()}, which is a volume and no surface; extract its surface")
-        self.at = dataset.end()
+        self.position = dataset.end()
 
-    def replace(self, heading: bytes, values: Floats) -> None:
-        """The vectors of the next section that has this heading, if there is one."""
-        if section := re.compile(rb"(?i)(?<![a-z_])(%b[ \t]+)(\w+)[ \t]*\r?\n?" % heading).search(self.data, self.at):
-            self.at = section.end()
-            self.numbers(values.size, section[2])
-            new = values.astype(">f8").tobytes() if self._binary else encoded(point_lines(values))
-            before = self.data[: section.end(1)] + b"double\n" + new
-            self.data, self.at = before + self.data[self.at :], len(before)
-
-    def numbers(self, count: int, kind: bytes) -> Array:
-        if (name := kind.decode().lower()) not in _TYPES:
+    def read_numbers(self, count: int, type_name: bytes) -> Array:
+        name = type_name.decode().lower()
+        if name not in _TYPES:
             raise ValueError(f"it has numbers of the unknown type '{name}'")
-        if self._binary:
-            dtype = np.dtype(">" + _TYPES[name])
-            values = np.frombuffer(self.data, dtype, min(count, (len(self.data) - self.at) // dtype.itemsize), self.at)
-            self.at += values.nbytes
+        dtype = np.dtype(">" + _TYPES[name])
+        if self._is_binary:
+            available = (len(self.data) - self.position) // dtype.itemsize
+            values = np.frombuffer(self.data, dtype, min(count, available), self.position)
+            self.position += values.nbytes
         else:
-            end = next(_TEXT_END.finditer(self.data, self.at)).start()
-            values, self.at = numbers_of(self.data[self.at : end].replace(b",", b".")), end
-        if len(values) != count or (_TYPES[name][0] != "f" and not (np.abs(values) < 2**53).all()):
+            end = next(_END_OF_NUMBERS.finditer(self.data, self.position)).start()
+            values = parse_numbers(self.data[self.position : end].replace(b",", b"."))
+            self.position = end
+        if len(values) != count or (dtype.kind != "f" and not (np.abs(values) < 2**53).all()):
             raise ValueError("a section holds other numbers than its header says")
         return values
 
-    def cells(self, count: int, size: int) -> Polygons:
-        if not (offsets := _ARRAY.match(self.data, self.at)):
-            return counted(self.numbers(size, b"int"), count)
-        self.at = offsets.end()
-        ends = self.numbers(count, offsets[1])[1:]
-        if not (corners := _ARRAY.match(self.data, self.at)):
+    def read_cells(self, count: int, size: int) -> Polygons:
+        """Read the cells after a heading with these two counts. Version 5 stores offsets, and older ones sizes."""
+        offsets_heading = _CELL_ARRAY.match(self.data, self.position)
+        if not offsets_heading:
+            return cells_from_size_prefixes(self.read_numbers(size, b"int"), count)
+        self.position = offsets_heading.end()
+        ends = self.read_numbers(count, offsets_heading[1])[1:]
+        corners_heading = _CELL_ARRAY.match(self.data, self.position)
+        if not corners_heading:
             raise ValueError("it has OFFSETS but no CONNECTIVITY")
-        self.at = corners.end()
-        return ending_at(ends, self.numbers(size, corners[1]))
+        self.position = corners_heading.end()
+        return cells_from_offsets(ends, self.read_numbers(size, corners_heading[1]))
+
+    def replace_vectors(self, heading: bytes, vectors: Floats) -> None:
+        """Put (n, 3) vectors into the next section whose heading matches this pattern, if there is one."""
+        pattern = re.compile(rb"(?i)(?<![a-z_])(%b[ \t]+)(\w+)[ \t]*\r?\n?" % heading)
+        section = pattern.search(self.data, self.position)
+        if not section:
+            return
+        self.position = section.end()
+        self.read_numbers(vectors.size, section[2])  # skips the old vectors
+        numbers = vectors.astype(">f8").tobytes() if self._is_binary else encode_lines(format_points(vectors))
+        rewritten = self.data[: section.end(1)] + b"double\n" + numbers
+        self.data = rewritten + self.data[self.position :]
+        self.position = len(rewritten)
 
 
 def read(data: bytes, label: str) -> tuple[Floats, Polygons]:
-    cursor, points, cells, faces = _Cursor(data), None, None, []
-    while (section := _SECTION.search(cursor.data, cursor.at)) and not (name := section[1].upper()).endswith(b"_DATA"):
-        cursor.at, count = section.end(), int(section[2])
-        check_mesh_size(label, *((count, 0) if name == b"POINTS" else (0, count - 1)))
-        if name == b"POINTS":
-            points = cursor.numbers(3 * count, section[3]).reshape(-1, 3)
-        elif name == b"CELL_TYPES" and cells:
-            faces, cells = _surface_cells(cells, cursor.numbers(count, b"int")), None
-        elif (own := cursor.cells(count, int(section[3]))) and name == b"CELLS":
-            cells = own
-        elif name in (b"POLYGONS", b"TRIANGLE_STRIPS"):
-            faces.append(own if name == b"POLYGONS" else unstripped(own))
+    """Read the (n, 3) vertices, the polygons and the triangles of strips. Points and lines are skipped."""
+    cursor = _Cursor(data)
+    points = None
+    grid_cells = None  # they wait for their CELL_TYPES
+    faces = []
+    while section := _SECTION.search(cursor.data, cursor.position):
+        keyword = section[1].upper()
+        if keyword in (b"POINT_DATA", b"CELL_DATA"):
+            break
+        count = int(section[2])
+        cursor.position = section.end()
+        if keyword == b"POINTS":
+            check_mesh_size(label, count, 0)
+            points = cursor.read_numbers(3 * count, section[3]).reshape(-1, 3)
+            continue
+        check_mesh_size(label, 0, count - 1)  # version 5 counts offsets, which are one more than the cells
+        if keyword == b"CELL_TYPES" and grid_cells is not None:
+            faces = _surface_cells(grid_cells, cursor.read_numbers(count, b"int"))
+            grid_cells = None
+            continue
+        cells = cursor.read_cells(count, int(section[3]))
+        if keyword == b"CELLS":
+            grid_cells = cells
+        elif keyword == b"POLYGONS":
+            faces.append(cells)
+        elif keyword == b"TRIANGLE_STRIPS":
+            faces.append(triangulate_strips(cells))
     if points is None:
         raise ValueError("it has no POINTS")
-    return points, joined(faces)
+    return points, concatenate_polygons(faces)
 
 
-def _surface_cells(cells: Polygons, kinds: Floats) -> list[Polygons]:
-    if len(kinds) != len(cells.sizes) or not np.isin(kinds, (_STRIP, *_SURFACE_CELLS, *_THIN_CELLS)).all():
+def _surface_cells(cells: Polygons, cell_types: Floats) -> list[Polygons]:
+    known_types = _STRIP_TYPE, *_POLYGON_TYPES, *_POINT_AND_LINE_TYPES
+    if len(cell_types) != len(cells.sizes) or not np.isin(cell_types, known_types).all():
         raise ValueError("it has cells that are no polygons, as a volume does; extract its surface")
-    polygons, strips = (
-        Polygons(cells.sizes[chosen], cells.corners[np.repeat(chosen, cells.sizes)])
-        for chosen in (np.isin(kinds, _SURFACE_CELLS), kinds == _STRIP)
-    )
-    return [polygons, unstripped(strips)]
+
+    def select(is_chosen: Array) -> Polygons:
+        return Polygons(cells.sizes[is_chosen], cells.corners[np.repeat(is_chosen, cells.sizes)])
+
+    polygons = select(np.isin(cell_types, _POLYGON_TYPES))
+    strips = select(cell_types == _STRIP_TYPE)
+    return [polygons, triangulate_strips(strips)]
 
 
 def write(mesh: Mesh) -> bytes:
-    """Version 4.2, which the field's older tools read too."""
+    """Write the mesh's vertices and polygons in binary, as version 4.2, which the field's older tools read too."""
     sizes, corners = polygons_of(mesh)
     cells = np.insert(corners, np.cumsum(sizes) - sizes, sizes).astype(">i4")
     title = f"srnf {space_note(mesh)}".strip()
     header = f"# vtk DataFile Version 4.2\n{title}\nBINARY\nDATASET POLYDATA\nPOINTS {len(mesh.vertices)} double\n"
-    between = f"\nPOLYGONS {len(sizes)} {len(cells)}\n"
-    return header.encode() + mesh.vertices.astype(">f8").tobytes() + between.encode() + cells.tobytes() + b"\n"
+    cells_heading = f"\nPOLYGONS {len(sizes)} {len(cells)}\n"
+    return header.encode() + mesh.vertices.astype(">f8").tobytes() + cells_heading.encode() + cells.tobytes() + b"\n"
 
 
-def is_dressed(data: bytes) -> bool:
+def has_extra_data(data: bytes) -> bool:
+    """Tell whether the file has arrays, lines or single points."""
     return bool(re.search(rb"(?im)^(POINT_DATA|CELL_DATA|FIELD|LINES|VERTICES)\s", data))
 
 
 def rewrite(original: bytes, mesh: Mesh) -> bytes:
+    """Return the original file with the mesh's positions and normals."""
     cursor = _Cursor(original)
-    cursor.replace(rb"POINTS[ \t]+\d+", mesh.vertices)
-    for kind, normals in (
-        (b"POINT", vertex_normals(mesh.vertices, mesh.faces)),
-        (b"CELL", unit(polygon_normals(mesh))),
-    ):
-        owned = rb"(?is)%b_DATA[ \t]+%d\s(?:(?!(?:POINT|CELL)_DATA).)*?(?=NORMALS\s)" % (kind, len(normals))
-        if section := re.search(owned, cursor.data):
-            cursor.at = section.end()
-            cursor.replace(rb"NORMALS[ \t]+\S+", normals)
+    cursor.replace_vectors(rb"POINTS[ \t]+\d+", mesh.vertices)
+    _replace_normals(cursor, b"POINT_DATA", vertex_normals(mesh.vertices, mesh.faces))
+    _replace_normals(cursor, b"CELL_DATA", unit(polygon_normals(mesh)))
     return cursor.data
+
+
+def _replace_normals(cursor: _Cursor, keyword: bytes, normals: Floats) -> None:
+    """Replace the NORMALS in the section with this keyword, if it has them and is as long as `normals`."""
+    up_to_normals = rb"(?is)%b[ \t]+%d\s(?:(?!(?:POINT|CELL)_DATA).)*?(?=NORMALS\s)" % (keyword, len(normals))
+    if section := re.search(up_to_normals, cursor.data):
+        cursor.position = section.end()
+        cursor.replace_vectors(rb"NORMALS[ \t]+\S+", normals)

@@ -6,13 +6,13 @@ from pathlib import Path
 import pytest
 
 import srnf_core as srnf
-from srnf_core.cli.listing import labelled, listing
-from srnf_core.cli.output import protect
+from srnf_core.cli.listing import drop_unlabelled, listing
+from srnf_core.cli.output import refuse_overwriting
 from srnf_core.support import storage
 
 
 def labels(table, column=None, encoding=None):
-    return [entry.label for entry in labelled(listing(table, Path("out"), column, encoding).entries)]
+    return [entry.label for entry in drop_unlabelled(listing(table, Path("out"), column, encoding).entries)]
 
 
 @pytest.fixture
@@ -46,6 +46,12 @@ def test_missing_labels_and_repeated_files_are_named(failing):
         assert len(labels(failing / "listed-twice.csv")) == 6
 
 
+@pytest.mark.parametrize(("encoding", "groups"), [("cp1251", ["контроль", "пациент"]), ("cp932", ["健常群", "患者群"])])
+def test_an_old_code_page_is_detected_and_named(failing, encoding, groups):
+    with pytest.warns(srnf.SrnfWarning, match=f"read as {encoding}, which gives '{groups[0]}'.*--encoding"):
+        assert labels(failing / f"{encoding}.csv") == groups * 3
+
+
 @pytest.mark.parametrize(
     ("encoding", "label"),
     [
@@ -58,19 +64,42 @@ def test_missing_labels_and_repeated_files_are_named(failing):
         ("big5", "對照"),
     ],
 )
-def test_an_old_code_page_is_asked_for(tmp_path, encoding, label):
+@pytest.mark.filterwarnings("error")
+def test_a_guess_from_one_word_is_shown_and_the_option_settles_it(tmp_path, encoding, label):
     (tmp_path / "a.obj").touch()
     (tmp_path / "a.csv").write_text(f"a.obj,{label}", encoding=encoding)
-    with pytest.raises(srnf.SrnfError, match=f"{encoding} gives '{label}'.*--encoding"):
-        labels(tmp_path / "a.csv")
+    with pytest.warns(srnf.SrnfWarning, match="--encoding") as caught:
+        [guess] = labels(tmp_path / "a.csv")
+    assert f"gives '{guess}'" in str(caught[0].message)
     assert labels(tmp_path / "a.csv", encoding=encoding) == [label]
 
 
-@pytest.mark.parametrize("label", ["Été", "größer", "contrôle", "d’Arc", "25 °C", "niño – 3"])
-def test_western_accents_need_no_option(tmp_path, label):
+@pytest.mark.parametrize(
+    "label", ["Été", "größer", "contrôle", "d’Arc", "25 °C", "niño – 3", "Män", "høj", "São Paulo"]
+)
+@pytest.mark.parametrize("rows", [1, 6])
+def test_western_accents_need_no_option(tmp_path, label, rows):
+    for row in range(rows):
+        (tmp_path / f"{row}.obj").touch()
+    (tmp_path / "a.csv").write_text("\n".join(f"{row}.obj,{label}" for row in range(rows)), encoding="cp1252")
+    with pytest.warns(srnf.SrnfWarning, match="read as cp1252"):
+        assert labels(tmp_path / "a.csv") == [label] * rows
+
+
+@pytest.mark.parametrize("label", ["Été", "aîné", "25 °C", "Ж", "男", "~_^", "plain"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le"])
+@pytest.mark.filterwarnings("error")
+def test_unicode_is_read_without_a_warning(tmp_path, encoding, label):
     (tmp_path / "a.obj").touch()
-    (tmp_path / "a.csv").write_text(f"a.obj,{label}", encoding="cp1252")
+    (tmp_path / "a.csv").write_text(f"file,label\na.obj,{label}\n", encoding=encoding)
     assert labels(tmp_path / "a.csv") == [label]
+
+
+def test_a_wrong_encoding_option_is_refused(tmp_path):
+    (tmp_path / "a.csv").write_text("a.obj,Été", encoding="cp1252")
+    for encoding in ("utf-8", "morse"):
+        with pytest.raises(srnf.SrnfError, match=f"cannot be read as '{encoding}'"):
+            labels(tmp_path / "a.csv", encoding=encoding)
 
 
 def test_a_header_of_numbers_is_pointed_out(failing, tmp_path):
@@ -96,7 +125,7 @@ def test_another_spelling_of_an_input_is_not_overwritten(tmp_path):
     if not (tmp_path / "Cat.obj").exists():
         os.link(tmp_path / "cat.obj", tmp_path / "Cat.obj")  # one file under both names, as where case is ignored
     with pytest.raises(srnf.SrnfError, match="is an input"):
-        protect([tmp_path / "Cat.obj"], [tmp_path / "cat.obj"])
+        refuse_overwriting([tmp_path / "Cat.obj"], [tmp_path / "cat.obj"])
 
 
 def test_a_file_that_is_held_open_is_explained(tmp_path):

@@ -1,3 +1,4 @@
+import ast
 import os
 import shutil
 import subprocess
@@ -50,3 +51,37 @@ print(*sys.modules)
     loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
     assert "srnf_core.morphing.geodesic" in loaded
     assert not {"srnf_core.matching.whole", "scipy.interpolate", "scipy.optimize"} & set(loaded)
+
+
+def test_only_the_plumbing_imports_more_than_numpy_and_scipy():
+    importers = set()
+    for path in (ROOT / "srnf_core").rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            modules = []
+            if isinstance(node, ast.Import):
+                modules = [alias.name for alias in node.names]
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                modules = [node.module]
+            for module in modules:
+                package = module.partition(".")[0]
+                if package not in (*sys.stdlib_module_names, "numpy", "scipy", "sklearn"):
+                    importers.add((package, path.relative_to(ROOT / "srnf_core").as_posix()))
+    assert importers == {
+        ("charset_normalizer", "support/storage.py"),
+        ("loky", "statistics/pool.py"),
+        ("lz4", "io/formats/vtp.py"),
+        ("threadpoolctl", "support/blas.py"),
+        ("tqdm", "cli/main.py"),
+    }
+
+
+def test_the_jobs_load_no_package_that_the_extension_lacks():
+    code = """
+import sys, srnf_core as srnf, srnf_core.worker.main
+for name in srnf.__all__:
+    getattr(srnf, name)
+print(*sys.modules)
+"""
+    loaded = subprocess.check_output([sys.executable, "-c", code], cwd=ROOT, text=True).split()
+    assert not {"lz4", "tqdm", "loky"} & set(loaded)
+    assert "charset_normalizer" not in loaded or "numpy.f2py" in loaded  # f2py takes it if it is there

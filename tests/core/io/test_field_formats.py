@@ -12,7 +12,7 @@ from kit.primitives import ball
 from srnf_core.cli.listing import listing
 from srnf_core.cli.main import main
 from srnf_core.geometry.measures import signed_volume
-from srnf_core.io.formats.vtp import _lz4
+from srnf_core.io.formats.vtp import _decompress_lz4
 from srnf_core.mesh.model import polygons_of
 
 
@@ -131,4 +131,7 @@ def test_gifti_encodings_by_their_short_names(tmp_path):
 
 
 def test_lz4_repeats_what_overlaps():
-    assert _lz4(b"\x2fab\x02\x00\x01\x10c", 99) == b"ab" * 11 + b"c"
+    block = b"\x2fab\x02\x00\x01\x50cdefg"  # LZ4 ends each block with five plain bytes
+    assert _decompress_lz4(block, 99) == b"ab" * 11 + b"cdefg"
+    with pytest.raises(ValueError, match="damaged"):
+        _decompress_lz4(block, 20)
