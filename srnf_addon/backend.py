@@ -103,9 +103,9 @@ class Worker:
 
     def outcome(self) -> Outcome:
         """Return the result and the warnings of the finished job, or raise an `SrnfError` if it failed."""
-        if import_error := self.exchange.hear("no scipy"):
+        if import_error := self.exchange.receive("no scipy"):
             raise SrnfError(f"SciPy does not load ({import_error}). {_SCIPY_REMEDY}")
-        outcome: Outcome | None = self.exchange.hear("outcome")
+        outcome: Outcome | None = self.exchange.receive("outcome")
         if outcome is None:
             raise SrnfError(f"The worker for {self._subject} {self._describe_crash()} Nothing was changed.")
         if outcome.error:

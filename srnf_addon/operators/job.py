@@ -85,7 +85,7 @@ class Run:
         """Return the fraction that is done, from 0 to 1, and the name of the present stage."""
         if self.phase == "writing":
             return 1.0, "Writing the result"
-        fraction, label = self.worker.exchange.hear("progress") or (0.0, "Starting")
+        fraction, label = self.worker.exchange.receive("progress") or (0.0, "Starting")
         return fraction, label
 
     def close(self) -> None:

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, TypeVar, cast
 import bpy
 from bpy.types import Context, Key, UILayout
 
-from ...srnf_core.support.limits import DOUBTFUL
+from ...srnf_core.support.limits import DOUBTFUL_CONFIDENCE
 from ..operators.job import Run
 from ..operators.match import painted_pieces
 from ..operators.options import AS_KEYS
@@ -362,7 +362,7 @@ def match_status(pair: Pair) -> dict[str, Any]:
         return {"text": "Edits will make the match stale", "icon": "INFO"}
     if pair.stale:
         return {"text": "Stale: will be matched again", "icon": "ERROR"}
-    if pair.confidence < DOUBTFUL:
+    if pair.confidence < DOUBTFUL_CONFIDENCE:
         return {"text": f"Doubtful ({pair.confidence:.0%}): add landmarks", "icon": "ERROR"}
     status = "Matched" if pair.fit == "whole" else f"Matched {FIT_WORDS[pair.fit]}"
     return {"text": f"{status}, confidence {pair.confidence:.0%}", "icon": "CHECKMARK"}

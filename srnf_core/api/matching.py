@@ -11,7 +11,7 @@ from ..mesh.model import Mesh, share_faces
 from ..mesh.prepared import Prepared
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
-from ..support.limits import DOUBTFUL
+from ..support.limits import DOUBTFUL_CONFIDENCE
 from ..support.types import Floats
 from .correspondence import Correspondence, match_between
 from .rigs import Rigs, prepared_pair
@@ -66,7 +66,7 @@ def register(
 
 def warn_if_doubtful(match: Match, source: Prepared, target: Prepared) -> None:
     """Warn if the match of these meshes has a low confidence, and say where it is weakest."""
-    if match.confidence < DOUBTFUL:
+    if match.confidence < DOUBTFUL_CONFIDENCE:
         where = f", most of all {match.doubt}" if match.doubt else ""
         warn(
             f"The match of {source.label} and {target.label} is doubtful (confidence "

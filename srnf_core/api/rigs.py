@@ -10,7 +10,7 @@ from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Skeleton, SkinWeights
 from ..skeleton.tails import default_tails
 from ..support.errors import SrnfError
-from ..support.limits import MOST_INFLUENCES, check_bone_count
+from ..support.limits import MAX_INFLUENCES, check_bone_count
 from ..support.public import public
 from ..support.types import Floats, Ints
 from .arguments import per_vertex
@@ -124,7 +124,7 @@ def public_rig(skeleton: Skeleton, skin: SkinWeights) -> Rig:
     return rig
 
 
-def with_rig(mesh: Mesh, role: str, rig: Rig | None, influences: int = MOST_INFLUENCES) -> Prepared:
+def with_rig(mesh: Mesh, role: str, rig: Rig | None, influences: int = MAX_INFLUENCES) -> Prepared:
     """Check a user's mesh and its rig, and prepare them for a job.
 
     Parameters

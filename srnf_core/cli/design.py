@@ -126,15 +126,15 @@ def run_comparison(plan: Plan, mean: Mesh, shapes: Floats, permutations: int, se
     -------
     The lines to print, the fields for mean.vtp, and the rows of groups.csv.
     """
-    from ..api.statistics.comparing import LEVEL, compared
+    from ..api.statistics.comparing import SIGNIFICANCE_LEVEL, compare_registered
 
-    comparison = compared(mean, shapes[plan.included], plan.groups, plan.design, permutations, seed)
-    significant_count = int(np.sum(comparison.corrected_p < LEVEL))
+    comparison = compare_registered(mean, shapes[plan.included], plan.groups, plan.design, permutations, seed)
+    significant_count = int(np.sum(comparison.corrected_p < SIGNIFICANCE_LEVEL))
     table: list[tuple[object, ...]] = [
         ("shapes", "p_value", "explained", "least_p", "vertices_that_differ"),
         (int(plan.included.sum()), comparison.p_value, comparison.explained, comparison.least_p, significant_count),
     ]
-    lines = _summarise(comparison, plan.description, significant_count, LEVEL)
+    lines = _summarise(comparison, plan.description, significant_count, SIGNIFICANCE_LEVEL)
     return Findings(lines, _vertex_fields(comparison, mean), table)
 
 

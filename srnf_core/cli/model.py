@@ -9,7 +9,7 @@ from ..api.arguments import checked_count
 from ..io.files import load, save
 from ..io.formats import vtp
 from ..support.progress import stage
-from ..support.storage import whole_file, write_table
+from ..support.storage import atomic_write, write_table
 from ..support.types import Floats
 from . import plots
 from .collection import add_collection_options, dask_executor
@@ -50,8 +50,8 @@ def add_commands(commands: Any) -> None:
 
 
 def _model(options: Namespace) -> str:
-    from ..api.statistics.comparing import Specimen, specimens
-    from ..api.statistics.modelling import ShapeModel, study
+    from ..api.statistics.comparing import Specimen, measure_specimens
+    from ..api.statistics.modelling import ShapeModel, fit_study
 
     out = options.out
     design_columns = list(options.covariates)
@@ -74,7 +74,7 @@ def _model(options: Namespace) -> str:
 
     rounds = 1
     with stage(0.1, 0.7), dask_executor(options.scheduler) as executor:
-        fitted = study(
+        fitted = fit_study(
             meshes,
             options.modes,
             options.method,
@@ -91,11 +91,11 @@ def _model(options: Namespace) -> str:
 
     mode_names = [f"mode_{number + 1}" for number in range(len(model.deviations))]
     scores = fitted.scores()
-    shapes = fitted.population.aligned(mean)
+    shapes = fitted.population.align_with_mean(mean)
     mirrored = fitted.population.mirrored
     score_rows = [[int(is_mirrored), *row] for is_mirrored, row in zip(mirrored, scores.tolist(), strict=True)]
     _write_entry_table(out / "scores.csv", entries, ["mirrored", *mode_names], score_rows)
-    measurements = specimens(fitted.population, mean, shapes)
+    measurements = measure_specimens(fitted.population, mean, shapes)
     _write_entry_table(out / "specimens.csv", entries, Specimen._fields, measurements)
     write_shapes(registered_paths, mean, shapes)
 
@@ -118,7 +118,7 @@ def _model(options: Namespace) -> str:
             write_table(out / "groups.csv", findings.table)
         elif plan:
             lines.append(plan)
-        with whole_file(out / "mean.vtp") as file:
+        with atomic_write(out / "mean.vtp") as file:
             file.write(vtp.write(mean, fields))
         if sample_count:
             write_shapes(sample_paths, mean, model.sample(sample_count, seed=seed))

@@ -12,7 +12,7 @@ from ..api.matching import FITS, load_landmarks, register
 from ..api.morphing import geodesic
 from ..api.transferring import transfer
 from ..io.files import format_of, load, save
-from ..mesh.model import Mesh, in_space, label_of, respaced, space_of, with_vertices
+from ..mesh.model import Mesh, convert_space, label_of, set_space, space_of, with_vertices
 from ..support.errors import SrnfError
 from ..support.limits import check_job_size
 from ..support.progress import stage
@@ -133,9 +133,9 @@ def _load_in_source_space(options: Namespace) -> tuple[Mesh, Mesh]:
     """
     source = load(options.source)
     target = load(options.target)
-    points = respaced(target.vertices, space_of(target), space_of(source))
+    points = convert_space(target.vertices, space_of(target), space_of(source))
     space = space_of(source) if space_of(source) and space_of(target) else space_of(target)
-    return source, in_space(with_vertices(target, points), space)
+    return source, set_space(with_vertices(target, points), space)
 
 
 def _morph(options: Namespace) -> str:

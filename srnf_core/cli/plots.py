@@ -11,7 +11,7 @@ import numpy as np
 from ..geometry.measures import area_normals, principal_axes, unit
 from ..support.errors import SrnfError, warn
 from ..support.extras import extra
-from ..support.storage import whole_file
+from ..support.storage import atomic_write
 from ..support.types import Array, Floats, Ints
 
 _CLAY_COLOUR = np.array([0.85, 0.78, 0.68])
@@ -51,7 +51,7 @@ def figure(path: Path, rows: int, columns: int, size: float = 2.6) -> Iterator[A
     drawing = extra("matplotlib.figure", "plots").Figure((size * columns, size * rows), layout="constrained")
     yield drawing.subplots(rows, columns, squeeze=False)
     file_format = path.suffix[1:] if path.suffix in (".pdf", ".svg") else "png"
-    with whole_file(path) as file, warnings.catch_warnings():
+    with atomic_write(path) as file, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the font may lack a label's letters
         drawing.savefig(file, format=file_format, dpi=110)
 

@@ -37,13 +37,13 @@ def add_commands(commands: Any) -> None:
 
 def _reconstruct(options: Namespace) -> str:
     from ..api.inverting import invert_srnf
-    from ..api.surfaces import grid_faces, surface_in
+    from ..api.surfaces import grid_faces, load_spherical_surface
 
     refuse_overwriting([options.out, options.picture], [options.mesh])
     if options.picture:
         plots.check_available()
     with stage(0, 0.5):
-        surface = surface_in(options.mesh, options.degree, options.rows)
+        surface = load_spherical_surface(options.mesh, options.degree, options.rows)
     srnf_levels = surface.multiresolution_srnf(options.levels)
     with stage(0.5, 1):
         result = invert_srnf(srnf_levels if options.levels > 1 else srnf_levels[0], degree=options.degree)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from ..support.keepers import Kept
+from ..support.keepers import ThreadOwned
 from ..support.types import Flags, Floats, Ints
 
 Solver = Callable[[Floats], Floats]  # from (n, k) right-hand sides to (n, k) solutions
@@ -86,7 +86,7 @@ def lazy_solver(make_solver: Callable[[], Solver]) -> Callable[[], Solver]:
 def factorise(matrix: sparse.spmatrix) -> Solver:
     """Factorise a symmetric positive definite (n, n) matrix with SuperLU, and return its solver."""
     options = {"diag_pivot_thresh": 0, "relax": 1, "panel_size": 4, "options": {"SymmetricMode": True}}
-    factor = Kept(partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", **options))
+    factor = ThreadOwned(partial(splu, matrix.tocsc(), "MMD_AT_PLUS_A", **options))
     return lambda right_hand_side: factor.value.solve(right_hand_side)
 
 

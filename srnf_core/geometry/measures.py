@@ -4,7 +4,7 @@ from typing import cast
 
 import numpy as np
 
-from ..support.blocks import blocks, by_blocks
+from ..support.blocks import blocks, map_blocks
 from ..support.types import Floats, Ints
 
 _CYCLIC_AXES = ((0, 1, 2), (1, 2, 0), (2, 0, 1))
@@ -81,7 +81,7 @@ def edge_lengths(vertices: Floats, faces: Ints) -> Floats:
         corners = vertices.take(faces[block].T, axis=0)
         return [lengths(corners[i] - corners[(i + 1) % 3]) for i in range(3)]
 
-    return np.column_stack(by_blocks(side_lengths, len(faces))).ravel()
+    return np.column_stack(map_blocks(side_lengths, len(faces))).ravel()
 
 
 def sum_by_label(labels: Ints, values: Floats, count: int = 0) -> Floats:

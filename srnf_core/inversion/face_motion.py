@@ -6,7 +6,7 @@ from scipy.sparse import csgraph
 from ..geometry.measures import cross, dot, magnitude
 from ..geometry.topology import adjacency_matrix, consistent_signs
 from ..mesh.surface import Surface
-from ..support.blocks import by_blocks
+from ..support.blocks import map_blocks
 from ..support.types import Floats, Ints
 from .srnf_map import Tangents
 from .tangles import Tangles
@@ -32,7 +32,7 @@ def face_rotations(start: Tangents, end: Tangents) -> Floats:
         end_block = (end[0][:, block], end[1][:, block])
         return [_polar_rotations(start_block, end_block)]
 
-    return by_blocks(rotations_in, start[0].shape[1])[0]
+    return map_blocks(rotations_in, start[0].shape[1])[0]
 
 
 def _polar_rotations(start: Tangents, end: Tangents) -> Floats:
@@ -190,7 +190,7 @@ class FaceMotion:
             field *= blended / magnitude(field)
             return tangent_u, tangent_v, field
 
-        tangent_u, tangent_v, field = by_blocks(evaluate, rotations.shape[2])
+        tangent_u, tangent_v, field = map_blocks(evaluate, rotations.shape[2])
         stretched_links = self._start_links[:, None] + times[:, None] * self._link_stretch[:, None]
         links = rotate_by_vectors(rotations[..., self._link_faces], stretched_links)[0]
         return (tangent_u, tangent_v), links, field

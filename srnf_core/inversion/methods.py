@@ -4,7 +4,7 @@ from typing import Literal, cast, get_args
 
 import numpy as np
 
-from ..support.blocks import blocks, by_blocks
+from ..support.blocks import blocks, map_blocks
 from ..support.errors import SrnfError
 from ..support.types import Floats, Precision
 from .optimiser import BACKTRACKING_FACTOR, invert
@@ -96,7 +96,7 @@ def _one_step(basis: VertexBasis, fields: Floats, guesses: Floats, dirichlet_wei
         energies[:] += _inner_per_frame(residual, residual)
         return tangent_gradient
 
-    gradient_u, gradient_v = by_blocks(add_energy_and_differentiate, face_count)
+    gradient_u, gradient_v = map_blocks(add_energy_and_differentiate, face_count)
     above_rounding = energies > _ROUNDING * face_count * _inner_per_frame(fields, fields)
     step_sizes = np.where(above_rounding, step_size, 0.0)
     if not step_sizes.any():

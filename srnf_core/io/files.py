@@ -6,9 +6,9 @@ from contextlib import suppress
 from pathlib import Path
 from types import ModuleType
 
-from ..mesh.model import Mesh, Space, checked_mesh, dressed, dressing_of, in_space
+from ..mesh.model import Mesh, Space, attach_source_file, checked_mesh, set_space, source_file_of
 from ..support.errors import SrnfError, warn
-from ..support.storage import read_bytes, whole_file
+from ..support.storage import atomic_write, read_bytes
 from ..support.types import PathLike
 from .formats import freesurfer, gifti, obj, off, ply, stl, vtk, vtp
 
@@ -95,9 +95,9 @@ def load(path: PathLike) -> Mesh:
     except _PARSE_ERRORS as error:
         kind = "FreeSurfer" if reader is freesurfer else Path(path).suffix[1:].upper()
         raise SrnfError(f"'{path}' is not a whole {kind} file: {_describe_damage(error)}. Export it again.") from error
-    mesh = in_space(Mesh(vertices, polygons, name=name), space)
+    mesh = set_space(Mesh(vertices, polygons, name=name), space)
     if reader.has_extra_data(data):
-        return dressed(mesh, data, Path(path).resolve().parent / name)
+        return attach_source_file(mesh, data, Path(path).resolve().parent / name)
     return mesh
 
 
@@ -111,12 +111,12 @@ def save(path: PathLike, mesh: Mesh) -> None:
     """
     writer = format_of(path)
     data = _serialise(checked_mesh(mesh, "mesh"), writer, path)
-    with whole_file(path) as file:
+    with atomic_write(path) as file:
         file.write(data)
 
 
 def _serialise(mesh: Mesh, writer: ModuleType, path: PathLike) -> bytes:
-    original = dressing_of(mesh)
+    original = source_file_of(mesh)
     if not original:
         return writer.write(mesh)
     original_data, original_path = original

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..mesh.model import Space, numbers
+from ..mesh.model import Space, checked_floats
 from ..support.errors import SrnfError
 from ..support.storage import decode, read_bytes
 from ..support.types import Floats, PathLike
@@ -56,7 +56,7 @@ def read_markups(path: PathLike) -> Markups:
         raise SrnfError(f"'{path}' holds no landmarks. Place some, and save it again.")
     labels = [point.label for point in control_points]
     placed = [point.position is not None for point in control_points]
-    return Markups(labels, numbers(points, f"'{path}'"), placed, _SPACES[system.upper()])
+    return Markups(labels, checked_floats(points, f"'{path}'"), placed, _SPACES[system.upper()])
 
 
 def _parse_fcsv(text: str) -> tuple[list[_ControlPoint], str]:

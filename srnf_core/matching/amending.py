@@ -8,7 +8,7 @@ from ..geometry.measures import lengths, unit, vertex_normals
 from ..geometry.topology import adjacency_matrix, half_edges, unique_edges
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
-from ..support.limits import DOUBTFUL
+from ..support.limits import DOUBTFUL_CONFIDENCE
 from ..support.types import Floats, Ints
 from .fine.surface_map import LANDMARK_RADIUS, MAP_NORMAL_WEIGHT
 from .landmarks import check_agreement
@@ -30,7 +30,7 @@ def amend_match(match: Match, source: Prepared, target: Prepared, landmarks: Int
     -------
     None if the match may be wrong as a whole: it is in doubt, or a landmark is far from where the match has it.
     """
-    if match.confidence < DOUBTFUL:
+    if match.confidence < DOUBTFUL_CONFIDENCE:
         return None
     welded = np.column_stack([source.surface.welded[landmarks[:, 0]], target.surface.welded[landmarks[:, 1]]])
     check_agreement(welded, source.label, target.label)

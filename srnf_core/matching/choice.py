@@ -8,7 +8,7 @@ from ..geometry.topology import components, half_edges, twin_half_edges
 from ..mesh.prepared import Prepared
 from ..support.errors import SrnfError, warn
 from ..support.progress import listening, report
-from ..support.threads import meanwhile
+from ..support.threads import run_in_background
 from ..support.types import Ints
 from .as_drawn import is_plain, match_as_drawn
 from .coarse.shape import Shape
@@ -95,7 +95,7 @@ def _search(source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, re
         return match_shapes(source_shape, mirror_image, landmarks)._replace(reflected=True)
     if is_mirrored:
         warn(f"{target.label} fits {source.label} far better as its mirror image: {REMEDY}")
-    with meanwhile(lambda: source_shape.character.face() and target_shape.character.face()):
+    with run_in_background(lambda: source_shape.character.face() and target_shape.character.face()):
         return match_shapes(source_shape, target_shape, landmarks)
 
 

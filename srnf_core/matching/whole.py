@@ -8,7 +8,7 @@ from ..geometry.measures import lengths, unit, vertex_normals
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..support.progress import report, stage
-from ..support.threads import side_by_side
+from ..support.threads import map_on_threads
 from ..support.types import Floats, Ints
 from .coarse.candidate import Candidate
 from .coarse.guess import WRONG_PLACE, Guess, anatomy_guesses
@@ -40,14 +40,14 @@ _OVERRULED = 0.05, 0.08  # mean heights between matched places, over which the a
 def build_shapes(source: Prepared, target: Prepared) -> tuple[Shape, Shape]:
     """Read both meshes, side by side, and build their stand-ins. Two sure bodies get the same proportions."""
     size = len(source.vertices) + len(target.vertices)
-    characters = side_by_side(_read_character, (source, target), size)
+    characters = map_on_threads(_read_character, (source, target), size)
     are_sure = all(character.sureness > SURE_OF_BUILD for character in characters)
     rebuilt = equalise_proportions(*characters) if are_sure else None
 
     def build(side: int) -> Shape:
         return Shape(characters[side], rebuilt=None if rebuilt is None else rebuilt[side])
 
-    source_shape, target_shape = side_by_side(build, (0, 1), size)
+    source_shape, target_shape = map_on_threads(build, (0, 1), size)
     return source_shape, target_shape
 
 
@@ -109,7 +109,7 @@ def match_shapes(
     _finish_map(source, target, maps[0], maps[1], pairs[on_body], plain=plain)
     _finish_map(target, source, maps[1], maps[0], pairs[on_body, ::-1], plain=plain)
     confidences = maps[0].confidence(maps[1]), maps[1].confidence(maps[0])
-    forward, backward = side_by_side(
+    forward, backward = map_on_threads(
         lambda side: _to_user_meshes(shapes[side].character, shapes[1 - side].character, maps[side], confidences[side]),
         (0, 1),
         sum(len(surface.vertices) for surface in surfaces),

@@ -15,7 +15,7 @@ from ..inversion.vertex_basis import VertexBasis, apply_rows, mesh_srnf
 from ..matching.match import Match
 from ..mesh.followers import loose_followers
 from ..mesh.prepared import Prepared
-from ..support.threads import in_batches, meanwhile
+from ..support.threads import run_in_background, run_in_batches
 from ..support.types import Floats
 
 _ROTATION_FADE_IN = 0.15, 0.3  # shares of the ends' difference that a rotation explains, over which it comes to count
@@ -89,7 +89,7 @@ def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> 
     end_tangents = basis.tangents(end_positions)
     link_vectors = apply_rows(basis.links, basis.rest), apply_rows(basis.links, end_positions)
     in_betweens = np.flatnonzero((times != 0) & (times != 1)).tolist()
-    factorising = meanwhile(basis.solver) if in_betweens else nullcontext()
+    factorising = run_in_background(basis.solver) if in_betweens else nullcontext()
     with factorising:
         motion = FaceMotion(surface, basis.rest_tangents, end_tangents, link_vectors)
     end_fields = (srnf(basis.rest_tangents), srnf(end_tangents)) if method == "straight" else None
@@ -122,7 +122,7 @@ def geodesic_frames(mesh: Prepared, end: Floats, times: Floats, method: str) -> 
             centre = (1 - time) * fit.start + time * fit.end
             frames[index] = rotated.T + centre
 
-    in_batches(solve, in_betweens, len(end), "Morphing")
+    run_in_batches(solve, in_betweens, len(end), "Morphing")
     return frames
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..mesh.model import checked_floats
 from ..support.errors import SrnfError, warn
 from ..support.extras import extra
-from ..support.storage import read_bytes, whole_file
+from ..support.storage import atomic_write, read_bytes
 from ..support.types import Floats, PathLike
 
 _CONVENTION = {"normalization": "ortho", "csphase": 1}
@@ -68,7 +68,7 @@ def _checked_triple(items: Any) -> list[Any]:
 
 
 def _write_file(coordinate: Any, path: PathLike) -> None:
-    with tempfile.TemporaryDirectory() as folder, whole_file(path) as file:
+    with tempfile.TemporaryDirectory() as folder, atomic_write(path) as file:
         draft = Path(folder, "draft.txt")
         coordinate.to_file(str(draft))
         file.write(_HEADER + draft.read_bytes())

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..mesh.model import Mesh
 from ..support.errors import SrnfError
-from ..support.storage import read_bytes, whole_file
+from ..support.storage import atomic_write, read_bytes
 from ..support.types import Array, PathLike
 
 # Raise this when registration or the distance changes, so that old results are not mixed with new.
@@ -44,7 +44,7 @@ class Cache:
         if self._folder is None:
             return
         text = "".join(f"{first_key} {second_key} {distance!r}\n" for first_key, second_key, distance in rows).encode()
-        with whole_file(self._folder / f"distances-{hashlib.sha256(text).hexdigest()[:16]}.txt") as file:
+        with atomic_write(self._folder / f"distances-{hashlib.sha256(text).hexdigest()[:16]}.txt") as file:
             file.write(text)
 
     def load_array(self, first_key: str, second_key: str) -> Array | None:
@@ -60,5 +60,5 @@ class Cache:
         """Store an array of any shape for this ordered pair of keys."""
         if self._folder is None:
             return
-        with whole_file(self._folder / f"{first_key}-{second_key}.npy") as file:
+        with atomic_write(self._folder / f"{first_key}-{second_key}.npy") as file:
             np.save(file, array)

@@ -20,7 +20,7 @@ from ..support.errors import SrnfError
 from ..support.progress import stage
 from ..support.types import Flags, Floats
 from .cache import Cache, mesh_key
-from .pool import each_result
+from .pool import map_unordered
 
 _COARSE_NODES = 480
 _BLUR_RADIUS = 0.06  # along the surface, at unit area
@@ -118,7 +118,7 @@ def pair_distances(meshes: list[Mesh], pairs: list[Pair], executor: Executor | N
     # On the progress bar, preparing a shape counts as much as comparing two pairs.
     preparing_share = 2 * len(needed) / (2 * len(needed) + len(missing_pairs) + 1)
     with stage(0, preparing_share):
-        results = each_result(coarse_stand_in, [(meshes[index],) for index in needed], executor, "Preparing")
+        results = map_unordered(coarse_stand_in, [(meshes[index],) for index in needed], executor, "Preparing")
         stand_ins = {needed[task]: stand_in for task, stand_in in results}
 
     tasks = []
@@ -126,7 +126,7 @@ def pair_distances(meshes: list[Mesh], pairs: list[Pair], executor: Executor | N
         tile_stand_ins = {index: stand_ins[index] for index in _indices_in(tile)}
         tasks.append((tile_stand_ins, tile))
     with stage(preparing_share, 1):
-        for task, tile_distances in each_result(_tile_distances, tasks, executor, "Comparing"):
+        for task, tile_distances in map_unordered(_tile_distances, tasks, executor, "Comparing"):
             tile = tiles[task]
             distances.update(zip(tile, tile_distances, strict=True))
             cache.save_distances([(keys[first], keys[second], distances[first, second]) for first, second in tile])

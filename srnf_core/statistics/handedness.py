@@ -12,7 +12,7 @@ from ..mesh.prepared import Prepared
 from ..support.errors import warn
 from ..support.types import Flags
 from .cache import Cache, mesh_key
-from .pool import each_result
+from .pool import map_unordered
 
 _COARSE_NODES = 480
 
@@ -56,7 +56,7 @@ def find_opposite_handed(meshes: list[Mesh], executor: Executor | None, cache: C
     if shape.mirror or not (reflect or is_limbless(shape)):
         return is_opposite
     tasks = [(shape, meshes[index], reflect) for index in undecided]
-    for task, is_mirrored in each_result(_mesh_fits_mirrored, tasks, executor, "Telling left from right"):
+    for task, is_mirrored in map_unordered(_mesh_fits_mirrored, tasks, executor, "Telling left from right"):
         index = undecided[task]
         is_opposite[index] = is_mirrored
         cache.save_array(reference_key, mesh_key(meshes[index]), np.array(is_mirrored))

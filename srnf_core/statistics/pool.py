@@ -82,7 +82,7 @@ def _can_start_processes() -> bool:
     return __name__.startswith("srnf_core.") and not multiprocessing.current_process().daemon
 
 
-def each_result(
+def map_unordered(
     work: Callable[..., Any], tasks: Sequence[tuple[Any, ...]], executor: Executor | None, label: str
 ) -> Iterator[tuple[int, Any]]:
     """Call a function on each task's arguments, in parallel, and report progress.

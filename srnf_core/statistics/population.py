@@ -15,14 +15,14 @@ from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
 from ..morphing.geodesic import morph_end
 from ..support.errors import warn
-from ..support.limits import DOUBTFUL
+from ..support.limits import DOUBTFUL_CONFIDENCE
 from ..support.progress import stage
 from ..support.types import Flags, Floats
 from .cache import Cache, mesh_key
 from .charts import Chart, chart_at_mean, roughness_gap
 from .handedness import unify_handedness
 from .numbering import unify_numbering
-from .pool import each_result
+from .pool import map_unordered
 
 _MIN_SOLID_SIZE = 0.15  # the cube root of the volume at unit area, which a sheet stays below
 _ROUGHNESS_RAMP = 0.005, 0.012  # of the area: the roughness gaps at which the gain starts, and is in full
@@ -223,7 +223,7 @@ def register_population(
                 shapes[index] = points
                 confidences[index] = confidence
     for index, mesh in unmatched.items():
-        if confidences[index] < DOUBTFUL:
+        if confidences[index] < DOUBTFUL_CONFIDENCE:
             warn(
                 f"{label_of(mesh)} matches {label_of(template)} doubtfully. "
                 "Leave it out if it is another kind of shape."
@@ -281,7 +281,7 @@ def _fit_template_to_all(
     template = Prepared(reference)
     template_shape = Shape(Character.of(template)) if missing else None
     tasks = [(template, template_shape, meshes[index]) for index in missing]
-    for task, (points, confidence) in each_result(fit_template, tasks, executor, "Matching"):
+    for task, (points, confidence) in map_unordered(fit_template, tasks, executor, "Matching"):
         index = missing[task]
         records[index] = np.vstack([points, np.full(3, confidence)])
         cache.save_array(reference_key, mesh_key(meshes[index]), records[index])

@@ -8,7 +8,7 @@ from ..geometry.closest_points import surface_distances
 from ..geometry.measures import lengths, signed_volume, vertex_areas
 from ..mesh.model import Mesh
 from ..mesh.prepared import Prepared
-from ..support.limits import DOUBTFUL
+from ..support.limits import DOUBTFUL_CONFIDENCE
 from ..support.types import Flags, Floats
 from .population import Population
 
@@ -93,7 +93,7 @@ def _find_outliers(
     confidences: Floats, volumes: Floats, distances: Floats, relative_fit_errors: Floats
 ) -> dict[str, Flags]:
     """Return which specimens are outliers, for each reason that there are enough of them to judge."""
-    outliers = {"match": confidences < DOUBTFUL}
+    outliers = {"match": confidences < DOUBTFUL_CONFIDENCE}
     if len(volumes) >= _MIN_SPECIMENS:
         outliers["volume"] = np.abs(_modified_z_scores(volumes)) > _OUTLIER_SCORE
         outliers["shape"] = _modified_z_scores(distances) > _OUTLIER_SCORE

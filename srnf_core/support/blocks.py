@@ -20,7 +20,7 @@ def row_blocks(rows: Floats) -> list[slice]:
     return [slice(start, start + step) for start in range(0, len(rows), step)]
 
 
-def by_blocks(work: Callable[[slice], Sequence[Floats]], count: int) -> list[Floats]:
+def map_blocks(work: Callable[[slice], Sequence[Floats]], count: int) -> list[Floats]:
     """Call a function on each block of faces, and join its results.
 
     Parameters

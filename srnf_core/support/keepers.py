@@ -57,7 +57,7 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_idle_keepers.clear)
 
 
-class Kept:
+class ThreadOwned:
     """A handle to the result of `make()`, which one lasting thread both creates and frees."""
 
     def __init__(self, make: Callable[[], Any]) -> None:

@@ -10,8 +10,8 @@ MAX_BONES = 2000
 MAX_BONE_FRAMES = 5_000_000  # frames × bones in one job
 MAX_FILE_BYTES = 2 * 1024**3
 MAX_COORDINATE = 1e30
-MOST_INFLUENCES = 8  # bones that are read at a vertex
-DOUBTFUL = 0.55  # a match of lower confidence earns a warning
+MAX_INFLUENCES = 8  # bones that are read at a vertex
+DOUBTFUL_CONFIDENCE = 0.55  # a match of lower confidence earns a warning
 
 
 def check_mesh_size(name: str, vertices: int, faces: int) -> None:

@@ -53,7 +53,7 @@ def _reason(error: Exception) -> str:
 
 
 @contextmanager
-def whole_file(path: PathLike) -> Iterator[IO[bytes]]:
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
     """Open a binary file for writing, which takes the place of `path` only once it is complete."""
     draft = Path(path).parent / f".srnf-{os.urandom(6).hex()}.part"
     try:
@@ -162,7 +162,7 @@ def write_table(path: PathLike, rows: Iterable[Sequence[object]]) -> None:
     writer = csv.writer(text)
     for row in rows:
         writer.writerow([_escape_formula(cell) for cell in row])
-    with whole_file(path) as file:
+    with atomic_write(path) as file:
         file.write(text.getvalue().encode("utf-8-sig", "replace"))
 
 
@@ -175,7 +175,7 @@ def _escape_formula(cell: object) -> object:
 
 def write_arrays(path: PathLike, arrays: Mapping[str, Any]) -> None:
     """Write named arrays as an uncompressed .npz file."""
-    with whole_file(path) as file:
+    with atomic_write(path) as file:
         np.savez(file, **arrays)
 
 

@@ -57,7 +57,7 @@ def map_frames(work: Callable[[Item], Result], items: Sequence[Item], vertices: 
         pool.shutdown(cancel_futures=True)
 
 
-def in_batches(work: Callable[[Sequence[Item]], None], items: Sequence[Item], vertices: int, label: str) -> None:
+def run_in_batches(work: Callable[[Sequence[Item]], None], items: Sequence[Item], vertices: int, label: str) -> None:
     """Call a function on a few items at a time, on several threads, and report progress.
 
     A batch reads a factor once for all its frames, and its longer numpy calls leave the interpreter to other threads.
@@ -82,7 +82,7 @@ def in_batches(work: Callable[[Sequence[Item]], None], items: Sequence[Item], ve
     list(map_frames(work, batches, vertices, label))
 
 
-def side_by_side(work: Callable[[Item], Result], items: Sequence[Item], vertices: int) -> list[Result]:
+def map_on_threads(work: Callable[[Item], Result], items: Sequence[Item], vertices: int) -> list[Result]:
     """Call a function on each of a few items, with a thread for each, and report no progress.
 
     Parameters
@@ -102,7 +102,7 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item], vertices
 
 
 @contextmanager
-def meanwhile(work: Callable[[], object]) -> Iterator[None]:
+def run_in_background(work: Callable[[], object]) -> Iterator[None]:
     """Run `work` on another thread during the block. With a single core it is not run at all."""
     with ThreadPoolExecutor(1) as pool:
         future = pool.submit(work) if core_count() > 1 else None

@@ -19,7 +19,7 @@ from ..matching.match import Match
 from ..mesh.followers import loose_followers
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
-from ..support.threads import side_by_side
+from ..support.threads import map_on_threads
 from ..support.types import Flags, Floats, Ints
 from .ground import remove_tilt
 from .pieces import RigidParts, lasting_contacts, riders
@@ -215,7 +215,7 @@ def _surfaces(rest: Prepared, poses: Sequence[Floats], target: Prepared, match: 
 
     target_poses = [rest.vertices, *poses] if match.is_identity else []
     vertex_count = min(len(rest.vertices), len(target.vertices))
-    source_surface, target_surface = side_by_side(repair, [(rest, poses), (target, target_poses)], vertex_count)
+    source_surface, target_surface = map_on_threads(repair, [(rest, poses), (target, target_poses)], vertex_count)
     return source_surface, target_surface
 
 

@@ -17,7 +17,7 @@ from ..inversion.vertex_basis import VertexBasis, apply_rows
 from ..matching.match import Match
 from ..mesh.prepared import Prepared
 from ..support.errors import warn
-from ..support.threads import in_batches, meanwhile
+from ..support.threads import run_in_background, run_in_batches
 from ..support.types import Floats
 from .binding import Binding, Options
 from .feet import Feet
@@ -51,10 +51,10 @@ def transfer_poses(rest: Prepared, poses: Sequence[Floats], target: Prepared, ma
 
     # The first pose's matrix is factorised while the pullback is built.
     first_still = binding.still_region(binding.distance(poses[0])) if len(poses) else None
-    factorising = nullcontext() if first_still is None else meanwhile(binding.holding(first_still).solver)
+    factorising = nullcontext() if first_still is None else run_in_background(binding.holding(first_still).solver)
     with factorising:
         transfer = _Transfer(binding)
-        in_batches(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring")
+        run_in_batches(solve, range(len(poses)), max(len(rest.vertices), len(target.vertices)), "Transferring")
     if options.up is not None:
         results += np.outer(smooth_lifts(lifts), binding.fit.rotation @ options.up)[:, None]
         transfer.plant_feet(poses, results)

@@ -11,7 +11,7 @@ from ..inversion.face_motion import link_host_faces, rotate_by_vectors
 from ..inversion.srnf_map import Tangents
 from ..inversion.vertex_basis import apply_rows, face_tangents
 from ..mesh.surface import Surface
-from ..support.blocks import BLOCK, blocks, by_blocks
+from ..support.blocks import BLOCK, blocks, map_blocks
 from ..support.types import Floats, Precision
 from .binding import Binding
 
@@ -144,7 +144,7 @@ class Pullback:
                 weights = weights * (limits / np.maximum(limits, _squared_norms(detail))) ** 2
             return smooth[0] + weights * detail[0], smooth[1] + weights * detail[1]
 
-        along, across = by_blocks(deform_faces, len(self._squared_sizes))
+        along, across = map_blocks(deform_faces, len(self._squared_sizes))
         link_gradients = gather_gradients(self._to_links)
         links = _apply(link_gradients, self._link_gaps) + apply_rows(self._basis.links, matched)
         # The links of contacts are firm, so they take no detail.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..support.public import PACKAGE
-from ..support.storage import whole_file
+from ..support.storage import atomic_write
 from ..support.types import Floats
 
 
@@ -22,7 +22,7 @@ class Shelf(Sequence[Floats]):
 
     def append(self, array: Floats) -> None:
         """Write an array of any shape to a file of its own, as the list's last item."""
-        with whole_file(f"{self._path_prefix}-{self._count}") as file:
+        with atomic_write(f"{self._path_prefix}-{self._count}") as file:
             np.save(file, array)
         self._count += 1
 
@@ -55,10 +55,10 @@ class Exchange:
 
     def send(self, name: str, value: object) -> None:
         """Write a message for the other process, which sees all of it or none."""
-        with whole_file(self.folder / name) as file:
+        with atomic_write(self.folder / name) as file:
             pickle.dump(value, file, protocol=4)
 
-    def hear(self, name: str) -> Any:
+    def receive(self, name: str) -> Any:
         """Read the latest message of this name without waiting, or return None if there is none."""
         try:
             with open(self.folder / name, "rb") as file:

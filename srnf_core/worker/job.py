@@ -16,7 +16,7 @@ from ..mesh.model import Mesh
 from ..mesh.polygons import Polygons
 from ..mesh.skeleton import Skeleton, SkinWeights
 from ..support.errors import SrnfError
-from ..support.storage import whole_file
+from ..support.storage import atomic_write
 from ..support.types import Floats, Ints
 from .exchange import Exchange, Shelf
 
@@ -107,7 +107,7 @@ class Pairing:
         path = exchange.folder / "match"
         earlier = None
         if self.stored:
-            with whole_file(path) as stored:
+            with atomic_write(path) as stored:
                 stored.write(self.stored)
             with suppress(SrnfError):
                 earlier = match_of(Correspondence.load(path, source.mesh, target.mesh))

@@ -17,7 +17,7 @@ _POLL_INTERVAL = 0.005  # seconds
 
 def _wait_for_request(exchange: Exchange) -> tuple[str, Job[object]]:
     """Wait while Blender reads the scene, and use that time to load what most jobs need."""
-    while (request := exchange.hear("request")) is None:
+    while (request := exchange.receive("request")) is None:
         importlib.import_module("..api.morphing", __package__)
         time.sleep(_POLL_INTERVAL)
     return request

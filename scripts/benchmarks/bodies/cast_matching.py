@@ -17,7 +17,7 @@ from srnf_core.api.matching import new_match
 from srnf_core.matching.fine.confidence import Evidence
 from srnf_core.matching.match import Match
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.support.limits import DOUBTFUL
+from srnf_core.support.limits import DOUBTFUL_CONFIDENCE
 
 from ..cast_arrays import stored
 from ..common import in_parallel, show, summary
@@ -81,7 +81,7 @@ def _scans(number: int, pair: tuple[Side, Side]) -> Trial:
 
 def _report(name: str, trials: list[Trial]) -> None:
     right, wrong = ([trial for trial in trials if trial.right == kind] for kind in (True, False))
-    warned = [sum(trial.confidence < DOUBTFUL for trial in group) for group in (right, wrong)]
+    warned = [sum(trial.confidence < DOUBTFUL_CONFIDENCE for trial in group) for group in (right, wrong)]
     show(name, f"{len(right)} right, {warned[0]} of them warned; {len(wrong)} wrong, {warned[1]} warned")
     for figure in sorted({figure for trial in trials for figure in trial.figures}):
         show(f"  {figure}", summary([trial.figures[figure] for trial in trials if figure in trial.figures]))

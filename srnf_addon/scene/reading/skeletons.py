@@ -7,7 +7,7 @@ from bpy.types import Object
 
 from ....srnf_core.geometry.measures import lengths
 from ....srnf_core.mesh.skeleton import Skeleton, SkinWeights
-from ....srnf_core.support.limits import MOST_INFLUENCES
+from ....srnf_core.support.limits import MAX_INFLUENCES
 from ....srnf_core.support.types import Floats
 from ..characters import Character
 from ..objects import bones_of, deforming_armatures, mesh_of, modifier_for
@@ -62,7 +62,7 @@ def add_skeleton(
     rows = np.concatenate(tables)
     if len(rows):
         layout.figure.skeleton = read_skeleton(rig, exact_matrix(rig, arrays.world_matrix(rig)))
-        layout.figure.skin = SkinWeights.from_rows(rows, layout.starts[-1], len(bones_of(rig)), MOST_INFLUENCES)
+        layout.figure.skin = SkinWeights.from_rows(rows, layout.starts[-1], len(bones_of(rig)), MAX_INFLUENCES)
 
 
 def read_memberships(piece: Object, reader: arrays.Reader | None) -> Generator[None, None, Floats]:

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ...support.threads import side_by_side
+from ...support.threads import map_on_threads
 from ...support.types import Floats, Ints, Precision
 from ..laplacian import Solver, factorise, weighted_sum_matrix
 from ..topology import inverse_permutation
@@ -131,7 +131,7 @@ class _Elimination:
             # Only the root's two halves get a thread each.
             work_size = len(self._order) if first_node == 1 else 0
             children = [2 * first_node, 2 * first_node + 1]
-            left, right = side_by_side(lambda node: self._eliminate_subtrees(node, node + 1), children, work_size)
+            left, right = map_on_threads(lambda node: self._eliminate_subtrees(node, node + 1), children, work_size)
             updates = left + right
         elif height > 0:
             updates = self._eliminate_subtrees(2 * first_node, 2 * end_node)

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from ...geometry.measures import sum_rows, unit
+from ...geometry.measures import sum_rows_by_label, unit
 from ...mesh.model import Mesh, polygon_normals, polygons_of
 from ...mesh.polygons import Polygons
 from ...support.limits import check_mesh_size
@@ -115,4 +115,4 @@ def _corner_normals(mesh: Mesh, old_indices: Ints) -> tuple[Floats, list[int]]:
     _, indices = np.unique(np.column_stack([corners, old_indices]), axis=0, return_inverse=True)
     indices = indices.ravel()
     face_normals = np.repeat(polygon_normals(mesh), sizes, axis=0)
-    return unit(sum_rows(indices, face_normals, indices.max() + 1)), indices.tolist()
+    return unit(sum_rows_by_label(indices, face_normals, indices.max() + 1)), indices.tolist()

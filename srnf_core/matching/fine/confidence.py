@@ -9,7 +9,7 @@ from scipy.special import expit
 from ...character import plan
 from ...character.anatomy import Anatomy
 from ...geometry.measures import lengths
-from ...support.limits import DOUBTFUL
+from ...support.limits import DOUBTFUL_CONFIDENCE
 from ...support.types import Floats
 from ..coarse.candidate import Candidate
 from ..coarse.guess import WRONG_PLACE, Guess
@@ -42,7 +42,7 @@ _MAX_ROUND_TRIP = 0.1  # length beyond which a round trip is no worse
 _RESIDUAL_FLOOR = 1e-3
 _SEGMENT_ERROR_FLOOR = 0.02
 _UNCERTAINTY_FLOOR = 0.05
-_WARNED = 0.9 * DOUBTFUL  # the most that a match gets whose bodies give cause for doubt
+_WARNED = 0.9 * DOUBTFUL_CONFIDENCE  # the most that a match gets whose bodies give cause for doubt
 _MISSING_CHAIN = 0.9  # uncertainty of a chain, from which the body is taken to lack it
 _WEAK_SPOT_RADIUS = 0.1  # length
 _OFF_CENTRE = 0.2  # share of the shape's extent

@@ -130,7 +130,7 @@ def test_another_spelling_of_an_input_is_not_overwritten(tmp_path):
 
 def test_a_file_that_is_held_open_is_explained(tmp_path):
     (path := tmp_path / "scores.csv").write_text("old")
-    with open(path), pytest.raises(srnf.SrnfError, match="hold it open"), storage.whole_file(path):
+    with open(path), pytest.raises(srnf.SrnfError, match="hold it open"), storage.atomic_write(path):
         if os.name != "nt":
             raise PermissionError(13, "Access is denied")
     assert path.read_text() == "old"

@@ -145,7 +145,7 @@ for job in jobs:
 
 def test_a_full_disk_leaves_the_old_file_and_no_other(tmp_path):
     (tmp_path / "a.obj").write_text("old")
-    with pytest.raises(srnf.SrnfError, match="free space"), storage.whole_file(tmp_path / "a.obj") as file:
+    with pytest.raises(srnf.SrnfError, match="free space"), storage.atomic_write(tmp_path / "a.obj") as file:
         file.write(b"half")
         raise OSError(28, "No space left on device")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]

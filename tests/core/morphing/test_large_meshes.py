@@ -82,7 +82,7 @@ def test_blocks_and_fronts_change_no_result(rod, hook, monkeypatch):
 def test_batches_hold_each_frame_once_and_fit_in_memory(monkeypatch, cores, count, vertices, largest):
     monkeypatch.setenv("SRNF_THREADS", str(cores))
     batches = []
-    threads.in_batches(batches.append, range(count), vertices, "Testing")
+    threads.run_in_batches(batches.append, range(count), vertices, "Testing")
     assert sorted(frame for batch in batches for frame in batch) == list(range(count))
     assert max(map(len, batches), default=0) <= largest
     assert len(batches) >= min(cores, count) and all(batches)

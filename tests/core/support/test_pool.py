@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from srnf_core.statistics.pool import each_result
+from srnf_core.statistics.pool import map_unordered
 
 ROOT = Path(__file__).parents[3]
 HEAD = "import multiprocessing, os, time\nfrom srnf_core.statistics.pool import LocalProcesses, each_result\n"
@@ -54,5 +54,5 @@ def test_an_error_reaches_the_caller_and_ends_the_other_tasks(monkeypatch):
     monkeypatch.setenv("SRNF_THREADS", "2")
     start = time.monotonic()
     with pytest.raises(ValueError, match="non-negative"):
-        list(each_result(time.sleep, [(200,), (-1,)], None, ""))
+        list(map_unordered(time.sleep, [(200,), (-1,)], None, ""))
     assert time.monotonic() - start < 100
