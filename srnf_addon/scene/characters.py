@@ -12,7 +12,7 @@ from bpy.types import Collection, Object
 
 from ...srnf_core.support.errors import SrnfError
 from .objects import CONVERTIBLE, ancestors, armature_of, check_finite, check_readable, mesh_of, selected, settings
-from .relations import forget, relations
+from .relations import forget, is_drawing, relations
 from .results import bin, records
 
 Root = Object | Collection
@@ -132,6 +132,13 @@ def members(root: Root) -> list[Object]:
 
 def is_arrival(obj: Object) -> bool:
     """Return whether it is a copy of a target's piece that a morph ends on, or the empty that parents those."""
+    known = relations().arrivals if is_drawing() else {}
+    if obj not in known:
+        known[obj] = _is_recorded_as_arrival(obj)
+    return known[obj]
+
+
+def _is_recorded_as_arrival(obj: Object) -> bool:
     if not records.find(obj, "morph", added=True):
         return False
     return obj.type == "EMPTY" or bool(obj.parent and records.find(obj.parent, "morph", added=True))

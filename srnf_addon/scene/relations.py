@@ -52,6 +52,11 @@ class Relations:
         return {instance.parent.original for instance in instances if instance.is_instance}
 
     @cached_property
+    def arrivals(self) -> dict[Object, bool]:
+        """What redraws have found out so far about which objects are arrivals."""
+        return {}
+
+    @cached_property
     def bin(self) -> list[Collection]:
         """The collections that are entries of the bin."""
         return [
@@ -109,6 +114,10 @@ def frozen() -> Iterator[None]:
         yield
     finally:
         index.is_frozen = False
+
+
+def is_drawing() -> bool:
+    return bool(_known) and _known[0].is_frozen
 
 
 def forget() -> None:

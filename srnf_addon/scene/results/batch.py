@@ -9,7 +9,6 @@ import numpy as np
 from bpy.types import ID, Action, Object
 from mathutils import Matrix
 
-from ....srnf_core.geometry.skinning import homogeneous
 from ....srnf_core.support.types import Floats
 from .. import curves, pairs
 from ..armatures import bindings, bone_actions
@@ -49,12 +48,12 @@ def check_removable(results: Results) -> None:
             check_not_tweaked(key_block(share.block), share.block.name)
 
 
-def snapshot(obj: Object, record: Record) -> Object:
-    """A copy with data of its own, where the object stands. It has only the record's keys, and none of the actions."""
+def snapshot(obj: Object, record: Record, world: Floats) -> Object:
+    """A copy with its own data, at the (4, 4) `world`. It has only the record's keys, and none of the actions."""
     copy = obj.copy()
     copy.data = cast(ID, obj.data).copy()  # type: ignore[assignment]
     copy.parent = None
-    copy.matrix_basis = Matrix(_world_at_rest(obj).tolist())
+    copy.matrix_basis = Matrix(world.tolist())
     curves.stop_playing(copy)
     if block := key_block(copy):
         block.animation_data_clear()
@@ -87,8 +86,9 @@ class Batch:
 
     def _entry(self, result: Result, shares: Iterable[Share[Object]]) -> Entry:
         entry = Entry.new(result, self._character, self._order)
-        for share in shares:
-            entry.add_copy(snapshot(share.block, share.record), share.block, share.record)
+        # All are read first, since Blender sorts the whole scene anew for a reading after a change.
+        for share, world in [(share, _world_at_rest(share.block)) for share in shares]:
+            entry.add_copy(snapshot(share.block, share.record, world), share.block, share.record)
         return entry
 
     def keep_keys(self, result: Result, keys: dict[Object, list[str]]) -> None:
@@ -266,14 +266,16 @@ def open_beside(entry: Entry, copies: dict[Object, Object]) -> list[ID]:
 
 def _motion_since(copy: Object, piece: Object) -> Floats:
     """The (4, 4) world transform from the copy to the piece. Apply and Set Origin hide a part of it in the vertices."""
-    before, now = (
-        homogeneous(arrays.read_property(mesh_of(obj).vertices, "co", np.float32, 3).astype(float))
-        for obj in (copy, piece)
-    )
+    before, now = map(_homogeneous_vertices, (copy, piece))
     change = np.linalg.lstsq(before, now - before, rcond=None)[0]
     is_affine = np.abs(before + before @ change - now).max() <= 1e-4 * np.ptp(now, axis=0).max()
     applied = np.eye(4) + change.T * is_affine
     return _world_at_rest(piece) @ applied @ np.linalg.pinv(np.array(copy.matrix_basis))
+
+
+def _homogeneous_vertices(obj: Object) -> Floats:
+    points = arrays.read_property(mesh_of(obj).vertices, "co", np.float32, 3)
+    return np.column_stack([points, np.ones(len(points))])
 
 
 def _world_at_rest(obj: Object) -> Floats:

@@ -92,7 +92,14 @@ def check(block: ID) -> None:
 
 
 def find(block: ID, kind: Kind, *, added: bool = False) -> Record | None:
-    return next((record for record in read(block) if (record.kind, record.added) == (kind, added)), None)
+    stored = custom_properties(block).get(PROPERTY)
+    if not stored or stored["version"] > FORMAT_VERSION:
+        return None
+    # A redraw asks this of every piece, so only the record that is wanted gets converted.
+    for fields in stored["records"]:
+        if fields["kind"] == kind and ("added" in fields) == added:
+            return Record(**fields.to_dict())
+    return None
 
 
 def write(block: ID, records: list[Record]) -> None:

@@ -10,6 +10,7 @@ from .. import curves
 from ..armatures import bindings, bone_actions
 from ..keys import key_animation
 from ..objects import check_version, custom_properties, key_block, mesh_of
+from ..reading import arrays
 from ..relations import forget
 from ..rna import Stored
 from . import bin, records
@@ -117,7 +118,7 @@ def _upgrade_bindings(pieces: list[Object]) -> None:
         record = Record("rig", groups=list(old["groups"]), modifiers=[old["modifier"]["uid"]])
         rig = next((modifier.object for modifier in bindings.modifiers_of(piece, record)), None)
         record.before = bindings.way_back(piece, rig) | {"borrowed": not old["token"]}
-        state, depth, set_aside = snapshot(piece, Record("rig")), 0, Record("own_rig")
+        state, depth, set_aside = snapshot(piece, Record("rig"), arrays.world_matrix(piece)), 0, Record("own_rig")
         while old:
             earlier = _undo(state, old)
             set_aside.groups += [each["now"] for each in old["aside"].values()]
