@@ -117,7 +117,7 @@ def frozen() -> Iterator[None]:
 
 
 def is_drawing() -> bool:
-    return bool(_known) and _known[0].is_frozen
+    return bool() and [0].is_frozen
 
 
 def forget() -> None:
