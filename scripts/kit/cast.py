@@ -27,6 +27,7 @@ ONE_MAKER = (
     "woman man",
 )
 HOLD = 10
+FACING_AWAY = "godette", "penguin", "banana"
 A_POSED = "woman", "man"
 _ROLES = {
     "spine": "abdomen|spine|spine_01|spine.001",
@@ -234,5 +235,31 @@ def without_rig(bpy: Any, rig: Any) -> Any:
         piece.matrix_parent_inverse.identity()
         piece.matrix_world = world
     bpy.data.objects.remove(rig)
+    bpy.context.view_layer.update()
+    return root
+
+
+def standing(bpy: Any, data: Path, name: str) -> Any:
+    """One of the cast or of the guests, at rest under an empty: 1.8 tall, on the origin, and facing −y."""
+    before = set(bpy.data.objects)
+    path = next(path for folder in ("cast", "guests") for path in (data / folder).glob(f"*/{name}.glb"))
+    bpy.ops.import_scene.gltf(filepath=str(path), loglevel=50)
+    new = set(bpy.data.objects) - before
+    root = bpy.data.objects.new(f"{name} root", None)
+    bpy.context.scene.collection.objects.link(root)
+    for obj in new:
+        if obj.parent_bone.startswith("handslot"):
+            obj.hide_viewport = obj.hide_render = True
+        if obj.type == "ARMATURE":
+            obj.data.pose_position = "REST"
+        if obj.parent is None and obj.visible_get():
+            obj.parent = root
+    bpy.context.view_layer.update()
+    heights = drawn(pieces_of(root))[:, 2]
+    scale = 1.8 / np.ptp(heights)
+    for obj in root.children:
+        obj.matrix_parent_inverse = np.diag([scale, scale, scale, 1]).tolist()
+        obj.matrix_parent_inverse[2][3] = -scale * heights.min()
+    root.rotation_euler.z = np.pi if name in FACING_AWAY else 0
     bpy.context.view_layer.update()
     return root

@@ -15,10 +15,11 @@ from srnf_core import Correspondence, Mesh
 from srnf_core.api.correspondence import match_of
 from srnf_core.geometry.closest_points import Projector, surface_distances
 from srnf_core.geometry.laplacian import graph_laplacian
-from srnf_core.geometry.measures import diagonal, face_areas, lengths, unit, vertex_areas, vertex_normals
+from srnf_core.geometry.measures import area_normals, diagonal, face_areas, lengths, unit, vertex_areas, vertex_normals
 from srnf_core.geometry.procrustes import fit_similarity
 from srnf_core.geometry.topology import adjacency_matrix, half_edges, unique_edges
 from srnf_core.inversion.vertex_basis import mesh_srnf
+from srnf_core.mesh.prepared import Prepared
 
 _FINGERS = "thumb", "index", "middle", "ring", "pinky"
 
@@ -214,3 +215,23 @@ def web(own: Array, middle: Array, faces: Array, height: float) -> float:
     return float(
         100 * np.average(np.any((now > 4 * before) & (now > 0.05 * height), axis=1), weights=face_areas(middle, faces))
     )
+
+
+def crumple(mesh: Mesh, shape: Array, at: Array | None = None) -> float:
+    """In percent of the edges' length in this shape: those whose dihedral angle is over 60° from the mesh's own.
+
+    Seams are welded first. With the (n,) flags `at`, only edges at those vertices count.
+    """
+    surface = Prepared(mesh).surface
+    first, second = surface.faces[surface.neighbours.T]
+    apex = (first[:, :, None] != second[:, None, :]).all(axis=2).argmax(axis=1)
+    edges = surface.originals[np.take_along_axis(first, (apex[:, None] + [1, 2]) % 3, axis=1)]
+
+    def dihedral_angles(points: Array) -> Array:
+        left, right = unit(area_normals(points[surface.originals], surface.faces))[surface.neighbours.T]
+        along = unit(points[edges[:, 1]] - points[edges[:, 0]])
+        return np.arctan2(np.sum(np.cross(left, right) * along, axis=1), np.sum(left * right, axis=1))
+
+    changes = np.abs((dihedral_angles(shape) - dihedral_angles(mesh.vertices) + np.pi) % (2 * np.pi) - np.pi)
+    weights = lengths(shape[edges[:, 1]] - shape[edges[:, 0]]) * (1 if at is None else at[edges].any(axis=1))
+    return float(100 * np.average(changes > np.pi / 3, weights=weights))

@@ -7,13 +7,13 @@ import numpy as np
 from bpy.types import Object
 
 from ...srnf_core.mesh.skeleton import Pose
-from ...srnf_core.worker.jobs.morph import Motion, Role, Stop
+from ...srnf_core.worker.jobs.morph import Morphed, Motion, Role, Stop
 from ..scene.armatures import arrival_rigs, bindings
 from ..scene.armatures.arrival_rigs import Recording
 from ..scene.characters import Character
 from ..scene.keys.timing import Timing
 from ..scene.looks import arrivals
-from ..scene.objects import bones_of, scene
+from ..scene.objects import CONVERTIBLE, bones_of, scene
 from ..scene.reading import arrays
 from ..scene.reading.figures import Layout, have_same_faces
 from ..scene.sharing import make_single_user
@@ -64,46 +64,64 @@ def arrive(
     operator: JobOperator,
     source: Character,
     layout: Layout,
-    role: Role,
+    morphed: Morphed,
     cast: Sequence[Arriving],
     timing: Timing,
     frames: Sequence[int],
+    name: str,
 ) -> Steps:
+    """Add the objects of a morph: an Arrival for each of the `cast`, and a mesh for a source that is a text."""
     # All is read before anything is added, since Blender sorts the whole scene anew for a reading after a change.
-    drawn = [
+    departing = arrivals.drawn_meshes(source, layout, subdivided=True, at_rest=False) if is_text(source) else []
+    arriving = [
         arrivals.drawn_meshes(
-            each.target, each.layout, subdivided=not have_same_faces(source, each.target), at_rest=bool(each.watched)
+            stop.target, stop.layout, subdivided=not have_same_faces(source, stop.target), at_rest=bool(stop.watched)
         )
-        for each in cast
+        for stop in cast
     ]
-    controller = arrivals.start(source, layout, f"{source.name} Becomes {cast[-1].target.name}", timing, len(cast))
-    for knot, (own, meshes) in enumerate(zip(cast, drawn, strict=True), 1):
-        copies = arrivals.copy_of(meshes, own.role.place, controller)
-        if rig := (yield from _bones(operator, source, own, copies, controller, frames)):
-            arrivals.put_on(rig, copies, f"{own.target.name} Arrival Bones")
-        yield from arrivals.write_keys(copies, meshes, own.layout, own.role, timing, source.anchor)
-        yield from arrivals.cast_in(copies, own.role, controller, knot, waits_unseen=timing.each_frame)
-    for piece in source.pieces:
-        operator.report_warnings(make_single_user(piece))
-    yield from arrivals.cast_in(source.pieces, role, controller, 0)
+    controller = arrivals.start(source, layout, name, timing, max(len(cast), 1))
+    for knot, (stop, meshes) in enumerate(zip(cast, arriving, strict=True), 1):
+        copies = arrivals.copy_of(meshes, stop.role.place, controller, "Arrival")
+        if rig := (yield from _bones(operator, source, stop, copies, controller, frames)):
+            arrivals.put_on(rig, copies, f"{stop.target.name} Arrival Bones")
+        yield from arrivals.write_keys(copies, meshes, stop.layout, stop.role.keys, timing, source.anchor)
+        yield from arrivals.cast_in(copies, stop.layout, stop.role, controller, knot)
+
+    pieces = list(source.pieces)
+    if departing:
+        pieces = arrivals.copy_of(departing, np.eye(4), controller, "Mesh")
+        keys = [np.zeros_like(layout.figure.points), *morphed.keys]
+        yield from arrivals.write_keys(pieces, departing, layout, keys, timing, source.anchor)
+        arrivals.hide_for_good(source.pieces[0], controller)
+    if cast:
+        for piece in pieces:
+            operator.report_warnings(make_single_user(piece))
+        yield from arrivals.cast_in(pieces, layout, morphed.roles[0], controller, 0)
+        for note in arrivals.allow_layers():
+            operator.report({"INFO"}, note)
+
+
+def is_text(character: Character) -> bool:
+    """Return whether it is a text, a curve or the like, which is drawn as a mesh but can have no keys of one."""
+    return character.is_single_mesh and character.pieces[0].type in CONVERTIBLE
 
 
 def _bones(
     operator: JobOperator,
     source: Character,
-    own: Arriving,
+    arriving: Arriving,
     copies: list[Object],
     controller: Object,
     frames: Sequence[int],
 ) -> Generator[None, None, Object | None]:
-    original, borrowed, place = own.target.armature, own.role.borrowed, own.role.place
-    name = f"{source.name} on {own.target.name} Arrival"
-    if own.watched and original:
-        rig, notes = arrival_rigs.copy_of(original, None if borrowed else own.watched.basis, place, controller)
+    original, borrowed, place = arriving.target.armature, arriving.role.borrowed, arriving.role.place
+    name = f"{source.name} on {arriving.target.name} Arrival"
+    if arriving.watched and original:
+        rig, notes = arrival_rigs.copy_of(original, None if borrowed else arriving.watched.basis, place, controller)
         operator.report_warnings(notes)
-        for piece, copy in zip(own.target.pieces, copies, strict=True):
+        for piece, copy in zip(arriving.target.pieces, copies, strict=True):
             bindings.tie_alike(copy, rig, piece, original)
-        if borrowed and borrowed.tree is not None and (skin := own.stop.figure.skin):
+        if borrowed and borrowed.tree is not None and (skin := arriving.stop.figure.skin):
             leading = np.flatnonzero(skin.weighted_bones())
             world = arrays.world_matrix(original)
             yield from arrival_rigs.play(rig, world, borrowed.pose, leading, borrowed.tree, frames, name)
@@ -111,7 +129,7 @@ def _bones(
     if not (borrowed and borrowed.skeleton and borrowed.skin):
         return None
     rig, names = arrival_rigs.build(borrowed.skeleton, place, controller), borrowed.skeleton.names
-    for copy, vertices in zip(copies, own.layout.split(np.arange(own.layout.starts[-1])), strict=True):
+    for copy, vertices in zip(copies, arriving.layout.split(np.arange(arriving.layout.starts[-1])), strict=True):
         copy.vertex_groups.clear()
         yield from bindings.tie(copy, rig, names, borrowed.skin.take(vertices))
     # Blender has an order of its own. The rig has no constraints, so each bone leads itself.

@@ -3,29 +3,30 @@
 from collections.abc import Generator
 
 import numpy as np
-from bpy.types import Object, Operator, ShapeKey
+from bpy.types import Operator
 
 from ...srnf_core.support.errors import SrnfError
+from ...srnf_core.support.limits import check_key_count
 from ...srnf_core.support.types import Floats
 from ...srnf_core.worker.exchange import Exchange, Shelf
 from ...srnf_core.worker.job import Pairing
 from ...srnf_core.worker.jobs.morph import Morph, Stop
 from ..scene import characters
 from ..scene.characters import Character
-from ..scene.curves import is_animated
 from ..scene.keys import our_keys
 from ..scene.keys.timing import Timing
-from ..scene.looks import colours, materials
-from ..scene.objects import bones_of, scene, shape_key, shape_keys
+from ..scene.looks import materials
+from ..scene.objects import bones_of, check_local, scene
 from ..scene.pairs import Pair
-from ..scene.reading import arrays, skinning
-from ..scene.reading.figures import Layout, Reading, first_key, have_same_faces
+from ..scene.reading import skinning
+from ..scene.reading.figures import Layout, Reading, have_same_faces
 from ..scene.reading.left_behind import omission_warnings
+from ..scene.reading.morph_start import held_keys, read_ends
 from ..scene.reading.skeletons import add_skeleton
 from ..scene.results.batch import Batch, check_removable
 from ..scene.results.listing import results_on
 from . import options
-from .becoming import Arriving, Motions, arrive, motions_of
+from .becoming import Arriving, Motions, arrive, is_text, motions_of
 from .job import JobOperator, Steps, run_in_worker
 
 
@@ -39,61 +40,20 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator,
         source = characters.find(self.source, "source")
         names = [] if self.shape_key else [*(entry.name for entry in self.via if entry.name), self.target]
         targets = [characters.find(name, "target") for name in names]
-        timing = Timing(
-            self.steps * max(len(targets), 1),
-            self.easing,
-            None if self.control == "SLIDER" else (self.frame_start, self.frame_end),
-        )
+        frames = None if self.control == "SLIDER" else (self.frame_start, self.frame_end)
+        timing = Timing(self.steps * max(len(targets), 1), self.easing, frames)
         self._check(source, targets, timing)
         self.report_warnings(omission_warnings(source, *targets))
-        layout, skins, motions = Layout.of_bases(source), exchange.shelf(), Motions([], None, [None] * len(targets))
-        first, last = timing.frames or (scene().frame_start, scene().frame_end)
-        if self.moving and self.become and targets and timing.frames:
-            if any(skinning.is_moving(each, first, last) for each in (source, *targets)):
-                self._check(source, targets, timing.on_each_frame())
-        elif self.moving and self.become and any(skinning.is_moving(each, first, last) for each in targets):
-            self.report_warnings(["A slider has no frames, so the morph ends on the target as it stands now"])
-        if self._passes_motion_on(source, targets, timing):
-            motions = yield from motions_of(source, targets, self.frame_start, self.frame_end)
+        motions = yield from self._read_motions(source, targets, timing)
         if motions.are_lively:
             timing = timing.on_each_frame()
             self._check(source, targets, timing)
-        # Keys that act under a clip must be made at rest, or the skin would leave its bones when the clip goes on.
-        at_rest = self.moving and bool(targets) and not self.become
-        at_rest = at_rest and skinning.is_moving(source, first, max(last, scene().frame_end))
-        start, end = yield from self._ends(exchange, source, layout, timing, skins, at_rest=at_rest)
-        stops, layouts, paints = [], [], []
-        if self.become and targets:
-            paints.append((yield from colours.paint_of(source, layout)))
-        if targets:
-            yield from add_skeleton(source, layout)
-        for number, target in enumerate(targets):
-            read = Reading(target, subdivided=not have_same_faces(source, target), masked=True)
-            yield from add_skeleton(target, read.layout, read.readers)
-            watched = motions.targets[number] = motions.targets[number] if read.layout.figure.skeleton else None
-            if target == source:  # a morph may come back to where it began
-                drawn, pairing = layout.figure.points if watched else start, Pairing()
-            else:
-                drawn, pairing = (
-                    read.unposed() if watched or at_rest else read.now(),
-                    Pair(source, target).pairing((layout, read.layout), self.fit),
-                )
-            turn = _turn_of(layout) @ _turn_of(read.layout).T
-            stops.append(Stop(read.layout.figure, drawn, pairing, turn, watched.motion if watched else None))
-            layouts.append(read.layout)
-            if paints:
-                paints.append((yield from colours.paint_of(target, read.layout, read.readers)))
-        job = Morph(layout.figure, start, skins, stops, end, self.steps, self.method, self.keep_size, paints)
-        job.in_source_rest = at_rest
-        if timing.each_frame:
-            job.motion, job.progress = (
-                motions.source if layout.figure.skeleton else None,
-                len(stops) * timing.progress(),
-            )
+        job, layout, layouts = yield from self._read(exchange, source, targets, timing, motions)
         bones = _bone_names(source, *targets)
         morphed = yield from run_in_worker(job, source)
 
-        source, targets = layout.again(), [each.again() for each in layouts]
+        source = layout.again()
+        targets = [target_layout.again() for target_layout in layouts]
         self._check(source, targets, timing)
         if motions.frames and _bone_names(source, *targets) != bones:
             raise SrnfError(
@@ -104,37 +64,94 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator,
         batch = Batch(source.name)
         batch.take_off(results_on(source.root).only("morph"))
         self.report_batch(batch)
-        writer = our_keys.KeyWriter(source, "morph", counted=[key for _, key in self._held_keys(source)])
         timing.prepare(source)
-        for number, offsets in enumerate(morphed.keys, 1):
+        if not is_text(source):
+            yield from self._write_keys(source, layout, morphed.keys, timing)
+        if job.become:
+            self._report_materials([source, *targets])
+        if job.become or is_text(source):
+            cast = list(map(Arriving, targets, layouts, job.stops, morphed.roles[1:], motions.targets))
+            name = f"{source.name} Becomes {targets[-1].name}"
+            yield from arrive(self, source, layout, morphed, cast, timing, motions.frames, name)
+
+    def _read_motions(
+        self, source: Character, targets: list[Character], timing: Timing
+    ) -> Generator[None, None, Motions]:
+        """What the characters' armatures do, if the morph is to pass from one's motion to the other's."""
+        standing = Motions([], None, [None] * len(targets))
+        if not (self.moving and self.become and targets):
+            return standing
+        if timing.frames is None:
+            if any(skinning.is_moving(target, scene().frame_start, scene().frame_end) for target in targets):
+                self.report_warnings(["A slider has no frames, so the morph ends on the target as it stands now"])
+            return standing
+        cast = source, *targets
+        if any(skinning.is_moving(character, *timing.frames) for character in cast):
+            self._check(source, targets, timing.on_each_frame())
+        if not any(character.armature for character in cast):
+            return standing
+        return (yield from motions_of(source, targets, *timing.frames))
+
+    def _read(
+        self, exchange: Exchange, source: Character, targets: list[Character], timing: Timing, motions: Motions
+    ) -> Generator[None, None, tuple[Morph, Layout, list[Layout]]]:
+        """The job, with the layouts of the source and of each target."""
+        first, last = timing.frames or (scene().frame_start, scene().frame_end)
+        # Keys that act under a clip must be made at rest, or the skin would leave its bones when the clip goes on.
+        at_rest = self.moving and bool(targets) and not self.become
+        at_rest = at_rest and skinning.is_moving(source, first, max(last, scene().frame_end))
+        layout = Reading(source, masked=True).layout if is_text(source) else Layout.of_bases(source)
+        key_frames = None if at_rest or is_text(source) else timing.key_frames()
+        start, end, skins = yield from read_ends(exchange, source, layout, self.shape_key, key_frames)
+        if targets:
+            yield from add_skeleton(source, layout)
+
+        stops, layouts = [], []
+        for number, target in enumerate(targets):
+            reading = Reading(target, subdivided=not have_same_faces(source, target), masked=True)
+            yield from add_skeleton(target, reading.layout, reading.readers)
+            if reading.layout.figure.skeleton is None:
+                motions.targets[number] = None
+            recording = motions.targets[number]
+            if target == source:  # a morph may come back to where it began
+                drawn = layout.figure.points if recording else start
+                pairing = Pairing()
+            else:
+                drawn = reading.unposed() if recording or at_rest else reading.now()
+                pairing = Pair(source, target).pairing((layout, reading.layout), self.fit)
+            rotation = _rotation_of(layout) @ _rotation_of(reading.layout).T
+            stops.append(Stop(reading.layout.figure, drawn, pairing, rotation, recording.motion if recording else None))
+            layouts.append(reading.layout)
+
+        become = bool(self.become and targets)
+        job = Morph(layout.figure, start, skins, stops, end, self.steps, self.method, self.keep_size, become)
+        job.in_source_rest = at_rest
+        if timing.each_frame:
+            job.motion = motions.source if layout.figure.skeleton else None
+            job.progress = len(stops) * timing.progress()
+        return job, layout, layouts
+
+    def _write_keys(self, source: Character, layout: Layout, keys: Shelf, timing: Timing) -> Steps:
+        writer = our_keys.KeyWriter(source, "morph", counted=[key for _, key in held_keys(source, self.shape_key)])
+        for number, offsets in enumerate(keys, 1):
             for key in writer.add(f"Morph {number}", layout.moving(offsets)).values():
                 timing.play(key, number, source.anchor)
             yield None
         self.report_warnings(writer.finish(animated=True))
-        if morphed.roles:
-            self._tell_of_materials([source, *targets])
-            cast = list(map(Arriving, targets, layouts, stops, morphed.roles[1:], motions.targets))
-            yield from arrive(self, source, layout, morphed.roles[0], cast, timing, motions.frames)
 
-    def _passes_motion_on(self, source: Character, targets: list[Character], timing: Timing) -> bool:
-        """Whether the morph passes from one character's motion to the other's."""
-        has_bones = any(each.armature for each in (source, *targets))
-        return bool(self.moving and self.become and timing.frames and targets and has_bones)
-
-    def _tell_of_materials(self, cast: list[Character]) -> None:
+    def _report_materials(self, cast: list[Character]) -> None:
         used = [slot.material for character in cast for piece in character.pieces for slot in piece.material_slots]
-        unmixed = {material.name for material in used if material and not materials.can_mix(material)}
-        self.report_warnings(
-            f"The material '{name}' has no surface shader to mix, so it appears and goes at once"
-            for name in sorted(unmixed)
-        )
-        if any(used) and not colours.can_bake():
+        for name in sorted({material.name for material in used if not materials.can_mix(material)}):
             self.report_warnings(
-                ["The Cycles add-on is off, so viewport colours stand in while the looks mix. Turn it on"]
+                [f"The material '{name}' has no surface shader to mix, so it appears and goes at once"]
             )
 
     def _check(self, source: Character, targets: list[Character], timing: Timing) -> None:
-        our_keys.check_writable(source, timing.count)
+        if is_text(source):
+            check_local(source.pieces[0])
+            check_key_count(f"'{source.name}'", timing.count)
+        else:
+            our_keys.check_writable(source, timing.count)
         check_removable(results_on(source.root).only("morph"))
         for target in targets:
             if target != source or len(targets) == 1:
@@ -150,68 +167,18 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator,
                 f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first."
             )
 
-    def _held_keys(self, source: Character) -> list[tuple[Object, ShapeKey]]:
-        """The keys that are on and stay so. They are part of how the source is drawn."""
-        held = []
-        for piece in source.pieces:
-            on = (key for key in shape_keys(piece) if key.value and not key.mute and key.name != self.shape_key)
-            kinds = our_keys.kinds_of(piece)
-            held += [
-                (piece, key) for key in on if not is_animated(key) and kinds.get(key.name) not in ("morph", "pose")
-            ]
-        return held
-
-    def _ends(
-        self, exchange: Exchange, source: Character, layout: Layout, timing: Timing, skins: Shelf, *, at_rest: bool
-    ) -> Generator[None, None, tuple[Floats, Floats | None]]:
-        """The source as it is drawn at the start, and with the key that it runs along. Fills `skins` for each step."""
-        held = yield from _moves(source, layout, [(piece, key, key.value) for piece, key in self._held_keys(source)])
-        along = None
-        if self.shape_key:
-            first_key(source, self.shape_key)
-            along = yield from _moves(
-                source,
-                layout,
-                [(piece, key, 1) for piece in source.pieces if (key := shape_key(piece, self.shape_key))],
-            )
-        posed = exchange.shelf()
-        if not at_rest:
-            yield from skinning.read_skins(posed, source, layout, timing.key_frames())
-        start = layout.figure.points
-        for number, skin in enumerate(posed or ([np.tile(np.eye(3, 4), (len(held), 1, 1))] if held.any() else [])):
-            skin[..., 3] += np.einsum("nij,nj->ni", skin[..., :3], held)
-            if number == 0:
-                start, along = (
-                    start + skin[..., 3],
-                    None if along is None else np.einsum("nij,nj->ni", skin[..., :3], along),
-                )
-            if number > 0 or len(posed) <= 1:
-                skins.append(skin)
-        return start, None if along is None else start + along
-
-
-def _moves(
-    source: Character, layout: Layout, mix: list[tuple[Object, ShapeKey, float]]
-) -> Generator[None, None, Floats]:
-    """What some keys add to the figure, each at its value."""
-    total = np.zeros_like(layout.figure.points)
-    for piece, key, value in mix:
-        index = source.pieces.index(piece)
-        layout.split(total)[index][:] += (
-            value * (yield from arrays.shape_key_offsets(piece, key)) @ layout.matrices[index][:3, :3].T
-        )
-    return total
-
 
 def _bone_names(*cast: Character) -> list[list[str]]:
-    return [bones_of(each.armature).keys() for each in cast if each.armature]
+    return [bones_of(character.armature).keys() for character in cast if character.armature]
 
 
-def _turn_of(layout: Layout) -> Floats:
-    """The rotation alone. Of the three ways to read a mirrored matrix, that with the least turn is meant."""
+def _rotation_of(layout: Layout) -> Floats:
+    """The rotation alone. Of the three ways to read a mirrored matrix, that with the least rotation is meant."""
     left, _, right = np.linalg.svd(layout.anchor[:3, :3])
-    turn = left @ right
-    return turn if np.linalg.det(turn) > 0 else max((turn * (1 - 2 * axis) for axis in np.eye(3)), key=np.trace)
+    rotation = left @ right
+    if np.linalg.det(rotation) > 0:
+        return rotation
+    return max((rotation * (1 - 2 * axis) for axis in np.eye(3)), key=np.trace)
 
 
 CLASSES = (SRNF_OT_morph,)

@@ -231,9 +231,9 @@ def add_linear_keyframes(curve: FCurve, xs: Sequence[float] | Floats, ys: Sequen
     curve.update()
 
 
-def add_driver(driven: bpy.types.bpy_struct, name: str, owner: ID, path: str) -> FCurve:
+def add_driver(driven: bpy.types.bpy_struct, name: str, owner: ID, path: str, index: int = -1) -> FCurve:
     """Make one property follow another. No Python runs, so it needs neither the add-on nor auto-run."""
-    curve = cast(FCurve, driven.driver_add(name))
+    curve = cast(FCurve, driven.driver_add(name, index))
     curve.keyframe_points.clear()
     for modifier in list(curve.modifiers):
         curve.modifiers.remove(modifier)

@@ -117,7 +117,8 @@ def frozen() -> Iterator[None]:
 
 
 def is_drawing() -> bool:
-    return bool() and [0].is_frozen
+    """Return whether a panel is being drawn."""
+    return _cache is not None and _cache.is_frozen
 
 
 def forget() -> None:

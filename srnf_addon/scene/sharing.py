@@ -14,7 +14,7 @@ _SHARED = "srnf_shared_mesh"
 def make_single_user(obj: Object) -> list[str]:
     """Returns what to tell the artist."""
     shared = mesh_of(obj)
-    if real_users(shared) <= 1 or sum(other.data == shared for other in bpy.data.objects) <= 1:
+    if obj.type != "MESH" or real_users(shared) <= 1 or sum(other.data == shared for other in bpy.data.objects) <= 1:
         return []
     obj.data = shared.copy()
     mesh_of(obj)[_SHARED] = shared

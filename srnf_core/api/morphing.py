@@ -1,23 +1,22 @@
 """The public entries to geodesics, morphs, shooting and transport on meshes."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..geometry.measures import diagonal
 from ..inversion.methods import Method, checked_method
 from ..matching.match import Match
-from ..mesh.model import Mesh, checked_mesh, checked_points, label_of
+from ..mesh.model import Mesh, checked_floats, checked_mesh, checked_points, label_of
 from ..mesh.prepared import Prepared
-from ..morphing.become import Actor, Stance, Swatches
-from ..morphing.geodesic import morph_end
-from ..morphing.journey import Leg, Stop, actors, are_unlike_bodies, frames_to, in_motion, path, swung_path
-from ..morphing.moving import UP, Swinging
+from ..morphing.ends import layered_morph_end
+from ..morphing.journey import Journey, Stop
+from ..morphing.paths import Paths, frames_to
 from ..morphing.shooting import parallel_transport, shoot_frames
 from ..support.blas import one_blas_thread
+from ..support.errors import SrnfError
 from ..support.limits import check_job_size
-from ..support.progress import report, stage
+from ..support.progress import stage
 from ..support.types import Floats
 from .arguments import checked_count, checked_times, per_vertex, prepared
 from .correspondence import Correspondence
@@ -29,7 +28,6 @@ __all__ = [
     "Journey",
     "Method",
     "Stop",
-    "Swatches",
     "follow_stop",
     "geodesic",
     "in_rest_pose_of",
@@ -39,7 +37,7 @@ __all__ = [
     "transport",
 ]
 
-_TRAVELS = 0.2  # of the diagonal: characters that stray less from each other play on the spot
+_UP = np.array([0.0, 0, 1])
 _EASING_IN = 0.2  # of the frames
 _LONGEST_EASING = 8  # frames
 
@@ -79,7 +77,7 @@ def geodesic(
     with stage(0, share):
         match = match_for(source, target, correspondence, landmarks, fit)
     with stage(share, 1):
-        return frames_to(source, morph_end(source, b.vertices, match), times, chosen)
+        return frames_to(source, layered_morph_end(source, target, b.vertices, match), times, chosen)
 
 
 @one_blas_thread()
@@ -95,6 +93,7 @@ def morph(
     landmarks: ArrayLike | None = None,
     fit: str = "auto",
     rigs: Rigs = None,
+    motions: tuple[ArrayLike | None, ArrayLike | None] | None = None,
 ) -> list[Floats]:
     """Make the morph that Blender plays.
 
@@ -111,6 +110,8 @@ def morph(
     landmarks : (k, 2) vertex numbers of `a` and `b` that must match.
     fit : the kind of match, as in `register`.
     rigs : a `Rig` or None for each mesh, from which its anatomy is then read.
+    motions : for characters that move during the morph, the (steps + 1, n, 3) vertices that `a` and `b` have on each
+        frame by themselves, with z up. One that has None takes the other's motion.
 
     Returns
     -------
@@ -120,83 +121,52 @@ def morph(
     chosen = checked_method(method, spherical=True)
     steps = checked_count(steps, "steps")
     check_job_size(source.label, steps, len(a.vertices) + len(b.vertices))
+    clips = _checked_motions(motions, (source, target), steps)
     share = match_progress_share(a, b, correspondence)
     with stage(0, share):
         match = match_for(source, target, correspondence, landmarks, fit, as_drawn=True)
     stop = Stop(target, match, target.vertices, np.zeros(3), np.eye(3))
-    colourless = [Swatches(mesh.vertices[:1], np.zeros((1, 3))) for mesh in (a, b)] if become else []
+    is_moving = any(clip is not None for clip in clips)
     with stage(share, 1):
-        journey = Journey(source, source.vertices, np.zeros(3), [stop], colourless, keep_size=keep_size)
-        return [np.array(frames) for frames in zip(*journey.frames(steps, chosen), strict=True)]
-
-
-class Journey:
-    """A morph from the source through one or more stops.
-
-    Parameters
-    ----------
-    source : the mesh that morphs, at rest.
-    start : (n, 3) its vertices as they are drawn.
-    origin : (3,) where it stands.
-    stops : the characters that it runs to, each with its match.
-    swatches : the colours of the source and of each stop if it is to become them, and else none.
-    keep_size : whether each stop is scaled to the source's size.
-
-    Attributes
-    ----------
-    legs : the stretch of the journey that ends at each stop.
-    actors : the meshes of the source and of each stop if it becomes them, and else none.
-    """
-
-    def __init__(
-        self,
-        source: Prepared,
-        start: Floats,
-        origin: Floats,
-        stops: Sequence[Stop],
-        swatches: Sequence[Swatches],
-        *,
-        keep_size: bool,
-    ) -> None:
-        become = bool(swatches)
-        self._source = source
-        self._start = source.posed(checked_points(start, source.label))
-        stops = [stop._replace(drawn=checked_points(stop.drawn, stop.mesh.label)) for stop in stops]
-        self.legs = [Leg.to(stop, source, self._start, origin, become=become, keep_size=keep_size) for stop in stops]
-        report(0, "Mixing the looks" if become else "Morphing")
-        shapes = [start, *(leg.place(leg.stop.drawn) for leg in self.legs)]
-        knots = [start, *(leg.end for leg in self.legs)]
-        self._stance = Stance(shapes, knots)
-        self.actors: list[Actor] = actors(source, self._stance, self.legs, swatches) if become else []
-
-    def frames(self, steps: int, method: Method) -> Iterator[list[Floats]]:
-        """Yield, at the start and at each step, the source's vertices and then those of each stop that it becomes."""
-        samplers = [actor.along(self._stance) for actor in self.actors]
-        if samplers and method == "polar" and all(are_unlike_bodies(self._source, leg.stop) for leg in self.legs):
-            frames = swung_path(self._source, self._stance.knots, steps)
+        journey = Journey(source, source.vertices, np.zeros(3), [stop], become=become or is_moving, keep_size=keep_size)
+        if is_moving:
+            shapes = _share_motion(clips, source, target, match)
+            frames = journey.moving_frames(np.linspace(0, 1, steps + 1), lambda frame: [clip[frame] for clip in shapes])
         else:
-            frames = path(self._start, self.legs, steps, method)
-        for step, frame in enumerate(frames):
-            yield [sample(step / steps, frame) for sample in samplers] or [frame]
+            frames = journey.frames(steps, chosen)
+        return [np.array(actor) for actor in zip(*frames, strict=True)][: 2 if become else 1]
 
-    def moving_frames(self, progress: Floats, shapes_on: Callable[[int], list[Floats]]) -> Iterator[list[Floats]]:
-        """Yield what `frames` does, for characters that move.
 
-        A stop that travels otherwise than the source is first shifted, so that the two meet in the middle.
+def _checked_motions(motions: object, meshes: tuple[Prepared, Prepared], steps: int) -> list[Floats | None]:
+    if motions is None:
+        return [None, None]
+    if not (isinstance(motions, tuple | list) and len(motions) == 2):
+        raise SrnfError(
+            "'motions' is not a pair. Pass the frames of a and those of b, with None for one that has none."
+        )
+    clips = [None if clip is None else checked_floats(clip, "'motions'") for clip in motions]
+    for clip, mesh in zip(clips, meshes, strict=True):
+        wanted = steps + 1, len(mesh.vertices), 3
+        if clip is not None and clip.shape != wanted:
+            raise SrnfError(
+                f"The motion of {mesh.label} has shape {clip.shape}. Pass {wanted}: one frame more than 'steps'."
+            )
+    return clips
 
-        Parameters
-        ----------
-        progress : (frames,) how far the morph has got on each frame, in stops.
-        shapes_on : gives the vertices of the source and of each stop on a frame, where they stand by themselves.
-        """
-        source_shape, *stop_shapes = shapes_on(len(progress) // 2)
-        source_travel = source_shape.mean(axis=0) - self._start.vertices.mean(axis=0)
-        for number, leg in enumerate(self.legs):
-            stop_travel = leg.place(stop_shapes[number]).mean(axis=0) - self._stance.shapes[number + 1].mean(axis=0)
-            gap = (source_travel - stop_travel) * [1, 1, 0]
-            if np.linalg.norm(gap) > _TRAVELS * diagonal(source_shape):
-                self.legs[number] = leg._replace(place=leg.place._replace(end=leg.place.end + gap))
-        return in_motion(self._source, self.legs, self.actors, shapes_on, progress)
+
+def _share_motion(clips: list[Floats | None], source: Prepared, target: Prepared, match: Match) -> list[Floats]:
+    """Both characters' frames, of which one may be missing."""
+    source_clip, target_clip = clips
+    if source_clip is None:
+        assert target_clip is not None
+        with stage(0, 0):
+            stop = Stop(target, match, target.vertices, np.zeros(3), np.eye(3))
+            source_clip = follow_stop(source, source.vertices, stop, list(target_clip))
+    if target_clip is None:
+        with stage(0, 0):
+            options = Options(up=_UP, align_rest=True, skeletal=True)
+            target_clip = poses_on(source, list(source_clip), target, match, options).shapes
+    return [source_clip, target_clip]
 
 
 def follow_stop(source: Prepared, start: Floats, stop: Stop, stop_shapes: Sequence[Floats]) -> Floats:
@@ -212,13 +182,13 @@ def follow_stop(source: Prepared, start: Floats, stop: Stop, stop_shapes: Sequen
     -------
     (frames, n, 3) positions.
     """
-    options = Options(up=UP, skeletal=True)
+    options = Options(up=_UP, skeletal=True)
     shapes = poses_on(stop.mesh, stop_shapes, source, stop.match.reversed(), options).shapes
-    swinging = Swinging(source)
+    paths = Paths(source, "polar")
     easing_frames = min(1 + int(_EASING_IN * len(shapes)), _LONGEST_EASING)
-    for frame, rotations in enumerate(swinging.turns((start, shape) for shape in shapes[:easing_frames])):
+    for frame in range(easing_frames):
         share = np.sin(np.pi / 2 * frame / easing_frames) ** 2
-        shapes[frame] = swinging.between(start, shapes[frame], rotations, share)
+        (shapes[frame],) = paths.frames(start, shapes[frame], np.array([share]))
     return shapes
 
 

@@ -9,16 +9,21 @@ from threading import Lock
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import cKDTree
 
 from ..geometry.closest_points import SurfacePoints, closest_in_triangles
 from ..geometry.laplacian import weighted_sum_matrix
 from ..geometry.measures import normalise_to_unit_area
 from ..geometry.subdivision import split_long_edges
+from ..geometry.topology import components, unique_edges
+from ..mesh.links import part_links
 from ..mesh.parts import body_vertices
 from ..mesh.prepared import Prepared
+from ..mesh.shell import Shell, find_shell
 from ..mesh.skin import skin_parents
 from ..mesh.stand_in import StandIn
-from ..support.types import Floats, Ints
+from ..mesh.surface import Surface
+from ..support.types import Flags, Floats, Ints
 from .anatomy import Anatomy
 from .by_rig import read_rig
 from .by_shape import IS_BODY, read_shape
@@ -37,6 +42,7 @@ _SLIGHT = 0.03  # share of the area below which a tail or a wing may be doubtful
 _STUMP = 0.4  # of the area of its twin: a smaller limb may be missing
 _ON_A_HEAD, _ANYWHERE = 0.35, 0.6  # certainties from which a face counts
 _FACES_ON_A_HEAD = 1, 0.6  # of the usual size: a hat, hair or ears widen a head
+_OFF_CENTRE = 0.3  # of its span: how far a face may lie from the plane of symmetry
 _REMEMBERED = 4
 
 _known: OrderedDict[tuple[Network, bytes], Anatomy] = OrderedDict()
@@ -54,17 +60,33 @@ class Character:
     `parts` is the surface without its accessories, and `working` is that with no long edge.
     """
 
-    def __init__(self, mesh: Prepared, network: Network | None = None) -> None:
-        self.mesh, self._network, self._faces = mesh, network, dict[int, Face | None]()
+    def __init__(
+        self, mesh: Prepared, network: Network | None = None, *, cut_from: tuple["Character", Ints] | None = None
+    ) -> None:
+        """A mesh may be `cut_from` a character, whose given vertices it has. It inherits what is known of that."""
+        self.mesh = mesh
+        self._network = network
+        self._faces: dict[int, Face | None] = {}
         points, centre, size = normalise_to_unit_area(mesh.detached.vertices, mesh.detached.faces)
         surface = replace(mesh.detached, vertices=_on_the_grid(points)).in_standard_order()
-        self.in_body = body_vertices(surface)
+        if cut_from:
+            whole, originals = cut_from
+            in_body = whole.in_body[whole.surface.welded[originals[surface.originals]]]
+            self.in_body: Flags = (np.bincount(surface.parts, in_body) > 0)[surface.parts]
+        else:
+            self.in_body = body_vertices(surface)
         _, offset, scale = normalise_to_unit_area(surface.vertices, surface.faces[self.in_body[surface.faces[:, 0]]])
-        self.centre, self.size = centre + size * offset, size * scale
-        self.surface = replace(surface, vertices=(surface.vertices - offset) / scale)
-        self.parts = parts = self.surface.subset(self.in_body)
-        vertices, faces, self.face_of = split_long_edges(parts.vertices, parts.faces, _LONGEST_EDGE)
-        self.working = StandIn.from_mesh(vertices, faces, parts.links)
+        self.centre: Floats = centre + size * offset
+        self.size: float = size * scale
+        self.surface: Surface = replace(surface, vertices=(surface.vertices - offset) / scale)
+        self.parts: Surface = self.surface.subset(self.in_body)
+        if cut_from:
+            self.parts.links = self._inherited_links(whole)
+        vertices, faces, self.face_of = split_long_edges(self.parts.vertices, self.parts.faces, _LONGEST_EDGE)
+        self.working: StandIn = StandIn.from_mesh(vertices, faces, self.parts.links)
+        if cut_from:
+            self.anatomy = self._inherited_anatomy(whole)
+            self.certainties = whole.certainties
 
     @staticmethod
     def of(mesh: Prepared) -> "Character":
@@ -72,6 +94,11 @@ class Character:
         if not isinstance(mesh.understood, Character):
             mesh.understood = Character(mesh)
         return mesh.understood
+
+    @cached_property
+    def shell(self) -> Shell:
+        """How much of the sky each vertex of `surface` sees."""
+        return find_shell(self.surface.vertices, self.surface.faces)
 
     @cached_property
     def mirrors(self) -> list[Mirror]:
@@ -147,9 +174,16 @@ class Character:
         for name, look, least in self._looks(hint, every_side=every_side):
             if name not in tried or look is hint:
                 tried[name] = find_face(face_network.shipped(), self.mesh.detached, look)
-            if (face := tried[name]) and face.certainty > least:
+            if (face := tried[name]) and face.certainty > least and self._is_central(face):
                 return face
         return None
+
+    def _is_central(self, face: Face) -> bool:
+        """Whether it lies in the middle, if the character is symmetric. One beside that is an ear or a lock of hair."""
+        mirror = self.standing_mirror
+        if mirror is None or abs(face.axes[0] @ mirror.normal) < 0.5:
+            return True
+        return bool(abs(face.centre @ mirror.normal - mirror.offset) < _OFF_CENTRE * face.span)
 
     def _looks(self, hint: FaceGuess | None, *, every_side: bool) -> Iterator[tuple[int, FaceGuess, float]]:
         """Each with a number, and the certainty that a face needs there."""
@@ -164,6 +198,29 @@ class Character:
                 yield number, FaceGuess.at_head(axes, points), _ANYWHERE
         if hint and (anatomy.kind == "person" or self.sureness < SURE):
             yield -1, hint, _ANYWHERE
+
+    def _inherited_links(self, whole: "Character") -> Ints:
+        """The whole's links, moved to the nearest vertices here. What they leave apart gets new ones."""
+        parts = self.parts
+        ends = self._from_frame_of(whole, whole.parts.vertices[whole.parts.links.ravel()])
+        links = unique_edges(cKDTree(parts.vertices).query(ends)[1].reshape(-1, 2))
+        group = components(parts.parts[links], parts.parts.max() + 1)[parts.parts]
+        return np.concatenate([parts.slits, links, part_links(parts.vertices, group)])
+
+    def _inherited_anatomy(self, whole: "Character") -> Anatomy:
+        nearest = cKDTree(self._from_frame_of(whole, whole.working.points)).query(self.working.points)[1]
+        anatomy = whole.anatomy
+        return replace(
+            anatomy,
+            joints=self._from_frame_of(whole, anatomy.joints),
+            weights=anatomy.weights[nearest],
+            points=self.working.points,
+            hanging=anatomy.hanging[nearest],
+            certainty=anatomy.certainty[nearest],
+        )
+
+    def _from_frame_of(self, other: "Character", points: Floats) -> Floats:
+        return (points * other.size + other.centre - self.centre) / self.size
 
     def on_parts(self, faces: Ints, points: Floats) -> SurfacePoints:
         """Points on these faces of the working mesh, as points of `parts`."""

@@ -6,8 +6,8 @@ from scipy import ndimage
 from ..support.types import Floats, Ints
 
 
-def depth_image(points: Floats, faces: Ints, pixels: int) -> Floats:
-    """Rasterise triangles into a square depth buffer.
+def rasterise(points: Floats, faces: Ints, pixels: int) -> tuple[Ints, Ints, Floats]:
+    """Cut triangles into fragments, one for each pixel of a square image that each covers.
 
     Parameters
     ----------
@@ -17,7 +17,7 @@ def depth_image(points: Floats, faces: Ints, pixels: int) -> Floats:
 
     Returns
     -------
-    image : (pixels, pixels) nearest depth at each pixel, or −inf where no face covers it.
+    faces, pixels, depths : (k,) each fragment's face, the flat index of its pixel, and its depth.
     """
     corners = np.ascontiguousarray(points.T)[:, faces.T]  # (axis, corner, face)
     edge_u = corners[:, 1] - corners[:, 0]
@@ -42,9 +42,14 @@ def depth_image(points: Floats, faces: Ints, pixels: int) -> Floats:
     v = y * edge_u[0] - x * edge_u[1]
     inside = np.minimum(np.minimum(u, v), 1 - u - v) > -1e-9
     depths = origin[2] + u * edge_u[2] + v * edge_v[2]
+    return face[inside], (pixel[0] * pixels + pixel[1])[inside].astype(int), depths[inside]
 
+
+def depth_image(points: Floats, faces: Ints, pixels: int) -> Floats:
+    """Return the (pixels, pixels) nearest depths of the mesh that `rasterise` takes, with −inf where it is absent."""
+    _, pixel, depths = rasterise(points, faces, pixels)
     image = np.full(pixels**2, -np.inf)
-    np.maximum.at(image, (pixel[0] * pixels + pixel[1])[inside].astype(int), depths[inside])
+    np.maximum.at(image, pixel, depths)
     return image.reshape(pixels, pixels)
 
 

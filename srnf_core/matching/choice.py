@@ -1,5 +1,8 @@
 """Which kind of match two meshes get."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from ..character.character import SURE, Character
@@ -18,6 +21,7 @@ from .in_place import is_worn, match_in_place
 from .match import Match
 from .partial.part import PART_FITS, match_part
 from .same_surface import align_copy
+from .shells import match_shells
 from .whole import build_shapes, match_shapes
 
 _WIDE_OPEN = 0.55  # length of the boundary from which a mesh is cut: less takes an open neck or mouth for a cut
@@ -65,13 +69,31 @@ def search_match(
     reflect : whether the target may be matched as its mirror image.
     as_drawn : whether shapes that have no anatomy are matched as they stand.
     """
-    match = _search(source, target, landmarks, fit, reflect=reflect, as_drawn=as_drawn)
+
+    def find_faces() -> object:
+        return Character.of(source).face() and Character.of(target).face()
+
+    search = partial(_search, fit=fit, reflect=reflect, as_drawn=as_drawn, meanwhile=find_faces)
+    report(0, "Reading the meshes")
+    if fit == "part" or reflect:
+        match = search(source, target, landmarks)
+    else:
+        match = match_shells(source, target, landmarks, search)
     if match.as_drawn or match.reflected:
         return match
     return align_faces(source, target, match)
 
 
-def _search(source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, reflect: bool, as_drawn: bool) -> Match:
+def _search(
+    source: Prepared,
+    target: Prepared,
+    landmarks: Ints,
+    fit: str,
+    *,
+    reflect: bool,
+    as_drawn: bool,
+    meanwhile: Callable[[], object],
+) -> Match:
     if fit == "part":
         match = _match_as_part(source, target, landmarks, np.inf)
         if match is None:
@@ -80,7 +102,6 @@ def _search(source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, re
                 "Check the landmarks, or use the fit 'whole'."
             )
         return match
-    report(0, "Reading the meshes")
     source_shape, target_shape = build_shapes(source, target)
     if as_drawn and not len(landmarks) and (is_plain(source_shape) or is_plain(target_shape)):
         return match_as_drawn(source_shape, target_shape)
@@ -95,7 +116,7 @@ def _search(source: Prepared, target: Prepared, landmarks: Ints, fit: str, *, re
         return match_shapes(source_shape, mirror_image, landmarks)._replace(reflected=True)
     if is_mirrored:
         warn(f"{target.label} fits {source.label} far better as its mirror image: {REMEDY}")
-    with run_in_background(lambda: source_shape.character.face() and target_shape.character.face()):
+    with run_in_background(meanwhile):
         return match_shapes(source_shape, target_shape, landmarks)
 
 

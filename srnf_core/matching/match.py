@@ -16,7 +16,7 @@ class MatchSide(NamedTuple):
 
     Attributes
     ----------
-    onto : a point on the other mesh for each vertex.
+    points : a point on the other mesh for each vertex.
     unmatched : (n,) the vertices on parts that the other mesh lacks.
     confidence : (n,) from 0 to 1.
     held : (n,) the vertices that later stages should leave where they land: those that a landmark or the face's

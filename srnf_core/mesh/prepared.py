@@ -30,7 +30,7 @@ class Prepared:
     ----------
     vertices, faces : the mesh's (n, 3) positions and (m, 3) triangles.
     label : what messages call it.
-    understood : its `Character`, once a stage has asked for that.
+    understood, deformation_graph : its `Character` and its `DeformationGraph`, once a stage has asked for them.
     """
 
     def __init__(self, mesh: Mesh, skeleton: Skeleton | None = None, skin: SkinWeights | None = None) -> None:
@@ -41,6 +41,7 @@ class Prepared:
         self.faces = mesh.faces
         self.label = label_of(mesh)
         self.understood: object = None
+        self.deformation_graph: object = None
         self._repaired: Repair | None = None
 
     def _repair(self) -> Repair:

@@ -1,142 +1,216 @@
-"""A morph that arrives: a copy of each target runs along the source's path, and the look passes between them.
+"""A morph that arrives: the source and each stop are warped onto each other, and run along one path together.
 
-The source and the copies are *actors*. Each is exact at its own knot of the path. Away from it, it takes its
-neighbour's colours, sinks under its neighbour's skin, and fades out at last.
+They are the *actors*. Each is itself at its own *knot* of the path, and has its neighbour's form at the next.
 """
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ..geometry.closest_points import Projector, SurfacePoints
-from ..geometry.measures import area_normals, lengths, signed_volume, sum_rows_by_label, unit, vertex_normals
-from ..mesh.model import polygons_of
+from ..character.character import Character
+from ..geometry.laplacian import factorise, graph_laplacian
+from ..geometry.measures import lengths
+from ..geometry.topology import half_edges, unique_edges
+from ..matching.match import Match
+from ..matching.warps import MatchedWarp, warp_both_ways
 from ..mesh.prepared import Prepared
-from ..mesh.surface import Surface
+from ..support.errors import SrnfError
 from ..support.types import Floats
-from .laying import Laying
+from ..transferring.ground import soft_sole_height
+from ..warping.local_fits import LocalFits
+from ..warping.samples import Samples
 
-_SINK = 0.004  # of the size
-_GAPS, _SOLID_UNTIL = (0.01, 0.06), (0.85, 0.45)  # a face that ends far from the neighbour's skin fades sooner
-_FACING = 0.02  # of the size: what a colour sample that faces another way counts as
-_COVER = np.array([0.006, 0.014, 0.03])  # of the size: how far above a sample a garment hides it
-_THICKNESS = 1.5  # of the volume over the area: half the radius of a limb
-_COVER_REACH = 0.6  # of that height
-_UNEVEN, _RIPPLE = 0.2, 25  # a share of the depth, and radians a size
-_INWARD = 0.6  # the corner's share of the place at which its colour is read
-
-
-class Swatches(NamedTuple):
-    """Points on a character at rest, and its colour at each."""
-
-    points: Floats
-    colours: Floats
-
-
-class Crossfade(NamedTuple):
-    """How an actor looks towards one neighbour."""
-
-    colours: Floats  # at each face corner
-    solid_until: Floats  # for each face, as a share of the way to the neighbour
+_STANDS_OUT = 0.005, 0.016  # of the size: heights above the neighbour, over which a surface comes to stay solid
+_MOST_HASTE = 3.0  # what stands out is solid for all but a third of the way
+_BLUR = 0.012  # of the size
 
 
 class Stance(NamedTuple):
-    """All characters as they stand on one frame."""
+    """All actors as they stand on one frame."""
 
     shapes: list[Floats]  # each actor's own vertices
-    knots: list[Floats]  # the source's, on each of them
+    knots: list[Floats]  # the source's, warped onto each of them
 
 
-class _Sinking(NamedTuple):
-    """How an actor goes under its neighbour's skin."""
+class _Meeting(NamedTuple):
+    """The source and one stop, warped onto each other. Meshes with the same faces need no warp, and have None."""
 
-    depth: Floats
-    beneath: SurfacePoints
-    neighbour: Surface
-
-    def moves(self, shape: Floats) -> Floats:
-        """For any `shape` of the neighbour."""
-        normals = vertex_normals(shape[self.neighbour.originals], self.neighbour.faces)
-        return -self.depth[:, None] * unit(self.beneath.sample(normals))
+    source_on_stop: MatchedWarp | None
+    stop_on_source: MatchedWarp | None
 
 
-class Neighbour:
-    """An actor at its own knot, as the others see it."""
+class Cast:
+    """The source, which is actor 0, and the stops that it becomes.
 
-    def __init__(self, mesh: Prepared, points: Floats, swatches: Swatches) -> None:
-        surface = self._surface = mesh.surface
-        self._points, self._faces = points[surface.originals], surface.faces
-        self._size, self._normals = (
-            np.sqrt(lengths(area_normals(self._points, self._faces)).sum()),
-            vertex_normals(self._points, self._faces),
-        )
-        self._thickness = _THICKNESS * abs(signed_volume(self._points, self._faces)) / self._size**2
-        self._projector = Projector(self._points, self._faces)
-        at = Projector(surface.vertices, surface.faces)(swatches.points, candidates=3)
-        places, normals = at.sample(self._points), unit(at.sample(self._normals))
-        tree, seen = cKDTree(places, balanced_tree=False), np.ones(len(places), bool)
-        for height in _COVER * self._size:
-            apart, above = tree.query(places + height * normals, distance_upper_bound=_COVER_REACH * height)
-            near = np.flatnonzero(np.isfinite(apart))
-            seen[near[np.einsum("ij,ij->i", normals[near], normals[above[near]]) > 0.5]] = False
-        self._colours = swatches.colours[seen]
-        self._tree = cKDTree(np.hstack([places, _FACING * self._size * normals])[seen], balanced_tree=False)
+    Parameters
+    ----------
+    source : the mesh at rest.
+    stops, matches : the other meshes at rest, and the source's match with each.
+    """
 
-    def received(self, mesh: Prepared, laid: Floats, own: Floats) -> tuple[_Sinking, Crossfade]:
-        """For an actor that is `laid` on this one: what sinks it, and its look. `own` is its true shape."""
-        (sizes, corners), surface = polygons_of(mesh.mesh), mesh.surface
-        face = np.repeat(np.arange(len(sizes)), sizes)
-        centres = sum_rows_by_label(face, laid[corners], len(sizes)) / sizes[:, None]
-        under, beneath = self._projector(centres), self._projector(laid)
-        offsets, normals = centres - under.sample(self._points), unit(beneath.sample(self._normals))
-        proud = np.zeros(len(surface.vertices))
-        heights = np.einsum("ij,ij->i", offsets, unit(under.sample(self._normals)))
-        np.maximum.at(proud, surface.welded[corners], heights[face])
-        # An uneven depth, so that two flat faces never coincide and the look passes over them gradually.
-        uneven = 1 + _UNEVEN * np.sin(_RIPPLE * own / self._size + [1, 2, 3]).sum(axis=1)
-        depth = _SINK * self._size * uneven + np.minimum(proud, self._thickness)[surface.welded]
-        homes = surface.originals[surface.welded]
-        keys = np.hstack(
-            [_INWARD * laid[corners] + (1 - _INWARD) * centres[face], _FACING * self._size * normals[corners]]
-        )
-        near = self._tree.query(keys, range(1, min(3, self._tree.n) + 1), eps=1)[1]
-        return _Sinking(depth[homes], beneath.take(homes), self._surface), Crossfade(
-            self._colours[near].mean(axis=1), np.interp(np.maximum(heights, 0) / self._size, _GAPS, _SOLID_UNTIL)
-        )
+    def __init__(self, source: Prepared, stops: Sequence[Prepared], matches: Sequence[Match]) -> None:
+        self._meshes = [source, *stops]
+        self._meetings = [_meet(source, stop, match) for stop, match in zip(stops, matches, strict=True)]
+        self._up = _upward_axis(source) if any(meeting.source_on_stop for meeting in self._meetings) else None
+        self._own_fits: LocalFits | None = None
+        if warp := self._meetings[0].source_on_stop:
+            self._own_fits = LocalFits(warp.graph, 1.0 * warp.graph.samples.shows * ~warp.anchors.is_lone)
+
+    def stance(self, shapes: list[Floats]) -> Stance:
+        """Return the stance in which each actor has these vertices of its own."""
+        knots = [shapes[0]]
+        for meeting, shape in zip(self._meetings, shapes[1:], strict=True):
+            knots.append(meeting.source_on_stop.on(shape) if meeting.source_on_stop else shape)
+        return Stance(shapes, knots)
+
+    def at_knot(self, actor: int, knot: int, stance: Stance) -> Floats:
+        """Return an actor's vertices in the form that the morph has at a knot."""
+        if actor == knot:
+            return stance.shapes[actor]
+        warp = self._meetings[actor - 1].stop_on_source if actor else None
+        return warp.on(stance.knots[knot]) if warp else stance.knots[knot]
+
+    def between(self, stance: Stance, knot: int, time: float, path: Floats) -> list[Floats]:
+        """Return each actor's vertices on the way from a knot to the next.
+
+        Parameters
+        ----------
+        stance : the actors on this frame.
+        knot, time : the knot behind, and the share of the way from it.
+        path : (n, 3) the source's vertices on the path there. Each actor follows them by its own warp, which keeps
+            its layers in their order.
+        """
+        ends = stance.knots[knot], stance.knots[knot + 1]
+        path = self._on_the_floor(path, ends, time)
+        shapes = []
+        for actor in range(len(self._meshes)):
+            if actor in (knot, knot + 1) and 0 < time < 1:
+                shapes.append(self._follow(actor, stance, knot, time, path))
+            elif actor == 0:
+                shapes.append(path)
+            else:
+                # An actor that is out of sight waits in the form in which it comes or goes.
+                shapes.append(self.at_knot(actor, int(np.clip(knot + round(time), actor - 1, actor + 1)), stance))
+        return shapes
+
+    def _follow(self, actor: int, stance: Stance, knot: int, time: float, path: Floats) -> Floats:
+        """Carry both of the actor's ends to the path, rigidly at each node, and blend them there."""
+        meeting = self._meetings[max(actor - 1, 0)]
+        warp = meeting.stop_on_source if actor else meeting.source_on_stop
+        if warp is None:
+            return path
+        fits = warp.fits if actor else self._own_fits
+        assert fits
+
+        def anchors(shape: Floats) -> Floats:
+            return warp.anchors.matrix @ shape if actor else warp.graph.samples.on.sample(shape)
+
+        blended = np.zeros_like(stance.shapes[actor])
+        for end, share in ((knot, 1 - time), (knot + 1, time)):
+            motion = fits.fit(anchors(stance.knots[end]), anchors(path), rigid=True)
+            blended += share * motion.apply(warp.graph.vertex_weights, self.at_knot(actor, end, stance))
+        return blended
+
+    def _on_the_floor(self, path: Floats, ends: tuple[Floats, Floats], time: float) -> Floats:
+        """A geodesic keeps the centre on a line, which would lift the feet or sink them."""
+        if self._up is None or time in (0, 1):
+            return path
+        surface = self._meshes[0].surface
+        heights = [soft_sole_height(shape[surface.originals].T, surface.mass, self._up) for shape in (*ends, path)]
+        return path + np.dot(heights, [1 - time, time, -1]) * self._up
+
+    def dissolves(self, stance: Stance) -> list[Floats]:
+        """Return how each actor's look comes and goes, as (n, 3) values at its vertices.
+
+        The first two are its haste towards the neighbour before and after it. Where that is 1 the two surfaces
+        coincide, and one dissolves evenly into the other. What stands out of the neighbour has more, and is solid
+        that much sooner. The third is 1 on the shell and 0 under it.
+        """
+        values: list[Floats] = [np.ones((len(mesh.vertices), 3)) for mesh in self._meshes]
+        for knot in range(len(self._meetings)):
+            for actor, neighbour, column in ((knot, knot + 1, 1), (knot + 1, knot, 0)):
+                values[actor][:, column] = self._haste(actor, neighbour, stance)
+        for mesh, actor_values in zip(self._meshes, values, strict=True):
+            character = Character.of(mesh)
+            actor_values[:, 2] = character.shell.shows[character.surface.welded]
+        return values
+
+    def _haste(self, actor: int, neighbour: int, stance: Stance) -> Floats | float:
+        own = self._samples(actor)
+        other = self._samples(neighbour)
+        if own is None or other is None:
+            return 1.0
+        heights = [
+            _heights(own, self.at_knot(actor, knot, stance), other, self.at_knot(neighbour, knot, stance))
+            for knot in (actor, neighbour)
+        ]
+        half_way = (heights[0] + heights[1]) / 2 * _closeness_of_view(own)
+        stands_out = _blurred(own.mesh, np.interp(half_way, _STANDS_OUT, (0, 1)))
+        return np.interp(stands_out, (0.1, 0.7), (1, _MOST_HASTE))
+
+    def _samples(self, actor: int) -> Samples | None:
+        """A stop with the source's faces has the source's samples."""
+        warps = [self._meetings[actor - 1].stop_on_source] if actor else []
+        warps += [meeting.source_on_stop for meeting in self._meetings]
+        return next((warp.graph.samples for warp in warps if warp), None)
 
 
-class Actor:
-    """`on_source` lays it on the source, in any shape of that. The source itself has none, and is laid `ahead`."""
+def _meet(source: Prepared, stop: Prepared, match: Match) -> _Meeting:
+    if match.reflected:
+        raise SrnfError(f"{source.label} cannot become its mirror image. Match it to {stop.label} without 'reflect'.")
+    return _Meeting(None, None) if match.is_identity else _Meeting(*warp_both_ways(source, stop, match))
 
-    def __init__(
-        self, mesh: Prepared, knot: int, *, on_source: Laying | None = None, ahead: Laying | None = None
-    ) -> None:
-        self._mesh, self._knot, self._laying = mesh, knot, on_source or ahead
-        self._on_source: Callable[[Floats], Floats] = on_source or (lambda carrier: carrier)
-        self._sinkings: dict[int, _Sinking] = {}
-        self.looks: dict[int, Crossfade] = {}
 
-    def _laid(self, knot: int, stance: Stance, sink: Floats | float = 0.0) -> Floats:
-        assert self._laying
-        return self._laying((stance.knots if self._knot else stance.shapes)[knot], sink)
+def _upward_axis(mesh: Prepared) -> Floats | None:
+    """The world's axis along which a body stands, or None for a thing that is no body."""
+    anatomy = Character.of(mesh).anatomy
+    if not anatomy:
+        return None
+    axis = np.abs(anatomy.axes[2]).argmax()
+    return np.eye(3)[axis] * np.sign(anatomy.axes[2, axis])
 
-    def meet(self, knot: int, neighbour: Neighbour, stance: Stance) -> None:
-        met = neighbour.received(self._mesh, self._laid(knot, stance), stance.shapes[self._knot])
-        self._sinkings[knot], self.looks[knot - self._knot] = met
 
-    def along(self, stance: Stance) -> Callable[[float, Floats], Floats]:
-        """Gives its vertices for a progress, which counts knots, and for the source's path there."""
-        goals: dict[int, Floats] = {
-            knot: self._laid(knot, stance, own.moves(stance.shapes[knot])) for knot, own in self._sinkings.items()
-        }
-        goals[self._knot] = stance.shapes[self._knot]
-        extras = {knot: goal - self._on_source(stance.knots[knot]) for knot, goal in goals.items()}
+def _heights(own: Samples, shape: Floats, other: Samples, other_shape: Floats) -> Floats:
+    """How far each vertex of the surface, or a large face at it, stands out of the other's shell, in sizes."""
+    shell = np.flatnonzero(other.shows)
+    shell_points = other.on.sample(other_shape)[shell]
+    normals = other.normals(other_shape)[shell]
+    scale = np.sqrt(shell_points.var(axis=0).sum() / other.points[shell].var(axis=0).sum())
 
-        def at(progress: float, carrier: Floats) -> Floats:
-            return self._on_source(carrier) + sum(
-                max(1 - abs(progress - knot), 0) * own for knot, own in extras.items()
-            )
+    points = np.vstack([shape, own.on.sample(shape)])
+    nearest = cKDTree(shell_points).query(points, range(1, min(3, len(shell)) + 1), eps=0.3)[1]
+    offsets = points[:, None] - shell_points[nearest]
+    above = np.einsum("ikj,ikj->ik", offsets, normals[nearest])
+    # Past the edge of a sheet there is no surface to be above.
+    beside = np.sqrt(np.maximum(lengths(offsets) ** 2 - above**2, 0)) - scale * other.spacing[shell][nearest]
+    heights = np.maximum(np.maximum(above, beside), 0).mean(axis=1) / (scale * other.size)
 
-        return at
+    at_vertices, at_samples = np.split(heights, [len(shape)])
+    surface = Character.of(own.mesh).surface
+    highest = np.zeros(len(surface.vertices))
+    np.maximum.at(highest, surface.welded, at_vertices)
+    np.maximum.at(highest, surface.welded[own.on.nearest_vertices()], at_samples)
+    return highest
+
+
+def _closeness_of_view(samples: Samples) -> Floats:
+    """A ghost shows sooner on fingers and in the hair around a face. The face itself must always dissolve."""
+    character = Character.of(samples.mesh)
+    originals = character.surface.originals
+    closeness = samples.spacing.max() / samples.spacing[samples.of_vertices[originals]]
+    if face := character.face():
+        is_feature = face.skin[samples.mesh.detached.welded[originals]] | ~character.in_body
+        on_the_face = is_feature * samples.on_the_face[samples.of_vertices[originals]]
+        closeness += on_the_face * (0.5 - closeness)
+    return closeness
+
+
+def _blurred(mesh: Prepared, values: Floats) -> Floats:
+    """Values on a character's surface, spread along each part so that it dissolves without blotches."""
+    surface = Character.of(mesh).surface
+    laplacian = graph_laplacian(unique_edges(half_edges(surface.faces)), len(values))
+    mass = surface.mass + 1e-12
+    return factorise(sparse.diags(mass) + _BLUR**2 * laplacian)(mass * values)[surface.welded]

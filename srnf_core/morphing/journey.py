@@ -1,131 +1,125 @@
 """A morph as an artist plays it: on the spot, through each stop in turn, and with Become as the stops themselves."""
 
 from collections.abc import Callable, Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ..character.character import Character
-from ..geometry.procrustes import Similarity, fit_similarity
+from ..geometry.measures import diagonal
+from ..geometry.procrustes import Similarity
 from ..inversion.methods import Method
 from ..matching.match import Match
+from ..mesh.model import checked_points
 from ..mesh.prepared import Prepared
-from ..support.progress import report, stage
+from ..support.progress import listening, report, stage
 from ..support.types import Floats
-from .become import Actor, Neighbour, Stance, Swatches
-from .geodesic import geodesic_frames, morph_end
-from .laying import Laying
-from .moving import Swinging
+from .ends import layered_morph_end, morph_end
+from .paths import Paths, frames_to
 from .placement import morph_placement
 
-_UNTURNED = 1 + 2 * np.cos(np.radians(45))  # trace of a turn below which plain shapes go straight
+_TRAVELS = 0.2  # of the diagonal: characters that stray less from each other play on the spot
 
 
 class Stop(NamedTuple):
     """A character that the morph runs to."""
 
-    mesh: Prepared
-    match: Match
-    drawn: Floats
-    origin: Floats
-    own_turn: Floats  # from its object's rotation to the source's
+    mesh: Prepared  # at rest
+    match: Match  # from the source to it
+    drawn: Floats  # (n, 3) its vertices as it stands
+    origin: Floats  # (3,) where it stands
+    object_rotation: Floats  # (3, 3) from its object's rotation to the source's
 
 
-class Leg(NamedTuple):
-    stop: Stop
-    place: Similarity  # from where the stop stands to where the morph ends
-    end: Floats  # the source's vertices there
+class Journey:
+    """A morph from the source through one or more stops.
 
-    @classmethod
-    def to(
-        cls, stop: Stop, source: Prepared, start: Prepared, origin: Floats, *, become: bool, keep_size: bool
-    ) -> "Leg":
-        """`start` is the source as it is drawn."""
-        end, as_drawn = morph_end(source, stop.drawn, stop.match), stop.match.as_drawn or become
-        turn, may_turn = np.eye(3) if as_drawn else stop.own_turn, not (as_drawn or stop.match.is_identity)
-        place = morph_placement(start, end, (stop.origin, origin), turn, may_turn=may_turn, keep_size=keep_size)
-        return cls(stop, place, place(end))
+    Parameters
+    ----------
+    source : the mesh that morphs, at rest.
+    start : (n, 3) its vertices as they are drawn.
+    origin : (3,) where it stands.
+    stops : the characters that it runs to.
+    become : whether each stop makes the journey too, so that it can take over.
+    keep_size : whether each stop is scaled to the source's size.
 
+    Attributes
+    ----------
+    places : for each stop, the similarity from where it stands to where the morph meets it.
+    """
 
-def frames_to(mesh: Prepared, end: Floats, times: Floats, method: Method, *, plain: bool = False) -> Floats:
-    """The one place that picks a path. A `plain` shape has no limbs to bend, so its vertices go straight."""
-    if method == "spherical":
-        from .spherical import spherical_frames
+    def __init__(
+        self, source: Prepared, start: Floats, origin: Floats, stops: Sequence[Stop], *, become: bool, keep_size: bool
+    ) -> None:
+        self._source = source
+        self._start = source.posed(checked_points(start, source.label))
+        self._stops = [stop._replace(drawn=checked_points(stop.drawn, stop.mesh.label)) for stop in stops]
+        self.places = [self._place(stop, origin, become=become, keep_size=keep_size) for stop in self._stops]
+        report(0, "Warping")
+        shapes = [place(stop.drawn) for place, stop in zip(self.places, self._stops, strict=True)]
+        self._cast = None
+        if become:
+            from .become import Cast  # a plain morph on one topology starts sooner without it
 
-        return spherical_frames(mesh, end, times)
-    if plain and method == "polar" and np.trace(fit_similarity(mesh.vertices, end).rotation) > _UNTURNED:
-        return mesh.vertices + times[:, None, None] * (end - mesh.vertices)
-    return geodesic_frames(mesh, end, times, method)
+            self._cast = Cast(source, [stop.mesh for stop in stops], [stop.match for stop in stops])
+            self._stance = self._cast.stance([self._start.vertices, *shapes])
+            self._knots = self._stance.knots
+        else:
+            ends = (layered_morph_end(source, stop.mesh, stop.drawn, stop.match) for stop in self._stops)
+            self._knots = [self._start.vertices, *(place(end) for place, end in zip(self.places, ends, strict=True))]
 
-
-def path(start: Prepared, legs: Sequence[Leg], steps: int, method: Method) -> Iterator[Floats]:
-    """The source at the start, and at each step of each leg."""
-    times = np.arange(1, steps + 1) / steps
-    yield start.vertices
-    for number, leg in enumerate(legs):
-        with stage(number / len(legs), (number + 1) / len(legs)):
-            frames = frames_to(start, leg.end, times, method, plain=leg.stop.match.as_drawn)
-        yield from frames
-        start = start.posed(leg.end)
-
-
-def are_unlike_bodies(source: Prepared, stop: Stop) -> bool:
-    is_searched = stop.match.fit == "whole" and not (stop.match.as_drawn or stop.match.is_identity)
-    return is_searched and all(Character.of(mesh).anatomy for mesh in (source, stop.mesh))
-
-
-def swung_path(source: Prepared, knots: Sequence[Floats], steps: int) -> Iterator[Floats]:
-    """As `path`, for a body that becomes another. A hat that crumples at one end leads a geodesic astray."""
-    swinging = Swinging(source)
-    yield knots[0]
-    for start, end in pairwise(knots):
-        (turns,) = swinging.turns([(start, end)])
-        yield from (swinging.between(start, end, turns, step / steps) for step in range(1, steps + 1))
-
-
-def actors(source: Prepared, stance: Stance, legs: Sequence[Leg], swatches: Sequence[Swatches]) -> list[Actor]:
-    """The source, and a copy of each stop. `swatches` are their colours."""
-
-    def laying(stop: Stop, *, back: bool) -> Laying:
-        match, meshes = (stop.match.reversed(), (stop.mesh, source)) if back else (stop.match, (source, stop.mesh))
-        return Laying(*meshes, match.source_to_target, bodies=are_unlike_bodies(source, stop))
-
-    stops = [leg.stop for leg in legs]
-    cast = [Actor(source, 0, ahead=laying(stops[0], back=False))]
-    cast += [Actor(stop.mesh, knot, on_source=laying(stop, back=True)) for knot, stop in enumerate(stops, 1)]
-    for knot, (mesh, own) in enumerate(zip([source, *(stop.mesh for stop in stops)], swatches, strict=True)):
-        neighbour = Neighbour(mesh, stance.shapes[knot], own)
-        for other in cast[max(knot - 1, 0) : knot] + cast[knot + 1 : knot + 2]:
-            other.meet(knot, neighbour, stance)
-    return cast
-
-
-def in_motion(
-    source: Prepared, legs: Sequence[Leg], cast: Sequence[Actor], poses: Callable[[int], list[Floats]], progress: Floats
-) -> Iterator[list[Floats]]:
-    """Each actor on each frame, for characters that move. `poses` are their own, before they are placed."""
-
-    def stance(frame: int) -> Stance:
-        own, *others = poses(frame)
-        others = [leg.place(shape) for leg, shape in zip(legs, others, strict=True)]
-        return Stance(
-            [own, *others],
-            [
-                own,
-                *(
-                    leg.stop.match.source_to_target.points.sample(shape)
-                    for leg, shape in zip(legs, others, strict=True)
-                ),
-            ],
+    def _place(self, stop: Stop, origin: Floats, *, become: bool, keep_size: bool) -> Similarity:
+        as_drawn = stop.match.as_drawn or become
+        return morph_placement(
+            self._start,
+            morph_end(self._source, stop.drawn, stop.match),
+            (stop.origin, origin),
+            np.eye(3) if as_drawn else stop.object_rotation,
+            may_turn=not (as_drawn or stop.match.is_identity),
+            keep_size=keep_size,
         )
 
-    swinging, numbers = Swinging(source), np.minimum(progress.astype(int), len(legs) - 1)
-    for number in np.unique(numbers):
-        frames = np.flatnonzero(numbers == number).tolist()
-        turns = swinging.turns((each.knots[number], each.knots[number + 1]) for each in map(stance, frames))
-        for frame, own in zip(frames, turns, strict=True):
+    def dissolves(self) -> list[Floats]:
+        """Return how the look of the source and of each stop comes and goes, as `Cast.dissolves` does, if they do."""
+        return self._cast.dissolves(self._stance) if self._cast else []
+
+    def frames(self, steps: int, method: Method) -> Iterator[list[Floats]]:
+        """Yield, at the start and at each step, the source's vertices and then those of each stop that it becomes."""
+        times = np.arange(steps + 1) / steps
+        for knot, stop in enumerate(self._stops):
+            start = self._start.posed(self._knots[knot])
+            leg_times = times[1:] if knot else times
+            with stage(knot / len(self._stops), (knot + 1) / len(self._stops)):
+                path = frames_to(start, self._knots[knot + 1], leg_times, method, plain=stop.match.as_drawn)
+            for time, shape in zip(leg_times, path, strict=True):
+                yield self._cast.between(self._stance, knot, time, shape) if self._cast else [shape]
+
+    def moving_frames(self, progress: Floats, shapes_on: Callable[[int], list[Floats]]) -> Iterator[list[Floats]]:
+        """Yield what `frames` does with Become, for characters that move.
+
+        Parameters
+        ----------
+        progress : (frames,) how far the morph has got on each frame, in stops.
+        shapes_on : gives the vertices of the source and of each stop on a frame, where they stand by themselves.
+        """
+        assert self._cast
+        self._meet_in_the_middle(shapes_on(len(progress) // 2))
+        paths = [Paths(self._source, "polar", plain=stop.match.as_drawn) for stop in self._stops]
+        for frame, reached in enumerate(progress.tolist()):
             report(frame / len(progress), "Morphing")
-            now = stance(frame)
-            carrier = swinging.between(now.knots[number], now.knots[number + 1], own, progress[frame] - number)
-            yield [actor.along(now)(progress[frame], carrier) for actor in cast]
+            source_shape, *stop_shapes = shapes_on(frame)
+            placed = [place(shape) for place, shape in zip(self.places, stop_shapes, strict=True)]
+            stance = self._cast.stance([source_shape, *placed])
+            knot = min(int(reached), len(self._stops) - 1)
+            time = reached - knot
+            with listening(None):
+                (path,) = paths[knot].frames(stance.knots[knot], stance.knots[knot + 1], np.array([time]))
+            yield self._cast.between(stance, knot, time, path)
+
+    def _meet_in_the_middle(self, shapes: list[Floats]) -> None:
+        """Shift each stop that travels otherwise than the source, so that the two meet where they have these shapes."""
+        source_travel = shapes[0].mean(axis=0) - self._start.vertices.mean(axis=0)
+        for number, place in enumerate(self.places):
+            stop_travel = place(shapes[number + 1]).mean(axis=0) - self._stance.shapes[number + 1].mean(axis=0)
+            gap = (source_travel - stop_travel) * [1, 1, 0]
+            if np.linalg.norm(gap) > _TRAVELS * diagonal(shapes[0]):
+                self.places[number] = place._replace(end=place.end + gap)

@@ -13,7 +13,7 @@ from ..matching.whole import match_shapes
 from ..mesh.model import Mesh, label_of, share_faces, with_vertices
 from ..mesh.prepared import Prepared
 from ..mesh.surface import Surface
-from ..morphing.geodesic import morph_end
+from ..morphing.ends import morph_end
 from ..support.errors import warn
 from ..support.limits import DOUBTFUL_CONFIDENCE
 from ..support.progress import stage

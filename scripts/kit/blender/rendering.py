@@ -114,3 +114,11 @@ def largest_change(frames: list[Array]) -> float:
     """Between two frames, over the mean change."""
     changes = np.abs(np.diff([_weighted(frame) for frame in frames], axis=0)).mean(axis=(1, 2, 3))
     return float(changes.max() / changes.mean())
+
+
+def see_through(pixels: Array) -> float:
+    """In percent of the drawn pixels, less their rim: those with an alpha under 0.85."""
+    alpha = pixels[..., 3]
+    shifts = [(across, down) for across in (-1, 0, 1) for down in (-1, 0, 1)]
+    inner = np.all([np.roll(alpha > 0.15, shift, (0, 1)) for shift in shifts], axis=0)
+    return float(100 * np.mean(alpha[inner] < 0.85))

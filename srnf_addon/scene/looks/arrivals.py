@@ -1,6 +1,6 @@
 """The objects of a morph that arrives: copies of the targets' pieces, under an empty that holds its progress."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple, cast
@@ -17,7 +17,7 @@ from ..armatures.bindings import helpers_of
 from ..characters import Character
 from ..keys import our_keys
 from ..keys.timing import Timing
-from ..objects import copy_properties, make_plain, mesh_of, visible_collection_of
+from ..objects import copy_properties, make_plain, mesh_of, scene, visible_collection_of
 from ..reading import arrays
 from ..reading.figures import Layout, transformed
 from ..results import records
@@ -31,6 +31,7 @@ _PROGRESS, _PROGRESS_PATH = "progress", '["progress"]'
 _HIDING = {"hide_viewport": 1} | {
     f"visible_{rays}": 0 for rays in "camera shadow diffuse glossy transmission volume_scatter".split()
 }
+_LAYERS = 64  # that a ray may have to pass, in hair above all
 _GONE = 0.997  # of the way to a neighbour
 
 
@@ -55,30 +56,45 @@ def start(source: Character, layout: Layout, name: str, timing: Timing, legs: in
 
 
 def cast_in(
-    pieces: Sequence[Object], role: Role, controller: Object, knot: int, *, waits_unseen: bool = False
+    pieces: Sequence[Object], layout: Layout, role: Role, controller: Object, knot: int
 ) -> Generator[None, None, None]:
-    """Gives one actor's pieces their looks, and hides them where they have faded out."""
-    mixer, corner, face = materials.Mixer(controller, _PROGRESS_PATH, knot), 0, 0
-    for piece in pieces:
-        corners, faces = (
-            slice(corner, corner := corner + len(mesh_of(piece).loops)),
-            slice(face, face := face + len(mesh_of(piece).polygons)),
-        )
-        own = [name for name in _HIDING if not curves.driver_of(piece, name)]
-        record = records.find(piece, "morph") or Record("morph")
-        record.before |= {"hiding": {name: getattr(piece, name) for name in own}, "slots": len(piece.material_slots)}
-        records.put(piece, record)
-        mixer.dress(piece, {side: (colours[corners], solid[faces]) for side, (colours, solid) in role.looks.items()})
-        for name in own:
-            # FBX hides for good what the viewport hides at the export, so the first copy waits under the source's skin.
-            first = -1.5 if name == "hide_viewport" and knot == 1 and not waits_unseen else -_GONE
-            curve = curves.add_driver(piece, name, controller, _PROGRESS_PATH)
-            curves.add_linear_keyframes(
-                curve, knot + np.array([-2, first, _GONE]), [_HIDING[name], getattr(piece, name), _HIDING[name]]
-            )
-            for point in curve.keyframe_points:
-                point.interpolation = "CONSTANT"
+    """Give one actor's pieces their dissolve, and hide them where that has run out."""
+    mixer = materials.Mixer(controller, _PROGRESS_PATH, knot)
+    for piece, values in zip(pieces, layout.split(role.dissolve), strict=True):
+        show_between(piece, controller, knot - _GONE, knot + _GONE)
+        mixer.dress(piece, values)
         yield
+
+
+def show_between(piece: Object, controller: Object, first: float, last: float) -> None:
+    """Let the morph's progress hide a piece outside this range, and record how to undo that."""
+    switches = [name for name in _HIDING if not curves.driver_of(piece, name)]
+    record = records.find(piece, "morph") or Record("morph")
+    record.before |= {"hiding": {name: getattr(piece, name) for name in switches}, "slots": len(piece.material_slots)}
+    records.put(piece, record)
+    for name in switches:
+        # FBX hides for good what the viewport hides at the export, so the first copy waits there, fully dissolved.
+        start = -0.5 if name == "hide_viewport" and 0 < first < 0.5 and records.added_as(piece, "morph") else first
+        curve = curves.add_driver(piece, name, controller, _PROGRESS_PATH)
+        curves.add_linear_keyframes(
+            curve, [start - 1, start, last], [_HIDING[name], getattr(piece, name), _HIDING[name]]
+        )
+        for point in curve.keyframe_points:
+            point.interpolation = "CONSTANT"
+
+
+def hide_for_good(text: Object, controller: Object) -> None:
+    """Hide a text or curve for as long as its morph exists. A mesh with the morph's keys stands in its place."""
+    show_between(text, controller, -2, -1)
+
+
+def allow_layers() -> list[str]:
+    """Let Cycles' rays pass all the layers of a dissolved character, or they would end black. Returns what to say."""
+    cycles = getattr(scene(), "cycles", None)
+    if cycles is None or cycles.transparent_max_bounces >= _LAYERS:
+        return []
+    cycles.transparent_max_bounces = _LAYERS
+    return [f"Cycles' transparent bounces are now {_LAYERS}, which the dissolve needs"]
 
 
 class Drawn(NamedTuple):
@@ -103,11 +119,11 @@ def drawn_meshes(target: Character, layout: Layout, *, subdivided: bool, at_rest
     return drawn
 
 
-def copy_of(drawn: Sequence[Drawn], place: Floats, controller: Object) -> list[Object]:
+def copy_of(drawn: Sequence[Drawn], place: Floats, controller: Object, suffix: str) -> list[Object]:
     """Each piece keeps its own space, in which some textures are laid out."""
     copies, home = [], visible_collection_of(controller)
     for piece, mesh, world, rest, subdivided in drawn:
-        copy = bpy.data.objects.new(f"{piece.name} Arrival", mesh)
+        copy = bpy.data.objects.new(f"{piece.name} {suffix}", mesh)
         home.objects.link(copy)
         copy.shape_key_clear()
         make_plain(mesh)
@@ -156,12 +172,17 @@ def put_on(rig: Object, copies: Sequence[Object], name: str) -> None:
 
 
 def write_keys(
-    copies: Sequence[Object], drawn: Sequence[Drawn], layout: Layout, role: Role, timing: Timing, holder: Object
+    copies: Sequence[Object],
+    drawn: Sequence[Drawn],
+    layout: Layout,
+    keys: Iterable[Floats],
+    timing: Timing,
+    holder: Object,
 ) -> Generator[None, None, None]:
     """A copy's basis is the target at rest, so it has a key for the start too."""
     writer = our_keys.KeyWriter(Character(copies[0], tuple(copies)), "morph")
     inward = [np.linalg.inv(each.world) for each in drawn]
-    for number, offsets in enumerate(role.keys):
+    for number, offsets in enumerate(keys):
         parts = zip(layout.split(layout.figure.points + offsets), inward, drawn, strict=True)
         for key in writer.add(
             f"Morph {number}", [transformed(matrix, own) - each.rest for own, matrix, each in parts]
@@ -182,9 +203,10 @@ def undress(piece: Object, record: Record) -> None:
     """Undo `cast_in`, if the record is of a morph that arrives."""
     if "hiding" not in record.before:
         return
-    materials.wear_originals(piece)
-    if not record.before["slots"] and not any(slot.material for slot in piece.material_slots):
-        mesh_of(piece).materials.clear()
+    if piece.type == "MESH":
+        materials.wear_originals(piece)
+        if not record.before["slots"] and not any(slot.material for slot in piece.material_slots):
+            mesh_of(piece).materials.clear()
     for name, value in record.before["hiding"].items():
         piece.driver_remove(name)
         setattr(piece, name, bool(value))
@@ -198,6 +220,7 @@ def dress_like(copy: Object, piece: Object, stored: Record) -> None:
     record = records.find(piece, "morph") or Record("morph")
     hiding = {name: getattr(piece, name) for name in stored.before["hiding"] if not curves.driver_of(piece, name)}
     records.put(piece, replace(record, before=record.before | {"hiding": hiding, "slots": len(piece.material_slots)}))
-    materials.wear_like(copy, piece)
+    if piece.type == "MESH":
+        materials.wear_like(copy, piece)
     for driver in filter(None, (curves.driver_of(copy, name) for name in hiding)):
         (piece.animation_data or piece.animation_data_create()).drivers.from_existing(src_driver=driver)

@@ -1,139 +1,154 @@
-"""Copies of materials that pass to a neighbour's colours, and fade, as a morph goes on."""
+"""Copies of materials that dissolve as a morph goes on. Each keeps all of its own nodes."""
+
+from collections.abc import Iterator
 
 import bpy
 import numpy as np
-from bpy.types import Material, Object
+from bpy.types import ID, Material, Object
 
 from ....srnf_core.support.types import Floats
 from .. import curves
 from ..objects import custom_properties, mesh_of
 from ..reading import arrays
 from ..rna import Versioned
+from . import dissolve
 
-_ORIGINAL, _MIXED = "srnf_original", "srnf_mixed"
-_SIDES = {-1: "before", 1: "after"}
+_ORIGINAL = "srnf_original"
+_MIXED = "srnf_mixed"
+# Morphs in files of version 1 have the other four.
+_ATTRIBUTES = dissolve.ATTRIBUTE, "srnf_colour_before", "srnf_colour_after", "srnf_solid_before", "srnf_solid_after"
+
+
+def _is_mixed(material: Material | None) -> bool:
+    return material is not None and _MIXED in custom_properties(material)
 
 
 def original_of(material: Material | None) -> Material | None:
-    return (
-        custom_properties(material).get(_ORIGINAL) if material and _MIXED in custom_properties(material) else material
-    )
+    """Return the artist's material that this is a morph's copy of, or the material itself."""
+    return custom_properties(material).get(_ORIGINAL) if material and _is_mixed(material) else material
 
 
 def _has_nodes(material: Material) -> bool:
     return bool(material.node_tree and (bpy.app.version >= (5, 0) or material.use_nodes))
 
 
-def _surface_inputs(material: Material) -> list[Versioned]:
-    """One for each renderer that has an output of its own."""
-    tree: Versioned = material.node_tree
-    outputs = dict.fromkeys(filter(None, map(tree.get_output_node, ("CYCLES", "EEVEE"))))
-    return [output.inputs["Surface"] for output in outputs]
-
-
 def can_mix(material: Material | None) -> bool:
-    return not (material and _has_nodes(material)) or any(socket.links for socket in _surface_inputs(material))
+    """Return whether it can dissolve. A volume with no surface cannot."""
+    if not (material and _has_nodes(material)):
+        return True
+    outputs = filter(None, map(material.node_tree.get_output_node, dissolve.ENGINES))  # type: ignore[arg-type, attr-defined]
+    return not any(output.inputs["Volume"].links and not output.inputs["Surface"].links for output in outputs)
 
 
 class Mixer:
-    """Dresses the pieces of one actor. `progress` is the path, on `controller`, of the number that counts knots."""
+    """Dresses the pieces of one actor. Its parameters are those of `dissolve.new_group`."""
 
-    def __init__(self, controller: Object, progress: str, knot: int) -> None:
-        self._controller, self._progress, self._knot = controller, progress, knot
+    def __init__(self, controller: Object, progress_path: str, knot: int) -> None:
+        self._progress = controller, progress_path
+        self._knot = knot
+        self._group: bpy.types.NodeTree | None = None
         self._made: dict[Material | None, Material] = {}
 
-    def dress(self, piece: Object, looks: dict[int, tuple[Floats, Floats]]) -> None:
-        """The mesh must be the piece's alone. Slots stay linked as they are, or FBX would drop the keys' animation."""
+    def dress(self, piece: Object, values: Floats) -> None:
+        """Give a piece with a mesh of its own the (n, 3) values that the dissolve reads, and dissolving materials."""
         mesh = mesh_of(piece)
-        for side, (colours, solid_until) in looks.items():
-            # As vectors, which no exporter takes for the mesh's own vertex colours.
-            painted: Versioned = mesh.attributes.new(f"srnf_colour_{_SIDES[side]}", "FLOAT_VECTOR", "CORNER")
-            painted.data.foreach_set("vector", colours.astype(np.float32).ravel())
-            solid: Versioned = mesh.attributes.new(f"srnf_solid_{_SIDES[side]}", "FLOAT", "FACE")
-            solid.data.foreach_set("value", solid_until.astype(np.float32))
+        # As vectors, which no exporter takes for the mesh's own vertex colours.
+        attribute: Versioned = mesh.attributes.new(dissolve.ATTRIBUTE, "FLOAT_VECTOR", "POINT")
+        attribute.data.foreach_set("vector", values.astype(np.float32).ravel())
         if not piece.material_slots:
             mesh.materials.append(None)
+        # Slots stay linked as they are, or FBX would drop the keys' animation.
         for slot in piece.material_slots:
-            if can_mix(original := slot.material):
+            original = slot.material
+            if can_mix(original):
                 if original not in self._made:
-                    self._made[original] = self._mixed(original, list(looks))
+                    self._made[original] = self._dissolving_copy(original)
                 slot.material = self._made[original]
 
-    def _mixed(self, original: Material | None, sides: list[int]) -> Material:
+    def _dissolving_copy(self, original: Material | None) -> Material:
         material = original.copy() if original else bpy.data.materials.new("Plain")
-        material.name, material.use_fake_user = f"{original.name if original else 'Plain'} Morph", False
+        material.name = f"{original.name if original else 'Plain'} Morph"
+        material.use_fake_user = False
         material[_MIXED] = True
         if original:
             material[_ORIGINAL] = original
         if not (original and _has_nodes(original)):
             _give_nodes(material)
-        for socket in _surface_inputs(material):
-            for side in sides if socket.links else ():
-                self._mix_towards(material.node_tree, socket, side)
+        material.use_transparent_shadow = True
+        self._group = self._group or dissolve.new_group(*self._progress, self._knot)
+        _insert_dissolve(material.node_tree, self._group)
+        self._fade_in_solid_mode(material)
         return material
 
-    def _mix_towards(self, tree: Versioned, surface: Versioned, side: int) -> None:
-        corner, made = surface.node.location.copy(), list[Versioned]()
+    def _fade_in_solid_mode(self, material: Versioned) -> None:
+        """The viewport's Solid mode reads no nodes, but only this colour."""
+        alpha = material.diffuse_color[3]
+        driver = curves.add_driver(material, "diffuse_color", *self._progress, index=3)
+        curves.add_linear_keyframes(driver, self._knot + np.array([-1, -0.5, 0.5, 1]), [0, alpha, alpha, 0])
 
-        def node(kind: str, *inputs: Versioned, **fields: Versioned) -> Versioned:
-            new = tree.nodes.new(f"ShaderNode{kind}")
-            new.location = corner.x - 400 + 200 * (len(made) // 3), corner.y - 650 + 350 * side - 220 * (len(made) % 3)
-            made.append(new)
-            for name, value in fields.items():
-                setattr(new, name, value)
-            for socket, value in zip(new.inputs, inputs, strict=False):
-                if isinstance(value, float):
-                    socket.default_value = value
-                else:
-                    tree.links.new(value, socket)
-            return new.outputs["Fac" if kind == "Attribute" and "solid" in new.attribute_name else 0]
 
-        away = node("Value", label=f"Towards the shape {_SIDES[side]}")
-        knots = sorted([self._knot, self._knot + side])
-        curves.add_linear_keyframes(
-            curves.add_driver(away, "default_value", self._controller, self._progress), knots, [0, 1][::side]
-        )
-        colour = node("BsdfDiffuse", node("Attribute", attribute_name=f"srnf_colour_{_SIDES[side]}"))
-        mixed = node("MixShader", away, surface.links[0].from_socket, colour)
-        fade = node("MapRange", away, node("Attribute", attribute_name=f"srnf_solid_{_SIDES[side]}"), 1.0)
-        # A half-faded layer would shade the skin just under it, so all rays but the camera's soon pass through.
-        haste = node("MapRange", node("LightPath"), 0.0, 1.0, 8.0, 1.0)
-        fade = node("Math", fade, haste, operation="MULTIPLY", use_clamp=True)
-        tree.links.new(node("MixShader", fade, mixed, node("BsdfTransparent")), surface)
+def _insert_dissolve(tree: Versioned, group: bpy.types.NodeTree) -> None:
+    """Give each engine an output of its own, which shows what that engine showed, as far as the group lets it."""
+    old_outputs = [tree.get_output_node(engine) for engine in dissolve.ENGINES]
+    left = max((node.location.x for node in tree.nodes), default=0)
+
+    def add(kind: str, column: int, row: float) -> Versioned:
+        node = tree.nodes.new(f"ShaderNode{kind}")
+        node.location = left + 200 * column, 300 - 200 * row
+        return node
+
+    opacities = add("Group", 0, 2)
+    opacities.node_tree = group
+    transparent = add("BsdfTransparent", 0, 3)
+    for row, (engine, old) in enumerate(zip(dissolve.ENGINES, old_outputs, strict=True)):
+        mix = add("MixShader", 1, row)
+        output = add("OutputMaterial", 2, row)
+        output.target = engine
+        for socket in old.inputs if old else ():
+            for link in socket.links:
+                tree.links.new(
+                    link.from_socket, mix.inputs[2] if socket.name == "Surface" else output.inputs[socket.name]
+                )
+        tree.links.new(opacities.outputs[engine], mix.inputs[0])
+        tree.links.new(transparent.outputs[0], mix.inputs[1])
+        tree.links.new(mix.outputs[0], output.inputs["Surface"])
+    for old in set(filter(None, old_outputs)):
+        tree.nodes.remove(old)
+    output.is_active_output = True
 
 
 def _give_nodes(material: Material) -> None:
-    """That look as a material without nodes does."""
+    """Make nodes that look as the material did without them."""
     if bpy.app.version < (5, 0):
         material.use_nodes = True
     tree: Versioned = material.node_tree
     tree.nodes.clear()
-    shader, output = tree.nodes.new("ShaderNodeBsdfPrincipled"), tree.nodes.new("ShaderNodeOutputMaterial")
+    shader = tree.nodes.new("ShaderNodeBsdfPrincipled")
     shader.inputs["Base Color"].default_value = (*np.array(material.diffuse_color)[:3], 1)
-    shader.inputs["Metallic"].default_value, shader.inputs["Roughness"].default_value = (
-        material.metallic,
-        material.roughness,
-    )
+    shader.inputs["Metallic"].default_value = material.metallic
+    shader.inputs["Roughness"].default_value = material.roughness
+    output = tree.nodes.new("ShaderNodeOutputMaterial")
     output.location.x = 300
     tree.links.new(shader.outputs[0], output.inputs["Surface"])
 
 
-def mixed_on(piece: Object) -> set[Material]:
-    return {
-        slot.material for slot in piece.material_slots if slot.material and _MIXED in custom_properties(slot.material)
-    }
+def made_for(piece: Object) -> Iterator[ID]:
+    """Yield the materials that a morph gave a piece, and their dissolve."""
+    for material in filter(_is_mixed, (slot.material for slot in piece.material_slots)):
+        yield material
+        groups = filter(None, (getattr(node, "node_tree", None) for node in material.node_tree.nodes))
+        yield from filter(dissolve.is_ours, groups)
 
 
-def _painted(mesh: bpy.types.Mesh) -> list[str]:
-    names = (f"srnf_{kind}_{side}" for kind in ("colour", "solid") for side in _SIDES.values())
-    return [name for name in names if name in mesh.attributes]
+def _attributes_on(piece: Object) -> list[str]:
+    return [name for name in _ATTRIBUTES if name in mesh_of(piece).attributes]
 
 
 def wear_originals(piece: Object) -> None:
     """Undo `Mixer.dress`. The mesh must be the piece's alone."""
     for slot in piece.material_slots:
         slot.material = original_of(slot.material)
-    for name in _painted(mesh_of(piece)):
+    for name in _attributes_on(piece):
         mesh_of(piece).attributes.remove(mesh_of(piece).attributes[name])
 
 
@@ -145,7 +160,7 @@ def wear_like(copy: Object, piece: Object) -> None:
     for stored, slot in zip(copy.material_slots, piece.material_slots, strict=False):
         if slot.material == original_of(stored.material):
             slot.material = stored.material
-    for name in _painted(mesh_of(copy)):
+    for name in _attributes_on(copy):
         layer: Versioned = mesh_of(copy).attributes[name]
         field, width = ("value", 1) if layer.data_type == "FLOAT" else ("vector", 3)
         twin: Versioned = mesh.attributes.new(name, layer.data_type, layer.domain)

@@ -256,7 +256,8 @@ def put_back_own_rig(entry: Entry, pieces: Collection[Object]) -> list[Object]:
 def open_beside(entry: Entry, copies: dict[Object, Object]) -> list[ID]:
     """Open an entry, and move its armatures as the character was moved while they were in the bin."""
     meshes = [(copy, piece) for copy, piece in copies.items() if piece.type == "MESH"]
-    places = {obj: bin.last_place(obj) for obj in entry.whole if obj.type == "ARMATURE" and meshes}
+    is_rig = entry.result.kind in ("rig", "own_rig")
+    places = {obj: bin.last_place(obj) for obj in entry.whole if obj.type == "ARMATURE" and meshes and is_rig}
     blocks = entry.open()
     for rig, place in places.items():
         copy, piece = max(meshes, key=lambda pair: arrays.vertex_count(pair[1]))

@@ -83,7 +83,7 @@ def _unhide(block: ID) -> None:
 
 def _dependencies(obj: Object) -> Iterator[ID]:
     """Its data, its actions, and the materials that a morph gave it."""
-    yield from filter(None, [obj.data, *materials.mixed_on(obj)])
+    yield from filter(None, [obj.data, *materials.made_for(obj)])
     for block in filter(None, (obj, key_block(obj))):
         yield from curves.actions_of(block)
     constraints = (constraint for bone in obj.pose.bones for constraint in bone.constraints) if obj.pose else ()

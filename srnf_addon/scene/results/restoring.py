@@ -84,7 +84,7 @@ def _put_back(entry: Entry, batch: Batch) -> list[str]:
             copies[copy] = original
         elif original is None or not bin.is_binned(original):
             strays.append(copy)
-    pieces = [obj for obj in copies.values() if obj.type == "MESH"]
+    pieces = [obj for obj in copies.values() if obj.type != "ARMATURE"]
     notes = [note for piece in pieces for note in make_single_user(piece)]
     if result.kind == "own_rig":
         if pieces:

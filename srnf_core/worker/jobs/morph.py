@@ -24,13 +24,6 @@ _STILL = 1e-4  # radians, or shares of an armature's size
 _INFLUENCES = 4  # bones at each vertex of a stop that gets a copy of the source's rig
 
 
-class Paint(NamedTuple):
-    """A character's colour at some points of it at rest."""
-
-    points: Floats  # (k, 3)
-    colours: Floats  # a row for each point
-
-
 class Motion(NamedTuple):
     """What an armature does, from the morph's first frame."""
 
@@ -53,7 +46,7 @@ class Stop:
     figure: Figure
     drawn: Floats  # (n, 3) as it is drawn; with its bones at rest, if it has a motion
     pairing: Pairing
-    own_turn: Floats  # (3, 3) from its object's rotation to the source's
+    object_rotation: Floats  # (3, 3) from its object's rotation to the source's
     motion: Motion | None = None
 
 
@@ -76,7 +69,7 @@ class Role:
 
     keys: Shelf  # a copy's offsets from the stop's figure, at the start and at each step
     place: Floats  # (4, 4) from where the stop stands to where its copy does
-    looks: dict[int, tuple[Floats, Floats]]  # a `Crossfade` towards the neighbour before (−1) and after (1)
+    dissolve: Floats  # (n, 3) how its look comes and goes; see `Cast.dissolves`
     borrowed: Borrowed | None = None
 
 
@@ -128,7 +121,7 @@ class Morph(Job[Morphed]):
     steps: int
     method: morphing.Method
     keep_size: bool
-    paints: list[Paint]  # of the source and each stop, if the morph is to become them
+    become: bool
     motion: Motion | None = None  # the source's, if it moves
     progress: Floats | None = None  # (frames,) in stops, if any of the characters moves
     in_source_rest: bool = False  # whether the source's bones will move the result, so that it must rest as they do
@@ -152,19 +145,19 @@ class Morph(Job[Morphed]):
 
         with stage(_MATCHING, 1):
             journey, frames = self._plan(source, posed_stops)
-            shelves = [exchange.shelf() for _ in journey.actors]
+            dissolves = journey.dissolves()
+            shelves = [exchange.shelf() for _ in dissolves]
             for step, (source_shape, *stop_shapes) in enumerate(frames):
                 if step:
                     morphed.keys.append(key_offsets(source_shape, source, skinning_at(self.skins, step - 1)))
                 for number, shape in enumerate(stop_shapes):
-                    at_home = journey.legs[number].place.inverse()(shape)
+                    at_home = journey.places[number].inverse()(shape)
                     shelves[number + 1].append(posed_stops[number].key_offsets(at_home, step))
 
-        places = [np.eye(4), *(leg.place.matrix() for leg in journey.legs)]
+        places = [np.eye(4), *(place.matrix() for place in journey.places)]
         borrowed = [None, *(stop.borrowed for stop in posed_stops)]
-        for number, actor in enumerate(journey.actors):
-            looks = {side: (fade.colours, fade.solid_until) for side, fade in actor.looks.items()}
-            morphed.roles.append(Role(shelves[number], places[number], looks, borrowed[number]))
+        for number, dissolve in enumerate(dissolves):
+            morphed.roles.append(Role(shelves[number], places[number], dissolve, borrowed[number]))
         return morphed
 
     def _match(self, exchange: Exchange, source: Prepared, stop: Stop) -> tuple[morphing.Stop, Found]:
@@ -173,7 +166,7 @@ class Morph(Job[Morphed]):
         target = stop.figure.prepared()
         match, found = stop.pairing.match(exchange, source, target, as_drawn=True)
         drawn = morphing.in_rest_pose_of(source, target, match, stop.drawn) if self.in_source_rest else stop.drawn
-        return morphing.Stop(target, match, drawn, stop.figure.origin, stop.own_turn), found
+        return morphing.Stop(target, match, drawn, stop.figure.origin, stop.object_rotation), found
 
     def _pose(self, source: Prepared, stop: morphing.Stop, stop_motion: Motion | None) -> _PosedStop:
         """A stop plays its own motion if it has one. Else it borrows the source's, and if it is bare the bones too."""
@@ -200,15 +193,14 @@ class Morph(Job[Morphed]):
         """The journey and its frames. Characters that move are met at rest, and still ones as they stand."""
         from ...api import morphing
 
-        swatches = [morphing.Swatches(*paint) for paint in self.paints]
         origin = self.source.origin
         if self.progress is None:
             stops = [posed.stop._replace(drawn=posed.shape(0)) for posed in posed_stops]
-            journey = morphing.Journey(source, self.start, origin, stops, swatches, keep_size=self.keep_size)
+            journey = morphing.Journey(source, self.start, origin, stops, become=self.become, keep_size=self.keep_size)
             return journey, journey.frames(self.steps, self.method)
 
         stops = [posed.stop for posed in posed_stops]
-        journey = morphing.Journey(source, source.vertices, origin, stops, swatches, keep_size=self.keep_size)
+        journey = morphing.Journey(source, source.vertices, origin, stops, become=self.become, keep_size=self.keep_size)
         lead_motion = self.stops[0].motion
         borrowed_shapes = None
         if self.motion is None and lead_motion and lead_motion.is_lively:

@@ -1,0 +1,1 @@
+"""Smooth maps of the space around a character, by embedded deformation."""
