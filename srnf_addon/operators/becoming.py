@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import Object
 
+from ...srnf_core.geometry.measures import diagonal
 from ...srnf_core.mesh.skeleton import Pose
 from ...srnf_core.worker.jobs.morph import Morphed, Motion, Role, Stop
 from ..scene.armatures import arrival_rigs, bindings
@@ -80,12 +81,13 @@ def arrive(
         for stop in cast
     ]
     controller = arrivals.start(source, layout, name, timing, max(len(cast), 1))
+    size = diagonal(layout.figure.points)
     for knot, (stop, meshes) in enumerate(zip(cast, arriving, strict=True), 1):
         copies = arrivals.copy_of(meshes, stop.role.place, controller, "Arrival")
         if rig := (yield from _bones(operator, source, stop, copies, controller, frames)):
             arrivals.put_on(rig, copies, f"{stop.target.name} Arrival Bones")
         yield from arrivals.write_keys(copies, meshes, stop.layout, stop.role.keys, timing, source.anchor)
-        yield from arrivals.cast_in(copies, stop.layout, stop.role, controller, knot)
+        yield from arrivals.cast_in(copies, stop.layout, stop.role, controller, knot, size)
 
     pieces = list(source.pieces)
     if departing:
@@ -96,7 +98,7 @@ def arrive(
     if cast:
         for piece in pieces:
             operator.report_warnings(make_single_user(piece))
-        yield from arrivals.cast_in(pieces, layout, morphed.roles[0], controller, 0)
+        yield from arrivals.cast_in(pieces, layout, morphed.roles[0], controller, 0, size)
         for note in arrivals.allow_layers():
             operator.report({"INFO"}, note)
 

@@ -23,7 +23,9 @@ def _joined(pieces: list[Any], frame: int) -> srnf.Mesh:
     points = [shown(piece, frame, world=True) for piece in pieces]
     starts = np.cumsum([0, *map(len, points)])
     triangles = (np.array([triangle.vertices for triangle in piece.data.loop_triangles]) for piece in pieces)
-    return srnf.Mesh(np.vstack(points), np.vstack([faces + start for faces, start in zip(triangles, starts, strict=False)]))
+    return srnf.Mesh(
+        np.vstack(points), np.vstack([faces + start for faces, start in zip(triangles, starts, strict=False)])
+    )
 
 
 def close_up(bpy: Any, pieces: list[Any], chosen: Array, frames: Any, turn: float = 20) -> list[Array]:

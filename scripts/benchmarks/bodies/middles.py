@@ -50,7 +50,9 @@ def _at_lips_and_lids(options: Namespace, name: str) -> Array:
 
 def _web(meshes: list[srnf.Mesh], middles: list[Array]) -> float:
     height = float(np.ptp(np.vstack(middles)[:, 2]))
-    return max(measures.web(mesh.vertices, middle, mesh.faces, height) for mesh, middle in zip(meshes, middles, strict=True))
+    return max(
+        measures.web(mesh.vertices, middle, mesh.faces, height) for mesh, middle in zip(meshes, middles, strict=True)
+    )
 
 
 def _trial(options: Namespace, pair: str) -> dict[str, float]:
@@ -65,7 +67,9 @@ def _trial(options: Namespace, pair: str) -> dict[str, float]:
     figures = {
         "crumple, % of the edges": max(map(measures.crumple, meshes, middles)),
         "web, % of the area": _web(meshes, middles),
-        "web in a stride": _web([srnf.Mesh(pose, mesh.faces) for pose, mesh in zip(striding, meshes, strict=True)], moving),
+        "web in a stride": _web(
+            [srnf.Mesh(pose, mesh.faces) for pose, mesh in zip(striding, meshes, strict=True)], moving
+        ),
     }
     for name, mesh, middle in zip(names, meshes, middles, strict=True):
         if name in cast.A_POSED:

@@ -56,10 +56,10 @@ def start(source: Character, layout: Layout, name: str, timing: Timing, legs: in
 
 
 def cast_in(
-    pieces: Sequence[Object], layout: Layout, role: Role, controller: Object, knot: int
+    pieces: Sequence[Object], layout: Layout, role: Role, controller: Object, knot: int, size: float
 ) -> Generator[None, None, None]:
     """Give one actor's pieces their dissolve, and hide them where that has run out."""
-    mixer = materials.Mixer(controller, _PROGRESS_PATH, knot)
+    mixer = materials.Mixer(controller, _PROGRESS_PATH, knot, size)
     for piece, values in zip(pieces, layout.split(role.dissolve), strict=True):
         show_between(piece, controller, knot - _GONE, knot + _GONE)
         mixer.dress(piece, values)

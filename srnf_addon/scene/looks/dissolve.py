@@ -16,7 +16,9 @@ ATTRIBUTE = "srnf_dissolve"  # at each vertex: its haste towards the neighbour b
 ENGINES = "CYCLES", "EEVEE"  # the group has an output for each
 
 _OURS = "srnf_dissolve"
-_OVERLAP = 1.015  # both actors take a few of the rays, so that rounding leaves no hole between them
+_OVERLAPS = 1.015, 1.06  # both actors take a few of each engine's rays, so that rounding leaves no hole between them
+_STRIPES = 3000.0  # across the character, and in a radian: about as fine as the pixels of a close-up
+_ASKEW = (0.5547, 0.6831, 0.4750), (-0.7312, 0.1874, 0.6559)  # directions that no row of pixels follows
 
 
 class _Builder:
@@ -41,6 +43,10 @@ class _Builder:
     def math(self, operation: str, *inputs: object, clamp: bool = False) -> NodeSocket:
         return self.node("Math", *inputs, operation=operation, use_clamp=clamp).outputs[0]  # type: ignore[no-any-return]
 
+    def vectors(self, operation: str, *inputs: object) -> NodeSocket:
+        node = self.node("VectorMath", *inputs, operation=operation)
+        return node.outputs["Value" if operation == "DOT_PRODUCT" else "Vector"]  # type: ignore[no-any-return]
+
     def mix(self, share: NodeSocket, first: NodeSocket, second: NodeSocket) -> NodeSocket:
         return self.math("MULTIPLY_ADD", self.math("SUBTRACT", second, first), share, first)
 
@@ -50,13 +56,14 @@ def is_ours(group: NodeTree) -> bool:
     return _OURS in custom_properties(group)
 
 
-def new_group(controller: Object, progress_path: str, knot: int) -> NodeTree:
+def new_group(controller: Object, progress_path: str, knot: int, size: float) -> NodeTree:
     """Make the group for one actor. Its outputs are opacities.
 
     Parameters
     ----------
     controller, progress_path : the object and its property that says how far the morph has got, in knots.
     knot : the progress at which the actor is itself.
+    size : about how large it is in the world. All actors of a morph must have the same.
     """
     tree: Versioned = bpy.data.node_groups.new("Morph Dissolve", "ShaderNodeTree")  # type: ignore[arg-type]
     tree[_OURS] = True
@@ -74,11 +81,6 @@ def new_group(controller: Object, progress_path: str, knot: int) -> NodeTree:
     haste = build.math("MAXIMUM", build.mix(is_leaving, haste_before, haste_after), 1.0)
     presence = build.math("SUBTRACT", 1.0, build.math("ABSOLUTE", away))
     coverage = build.math("MULTIPLY", presence, haste, clamp=True)
-    # The actor that leaves takes the low numbers, and the one that comes takes the high ones.
-    number = _ray_number(build)
-    number = build.mix(is_leaving, build.math("SUBTRACT", 1.0, number), number)
-    is_seen = build.math("LESS_THAN", number, build.math("MULTIPLY", coverage, _OVERLAP))
-
     # Light must reach one actor through the other, which may lie just over it. So a surface soon lets light pass that
     # comes from outside to a point within it, and casts its shadow by its far side.
     faint = build.math("POWER", coverage, 4.0)
@@ -86,28 +88,50 @@ def new_group(controller: Object, progress_path: str, knot: int) -> NodeTree:
     may_block = build.math("MAXIMUM", on_the_shell, rays["Is Singular Ray"])
     # Cycles follows a ray from the lit point, and EEVEE looks from the lamp.
     far_sides = build.math("SUBTRACT", 1.0, geometry["Backfacing"]), geometry["Backfacing"]
+    pixel = _pixel_position(build)
+    numbers = build.math("FRACT", pixel[0]), _number_of_the_line(build, geometry, pixel, size)
     opacities = []
-    for engine, is_far_side in zip(ENGINES, far_sides, strict=True):
-        tree.interface.new_socket(engine, in_out="OUTPUT", socket_type="NodeSocketFloat")
+    for engine, number, overlap, is_far_side in zip(ENGINES, numbers, _OVERLAPS, far_sides, strict=True):
+        # The actor that leaves takes the low numbers, and the one that comes takes the high ones.
+        drawn = build.mix(is_leaving, build.math("SUBTRACT", 1.0, number), number)
+        is_seen = build.math("LESS_THAN", drawn, build.math("MULTIPLY", coverage, overlap))
         for_light = build.mix(build.math("MULTIPLY", may_block, is_far_side), faint, solid)
         opacities.append(build.mix(rays["Is Camera Ray"], for_light, is_seen))
+        tree.interface.new_socket(engine, in_out="OUTPUT", socket_type="NodeSocketFloat")
     build.node("NodeGroupOutput", *opacities)
     return tree  # type: ignore[no-any-return]
 
 
-def _ray_number(build: _Builder) -> NodeSocket:
-    """Where a camera ray crosses its pixel, from 0 to 1. Renderers spread that evenly, so the dissolve has no grain."""
-    width = build.node("Value", label="Width of the render in pixels").outputs[0]
-    driver = curves.add_driver(width, "default_value", bpy.context.scene, "").driver
-    driver.variables.remove(driver.variables[0])
-    for name, path in (("width", "render.resolution_x"), ("percentage", "render.resolution_percentage")):
-        variable = driver.variables.new()
-        variable.name = name
-        variable.type = "CONTEXT_PROP"
-        variable.targets[0].context_property = "ACTIVE_SCENE"
-        variable.targets[0].data_path = path
-    # Blender evaluates so simple an expression itself, without Python.
-    driver.type = "SCRIPTED"
-    driver.expression = "floor(width * percentage / 100)"
-    across = build.node("SeparateXYZ", build.node("TexCoord").outputs["Window"]).outputs["X"]
-    return build.math("FRACT", build.math("MULTIPLY", across, width))
+def _pixel_position(build: _Builder) -> list[NodeSocket]:
+    """Where a camera ray crosses the picture, in pixels.
+
+    Cycles spreads its rays evenly over each pixel, so the fraction of this makes a dissolve with little grain.
+    """
+    window = build.node("SeparateXYZ", build.node("TexCoord").outputs["Window"]).outputs
+    position = []
+    for axis in "xy":
+        resolution = build.node("Value", label=f"Pixels of the render along {axis}").outputs[0]
+        driver = resolution.driver_add("default_value").driver
+        for name, path in (("pixels", f"render.resolution_{axis}"), ("percentage", "render.resolution_percentage")):
+            variable = driver.variables.new()
+            variable.name = name
+            variable.type = "CONTEXT_PROP"
+            variable.targets[0].context_property = "ACTIVE_SCENE"
+            variable.targets[0].data_path = path
+        # Blender evaluates so simple an expression itself, without Python.
+        driver.expression = "floor(pixels * percentage / 100)"
+        position.append(build.math("MULTIPLY", window[axis.upper()], resolution))
+    return position
+
+
+def _number_of_the_line(build: _Builder, geometry: Versioned, pixel: list[NodeSocket], size: float) -> NodeSocket:
+    """EEVEE shades the middle of a pixel and shifts the camera, so there a ray is known by its Plücker coordinates."""
+    direction = geometry["Incoming"]
+    moment = build.vectors("CROSS_PRODUCT", geometry["Position"], direction)
+    from_moment = build.vectors("DOT_PRODUCT", moment, [_STRIPES / size * value for value in _ASKEW[0]])
+    from_direction = build.vectors("DOT_PRODUCT", direction, [_STRIPES * value for value in _ASKEW[1]])
+    # A shift for each pixel turns the stripes' moiré into fine grain.
+    cell = build.node("CombineXYZ", *(build.math("FLOOR", coordinate) for coordinate in pixel)).outputs[0]
+    shift = build.node("TexWhiteNoise", cell, noise_dimensions="2D").outputs["Value"]
+    phase = build.math("MULTIPLY_ADD", shift, 2.0, build.math("ADD", from_moment, from_direction))
+    return build.math("PINGPONG", phase, 1.0)

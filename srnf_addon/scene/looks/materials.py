@@ -43,9 +43,10 @@ def can_mix(material: Material | None) -> bool:
 class Mixer:
     """Dresses the pieces of one actor. Its parameters are those of `dissolve.new_group`."""
 
-    def __init__(self, controller: Object, progress_path: str, knot: int) -> None:
+    def __init__(self, controller: Object, progress_path: str, knot: int, size: float) -> None:
         self._progress = controller, progress_path
         self._knot = knot
+        self._size = size
         self._group: bpy.types.NodeTree | None = None
         self._made: dict[Material | None, Material] = {}
 
@@ -75,7 +76,7 @@ class Mixer:
         if not (original and _has_nodes(original)):
             _give_nodes(material)
         material.use_transparent_shadow = True
-        self._group = self._group or dissolve.new_group(*self._progress, self._knot)
+        self._group = self._group or dissolve.new_group(*self._progress, self._knot, self._size)
         _insert_dissolve(material.node_tree, self._group)
         self._fade_in_solid_mode(material)
         return material

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _MATCHING = 0.6  # share of the progress bar
 _STILL = 1e-4  # radians, or shares of an armature's size
+_HAIR = 1e-4 * np.array([0.55, 0.68, 0.48])  # of the size, and along no axis
 _INFLUENCES = 4  # bones at each vertex of a stop that gets a copy of the source's rig
 
 
@@ -147,7 +148,8 @@ class Morph(Job[Morphed]):
             journey, frames = self._plan(source, posed_stops)
             dissolves = journey.dissolves()
             shelves = [exchange.shelf() for _ in dissolves]
-            for step, (source_shape, *stop_shapes) in enumerate(frames):
+            for step, shapes in enumerate(frames):
+                source_shape, *stop_shapes = self._set_apart(shapes, step)
                 if step:
                     morphed.keys.append(key_offsets(source_shape, source, skinning_at(self.skins, step - 1)))
                 for number, shape in enumerate(stop_shapes):
@@ -159,6 +161,14 @@ class Morph(Job[Morphed]):
         for number, dissolve in enumerate(dissolves):
             morphed.roles.append(Role(shelves[number], places[number], dissolve, borrowed[number]))
         return morphed
+
+    def _set_apart(self, shapes: list[Floats], step: int) -> list[Floats]:
+        """Cycles misses the second of two faces that coincide exactly, so actors pass each other by a hair."""
+        if not self.become:
+            return shapes
+        progress = step / self.steps if self.progress is None else self.progress[step]
+        hair = _HAIR * np.ptp(self.source.points, axis=0).max()
+        return [shape + np.clip(progress - knot, -1, 1) * hair for knot, shape in enumerate(shapes)]
 
     def _match(self, exchange: Exchange, source: Prepared, stop: Stop) -> tuple[morphing.Stop, Found]:
         from ...api import morphing

@@ -9,7 +9,7 @@ import srnf_core as srnf
 from blender_tools import gap, reopen, round_trip, scene_objects
 from kit import cast, measures
 from kit.blender import rendering
-from kit.blender.staging import add_letters, paint, polygons, shown
+from kit.blender.staging import add_letters, coordinates, paint, polygons, shown
 
 
 def primitive(kind, colour=None, **options):
@@ -70,9 +70,30 @@ def test_one_slider_passes_through_each_stop():
     assert scene_objects() == ["Cone", "Icosphere", "Torus"] and not ball.hide_viewport
 
 
+@pytest.mark.parametrize("become", [False, True])
+def test_a_text_is_a_source_and_stays_a_text(become):
+    cube = primitive("cube", size=0.6)
+    bpy.ops.object.text_add()
+    text = bpy.context.object
+    text.data.body, text.data.extrude = "I", 0.1
+    bpy.context.view_layer.update()
+    start = coordinates(text.to_mesh().vertices)
+    bpy.ops.srnf.morph(source=text.name, target=cube.name, become=become, steps=2)
+    for _ in range(2):
+        mesh = bpy.data.objects["Text Mesh"]
+        assert gap(shown(mesh, 1, world=True), start) < 1e-5 and not text.visible_get()
+        assert np.ptp(shown(mesh, 24, world=True), axis=0).min() > 0.3
+        bpy.ops.srnf.remove_result(object=text.name)
+        assert scene_objects() == ["Cube", "Text"] and text.visible_get() and text.data.body == "I"
+        bpy.ops.srnf.restore_result(object=text.name)
+
+
 def test_a_material_that_cannot_be_mixed_is_named(hound, twin, capfd):
     tree = paint(twin, (0, 0, 1)).node_tree
     tree.links.remove(tree.links[0])
+    tree.links.new(
+        tree.nodes.new("ShaderNodeVolumePrincipled").outputs[0], tree.nodes["Material Output"].inputs["Volume"]
+    )
     bpy.ops.srnf.morph(source="Hound", target="Twin", become=True, steps=2)
     assert "'Twin Paint' has no surface shader" in capfd.readouterr().out
     assert np.allclose(shown(bpy.data.objects["Twin Arrival"], 25, world=True), shown(twin), atol=1e-5)

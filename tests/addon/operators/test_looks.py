@@ -1,10 +1,9 @@
-"""Become's colours, whatever the material."""
+"""Become's dissolve, whatever the material."""
 
 import bpy
 import numpy as np
 import pytest
 
-from blender_tools import addon
 from kit.blender import rendering
 from kit.blender.staging import add_key, coordinates, paint, shown
 
@@ -85,14 +84,63 @@ def pair(kind):
     return source, ball
 
 
+def middle_of(source, target, samples=16):
+    rendering.set_up(bpy, 24, samples=samples)
+    rendering.aim(bpy, shown(source))
+    rendering.only(bpy, [source])
+    bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, steps=2)
+    return rendering.picture(bpy, 13)
+
+
+def linear(pixels):
+    return ((pixels[..., :3] + 0.055) / 1.055) ** 2.4
+
+
 @pytest.mark.parametrize("kind", [mixed_shaders, emission, turned_hue, muted, group, udim, own_property, metal])
-def test_the_colour_between_is_what_blender_shows(kind):
-    _, ball = pair(kind)
-    character, figures = addon("scene.characters").Character.of(ball), addon("scene.reading.figures")
-    before = [len(each) for each in (bpy.data.scenes, bpy.data.objects, bpy.data.meshes, bpy.data.worlds)]
-    found = figures.run_to_end(addon("scene.looks.colours").paint_of(character, figures.Layout.of_bases(character)))
-    assert np.allclose(found.colours.mean(axis=0), GREEN[:3], atol=0.07)
-    assert before == [len(each) for each in (bpy.data.scenes, bpy.data.objects, bpy.data.meshes, bpy.data.worlds)]
+def test_half_way_any_material_gives_half_of_its_look(kind):
+    source, ball = pair(kind)
+    tree = paint(source, (0, 0, 0)).node_tree
+    tree.links.new(node(tree, "Emission", Color=(0.6, 0, 0, 1)).outputs[0], tree.nodes["Material Output"].inputs[0])
+    middle = middle_of(source, ball)[8:16, 8:16]
+    assert np.allclose(linear(middle).mean(axis=(0, 1)), (0.3, 0.3, 0), atol=0.07)
+    assert middle[..., 3].min() == 1
+
+
+def test_an_inner_layer_never_shows_through():
+    source, ball = pair(emission)
+    for obj in (source, ball):
+        obj.parent = bpy.data.objects.new(f"{obj.name} Root", None)
+        bpy.context.scene.collection.objects.link(obj.parent)
+        bpy.ops.mesh.primitive_uv_sphere_add(segments=12, ring_count=8, radius=0.9)
+        tree = paint(bpy.context.object, (0, 0, 0)).node_tree
+        tree.links.new(node(tree, "Emission", Color=(0, 0, 1, 1)).outputs[0], tree.nodes["Material Output"].inputs[0])
+        bpy.context.object.parent, bpy.context.object.name = obj.parent, f"{obj.name} Teeth"
+    source.data.materials.append(ball.active_material)
+    rendering.set_up(bpy, 24, samples=16)
+    rendering.aim(bpy, shown(source))
+    rendering.only(bpy, source.parent.children)
+    bpy.ops.srnf.morph(source=source.parent.name, target=ball.parent.name, become=True, steps=2)
+    assert linear(rendering.picture(bpy, 13))[8:16, 8:16, 2].max() < 0.08
+
+
+def test_each_engine_keeps_the_shader_of_its_own_output():
+    source, ball = pair(metal)
+    ball.active_material.node_tree.nodes["Material Output"].target = "EEVEE"
+    bpy.ops.srnf.morph(source=source.name, target=ball.name, become=True, steps=1)
+    tree = bpy.data.objects["Sphere Arrival"].active_material.node_tree
+    mixes = [tree.get_output_node(engine).inputs["Surface"].links[0].from_node for engine in ("EEVEE", "CYCLES")]
+    assert mixes[0].inputs[2].links[0].from_node.inputs["Metallic"].default_value == 1
+    assert not mixes[1].inputs[2].links
+
+
+def test_solid_mode_shows_only_one_of_the_two_at_each_end():
+    source, ball = pair(metal)
+    bpy.ops.srnf.morph(source=source.name, target=ball.name, become=True, steps=1)
+    for frame, expected in ((1, [1, 0]), (13, [1, 1]), (25, [0, 1])):
+        bpy.context.scene.frame_set(frame)
+        actors = source, bpy.data.objects["Sphere Arrival"]
+        alphas = [obj.active_material.diffuse_color[3] * obj.visible_get() for obj in actors]
+        assert alphas == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("kind", [own_property, generated])

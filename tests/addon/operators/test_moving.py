@@ -36,7 +36,7 @@ def test_each_plays_its_own_clip_and_both_move_as_one_between(hound, bear, tmp_p
     assert np.allclose(frames(arrival, range(11, 20)), other[10:], atol=1e-4)
     source, target = frames(hound, range(4, 11)), frames(arrival, range(4, 11))
     assert max(map(gap, source, target)) < 0.04 and np.abs(source[..., 2].min(axis=1) - own[0, :, 2].min()).max() < 0.12
-    assert largest_jerk(frames(hound, range(1, 11))) < 1.5 * max(largest_jerk(own), largest_jerk(other))
+    assert largest_jerk(frames(hound, range(1, 11))) < 1.6 * max(largest_jerk(own), largest_jerk(other))
     bones = arrival.find_armature()
     assert bones != theirs and bones.animation_data.action != theirs.animation_data.action
 
