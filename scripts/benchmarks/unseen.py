@@ -41,6 +41,9 @@ def character(options: Namespace, mesh: Prepared) -> Character:
 def makers_left_out(options: Namespace) -> Iterator[None]:
     usual, usual_face = Character.__init__, Character.face
 
+    def create(character: Character, mesh: Prepared, _: Network | None = None, **named: Any) -> None:
+        usual(character, mesh, _network(options, mesh), **named)
+
     def face(own: Character, *arguments: Any, **named: Any) -> Face | None:
         maker = next((maker for maker, names in FACE_MAKERS.items() if own.mesh.mesh.name in names), None)
         path = options.networks / f"face-without-{maker}.npz" if options.networks and maker else network.WEIGHTS_FILE
@@ -48,7 +51,7 @@ def makers_left_out(options: Namespace) -> Iterator[None]:
             return usual_face(own, *arguments, **named)
 
     with (
-        mock.patch.object(Character, "__init__", lambda own, mesh, _=None: usual(own, mesh, _network(options, mesh))),
+        mock.patch.object(Character, "__init__", create),
         mock.patch.object(Character, "face", face),
     ):
         yield

@@ -77,7 +77,7 @@ def geodesic(
     with stage(0, share):
         match = match_for(source, target, correspondence, landmarks, fit)
     with stage(share, 1):
-        return frames_to(source, layered_morph_end(source, target, b.vertices, match), times, chosen)
+        return frames_to(source, layered_morph_end(source, b.vertices, match), times, chosen)
 
 
 @one_blas_thread()

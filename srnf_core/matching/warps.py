@@ -73,19 +73,9 @@ class MatchedWarp:
 
 def warp_both_ways(source: Prepared, target: Prepared, match: Match) -> tuple[MatchedWarp, MatchedWarp]:
     """Warp the source onto the target, and the target onto the source."""
-    there, back = _fit_warps(source, target, match, sides=(0, 1))
-    return there, back
-
-
-def warp_onto(source: Prepared, target: Prepared, match: Match) -> MatchedWarp:
-    """Warp the source onto the target."""
-    return _fit_warps(source, target, match, sides=(0,))[0]
-
-
-def _fit_warps(source: Prepared, target: Prepared, match: Match, sides: tuple[int, ...]) -> list[MatchedWarp]:
     vertex_count = len(source.vertices) + len(target.vertices)
-    faces = None if match.as_drawn else find_matched_faces(source, target, match)
     graphs = map_on_threads(DeformationGraph.of, (source, target), vertex_count)
+    faces = None if match.as_drawn else find_matched_faces(source, target, match)
     match_sides = match.source_to_target, match.target_to_source
     anchors = [find_anchors(graphs[side].samples, graphs[1 - side].samples.mesh, match_sides[side]) for side in (0, 1)]
     for side in (0, 1):
@@ -101,7 +91,8 @@ def _fit_warps(source: Prepared, target: Prepared, match: Match, sides: tuple[in
         registration.hold_landmarks(match_sides[side])
         return registration.run()
 
-    return map_on_threads(fit, sides, vertex_count)
+    there, back = map_on_threads(fit, (0, 1), vertex_count)
+    return there, back
 
 
 def find_anchors(samples: Samples, other: Prepared, side: MatchSide) -> Anchors:

@@ -9,7 +9,7 @@ from ..mesh.followers import loose_followers
 from ..mesh.prepared import Prepared
 from ..support.types import Floats
 
-_FACE_RADIUS = 1.5  # spans: loose parts within this of the centre of a face are its eyes, brows and teeth
+_FACE_RADIUS = 1.8  # spans: loose parts within this of the centre of a face are its eyes, brows and teeth
 
 
 def morph_end(mesh: Prepared, target: Floats, match: Match) -> Floats:
@@ -49,12 +49,12 @@ def morph_end(mesh: Prepared, target: Floats, match: Match) -> Floats:
     return end
 
 
-def layered_morph_end(source: Prepared, target: Prepared, drawn: Floats, match: Match) -> Floats:
+def layered_morph_end(source: Prepared, drawn: Floats, match: Match) -> Floats:
     """Return `morph_end`, except that eyes, teeth and inner layers ride the warp, and so keep their form and order.
 
     Parameters
     ----------
-    source, target : the meshes at rest.
+    source : the mesh at rest.
     drawn : (n_target, 3) the target's vertices as it stands.
     match : from the source to the target.
     """
@@ -64,26 +64,26 @@ def layered_morph_end(source: Prepared, target: Prepared, drawn: Floats, match: 
     # Jobs on one topology start sooner without these.
     from ..character.character import Character
     from ..matching.shells import hidden_layers
-    from ..matching.warps import warp_onto
+    from ..warping.graph import DeformationGraph
     from ..warping.local_fits import LocalFits
 
     character = Character.of(source)
     surface = character.surface
     rides = hidden_layers(character) | match.source_to_target.unmatched[surface.originals]
+    rest = source.vertices[surface.originals]
+    is_trusted = ~rides
     if face := character.face():
         is_skin = face.skin[source.detached.welded[surface.originals]]
-        rides |= (
-            ~character.in_body & ~is_skin & (lengths(face.local(source.vertices[surface.originals])) < _FACE_RADIUS)
-        )
-    if rides.all() or not rides.any():
+        on_the_face = lengths(face.local(rest)) < _FACE_RADIUS
+        rides |= ~is_skin & (np.bincount(surface.parts, ~on_the_face) == 0)[surface.parts]
+        is_trusted = ~rides & (is_skin | ~on_the_face)
+    if not (rides.any() and is_trusted.any()):
         return end
 
-    warped = warp_onto(source, target, match)
-    graph = warped.graph
+    graph = DeformationGraph.of(source)
     samples = graph.samples
-    carried = warped.on(drawn)
-    # What rides goes along with the shell above it, as that is laid on the target.
-    fits = LocalFits(graph, samples.on.sample(1.0 - rides[surface.welded]) ** 8)
-    carried = carried + graph.vertex_weights @ fits.mean(samples.on.sample(end - carried))
+    fits = LocalFits(graph, 1.0 * (samples.on.sample(is_trusted[surface.welded].astype(float)) > 0.99))
+    carried = fits.fit(samples.points, samples.on.sample(end)).apply(graph.vertex_weights, source.vertices)
+    # A part that lies partly on the target takes up the difference smoothly.
     seams = surface.harmonic_fill(~rides, linked=False)((end - carried)[surface.originals])
     return np.where(rides[surface.welded, None], carried + seams[surface.welded], end)

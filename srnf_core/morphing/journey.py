@@ -64,7 +64,7 @@ class Journey:
             self._stance = self._cast.stance([self._start.vertices, *shapes])
             self._knots = self._stance.knots
         else:
-            ends = (layered_morph_end(source, stop.mesh, stop.drawn, stop.match) for stop in self._stops)
+            ends = (layered_morph_end(source, stop.drawn, stop.match) for stop in self._stops)
             self._knots = [self._start.vertices, *(place(end) for place, end in zip(self.places, ends, strict=True))]
 
     def _place(self, stop: Stop, origin: Floats, *, become: bool, keep_size: bool) -> Similarity:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from ...geometry.measures import vertex_normals
 from ...geometry.skinning import blend_transforms, transform_points
 from ...mesh.skeleton import Pose, Skeleton, SkinWeights
 from ...support.progress import stage
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 _MATCHING = 0.6  # share of the progress bar
 _STILL = 1e-4  # radians, or shares of an armature's size
-_HAIR = 1e-4 * np.array([0.55, 0.68, 0.48])  # of the size, and along no axis
+_HAIR = 5e-5  # of the size
 _INFLUENCES = 4  # bones at each vertex of a stop that gets a copy of the source's rig
 
 
@@ -147,9 +148,10 @@ class Morph(Job[Morphed]):
         with stage(_MATCHING, 1):
             journey, frames = self._plan(source, posed_stops)
             dissolves = journey.dissolves()
+            meshes = [source, *(posed.stop.mesh for posed in posed_stops)]
             shelves = [exchange.shelf() for _ in dissolves]
             for step, shapes in enumerate(frames):
-                source_shape, *stop_shapes = self._set_apart(shapes, step)
+                source_shape, *stop_shapes = self._set_apart(meshes, shapes, step)
                 if step:
                     morphed.keys.append(key_offsets(source_shape, source, skinning_at(self.skins, step - 1)))
                 for number, shape in enumerate(stop_shapes):
@@ -162,13 +164,18 @@ class Morph(Job[Morphed]):
             morphed.roles.append(Role(shelves[number], places[number], dissolve, borrowed[number]))
         return morphed
 
-    def _set_apart(self, shapes: list[Floats], step: int) -> list[Floats]:
+    def _set_apart(self, meshes: list[Prepared], shapes: list[Floats], step: int) -> list[Floats]:
         """Cycles misses the second of two faces that coincide exactly, so actors pass each other by a hair."""
         if not self.become:
             return shapes
         progress = step / self.steps if self.progress is None else self.progress[step]
         hair = _HAIR * np.ptp(self.source.points, axis=0).max()
-        return [shape + np.clip(progress - knot, -1, 1) * hair for knot, shape in enumerate(shapes)]
+        lifted = []
+        for knot, (mesh, shape) in enumerate(zip(meshes, shapes, strict=True)):
+            surface = mesh.surface
+            normals = vertex_normals(shape[surface.originals], surface.faces)[surface.welded]
+            lifted.append(shape + np.clip(progress - knot, -1, 1) * hair * normals)
+        return lifted
 
     def _match(self, exchange: Exchange, source: Prepared, stop: Stop) -> tuple[morphing.Stop, Found]:
         from ...api import morphing

@@ -12,7 +12,7 @@ from srnf_core.character.face.finding import Face
 from srnf_core.geometry.closest_points import surface_distances
 from srnf_core.geometry.measures import lengths, vertex_normals
 from srnf_core.matching.fine.face_spline import map_face_points
-from srnf_core.matching.warps import warp_onto
+from srnf_core.matching.warps import warp_both_ways
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.mesh.shell import find_shell
 from srnf_core.warping.fitting import Fitter, Goals
@@ -80,7 +80,7 @@ def test_a_lining_lands_with_the_skin_over_it(hound, lined, bear, match):
 
 def test_layers_keep_their_order_under_the_warp_and_at_the_end_of_a_plain_morph(hound, lined, bear):
     match = srnf.register(lined, bear)
-    warped = warp_onto(Prepared(lined), Prepared(bear), match_of(match)).vertices
+    warped = warp_both_ways(Prepared(lined), Prepared(bear), match_of(match))[0].vertices
     (end,) = srnf.geodesic(lined, bear, [1], correspondence=match)
     for shape, share in ((warped, 0.98), (end, 0.8)):
         outer, inner = np.split(shape, 2)
@@ -93,7 +93,7 @@ def test_the_warp_meets_a_landmark(hound, bear, match):
     vertex = hound.vertices[:, 2].argmax()
     partner = np.abs(lengths(bear.vertices - match.points[vertex]) - 0.08).argmin()
     side = match_of(match).source_to_target.with_landmarks(np.array([vertex]), np.array([partner]))
-    warped = warp_onto(Prepared(hound), Prepared(bear), match_of(match)._replace(source_to_target=side))
+    warped, _ = warp_both_ways(Prepared(hound), Prepared(bear), match_of(match)._replace(source_to_target=side))
     assert lengths(warped.vertices[vertex] - bear.vertices[partner]) < 0.005
 
 
