@@ -235,3 +235,37 @@ def crumple(mesh: Mesh, shape: Array, at: Array | None = None) -> float:
     changes = np.abs((dihedral_angles(shape) - dihedral_angles(mesh.vertices) + np.pi) % (2 * np.pi) - np.pi)
     weights = lengths(shape[edges[:, 1]] - shape[edges[:, 0]]) * (1 if at is None else at[edges].any(axis=1))
     return float(100 * np.average(changes > np.pi / 3, weights=weights))
+
+
+def cutting_faces(points: Array, faces: Array, piece: Array) -> Array:
+    """Which faces cut a face of another piece. `piece` has a number for each vertex."""
+    corners = points[faces]
+    centres = corners.mean(axis=1)
+    radii = lengths(corners - centres[:, None]).max(axis=1)
+    near = cKDTree(centres).query_ball_point(centres, 2 * radii)
+    first, second = np.repeat(np.arange(len(faces)), list(map(len, near))), np.concatenate(near)
+    is_candidate = piece[faces[first, 0]] != piece[faces[second, 0]]
+    is_candidate &= lengths(centres[first] - centres[second]) < radii[first] + radii[second]
+    first, second = first[is_candidate], second[is_candidate]
+
+    def volumes(apex: Array, a: Array, b: Array, c: Array) -> Array:
+        return np.sum(np.cross(a - apex, b - apex) * (c - apex), axis=1)
+
+    cuts = np.zeros(len(first), bool)
+    for piercing, pierced in ((first, second), (second, first)):
+        a, b, c = corners[pierced].swapaxes(0, 1)
+        for side in range(3):
+            start, end = corners[piercing, side], corners[piercing, side - 1]
+            around = np.array([volumes(start, end, *edge) for edge in ((a, b), (b, c), (c, a))])
+            is_inside = (around > 0).all(axis=0) | (around < 0).all(axis=0)
+            cuts |= is_inside & (volumes(start, a, b, c) * volumes(end, a, b, c) < 0)
+    return np.isin(np.arange(len(faces)), np.concatenate([first[cuts], second[cuts]]))
+
+
+def layer_cuts(outfit: Mesh, shape: Array, piece: Array) -> float:
+    """In percent of the area: the faces that cut another piece in this shape, less those that do on the outfit."""
+    before, after = (
+        np.average(cutting_faces(points, outfit.faces, piece), weights=face_areas(points, outfit.faces))
+        for points in (outfit.vertices, shape)
+    )
+    return float(100 * (after - before))

@@ -51,16 +51,17 @@ class SRNF_OT_edit_list(bpy.types.Operator):
 
 
 class SRNF_OT_tick_piece(bpy.types.Operator):
-    """Put this piece on the target, or leave it off"""
+    """Tick this piece, or untick it"""
 
     bl_idname = "srnf.tick_piece"
     bl_label = "Tick Piece"
     bl_options = {"UNDO", "INTERNAL"}  # noqa: RUF012
 
     name: StringProperty()
+    option: StringProperty(default="pieces", options={"SKIP_SAVE"})
 
     def execute(self, _context: Context) -> OperatorStatus:
-        names = settings().transfer.pieces
+        names = getattr(settings().transfer, self.option)
         if self.name in names:
             names.remove(names.find(self.name))
         else:

@@ -128,6 +128,13 @@ class Transfer(Method, Influences):
         ],
     )
     pieces: _option(CollectionProperty, "Clothes", "The source's pieces to put on the target", type=SRNF_PG_name)
+    replaces: _option(
+        CollectionProperty,
+        "Replaces",
+        "The target's pieces that give way to the clothes, and are hidden",
+        type=SRNF_PG_name,
+    )
+    mask_skin: _option(BoolProperty, "Mask Skin", "Hide the skin that the clothes cover, with a Mask modifier")
     ease: _option(
         FloatProperty,
         "Looseness",

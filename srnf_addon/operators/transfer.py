@@ -38,7 +38,7 @@ from ..scene.results.records import Kind, Result
 from . import options
 from .job import JobOperator, Steps, run_in_worker
 from .transfers.action import Choices, transfer_action
-from .transfers.clothes import transfer_clothes
+from .transfers.clothes import Wishes, transfer_clothes
 from .transfers.rig import transfer_rig, transfer_weights
 
 _REST_TOLERANCE = 1e-6  # of the largest coordinate; a pose this near to rest moves nothing
@@ -73,9 +73,10 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, JobOperator, Operator)
             )
         target = targets[0]
         if self.what == "CLOTHES":
-            yield from transfer_clothes(
-                self, exchange, source, target, _names(self.pieces), self.ease, self.influences, self.sliders
+            wishes = Wishes(
+                _names(self.pieces), _names(self.replaces), self.ease, self.influences, self.sliders, self.mask_skin
             )
+            yield from transfer_clothes(self, exchange, source, target, wishes)
         elif self.what == "WEIGHTS":
             yield from transfer_weights(self, source, target, influences=self.influences, overwrite=self.overwrite)
         else:

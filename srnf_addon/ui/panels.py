@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any, Literal, NamedTuple, TypeVar, cast
 
 import bpy
-from bpy.types import Context, Key, UILayout
+from bpy.types import Context, Key, Object, UILayout
 
 from ...srnf_core.support.limits import DOUBTFUL_CONFIDENCE
 from ..operators.job import Run
@@ -16,6 +16,7 @@ from ..scene import characters, relations
 from ..scene.armatures import bindings
 from ..scene.characters import Character
 from ..scene.keys import our_keys
+from ..scene.looks import covering
 from ..scene.objects import custom_properties, key_block, settings, shape_keys
 from ..scene.pairs import FIT_WORDS, Pair
 from ..scene.reading.left_behind import left_behind, second_armatures
@@ -51,7 +52,7 @@ _TRANSFER_FORMS = {
     "ANIMATION": _Form("Transfer Animation", (), _KEY_OPTIONS),
     "RIG": _Form("Transfer Rig", ("all_actions",), ("overwrite", "influences", "fit")),
     "ACTION": _Form("Transfer Action", ("all_actions", "root_motion", "contacts"), ("strength", "to_selected", "fit")),
-    "CLOTHES": _Form("Transfer Clothes", ("ease",), ("sliders", "influences")),
+    "CLOTHES": _Form("Transfer Clothes", ("ease", "mask_skin"), ("sliders", "influences")),
     "WEIGHTS": _Form("Transfer Weights", (), ("overwrite", "influences")),
 }
 
@@ -225,7 +226,7 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
             for kind in kinds:
                 row.prop_enum(options, "what", kind)
 
-        garments = _draw_garment_checkboxes(layout, options, source) if options.what == "CLOTHES" else []
+        ticked = _draw_garment_checkboxes(layout, options, source, target) if options.what == "CLOTHES" else {}
         fields(layout, options, *form.basic)
         if options.what == "SHAPE_KEYS":
             _draw_key_list(layout, options, source)
@@ -247,13 +248,14 @@ class SRNF_PT_transfer(_Sidebar, bpy.types.Panel):
 
         omit = _hidden_options(options, form)
         arguments = job_button(layout, "srnf.transfer", options, omit=omit, text=form.button, icon="ARMATURE_DATA")
-        for name in garments:
-            arguments.pieces.add().name = name
+        for option, names in ticked.items():
+            for name in names:
+                getattr(arguments, option).add().name = name
 
 
 def _hidden_options(options: Declared, form: _Form) -> list[str]:
     """Return the options that the panel remembers but does not show now, and so must not pass on."""
-    hidden = ["pieces"]  # it may hold ticks from another source
+    hidden = ["pieces", "replaces"]  # they may hold ticks from other characters
     if options.clip_range:
         hidden += _FRAME_RANGE
     if "to_selected" not in form.advanced:
@@ -263,21 +265,40 @@ def _hidden_options(options: Declared, form: _Form) -> list[str]:
     return hidden
 
 
-def _draw_garment_checkboxes(layout: UILayout, options: Declared, source: Character | None) -> list[str]:
-    """Draw a checkbox for each of the source's pieces, and return the names of those that are ticked."""
-    names = [piece.name for piece in source.pieces] if source else []
+def _draw_garment_checkboxes(
+    layout: UILayout, options: Declared, source: Character | None, target: Character | None
+) -> dict[str, list[str]]:
+    """Draw a checkbox for each piece of the two characters, and return the ticked names by their option."""
+    if not source or len(source.pieces) < 2:
+        layout.label(text="Pick a dressed character first")
+        return {}
+    layout.label(text="Tick what to put on the target:")
+    ticked = {"pieces": _draw_checkboxes(layout, options, "pieces", source.pieces)}
+    # What earlier clothes have replaced is hidden, but a rerun must be able to replace it again.
+    worn = (
+        [*target.pieces, *(piece for garment in target.garments for piece in covering.replaced_by(garment))]
+        if target
+        else []
+    )
+    if len(worn) > 1:
+        names = [piece.name for piece in worn if piece.name in options.replaces]
+        if section := _fold(layout, "replaces", f"Replaces: {len(set(names))} of the target's"):
+            _draw_checkboxes(section, options, "replaces", list(dict.fromkeys(worn)))
+        ticked["replaces"] = names
+    return ticked
+
+
+def _draw_checkboxes(layout: UILayout, options: Declared, option: str, pieces: Sequence[Object]) -> list[str]:
     column = layout.column(align=True)
-    if len(names) > 1:
-        column.label(text="Tick what to put on the target:")
-        for name in names:
-            row = column.row()
-            row.alignment = "LEFT"
-            icon: Declared = "CHECKBOX_HLT" if name in options.pieces else "CHECKBOX_DEHLT"
-            arguments: Declared = row.operator("srnf.tick_piece", text=name, icon=icon, emboss=False, translate=False)
-            arguments.name = name
-    else:
-        column.label(text="Pick a dressed character first")
-    return [name for name in names if name in options.pieces]
+    ticked = getattr(options, option)
+    for piece in pieces:
+        row = column.row()
+        row.alignment = "LEFT"
+        icon: Declared = "CHECKBOX_HLT" if piece.name in ticked else "CHECKBOX_DEHLT"
+        arguments: Declared = row.operator("srnf.tick_piece", text=piece.name, icon=icon, emboss=False, translate=False)
+        arguments.name = piece.name
+        arguments.option = option
+    return [piece.name for piece in pieces if piece.name in ticked]
 
 
 def _draw_key_list(layout: UILayout, options: Declared, source: Character | None) -> None:

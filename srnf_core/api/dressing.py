@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..character.character import Character
-from ..clothing.refitting import Refitted, refitted
+from ..clothing.covering import covered_vertices
+from ..clothing.own_bones import OwnBones, carry_own_bones, find_own_bones
+from ..clothing.refitting import Refitted, refit
 from ..clothing.wearers import Portion, body_of
 from ..geometry.measures import lengths
-from ..geometry.skinning import subtrees
 from ..matching.in_place import match_in_place
 from ..matching.match import Match
 from ..mesh.model import Mesh, checked_mesh
@@ -19,7 +20,7 @@ from ..skeleton.weights import transfer_weights
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError
 from ..support.progress import stage
-from ..support.types import Floats, Ints
+from ..support.types import Flags, Floats, Ints
 from ..transferring.binding import Options
 from ..transferring.garments import transfer_worn_poses
 from .arguments import checked_factor, prepared
@@ -67,7 +68,9 @@ class Outfit(NamedTuple):
     body: Portion  # the target's bare skin
 
 
-def fit_outfit(source: Prepared, garments: Ints, target: Prepared, landmarks: Ints, ease: float) -> Outfit:
+def fit_outfit(
+    source: Prepared, garments: Ints, target: Prepared, landmarks: Ints, ease: float, replaced: Ints | None = None
+) -> Outfit:
     """Match the two bodies, and refit the source's garments through the match.
 
     Parameters
@@ -77,21 +80,31 @@ def fit_outfit(source: Prepared, garments: Ints, target: Prepared, landmarks: In
     target : the body that is to wear them.
     landmarks : (k, 2) vertices of the source and the target. Those that are not on the two bodies are ignored.
     ease : what to add to the gap between cloth and skin, in percent of the height.
+    replaced : for each of the target's vertices, the number of the piece that the garments replace, or −1. Such a
+        piece is ignored, unless it stands for skin that the target lacks.
     """
     if not Character.of(target).anatomy:
         raise SrnfError(
             f"{target.label} does not read as a person or an animal, so it cannot wear clothes. Pick a body."
         )
     source_body = body_of(source, garments)
-    target_body = body_of(target)
-    cloth = Portion.of(source, garments >= 0).mesh
+    staying = np.ones(len(target.vertices), bool) if replaced is None else replaced < 0
+    if not staying.any():
+        raise SrnfError(f"The clothes would replace all of {target.label}. Leave its body unticked.")
+    target_body = body_of(target, replaced)
+    cloth, cloth_vertices = Portion.of(source, garments >= 0)
+    if cloth is not source:
+        cloth.understood = Character(cloth, cut_from=(Character.of(source), cloth_vertices))
+    stands_in = np.isin(cloth_vertices, source_body.vertices)
     on_bodies = np.isin(landmarks[:, 0], source_body.vertices) & np.isin(landmarks[:, 1], target_body.vertices)
     on_source = np.searchsorted(source_body.vertices, landmarks[on_bodies, 0])
     on_target = np.searchsorted(target_body.vertices, landmarks[on_bodies, 1])
     with stage(0, _MATCHING):
         match = new_match(source_body.mesh, target_body.mesh, np.column_stack([on_source, on_target]), "whole")
     with stage(_MATCHING, 1):
-        result = refitted(source_body.mesh, cloth, target_body.mesh, match, target, _EASE * ease)
+        result = refit(
+            source_body.mesh, cloth, stands_in, target_body.mesh, match, Portion.of(target, staying).mesh, _EASE * ease
+        )
     return Outfit(result, cloth.posed(result.points), target_body)
 
 
@@ -140,18 +153,23 @@ def bind_outfit(
     return skin, dict(zip(moving_keys, offsets, strict=True))
 
 
-def garment_bones(source: Prepared, garments: Ints) -> Ints:
-    """Return the bones that move only garments, as a skirt's or a ponytail's do. `garments` is as in `fit_outfit`."""
-    if source.skin is None:
-        return np.empty(0, int)
-    body_skin = source.skin.take(np.flatnonzero(garments < 0))
-    only_garments = source.skin.weighted_bones() & ~body_skin.weighted_bones()
-    reading = Character.of(source).anatomy.rig
-    if reading:
-        # Gloves and shoes may be all that the body's own bones move there.
-        in_subtree = subtrees(reading.parents)
-        segment_starts = reading.first[reading.first >= 0]
-        limb_ends = np.concatenate([reading.limbs("arm")[:, 2], reading.limbs("leg")[:, 2]])
-        only_garments &= ~in_subtree[:, segment_starts].any(axis=1)
-        only_garments &= ~in_subtree[limb_ends[limb_ends >= 0]].any(axis=0)
-    return np.flatnonzero(only_garments)
+def bring_bones(
+    source: Prepared, garments: Ints, outfit: Outfit, skin: SkinWeights, influences: int
+) -> tuple[OwnBones | None, SkinWeights]:
+    """Bring along the bones that move only garments, as `carry_own_bones` does. `garments` is as in `fit_outfit`."""
+    bones = find_own_bones(source, garments >= 0)
+    if not len(bones):
+        return None, skin
+    cloth = Portion.of(source, garments >= 0).mesh
+    return carry_own_bones(cloth, bones, outfit.refitted.points, outfit.refitted.maps, skin, influences)
+
+
+def covered_skin(target: Prepared, outfit: Outfit, garments: Ints) -> list[Flags]:
+    """Return, for each garment, (n_target,) flags of the vertices that it hides. `garments` is as in `fit_outfit`."""
+    cloth = outfit.garments
+    garment_of_face = garments[garments >= 0][cloth.faces[:, 0]]
+    faces = (cloth.faces[garment_of_face == garment] for garment in range(garments.max() + 1))
+    return [
+        covered_vertices(target, cloth.vertices, own) if len(own) else np.zeros(len(target.vertices), bool)
+        for own in faces
+    ]

@@ -72,7 +72,7 @@ class Character:
         if cut_from:
             whole, originals = cut_from
             in_body = whole.in_body[whole.surface.welded[originals[surface.originals]]]
-            self.in_body: Flags = (np.bincount(surface.parts, in_body) > 0)[surface.parts]
+            self.in_body: Flags = (np.bincount(surface.parts, in_body) >= in_body.any())[surface.parts]
         else:
             self.in_body = body_vertices(surface)
         _, offset, scale = normalise_to_unit_area(surface.vertices, surface.faces[self.in_body[surface.faces[:, 0]]])

@@ -1,55 +1,77 @@
 """What cloth must stay outside of."""
 
+from typing import NamedTuple
+
 import numpy as np
-from scipy.spatial import cKDTree
 
 from ..character.character import Character
-from ..character.outside import sample_visible_points
-from ..geometry.closest_points import Projector
-from ..geometry.measures import area_normals, lengths, unit, vertex_normals
+from ..geometry.closest_points import Projector, SurfacePoints
+from ..geometry.measures import lengths, unit, vertex_normals
+from ..geometry.subdivision import split_long_edges
 from ..mesh.prepared import Prepared
-from ..support.types import Floats
+from ..mesh.shell import find_shell
+from ..support.types import Flags, Floats
 
-_SHOWN = 0.003  # of the size: a face this near the plane of a point that shows, shows too
-_DEEPEST = 0.06  # of the size: no point is pushed further at once
-_AGAINST = -0.2  # cosine to a garment's outward way, below which a surface is another limb's
+_SQUARELY = 0.6  # cosine to the normal, from which a point lies over a surface and not beside its rim
+_PROBES_APART = 0.012  # of the size
+
+
+class Footing(NamedTuple):
+    """For each of k points, the closest point of an obstacle."""
+
+    under: SurfacePoints  # in the user's numbering
+    places: Floats  # (k, 3)
+    normals: Floats  # (k, 3) outward
+    heights: Floats  # (k,) along those, and negative inside
+    distances: Floats  # (k,)
+
+    @property
+    def is_over(self) -> Flags:
+        """Whether each lies over or under the surface. Beside the rim of an open one it does neither."""
+        return np.abs(self.heights) >= _SQUARELY * self.distances
 
 
 class Obstacle:
-    """A character's surface without its hair and capes; and then its outermost layer, where it has several."""
+    """The shell that a character has without its hair and capes.
 
-    def __init__(self, whole: Prepared) -> None:
-        surface, character = whole.surface, Character.of(whole)
-        points, self._size = surface.vertices, float(np.sqrt(surface.mass.sum()))
-        hanging = character.gathered(character.anatomy.hanging)[surface.originals]
-        firm = (np.bincount(surface.parts, surface.mass * (hanging - 0.5)) < 0)[surface.parts]
-        faces = surface.faces[firm[surface.faces[:, 0]]] if firm.any() else surface.faces
-        _, seen, normals = sample_visible_points(points, faces)
-        centres = points[faces].mean(axis=1)
-        near = cKDTree(seen).query(centres, 3)[1]
-        shown = (
-            np.abs(np.einsum("fki,fki->fk", centres[:, None] - seen[near], normals[near])).min(axis=1)
-            < _SHOWN * self._size
-        )
-        # Some makers' parts are inside out.
-        parts, agreement = (
-            surface.parts[faces[:, 0]],
-            np.einsum("fi,fi->f", area_normals(points, faces), normals[near[:, 0]]),
-        )
-        faces = np.where((np.bincount(parts, agreement * shown) < 0)[parts, None], faces[:, ::-1], faces)
-        self._points, self._normals = points, vertex_normals(points, faces)
-        is_layered = len(np.unique(parts)) > 1 and bool(shown.any())
-        self._layers = [Projector(points, own) for own in (faces, *[faces[shown]] * is_layered)]
+    Parameters
+    ----------
+    mesh : the character.
+    with_extras : whether hair and capes count too.
+    """
 
-    def pushes(self, points: Floats, gaps: Floats, outward: Floats) -> Floats:
-        """(n, 3): what takes each point to at least its gap above the surface."""
-        total = np.zeros_like(points)
-        for layer in self._layers:
-            under = layer(points + total, candidates=8)
-            normals, offsets = unit(under.sample(self._normals)), points + total - under.sample(self._points)
-            heights = np.einsum("ni,ni->n", offsets, normals)
-            # Beside the rim of an open surface, a point is neither over it nor under it.
-            is_over = (np.abs(heights) >= 0.6 * lengths(offsets)) & (lengths(offsets) < _DEEPEST * self._size)
-            is_own = (np.einsum("ni,ni->n", normals, outward) > _AGAINST) | (len(self._layers) == 1)
-            total += np.where(is_over & is_own, np.maximum(gaps - heights, 0), 0)[:, None] * normals
-        return total
+    def __init__(self, mesh: Prepared, *, with_extras: bool = False) -> None:
+        character = Character.of(mesh)
+        surface = character.surface
+        self._originals = surface.originals
+        self._vertices = mesh.vertices[surface.originals]
+        faces = surface.faces
+        if surface.parts.max() > 0:
+            hanging = character.gathered(character.anatomy.hanging)[surface.originals]
+            is_firm = (np.bincount(surface.parts, surface.mass * (hanging - 0.5)) < 0)[surface.parts]
+            if is_firm.any() and not with_extras:
+                faces = faces[is_firm[faces[:, 0]]]
+            shell = character.shell if len(faces) == len(surface.faces) else find_shell(surface.vertices, faces)
+            faces = faces[shell.shows[faces].any(axis=1)]
+            # Some makers' parts are inside out.
+            sides = np.bincount(surface.parts, surface.mass * (shell.front - shell.back))[surface.parts]
+            faces = np.where(sides[faces[:, :1]] < 0, faces[:, ::-1], faces)
+        self._faces = faces
+        self._normals = vertex_normals(self._vertices, faces)
+        self._projector = Projector(self._vertices, faces)
+        self.size = character.size
+
+    def footing(self, points: Floats) -> Footing:
+        """Project (k, 3) points onto it."""
+        under = self._projector(points)
+        places = under.sample(self._vertices)
+        normals = unit(under.sample(self._normals))
+        heights = np.einsum("ij,ij->i", points - places, normals)
+        return Footing(under.renumbered(self._originals), places, normals, heights, lengths(points - places))
+
+    def probes(self) -> tuple[Floats, Floats]:
+        """Return (k, 3) points all over it, and their outward normals."""
+        values = np.hstack([self._vertices, self._normals])
+        values, faces, _ = split_long_edges(values, self._faces, _PROBES_APART * self.size)
+        values = values[np.unique(faces)]
+        return values[:, :3], unit(values[:, 3:])

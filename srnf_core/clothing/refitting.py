@@ -1,185 +1,197 @@
-"""Garments on another body. They keep their own shape, under a smooth change of build, and their gap to the skin.
+"""Garments on another body. The whole outfit moves by one warp, so it keeps its details and the order of its layers.
 
-Relaxing alternates with binding again, as in "Garment Refitting for Digital Characters" (de Goes and others, 2020).
+The warp first follows the match of the two bodies. It is then pushed out of the target, and drawn in where the cloth
+was tight.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.spatial import cKDTree
 
 from ..character.character import Character
-from ..character.plan import IN_CHAIN
-from ..geometry.laplacian import factorise, incidence_matrix
-from ..geometry.measures import apply_matrices, lengths, unit, vertex_normals
-from ..geometry.procrustes import Similarity, fit_similarity, nearest_rotation
-from ..geometry.sampling import systematic_sample
-from ..geometry.topology import argmin_by_group, half_edges, indices_by_label, unique_edges
-from ..matching.in_place import Nearest, trusted_vertices
+from ..character.plan import CHAINS, SIDES
+from ..geometry.closest_points import Projector
+from ..geometry.measures import apply_matrices, lengths, sum_by_label, sum_rows_by_label, unit
+from ..geometry.procrustes import Similarity, fit_similarity
 from ..matching.match import Match
-from ..mesh.links import contacts, wall_links
 from ..mesh.prepared import Prepared
-from ..mesh.surface import Surface
 from ..support.progress import report
 from ..support.types import Flags, Floats, Ints
+from ..warping.fitting import Fitter, Goals
+from ..warping.graph import DeformationGraph
+from ..warping.local_fits import LocalFits
+from ..warping.samples import Samples, sample_layers
 from .obstacles import Obstacle
 
 # Lengths are shares of the body's size, which is about three quarters of a person's height.
-_BUILD, _NODES = 0.08, 500  # the reach of the skin that says how the build changes, and the places where it is asked
+_NODES_APART = 0.021
 _TIGHT = 0.02  # the gap at which cloth is held half as firmly as on the skin
-_SHAPE = 0.02  # over so much, tight cloth keeps its own shape against the match
-_LOOSE, _HEM = 0.002, 0.05  # how firmly loose cloth is held, sideways and in height, against 1 for tight
-_LAYERS = 0.008  # surfaces this near each other keep their distance
-_WALL_NEIGHBOUR = 4  # so many are that near only where two walls lie together
-_CLEARANCE, _KEPT_GAP = 0.0025, 0.6  # the least gap; and the share of its own that cloth keeps
+_LOOSE = 0.003  # how firmly the loosest cloth is held, against 1 for tight
+_STAND_IN_HOLD = 0.15  # and a garment that had no skin under it, whose tightness is unknown
+_STAND_IN_GAP = 0.008
+_CLEARANCE = 0.0025  # the least gap
+_KEPT_GAP = 0.6  # the share of its own gap that cloth keeps at least
 _SUNK = -0.004  # cloth that lies deeper than this on the source is meant to
-_RIGID = 0.03  # the radius below which a part, such as a button, keeps its shape
-_ROUNDS, _PUSH = 3, 4.0
-_SPAN = 0.015  # the length from which an edge may cut through the skin between its ends
-_STANDS_IN = 0.006  # the gap of a garment that had no skin under it
+_LINING = -0.03  # the depth under a garment's outside to which there is cloth that must clear the skin
+_DEEPEST = 0.06  # no point is pushed further at once
+_POKING = 0.035  # nor is cloth drawn further out over skin that shows through it
+_ALONG_THE_SKIN = 0.5  # cosine between cloth and skin, below which it is a cap that closes a sleeve or a collar
+_AGAINST = -0.2  # cosine to the cloth's outward direction, below which a surface is another limb's
+_FOLLOWING = 6.0, 3.0, 2.0  # stiffnesses while the warp follows the match
+_CLEARING = 2.0, 1.5, 1.0, 0.7, 0.5, 0.4, 0.3, 0.3  # and while it makes way for the target
+_SMALL = 0.1  # the radius of gyration below which a part, such as a shoe or a hat, keeps its form
+_SOLID = 8.0  # times the stiffness of cloth
+_PUSH = 6.0  # the weight of a contact, against 1 for tight cloth
 
 
 class Refitted(NamedTuple):
-    points: Floats  # at the user's vertices
-    maps: Floats  # (n, 3, 3): what becomes of a small offset there
+    """An outfit on the target."""
+
+    points: Floats  # (n, 3) the garments' vertices
+    maps: Floats  # (n, 3, 3) what becomes of a small offset at each
     place: Similarity  # from the source as a whole to the target
 
 
-def _build_maps(body: Prepared, landed: Floats, points: Floats, reach: float) -> Floats:
-    """(k, 3, 3) at these points of the body: the affine map that best takes the skin around each to where it lands."""
-    surface = body.surface
-    samples = surface.originals[systematic_sample(surface.mass, 6 * _NODES)]
-    before, after, nodes = body.vertices[samples], landed[samples], body.vertices[samples[::6]]
-    anatomy = (character := Character.of(body)).anatomy
-    chains = character.gathered(anatomy.weights @ IN_CHAIN)[samples] if anatomy else np.ones((len(samples), 1))
-    # An arm beside the ribs may lie elsewhere on the target, and says nothing about them.
-    weights = np.exp(-((lengths(nodes[:, None] - before) / reach) ** 2)) * (chains[::6] @ chains.T + 1e-6)
-    weights /= weights.sum(axis=1, keepdims=True)
-
-    def moments(left: Floats, right: Floats) -> Floats:
-        products = (weights @ (left[:, :, None] * right[:, None]).reshape(-1, 9)).reshape(-1, 3, 3)
-        return products - (weights @ left)[:, :, None] * (weights @ right)[:, None]
-
-    spread, shared = moments(before, before), moments(after, before)
-    size = np.einsum("kii->k", spread)[:, None, None] + 1e-30
-    similar = nearest_rotation(shared) * np.sqrt(np.einsum("kii->k", moments(after, after))[:, None, None] / size)
-    maps = (shared + 0.1 * size * similar) @ np.linalg.inv(spread + 0.1 * size * np.eye(3))
-    apart, near = cKDTree(nodes).query(points, 6)
-    nearness = 1 / (apart**2 + (reach / 3) ** 2) ** 2
-    return np.einsum("kn,knij->kij", nearness / nearness.sum(axis=1, keepdims=True), maps[near])
-
-
-def refitted(
-    body: Prepared, garments: Prepared, target: Prepared, match: Match, whole: Prepared, ease: float
+def refit(
+    body: Prepared, garments: Prepared, stands_in: Flags, target: Prepared, match: Match, whole: Prepared, ease: float
 ) -> Refitted:
-    """`match` is from the source's `body` to the `target`, which is the skin of the `whole` character or all of it."""
-    cloth, skin, size = garments.surface, body.surface, float(np.sqrt(body.surface.mass.sum()))
+    """Fit garments from one body onto another.
+
+    Parameters
+    ----------
+    body : the source's skin.
+    garments : all garments as one mesh of n vertices, where they lie on that.
+    stands_in : (n,) the vertices of garments that have no skin under them, and so are a part of `body` too.
+    target, match : the other skin, and the match of `body` with it.
+    whole : the other character with all that it wears, which the garments must clear.
+    ease : what to add to every gap, as a share of the size.
+    """
+    wearer = Obstacle(body, with_extras=True)
     landed = match.source_to_target.points.sample(target.vertices)
-    place = fit_similarity(skin.vertices, landed[skin.originals], skin.mass)
-    near = Nearest.of(cloth.vertices, vertex_normals(cloth.vertices, cloth.faces), skin, size)
-    under, edges = near.points.sample(skin.vertices), _edges(cloth, size)
-    hold = _hold(cloth, skin, near, match.source_to_target.unmatched[skin.originals])
-    maps = _build_maps(body, landed, under, _BUILD * size)
-    maps = (
-        cloth.harmonic_fill(hold > 0.3, edges)(maps.reshape(-1, 9).copy()).reshape(-1, 3, 3)
-        if (hold > 0.3).any()
-        else maps
-    )
-    outward = unit(
-        apply_matrices(turns := nearest_rotation(maps), near.points.sample(vertex_normals(skin.vertices, skin.faces)))
-    )
-    offsets = place.scale * apply_matrices(turns, cloth.vertices - under)
-    # Loose cloth stands off by the target's build, and tight cloth by its own thickness.
-    offsets += (1 - hold[:, None]) * (apply_matrices(maps, cloth.vertices - under) - offsets)
-    new_size, stands_in = place.scale * size, near.distance < 1e-6
-    extra = new_size * (ease + _STANDS_IN * stands_in)
-    goals = near.points.sample(landed[skin.originals]) + offsets + extra[:, None] * outward
-    gaps = np.maximum(np.minimum(_KEPT_GAP * near.height, _TIGHT) + extra / new_size, _CLEARANCE) * new_size
-    gaps[near.height < _SUNK] = -np.inf
-    relaxing = _Relaxing(cloth, edges, maps, hold, size, _upright(target))
-    points, obstacle, spans = relaxing(goals), Obstacle(whole), _spans(cloth, size, gaps)
-
-    def pushes_to(least: Floats) -> Floats:
-        """Skin also shows through the middle of a long edge, whose ends then make way."""
-        own = obstacle.pushes(points, least, outward)
-        middles = obstacle.pushes(
-            (points + own)[spans].mean(axis=1), least[spans].min(axis=1) / 2, outward[spans[:, 0]]
-        )
-        strongest = argmin_by_group(spans.ravel(), -np.repeat(lengths(middles), 2))
-        own[spans.ravel()[strongest]] += middles[strongest // 2]
-        return own
-
-    for number in range(_ROUNDS):
-        report((1 + number) / (1 + _ROUNDS), "Fitting the clothes")
-        pushes = pushes_to(gaps)
-        if not (touching := lengths(pushes) > 0).any():
-            break
-        goals[touching] = (points + pushes)[touching]
-        points = relaxing.holding(touching)(goals)
-    for part in _solid_parts(cloth, size):
-        points[part] = fit_similarity(cloth.vertices[part], points[part], cloth.mass[part])(cloth.vertices[part])
-        gaps[part] = -np.inf
-    for _ in range(2):
-        points += pushes_to(np.minimum(gaps, _CLEARANCE * new_size))
-    maps = maps[cloth.welded]
-    return Refitted(
-        points[cloth.welded] + apply_matrices(maps, garments.vertices - cloth.vertices[cloth.welded]), maps, place
-    )
+    place = fit_similarity(body.surface.vertices, landed[body.surface.originals], body.surface.mass)
+    graph = DeformationGraph(sample_layers(garments, _NODES_APART * wearer.size))
+    tailor = _Tailor(graph, wearer, stands_in, ease, place.scale)
+    tailor.follow(landed, match.source_to_target.unmatched)
+    obstacle = Obstacle(whole)
+    tailor.clear(obstacle)
+    warp = tailor.fitter.warp
+    return Refitted(warp.apply(graph.vertex_weights, garments.vertices), warp.linear_part(graph.vertex_weights), place)
 
 
-def _upright(target: Prepared) -> Floats:
-    return Character.of(target).anatomy.axes
+def _is_solid(samples: Samples, size: float) -> Flags:
+    """Which samples are on small parts. Gloves are not among them, because their fingers must follow the target's."""
+    surface = Character.of(samples.mesh).surface
+    piece = surface.parts[surface.welded[samples.on.nearest_vertices()]]
+    areas = sum_by_label(piece, samples.mass) + 1e-300
+    centres = sum_rows_by_label(piece, samples.mass[:, None] * samples.points, len(areas)) / areas[:, None]
+    radii = np.sqrt(sum_by_label(piece, samples.mass * lengths(samples.points - centres[piece]) ** 2) / areas)
+    on_an_arm = samples.chains[:, [CHAINS.index(f"{side} arm") for side in SIDES]].sum(axis=1) > 0.5
+    return (radii < _SMALL * size)[piece] & ~on_an_arm
 
 
-def _edges(cloth: Surface, size: float) -> Ints:
-    """Its own, those between the two walls of thick cloth, and those between layers."""
-    across = wall_links(cloth.vertices, _WALL_NEIGHBOUR, _LAYERS * size)
-    layers = contacts(cloth.vertices, cloth.parts, 2 * _LAYERS * size)
-    return unique_edges(np.concatenate([half_edges(cloth.faces), cloth.slits, across, layers]))
+class _Tailor:
+    """Fits the warp of an outfit. Its arrays have a row for each of the outfit's samples."""
 
+    fitter: Fitter
 
-def _spans(cloth: Surface, size: float, gaps: Floats) -> Ints:
-    edges = unique_edges(half_edges(cloth.faces))
-    return edges[(lengths(np.subtract(*cloth.vertices[edges.T])) > _SPAN * size) & np.isfinite(gaps[edges].sum(axis=1))]
+    def __init__(self, graph: DeformationGraph, wearer: Obstacle, stands_in: Flags, ease: float, scale: float) -> None:
+        samples = graph.samples
+        self._graph = graph
+        self._scale = scale
+        self._size = scale * wearer.size
+        self._all = np.arange(len(samples.points))
+        self._footing = footing = wearer.footing(samples.points)
+        self._stands_in = stands_in[samples.on.nearest_vertices()]
+        self._lift = (ease + _STAND_IN_GAP * self._stands_in) * self._size
 
+        heights = footing.heights / wearer.size
+        tightness = (0.1 + 0.9 * footing.is_over) / (1 + (footing.distances / (_TIGHT * wearer.size)) ** 2)
+        self._hold = np.where(self._stands_in, _STAND_IN_HOLD * (heights > -1e-3), tightness**2) + _LOOSE
+        self._gaps = self._size * np.maximum(np.minimum(_KEPT_GAP * heights, _TIGHT) + ease, _CLEARANCE)
+        # Makers let skin poke through where they mask it, and a lining lies under the outside that stands for the skin.
+        facing = np.einsum("ij,ij->i", samples.normals(samples.mesh.vertices), footing.normals)
+        along_the_skin = np.where(self._stands_in, np.abs(facing), facing) > _ALONG_THE_SKIN
+        self._must_clear = np.flatnonzero((heights > _SUNK) | (along_the_skin & (heights > _LINING)))
+        self._is_solid = _is_solid(samples, wearer.size)
 
-def _hold(cloth: Surface, skin: Surface, near: Nearest, unmatched: Flags) -> Floats:
-    """From 0 to 1: how firmly each vertex goes with the skin under it."""
-    return (
-        (0.1 + 0.9 * trusted_vertices(cloth, skin, near))
-        / (1 + (near.distance / _TIGHT) ** 2)
-        * ~unmatched[near.points.nearest_vertices()]
-    )
-
-
-def _solid_parts(cloth: Surface, size: float) -> list[Ints]:
-    return [part for part in indices_by_label(cloth.parts) if lengths(cloth.vertices[part].std(axis=0)) < _RIGID * size]
-
-
-class _Relaxing:
-    """A screened Poisson problem: each edge is as its map makes it, and each vertex is near its goal."""
-
-    def __init__(self, cloth: Surface, edges: Ints, maps: Floats, hold: Floats, size: float, axes: Floats) -> None:
-        self._mass, self._axes, difference = (
-            cloth.mass + 1e-6 * cloth.mass.mean(),
-            axes,
-            incidence_matrix(edges, len(hold)),
-        )
-        ways = difference @ cloth.vertices
-        weights = (_SHAPE * size) ** 2 * self._mass[edges].mean(axis=1) / (lengths(ways) + 1e-3 * size) ** 2
-        self._stiffness = difference.T @ sparse.diags(weights) @ difference
-        self._shape = difference.T @ (weights[:, None] * apply_matrices(maps[edges].mean(axis=1), ways))
-        self._holds = hold**2 + np.array([[_LOOSE], [_HEM]])
-
-    def holding(self, vertices: Flags) -> "_Relaxing":
-        self._holds[:, vertices] = _PUSH
-        return self
-
-    def __call__(self, goals: Floats) -> Floats:
-        columns = []
-        for hold, axes in zip(self._holds * self._mass, (self._axes[:2], self._axes[2:]), strict=True):
-            columns.append(
-                factorise(self._stiffness + sparse.diags(hold))((self._shape + hold[:, None] * goals) @ axes.T)
+    def follow(self, landed: Floats, unmatched: Flags) -> None:
+        """Carry the cloth with the skin under it, which lands at these positions."""
+        graph = self._graph
+        footing = self._footing
+        places = footing.under.sample(landed)
+        self._hold *= 1 - 0.99 * footing.under.sample(unmatched.astype(float))
+        start = LocalFits(graph, self._hold).fit(footing.places, places)
+        self.fitter = Fitter(graph, start, self._scale)
+        self.fitter.firmness[self._is_solid[graph.node_samples]] = _SOLID
+        hold = self._hold
+        for stiffness in _FOLLOWING:
+            # A gap keeps its width, whatever the skin under it does.
+            offsets = graph.samples.points - footing.places
+            turned = unit(apply_matrices(self.fitter.warp.linear_part(graph.sample_weights), offsets))
+            self._goals = (
+                places + self._scale * footing.distances[:, None] * turned + self._lift[:, None] * self._outward()
             )
-        return np.hstack(columns) @ self._axes
+            self.fitter.step([Goals.for_samples(graph, self._all, self._goals, hold)], stiffness)
+            hold = self._hold / (1 + (lengths(self._points() - self._goals) / (_TIGHT * self._size)) ** 2)
+        self._hold = hold
+
+    def clear(self, obstacle: Obstacle) -> None:
+        """Push the cloth out of the target, and draw it out over what shows through it."""
+        graph = self._graph
+        probes = obstacle.probes()
+        rows = self._must_clear
+        # As in the method of multipliers, a contact goes on pushing by what it has had to make up so far.
+        pressure = np.zeros(len(rows))
+        for number, stiffness in enumerate(_CLEARING):
+            report(number / len(_CLEARING), "Fitting the clothes")
+            points = self._points()
+            outward = self._outward()
+            footing = obstacle.footing(points[rows])
+            is_own = np.einsum("ij,ij->i", footing.normals, outward[rows]) > _AGAINST
+            applies = footing.is_over & is_own & (footing.distances < _DEEPEST * self._size)
+            pushes = np.maximum(self._gaps[rows] - footing.heights + pressure, 0) * applies
+            pressure = np.minimum(pushes, _CLEARANCE * self._size)
+            touching = np.flatnonzero(pushes)
+            pushed = points[rows[touching]] + pushes[touching, None] * footing.normals[touching]
+            # Cloth that something holds off the skin is no longer drawn to that.
+            self._goals[rows[touching]] = pushed
+            goals = [
+                Goals.for_samples(graph, self._all, self._goals, self._hold),
+                Goals.for_samples(graph, rows[touching], pushed, np.full(len(touching), _PUSH)),
+                self._covering(probes, outward),
+            ]
+            self.fitter.step(goals, stiffness, rounds=1)
+
+    def _points(self) -> Floats:
+        return self.fitter.warp.apply(self._graph.sample_weights, self._graph.samples.points)
+
+    def _outward(self) -> Floats:
+        """The direction away from the skin."""
+        return self.fitter.warp.carry_normals(self._graph.sample_weights, self._footing.normals)
+
+    def _covering(self, probes: tuple[Floats, Floats], outward: Floats) -> Goals:
+        """Goals for the cloth through which a toe or a button shows, although none of its samples lies inside that."""
+        graph = self._graph
+        samples = graph.samples
+        mesh = samples.mesh
+        vertices = self.fitter.warp.apply(graph.vertex_weights, mesh.vertices)
+        is_outside = np.isin(samples.of_vertices, self._must_clear)
+        faces: Ints = mesh.faces[is_outside[mesh.faces].all(axis=1)]
+        points, normals = probes
+        reach = _POKING * self._size
+        near = np.flatnonzero(
+            np.isfinite(cKDTree(self._points()).query(points, distance_upper_bound=reach, eps=0.5)[0])
+        )
+        if not (len(faces) and len(near)):
+            return Goals.for_samples(graph, self._all[:0], points[:0], np.zeros(0))
+        nearest = Projector(vertices, faces)(points[near], candidates=3)
+        beside = samples.of_vertices[nearest.nearest_vertices()]
+        offsets = points[near] - nearest.sample(vertices)
+        heights = np.einsum("ij,ij->i", offsets, outward[beside])
+        is_same_side = np.einsum("ij,ij->i", normals[near], outward[beside]) > 0.5
+        shows = np.flatnonzero(is_same_side & (heights > 0.8 * lengths(offsets)))
+        rest = nearest.take(shows).sample(mesh.vertices)
+        places = points[near[shows]] + 1.5 * _CLEARANCE * self._size * normals[near[shows]]
+        sharing = np.bincount(beside[shows], minlength=len(self._all))[beside[shows]]
+        return Goals(graph.weights_at(rest, beside[shows]), rest, places, _PUSH * samples.mass[beside[shows]] / sharing)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from ..geometry.laplacian import factorise, incidence_matrix
-from ..geometry.measures import apply_matrices, unit
+from ..geometry.measures import apply_matrices
 from ..geometry.procrustes import nearest_rotation
 from ..support.types import Floats, Ints
 from .graph import DeformationGraph, Warp
@@ -51,12 +51,14 @@ class Fitter:
     ----------
     warp : the result so far.
     shrinking : (k,) from 0 to 1, how far the space around each node is drawn together.
+    firmness : (k,) a factor on the stiffness at each node.
     """
 
     def __init__(self, graph: DeformationGraph, start: Warp, scale: float) -> None:
         self.graph = graph
         self.scale = scale
         self.shrinking: Floats = np.zeros(len(graph.nodes))
+        self.firmness: Floats = np.ones(len(graph.nodes))
         self._incidence = incidence_matrix(graph.edges, len(graph.nodes))
         self._ends = abs(self._incidence)
         self._rest_edges = self._incidence @ graph.nodes
@@ -68,15 +70,13 @@ class Fitter:
     def warped_samples(self) -> tuple[Floats, Floats]:
         """Return the (m, 3) positions and outward unit normals that the graph's samples have now."""
         weights = self.graph.sample_weights
-        columns = self.warp.linear_part(weights).transpose(2, 0, 1)
-        cofactors = np.stack([np.cross(columns[axis - 2], columns[axis - 1]) for axis in range(3)], axis=2)
-        return self.warp.apply(weights, self.graph.samples.points), unit(apply_matrices(cofactors, self._normals))
+        return self.warp.apply(weights, self.graph.samples.points), self.warp.carry_normals(weights, self._normals)
 
     def step(self, goals: list[Goals], stiffness: float, rounds: int = 2) -> None:
         """Move towards the goals. At a `stiffness` of 1, the warp resists change over one spacing of the nodes."""
         graph = self.graph
         weights, points, places, strength = Goals.joined(goals)
-        springs = self._incidence.T @ sparse.diags(stiffness * graph.overlaps)
+        springs = self._incidence.T @ sparse.diags(stiffness * self.firmness[graph.edges].min(axis=1) * graph.overlaps)
         pulls = weights.T @ sparse.diags(strength)
         solve = factorise(pulls @ weights + springs @ self._incidence + sparse.diags(1e-9 * graph.mass))
         for _ in range(rounds):

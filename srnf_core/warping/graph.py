@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..geometry.laplacian import row_stochastic, weighted_sum_matrix
-from ..geometry.measures import lengths
+from ..geometry.measures import apply_matrices, lengths, unit
 from ..geometry.topology import adjacency_matrix
 from ..mesh.prepared import Prepared
 from ..support.types import Floats, Ints
@@ -32,6 +32,12 @@ class Warp(NamedTuple):
         """Move (n, 3) points, which the (n, k) weights tie to the nodes."""
         shifts = self.positions - np.einsum("kij,kj->ki", self.matrices, self.nodes)
         return np.einsum("nij,nj->ni", self.linear_part(weights), points) + weights @ shifts
+
+    def carry_normals(self, weights: sparse.csr_matrix, normals: Floats) -> Floats:
+        """Return what becomes of (n, 3) unit normals at the points that the weights tie to the nodes."""
+        columns = self.linear_part(weights).transpose(2, 0, 1)
+        cofactors = np.stack([np.cross(columns[axis - 2], columns[axis - 1]) for axis in range(3)], axis=2)
+        return unit(apply_matrices(cofactors, normals))
 
     def linear_part(self, weights: sparse.csr_matrix) -> Floats:
         """The (n, 3, 3) blended matrices, which carry small offsets such as those of shape keys."""

@@ -50,14 +50,17 @@ class Samples:
         return unit(self.on.sample(normals)) * self.sides[:, None]
 
 
-def sample_layers(mesh: Prepared, fineness: float = 1) -> Samples:
-    """Cut a mesh's surface into patches, take a point of each, and link those. `fineness` divides their width."""
+def sample_layers(mesh: Prepared, widest: float | None = None) -> Samples:
+    """Cut a mesh's surface into patches, take a point of each, and link those.
+
+    `widest` is the largest spacing of the nodes, in the mesh's units. By default it follows from the mesh's size.
+    """
     character = Character.of(mesh)
     surface = character.surface
     shell = character.shell
     vertices = mesh.vertices[surface.originals]
     size = float(np.sqrt(vertex_areas(vertices, surface.faces) @ shell.shows))
-    spacing = _node_spacing(character, vertices, _SPACING * size) / fineness
+    spacing = _node_spacing(character, vertices, widest or _SPACING * size)
 
     longest = 1.5 * _CELL * spacing.max()
     values, faces, parents = split_long_edges(np.column_stack([vertices, spacing]), surface.faces, longest)

@@ -11,7 +11,7 @@ from bpy.types import Armature, EditBone, Object
 from mathutils import Matrix
 
 from ....srnf_core.mesh.skeleton import Skeleton
-from ....srnf_core.support.types import Floats
+from ....srnf_core.support.types import Floats, Ints
 from .. import curves
 from ..objects import (
     ancestors,
@@ -26,6 +26,7 @@ from ..objects import (
 from ..reading import arrays
 from ..results import records
 from ..results.bin import is_binned
+from ..rna import Stored
 from .constraints import pointers_of
 
 _SHORTEST = 4e-6  # Blender deletes a bone that is much shorter
@@ -202,6 +203,42 @@ def build_bones(rig: Object, skeleton: Skeleton, *, connected: bool = True) -> N
             if parent >= 0:
                 bone.parent = bones[parent]
                 bone.use_connect = connected and bool(is_connected)
+
+
+def graft_bones(rig: Object, skeleton: Skeleton, parents: Ints, names: Sequence[str]) -> list[str]:
+    """Add bones to an armature, and return their names. `parents` number the bones with `names`, and then these."""
+    with _editing(rig) as bones:
+        added = [bones.new(name) for name in skeleton.names]
+        all_bones = [*(bones.get(name) for name in names), *added]
+        for bone, rest, length, parent in zip(
+            added, _local_rest(rig, skeleton), skeleton.lengths, parents, strict=True
+        ):
+            _place_bone(bone, rest, length)
+            bone.parent = all_bones[parent]
+        return [bone.name for bone in added]
+
+
+def describe_bone(rig: Object, name: str) -> Stored:
+    """Return what `rebuild_bones` needs to make a bone again, in a form that a custom property can hold."""
+    bone = bones_of(rig)[name]
+    return {
+        "name": name,
+        "parent": bone.parent.name if bone.parent else "",
+        "head": bone.head_local[:],
+        "tail": bone.tail_local[:],
+        "z": bone.matrix_local.col[2][:3],
+    }
+
+
+def rebuild_bones(rig: Object, described: Sequence[Stored]) -> None:
+    """Make the bones that `describe_bone` described."""
+    with _editing(rig) as bones:
+        for row in described:
+            bone = bones.new(row["name"])
+            bone.head, bone.tail = row["head"], row["tail"]
+            bone.align_roll(row["z"])
+        for row in described:
+            bones[row["name"]].parent = bones.get(row["parent"])
 
 
 def remove_bones(rig: Object, names: Iterable[str]) -> None:

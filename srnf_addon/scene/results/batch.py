@@ -13,7 +13,7 @@ from ....srnf_core.support.types import Floats
 from .. import curves, pairs
 from ..armatures import bindings, bone_actions
 from ..keys import key_animation, our_keys
-from ..looks import arrivals
+from ..looks import arrivals, covering
 from ..objects import (
     armature_of,
     bones_of,
@@ -129,7 +129,9 @@ class Batch:
         in_use = usage.objects_in_use(objects) if objects else {}
         for obj, user in in_use.items():
             self._stays(obj, "object", obj.name, user)
-        entry.add_whole(obj for obj in objects if obj not in in_use)
+        leaving = [obj for obj in objects if obj not in in_use]
+        covering.take_off(leaving)
+        entry.add_whole(leaving)
         entry.close()
 
     def _take_off_clip(self, share: Share[Action]) -> None:

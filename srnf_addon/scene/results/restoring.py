@@ -8,7 +8,7 @@ from ....srnf_core.support.errors import SrnfError
 from .. import curves
 from ..armatures import bindings, bone_actions, fitting
 from ..keys import our_keys
-from ..looks import arrivals
+from ..looks import arrivals, covering
 from ..objects import (
     armature_of,
     check_local,
@@ -97,6 +97,8 @@ def _put_back(entry: Entry, batch: Batch) -> list[str]:
     _clear_the_way(entry, pieces, batch)
     returning = entry.whole
     blocks = open_beside(entry, copies)
+    for garment in returning if result.kind == "clothes" else ():
+        covering.put_back(garment)
     if result.kind == "rig":
         _put_back_rig(copies, returning, batch)
     for copy, original in copies.items():

@@ -92,7 +92,13 @@ def objects_in_use(objects: Iterable[Object]) -> dict[Object, str]:
 def _only_remembers(user: Object, block: ID) -> bool:
     """A record points at what its object was made from, or once hung on."""
     remembered = [each for record in records.read(user) for each in (record.origin, record.before.get("parent"))]
-    return block in remembered and block not in _pointed_at(user)
+    return (block in remembered or block in _covered_by(user)) and block not in _pointed_at(user)
+
+
+def _covered_by(garment: Object) -> Iterator[ID | None]:
+    for record in records.read(garment):
+        for key in ("replaced", "masked"):
+            yield from (row.get("piece") for row in record.before.get(key, {}).values())
 
 
 def _pointed_at(obj: Object) -> Iterator[ID | None]:

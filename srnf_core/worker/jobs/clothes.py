@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...mesh.skeleton import SkinWeights
+from ...mesh.skeleton import Skeleton, SkinWeights
 from ...support.progress import stage
-from ...support.types import Floats, Ints
+from ...support.types import Flags, Floats, Ints
 from ..exchange import Exchange, Shelf
 from ..job import Figure, Job
 
@@ -23,7 +23,9 @@ class Dressed:
     skin: SkinWeights | None  # on the target's bones, if it has any
     felt: list[int]  # the target's keys that move the garments
     keys: Shelf  # the garments' (n, 3) offsets for each of those
-    own_bones: Ints  # the source's bones that moved only garments
+    own_bones: Skeleton | None  # those that come along, numbered on from the target's in `skin`
+    own_parents: Ints  # theirs, in that numbering
+    covered: list[Flags]  # for each garment, the target's vertices that it hides, if they are to be masked
 
 
 @dataclass
@@ -37,18 +39,26 @@ class TransferClothes(Job[Dressed]):
     landmarks: Ints  # (k, 2) vertices of the source and the target
     ease: float  # percent of the height
     influences: int  # the most bones that move one vertex
+    replaced: Ints  # for each of the target's vertices, the number of the piece that the garments replace, or −1
+    mask_skin: bool
+    brings_bones: bool  # whether the target's rig can take the garments' own bones
 
     def run(self, exchange: Exchange) -> Dressed:
         from ...api import dressing
 
         source = self.source.prepared()
+        target = self.target.prepared()
         with stage(0, _REFITTING):
-            outfit = dressing.fit_outfit(source, self.garments, self.target.prepared(), self.landmarks, self.ease)
+            outfit = dressing.fit_outfit(source, self.garments, target, self.landmarks, self.ease, self.replaced)
         with stage(_REFITTING, 1):
             skin, offsets_by_key = dressing.bind_outfit(outfit, self.keys, self.influences)
         keys = exchange.shelf()
         for offsets in offsets_by_key.values():
             keys.append(offsets.astype(np.float32))
         points, maps, place = outfit.refitted
-        garment_bones = dressing.garment_bones(source, self.garments)
-        return Dressed(points, maps, place.matrix(), skin, list(offsets_by_key), keys, garment_bones)
+        own = None
+        if skin and self.brings_bones:
+            own, skin = dressing.bring_bones(source, self.garments, outfit, skin, self.influences)
+        bones, parents = own or (None, np.empty(0, int))
+        covered = dressing.covered_skin(target, outfit, self.garments) if self.mask_skin else []
+        return Dressed(points, maps, place.matrix(), skin, list(offsets_by_key), keys, bones, parents, covered)

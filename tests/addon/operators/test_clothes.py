@@ -1,9 +1,11 @@
 """Clothes from one body onto another, and weights for those that fit."""
 
 import bpy
+import numpy as np
 import pytest
+from mathutils import Vector
 
-from blender_tools import key, key_names, offsets, remove_for_good, reopen
+from blender_tools import in_edit_mode, key, key_names, offsets, remove_for_good, reopen
 from fingerprint import fingerprint
 from kit import cast, characters, measures
 from kit.blender.staging import add_key, add_object, add_rig, coordinates, key_pose, polygons, shown
@@ -88,3 +90,52 @@ def test_a_dress_goes_onto_a_dressed_king_who_has_no_skin_under_his_clothes(data
     knee = cast.subject_of(woman).joints[cast.subject_of(woman).bone("shin.L"), 2]
     hem = fitted[:, 2].min() - own.joints[own.bone("shin.L"), 2]
     assert abs(hem - (dress[:, 2].min() - knee)) < 0.08 and abs(fitted[:, 0].mean() - 2) < 0.02
+
+
+def test_clothes_replace_a_piece_and_mask_the_skin_until_they_are_removed(coat, twin, hound_arrays):
+    rig = add_rig(twin, characters.HOUND)
+    vest = add_object("Vest", shown(coat) * [1.3, 1, 1.05], polygons(coat))
+    vest.parent = twin
+    before = fingerprint()
+    wear = WEAR | {"target": rig.name, "replaces": [{"name": "Vest"}], "mask_skin": True}
+    for _ in range(2):
+        bpy.ops.srnf.transfer(**wear)
+    drawn = len(shown(twin))
+    assert vest.hide_render and [modifier.type for modifier in twin.modifiers] == ["ARMATURE", "MASK"]
+    assert 0 < len(hound_arrays[0]) - drawn < len(coat.data.vertices)
+    bpy.ops.srnf.remove_result(object=rig.name)
+    assert not vest.hide_render and len(shown(twin)) == len(hound_arrays[0])
+    bpy.ops.srnf.restore_result(object=rig.name)
+    assert vest.hide_render and len(shown(twin)) == drawn
+    remove_for_good(rig.name)
+    assert fingerprint() == before
+
+
+def test_a_skirt_brings_its_own_bone_along_and_takes_it_away_again(data):
+    woman, king = cast.bring_in(bpy, data, "woman"), cast.bring_in(bpy, data, "king", (2, 0, 0))
+    dress, bones = bpy.data.objects["Dress"], king.data.bones.keys()
+    points = shown(dress, world=True)
+    hem = (points[:, 2] < points[:, 2].min() + 0.1) & (points[:, 1] < -0.05)
+
+    def add_bone():
+        bone = woman.data.edit_bones.new("Skirt")
+        bone.head, bone.tail = (
+            woman.matrix_world.inverted() @ Vector(np.add(points[hem].mean(axis=0), [0, 0, rise])) for rise in (0.2, 0)
+        )
+        bone.parent = woman.data.edit_bones[0]
+
+    in_edit_mode(woman, add_bone)
+    dress.vertex_groups.new(name="Skirt").add(np.flatnonzero(hem).tolist(), 1, "REPLACE")
+    for _ in range(2):
+        bpy.ops.srnf.transfer(source=woman.name, target=king.name, what="CLOTHES", pieces=[{"name": "Dress"}])
+    for _ in range(2):
+        copy = bpy.data.objects["Dress on king rig"]
+        assert set(king.data.bones.keys()) == {*bones, "Skirt"} and king.data.bones["Skirt"].parent
+        rest = shown(copy, world=True)
+        assert np.linalg.norm(rest[hem].mean(axis=0) - king.matrix_world @ king.pose.bones["Skirt"].tail) < 0.1
+        king.pose.bones["Skirt"].rotation_quaternion = 1, 0.4, 0, 0
+        moved = np.linalg.norm(shown(copy, world=True) - rest, axis=1)
+        assert moved[hem].mean() > 0.02 and moved[~hem].max() < 1e-5
+        bpy.ops.srnf.remove_result(object=king.name)
+        assert king.data.bones.keys() == bones
+        bpy.ops.srnf.restore_result(object=king.name)
