@@ -1,4 +1,4 @@
-"""Make the manual's pictures, from characters that are in the public domain."""
+"""Make the manual's pictures, from characters whose licences allow that."""
 
 import argparse
 import os
@@ -92,6 +92,19 @@ def become(bpy: Any, options: argparse.Namespace) -> None:
     frames[0].save(
         options.out / "become.webp", save_all=True, append_images=frames[1:], duration=83, loop=0, quality=70
     )
+
+
+def close_up(bpy: Any, options: argparse.Namespace) -> None:
+    """A face and a hand through Become, between textured people of two makers."""
+    from benchmarks.blender import close_ups
+    from kit import cast
+    from kit.blender import rendering
+
+    pieces, _, _ = close_ups.becoming(bpy, options, "valid-woman sintel", 280, 32)
+    rest = cast.drawn(pieces, 1)
+    parts = rest[:, 2] > 1.52, rest[:, 0] > rest[:, 0].max() - 0.2
+    rows = [close_ups.close_up(bpy, pieces, chosen, (1, 9, 13, 17, 25)) for chosen in parts]
+    rendering.save_sheet(bpy, options.out / "close-up.jpg", rows)
 
 
 def poses(bpy: Any, options: argparse.Namespace) -> None:
@@ -235,7 +248,7 @@ def faces(bpy: Any, options: argparse.Namespace) -> None:
 
 
 def main() -> int:
-    makers = {maker.__name__: maker for maker in (become, poses, rig, action, anatomy, clothes, faces)}
+    makers = {maker.__name__: maker for maker in (become, close_up, poses, rig, action, anatomy, clothes, faces)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", nargs="*", metavar="NAME", help=f"any of {', '.join(makers)} (default: all)")
     parser.add_argument(

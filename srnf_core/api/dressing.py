@@ -66,6 +66,7 @@ class Outfit(NamedTuple):
     refitted: Refitted
     garments: Prepared  # as they now lie
     body: Portion  # the target's bare skin
+    source_body: Ints  # the source's vertices that are its skin, or stand for it
 
 
 def fit_outfit(
@@ -105,7 +106,7 @@ def fit_outfit(
         result = refit(
             source_body.mesh, cloth, stands_in, target_body.mesh, match, Portion.of(target, staying).mesh, _EASE * ease
         )
-    return Outfit(result, cloth.posed(result.points), target_body)
+    return Outfit(result, cloth.posed(result.points), target_body, source_body.vertices)
 
 
 def garment_weights(wearer: Prepared, garment: Prepared, influences: int) -> SkinWeights:
@@ -157,7 +158,7 @@ def bring_bones(
     source: Prepared, garments: Ints, outfit: Outfit, skin: SkinWeights, influences: int
 ) -> tuple[OwnBones | None, SkinWeights]:
     """Bring along the bones that move only garments, as `carry_own_bones` does. `garments` is as in `fit_outfit`."""
-    bones = find_own_bones(source, garments >= 0)
+    bones = find_own_bones(source, garments >= 0, np.isin(np.arange(len(garments)), outfit.source_body))
     if not len(bones):
         return None, skin
     cloth = Portion.of(source, garments >= 0).mesh

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..character.character import Character
+from ..character.plan import SEGMENT, SIDES
 from ..geometry.closest_points import Projector, SurfacePoints
 from ..geometry.measures import lengths, unit, vertex_normals
 from ..geometry.subdivision import split_long_edges
@@ -13,6 +14,8 @@ from ..mesh.shell import find_shell
 from ..support.types import Flags, Floats
 
 _SQUARELY = 0.6  # cosine to the normal, from which a point lies over a surface and not beside its rim
+_HANGS = 0.5  # the mean over a part, from which it is hair or a cape
+_HAIR = 0.17  # a part that hangs this much is hair, if as much of it is on the head
 _PROBES_APART = 0.012  # of the size
 
 
@@ -31,6 +34,26 @@ class Footing(NamedTuple):
         return np.abs(self.heights) >= _SQUARELY * self.distances
 
 
+def on_head_or_hands(character: Character) -> Floats:
+    """Return each of the user's vertices' share in the head and the hands, which come out of clothes."""
+    segments = [SEGMENT["head"], *(SEGMENT[f"{side} hand"] for side in SIDES)]
+    return character.gathered(character.anatomy.weights[:, segments].sum(axis=1))
+
+
+def _is_firm(character: Character) -> Flags:
+    """Which vertices of its surface are on parts that clothes must go over. Hair and capes go over the clothes."""
+    surface = character.surface
+    anatomy = character.anatomy
+    areas = np.bincount(surface.parts, surface.mass) + 1e-300
+    hanging, on_the_head = (
+        np.bincount(surface.parts, surface.mass * character.gathered(values)[surface.originals]) / areas
+        for values in (anatomy.hanging, anatomy.weights[:, SEGMENT["head"]])
+    )
+    # Long hair that lies on the back reads as the back there.
+    is_hair = (hanging > _HAIR) & (on_the_head > _HAIR) & (areas < areas.max())
+    return ((hanging < _HANGS) & ~is_hair)[surface.parts]
+
+
 class Obstacle:
     """The shell that a character has without its hair and capes.
 
@@ -47,8 +70,7 @@ class Obstacle:
         self._vertices = mesh.vertices[surface.originals]
         faces = surface.faces
         if surface.parts.max() > 0:
-            hanging = character.gathered(character.anatomy.hanging)[surface.originals]
-            is_firm = (np.bincount(surface.parts, surface.mass * (hanging - 0.5)) < 0)[surface.parts]
+            is_firm = _is_firm(character)
             if is_firm.any() and not with_extras:
                 faces = faces[is_firm[faces[:, 0]]]
             shell = character.shell if len(faces) == len(surface.faces) else find_shell(surface.vertices, faces)
@@ -60,6 +82,7 @@ class Obstacle:
         self._normals = vertex_normals(self._vertices, faces)
         self._projector = Projector(self._vertices, faces)
         self.size = character.size
+        self.on_head_or_hands = on_head_or_hands(character)
 
     def footing(self, points: Floats) -> Footing:
         """Project (k, 3) points onto it."""
@@ -69,9 +92,9 @@ class Obstacle:
         heights = np.einsum("ij,ij->i", points - places, normals)
         return Footing(under.renumbered(self._originals), places, normals, heights, lengths(points - places))
 
-    def probes(self) -> tuple[Floats, Floats]:
-        """Return (k, 3) points all over it, and their outward normals."""
-        values = np.hstack([self._vertices, self._normals])
+    def probes(self) -> tuple[Floats, Floats, Floats]:
+        """Return (k, 3) points all over it, their outward normals, and their (k,) shares in the head and the hands."""
+        values = np.column_stack([self._vertices, self._normals, self.on_head_or_hands[self._originals]])
         values, faces, _ = split_long_edges(values, self._faces, _PROBES_APART * self.size)
         values = values[np.unique(faces)]
-        return values[:, :3], unit(values[:, 3:])
+        return values[:, :3], unit(values[:, 3:6]), values[:, 6]

@@ -12,7 +12,7 @@ from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Skeleton, SkinWeights
 from ..support.types import Flags, Floats, Ints
 
-_HANGS = 0.3  # how much a bone's cloth must hang. One that only twists a sleeve is the body's
+_HANGS = 0.3  # how much cloth that stands for skin must hang. A bone that only twists such a sleeve is the body's
 
 
 class OwnBones(NamedTuple):
@@ -22,8 +22,14 @@ class OwnBones(NamedTuple):
     parents: Ints  # one of the target's bones, or one of these
 
 
-def find_own_bones(source: Prepared, is_garment: Flags) -> Ints:
-    """Return the bones that move only hanging cloth, given (n,) flags for the vertices of the source's garments."""
+def find_own_bones(source: Prepared, is_garment: Flags, is_body: Flags) -> Ints:
+    """Return the bones that move only garments.
+
+    Parameters
+    ----------
+    source : a dressed character, with n vertices.
+    is_garment, is_body : (n,) flags. A garment that has no skin under it is both.
+    """
     if source.skin is None or source.skeleton is None:
         return np.empty(0, int)
     character = Character.of(source)
@@ -35,7 +41,8 @@ def find_own_bones(source: Prepared, is_garment: Flags) -> Ints:
         is_own &= ~in_subtree[:, reading.first[reading.first >= 0]].any(axis=1)
         is_own &= ~in_subtree[limb_ends[limb_ends >= 0]].any(axis=0)
     weights = source.skin.matrix().T
-    hangs = weights @ character.gathered(character.anatomy.hanging) > _HANGS * (weights @ np.ones(len(is_garment)))
+    hanging = np.where(is_body, character.gathered(character.anatomy.hanging), 1)
+    hangs = weights @ hanging > _HANGS * (weights @ np.ones(len(hanging)))
     # The upper bones of a skirt hardly hang, but the lower ones need them.
     return np.flatnonzero(is_own & subtrees(source.skeleton.parents)[:, is_own & hangs].any(axis=1))
 

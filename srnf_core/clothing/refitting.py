@@ -22,7 +22,7 @@ from ..warping.fitting import Fitter, Goals
 from ..warping.graph import DeformationGraph
 from ..warping.local_fits import LocalFits
 from ..warping.samples import Samples, sample_layers
-from .obstacles import Obstacle
+from .obstacles import Obstacle, on_head_or_hands
 
 # Lengths are shares of the body's size, which is about three quarters of a person's height.
 _NODES_APART = 0.021
@@ -38,8 +38,13 @@ _DEEPEST = 0.06  # no point is pushed further at once
 _POKING = 0.035  # nor is cloth drawn further out over skin that shows through it
 _ALONG_THE_SKIN = 0.5  # cosine between cloth and skin, below which it is a cap that closes a sleeve or a collar
 _AGAINST = -0.2  # cosine to the cloth's outward direction, below which a surface is another limb's
-_FOLLOWING = 6.0, 3.0, 2.0  # stiffnesses while the warp follows the match
-_CLEARING = 2.0, 1.5, 1.0, 0.7, 0.5, 0.4, 0.3, 0.3  # and while it makes way for the target
+_SAME_SIDE = 0.5  # cosine to that direction, from which skin may show through the cloth
+_SQUARELY = 0.9  # cosine to it of the way from soft cloth to such skin
+_OTHER_SEGMENT = 0.5  # by which skin is more on the head or a hand than cloth that it does not push
+_FOLLOWING = 30.0, 20.0, 15.0  # stiffnesses while the warp follows the match
+_CLEARING = 12.0, 8.0, 5.0, 3.0, 1.5, 0.8, 0.5, 0.3, 0.2, 0.2  # and while it makes way for the target
+_SETTLING = 4  # of those rounds
+_SETTLED_HOLD = 0.5
 _SMALL = 0.1  # the radius of gyration below which a part, such as a shoe or a hat, keeps its form
 _SOLID = 8.0  # times the stiffness of cloth
 _PUSH = 6.0  # the weight of a contact, against 1 for tight cloth
@@ -113,6 +118,8 @@ class _Tailor:
         facing = np.einsum("ij,ij->i", samples.normals(samples.mesh.vertices), footing.normals)
         along_the_skin = np.where(self._stands_in, np.abs(facing), facing) > _ALONG_THE_SKIN
         self._must_clear = np.flatnonzero((heights > _SUNK) | (along_the_skin & (heights > _LINING)))
+        # A collar would creep up a chin that pushed it, and a cuff would swallow a hand.
+        self._may_cover = samples.on.sample(on_head_or_hands(Character.of(samples.mesh))) + _OTHER_SEGMENT
         self._is_solid = _is_solid(samples, wearer.size)
 
     def follow(self, landed: Floats, unmatched: Flags) -> None:
@@ -150,10 +157,15 @@ class _Tailor:
             footing = obstacle.footing(points[rows])
             is_own = np.einsum("ij,ij->i", footing.normals, outward[rows]) > _AGAINST
             applies = footing.is_over & is_own & (footing.distances < _DEEPEST * self._size)
+            applies &= footing.under.sample(obstacle.on_head_or_hands) < self._may_cover[rows]
             pushes = np.maximum(self._gaps[rows] - footing.heights + pressure, 0) * applies
             pressure = np.minimum(pushes, _CLEARANCE * self._size)
             touching = np.flatnonzero(pushes)
             pushed = points[rows[touching]] + pushes[touching, None] * footing.normals[touching]
+            if number >= len(_CLEARING) - _SETTLING:
+                # In the last rounds nothing draws the cloth in, so that it cannot spring back into the skin.
+                self._goals = points.copy()
+                self._hold = np.maximum(self._hold, _SETTLED_HOLD)
             # Cloth that something holds off the skin is no longer drawn to that.
             self._goals[rows[touching]] = pushed
             goals = [
@@ -170,7 +182,7 @@ class _Tailor:
         """The direction away from the skin."""
         return self.fitter.warp.carry_normals(self._graph.sample_weights, self._footing.normals)
 
-    def _covering(self, probes: tuple[Floats, Floats], outward: Floats) -> Goals:
+    def _covering(self, probes: tuple[Floats, Floats, Floats], outward: Floats) -> Goals:
         """Goals for the cloth through which a toe or a button shows, although none of its samples lies inside that."""
         graph = self._graph
         samples = graph.samples
@@ -178,7 +190,7 @@ class _Tailor:
         vertices = self.fitter.warp.apply(graph.vertex_weights, mesh.vertices)
         is_outside = np.isin(samples.of_vertices, self._must_clear)
         faces: Ints = mesh.faces[is_outside[mesh.faces].all(axis=1)]
-        points, normals = probes
+        points, normals, extremities = probes
         reach = _POKING * self._size
         near = np.flatnonzero(
             np.isfinite(cKDTree(self._points()).query(points, distance_upper_bound=reach, eps=0.5)[0])
@@ -189,9 +201,15 @@ class _Tailor:
         beside = samples.of_vertices[nearest.nearest_vertices()]
         offsets = points[near] - nearest.sample(vertices)
         heights = np.einsum("ij,ij->i", offsets, outward[beside])
-        is_same_side = np.einsum("ij,ij->i", normals[near], outward[beside]) > 0.5
-        shows = np.flatnonzero(is_same_side & (heights > 0.8 * lengths(offsets)))
+        is_same_side = np.einsum("ij,ij->i", normals[near], outward[beside]) > _SAME_SIDE
+        is_same_side &= extremities[near] < self._may_cover[beside]
+        clearance = _CLEARANCE * self._size
+        # Skin that leaves cloth at a hem lies beside it, and must not drag it along.
+        squarely = np.where(self._is_solid[beside], _SAME_SIDE, _SQUARELY)
+        shows = np.flatnonzero(is_same_side & (heights > -clearance) & (np.abs(heights) > squarely * lengths(offsets)))
         rest = nearest.take(shows).sample(mesh.vertices)
-        places = points[near[shows]] + 1.5 * _CLEARANCE * self._size * normals[near[shows]]
+        places = (points[near] - offsets + (heights[:, None] + 2 * clearance) * outward[beside])[shows]
         sharing = np.bincount(beside[shows], minlength=len(self._all))[beside[shows]]
-        return Goals(graph.weights_at(rest, beside[shows]), rest, places, _PUSH * samples.mass[beside[shows]] / sharing)
+        return Goals(
+            graph.weights_at(rest, beside[shows]), rest, places, 2 * _PUSH * samples.mass[beside[shows]] / sharing
+        )

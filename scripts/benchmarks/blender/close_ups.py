@@ -19,7 +19,7 @@ _FRAMES = 5, 9, 13, 17, 21
 _MIDDLE = 13
 
 
-def _joined(pieces: list[Any], frame: int) -> srnf.Mesh:
+def joined(pieces: list[Any], frame: int) -> srnf.Mesh:
     points = [shown(piece, frame, world=True) for piece in pieces]
     starts = np.cumsum([0, *map(len, points)])
     triangles = (np.array([triangle.vertices for triangle in piece.data.loop_triangles]) for piece in pieces)
@@ -54,7 +54,7 @@ def becoming(bpy: Any, options: Namespace, pair: str, size: int, samples: int) -
 
 def _trial(bpy: Any, options: Namespace, pair: str) -> tuple[dict[str, float], list[Array]]:
     pieces, arrivals, seconds = becoming(bpy, options, pair, 160, 12)
-    ends = _joined(pieces, 1), _joined(arrivals, 25)
+    ends = joined(pieces, 1), joined(arrivals, 25)
     middles = [cast.drawn(actor, _MIDDLE) for actor in (pieces, arrivals)]
     rest = ends[0].vertices
     head = (rest[:, 2] > 1.52) & (np.abs(rest[:, 0]) < 0.4)
