@@ -143,10 +143,12 @@ def _link_layers(samples: Samples, parts: Ints) -> Ints:
     is_near = lengths(offsets) < samples.spacing[pairs].mean(axis=1)
     # The sine of the angle at which each sample sees the other above its own horizon.
     elevations = np.einsum("ej,eij->ei", unit(offsets), normals[pairs]) * [1, -1]
-    are_opposed = np.einsum("ij,ij->i", normals[first], normals[second]) < -0.3
+    facing = np.einsum("ij,ij->i", normals[first], normals[second])
     face_each_other = samples.shows[pairs].all(axis=1) & (elevations.min(axis=1) > 0)
-    are_back_to_back = are_opposed & (elevations.max(axis=1) < -0.3)
-    are_layers = np.where(parts[first] == parts[second], are_back_to_back, ~face_each_other)
+    are_back_to_back = (facing < -0.3) & (elevations.max(axis=1) < -0.3)
+    # Such as the two edges of a buttoned front.
+    are_flush = (facing > 0.9) & (lengths(offsets) < 0.7 * samples.spacing[first])
+    are_layers = np.where(parts[first] == parts[second], are_back_to_back | are_flush, ~face_each_other)
     shared = np.minimum(samples.chains[first], samples.chains[second]).sum(axis=1)
     on_one_limb = (shared > _SAME_LIMB) | ~samples.chains.any()
     on_the_face = (samples.on_the_face[pairs] > 0.9).all(axis=1)
