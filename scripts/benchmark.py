@@ -42,7 +42,9 @@ def main() -> int:
         python = (
             blender_environment("4.2")
             if section == "cast_arrays" or ".blender." in MODULES[section]
-            else environment("peers", [*EXTRAS, "pyfmaps==1.3.1", "libigl==2.6.3"])
+            else environment(
+                "peers", [*EXTRAS, "pyfmaps==1.3.1", "libigl==2.6.3", "meshmonk==0.3.0", "trimesh", "rtree"]
+            )
         )
         paths = [
             f"--{name}={path}" for name in ("data", "research", "networks", "out") if (path := getattr(options, name))

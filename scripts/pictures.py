@@ -107,6 +107,40 @@ def close_up(bpy: Any, options: argparse.Namespace) -> None:
     rendering.save_sheet(bpy, options.out / "close-up.jpg", rows)
 
 
+def wrap(bpy: Any, options: argparse.Namespace) -> None:
+    """ICT's head on a real scan, with the scan's colours and its own keys."""
+    import numpy as np
+
+    from kit.blender import rendering
+    from kit.blender.staging import add_key, coordinates, shown
+
+    bpy.ops.wm.read_homefile(use_empty=True)
+    bpy.ops.import_scene.gltf(filepath=str(options.data / "guests" / "head-scan.glb"), loglevel=50)
+    scan = next(obj for obj in bpy.data.objects if obj.type == "MESH")
+    bpy.ops.wm.obj_import(filepath=str(options.data / "face" / "generic_neutral_mesh.obj"))
+    template, expressions = bpy.context.object, np.load(options.data / "face" / "expressions.npz")
+    names = "eyeBlink_L", "eyeBlink_R", "jawOpen"
+    for name in names:
+        add_key(template, name, coordinates(template.data.vertices) + expressions[name])
+    for material in template.data.materials:
+        shader = material.node_tree.nodes["Principled BSDF"]
+        shader.inputs["Alpha"].default_value = not material.name.startswith(("M_Eye", "M_Lacrimal"))
+        colours = {"M_Iris": _DARK, "M_Gums": _COLOURS["Tongue"]}
+        shader.inputs["Base Color"].default_value = (*colours.get(material.name[:6], (0.7, 0.7, 0.7)), 1)
+    bpy.ops.srnf.wrap(source=template.name, target=scan.name, texture_size=1024)
+    copy = bpy.data.objects[f"{template.name} on {scan.name}"]
+    copy.data.shade_smooth()
+    rendering.set_up(bpy, 300, samples=16, sun=True)
+    rendering.aim(bpy, shown(copy, world=True)[:9409], turn=25)
+    pictures = []
+    for obj, keys in ((scan, ()), (copy, ()), (copy, names[:2]), (copy, names[2:])):
+        rendering.only(bpy, [obj])
+        for key in copy.data.shape_keys.key_blocks:
+            key.value = key.name in keys
+        pictures.append(rendering.picture(bpy))
+    rendering.save_sheet(bpy, options.out / "wrap.jpg", [pictures])
+
+
 def poses(bpy: Any, options: argparse.Namespace) -> None:
     """The king's poses on the witch."""
     from kit import cast
@@ -248,7 +282,7 @@ def faces(bpy: Any, options: argparse.Namespace) -> None:
 
 
 def main() -> int:
-    makers = {maker.__name__: maker for maker in (become, close_up, poses, rig, action, anatomy, clothes, faces)}
+    makers = {maker.__name__: maker for maker in (become, close_up, wrap, poses, rig, action, anatomy, clothes, faces)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", nargs="*", metavar="NAME", help=f"any of {', '.join(makers)} (default: all)")
     parser.add_argument(

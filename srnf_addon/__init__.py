@@ -8,7 +8,7 @@ backend     the worker's process
 
 import bpy
 
-from .operators import auto_rig, job, landmarks, lists, match, morph, results, several, sphere, transfer
+from .operators import auto_rig, job, landmarks, lists, match, morph, results, several, sphere, transfer, wrap
 from .operators.transfers import action
 from .scene import pairs, watching
 from .scene.armatures import bone_pairs
@@ -22,6 +22,7 @@ _MODULES = (
     transfer,
     action,
     auto_rig,
+    wrap,
     match,
     landmarks,
     lists,

@@ -5,11 +5,13 @@ Imports point down this list:
 cli, worker     the two front doors
 api             the public functions
 statistics      means, models, distances and classifiers
+wrapping        a template on a scan
 morphing        geodesics and Become
 clothing        garments on another body
 skeleton        joints, weights and bones' motion
 transferring    poses, garments and expressions
 matching        whole, partial and in place
+warping         smooth maps of the space around a character
 character       one mesh understood: its parts, its symmetry and its anatomy
 inversion       from an SRNF back to a surface
 sphere          grids, harmonics and the sphere map
@@ -41,6 +43,7 @@ if _TYPE_CHECKING:
     from .api.statistics.modelling import ShapeModel, blend, karcher_mean, random_characters
     from .api.surfaces import SphericalSurface, parameterise
     from .api.transferring import transfer
+    from .api.wrapping import wrap
     from .io.files import load, save
     from .mesh.model import Mesh
     from .support.errors import SrnfError, SrnfWarning
@@ -63,6 +66,7 @@ _HOMES = {
     ".api.transferring": ("transfer",),
     ".api.acting": ("retarget", "transfer_action"),
     ".api.dressing": ("transfer_clothes",),
+    ".api.wrapping": ("wrap",),
     ".api.rigging": ("auto_rig", "transfer_rig"),
     ".api.rigs": ("Rig",),
     ".api.matching": ("load_landmarks", "register"),

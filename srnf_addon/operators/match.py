@@ -82,7 +82,7 @@ class SRNF_OT_match(options.Objects, options.Fit, JobOperator, bpy.types.Operato
             yield None
             if piece.type == "MESH" and len(piece_colours) >= arrays.vertex_count(piece):
                 self.report_warnings(make_single_user(piece))
-                _paint_mesh(mesh_of(piece), piece_colours[: arrays.vertex_count(piece)])
+                paint_mesh(mesh_of(piece), piece_colours[: arrays.vertex_count(piece)])
             else:
                 self.report_warnings(
                     [f"'{piece.name}' is drawn with other vertices than its own, so it is not painted"]
@@ -109,7 +109,8 @@ def painted_pieces(character: Character) -> list[bpy.types.Object]:
     return [piece for piece in pieces if piece.type == "MESH" and _ATTRIBUTE in mesh_of(piece).color_attributes]
 
 
-def _paint_mesh(mesh: bpy.types.Mesh, colours: Floats) -> None:
+def paint_mesh(mesh: bpy.types.Mesh, colours: Floats) -> None:
+    """Show (n, 4) colours on a mesh's vertices, until Hide takes them off."""
     attributes = mesh.color_attributes
     if _ATTRIBUTE not in attributes:
         mesh[_EARLIER_COLOURS] = attributes.active_color_name

@@ -196,6 +196,18 @@ class Transfer(Method, Influences):
     frame_step: _option(IntProperty, "Step", "Frames from one key to the next", default=1, min=1)
 
 
+class Wrap:
+    """The options of Wrap."""
+
+    mask: _option(StringProperty, "Mask", "A vertex group of the template that is not drawn to the scan")
+    texture_size: _option(
+        IntProperty, "Texture Size", "The width of the baked images; 0 bakes none", default=2048, min=0, max=8192
+    )
+    show_distance: _option(BoolProperty, "Show Distance", "Paint the result from blue on the scan to red off it")
+    to_selected: _option(BoolProperty, "To All Selected", "Every selected character but the template is a scan")
+    as_keys: _option(BoolProperty, "As Shape Keys", "The other scans are the target's expressions, and become keys")
+
+
 class Group:
     """The options that all jobs on several characters share."""
 

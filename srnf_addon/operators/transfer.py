@@ -16,7 +16,7 @@ from ..scene.characters import Character
 from ..scene.curves import is_animated
 from ..scene.keys import key_animation, our_keys
 from ..scene.keys.builds import as_built, read_build_offsets
-from ..scene.objects import scene, selected, shape_key
+from ..scene.objects import scene, shape_key
 from ..scene.pairs import Pair
 from ..scene.reading import skinning
 from ..scene.reading.figures import (
@@ -93,7 +93,7 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, JobOperator, Operator)
     def _find_characters(self) -> tuple[Character, list[Character]]:
         source = characters.find(self.source, "source", bare=self.what == "ACTION")
         if self.to_selected:
-            targets = self._selected_targets(source)
+            targets = characters.selected_beside(source, self.target)
         else:
             targets = [characters.find(self.target, "target")]
             # A garment may be a piece of the character that it takes its weights or keys from.
@@ -104,18 +104,6 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, JobOperator, Operator)
         for target in targets:
             characters.check_apart(source, target)
         return source, targets
-
-    def _selected_targets(self, source: Character) -> list[Character]:
-        """Return the named target, if there is one, and every other selected character but the source."""
-        candidates = [characters.find(self.target, "target")] if self.target else []
-        taken = {piece for character in (source, *candidates) for piece in character.pieces}
-        for character in characters.group_into_characters(selected(), apart_from=source):
-            if taken.isdisjoint(character.pieces):
-                candidates.append(character)
-        targets = [character.checked() for character in candidates if character != source]
-        if not targets:
-            raise SrnfError(f"No mesh but '{source.name}' is selected. Select the meshes that should take the keys.")
-        return targets
 
     def _frames(self, source: Character) -> list[int]:
         """Return the frames of the source's clip, or else the scene's, unless the caller gives a range."""

@@ -210,6 +210,19 @@ def _panel_field(role: str) -> Root | None:
     return getattr(settings(), f"{role}_collection") or (obj if obj in relations().in_a_scene else None)
 
 
+def selected_beside(source: Character, named: str) -> list[Character]:
+    """Return the `named` target, if there is one, and every other selected character but the source."""
+    candidates = [find(named, "target")] if named else []
+    taken = {piece for character in (source, *candidates) for piece in character.pieces}
+    for character in group_into_characters(selected(), apart_from=source):
+        if taken.isdisjoint(character.pieces):
+            candidates.append(character)
+    targets = [character.checked() for character in candidates if character != source]
+    if not targets:
+        raise SrnfError(f"No mesh but '{source.name}' is selected. Select the targets too.")
+    return targets
+
+
 def panel_pair() -> tuple[Character | None, Character | None]:
     """Return the panel's source and target. The selection fills empty ones: the last object picked is the target."""
     whole = settings().whole_characters

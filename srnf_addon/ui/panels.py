@@ -342,6 +342,25 @@ class SRNF_PT_auto_rig(_Sidebar, bpy.types.Panel):
             arguments.keep_bones = True
 
 
+class SRNF_PT_wrap(_Sidebar, bpy.types.Panel):
+    bl_label = "Wrap"
+    bl_options = {"DEFAULT_CLOSED"}  # noqa: RUF012
+
+    @_with_frozen_relations
+    def draw(self, context: Context) -> None:
+        layout = self.layout
+        options = settings().wrap
+        template, _ = characters.panel_pair()
+        layout.label(text="Source: a clean mesh. Target: a scan")
+        fields(layout, options, "texture_size", "show_distance", "to_selected")
+        if options.to_selected:
+            fields(layout, options, "as_keys")
+        if template and template.pieces:
+            piece = max(template.pieces, key=lambda piece: len(piece.vertex_groups))
+            layout.prop_search(options, "mask", piece, "vertex_groups")
+        job_button(layout, "srnf.wrap", options, icon="MOD_SHRINKWRAP")
+
+
 class SRNF_PT_match(_Sidebar, bpy.types.Panel):
     bl_label = "Match and Landmarks"
 
@@ -427,6 +446,7 @@ CLASSES = (
     SRNF_PT_morph,
     SRNF_PT_transfer,
     SRNF_PT_auto_rig,
+    SRNF_PT_wrap,
     SRNF_PT_match,
     SRNF_PT_group,
     SRNF_PT_sphere,

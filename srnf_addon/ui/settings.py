@@ -34,6 +34,10 @@ class SRNF_PG_auto_rig(options.AutoRig, bpy.types.PropertyGroup):
     pass
 
 
+class SRNF_PG_wrap(options.Wrap, bpy.types.PropertyGroup):
+    pass
+
+
 class SRNF_PG_group(options.Group, options.Modes, options.Variations, bpy.types.PropertyGroup):
     pass
 
@@ -57,13 +61,22 @@ class SRNF_PG_scene(options.Sphere, options.Mirror, bpy.types.PropertyGroup):
     morph: PointerProperty(type=SRNF_PG_morph)
     transfer: PointerProperty(type=SRNF_PG_transfer)
     auto_rig: PointerProperty(type=SRNF_PG_auto_rig)
+    wrap: PointerProperty(type=SRNF_PG_wrap)
     group: PointerProperty(type=SRNF_PG_group)
     pairs: CollectionProperty(type=SRNF_PG_pair)
     bone_pairings: CollectionProperty(type=SRNF_PG_bone_pairing)
     show_landmarks: BoolProperty(name="Show", description="Draw the landmarks in the viewport", default=True)
 
 
-CLASSES = options.SRNF_PG_name, SRNF_PG_morph, SRNF_PG_transfer, SRNF_PG_auto_rig, SRNF_PG_group, SRNF_PG_scene
+CLASSES = (
+    options.SRNF_PG_name,
+    SRNF_PG_morph,
+    SRNF_PG_transfer,
+    SRNF_PG_auto_rig,
+    SRNF_PG_wrap,
+    SRNF_PG_group,
+    SRNF_PG_scene,
+)
 _types: Declared = bpy.types
 
 

@@ -66,6 +66,7 @@ class Character:
         """A mesh may be `cut_from` a character, whose given vertices it has. It inherits what is known of that."""
         self.mesh = mesh
         self._network = network
+        self._whole = cut_from[0] if cut_from else None
         self._faces: dict[int, Face | None] = {}
         points, centre, size = normalise_to_unit_area(mesh.detached.vertices, mesh.detached.faces)
         surface = replace(mesh.detached, vertices=_on_the_grid(points)).in_standard_order()
@@ -84,9 +85,6 @@ class Character:
             self.parts.links = self._inherited_links(whole)
         vertices, faces, self.face_of = split_long_edges(self.parts.vertices, self.parts.faces, _LONGEST_EDGE)
         self.working: StandIn = StandIn.from_mesh(vertices, faces, self.parts.links)
-        if cut_from:
-            self.anatomy = self._inherited_anatomy(whole)
-            self.certainties = whole.certainties
 
     @staticmethod
     def of(mesh: Prepared) -> "Character":
@@ -114,6 +112,8 @@ class Character:
     @cached_property
     def anatomy(self) -> Anatomy:
         """Empty for a thing that is no body. The last few are remembered, by the mesh's shape and its bones."""
+        if self._whole:
+            return self._inherited_anatomy(self._whole)
         arrays = [self.surface.vertices, self.surface.faces]
         if self.mesh.skeleton and self.mesh.skin:
             skeleton, skin = self.mesh.skeleton, self.mesh.skin
@@ -143,6 +143,8 @@ class Character:
     @cached_property
     def certainties(self) -> Floats:
         """For each segment, the mean certainty of its chain. That of a chain that it hardly has, nor needs, is 1."""
+        if self._whole:
+            return self._whole.certainties
         chains = (self.anatomy.weights @ IN_CHAIN) * self.working.mass[:, None]
         areas = chains.sum(axis=0)
         whole = np.minimum(areas / (_STUMP * areas[TWIN_CHAINS] + 1e-9), 1) ** 2

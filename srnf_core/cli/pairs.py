@@ -1,4 +1,4 @@
-"""srnf morph, transfer and match."""
+"""srnf morph, transfer, match and wrap."""
 
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace
 from pathlib import Path
@@ -13,9 +13,11 @@ from ..api.morphing import geodesic
 from ..api.transferring import transfer
 from ..io.files import format_of, load, save
 from ..mesh.model import Mesh, convert_space, label_of, set_space, space_of, with_vertices
+from ..mesh.prepared import Prepared
 from ..support.errors import SrnfError
 from ..support.limits import check_job_size
 from ..support.progress import stage
+from ..support.types import Ints
 from .output import FORMAT_CHOICES, refuse_overwriting, shape_paths, write_shapes
 
 _LANDMARKS_HELP = "a table of vertex pairs, source then target, counted from 0; or Slicer's points on the source"
@@ -23,10 +25,11 @@ _MATCH_SHARE = 0.6  # of the progress bar, in a command that goes on to use the 
 
 
 def add_commands(commands: Any) -> None:
-    """Add `srnf morph`, `srnf transfer` and `srnf match` to argparse's subparsers."""
+    """Add `srnf morph`, `srnf transfer`, `srnf match` and `srnf wrap` to argparse's subparsers."""
     _add_morph(commands)
     _add_transfer(commands)
     _add_match(commands)
+    _add_wrap(commands)
 
 
 def _add_morph(commands: Any) -> None:
@@ -77,6 +80,18 @@ def _add_match(commands: Any) -> None:
     parser.set_defaults(run=_match)
 
 
+def _add_wrap(commands: Any) -> None:
+    about = "a clean mesh in the shape of a scan"
+    example = "example: srnf wrap head.obj scan.ply --out wrapped.obj"
+    parser = commands.add_parser("wrap", help=about, description=f"Write {about}.", epilog=example)
+    parser.add_argument("source", type=Path, metavar="template", help="the clean mesh")
+    parser.add_argument("target", type=Path, metavar="scan", help="the scan, in any unit and rotation")
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="the template where the scan stands")
+    parser.add_argument("--landmarks", type=Path, metavar="FILE", help=_LANDMARKS_HELP)
+    _add_landmark_options(parser)
+    parser.set_defaults(run=_wrap)
+
+
 def _add_deformation_options(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, required=True, help="a folder, a mesh file, or a .npz with 'vertices' and 'faces'"
@@ -96,6 +111,10 @@ def _add_matching_options(parser: ArgumentParser) -> None:
     about = "all onto all, a piece onto a whole, or as they stand (default auto, which chooses)"
     parser.add_argument("--fit", choices=FITS, default="auto", help=about)
     parser.add_argument("--reflect", action="store_true", help="allow the target to be the source's mirror image")
+    _add_landmark_options(parser)
+
+
+def _add_landmark_options(parser: ArgumentParser) -> None:
     parser.add_argument("--header", choices=["yes", "no"], help="whether the landmarks' first row is a header")
     parser.add_argument("--target-landmarks", type=Path, metavar="FILE", help="Slicer's points on the target")
 
@@ -104,17 +123,21 @@ def _pair_inputs(options: Namespace) -> list[Path | None]:
     return [options.source, options.target, options.landmarks, options.target_landmarks]
 
 
-def _load_or_find_match(options: Namespace, source: Mesh, target: Mesh) -> Correspondence:
+def _load_pairs(options: Namespace, source: Mesh, target: Mesh) -> Ints | None:
     if options.target_landmarks and not options.landmarks:
         raise SrnfError("Only the target has landmarks. Give the source's with --landmarks.")
+    if not options.landmarks:
+        return None
+    header = None if options.header is None else options.header == "yes"
+    return load_landmarks(
+        options.landmarks, header=header, target_path=options.target_landmarks, meshes=(source, target)
+    )
+
+
+def _load_or_find_match(options: Namespace, source: Mesh, target: Mesh) -> Correspondence:
+    landmarks = _load_pairs(options, source, target)
     if getattr(options, "match", None):
         return Correspondence.load(options.match, source, target)
-    landmarks = None
-    if options.landmarks:
-        header = None if options.header is None else options.header == "yes"
-        landmarks = load_landmarks(
-            options.landmarks, header=header, target_path=options.target_landmarks, meshes=(source, target)
-        )
     with stage(0, 1 if options.command == "match" else _MATCH_SHARE):
         return register(source, target, landmarks, fit=options.fit, reflect=options.reflect)
 
@@ -187,3 +210,18 @@ def _match(options: Namespace) -> str:
     if options.mesh:
         save(options.mesh, with_vertices(match.source, match.points))
     return f"Wrote {options.out}, by {_describe_fit(match)}, with confidence {match.confidence:.2f}"
+
+
+def _wrap(options: Namespace) -> str:
+    from ..api.wrapping import wrap_onto  # the other commands start sooner without it
+
+    template, scan = _load_in_source_space(options)
+    format_of(options.out)
+    refuse_overwriting([options.out], _pair_inputs(options))
+    is_free = np.zeros(len(template.vertices), bool)
+    wrapped = wrap_onto(Prepared(template), scan, _load_pairs(options, template, scan), is_free)
+    write_shapes([options.out], template, wrapped.vertices[None])
+    mean = wrapped.distances.sum() / max(wrapped.on_the_scan.sum(), 1)
+    return (
+        f"Wrote {options.out}: {wrapped.on_the_scan.mean():.0%} of it lies on the scan, {mean:.3g} from it on average"
+    )

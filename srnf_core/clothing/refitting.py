@@ -112,7 +112,7 @@ class _Tailor:
 
         heights = footing.heights / wearer.size
         tightness = (0.1 + 0.9 * footing.is_over) / (1 + (footing.distances / (_TIGHT * wearer.size)) ** 2)
-        self._hold = np.where(self._stands_in, _STAND_IN_HOLD * (heights > -1e-3), tightness**2) + _LOOSE
+        self._hold: Floats = np.where(self._stands_in, _STAND_IN_HOLD * (heights > -1e-3), tightness**2) + _LOOSE
         self._gaps = self._size * np.maximum(np.minimum(_KEPT_GAP * heights, _TIGHT) + ease, _CLEARANCE)
         # Makers let skin poke through where they mask it, and a lining lies under the outside that stands for the skin.
         facing = np.einsum("ij,ij->i", samples.normals(samples.mesh.vertices), footing.normals)
@@ -136,7 +136,7 @@ class _Tailor:
             # A gap keeps its width, whatever the skin under it does.
             offsets = graph.samples.points - footing.places
             turned = unit(apply_matrices(self.fitter.warp.linear_part(graph.sample_weights), offsets))
-            self._goals = (
+            self._goals: Floats = (
                 places + self._scale * footing.distances[:, None] * turned + self._lift[:, None] * self._outward()
             )
             self.fitter.step([Goals.for_samples(graph, self._all, self._goals, hold)], stiffness)

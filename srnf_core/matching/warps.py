@@ -17,7 +17,7 @@ from ..support.types import Flags, Floats, Ints
 from ..warping.fitting import Fitter, Goals
 from ..warping.graph import DeformationGraph, Warp
 from ..warping.local_fits import LocalFits
-from ..warping.samples import Samples
+from ..warping.samples import Samples, sample_layers
 from .fine.face_spline import map_face_points
 from .fine.faces import find_matched_faces
 from .match import Match, MatchSide
@@ -89,10 +89,26 @@ def warp_both_ways(source: Prepared, target: Prepared, match: Match) -> tuple[Ma
         if faces:
             registration.hold_face(faces[side], faces[1 - side])
         registration.hold_landmarks(match_sides[side])
-        return registration.run()
+        fitter, trust = registration.run(draw_in=True)
+        return MatchedWarp(graphs[side], fitter.warp, own_anchors._replace(trust=trust), other.mesh.vertices)
 
     there, back = map_on_threads(fit, (0, 1), vertex_count)
     return there, back
+
+
+def warp_keeping_form(source: Prepared, target: Prepared, match: Match) -> Fitter:
+    """Start a warp of the source onto the target, in which what has no partner keeps its form."""
+    graph = DeformationGraph.of(source)
+    other = sample_layers(target)
+    anchors = find_anchors(graph.samples, target, match.source_to_target)
+    other_is_lone = find_anchors(other, source, match.target_to_source).is_lone
+    registration = _Registration(
+        graph, other, _without_strays(anchors, graph.samples, match.target_to_source), other_is_lone
+    )
+    if faces := find_matched_faces(source, target, match):
+        registration.hold_face(*faces)
+    registration.hold_landmarks(match.source_to_target)
+    return registration.run(draw_in=False)[0]
 
 
 def find_anchors(samples: Samples, other: Prepared, side: MatchSide) -> Anchors:
@@ -165,7 +181,8 @@ class _Registration:
             weights = self._graph.vertex_weights[vertices]
             self._landmarks = [Goals(weights, self._samples.mesh.vertices[vertices], places, strength)]
 
-    def run(self) -> MatchedWarp:
+    def run(self, *, draw_in: bool) -> tuple[Fitter, Floats]:
+        """Return the fit, and the trust that each anchor has left. With `draw_in`, what has no partner shrinks."""
         graph = self._graph
         samples = self._samples
         trust = self._anchors.trust
@@ -175,7 +192,7 @@ class _Registration:
         lone_share = graph.at_nodes(1.0 * self._anchors.is_lone * samples.shows) / (
             graph.at_nodes(samples.shows * 1.0) + 0.02
         )
-        fitter.shrinking = np.clip(2 * lone_share - 0.6, 0, 1) * (1 - graph.at_nodes(samples.on_the_face))
+        fitter.shrinking = draw_in * np.clip(2 * lone_share - 0.6, 0, 1) * (1 - graph.at_nodes(samples.on_the_face))
 
         def match_goals(strength: Floats) -> Goals:
             return Goals.for_samples(graph, rows, self._matched[rows], (strength * (1 - self._on_the_face))[rows])
@@ -190,7 +207,7 @@ class _Registration:
             goals += self._shell_goals(points, normals, fitter.scale)
             goals += self._face_goals(points, normals)
             fitter.step(goals, stiffness, rounds=1)
-        return MatchedWarp(graph, fitter.warp, self._anchors._replace(trust=trust), self._other.mesh.vertices)
+        return fitter, trust
 
     def _overall_scale(self, trusted: Ints) -> float:
         """The ratio of the areas that have partners, which differs from that of the sizes if one is only a part."""

@@ -85,6 +85,10 @@ class Fitter:
             misses = places - self.warp.apply(weights, points)
             self._place_nodes(self.warp.positions + solve(pulls @ misses + springs @ strains))
 
+    def keep_form(self, shares: Floats) -> None:
+        """Let the space around some nodes be as it was, only larger by `scale`. `shares` are (k,), from 0 to 1."""
+        self._wanted += shares[:, None, None] * (self.scale * self._rotations - self._wanted)
+
     def _covariances(self, edge_vectors: Floats) -> Floats:
         """Each node's (3, 3) covariance of these vectors with its edges at rest."""
         products = edge_vectors[:, :, None] * (self.graph.overlaps[:, None] * self._rest_edges)[:, None, :]

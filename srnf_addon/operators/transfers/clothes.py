@@ -23,14 +23,12 @@ from ...scene.objects import (
     check_has_own_vertices,
     check_local,
     key_block,
-    mesh_of,
     shape_key,
     shape_keys,
     view_layer,
 )
 from ...scene.pairs import Pair
 from ...scene.parenting import parent_space
-from ...scene.reading import arrays
 from ...scene.reading.figures import Layout, Reading, first_key, key_names, transformed
 from ...scene.reading.skeletons import add_skeleton
 from ...scene.results import records
@@ -237,29 +235,24 @@ def _shape(
 ) -> Generator[None, None, list[tuple[ShapeKey, ShapeKey]]]:
     """The fit is that of the two builds, so the basis lacks the keys that are on. Gives the body's keys and ours."""
     inward = np.linalg.inv(np.array(copy.matrix_basis))
-    maps, basis = (
-        inward[:3, :3] @ dressed.maps[vertices] @ matrix[:3, :3],
-        transformed(inward, dressed.points[vertices]),
-    )
-    offsets, pairs = dict[str, Floats](), []
-    for key in shape_keys(piece):
-        offsets[key.name] = np.einsum("nij,nj->ni", maps, (yield from arrays.shape_key_offsets(piece, key)))
-        own = shape_keys(copy)[len(offsets) - 1]
-        own.value *= key in build_keys(piece)
-    for original, moves in zip(body_keys, dressed.keys, strict=True):
-        if np.abs(moves := moves[vertices] @ inward[:3, :3].T).max() > _STILL * diagonal(basis):
+    basis = transformed(inward, dressed.points[vertices])
+    offsets = yield from garments.carried_offsets(piece, inward[:3, :3] @ dressed.maps[vertices] @ matrix[:3, :3])
+    for original, key in zip(shape_keys(piece), shape_keys(copy), strict=True):
+        if original not in build_keys(piece):
+            key.value = 0
+    pairs = []
+    for original, world_offsets in zip(body_keys, dressed.keys, strict=True):
+        local_offsets = world_offsets[vertices] @ inward[:3, :3].T
+        if np.abs(local_offsets).max() > _STILL * diagonal(basis):
             if not key_block(copy):
                 copy.shape_key_add(name="Basis", from_mix=False)
             key = shape_key(copy, original.name) or copy.shape_key_add(name=original.name, from_mix=False)
-            offsets[key.name], key.mute = moves, original.mute
+            offsets[key.name] = local_offsets
+            key.mute = original.mute
             key.slider_min, key.slider_max = -10, 10
-            key.value = original.value * (not curves.is_keyframed(original))
+            key.value = 0 if curves.is_keyframed(original) else original.value
             pairs.append((original, key))
         yield
-    basis = basis - sum(key.value * offsets[key.name] for key in shape_keys(copy) if not key.mute)
-    mesh_of(copy).vertices.foreach_set("co", basis.astype(np.float32).ravel())
-    for key in block.key_blocks if (block := key_block(copy)) else ():
-        key.points.foreach_set("co", (basis + offsets.get(key.name, 0)).astype(np.float32).ravel())
-        key.relative_key, key.vertex_group = block.reference_key, ""
-    mesh_of(copy).update()
+    build = sum(key.value * offsets[key.name] for key in shape_keys(copy) if not key.mute)
+    garments.write_shape(copy, basis - build, offsets)
     return pairs

@@ -1,5 +1,7 @@
 """The copies of garments that we put on a character."""
 
+from collections.abc import Generator
+
 import bmesh
 import bpy
 import numpy as np
@@ -15,6 +17,7 @@ from ..objects import (
     key_block,
     make_plain,
     mesh_of,
+    shape_keys,
     visible_collection_of,
 )
 from ..reading import arrays
@@ -57,6 +60,24 @@ def copy_on(piece: Object, world: Floats, target: Character) -> tuple[Object, li
     copy.matrix_parent_inverse = Matrix(np.linalg.pinv(arrays.world_matrix(copy.parent)).tolist())
     copy.matrix_basis = Matrix(world.tolist())
     return copy, notes
+
+
+def carried_offsets(piece: Object, maps: Floats) -> Generator[None, None, dict[str, Floats]]:
+    """Return the (n, 3) offsets of each of a piece's keys, after a (3, 3) map at each vertex."""
+    offsets = {}
+    for key in shape_keys(piece):
+        offsets[key.name] = np.einsum("nij,nj->ni", maps, (yield from arrays.shape_key_offsets(piece, key)))
+    return offsets
+
+
+def write_shape(copy: Object, basis: Floats, offsets: dict[str, Floats]) -> None:
+    """Give a copy these (n, 3) vertices, and each of its keys these offsets from them."""
+    mesh_of(copy).vertices.foreach_set("co", basis.astype(np.float32).ravel())
+    for key in block.key_blocks if (block := key_block(copy)) else ():
+        key.points.foreach_set("co", (basis + offsets.get(key.name, 0)).astype(np.float32).ravel())
+        key.relative_key = block.reference_key
+        key.vertex_group = ""
+    mesh_of(copy).update()
 
 
 def face_outward(copy: Object, piece: Object) -> None:

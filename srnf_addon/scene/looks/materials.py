@@ -133,6 +133,13 @@ def _give_nodes(material: Material) -> None:
     tree.links.new(shader.outputs[0], output.inputs["Surface"])
 
 
+def principled_of(material: Material) -> Versioned:
+    """Return the material's Principled BSDF. One that has none gets new nodes."""
+    if not (_has_nodes(material) and any(node.type == "BSDF_PRINCIPLED" for node in material.node_tree.nodes)):
+        _give_nodes(material)
+    return next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
+
+
 def made_for(piece: Object) -> Iterator[ID]:
     """Yield the materials that a morph gave a piece, and their dissolve."""
     for material in filter(_is_mixed, (slot.material for slot in piece.material_slots)):

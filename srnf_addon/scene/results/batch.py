@@ -238,7 +238,7 @@ class Batch:
 
 
 def _is_body(obj: Object) -> bool:
-    return obj.type == "MESH" and not any(record.added for record in records.read(obj))
+    return obj.type == "MESH" and not any(record.added and record.kind != "wrap" for record in records.read(obj))
 
 
 def put_back_own_rig(entry: Entry, pieces: Collection[Object]) -> list[Object]:

@@ -45,9 +45,19 @@ def _shares(root: Root, pieces: Sequence[Object]) -> Iterator[Share]:
             if is_garment(piece) if record.added else _is_present(piece, record):
                 yield Share(piece, record)
     yield from _arrivals(root, pieces)
+    yield from _wraps(pieces)
     rigs = [root] if isinstance(root, Object) and root.type == "ARMATURE" else []
     for rig in dict.fromkeys([*rigs, *filter(None, map(armature_of, pieces))]):
         yield from _on_rig(root, rig, pieces)
+
+
+def _wraps(pieces: Sequence[Object]) -> Iterator[Share]:
+    """The copies that Wrap made, with what they hang on and its helpers."""
+    wrapped = [piece for piece in pieces if records.find(piece, "wrap", added=True)]
+    holders = {piece.parent for piece in wrapped if piece.parent and records.find(piece.parent, "wrap", added=True)}
+    for obj in {*wrapped, *(obj for holder in holders for obj in relations().under(holder))}:
+        if record := records.find(obj, "wrap", added=True):
+            yield Share(obj, record)
 
 
 def _is_present(piece: Object, record: records.Record) -> bool:

@@ -16,7 +16,9 @@ from ..rna import Stored
 PROPERTY = "srnf_record"
 FORMAT_VERSION = 1
 
-Kind = Literal["morph", "pose", "shape_keys", "animation", "sphere", "modes", "action", "clothes", "rig", "own_rig"]
+Kind = Literal[
+    "morph", "pose", "shape_keys", "animation", "sphere", "modes", "action", "clothes", "rig", "own_rig", "wrap"
+]
 # Results are taken off in this order, so that each goes before what it hangs on.
 LABELS: dict[Kind, str] = {
     "morph": "Morph",
@@ -29,6 +31,7 @@ LABELS: dict[Kind, str] = {
     "clothes": "Clothes",
     "rig": "Rig",
     "own_rig": "Own Rig",  # only ever in the bin
+    "wrap": "Wrap",
 }
 Block = TypeVar("Block", bound=ID)
 
@@ -40,8 +43,8 @@ class Record:
     kind: Kind
     name: str = ""  # of a pose's key, or the name that an added block had when it was made
     added: bool = False  # whether the job made the whole block
-    origin: ID | None = None  # the clip or garment that it was made from, which a rerun looks for
-    piece: str = ""  # the lone mesh that was named as the target, if it hangs on that mesh's armature
+    origin: ID | None = None  # the clip, garment or scan that it was made from, which a rerun looks for
+    piece: str = ""  # the lone mesh that was named as the target, if it hangs on its armature; or a wrap's template
     keys: dict[str, str] = field(default_factory=dict)  # each shape key, with the name that was wanted for it
     animated: bool = False  # whether the job animated those keys
     foreign_takes: list[str] = field(default_factory=list)  # actions that had curves of those names already

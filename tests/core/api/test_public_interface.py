@@ -8,7 +8,7 @@ import srnf_core as srnf
 
 ROOT = Path(__file__).parents[3]
 PACKAGES = """support geometry mesh io sphere inversion character warping matching transferring skeleton clothing
-morphing statistics api worker cli"""
+morphing wrapping statistics api worker cli"""
 LAYERS = {name: number for number, name in enumerate(PACKAGES.split())}
 # The front doors use these for their data and their files, and call api for all else.
 OPEN_TO_THE_DOORS = "support", "geometry", "mesh", "io", "api"

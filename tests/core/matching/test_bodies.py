@@ -62,7 +62,7 @@ def test_one_landmark_repairs_limbs_that_were_read_on_the_wrong_side(slim, toddl
     read = Character.anatomy.func
 
     def misread(self):
-        swapped = limbs if self.mesh.label == "'other'" else []
+        swapped = limbs if self.mesh.label == "'other'" and not self._whole else []
         return read(self).with_sides_swapped(*swapped)
 
     monkeypatch.setattr(Character, "anatomy", property(misread))

@@ -11,7 +11,7 @@ import pytest
 from srnf_core.statistics.pool import map_unordered
 
 ROOT = Path(__file__).parents[3]
-HEAD = "import multiprocessing, os, time\nfrom srnf_core.statistics.pool import LocalProcesses, each_result\n"
+HEAD = "import multiprocessing, os, time\nfrom srnf_core.statistics.pool import LocalProcesses, map_unordered\n"
 
 
 def run_script(folder, text):
@@ -23,7 +23,7 @@ def run_script(folder, text):
 
 
 def test_a_script_needs_no_main_guard(tmp_path):
-    script = "print(os.getpid() in dict(each_result(os.getpid, [(), ()], None, '')).values())"
+    script = "print(os.getpid() in dict(map_unordered(os.getpid, [(), ()], None, '')).values())"
     assert run_script(tmp_path, script) == "False\n"
 
 
@@ -41,7 +41,7 @@ os._exit(1)
 def test_a_daemon_process_does_the_work_itself(tmp_path):
     script = """
 def squares():
-    return sorted(each_result(pow, [(2, 2), (3, 2)], None, ""))
+    return sorted(map_unordered(pow, [(2, 2), (3, 2)], None, ""))
 
 if __name__ == "__main__":
     with multiprocessing.Pool(1) as pool:

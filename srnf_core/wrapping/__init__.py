@@ -1,0 +1,1 @@
+"""A clean template, wrapped onto a scan."""
