@@ -33,9 +33,12 @@ _PARTS_TRIED = 3
 _SMALL_PART = 0.15  # of the largest part's area
 _ASKEW_COSINE = 0.7  # of the line between the eyes, below which there is no face
 _SQUARE_COSINE = 0.997  # of that line, on a face that is seen straight on
+_CHEEK = 0.3, 0.7  # spans from the midline, between which the two sides' depths are compared
+_SLOPE_SAMPLES = 12  # along each side of that region
 
 # The points
 _HOLLOW_WIDTH = 7  # pixels
+_HOLE_DEPTH = 0.8  # spans behind the lips: no point of a face lies deeper
 _NEIGHBOURHOOD = 0.3  # spans: the skin around the nose and lips, and that around a hinge
 _BROW_HEIGHTS = 0.14, 0.42  # spans above a lid, between which its brow lies
 _BROW_RIDGE = 0.03  # spans: the rise that marks a brow
@@ -171,7 +174,8 @@ def _detect(network: FaceNetwork, surface: Surface, guess: FaceGuess, zoom: floa
 
     landmarks = _landmarks(best, span)
     left_eye, right_eye = landmarks[EYES].mean(axis=1)
-    left = unit(left_eye - right_eye)
+    left = unit((left_eye - right_eye) * [1, 1, 0])
+    left = unit(np.r_[left[:2], _sideways_slope(best.depth, landmarks, left, span)])
     if left[0] < _ASKEW_COSINE:
         return None
     up = unit(np.eye(3)[1] - left[1] * left)
@@ -221,9 +225,28 @@ def _landmarks(detection: _Detection, span: float) -> Floats:
     depth = detection.depth
     # The rim of an eye or of the lips counts, and not the hollow behind it.
     front = ndimage.grey_closing(np.maximum(depth, depth[np.isfinite(depth)].min()), _HOLLOW_WIDTH)
+    # A large eye is too wide to be closed so, and shows the back of the head.
+    level = np.median(sample_bilinear(front[None], detection.pixels[NOSE:]))
+    is_hole = front < level - _HOLE_DEPTH * span
+    front = front[tuple(ndimage.distance_transform_edt(is_hole, return_distances=False, return_indices=True))]
     brows = [_find_brow(front, lid, span) for lid in detection.pixels[EYES[:, 1]]]
     pixels = np.vstack([detection.pixels, brows])
     return np.column_stack([pixels, sample_bilinear(front[None], pixels)])
+
+
+def _sideways_slope(depth: Floats, landmarks: Floats, left: Floats, span: float) -> float:
+    """Return the median rise of the depth towards the face's left, between mirrored pixels of its cheeks and brow.
+
+    The eyes' own depths would not do, since each may be that of a lash, a lid or a socket.
+    """
+    midline = np.linspace(landmarks[MOUTH, :2], landmarks[CHIN + 1 :, :2].mean(axis=0), _SLOPE_SAMPLES)
+    distances = span * np.linspace(*_CHEEK, _SLOPE_SAMPLES)
+    offsets = np.multiply.outer([distances, -distances], left[:2])
+    rows, columns = np.round(midline[:, None, None] + offsets).astype(int).clip(0, PIXELS - 1).T
+    lefts, rights = depth[rows, columns].transpose(1, 2, 0)
+    is_drawn = np.isfinite(lefts) & np.isfinite(rights)
+    slopes = (lefts[is_drawn] - rights[is_drawn]) / np.broadcast_to(2 * distances, lefts.shape)[is_drawn]
+    return float(np.median(slopes)) if len(slopes) else 0.0
 
 
 def _find_brow(depth: Floats, lid: Floats, span: float) -> Floats:
