@@ -1,6 +1,8 @@
 """The public entry to transferring poses, and the one place that picks the route of each."""
 
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -13,7 +15,7 @@ from ..mesh.model import Mesh, checked_floats
 from ..mesh.prepared import Prepared
 from ..skeleton.motion import project_onto_rig
 from ..support.blas import one_blas_thread
-from ..support.errors import SrnfError, warn
+from ..support.errors import SrnfError, SrnfWarning, warn
 from ..support.progress import stage
 from ..support.types import Floats
 from ..transferring.binding import Options
@@ -24,7 +26,7 @@ from .correspondence import Correspondence
 from .matching import match_for, match_progress_share
 from .rigs import Rigs, prepared_pair
 
-__all__ = ["Options", "Transferred", "poses_on", "transfer"]
+__all__ = ["Options", "Transferred", "held_warnings", "poses_on", "transfer"]
 
 Route = Literal["as a garment", "as an expression", "by deformation transfer", "on the sphere", "by its own bones"]
 _REST_POSE_ANGLE = np.radians(30)  # rotation of a limb from which two rest poses clearly differ
@@ -96,10 +98,10 @@ def transfer(
         options.pinned = per_vertex(pin, target, "'pin'") >= 0.5
 
     matching_share = match_progress_share(rest, target, correspondence)
-    with stage(0, matching_share):
+    with stage(0, matching_share), held_warnings() as doubts:
         match = match_for(prepared_source, prepared_target, correspondence, landmarks, fit)
     with stage(matching_share, 1):
-        results = poses_on(prepared_source, pose_arrays, prepared_target, match, options).shapes
+        results = poses_on(prepared_source, pose_arrays, prepared_target, match, options, doubts).shapes
     if mask_weights is not None:
         results -= target.vertices
         results *= mask_weights[:, None]
@@ -114,8 +116,27 @@ class Transferred(NamedTuple):
     routes: list[Route]
 
 
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Hold back each `SrnfWarning` of a block. The list has their messages once the block has ended."""
+    messages: list[str] = []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SrnfWarning)
+        yield messages
+    for warning in caught:
+        if issubclass(warning.category, SrnfWarning):
+            messages.append(str(warning.message))
+        else:
+            warnings.warn_explicit(warning.message, warning.category, warning.filename, warning.lineno)
+
+
 def poses_on(
-    source: Prepared, poses: Sequence[Floats], target: Prepared, match: Match, options: Options
+    source: Prepared,
+    poses: Sequence[Floats],
+    target: Prepared,
+    match: Match,
+    options: Options,
+    doubts: Sequence[str] = (),
 ) -> Transferred:
     """Pick each pose's route, and transfer it. The arguments have been checked.
 
@@ -126,22 +147,26 @@ def poses_on(
     target : the mesh to pose.
     match : from the source to the target.
     options : the method, the strength and the rest.
+    doubts : the warnings of the match. Expressions go by the faces, so a job of those alone does not repeat them.
     """
-    if match.fit == "in_place":
-        return Transferred(transfer_worn_poses(source, poses, target, match, options), ["as a garment"] * len(poses))
-
     expressions: dict[int, Floats] = {}
-    if options.method == "polar" and not (match.is_identity or options.skeletal):
+    if options.method == "polar" and not (match.fit == "in_place" or match.is_identity or options.skeletal):
         from ..transferring.face.expressions import transfer_expressions  # slow to import, and of no use to a morph
 
         expressions = transfer_expressions(source, poses, target, match, options)
+    body_indices = [index for index in range(len(poses)) if index not in expressions]
+    if not expressions or not all(np.array_equal(poses[index], source.vertices) for index in body_indices):
+        for doubt in doubts:
+            warn(doubt)
+
+    if match.fit == "in_place":
+        return Transferred(transfer_worn_poses(source, poses, target, match, options), ["as a garment"] * len(poses))
     if not expressions:
         shapes, route = _transfer_body_poses(source, poses, target, match, options)
         return Transferred(shapes, [route] * len(poses))
 
     shapes = np.empty((len(poses), *target.vertices.shape))
     routes: list[Route] = ["as an expression"] * len(poses)
-    body_indices = [index for index in range(len(poses)) if index not in expressions]
     if body_indices:
         body_poses = [poses[index] for index in body_indices]
         shapes[body_indices], route = _transfer_body_poses(source, body_poses, target, match, options)

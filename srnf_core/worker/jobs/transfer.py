@@ -62,7 +62,7 @@ class Transfer(Job[list[Received]]):
         return results
 
     def _transfer(self, exchange: Exchange, source: "Prepared", receiver: Receiver) -> Received:
-        from ...api.transferring import Options, poses_on
+        from ...api.transferring import Options, held_warnings, poses_on
 
         target = receiver.figure.prepared()
         options = Options(
@@ -76,11 +76,11 @@ class Transfer(Job[list[Received]]):
             own_bones=self.skeletal and receiver.whole,
         )
         share = MATCH_COST / (MATCH_COST + len(self.poses))
-        with stage(0, share):
+        with stage(0, share), held_warnings() as doubts:
             match, found = receiver.pairing.match(exchange, source, target)
         keys = exchange.shelf()
         with stage(share, 1):
-            shapes, routes = poses_on(source, self.poses, target, match, options)
+            shapes, routes = poses_on(source, self.poses, target, match, options, doubts)
             for frame, shape in enumerate(shapes):
                 offsets = key_offsets(shape, target, skinning_at(receiver.skins, frame))
                 keys.append(offsets if receiver.mask is None else offsets * receiver.mask[:, None])

@@ -10,13 +10,16 @@ from kit import measures
 from kit.faces import Face
 from kit.primitives import ball
 from kit.untidy import shuffled
+from srnf_core.api.matching import match_for
 from srnf_core.character.character import Character
-from srnf_core.character.face.network import CHIN, EYES, MOUTH, NOSE
+from srnf_core.character.face.finding import FaceGuess, find_face
+from srnf_core.character.face.network import CHIN, EYES, MOUTH, NOSE, shipped
 from srnf_core.geometry.depth_images import depth_image
 from srnf_core.geometry.measures import edge_lengths, lengths
 from srnf_core.geometry.procrustes import fit_similarity
 from srnf_core.geometry.topology import submesh
 from srnf_core.mesh.prepared import Prepared
+from srnf_core.support.errors import warn
 from training.faces.labels import Head
 
 
@@ -107,3 +110,37 @@ def test_teeth_go_with_the_jaw_and_not_with_the_lips(scan, scan_face):
     jaw, pucker = srnf.transfer(skin, poses, teeth, fit="in_place") - teeth.vertices
     assert measures.share_missed(jaw, scan.keys["jawOpen"][in_mouth]) < 30
     assert lengths(pucker).max() < 0.01 * scan_face.span
+
+
+def test_expressions_do_not_warn_of_a_doubtful_match_and_a_body_pose_does(scan, monkeypatch, recwarn):
+    target = srnf.Mesh(scan.mesh.vertices * [1, 1, 1.15], scan.mesh.faces)
+    target = shuffled(target)[0]
+    correspondence = srnf.register(scan.mesh, target, fit="whole")
+
+    def doubtful_match(*arguments):
+        warn("The match is doubtful, most of all at the feet")
+        return match_for(*arguments)
+
+    monkeypatch.setattr("srnf_core.api.transferring.match_for", doubtful_match)
+    rest = scan.mesh.vertices
+    srnf.transfer(scan.mesh, [rest + scan.keys["jawOpen"], rest], target, correspondence=correspondence)
+    assert not recwarn.list
+    with pytest.warns(srnf.SrnfWarning, match="feet"):
+        srnf.transfer(scan.mesh, [1.1 * rest], target, correspondence=correspondence)
+
+
+def test_no_point_of_a_face_falls_through_a_wide_eye(scan, scan_face):
+    surface = Prepared(scan.mesh).detached
+    points = scan_face.local(surface.vertices)
+    eyes = scan_face.local(scan_face.points[EYES].mean(axis=1))
+    in_eye = (lengths(points[:, None, :2] - eyes[:, :2]).min(axis=1) < 0.2) & (points[:, 2] > -1.2)
+    kept = scan_face.skin & ~in_eye
+    hollow = Prepared(srnf.Mesh(surface.vertices[kept], submesh(surface.faces, kept)[0])).detached
+    face = find_face(shipped(), hollow, FaceGuess(scan_face.axes, scan_face.centre, scan_face.span))
+    assert scan_face.local(face.points[EYES.ravel()])[:, 2].min() > -0.7
+
+
+def test_a_face_that_is_seen_from_one_side_is_squared(scan, scan_face):
+    axes = Rotation.from_euler("y", 10, degrees=True).as_matrix() @ scan_face.axes
+    face = find_face(shipped(), Prepared(scan.mesh).detached, FaceGuess(axes, scan_face.centre, scan_face.span))
+    assert face.axes[0] @ scan_face.axes[0] > np.cos(np.radians(3))
