@@ -8,7 +8,7 @@ import numpy as np
 import srnf_core as srnf
 from kit.characters import Array
 from srnf_core.geometry.depth_images import depth_image
-from srnf_core.geometry.measures import lengths, vertex_areas
+from srnf_core.geometry.measures import lengths, unit, vertex_areas
 from srnf_core.geometry.topology import indices_by_label, submesh
 from srnf_core.mesh.prepared import Prepared
 
@@ -80,3 +80,58 @@ class Face(NamedTuple):
         ball = depth(0 * moves, ((moved == 0) & (spreads[:, 0] > 0.15 * spreads[:, 2]))[surface.parts])
         opening = (ball > depth(0 * moves, skin)) & (ball < depth(self.keys["eyeBlinkLeft"], skin))
         return float(100 * np.mean((ball > depth(moves, skin))[opening]))
+
+
+class Mask(NamedTuple):
+    """A generated face that looks along −y, with a span of about 1. Its eyes and its mouth are cut open."""
+
+    mesh: srnf.Mesh
+    landmarks: Array  # (15, 3), as the face's network gives them
+    parts: dict[str, Array]  # the vertices of the skin and of each loose part
+
+    @classmethod
+    def of(cls, eye: tuple[float, float], mouth: float, parts: dict[str, srnf.Mesh], lip_level: float = -0.5) -> "Mask":
+        """Make one from half the width and the height of an eye, half the width of the mouth, and any loose parts."""
+        x, z = np.meshgrid(np.linspace(-1.2, 1.2, 61), np.linspace(-1.3, 1.5, 71), indexing="ij")
+        grid = np.arange(x.size).reshape(x.shape)
+        quads = np.stack([grid[:-1, :-1], grid[1:, :-1], grid[1:, 1:], grid[:-1, 1:]], -1).reshape(-1, 4)
+        places = np.column_stack([x.ravel(), z.ravel()])
+        middles = places[quads].mean(axis=1)
+        in_eye = lengths((np.column_stack([np.abs(middles[:, 0]), middles[:, 1]]) - 0.5) / eye) < 1
+        in_mouth = (np.abs(middles[:, 0]) < mouth) & (np.abs(middles[:, 1] - lip_level - 0.02) < 0.01)
+        rim = np.unique(quads[in_eye])
+        centres = np.column_stack([0.5 * np.sign(places[rim, 0]), np.full(len(rim), 0.5)])
+        places[rim] = centres + eye * unit((places[rim] - centres) / eye)
+        places[np.unique(quads[in_mouth][:, 2:]), 1] = lip_level + 0.005
+        quads = quads[~in_eye & ~in_mouth]
+        used, quads = np.unique(quads, return_inverse=True)
+        triangles = quads.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3)
+        pieces = {"skin": srnf.Mesh(cls.on_skin(places[used]), triangles), **parts}
+        starts = np.cumsum([0, *(len(piece.vertices) for piece in pieces.values())])
+        mesh = srnf.Mesh(
+            np.vstack([piece.vertices for piece in pieces.values()]),
+            np.vstack([piece.faces + start for piece, start in zip(pieces.values(), starts, strict=False)]),
+        )
+
+        left_eye = 0.5 + np.array([[1, 0], [0, 1], [-1, 0], [0, -1]]) * eye
+        middle = np.array([[0, 0], [mouth, -0.5], [0, -0.5], [-mouth, -0.5], [0, -1]])
+        brows = np.array([[side, 0.78 + eye[1]] for side in (0.5, -0.5)])
+        landmarks = cls.on_skin(np.vstack([left_eye, left_eye * [-1, 1], middle, brows]))
+        return cls(mesh, landmarks, dict(zip(pieces, map(np.arange, starts, starts[1:]), strict=True)))
+
+    @staticmethod
+    def on_skin(places: Array, height: float = 0) -> Array:
+        """Return the (k, 3) points that stand so high before the skin, at (k, 2) values of x and z."""
+        x, z = places.T
+        nose = 0.2 * np.exp(-((x / 0.12) ** 2) - (z / 0.2) ** 2)
+        return np.column_stack([x, 0.25 * x**2 + 0.1 * (z - 0.3) ** 2 - nose - height, z])
+
+    @classmethod
+    def sheet(cls, centre: tuple[float, float], radii: tuple[float, float], height: float) -> srnf.Mesh:
+        """Make an oval that lies so high before the skin."""
+        u, v = np.indices((9, 9)).reshape(2, -1) / 4 - 1
+        disc = np.column_stack([u * np.sqrt(1 - v**2 / 2), v * np.sqrt(1 - u**2 / 2)])
+        corners = np.arange(81).reshape(9, 9)[:-1, :-1].reshape(-1, 1)
+        return srnf.Mesh(
+            cls.on_skin(centre + disc * radii, height), np.add(corners, [0, 9, 10, 0, 10, 1]).reshape(-1, 3)
+        )

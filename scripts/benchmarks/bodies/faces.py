@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 import srnf_core as srnf
+from kit import measures
 from kit.faces import Face
 from srnf_core.geometry.measures import lengths
 
@@ -38,6 +39,7 @@ class Figures(NamedTuple):
     agreement: float
     travel: float  # of the left blink
     showing: float  # the share of the eye that it leaves open
+    crumple: float  # in percent, where the blink moves the mesh by over a fifth of its most
     body: float  # the most that it moves, in percent of the height
     drift: float  # the share by which the blink changes when the target is moved
 
@@ -52,10 +54,12 @@ def figures(options: Namespace, pair: str) -> Figures:
         warnings.simplefilter("ignore")
         moves, again = (srnf.transfer(source.mesh, poses, each) - each.vertices for each in (target.mesh, moved))
     blink, low = names.index("eyeBlinkLeft"), points[:, 2] < points[:, 2].max() - 0.2 * height
+    lid_travel = lengths(moves[blink])
     return Figures(
         float(np.mean(list(map(target.agreement, names, moves)))),
         target.travel(names[blink], moves[blink]),
         target.eye_showing(moves[blink]),
+        measures.crumple(target.mesh, points + moves[blink], lid_travel > lid_travel.max() / 5),
         100 * lengths(moves[:, low]).max() / height,
         100 * lengths(again[blink] - moves[blink]).sum() / lengths(moves[blink]).sum(),
     )
@@ -74,5 +78,9 @@ def run(options: Namespace) -> None:
         "blinks that travel 0.8 to 1.3 of the target's own",
         f"{np.sum(abs(travels - 1.05) <= 0.25)} of {len(rows)}: {travels.round(2).tolist()}",
     )
-    for name, words in (("showing", "eye showing in our blink"), ("drift", "a blink's change when the target moves")):
+    for name, words in (
+        ("showing", "eye showing in our blink"),
+        ("crumple", "crumple at the lids in our blink"),
+        ("drift", "a blink's change when the target moves"),
+    ):
         show(f"{words}, %", summary(getattr(each, name) for each in rows))

@@ -4,65 +4,160 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import cKDTree
+from scipy.spatial.distance import cdist
 
+from ...geometry.closest_points import Projector
 from ...geometry.depth_images import depth_image, sample_bilinear
 from ...geometry.measures import lengths
+from ...geometry.topology import indices_by_label
 from ...mesh.surface import Surface
-from ...support.types import Flags, Floats
+from ...support.types import Flags, Floats, Ints
 from .openings import EyePair
 from .patch import FacePatch
 from .relief import PIXELS
 
-# A lid's travel on the source and on the target, in heights of the opening. A shut lid overlaps the other a little,
-# so that no slit stays, and never much, which would take it down the cheek of a face with larger eyes.
-_SOURCE_TRAVEL = 0, 0.8, 1.0, 1.2, 1.6
-_TARGET_TRAVEL = 0, 0.8, 1.15, 1.3, 1.4
+# How far the lids close on the source and on the target, in heights of the opening. A shut lid overlaps the other a
+# little, so that no slit stays, and never much, which would take it down the cheek.
+_SOURCE_CLOSURE = 0, 0.7, 0.9, 1.2, 1.6
+_TARGET_CLOSURE = 0, 0.7, 1.15, 1.3, 1.4
+_MAX_SAG = 0.2  # of its width: the line of a shut eye hangs no lower, so the lower lid of a round eye comes up
+_STATIONS = 24  # points along a lid's edge
+_MIN_REACH = 5.0  # pixels from the edge, within which the skin follows it
+_REACH = 0.6  # the same for a large eye, in heights of its opening
+_EDGE_FALLOFF = 0.95  # skin that follows the edge by this much is part of it
+_EDGE_WIDTH = 0.7  # of the opening's: the rest is its corners
+_SOCKET_FADE = 6, 15  # pixels behind the edge, over which the socket ceases to follow it
+_ROOT_GAP = 2.5  # pixels from the edge, within which a lash is rooted
+_LASH_LENGTH = 8.0  # pixels from the edge, within which most of a lash lies
+_ROOTS = 4  # that each vertex of a lash follows
 _CLEARANCE = 0.8  # pixels before an eyeball
 _MAX_DEPTH = 15  # pixels behind the lids: deeper skin is no lid
 _SAG = 0.12  # of a lid's travel
 
 
 class Lids:
-    """The lids of one of the target's eyes.
+    """The lids of one of the target's eyes. Each edge crosses the same share of its opening as the source's does.
+
+    The skin near an edge follows it by Shepard's interpolation in the picture, so all layers of a lid move as one.
 
     Parameters
     ----------
     eye : its opening, paired with the source's.
     source : the source's surface at rest.
     patch : the source's face.
-    pixels : (n, 2) places of the target's vertices in its own relief.
+    pixels : (n, 3) positions of the target's vertices in its own relief.
 
     Attributes
     ----------
+    rim : (k, 3) points along both edges, in pixels.
     vertices : those of the target that lie around the opening.
+    edge : those that make its outline, apart from the corners.
     """
 
     def __init__(self, eye: EyePair, source: Surface, patch: FacePatch, pixels: Floats) -> None:
-        falloff = sample_bilinear(eye.falloff[None], pixels)
-        self.vertices = np.flatnonzero(falloff > 1e-3)
-        self._falloff = falloff[self.vertices]
-        self._ratio = eye.ratio
-        self._picture_axes = patch.view.rotation[:2]
+        rim = eye.opening.rim(_STATIONS)
+        source_rim = eye.source_opening.rim(_STATIONS)
+        self.rim = rim.reshape(-1, 3)
+        self._chords = rim[0] - rim[1]
+        self._source_chords = source_rim[0] - source_rim[1]
+        self._size_ratio = self._chords[:, 1].max() / self._source_chords[:, 1].max()
+        corner_line = np.interp(rim[1, :, 0], rim[1, [0, -1], 0], rim[:, [0, -1], 1].mean(axis=0))
+        excess_sag = (corner_line - rim[1, :, 1]).max() - _MAX_SAG * np.ptp(rim[..., 0])
+        self._lower_share = max(excess_sag, 0) / self._chords[:, 1].max()
+        self._to_pixels = patch.view.scale * patch.view.rotation.T
+        source_pixels = patch.view(source.vertices)
+        is_near = patch.skin & (lengths(source_pixels - source_rim.mean(axis=(0, 1))) < PIXELS / 2)
+        near_faces = source.faces[is_near[source.faces].any(axis=1)]
+        self._source_rim = Projector(source_pixels, near_faces)(source_rim.reshape(-1, 3))
 
-        opening = eye.source_opening
-        rim_image = ndimage.binary_dilation(opening.mask, iterations=2).astype(float)
-        on_rim = sample_bilinear(rim_image[None], patch.view(source.vertices)[:, :2])[:, 0] > 0.5
-        self._source_rim = np.flatnonzero(patch.skin & on_rim)
-        height = 4 * opening.deviations.min()  # an ellipse is four of its deviations high
-        self._to_travel = self._picture_axes[opening.deviations.argmin()] * patch.view.scale / height
+        from_edge = ndimage.distance_transform_edt(~eye.opening.mask)
+        distances, lid_depths = sample_bilinear(np.array([from_edge, eye.opening.lid_depth]), pixels[:, :2]).T
+        reach = max(_MIN_REACH, _REACH * self._chords[:, 1].max())
+        nearness = np.clip(1 - (distances - 1) / reach, 0, 1)
+        self.vertices = np.flatnonzero(nearness)
+        falloff = nearness**2 * (3 - 2 * nearness) * np.interp(lid_depths - pixels[:, 2], _SOCKET_FADE, (1, 0))
+        self._falloff = falloff[self.vertices, None]
+        from_middle = np.abs(pixels[:, 0] - rim[..., 0].mean()) / np.ptp(rim[..., 0])
+        self.edge = np.flatnonzero((falloff > _EDGE_FALLOFF) & (from_middle < _EDGE_WIDTH / 2))
+        weights = (cdist(pixels[self.vertices, :2], self.rim[:, :2], "sqeuclidean") + 0.5) ** -2
+        self._weights = weights / weights.sum(axis=1, keepdims=True)
 
-    def scale(self, displacements: Floats, source_displacements: Floats) -> None:
-        """Scale the lids' displacements in place, to suit the size of the target's opening.
+    def move(self, displacements: Floats, source_displacements: Floats) -> None:
+        """Set the lids' displacements in place.
 
         Parameters
         ----------
         displacements : (n, 3) of the target's vertices, in the source's frame.
         source_displacements : (n_source, 3) of the source's vertices in the same pose.
         """
-        travel = np.abs(source_displacements[self._source_rim] @ self._to_travel).max(initial=0) + 1e-9
-        gains = self._ratio * np.interp(travel, _SOURCE_TRAVEL, _TARGET_TRAVEL) / travel
-        in_picture = displacements[self.vertices] @ self._picture_axes.T
-        displacements[self.vertices] += self._falloff * ((gains - 1) * in_picture) @ self._picture_axes
+        source_moves = (self._source_rim.sample(source_displacements) @ self._to_pixels).reshape(2, _STATIONS, 3)
+        moves = self._rim_moves(source_moves).reshape(-1, 3) @ np.linalg.inv(self._to_pixels)
+        displacements[self.vertices] += self._falloff * (self._weights @ moves - displacements[self.vertices])
+
+    def _rim_moves(self, source_moves: Floats) -> Floats:
+        """Turn the moves of the source's two edges into those of the target's. Both are (2, stations, 3) pixels."""
+        heights = self._source_chords[:, 1]
+        rises = source_moves[..., 1] @ heights / (heights @ heights)
+        closure = rises[1] - rises[0]
+        # An overlap, and an eye that opens wider, take no more room on a large eye than on the source.
+        crossing = np.clip(closure, 0, 1)
+        wanted = np.interp(closure, _SOURCE_CLOSURE, _TARGET_CLOSURE) + min(closure, 0)
+        room = min(1, 1 / self._size_ratio)
+        target_closure = crossing + room * (wanted - crossing)
+        # What both lids do alike, as when they follow a look, closes nothing.
+        common = np.clip(0, rises.min(), rises.max())
+        target_rises = room * common + (rises - common) * (target_closure / closure if closure else 0)
+        target_rises += self._lower_share * np.clip(-target_rises[0], 0, crossing)
+
+        moves = ndimage.gaussian_filter1d(source_moves, 2, axis=1, mode="nearest")
+        moves[..., 1] = np.outer(target_rises, self._chords[:, 1])
+        moves[..., 2] += np.outer(np.clip(target_rises, -1, 1), self._chords[:, 2] - self._source_chords[:, 2])
+        return moves
+
+
+class Lashes:
+    """The sheets that grow on the edges of one eye. They follow their roots, and do not stretch as the lid does.
+
+    Parameters
+    ----------
+    lids : those of the eye.
+    surface : the target, with n vertices.
+    pixels : (n, 3) positions in its own relief.
+    is_sheet : (n,) true on the parts that lie on the skin.
+    rolls : whether the lids roll over a ball, and turn the lashes with them.
+    """
+
+    def __init__(self, lids: Lids, surface: Surface, pixels: Floats, is_sheet: Flags, *, rolls: bool) -> None:
+        self._pixels = pixels
+        self._curvature = rolls * 2 / np.ptp(lids.rim[:, 0])  # an eyeball is about as wide as its opening
+        self._lashes: list[tuple[Ints, Ints, Floats]] = []
+        rim_tree = cKDTree(lids.rim)
+        for part in indices_by_label(surface.parts):
+            if not is_sheet[part[0]]:
+                continue
+            distances = rim_tree.query(pixels[part])[0]
+            roots = part[distances < _ROOT_GAP]
+            if len(roots) >= _ROOTS and np.median(distances) < _LASH_LENGTH:
+                gaps, nearest = cKDTree(pixels[roots]).query(pixels[part], _ROOTS)
+                weights = 1 / (gaps**2 + 1e-6)
+                self._lashes.append((part, roots[nearest], weights / weights.sum(axis=1, keepdims=True)))
+
+    def follow_roots(self, displacements: Floats, to_pixels: Floats) -> None:
+        """Set the lashes' displacements in place, from those of their roots.
+
+        Parameters
+        ----------
+        displacements : (n, 3) of the target's vertices.
+        to_pixels : (3, 3) matrix that takes rows of displacements to the relief.
+        """
+        for part, roots, weights in self._lashes:
+            moves = np.einsum("ij,ijk->ik", weights, displacements[roots]) @ to_pixels
+            _, up, out = (self._pixels[part] - np.einsum("ij,ijk->ik", weights, self._pixels[roots])).T
+            angles = self._curvature * moves[:, 1]
+            moves[:, 1] += (np.cos(angles) - 1) * up + np.sin(angles) * out
+            moves[:, 2] += (np.cos(angles) - 1) * out - np.sin(angles) * up
+            displacements[part] = moves @ np.linalg.inv(to_pixels)
 
 
 class Eyeballs:
@@ -97,7 +192,7 @@ class Eyeballs:
 
         Parameters
         ----------
-        displacements : (n, 3) of the target's vertices, in the source's frame.
+        displacements : (n, 3) of the target's vertices.
         to_pixels : (3, 3) matrix that takes rows of displacements to the relief.
         """
         offsets = displacements[self._vertices] @ to_pixels

@@ -1,14 +1,16 @@
-"""What a face cannot do, and the parts around it that no expression moves."""
+"""What each loose part of a head is, and what a face cannot do."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph
 from scipy.spatial import cKDTree
 
 from ...character.face.finding import Face
-from ...character.face.network import CHIN, EYES, LIPS, MOUTH
-from ...geometry.measures import lengths
+from ...character.face.network import CHIN, EYES, LIPS, MOUTH, NOSE
+from ...geometry.closest_points import surface_distances
+from ...geometry.measures import lengths, mean_point
 from ...geometry.topology import adjacency_matrix, half_edges, indices_by_label, unique_edges
 from ...mesh.surface import Surface
 from ...support.types import Flags, Floats
@@ -16,7 +18,14 @@ from ...support.types import Flags, Floats
 # Lengths are in spans of the face.
 _NECK_FADE = 1.0, 1.7  # below the chin: where an expression begins to fade, and where it is gone
 _FACE_RADII = np.array([1.25, 1.5])  # half the width and the height of what brows, lashes and a beard lie on
-_LENS_GAP = 0.07  # a lens stands this far off the skin, and a lash does not
+_FLOATING_GAP = 0.07  # a lens or a lock of hair stands this far off the skin, and a lash does not
+_HAIRLINE = 0.35  # above the brows: what reaches higher grows on the scalp
+_EAR_DEPTH = 0.7  # behind the eyes: what lies wholly further back is on the ears or the neck
+_NAPE_DEPTH = 1.6  # behind the eyes: what reaches further back goes around the head or the neck
+_THROAT = 0.25  # below the chin: what lies wholly lower is worn
+_BEARD_WIDTH = 0.8  # to either side of the mouth
+_EYE_REACH = np.array([0.45, 0.45, 0.6])  # from an eye's middle to that of its parts, and in depth to their front
+_MOUTH_REACH = np.array([0.8, 0.7, 1.1])  # from the mouth to the sides, the middle and the front of teeth or a tongue
 _GLASSES_BAND = 0.35  # half the height of the band that glasses lie in
 _GLASSES_BRIDGE = 0.12  # half the width of their bridge
 _LIP_HEIGHT = 0.12  # above and below the mouth: sealed lips are joined within a few times this
@@ -26,33 +35,53 @@ _OPEN_MOUTH = 0.1  # by which an open mouth parts the lips
 _BLINK_TRAVEL = 0.5  # share of the opening that a lid travels in a blink
 
 
-def expression_weights(face: Face, surface: Surface, hidden: Flags) -> Floats:
-    """Say how much of an expression each vertex takes. Glasses, hair, hats and all below the neck take none.
+class PartRoles(NamedTuple):
+    """Flags on the parts of a head, each as (parts,). Hair, glasses, earrings and collars have none, and stay still."""
 
-    Parameters
-    ----------
-    face : the target's.
-    surface : the one that it was found on, with n vertices.
-    hidden : (parts,) true for those under the skin, which count as the skin does.
+    on_skin: Flags  # the skin itself, and what lies on it: brows, lashes and a beard
+    in_eye: Flags
+    in_mouth: Flags
 
-    Returns
-    -------
-    (n,) weights from 0 to 1.
-    """
-    points = face.local(surface.vertices)
-    landmarks = face.local(face.points)
-    weights = np.interp(landmarks[CHIN, 1] - points[:, 1], _NECK_FADE, (1, 0))
-    on_face = (lengths(points[:, :2] / _FACE_RADII) < 1) & (points[:, 2] > -_FACE_RADII[1])
-    skin_tree = cKDTree(points[face.skin & (lengths(points) < 3)])
-    eye_level = landmarks[EYES, 1].mean()
-    for index, part in enumerate(indices_by_label(surface.parts)):
-        if face.skin[part[0]] or hidden[index]:
-            continue
-        mass = surface.mass[part]
-        is_off_face = mass @ on_face[part] < mass.sum() / 2
-        if is_off_face or _is_glasses(points[part], mass, eye_level, skin_tree):
-            weights[part] = 0
-    return weights
+    @classmethod
+    def of(cls, face: Face, surface: Surface, hidden: Flags) -> "PartRoles":
+        """Tell the parts by where they lie among the face's points.
+
+        Parameters
+        ----------
+        face : the target's.
+        surface : the one that it was found on.
+        hidden : (parts,) true for those that the skin covers from the front, as it also does hair on the nape.
+        """
+        points = face.local(surface.vertices)
+        landmarks = face.local(face.points)
+        is_near = face.skin & (lengths(points) < 3)
+        skin_faces = surface.faces[is_near[surface.faces].any(axis=1)]
+        roles = cls(*np.zeros((3, len(hidden)), bool))
+        may_float = np.zeros(len(hidden), bool)
+        for index, part in enumerate(indices_by_label(surface.parts)):
+            part_points = points[part]
+            mass = surface.mass[part]
+            if face.skin[part[0]]:
+                roles.on_skin[index] = True
+            elif hidden[index] and _is_in_eye(part_points, mass, landmarks):
+                roles.in_eye[index] = True
+            elif hidden[index] and _is_in_mouth(part_points, mass, landmarks):
+                roles.in_mouth[index] = True
+            elif _is_within_face(part_points, mass, landmarks) and not _is_frame(part_points, mass, landmarks):
+                roles.on_skin[index] = True
+                may_float[index] = not _is_beard(part_points, landmarks)
+
+        doubtful = np.flatnonzero(may_float[surface.parts])
+        if len(doubtful):
+            touches = surface_distances(points[doubtful], points, skin_faces) < _FLOATING_GAP
+            roles.on_skin[may_float & (np.bincount(surface.parts[doubtful], touches, len(hidden)) == 0)] = False
+        return roles
+
+    def weights(self, face: Face, surface: Surface) -> Floats:
+        """Say how much of an expression each of the surface's n vertices takes, as (n,) weights from 0 to 1."""
+        below_chin = face.local(face.points[CHIN])[1] - face.local(surface.vertices)[:, 1]
+        moves = self.on_skin | self.in_eye | self.in_mouth
+        return moves[surface.parts] * np.interp(below_chin, _NECK_FADE, (1, 0))
 
 
 def has_sealed_lips(face: Face, surface: Surface) -> bool:
@@ -122,14 +151,37 @@ class SealedFeatures:
         return self._fill(displacements)
 
 
-def _is_glasses(points: Floats, mass: Floats, eye_level: float, skin_tree: cKDTree) -> bool:
-    """Say whether a part lies at the eyes' level, and either crosses the nose or stands off the skin."""
-    in_band = np.abs(points[:, 1] - eye_level) < _GLASSES_BAND
-    if not in_band.any():
-        return False
+def _is_in_eye(points: Floats, mass: Floats, landmarks: Floats) -> bool:
+    front = np.r_[mean_point(points, mass)[:2], points[:, 2].max()]
+    return bool((np.abs(front - landmarks[EYES].mean(axis=1)) < _EYE_REACH).all(axis=1).any())
+
+
+def _is_in_mouth(points: Floats, mass: Floats, landmarks: Floats) -> bool:
+    offsets = points - landmarks[MOUTH]
+    extents = np.abs(offsets[:, 0]).max(), abs(mean_point(offsets, mass)[1]), -offsets[:, 2].max()
+    return bool((extents < _MOUTH_REACH).all() and points[:, 1].max() > landmarks[CHIN, 1])
+
+
+def _is_within_face(points: Floats, mass: Floats, landmarks: Floats) -> bool:
+    """Say whether a part lies mostly over the face, and belongs to neither the scalp, the ears nor the neck."""
+    is_over_face = lengths(points[:, :2] / _FACE_RADII) < 1
+    top = points[:, 1].max()
+    depths = landmarks[EYES, 2].mean() - points[:, 2]
+    is_level = landmarks[CHIN, 1] - _THROAT < top < landmarks[:, 1].max() + _HAIRLINE
+    is_in_front = depths.min() < _EAR_DEPTH and depths.max() < _NAPE_DEPTH
+    return bool(mass @ is_over_face > mass.sum() / 2 and is_level and is_in_front)
+
+
+def _is_frame(points: Floats, mass: Floats, landmarks: Floats) -> bool:
+    """Say whether a part crosses the nose at the eyes' level, as glasses do."""
+    in_band = np.abs(points[:, 1] - landmarks[EYES, 1].mean()) < _GLASSES_BAND
     crosses_nose = points[:, 0].min() < -2 * _GLASSES_BRIDGE and points[:, 0].max() > 2 * _GLASSES_BRIDGE
-    is_frame = crosses_nose and mass @ in_band > mass.sum() / 3
-    return bool(is_frame or skin_tree.query(points)[0].min() > _LENS_GAP)
+    return bool(crosses_nose and mass @ in_band > mass.sum() / 3)
+
+
+def _is_beard(points: Floats, landmarks: Floats) -> bool:
+    """Say whether a part lies under the nose and around the mouth, where the outer tufts of a beard touch no skin."""
+    return bool(points[:, 1].max() < landmarks[NOSE, 1] and np.abs(points[:, 0]).min() < _BEARD_WIDTH)
 
 
 def _nearest_skin(face: Face, surface: Surface, points: Floats) -> list[int]:

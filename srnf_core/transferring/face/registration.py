@@ -17,8 +17,8 @@ from ...geometry.topology import adjacency_matrix, half_edges, indices_by_label,
 from ...mesh.prepared import Prepared
 from ...mesh.surface import Surface
 from ...support.types import Flags, Floats, Ints
-from .lids import Lids
-from .openings import align_eyes
+from .lips import lip_sides
+from .openings import EyePair, align_eyes
 from .patch import FacePatch
 from .relief import MIDDLE, PIXELS, Relief, optical_flow
 
@@ -46,6 +46,7 @@ _MAX_GAP_OFF_FACE = 0.5
 _MAX_GAP_IN_MOUTH = 0.4
 _FACING_COSINE = 0.4
 _PARALLEL_COSINE = 0.85
+_PLAIN_SIDE = 0.2  # of `lip_sides`: skin with less lies between the lips, as at their corners
 _TEAR = 0.03  # by which neighbours may part, beyond thrice their edge
 
 
@@ -56,9 +57,16 @@ class FaceRegistration(NamedTuple):
     skin: Flags  # (n,) true on the part that holds the face
     depths: Floats  # (n,) under the visible skin, in pixels
     to_target: Floats  # (3, 3): it takes rows of displacements from the source's frame to the target's
-    lids: list[Lids]
+    eyes: list[EyePair]
+    lip_sides: Floats  # (n,) positive on the upper lip and negative on the lower
+    source_lip_sides: Floats  # (n_source,) the same on the source
     pixels: Floats  # (n, 3) in the target's own relief
     has_painted_eyes: bool  # whether they lie flat in the skin
+
+    @property
+    def is_outer(self) -> Flags:
+        """(n,) true on the skin that shows from the front."""
+        return self.skin & (self.depths < _SHALLOW)
 
     @property
     def scale(self) -> float:
@@ -82,7 +90,8 @@ def register_face(
     rotation = source_face.axes.T @ target_face.axes
     to_source = Similarity(rotation, source_face.span / target_face.span, target_face.centre, source_face.centre)
     pixels = patch.view(to_source(surface.vertices))
-    source_relief = _draw_relief(source, patch.view(source.vertices), patch.skin)
+    source_pixels = patch.view(source.vertices)
+    source_relief = _draw_relief(source, source_pixels, patch.skin)
     target_relief = _draw_relief(surface, pixels, skin)
 
     grid = np.indices((PIXELS, PIXELS))
@@ -98,13 +107,17 @@ def register_face(
     depth_offsets = _depth_offsets(target_relief, source_relief, grid + flow, window)
     flow = flow + _OPENING_PULL * np.array(np.gradient(ndimage.gaussian_filter(target_relief.openings, 2)))
     offsets = sample_bilinear(np.array([*flow, depth_offsets]), pixels[:, :2])
+    depths = _depths_under_skin(target_relief, pixels, skin)
+    source_depths = _depths_under_skin(source_relief, source_pixels, patch.skin)
 
     return FaceRegistration(
         points=patch.view.inverse()(pixels + offsets),
         skin=skin,
-        depths=_depths_under_skin(target_relief, pixels, skin),
+        depths=depths,
         to_target=to_source.rotation / to_source.scale,
-        lids=[Lids(eye, source, patch, pixels[:, :2]) for eye in eyes],
+        eyes=eyes,
+        lip_sides=lip_sides(target_face, surface, skin, depths < _SHALLOW),
+        source_lip_sides=lip_sides(source_face, source, patch.skin, source_depths < _SHALLOW),
         pixels=pixels,
         has_painted_eyes=not eyes and _has_flat_eyes(target_relief, target_landmarks),
     )
@@ -135,11 +148,16 @@ def find_skin_partners(
 
     is_nearby_skin = patch.skin & (patch.distances(source.vertices) < 3 * radius)
     skin_faces = source.faces[is_nearby_skin[source.faces].all(axis=1)]
-    project = Projector(source.vertices, skin_faces, normal_weight=_NORMAL_WEIGHT * radius)
-    projected = np.flatnonzero(registration.skin & (from_centre < _SEARCH_RADIUS))
+    is_projected = registration.skin & (from_centre < _SEARCH_RADIUS)
     partners = SurfacePoints.at_vertices(np.zeros(len(points), np.int64))
     partners.weights[:] = 0
-    partners.corners[projected], partners.weights[projected] = project(points[projected], normals[projected])
+    # A lip never finds its partner on the other lip, however near that lies.
+    sides = np.sign(registration.lip_sides) * (np.abs(registration.lip_sides) > _PLAIN_SIDE)
+    face_sides = registration.source_lip_sides[skin_faces].mean(axis=1)
+    for side in np.unique(sides[is_projected]):
+        chosen = np.flatnonzero(is_projected & (sides == side))
+        project = Projector(source.vertices, skin_faces[side * face_sides >= 0], normal_weight=_NORMAL_WEIGHT * radius)
+        partners.corners[chosen], partners.weights[chosen] = project(points[chosen], normals[chosen])
 
     # Just behind a lip or a lid, the nearest skin may be that of the other one, so no gap is allowed there.
     visible_limits = np.where(from_centre > _FACE_RADIUS, _MAX_GAP_OFF_FACE, _MAX_GAP_ON_FACE)
