@@ -127,11 +127,17 @@ def wrap(bpy: Any, options: argparse.Namespace) -> None:
         shader.inputs["Alpha"].default_value = not material.name.startswith(("M_Eye", "M_Lacrimal"))
         colours = {"M_Iris": _DARK, "M_Gums": _COLOURS["Tongue"]}
         shader.inputs["Base Color"].default_value = (*colours.get(material.name[:6], (0.7, 0.7, 0.7)), 1)
+    # The file has no textures, so the cornea takes the colour of the iris behind it.
+    slots = template.data.materials
+    for face in template.data.polygons:
+        name = slots[face.material_index].name
+        if name.startswith("M_Sclera") and face.normal.z > 0.8:
+            face.material_index = slots.find(name.replace("Sclera", "Iris"))
     bpy.ops.srnf.wrap(source=template.name, target=scan.name, texture_size=1024)
     copy = bpy.data.objects[f"{template.name} on {scan.name}"]
     copy.data.shade_smooth()
-    rendering.set_up(bpy, 300, samples=16, sun=True)
-    rendering.aim(bpy, shown(copy, world=True)[:9409], turn=25)
+    rendering.set_up(bpy, 380, samples=16, sun=True)
+    rendering.aim(bpy, shown(copy, world=True)[:9409], turn=35)
     pictures = []
     for obj, keys in ((scan, ()), (copy, ()), (copy, names[:2]), (copy, names[2:])):
         rendering.only(bpy, [obj])

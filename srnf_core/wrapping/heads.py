@@ -8,6 +8,7 @@ from ..character.character import SURE, Character
 from ..character.face import network
 from ..character.face.finding import Face, FaceGuess, find_face, usual_axes
 from ..geometry.measures import principal_axes, unit
+from ..geometry.procrustes import Similarity
 from ..mesh.prepared import Prepared
 from ..support.types import Floats
 
@@ -33,6 +34,15 @@ def search_face(scan: Prepared) -> Face | None:
             if best.certainty > _PLAIN:
                 break
     return best
+
+
+def face_seen_as(mesh: Prepared, face: Face, place: Similarity | None) -> Face | None:
+    """Find a mesh's face from the view that another face has, after that is moved by `place`."""
+    guess = FaceGuess(face.axes, face.centre, face.span)
+    if place:
+        guess = FaceGuess(face.axes @ place.rotation.T, place(face.centre), place.scale * face.span)
+    found = find_face(network.shipped(), mesh.detached, guess)
+    return found._replace(axes=guess.axes) if found and found.certainty > _LIKELY else None
 
 
 def _views(character: Character) -> Iterator[Floats]:

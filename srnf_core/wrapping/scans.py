@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..geometry.closest_points import Projector
-from ..geometry.measures import area_normals, face_areas, lengths, sum_rows_by_label, unit, vertex_normals
+from ..geometry.measures import area_normals, face_areas, lengths, sum_rows_by_label, unit, vertex_areas, vertex_normals
 from ..geometry.sampling import systematic_sample
 from ..geometry.topology import components, half_edges, twin_half_edges
 from ..mesh.model import Mesh
@@ -15,6 +15,7 @@ from ..support.types import Flags, Floats, Ints
 
 _FINE_VERTICES = 120_000  # that are kept for the last fit
 _COARSE_VERTICES = 15_000  # and for the match
+_PROBES = 8000
 _SCRAP = 0.01  # share of the largest part's area, below which a part is a scrap
 _PLANES_TRIED = 60
 _LEVEL = 0.99  # cosine between the normals of one plane
@@ -41,6 +42,7 @@ class Scan:
     Attributes
     ----------
     coarse : a lighter mesh of it, for matching.
+    probes, probed_area : (k, 3) evenly spread points with their (k, 3) normals, and the area that they share.
     """
 
     def __init__(self, mesh: Mesh, template: Prepared) -> None:
@@ -54,6 +56,10 @@ class Scan:
         self._normals = vertex_normals(vertices, faces)
         self._rim = np.zeros(len(vertices))
         self._rim[half_edges(faces)[twin_half_edges(faces)[1]]] = 1
+        areas = vertex_areas(vertices, faces)
+        chosen = systematic_sample(areas, _PROBES)
+        self.probes = vertices[chosen], self._normals[chosen]
+        self.probed_area = float(areas.sum())
         self._projector = Projector(vertices, faces)
 
     def closest(self, points: Floats) -> Closest:

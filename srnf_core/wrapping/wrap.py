@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 
 from ..character.character import Character
@@ -22,21 +23,25 @@ from ..warping.fitting import Fitter, Goals
 from ..warping.graph import DeformationGraph, Warp
 from ..warping.local_fits import LocalFits
 from ..warping.samples import Samples
+from .heads import face_seen_as
 from .scans import Scan
 
 # Lengths are shares of the template's size, which is the root of its shell's area.
 _STIFFNESSES = 100.0, 50.0, 30.0, 20.0, 10.0, 6.0, 4.0, 2.0, 1.0, 0.6, 0.3, 0.15
 _REACHES = 0.05, 0.012  # in the first and the last round: a point that is further from the scan counts less
-_FEATURES = 3.0, 0.02  # the weight of the face's points in those rounds
+_FEATURES = 0.3  # the weight of the face's points
 _DOUBT = 0.008  # how far off they may be
 _ALIGNING_REACHES = 0.04, 0.015
 _ALIGNING_ROUNDS = 8
 _ALIGNING_SAMPLES = 1500
+_REACHING_OUT = 2.0  # the weight of the goals from the scan's side
+_NORMAL_WEIGHT = 0.025  # what a unit of difference between normals counts for in the search for those
 _LANDMARK = 100.0  # a landmark's weight, in squared spacings of the nodes
 _ALIKE = 0.5  # cosine between the normals, below which the closest point is on another surface
 _SMOOTHING = 3.0, 1.0, 0.3  # edges over which the last offsets are smooth
 _LAST_REACH = 0.012
 _FACE_RADIUS = 2.0  # spans: loose parts within this of the centre of a face are its eyes, lashes and teeth
+_HEAD_RADIUS = 3.0  # spans: what lies within this aligns two heads
 _ROUND = 0.6  # a part whose extents are this alike is a ball
 
 
@@ -121,7 +126,6 @@ def _fit_warp(
     # The match has done the stiff rounds already.
     skipped = len(_STIFFNESSES) // 2 if isinstance(start, Match) else 0
     reaches = np.geomspace(*_REACHES, len(_STIFFNESSES)) * samples.size
-    feature_weights = np.geomspace(*_FEATURES, len(_STIFFNESSES))
     for number in range(skipped, len(_STIFFNESSES)):
         report(number / (len(_STIFFNESSES) + len(_SMOOTHING)), "Wrapping")
         points, normals = (values[drawn] for values in fitter.warped_samples())
@@ -132,18 +136,34 @@ def _fit_warp(
             fitter.scale = fit_similarity(samples.points[drawn], points, weights * samples.mass[drawn]).scale
         fitter.keep_form(np.clip(1 - 5 * graph.at_nodes(found), 0, 1) * graph.at_nodes(1.0 * samples.shows))
         goals = [Goals.for_samples(graph, drawn, closest, weights), landmarks]
-        if features:
-            goals.append(_beyond_doubt(features, fitter.warp, _DOUBT * samples.size * fitter.scale, feature_weights[number]))
+        if features:  # a match has reached all of the scan already
+            goals.append(_reaching_out(graph, drawn, points, normals, scan, samples.size * fitter.scale))
+            goals.append(_beyond_doubt(features, fitter.warp, _DOUBT * samples.size * fitter.scale))
         fitter.step(goals, _STIFFNESSES[number], rounds=1)
     return fitter.warp
 
 
-def _beyond_doubt(goals: Goals, warp: Warp, doubt: float, weight: float) -> Goals:
+def _reaching_out(graph: DeformationGraph, drawn: Ints, points: Floats, normals: Floats, scan: Scan, size: float) -> Goals:
+    """Goals from the scan's side, so that an ear or a nose that the template does not reach yet draws it out."""
+    probes, probe_normals = scan.probes
+    keys, probe_keys = (np.hstack([at, _NORMAL_WEIGHT * size * along]) for at, along in ((points, normals), scan.probes))
+    nearest = cKDTree(keys, balanced_tree=False).query(probe_keys, eps=0.5)[1]
+    offsets = probes - points[nearest]
+    # A probe that lies beside the template, and not over it, is on something that the template lacks.
+    heights = np.einsum("ij,ij->i", offsets, normals[nearest])
+    weights = np.clip(np.einsum("ij,ij->i", probe_normals, normals[nearest]), 0, 1) * (np.abs(heights) > _ALIKE * lengths(offsets))
+    weights *= np.exp(-((lengths(offsets) / (_REACHES[0] * size)) ** 2))
+    rows = drawn[nearest]
+    area = scan.probed_area / len(probes) * (graph.samples.size / size) ** 2
+    return Goals.for_samples(graph, rows, probes, _REACHING_OUT * weights * area / graph.samples.mass[rows])
+
+
+def _beyond_doubt(goals: Goals, warp: Warp, doubt: float) -> Goals:
     """The goals, as far as the warp misses them by more than the `doubt` that the face's points have."""
     points = warp.apply(goals.weights, goals.points)
     misses = goals.places - points
     shares = np.maximum(1 - doubt / (lengths(misses) + 1e-300), 0)
-    return goals._replace(strength=weight * shares * goals.strength)
+    return goals._replace(strength=_FEATURES * shares * goals.strength)
 
 
 def _aligned(scan: Scan, samples: Samples, rows: Ints, place: Similarity) -> Similarity:
@@ -168,10 +188,12 @@ def _aligned(scan: Scan, samples: Samples, rows: Ints, place: Similarity) -> Sim
 def _start_at_the_face(graph: DeformationGraph, scan: Scan, drawn: Ints, own: Face, other: Face) -> tuple[Fitter, Goals]:
     """The similarity between two faces, and goals that take the features of one to those of the other."""
     samples = graph.samples
-    near_the_face = drawn[lengths(own.local(samples.points[drawn])) < _FACE_RADIUS]
+    near_the_face = drawn[lengths(own.local(samples.points[drawn])) < _HEAD_RADIUS]
     place = fit_similarity(own.points, other.points)
     if len(near_the_face) > _ALIGNING_ROUNDS:
         place = _aligned(scan, samples, near_the_face, place)
+    # Seen from the same side, the two faces have the same errors in their points.
+    own, other = face_seen_as(samples.mesh, own, None) or own, face_seen_as(scan.coarse, own, place) or other
     matrices = np.tile(place.scale * place.rotation, (len(graph.nodes), 1, 1))
     fitter = Fitter(graph, Warp(graph.nodes, place(graph.nodes), matrices), place.scale)
     apart = lengths(samples.points[:, None] - own.points).min(axis=1) / own.span

@@ -11,6 +11,7 @@ from bpy.types import ID, Image, Material, Mesh, Object, Scene
 from mathutils import Matrix, Vector
 
 from ....srnf_core.support.types import Flags, Floats, Ints
+from ....srnf_core.wrapping.textures import fill_holes
 from ..objects import mesh_of
 from ..reading import arrays
 from ..reading.figures import transformed
@@ -29,6 +30,7 @@ class _Island(NamedTuple):
     slot: int
     tile: tuple[int, int]
     faces: Ints
+    baked: Ints  # those of them that touch the scan
 
 
 def can_bake() -> bool:
@@ -99,10 +101,12 @@ def _islands(mesh: Mesh, on_the_scan: Flags) -> list[_Island]:
     )
     slots = arrays.read_property(mesh.polygons, "material_index", np.int32)
     keys, labels = np.unique(np.column_stack([slots, tiles]), axis=0, return_inverse=True)
-    islands = [
-        _Island(slot, (u, v), np.flatnonzero(labels == number)) for number, (slot, u, v) in enumerate(keys.tolist())
-    ]
-    return [island for island in islands if shares[island.faces].mean() > _ON_THE_SCAN]
+    islands = []
+    for number, (slot, u, v) in enumerate(keys.tolist()):
+        faces = np.flatnonzero(labels == number)
+        if shares[faces].mean() > _ON_THE_SCAN:
+            islands.append(_Island(slot, (u, v), faces, faces[shares[faces] > 0]))
+    return islands
 
 
 def _stand_in(piece: Object, temporary: list[ID]) -> Object:
@@ -155,7 +159,7 @@ def _receiver(copy: Object, points: Floats, islands: list[_Island], temporary: l
         nodes = materials.principled_of(material).id_data.nodes
         nodes.active = nodes.new("ShaderNodeTexImage")
         mesh.materials.append(material)
-        for face in (faces[index] for index in island.faces):
+        for face in (faces[index] for index in island.baked):
             face.material_index = number
             unused.remove(face)
             for loop in face.loops:
@@ -191,14 +195,11 @@ def _bake(studio: Scene, sources: list[Object], receiver: Object, kind: str, siz
 
 
 def _finish(images: dict[str, Image]) -> None:
-    """Give what the scan lacks its mean colour, and pack the images."""
+    """Give what the scan lacks the colours around it, and pack the images."""
     if colour := images.get("Colour"):
-        pixels = np.empty((colour.size[0] * colour.size[1], 4), np.float32)
+        pixels = np.empty((*colour.size, 4), np.float32)  # type: ignore[misc]
         colour.pixels.foreach_get(pixels.ravel())  # type: ignore[attr-defined]
-        is_baked = pixels[:, 3] > 0.5
-        pixels[~is_baked] = pixels[is_baked].mean(axis=0) if is_baked.any() else 1
-        pixels[:, 3] = 1
-        colour.pixels.foreach_set(pixels.ravel())  # type: ignore[attr-defined]
+        colour.pixels.foreach_set(fill_holes(pixels).ravel())  # type: ignore[attr-defined]
     for image in images.values():
         image.pack()
 

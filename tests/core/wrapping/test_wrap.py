@@ -13,6 +13,7 @@ from srnf_core.cli.main import main
 from srnf_core.geometry.measures import lengths
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.wrapping.scans import Scan
+from srnf_core.wrapping.textures import fill_holes
 
 
 @pytest.fixture(scope="module")
@@ -87,3 +88,11 @@ def test_the_command_writes_the_template_on_the_scan(hound, scan, tmp_path, caps
     wrapped = srnf.load(tmp_path / "out.obj")
     assert np.median(measures.surface_distances(wrapped.vertices, scan.vertices, scan.faces)) < 1e-3
     assert "lies on the scan" in capsys.readouterr().out
+
+
+def test_holes_in_a_texture_take_the_colours_around_them():
+    pixels = np.zeros((21, 32, 4), np.float32)
+    pixels[:, :8], pixels[:, 24:] = (1, 0, 0, 1), (0, 0, 1, 1)
+    filled = fill_holes(pixels)
+    assert np.array_equal(filled[:, :8], pixels[:, :8]) and (filled[..., 3] == 1).all()
+    assert (np.diff(filled[10, :, 0]) <= 0).all() and np.allclose(filled[..., :3].sum(axis=2), 1)
