@@ -8,7 +8,8 @@ backend     the worker's process
 
 import bpy
 
-from .operators import auto_rig, job, landmarks, lists, match, morph, results, several, sphere, transfer, wrap
+from .operators import job, landmarks, lists, match, morph, results, several, sphere, transfer, wrap
+from .operators.rigging import auto_rig
 from .operators.transfers import action
 from .scene import pairs, watching
 from .scene.armatures import bone_pairs

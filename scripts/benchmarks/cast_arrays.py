@@ -9,6 +9,8 @@ from kit.blender.installing import leave
 from kit.characters import Array
 from srnf_core.support.storage import write_arrays
 
+from .blender.close_ups import joined
+
 
 def stored(options: Namespace, name: str) -> tuple[cast.Subject, Array]:
     """A character, and for a person the three poses that its own rig gives."""
@@ -46,4 +48,9 @@ def run(options: Namespace) -> None:
         bpy.ops.wm.read_homefile(use_empty=True)
         animal = cast.subject_of(cast.imported(bpy, options.data / "characters" / f"{kind}-{name}.glb"))
         np.savez(options.out / "cast" / f"{name}.npz", poses=np.empty(0), **animal._asdict())
+    bpy.ops.wm.read_homefile(use_empty=True)
+    pieces = cast.pieces_of(cast.standing(bpy, options.data, "gene"))
+    gene = joined(pieces, 1)
+    np.savez(options.out / "cast" / "gene.npz", points=gene.vertices, faces=gene.faces)
+    write_arrays(options.out / "cast" / "gene-keys.npz", cast.key_moves(pieces))
     leave(0)

@@ -15,8 +15,8 @@ from ..scene.results import bin, records, upgrading
 from ..scene.results.batch import Batch, check_removable
 from ..scene.results.listing import Results, all_pieces, results_on
 from ..scene.results.restoring import check_restorable, restore
-from .binding import bind_loose_garments
 from .job import JobOperator, OperatorStatus, ReportingOperator, Steps, quote_names
+from .rigging.binding import bind_loose_garments
 
 _KINDS = [(kind.upper(), label, "") for kind, label in records.LABELS.items() if kind != "own_rig"]
 

@@ -12,7 +12,7 @@ from kit import measures
 from kit.faces import Face
 from srnf_core.geometry.measures import lengths
 
-from ..cast_arrays import stored, stored_keys
+from ..cast_arrays import stored_keys
 from ..common import in_parallel, show, summary
 from ..unseen import makers_left_out
 
@@ -31,8 +31,8 @@ def face_of(options: Namespace, name: str) -> Face:
         return Face.scanned(options.data)
     if name.endswith("-head"):
         return face_of(options, name.removesuffix("-head")).head()
-    subject = stored(options, name)[0]
-    return Face.of_cast(subject.points, subject.faces, stored_keys(options, name), name)
+    arrays = np.load(options.out / "cast" / f"{name}.npz")
+    return Face.of_cast(arrays["points"], arrays["faces"], stored_keys(options, name), name)
 
 
 class Figures(NamedTuple):
@@ -65,7 +65,28 @@ def figures(options: Namespace, pair: str) -> Figures:
     )
 
 
+def _anime(options: Namespace) -> None:
+    """Put a realistic woman's keys on an anime face that has keys of its own."""
+    source, target = face_of(options, "woman"), face_of(options, "gene")
+    names = [name for name in source.keys if name in target.keys]
+    poses = [source.mesh.vertices + source.keys[name] for name in names]
+    moves = dict(zip(names, srnf.transfer(source.mesh, poses, target.mesh) - target.mesh.vertices, strict=True))
+    agreements = {name: target.agreement(name, moves[name]) for name in names}
+    show(f"an anime face: agreement of all {len(names)} keys", f"{np.mean(list(agreements.values())):.2f}")
+    common = face_of(options, "valid-woman").keys
+    show(f"  of the {len(common)} that every maker has", f"{np.mean([agreements[name] for name in common]):.2f}")
+    for name in ("eyeBlinkLeft", "jawOpen"):
+        show(f"  of {name}", f"{agreements[name]:.2f}")
+    crumples = [
+        measures.crumple(target.mesh, target.mesh.vertices + move, lengths(move) > lengths(move).max() / 5)
+        for move in moves.values()
+        if move.any()
+    ]
+    show("  crumple where a key moves, %", summary(crumples))
+
+
 def run(options: Namespace) -> None:
+    _anime(options)
     rows = []
     for label, pairs in PAIRS.items():
         rows += (own := in_parallel(partial(figures, options), pairs.split(",")))

@@ -61,7 +61,7 @@ def _trial(options: Namespace, pair: str) -> dict[str, float]:
     striding = [stored(options, name)[1][_STRIDE] / stored(options, name)[0].height for name in names]
     with makers_left_out(options), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        morph = partial(srnf.morph, *meshes, steps=2, become=True, correspondence=srnf.register(*meshes))
+        morph = partial(srnf.morph, *meshes, steps=2, become=True, correspondence=srnf.register(meshes[0], meshes[1]))
         middles = [frames[1] for frames in morph()]
         moving = [frames[1] for frames in morph(motions=([striding[0]] * 3, [striding[1]] * 3))]
     figures = {

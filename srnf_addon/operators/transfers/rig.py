@@ -24,8 +24,8 @@ from ...scene.reading import arrays
 from ...scene.reading.figures import Reading, common_carrier, have_same_faces
 from ...scene.reading.skeletons import add_skeleton, read_memberships
 from ...scene.results.batch import Batch
-from ..binding import Wearer, name_rig
 from ..job import JobOperator, Steps, run_in_worker
+from ..rigging.binding import Wearer, name_rig
 
 
 def transfer_weights(

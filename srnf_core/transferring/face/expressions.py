@@ -154,7 +154,7 @@ class FaceBinding:
         displacements *= self._gains
         eye_displacements = displacements[self._in_eye]
         for lids in self._lids:
-            lids.move(displacements, source_displacements)
+            lids.move(displacements, source_displacements, self._twin_vertices)
         displacements[self._in_eye] = eye_displacements
         twin_displacements = displacements[self._twin_vertices] @ self._to_target
         if self._sealed:

@@ -83,17 +83,22 @@ class Lids:
         weights = (cdist(pixels[self.vertices, :2], self.rim[:, :2], "sqeuclidean") + 0.5) ** -2
         self._weights = weights / weights.sum(axis=1, keepdims=True)
 
-    def move(self, displacements: Floats, source_displacements: Floats) -> None:
+    def move(self, displacements: Floats, source_displacements: Floats, twins: Ints) -> None:
         """Set the lids' displacements in place.
 
         Parameters
         ----------
         displacements : (n, 3) of the target's vertices, in the source's frame.
         source_displacements : (n_source, 3) of the source's vertices in the same pose.
+        twins : the vertices of parts that the source has too. Such lashes keep their turn, and only go as much further
+            as the edge does.
         """
-        source_moves = (self._source_rim.sample(source_displacements) @ self._to_pixels).reshape(2, _STATIONS, 3)
+        source_edge = self._source_rim.sample(source_displacements)
+        source_moves = (source_edge @ self._to_pixels).reshape(2, _STATIONS, 3)
         moves = self._rim_moves(source_moves).reshape(-1, 3) @ np.linalg.inv(self._to_pixels)
-        displacements[self.vertices] += self._falloff * (self._weights @ moves - displacements[self.vertices])
+        is_twin = np.isin(self.vertices, twins)[:, None]
+        replaced = np.where(is_twin, self._weights @ source_edge, displacements[self.vertices])
+        displacements[self.vertices] += self._falloff * (self._weights @ moves - replaced)
 
     def _rim_moves(self, source_moves: Floats) -> Floats:
         """Turn the moves of the source's two edges into those of the target's. Both are (2, stations, 3) pixels."""

@@ -3,23 +3,23 @@
 import bpy
 from bpy.types import Object, Operator
 
-from ...srnf_core.mesh.skeleton import Skeleton
-from ...srnf_core.support.errors import SrnfError
-from ...srnf_core.worker.exchange import Exchange
-from ...srnf_core.worker.jobs.auto_rig import AutoRig, Reweight
-from ..scene import characters
-from ..scene.armatures import bindings, fitting
-from ..scene.characters import Character
-from ..scene.objects import bones_of, real_users, view_layer
-from ..scene.parenting import holding_children
-from ..scene.reading import arrays
-from ..scene.reading.left_behind import omission_warnings
-from ..scene.reading.skeletons import read_skeleton
-from ..scene.results import records
-from ..scene.results.batch import Batch
-from . import options
+from ....srnf_core.mesh.skeleton import Skeleton
+from ....srnf_core.support.errors import SrnfError
+from ....srnf_core.worker.exchange import Exchange
+from ....srnf_core.worker.jobs.auto_rig import AutoRig, Reweight
+from ...scene import characters
+from ...scene.armatures import bindings, fitting
+from ...scene.characters import Character
+from ...scene.objects import bones_of, real_users, view_layer
+from ...scene.parenting import holding_children
+from ...scene.reading import arrays
+from ...scene.reading.left_behind import omission_warnings
+from ...scene.reading.skeletons import read_skeleton
+from ...scene.results import records
+from ...scene.results.batch import Batch
+from .. import options
+from ..job import JobOperator, Steps, run_in_worker
 from .binding import Wearer, name_rig
-from .job import JobOperator, Steps, run_in_worker
 
 
 class SRNF_OT_auto_rig(options.AutoRig, JobOperator, Operator):

@@ -6,19 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 from bpy.types import Object
 
-from ...srnf_core.mesh.skeleton import SkinWeights
-from ...srnf_core.support.types import Ints
-from ...srnf_core.worker.job import Job, Result
-from ...srnf_core.worker.jobs.rig import TransferWeights, WithGarments
-from ..scene.armatures import bindings
-from ..scene.characters import Character
-from ..scene.keys.builds import as_built, read_build_offsets
-from ..scene.objects import deforming_armatures
-from ..scene.reading.figures import Layout, Reading, carrying_bone
-from ..scene.reading.skeletons import add_skeleton
-from ..scene.results import records
-from ..scene.results.batch import Batch
-from .job import Steps, run_in_worker
+from ....srnf_core.mesh.skeleton import SkinWeights
+from ....srnf_core.support.types import Ints
+from ....srnf_core.worker.job import Job, Result
+from ....srnf_core.worker.jobs.rig import TransferWeights, WithGarments
+from ...scene.armatures import bindings
+from ...scene.characters import Character
+from ...scene.keys.builds import as_built, read_build_offsets
+from ...scene.objects import deforming_armatures
+from ...scene.reading.figures import Layout, Reading, carrying_bone
+from ...scene.reading.skeletons import add_skeleton
+from ...scene.results import records
+from ...scene.results.batch import Batch
+from ..job import Steps, run_in_worker
 
 _INFLUENCES = 4  # what every game engine takes
 
