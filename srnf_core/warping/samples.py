@@ -21,6 +21,7 @@ _FACE_RADIUS = 1.5  # spans from its centre
 _FACE_RIM = 2.1  # spans from its centre, at which the face has no more say
 _GRADING = 0.4  # by which the spacing grows with the distance from a hand or a face
 _CELL = 0.55  # of the spacing: the size of the patch that one sample stands for
+_JITTER = 1e-9  # of the size
 _NEIGHBOURS = 10  # that are tried as links
 _SAME_LIMB = 0.3  # the share of their chains that two linked samples have in common
 
@@ -60,6 +61,8 @@ def sample_layers(mesh: Prepared, widest: float | None = None) -> Samples:
     shell = character.shell
     vertices = mesh.vertices[surface.originals]
     size = float(np.sqrt(vertex_areas(vertices, surface.faces) @ shell.shows))
+    # Rounding would break the ties of a symmetric mesh, and in another way wherever the mesh stands.
+    vertices = vertices + np.random.default_rng(0).normal(0, _JITTER * size, vertices.shape)
     spacing = _node_spacing(character, vertices, widest or _SPACING * size)
 
     longest = 1.5 * _CELL * spacing.max()

@@ -82,7 +82,7 @@ def test_a_text_is_a_source_and_stays_a_text(become):
     for _ in range(2):
         mesh = bpy.data.objects["Text Mesh"]
         assert gap(shown(mesh, 1, world=True), start) < 1e-5 and not text.visible_get()
-        assert np.abs(shown(mesh, 24, world=True) - start).max() > 0.2
+        assert np.ptp(shown(mesh, 24, world=True)[:, 2]) > 0.5  # from the text's 0.2 nearly to the cube's 0.6
         bpy.ops.srnf.remove_result(object=text.name)
         assert scene_objects() == ["Cube", "Text"] and text.visible_get() and text.data.body == "I"
         bpy.ops.srnf.restore_result(object=text.name)
