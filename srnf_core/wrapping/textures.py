@@ -21,5 +21,6 @@ def fill_holes(pixels: Floats) -> Floats:
     # A pixel's mean with its neighbours hides the coarse pixels' edges.
     for axis in (0, 1):
         padded = np.concatenate([filled.take([0], axis), filled, filled.take([-1], axis)], axis)
-        filled = (padded.take(range(filled.shape[axis]), axis) + padded.take(range(2, filled.shape[axis] + 2), axis)) / 2
+        before = np.arange(filled.shape[axis])
+        filled = (padded.take(before, axis) + padded.take(before + 2, axis)) / 2
     return np.where(is_known, known[:rows, :columns], filled)

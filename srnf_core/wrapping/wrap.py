@@ -143,15 +143,19 @@ def _fit_warp(
     return fitter.warp
 
 
-def _reaching_out(graph: DeformationGraph, drawn: Ints, points: Floats, normals: Floats, scan: Scan, size: float) -> Goals:
+def _reaching_out(
+    graph: DeformationGraph, drawn: Ints, points: Floats, normals: Floats, scan: Scan, size: float
+) -> Goals:
     """Goals from the scan's side, so that an ear or a nose that the template does not reach yet draws it out."""
     probes, probe_normals = scan.probes
-    keys, probe_keys = (np.hstack([at, _NORMAL_WEIGHT * size * along]) for at, along in ((points, normals), scan.probes))
+    keys = np.hstack([points, _NORMAL_WEIGHT * size * normals])
+    probe_keys = np.hstack([probes, _NORMAL_WEIGHT * size * probe_normals])
     nearest = cKDTree(keys, balanced_tree=False).query(probe_keys, eps=0.5)[1]
     offsets = probes - points[nearest]
     # A probe that lies beside the template, and not over it, is on something that the template lacks.
     heights = np.einsum("ij,ij->i", offsets, normals[nearest])
-    weights = np.clip(np.einsum("ij,ij->i", probe_normals, normals[nearest]), 0, 1) * (np.abs(heights) > _ALIKE * lengths(offsets))
+    weights = np.clip(np.einsum("ij,ij->i", probe_normals, normals[nearest]), 0, 1)
+    weights *= np.abs(heights) > _ALIKE * lengths(offsets)
     weights *= np.exp(-((lengths(offsets) / (_REACHES[0] * size)) ** 2))
     rows = drawn[nearest]
     area = scan.probed_area / len(probes) * (graph.samples.size / size) ** 2
@@ -185,7 +189,9 @@ def _aligned(scan: Scan, samples: Samples, rows: Ints, place: Similarity) -> Sim
     return place
 
 
-def _start_at_the_face(graph: DeformationGraph, scan: Scan, drawn: Ints, own: Face, other: Face) -> tuple[Fitter, Goals]:
+def _start_at_the_face(
+    graph: DeformationGraph, scan: Scan, drawn: Ints, own: Face, other: Face
+) -> tuple[Fitter, Goals]:
     """The similarity between two faces, and goals that take the features of one to those of the other."""
     samples = graph.samples
     near_the_face = drawn[lengths(own.local(samples.points[drawn])) < _HEAD_RADIUS]

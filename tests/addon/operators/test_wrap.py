@@ -56,7 +56,12 @@ def test_the_copy_has_the_scans_shape_and_colours_in_packed_images(hound, hound_
     column, row = (np.array([corner.vector for corner in copy.data.uv_layers[0].uv]) % 1 * 128).astype(int).T
     heights = points[[loop.vertex_index for loop in copy.data.loops], 2]
     baked, normals = (np.reshape(image.pixels[:], (128, 128, 4))[row, column] for image in (colour, normal))
-    assert baked[heights > np.quantile(heights, 0.7), 0].mean() > 0.9 > 0.1 > baked[heights < np.quantile(heights, 0.3), 0].mean()
+    assert (
+        baked[heights > np.quantile(heights, 0.7), 0].mean()
+        > 0.9
+        > 0.1
+        > baked[heights < np.quantile(heights, 0.3), 0].mean()
+    )
     assert np.median(normals[:, 2]) > 0.9
 
 
@@ -67,7 +72,9 @@ def test_a_rig_is_fitted_a_rerun_replaces_the_copy_and_the_two_are_untouched(hou
     copy = bpy.data.objects["Hound on Scan"]
     rig = copy.find_armature()
     assert rig != rigged and copy.parent == rig and copy.vertex_groups.keys() == hound.vertex_groups.keys()
-    joints, fitted = (np.array([obj.matrix_world @ bone.head_local for bone in obj.data.bones]) for obj in (rigged, rig))
+    joints, fitted = (
+        np.array([obj.matrix_world @ bone.head_local for bone in obj.data.bones]) for obj in (rigged, rig)
+    )
     assert np.linalg.norm(fitted - [5, 0, 0] - joints * STOUTER, axis=1).max() < 0.08
     distances = measures.surface_distances(shown(copy, world=True), shown(scan, world=True), np.array(polygons(scan)))
     assert np.median(distances) < 2e-3 and len(copy.data.color_attributes) == 1

@@ -84,7 +84,17 @@ def test_an_expression_is_aligned_by_what_it_leaves_still(hound, wave):
 def test_the_command_writes_the_template_on_the_scan(hound, scan, tmp_path, capsys):
     for name, mesh in (("template.obj", hound), ("scan.ply", scan)):
         srnf.save(tmp_path / name, mesh)
-    assert main(["wrap", *(str(tmp_path / name) for name in ("template.obj", "scan.ply")), "--out", str(tmp_path / "out.obj")]) == 0
+    assert (
+        main(
+            [
+                "wrap",
+                *(str(tmp_path / name) for name in ("template.obj", "scan.ply")),
+                "--out",
+                str(tmp_path / "out.obj"),
+            ]
+        )
+        == 0
+    )
     wrapped = srnf.load(tmp_path / "out.obj")
     assert np.median(measures.surface_distances(wrapped.vertices, scan.vertices, scan.faces)) < 1e-3
     assert "lies on the scan" in capsys.readouterr().out
