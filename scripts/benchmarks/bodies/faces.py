@@ -1,4 +1,4 @@
-"""Expressions between makers, each face read by networks that never saw its maker."""
+"""Expressions between makers, on realistic faces and on an anime face."""
 
 import warnings
 from argparse import Namespace
