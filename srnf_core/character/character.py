@@ -222,7 +222,7 @@ class Character:
         )
 
     def _from_frame_of(self, other: "Character", points: Floats) -> Floats:
-        return (points * other.size + other.centre - self.centre) / self.size
+        return _on_the_grid((points * other.size + other.centre - self.centre) / self.size)
 
     def on_parts(self, faces: Ints, points: Floats) -> SurfacePoints:
         """Points on these faces of the working mesh, as points of `parts`."""
