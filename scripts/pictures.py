@@ -137,6 +137,7 @@ def wrap(bpy: Any, options: argparse.Namespace) -> None:
     copy = bpy.data.objects[f"{template.name} on {scan.name}"]
     copy.data.shade_smooth()
     rendering.set_up(bpy, 380, samples=16, sun=True)
+    bpy.context.scene.cycles.use_denoising = True
     rendering.aim(bpy, shown(copy, world=True)[:9409], turn=35)
     pictures = []
     for obj, keys in ((scan, ()), (copy, ()), (copy, names[:2]), (copy, names[2:])):

@@ -15,6 +15,7 @@ from kit.characters import Array
 from srnf_core.character import plan
 from srnf_core.character.patches import POINTS
 
+from .checkpoints import resumed_steps
 from .examples import Examples
 from .model import Model, taken
 from .puppet import MIRROR
@@ -104,7 +105,7 @@ def train(model: Model, sets: Sequence[Examples], steps: int, pace: float, seed:
     random, start, recent = np.random.default_rng(seed), time.perf_counter(), defaultdict[str, float](float)
     momenta = {own: torch.zeros_like(own) for own in model.layers.parameters() if own.ndim == 2}
     adam = torch.optim.Adam([own for own in model.parameters() if own not in momenta], betas=(0.9, 0.98), fused=True)
-    for step in range(1, steps + 1):
+    for step in resumed_steps(steps, file, model, adam, random, list(momenta.values())):
         rate = pace * min(step / 60, 1, (steps + 1 - step) / (0.6 * steps))
         batch = batch_of(sets, random)
         parts = losses(model(batch), batch)
@@ -124,5 +125,4 @@ def train(model: Model, sets: Sequence[Examples], steps: int, pace: float, seed:
             figures = ", ".join(f"{name} {value:.4f}" for name, value in recent.items())
             print(f"step {step} of {steps}, {time.perf_counter() - start:.0f} s: {figures}", flush=True)
             recent.clear()
-            model.save(file)
     model.save(file)

@@ -65,7 +65,7 @@ class Fitter:
         self._spreads = self._covariances(self._rest_edges)
         self._normals = graph.samples.normals(graph.samples.mesh.vertices)
         self._rotations = self._first_rotations = nearest_rotation(start.matrices)
-        self._place_nodes(start.positions + apply_matrices(start.matrices, graph.nodes - start.nodes))
+        self.place_nodes(start.positions + apply_matrices(start.matrices, graph.nodes - start.nodes))
 
     def warped_samples(self) -> tuple[Floats, Floats]:
         """Return the (m, 3) positions and outward unit normals that the graph's samples have now."""
@@ -83,7 +83,7 @@ class Fitter:
             edge_maps = (self._ends @ self._wanted.reshape(-1, 9) / 2).reshape(-1, 3, 3)
             strains = apply_matrices(edge_maps, self._rest_edges) - self._incidence @ self.warp.positions
             misses = places - self.warp.apply(weights, points)
-            self._place_nodes(self.warp.positions + solve(pulls @ misses + springs @ strains))
+            self.place_nodes(self.warp.positions + solve(pulls @ misses + springs @ strains))
 
     def keep_form(self, shares: Floats) -> None:
         """Let the space around some nodes be as it was, only larger by `scale`. `shares` are (k,), from 0 to 1."""
@@ -94,7 +94,7 @@ class Fitter:
         products = edge_vectors[:, :, None] * (self.graph.overlaps[:, None] * self._rest_edges)[:, None, :]
         return (self._ends.T @ products.reshape(-1, 9)).reshape(-1, 3, 3)
 
-    def _place_nodes(self, positions: Floats) -> None:
+    def place_nodes(self, positions: Floats) -> None:
         """Give the nodes these positions, and each the matrix that takes its neighbours nearest to theirs."""
         covariances = self._covariances(self._incidence @ positions)
         variances = np.trace(self._spreads, axis1=1, axis2=2) + 1e-300

@@ -17,6 +17,7 @@ _FINE_VERTICES = 120_000  # that are kept for the last fit
 _COARSE_VERTICES = 15_000  # and for the match
 _PROBES = 8000
 _SCRAP = 0.01  # share of the largest part's area, below which a part is a scrap
+_ALIKE = 0.5, 0.9  # cosines between normals, over which a closest point comes to be on the same surface
 _PLANES_TRIED = 60
 _LEVEL = 0.99  # cosine between the normals of one plane
 _PLANE_THICKNESS = 0.004  # of the size
@@ -66,6 +67,13 @@ class Scan:
         """Project (k, 3) points onto it."""
         found = self._projector(points, candidates=4)
         return Closest(found.sample(self._vertices), unit(found.sample(self._normals)), found.sample(self._rim) > 0.9)
+
+    def correspondences(self, points: Floats, normals: Floats, reach: float) -> tuple[Closest, Floats]:
+        """Project (k, 3) points that have these normals. The (k,) weights fade over `reach`, and are 0 at a hole."""
+        closest = self.closest(points)
+        agreement = np.einsum("ij,ij->i", normals, closest.normals)
+        weights = np.interp(agreement, _ALIKE, (0, 1)) * ~closest.on_the_rim
+        return closest, weights * np.exp(-((lengths(closest.places - points) / reach) ** 2))
 
     def coarse_vertices_at(self, points: Floats) -> Ints:
         """Return the vertices of `coarse` that are nearest to (k, 3) points."""

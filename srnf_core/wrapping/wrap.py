@@ -25,20 +25,23 @@ from ..warping.local_fits import LocalFits
 from ..warping.samples import Samples
 from .heads import face_seen_as
 from .scans import Scan
+from .sliding import slide_onto
 
 # Lengths are shares of the template's size, which is the root of its shell's area.
-_STIFFNESSES = 100.0, 50.0, 30.0, 20.0, 10.0, 6.0, 4.0, 2.0, 1.0, 0.6, 0.3, 0.15
-_REACHES = 0.05, 0.012  # in the first and the last round: a point that is further from the scan counts less
+_STIFFNESSES = 4.0, 2.0, 1.0, 0.6, 0.3, 0.15
+_SUPPLE_ROUNDS = 2  # of those, which are all that a head needs after it has slid into place
+_REACHES = 0.023, 0.012  # in the first and the last round: a point that is further from the scan counts less
+_PROBE_REACH = 0.05  # the same from the scan's side
 _FEATURES = 0.3  # the weight of the face's points
 _DOUBT = 0.008  # how far off they may be
 _ALIGNING_REACHES = 0.04, 0.015
-_ALIGNING_ROUNDS = 8
+_ALIGNING_ROUNDS = 5
 _ALIGNING_SAMPLES = 1500
-_REACHING_OUT = 2.0  # the weight of the goals from the scan's side
+_REACHING_OUT = 1.0  # the weight of the goals from the scan's side
 _NORMAL_WEIGHT = 0.025  # what a unit of difference between normals counts for in the search for those
 _LANDMARK = 100.0  # a landmark's weight, in squared spacings of the nodes
-_ALIKE = 0.5  # cosine between the normals, below which the closest point is on another surface
-_SMOOTHING = 3.0, 1.0, 0.3  # edges over which the last offsets are smooth
+_OVERHEAD = 0.5  # cosine to the normal, from which a point of the scan lies over the template
+_SMOOTHING = 2.0, 0.4  # edges over which the last offsets are smooth
 _LAST_REACH = 0.012
 _FACE_RADIUS = 2.0  # spans: loose parts within this of the centre of a face are its eyes, lashes and teeth
 _HEAD_RADIUS = 3.0  # spans: what lies within this aligns two heads
@@ -119,23 +122,23 @@ def _fit_warp(
         fitter = warp_keeping_form(samples.mesh, scan.coarse, start)
     else:
         fitter, features = _start_at_the_face(graph, scan, drawn, *start)
+        slide_onto(scan, fitter, drawn, features)
     vertices, places = pins
     strength = _LANDMARK * samples.spacing[samples.of_vertices[vertices]] ** 2
     landmarks = Goals(graph.vertex_weights[vertices], samples.mesh.vertices[vertices], places, strength)
 
-    # The match has done the stiff rounds already.
-    skipped = len(_STIFFNESSES) // 2 if isinstance(start, Match) else 0
+    skipped = len(_STIFFNESSES) - _SUPPLE_ROUNDS if features else 0
     reaches = np.geomspace(*_REACHES, len(_STIFFNESSES)) * samples.size
     for number in range(skipped, len(_STIFFNESSES)):
         report(number / (len(_STIFFNESSES) + len(_SMOOTHING)), "Wrapping")
         points, normals = (values[drawn] for values in fitter.warped_samples())
-        closest, weights = _correspondences(scan, points, normals, reaches[number] * fitter.scale)
+        closest, weights = scan.correspondences(points, normals, reaches[number] * fitter.scale)
         found = np.zeros(len(samples.points))
         found[drawn] = weights
         if weights.any():
             fitter.scale = fit_similarity(samples.points[drawn], points, weights * samples.mass[drawn]).scale
         fitter.keep_form(np.clip(1 - 5 * graph.at_nodes(found), 0, 1) * graph.at_nodes(1.0 * samples.shows))
-        goals = [Goals.for_samples(graph, drawn, closest, weights), landmarks]
+        goals = [Goals.for_samples(graph, drawn, closest.places, weights), landmarks]
         if features:  # a match has reached all of the scan already
             goals.append(_reaching_out(graph, drawn, points, normals, scan, samples.size * fitter.scale))
             goals.append(_beyond_doubt(features, fitter.warp, _DOUBT * samples.size * fitter.scale))
@@ -155,8 +158,8 @@ def _reaching_out(
     # A probe that lies beside the template, and not over it, is on something that the template lacks.
     heights = np.einsum("ij,ij->i", offsets, normals[nearest])
     weights = np.clip(np.einsum("ij,ij->i", probe_normals, normals[nearest]), 0, 1)
-    weights *= np.abs(heights) > _ALIKE * lengths(offsets)
-    weights *= np.exp(-((lengths(offsets) / (_REACHES[0] * size)) ** 2))
+    weights *= np.abs(heights) > _OVERHEAD * lengths(offsets)
+    weights *= np.exp(-((lengths(offsets) / (_PROBE_REACH * size)) ** 2))
     rows = drawn[nearest]
     area = scan.probed_area / len(probes) * (graph.samples.size / size) ** 2
     return Goals.for_samples(graph, rows, probes, _REACHING_OUT * weights * area / graph.samples.mass[rows])
@@ -177,12 +180,12 @@ def _aligned(scan: Scan, samples: Samples, rows: Ints, place: Similarity) -> Sim
     for reach in np.geomspace(*_ALIGNING_REACHES, _ALIGNING_ROUNDS) * samples.size * place.scale:
         points = place(samples.points[rows])
         turned = normals @ place.rotation.T
-        closest, weights = _correspondences(scan, points, turned, reach)
+        closest, weights = scan.correspondences(points, turned, reach)
         weights = np.sqrt(weights * samples.mass[rows])
         centre = points.mean(axis=0)
         arms = points - centre
         jacobian = np.column_stack([np.cross(arms, turned), turned, np.einsum("ij,ij->i", arms, turned)])
-        gaps = np.einsum("ij,ij->i", closest - points, turned)
+        gaps = np.einsum("ij,ij->i", closest.places - points, turned)
         step = np.linalg.lstsq(weights[:, None] * jacobian, weights * gaps, rcond=None)[0]
         moved = centre + step[3:6] + np.exp(step[6]) * Rotation.from_rotvec(step[:3]).apply(arms)
         place = fit_similarity(samples.points[rows], moved)
@@ -208,14 +211,6 @@ def _start_at_the_face(
     return fitter, Goals.for_samples(graph, rows, places, np.exp(-((apart[rows] / 0.25) ** 2)))
 
 
-def _correspondences(scan: Scan, points: Floats, normals: Floats, reach: float) -> tuple[Floats, Floats]:
-    """The (k, 3) closest points of the scan, and (k,) weights that are 0 where it has nothing for a point."""
-    closest = scan.closest(points)
-    agreement = np.einsum("ij,ij->i", normals, closest.normals)
-    weights = np.clip((agreement - _ALIKE) / (0.9 - _ALIKE), 0, 1) * ~closest.on_the_rim
-    return closest.places, weights * np.exp(-((lengths(closest.places - points) / reach) ** 2))
-
-
 def _settle(
     template: Prepared, warped: Floats, scan: Scan, pins: tuple[Ints, Floats], is_free: Flags
 ) -> tuple[Floats, Flags]:
@@ -233,8 +228,8 @@ def _settle(
         report(number / (len(_STIFFNESSES) + len(_SMOOTHING)), "Wrapping")
         normals = vertex_normals(points, faces) * character.shell.sides[:, None]
         offsets = np.zeros_like(points)
-        places, weights[drawn] = _correspondences(scan, points[drawn], normals[drawn], _LAST_REACH * size)
-        offsets[drawn] = places - points[drawn]
+        closest, weights[drawn] = scan.correspondences(points[drawn], normals[drawn], _LAST_REACH * size)
+        offsets[drawn] = closest.places - points[drawn]
         offsets[pinned] = pins[1] - points[pinned]
         weights[pinned] = 1e6
         # The small term lets the offsets fade where the scan has nothing.

@@ -22,6 +22,7 @@ _FACE, _WITH_EARS, _SKIN = 6706, 9409, 11_248  # ICT's first so many vertices
 _PEOPLE = range(10, 16)  # seeds that were not tuned on
 _WITH_AMBERG = 2  # of them, since it is slow
 _BODIES = (0, 5), (3, 20), (12, 7), (17, 22)
+_ANIMALS = ("cat", "02"), ("cat", "07"), ("lion", "03"), ("lion", "08")
 
 
 def _meshmonk(template: srnf.Mesh, scan: srnf.Mesh) -> Array:
@@ -81,17 +82,35 @@ def _heads(head: srnf.Mesh, identity: Array) -> None:
         show(name, summary(values))
 
 
-def _bodies(options: Namespace) -> None:
+def _other_shapes(options: Namespace) -> dict[str, list[tuple[srnf.Mesh, Array]]]:
+    """Templates, each with the true places of its vertices on another shape."""
     arrays = np.load(options.data / "bodies" / "bodies.npz")
-    errors, crumples = [], []
-    for first, second in _BODIES:
-        template, true = srnf.Mesh(arrays["vertices"][first], arrays["quads"]), arrays["vertices"][second].astype(float)
-        height = np.ptp(true, axis=0).max()
-        points = srnf.wrap(template, scan_of(true, template.faces, 30_000, 2e-4 * height)).vertices
-        errors.append(100 * lengths(points - true).mean() / height)
-        crumples.append(measures.crumple(template, points))
-    show("bodies: wrap error, % of the height", summary(errors))
-    show("  crumple, %", summary(crumples))
+    shapes = arrays["vertices"].astype(float)
+    bodies = [(srnf.Mesh(shapes[first], arrays["quads"]), shapes[second]) for first, second in _BODIES]
+    body = bodies[0][0]
+    on_hand = lengths(body.vertices - body.vertices[body.vertices[:, 0].argmax()]) < 0.13 * np.ptp(body.vertices)
+    hand_faces = submesh(body.faces, on_hand)[0]
+    hands = [(srnf.Mesh(template.vertices[on_hand], hand_faces), true[on_hand]) for template, true in bodies]
+
+    def pair(folder: str, template: str, other: str) -> tuple[srnf.Mesh, Array]:
+        return srnf.load(options.data / folder / template), srnf.load(options.data / folder / other).vertices
+
+    animals = [pair("cat-lion", f"{kind}-reference.obj", f"{kind}-{pose}.obj") for kind, pose in _ANIMALS]
+    names = sorted(path.name for path in (options.data / "two-groups" / "meshes").iterdir())
+    bones = [pair("two-groups/meshes", names[0], name) for name in names[5::8]]
+    return {"bodies": bodies, "hands": hands, "animals in another pose": animals, "bones": bones}
+
+
+def _others(options: Namespace) -> None:
+    for kind, pairs in _other_shapes(options).items():
+        errors, crumples = [], []
+        for template, true in pairs:
+            size = np.ptp(true, axis=0).max()
+            points = srnf.wrap(template, scan_of(true, template.faces, 30_000, 2e-4 * size)).vertices
+            errors.append(100 * lengths(points - true).mean() / size)
+            crumples.append(measures.crumple(template, points))
+        show(f"{kind}: wrap error, % of the longest side", summary(errors))
+        show("  crumple, %", summary(crumples))
 
 
 def _huge(head: srnf.Mesh, identity: Array) -> str:
@@ -109,5 +128,5 @@ def run(options: Namespace) -> None:
     )
     head = srnf.Mesh(neutral.vertices @ _UPRIGHT, neutral.faces, name="head")
     _heads(head, identity.vertices @ _UPRIGHT)
-    _bodies(options)
+    _others(options)
     show("a huge scan", "{}, and {:.0f} MB".format(*peak_memory(_huge, head, identity.vertices @ _UPRIGHT)))

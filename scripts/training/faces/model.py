@@ -12,6 +12,8 @@ from kit.characters import Array
 from srnf_core.character.face.network import CELL, PIXELS, POINTS, TWINS
 from srnf_core.support.storage import write_arrays
 
+from ..checkpoints import resumed_steps
+
 _WIDTHS, _BATCH = (12, 32, 48, 64), 32
 
 
@@ -79,7 +81,7 @@ def train(images: Array, points: Array, steps: int, seed: int, file: Path) -> No
     torch.manual_seed(seed)
     random, start, recent, model = np.random.default_rng(seed), time.perf_counter(), 0.0, FaceModel()
     adam = torch.optim.AdamW(model.parameters(), betas=(0.9, 0.98), weight_decay=0.05, fused=True)
-    for step in range(1, steps + 1):
+    for step in resumed_steps(steps, file, model, adam, random):
         rows = random.integers(len(images), size=_BATCH)
         batch, truth = images[rows] / np.float32(127), points[rows]
         if step % 2:

@@ -97,8 +97,9 @@ def _dressed(depth: Array, points: Array, span: float, dice: Dice) -> Array:
     return depth
 
 
-def example(portrait: Portrait, dice: Dice) -> Portrait:
-    is_a_face, style = np.isfinite(portrait.points).all(), dice(0, 0.3) if dice.chance(0.3) else dice(0.5, 1)
+def example(portrait: Portrait, dice: Dice, style: float) -> Portrait:
+    """Frame a portrait as the network sees it. `style` runs from 0, for the face as it is, to 1, for a caricature."""
+    is_a_face = np.isfinite(portrait.points).all()
     origin = portrait.points[EYES].mean(axis=(0, 1)) if is_a_face else np.array(portrait.depth.shape) / 2
     old = np.vstack([portrait.points - origin, STORED_SPAN * _RING]) if is_a_face else STORED_SPAN * _RING
     new = old * np.exp(dice.random.normal(0, 0.05 + 0.12 * style, 2))

@@ -70,7 +70,7 @@ def test_a_face_with_no_skull_that_lies_any_way_round_gets_a_whole_head(data):
     points = srnf.wrap(head, scan_of(true, head.faces[(head.faces < 9409).all(axis=1)], 15_000, 0.1)).vertices
     errors = lengths(points - true)
     eyeball = slice(21451, 22221)
-    assert errors[:6706].mean() < 2 and errors[9409:11248].mean() < 12 and errors[17039:21451].mean() < 5
+    assert errors[:6706].mean() < 1.1 and errors[9409:11248].mean() < 12 and errors[17039:21451].mean() < 5
     before, after = (lengths(shape[eyeball] - shape[eyeball].mean(axis=0)) for shape in (head.vertices, points))
     assert np.ptp(after / before) < 1e-6
     assert measures.crumple(head, points) < 0.2
