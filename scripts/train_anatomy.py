@@ -50,7 +50,7 @@ def main() -> int:
         if code := subprocess.run([python, __file__, f"--here={half}", *paths], env=settings).returncode:
             return code
     if options.ship:
-        shutil.copy(options.work / "without-nobody.npz", ROOT / "srnf_core" / "character" / "anatomy.npz")
+        shutil.copy(options.work / "without-nobody.npz", ROOT / "srnf_core" / "character" / "learned" / "anatomy.npz")
         shutil.copy(options.work / "face-without-nobody.npz", ROOT / "srnf_core" / "character" / "face" / "face.npz")
     return 0
 

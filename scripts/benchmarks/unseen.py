@@ -11,7 +11,7 @@ from kit import cast
 from srnf_core.character.character import Character
 from srnf_core.character.face import network
 from srnf_core.character.face.finding import Face
-from srnf_core.character.network import Network
+from srnf_core.character.learned.network import Network
 from srnf_core.mesh.prepared import Prepared
 from training.sources import FACE_MAKERS, LEFT_OUT
 

@@ -8,15 +8,17 @@ from scipy import sparse
 from scipy.sparse import csgraph
 from scipy.sparse.linalg import splu
 from scipy.spatial import cKDTree
+from scipy.spatial.transform import Rotation
 
 from kit.cast import Subject
 from kit.characters import Array
-from srnf_core import Correspondence, Mesh
+from srnf_core import Correspondence, Mesh, Rig
 from srnf_core.api.correspondence import match_of
 from srnf_core.geometry.closest_points import Projector, surface_distances
 from srnf_core.geometry.laplacian import graph_laplacian
 from srnf_core.geometry.measures import area_normals, diagonal, face_areas, lengths, unit, vertex_areas, vertex_normals
 from srnf_core.geometry.procrustes import fit_similarity
+from srnf_core.geometry.skinning import forward_kinematics, linear_blend_skinning, topological_order
 from srnf_core.geometry.topology import adjacency_matrix, half_edges, unique_edges
 from srnf_core.inversion.vertex_basis import mesh_srnf
 from srnf_core.mesh.prepared import Prepared
@@ -269,3 +271,23 @@ def layer_cuts(outfit: Mesh, shape: Array, piece: Array) -> float:
         for points in (outfit.vertices, shape)
     )
     return float(100 * (after - before))
+
+
+def pose_missed(own: Rig, made: Rig, mesh: Mesh, seed: int = 0, poses: int = 4) -> float:
+    """In percent: what a new rig cannot follow of random poses of a mesh's own rig, against the best rigid move."""
+    assert own.weights is not None and made.weights is not None
+    random = np.random.default_rng(seed)
+    points = mesh.vertices
+    areas = vertex_areas(points, mesh.faces) + 1e-12
+    missed = unmoved = 0.0
+    for _ in range(poses):
+        rotations = Rotation.from_rotvec(np.radians(random.normal(0, 7, (len(own.joints), 3)))).as_matrix()
+        for bone in topological_order(own.parents):
+            if own.parents[bone] >= 0:
+                rotations[bone] = rotations[own.parents[bone]] @ rotations[bone]
+        posed = linear_blend_skinning(points, own.weights, forward_kinematics(rotations, own.joints, own.parents))
+        fits = [fit_similarity(points, posed, areas * (weights + 1e-12)).rigid() for weights in made.weights.T]
+        transforms = np.array([fit.matrix()[:3] for fit in fits])
+        missed += areas @ lengths(linear_blend_skinning(points, made.weights, transforms) - posed)
+        unmoved += areas @ lengths(fit_similarity(points, posed, areas).rigid()(points) - posed)
+    return 100 * missed / unmoved

@@ -6,8 +6,8 @@ import numpy as np
 
 from kit.characters import Array
 from srnf_core.character import plan
-from srnf_core.character.outside import sample_visible_points
-from srnf_core.character.patches import POINTS, Patches, nearest_patches, standard_size
+from srnf_core.character.learned.outside import sample_visible_points
+from srnf_core.character.learned.patches import POINTS, Patches, nearest_patches, standard_size
 
 from .animals import animal
 from .mascots import mascot

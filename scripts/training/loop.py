@@ -13,7 +13,7 @@ from torch.nn import functional
 
 from kit.characters import Array
 from srnf_core.character import plan
-from srnf_core.character.patches import POINTS
+from srnf_core.character.learned.patches import POINTS
 
 from .checkpoints import resumed_steps
 from .examples import Examples

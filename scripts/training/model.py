@@ -1,4 +1,4 @@
-"""The network of srnf_core/character/network.py, in PyTorch and on batches."""
+"""The network of srnf_core/character/learned/network.py, in PyTorch and on batches."""
 
 from pathlib import Path
 
@@ -7,7 +7,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from srnf_core.character.network import FADES, LAYERS, PATCH_SIZE, POINT_WIDTH, WAVES, WIDTH
+from srnf_core.character.learned.network import FADES, LAYERS, PATCH_SIZE, POINT_WIDTH, WAVES, WIDTH
 from srnf_core.character.plan import JOINTS, KINDS, SEGMENTS
 
 

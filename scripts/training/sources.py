@@ -10,7 +10,7 @@ from kit import cast
 from kit.addresses import prepared
 from srnf_core.character import plan
 from srnf_core.character.character import Character
-from srnf_core.character.network import Network
+from srnf_core.character.learned.network import Network
 from srnf_core.character.plan import Kind
 from srnf_core.support.storage import write_arrays
 

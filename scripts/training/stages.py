@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from srnf_core.character.network import Network
+from srnf_core.character.learned.network import Network
 from srnf_core.support.storage import write_arrays
 
 from .examples import Examples, joined, made_up_examples, real_examples

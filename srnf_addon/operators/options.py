@@ -106,6 +106,18 @@ class AutoRig(Influences):
     """The options of Auto Rig."""
 
     target: _option(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
+    kind: _option(
+        EnumProperty,
+        "Kind",
+        "What the character is",
+        items=[
+            ("AUTO", "Automatic", "Tell from the shape"),
+            ("PERSON", "Person", "The standard skeleton of a person, with Mixamo's names"),
+            ("QUADRUPED", "Four-Legged", "The standard skeleton of a four-legged animal"),
+            ("BIRD", "Bird", "The standard skeleton of a bird"),
+            ("CREATURE", "Creature", "A chain of bones along each limb, however many there are"),
+        ],
+    )
     overwrite: _option(BoolProperty, "Overwrite", "Send the character's own rig to the bin")
     keep_bones: _option(BoolProperty, "Keep Bones", "Make only new weights, for the bones as they are now")
 

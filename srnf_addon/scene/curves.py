@@ -113,6 +113,13 @@ def drivers_of(block: ID) -> list[FCurve]:
     return list(data.drivers) if data else []
 
 
+def copy_driver(driver: FCurve, block: Versioned) -> FCurve:
+    """Give a block a copy of a driver."""
+    copy: FCurve = (block.animation_data or block.animation_data_create()).drivers.from_existing(src_driver=driver)
+    block.update_tag()  # or Blender crashes on a driver that the block's evaluated copy lacks
+    return copy
+
+
 def targets_of(driver: FCurve) -> list[bpy.types.DriverTarget]:
     """Return the targets of all a driver's variables."""
     return [target for variable in driver.driver.variables for target in variable.targets]

@@ -333,6 +333,7 @@ class SRNF_PT_auto_rig(_Sidebar, bpy.types.Panel):
         options = settings().auto_rig
         source, target = characters.panel_pair()
         target = target or source
+        fields(layout, options, "kind")
         if advanced := _fold(layout, "auto_rig_more", "Advanced"):
             fields(advanced, options, "influences", "overwrite")
         text = f"Auto Rig {target.name}" if target else "Auto Rig"

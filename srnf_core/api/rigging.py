@@ -7,60 +7,98 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..character.character import SURE, Character
+from ..character.plan import StatedKind
+from ..geometry.measures import lengths
 from ..geometry.skinning import subtrees
 from ..matching.in_place import recover_copy_transform
 from ..matching.match import Match
 from ..mesh.model import Mesh
 from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Pose, Skeleton, SkinWeights
-from ..skeleton.building.painting import painted
-from ..skeleton.building.standard import standard_skeleton
+from ..skeleton.building.creatures import creature_bones, has_something_to_bend
+from ..skeleton.building.painting import paint
+from ..skeleton.building.standard import standard_bones
 from ..skeleton.motion import ClipCopier
 from ..skeleton.rig import FittedRig, fit_rig
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.progress import report
-from ..support.types import Ints
+from ..support.types import Floats, Ints
 from .arguments import checked_count, prepared
 from .correspondence import Correspondence
 from .matching import match_for
 from .rigs import Rig, public_rig, with_rig
 
+_KINDS: dict[str, StatedKind | None] = {
+    "auto": None,
+    "person": "person",
+    "quadruped": "four-legged",
+    "bird": "bird",
+    "creature": "creature",
+}
+
 
 @one_blas_thread()
-def auto_rig(mesh: Mesh, *, influences: int = 4) -> Rig:
-    """Build a skeleton and weights for a person, a four-legged animal, a two-legged one or a bird.
+def auto_rig(mesh: Mesh, *, kind: str = "auto", influences: int = 4) -> Rig:
+    """Build a skeleton and weights for anything that has limbs or a long body. Z is up.
 
     Parameters
     ----------
     mesh : the body at rest, with n vertices.
+    kind : "person", "quadruped" or "bird" for that standard skeleton, "creature" for a chain along each limb, or
+        "auto" to choose.
     influences : the most bones that move one vertex.
 
     Returns
     -------
-    A `Rig` whose (n, b) weights sum to 1 at each vertex. A person's bones have Mixamo's names. Each bone bends about
-    the x axis of its `rest` transform.
+    A `Rig` whose (n, b) weights sum to 1 at each vertex. Its first bone is a root that moves no skin. A person's bones
+    have Mixamo's names. Each bone bends about the x axis of its `rest` transform.
     """
-    skeleton, skin, _ = build_rig(prepared(mesh, "mesh"), checked_count(influences, "influences"))
+    skeleton, skin, _ = build_rig(prepared(mesh, "mesh"), checked_count(influences, "influences"), kind, np.zeros(3))
     return public_rig(skeleton, skin)
 
 
-def build_rig(mesh: Prepared, influences: int) -> tuple[Skeleton, SkinWeights, str]:
-    """Return the standard skeleton for a body, its weights, and a sentence on what the body was read as."""
-    character = _read_body(mesh)
-    skeleton = standard_skeleton(character)
-    weights = painted(character, skeleton.joints, skeleton.tails, skeleton.parents)
-    in_world = skeleton.scaled(character.size, character.centre)
-    return in_world, SkinWeights.from_matrix(weights, influences), character.described()
+def build_rig(mesh: Prepared, influences: int, kind: str, origin: Floats) -> tuple[Skeleton, SkinWeights, str]:
+    """Return a skeleton for a body, its weights, and a sentence on what the body was read as.
+
+    The root lies at the (3,) `origin` if the body stands near that, and else on the floor under the body.
+    """
+    character = _read_body(mesh, kind)
+    if character.anatomy:
+        bones = standard_bones(character)
+        axes = character.anatomy.axes
+        if character.sureness < SURE:
+            warn(f"{character.described()}. Check the bones there")
+    else:
+        graph = character.solid_limbs.graph
+        if not has_something_to_bend(graph):
+            raise SrnfError(f"{mesh.label} has no limbs and no long body, so there is nothing for bones to bend.")
+        bones = creature_bones(graph)
+        axes = graph.axes
+    skeleton = bones.skeleton(_root_position(character, axes[2], origin), axes).scaled(character.size, character.centre)
+    return skeleton, _painted(character, skeleton, influences), character.described()
 
 
-def paint_weights(mesh: Prepared, skeleton: Skeleton, influences: int) -> SkinWeights:
-    """Return a body's weights on the deforming bones of any skeleton that lies inside it."""
-    character = _read_body(mesh)
+def _root_position(character: Character, up: Floats, origin: Floats) -> Floats:
+    """In the character's own frame."""
+    points = character.working.points
+    local_origin = (origin - character.centre) / character.size
+    if lengths(local_origin) < np.ptp(points, axis=0).max():
+        return local_origin
+    return np.asarray((points @ up).min() * up)
+
+
+def paint_weights(mesh: Prepared, skeleton: Skeleton, influences: int, kind: str = "auto") -> SkinWeights:
+    """Return any shape's weights on the deforming bones of any skeleton that lies inside it."""
+    return _painted(_read_body(mesh, kind), skeleton, influences)
+
+
+def _painted(character: Character, skeleton: Skeleton, influences: int) -> SkinWeights:
+    report(0.5, "Weighting")
     deforming = np.flatnonzero(skeleton.deforms)
     heads = (skeleton.joints[deforming] - character.centre) / character.size
     tails = (skeleton.tails[deforming] - character.centre) / character.size
-    weights = painted(character, heads, tails, _parents_among(deforming, skeleton.parents))
+    weights = paint(character, heads, tails, _parents_among(deforming, skeleton.parents))
     skin = SkinWeights.from_matrix(weights, influences)
     return replace(skin, bones=deforming[skin.bones], bone_count=len(skeleton))
 
@@ -73,18 +111,11 @@ def _parents_among(bones: Ints, parents: Ints) -> Ints:
     return np.where(is_ancestor.any(axis=0), deepest, -1)
 
 
-def _read_body(mesh: Prepared) -> Character:
+def _read_body(mesh: Prepared, kind: str) -> Character:
+    if not isinstance(kind, str) or kind not in _KINDS:
+        raise SrnfError(f"There is no kind {kind!r}. Use {', '.join(map(repr, _KINDS))}.")
     report(0, "Reading the body")
-    character = Character.of(mesh)
-    if not character.anatomy:
-        raise SrnfError(
-            f"{mesh.label} does not read as a person, a four-legged or two-legged animal or a bird, so no skeleton is "
-            "known for it. Transfer the Rig of a character like it instead."
-        )
-    if character.sureness < SURE:
-        warn(f"{character.described()}. Check the bones there")
-    report(0.5, "Weighting")
-    return character
+    return Character.of(mesh) if kind == "auto" else Character(mesh, kind=_KINDS[kind])
 
 
 @one_blas_thread()

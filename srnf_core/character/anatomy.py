@@ -14,6 +14,8 @@ from . import plan
 from .plan import JOINT, Kind
 
 _HANGING_COUNTS = 0.03  # against 1 for bare skin
+_SLIGHT = 0.03  # share of the area below which a tail or a wing may be doubtful without harm
+_STUMP = 0.4  # of the area of its twin: a smaller limb may be missing
 
 
 class RigReading(NamedTuple):
@@ -41,7 +43,7 @@ class Anatomy:
 
     @classmethod
     def empty(cls, points: Floats, *, illegible: bool = False) -> Anatomy:
-        """Of a thing that is no body, or of one that cannot be read."""
+        """Of a creature of no standard kind, of a thing that is no body, or of a body that cannot be read."""
         nothing = np.zeros(len(points), np.float32)
         weights = np.broadcast_to(np.float32(0), (len(points), len(plan.SEGMENTS)))
         return cls("none", np.eye(3), np.zeros((len(JOINT), 3)), weights, points, nothing, nothing, illegible=illegible)
@@ -62,6 +64,23 @@ class Anatomy:
     def has(self) -> Flags:
         """For each segment."""
         return (self.weights > 0.5).sum(axis=0) > 2
+
+    @property
+    def chain_shares(self) -> Floats:
+        """(n, chains): each vertex's share in the trunk, the head, the tail and each limb."""
+        return self.weights @ plan.IN_CHAIN
+
+    def share(self, *words: str) -> Floats:
+        """Return each vertex's (n,) share in some chains or segments, such as "leg" or "hand", of both sides."""
+        chosen = [segment.chain.split()[-1] in words or segment.name.split()[-1] in words for segment in plan.SEGMENTS]
+        return self.weights @ np.array(chosen, np.float32)
+
+    def chain_certainties(self, mass: Floats) -> Floats:
+        """Return each chain's mean certainty, by the (n,) areas. That of one that it hardly has, nor needs, is 1."""
+        shares = self.chain_shares * mass[:, None]
+        areas = shares.sum(axis=0)
+        wholeness = np.minimum(areas / (_STUMP * areas[plan.TWIN_CHAINS] + 1e-9), 1) ** 2
+        return np.where((areas > _SLIGHT) | plan.NEEDED, wholeness * (self.certainty @ shares) / (areas + 1e-3), 1)
 
     @property
     def skin(self) -> Floats:

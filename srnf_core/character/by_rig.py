@@ -1,19 +1,20 @@
 """Reading a body from its armature: the bones' tree gives the chains, their heads the joints, their weights the skin.
 
-No name is read.
+Names only help to choose among the bones of a chain.
 """
 
 from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
-from scipy import sparse
 
 from ..geometry.measures import lengths, mean_point, unit
 from ..support.types import Flags, Floats, Ints
 from . import plan
 from .anatomy import Anatomy, RigReading
 from .bone_tree import LIMBS, BoneTree
+from .limbs.bones import Bones
+from .limbs.names import is_named_head, named_segment
 from .plan import CHAINS, JOINT, SEGMENT
 
 # The costs of a choice of joints. A miss of the place that the shape suggests costs its share of the chain's length.
@@ -21,11 +22,13 @@ _NO_BONE = np.inf, 1.0, 0.5  # a first, second or third joint where no bone is
 _UNEVEN = 0.5  # a logarithm of the ratio of a person's two long bones
 _PASSED_BEND = 0.5  # a radian by which the path bends at a bone that is taken for a twist bone
 _LATE_START = 0.15  # each bone before a limb's first joint, but for a collarbone
+_NAMED = 0.4  # taken off for the first bone that has the name of a segment
 _PAST_A_FORK = 0.3  # a joint beyond where the fingers or toes part
 
 
-def read_rig(joints: Floats, parents: Ints, weights: sparse.csr_matrix, mass: Floats, seen: Anatomy) -> Anatomy | None:
-    """None unless the bones have a branch for each of four limbs. `weights` and `mass` are the working mesh's."""
+def read_rig(bones: Bones, mass: Floats, seen: Anatomy) -> Anatomy | None:
+    """None unless the bones have a branch for each of four limbs. `mass` is the working mesh's."""
+    joints, parents, names, weights = bones
     tree = BoneTree(joints, parents, weights, mass, seen)
     if (roots := tree.roots()) is None:
         return None
@@ -35,9 +38,11 @@ def read_rig(joints: Floats, parents: Ints, weights: sparse.csr_matrix, mass: Fl
         segments = plan.segments_of(chain)
         path = tree.path(root, segments[-1])
         if chain == "head":
-            path = path[:1]
+            while tree.parents[root] >= 0 and is_named_head(names[root]) and is_named_head(names[tree.parents[root]]):
+                root = int(tree.parents[root])
+            path = [root]
             _place_neck(tree, segment_of, root, [roots[limb] for limb in LIMBS])
-        for segment, bone in zip(segments, _jointed(tree, path, chain), strict=True):
+        for segment, bone in zip(segments, _jointed(tree, path, chain, names), strict=True):
             first[segment] = bone
             if bone < 0:
                 unjointed.append(segment)
@@ -58,7 +63,7 @@ def read_rig(joints: Floats, parents: Ints, weights: sparse.csr_matrix, mass: Fl
     return replace(anatomy, joints=_with_ends(anatomy, mass))
 
 
-def _jointed(tree: BoneTree, path: list[int], chain: str) -> tuple[int, ...]:
+def _jointed(tree: BoneTree, path: list[int], chain: str, names: tuple[str, ...]) -> tuple[int, ...]:
     """The bone at which each segment of the chain starts, or −1."""
     segments, steps, heads = plan.segments_of(chain), np.arange(len(path)), tree.joints[path]
     expected, length = tree.seen.joints[plan.STARTS[segments]], lengths(tree.seen.bones[segments]).sum() + 1e-9
@@ -76,6 +81,10 @@ def _jointed(tree: BoneTree, path: list[int], chain: str) -> tuple[int, ...]:
         ]
         forks = np.flatnonzero(skinned_children[path] > 2)
         costs[:, :-1] += _PAST_A_FORK * (steps > (forks[-1] if len(forks) else len(path)))
+    if is_limb and is_person:
+        named = [named_segment(names[bone]) for bone in path]
+        for segment in {0, 1, 2}.intersection(named):
+            costs[segment, named.index(segment)] -= _NAMED
     nearest = [[*np.argsort(own[:-1])[:5].tolist(), len(path)] for own in costs]
 
     def cost(choice: tuple[int, ...]) -> float:

@@ -15,8 +15,9 @@ from ..geometry.closest_points import SurfacePoints, closest_in_triangles
 from ..geometry.laplacian import weighted_sum_matrix
 from ..geometry.measures import normalise_to_unit_area
 from ..geometry.subdivision import split_long_edges
-from ..geometry.topology import components, unique_edges
+from ..geometry.topology import components, submesh, unique_edges
 from ..mesh.links import part_links
+from ..mesh.model import Mesh
 from ..mesh.parts import body_vertices
 from ..mesh.prepared import Prepared
 from ..mesh.shell import Shell, find_shell
@@ -25,27 +26,29 @@ from ..mesh.stand_in import StandIn
 from ..mesh.surface import Surface
 from ..support.types import Flags, Floats, Ints
 from .anatomy import Anatomy
-from .by_rig import read_rig
-from .by_shape import IS_BODY, read_shape
 from .face import network as face_network
 from .face.finding import FRONT, Face, FaceGuess, find_face, usual_axes
 from .fingers import Hand, find_hands
+from .learned.network import Network, shipped
+from .limbs.bones import Bones, BoneSkins, bone_chains
+from .limbs.graph import LimbGraph
+from .limbs.roles import describe, label_chains
+from .limbs.solid import SolidLimbs, find_limbs
+from .limbs.volume import Volume
 from .mirror import Mirror, mirrors
-from .network import Network, shipped
-from .plan import IN_CHAIN, KIND_WORDS, NEEDED, SEGMENT, TWIN_CHAINS, spoken
+from .plan import IN_CHAIN, KIND_WORDS, StatedKind, spoken
+from .props import by_a_hand, lone_rods
+from .reading import read_anatomy
 
 SURE = 0.6  # certainty from which an anatomy needs no search to check it; less is quicker, and riskier
 _LONGEST_EDGE = 0.032  # at unit area: a low-poly mesh is cut to about 3,000 vertices; shorter is slower
 _GRID = 2.0**-26  # at unit area: coarser than the rounding of a move, and finer than any edge
-_LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
-_SLIGHT = 0.03  # share of the area below which a tail or a wing may be doubtful without harm
-_STUMP = 0.4  # of the area of its twin: a smaller limb may be missing
 _ON_A_HEAD, _ANYWHERE = 0.35, 0.6  # certainties from which a face counts
 _FACES_ON_A_HEAD = 1, 0.6  # of the usual size: a hat, hair or ears widen a head
 _OFF_CENTRE = 0.3  # of its span: how far a face may lie from the plane of symmetry
 _REMEMBERED = 4
 
-_known: OrderedDict[tuple[Network, bytes], Anatomy] = OrderedDict()
+_known: OrderedDict[tuple[Network, StatedKind | None, bytes], Anatomy] = OrderedDict()
 _known_lock = Lock()
 
 
@@ -57,25 +60,35 @@ class Character:
     """Its own frame is centred and at unit area, and its vertices are in an order that their places alone decide.
 
     So nothing that is found here depends on where the user's mesh stands, how large it is or how it is numbered.
-    `parts` is the surface without its accessories, and `working` is that with no long edge.
+    `parts` is the surface without its accessories and props, and `working` is that with no long edge.
     """
 
     def __init__(
-        self, mesh: Prepared, network: Network | None = None, *, cut_from: tuple["Character", Ints] | None = None
+        self,
+        mesh: Prepared,
+        network: Network | None = None,
+        *,
+        kind: StatedKind | None = None,
+        cut_from: tuple["Character", Ints] | None = None,
     ) -> None:
-        """A mesh may be `cut_from` a character, whose given vertices it has. It inherits what is known of that."""
+        """A mesh may be `cut_from` a character, whose given vertices it has. It inherits what is known of that.
+
+        `kind` is what the artist says that it is.
+        """
         self.mesh = mesh
+        self.kind = kind
         self._network = network
         self._whole = cut_from[0] if cut_from else None
         self._faces: dict[int, Face | None] = {}
         points, centre, size = normalise_to_unit_area(mesh.detached.vertices, mesh.detached.faces)
         surface = replace(mesh.detached, vertices=_on_the_grid(points)).in_standard_order()
+        self.is_prop: Flags = np.zeros(len(surface.mass), bool) if cut_from else self._find_props(surface)
         if cut_from:
             whole, originals = cut_from
             in_body = whole.in_body[whole.surface.welded[originals[surface.originals]]]
             self.in_body: Flags = (np.bincount(surface.parts, in_body) >= in_body.any())[surface.parts]
         else:
-            self.in_body = body_vertices(surface)
+            self.in_body = body_vertices(surface) & ~self.is_prop
         _, offset, scale = normalise_to_unit_area(surface.vertices, surface.faces[self.in_body[surface.faces[:, 0]]])
         self.centre: Floats = centre + size * offset
         self.size: float = size * scale
@@ -85,6 +98,17 @@ class Character:
             self.parts.links = self._inherited_links(whole)
         vertices, faces, self.face_of = split_long_edges(self.parts.vertices, self.parts.faces, _LONGEST_EDGE)
         self.working: StandIn = StandIn.from_mesh(vertices, faces, self.parts.links)
+
+    def _find_props(self, surface: Surface) -> Flags:
+        """A staff would be read as a limb, so the body is read without it, to see whether a person holds it."""
+        is_rod = lone_rods(surface)
+        if not is_rod.any():
+            return is_rod
+        rest = Mesh(surface.vertices[~is_rod], submesh(surface.faces, ~is_rod)[0])
+        body = Character(Prepared(rest), self._network, kind=self.kind)
+        if body.anatomy.kind != "person" or body.sureness < SURE:
+            return np.zeros_like(is_rod)
+        return by_a_hand(surface, is_rod, body.anatomy.joints * body.size + body.centre)
 
     @staticmethod
     def of(mesh: Prepared) -> "Character":
@@ -117,40 +141,53 @@ class Character:
         arrays = [self.surface.vertices, self.surface.faces]
         if self.mesh.skeleton and self.mesh.skin:
             skeleton, skin = self.mesh.skeleton, self.mesh.skin
-            arrays += [skeleton.joints, skeleton.parents, skin.bones, skin.weights]
-        key = self._network or shipped(), hashlib.sha1(b"".join(array.tobytes() for array in arrays)).digest()
+            arrays += [skeleton.joints, skeleton.parents, np.array(skeleton.names), skin.bones, skin.weights]
+        key = (
+            self._network or shipped(),
+            self.kind,
+            hashlib.sha1(b"".join(array.tobytes() for array in arrays)).digest(),
+        )
         with _known_lock:
             known = _known.pop(key, None)
-        known = self._read(key[0]) if known is None else known
+        known = read_anatomy(self, key[0]) if known is None else known
         with _known_lock:
             _known[key] = known
             if len(_known) > _REMEMBERED:
                 _known.popitem(last=False)
         return known
 
-    def _read(self, network: Network) -> Anatomy:
-        surface, skeleton, skin = self.surface, self.mesh.skeleton, self.mesh.skin
-        seen, is_body, certainty = read_shape(network, surface.vertices, surface.faces, self.working, self.mirrors)
-        if skeleton and skin and skin.weights.any():
-            joints = _on_the_grid((skeleton.joints - self.centre) / self.size)
-            weights = self.spreading @ skin.matrix()
-            if rigged := read_rig(joints, skin_parents(surface, skeleton, skin), weights, self.working.mass, seen):
-                return rigged
-        if is_body > IS_BODY and certainty > _LEGIBLE:
-            return seen
-        return Anatomy.empty(self.working.points, illegible=bool(is_body > IS_BODY))
+    @cached_property
+    def volume(self) -> Volume:
+        """The inside of its body."""
+        return Volume(self.working.points, self.working.faces)
+
+    @cached_property
+    def solid_limbs(self) -> SolidLimbs:
+        """The limb graph of its volume, with the node of each vertex of the working mesh."""
+        upright = [mirror for mirror in self.mirrors if abs(mirror.normal[2]) < 0.5]
+        return find_limbs(self.volume, self.working, upright[0] if upright else None)
+
+    @cached_property
+    def bones(self) -> Bones | None:
+        """Its armature in its own frame, if it has one that moves some skin."""
+        skeleton, skin = self.mesh.skeleton, self.mesh.skin
+        if not (skeleton and skin and skin.weights.any()):
+            return None
+        joints = _on_the_grid((skeleton.joints - self.centre) / self.size)
+        return Bones(joints, skin_parents(self.surface, skeleton, skin), skeleton.names, self.spreading @ skin.matrix())
+
+    @cached_property
+    def bone_limbs(self) -> LimbGraph:
+        """The limb graph of its armature, which it must have."""
+        assert self.bones
+        joints, parents, names, weights = self.bones
+        chains, mirror = bone_chains(joints, parents, names, BoneSkins.of(joints, weights, self.working))
+        return label_chains(chains, mirror, names)
 
     @cached_property
     def certainties(self) -> Floats:
-        """For each segment, the mean certainty of its chain. That of a chain that it hardly has, nor needs, is 1."""
-        if self._whole:
-            return self._whole.certainties
-        chains = (self.anatomy.weights @ IN_CHAIN) * self.working.mass[:, None]
-        areas = chains.sum(axis=0)
-        whole = np.minimum(areas / (_STUMP * areas[TWIN_CHAINS] + 1e-9), 1) ** 2
-        return IN_CHAIN @ np.where(
-            (areas > _SLIGHT) | NEEDED, whole * (self.anatomy.certainty @ chains) / (areas + 1e-3), 1
-        )
+        """For each segment, the mean certainty of its chain."""
+        return self._whole.certainties if self._whole else IN_CHAIN @ self.anatomy.chain_certainties(self.working.mass)
 
     @property
     def sureness(self) -> float:
@@ -161,14 +198,15 @@ class Character:
         anatomy, weakest = self.anatomy, int(self.certainties.argmin())
         words = f"{self.mesh.label} is {KIND_WORDS[anatomy.kind]}"
         if not anatomy:
-            return words
+            return f"{self.mesh.label} is {describe(self.solid_limbs.graph) or KIND_WORDS['none']}"
         doubt = f", and least sure at {spoken(weakest, anatomy.kind)}" if self.sureness < SURE else ""
         return f"{words}, read from its {'armature' if anatomy.from_rig else 'shape'}{doubt}"
 
     @cached_property
     def hands(self) -> dict[str, Hand]:
         """Those that have fingers, by their side."""
-        return find_hands(self.working, self.anatomy)
+        mirror = next((plane for plane in self.mirrors if abs(plane.normal @ self.anatomy.axes[0]) > 0.9), None)
+        return find_hands(self.working, self.anatomy, mirror)
 
     def face(self, hint: FaceGuess | None = None, *, every_side: bool = False) -> Face | None:
         """On `mesh.detached`, where that stands. A head alone is seen from `every_side`, or only as most stand."""
@@ -190,7 +228,7 @@ class Character:
     def _looks(self, hint: FaceGuess | None, *, every_side: bool) -> Iterator[tuple[int, FaceGuess, float]]:
         """Each with a number, and the certainty that a face needs there."""
         anatomy, points = self.anatomy, self.working.points * self.size + self.centre
-        head = anatomy.weights[:, SEGMENT["head"]] > 0.5
+        head = anatomy.share("head") > 0.5
         if anatomy.kind == "person" and (bare := head & (anatomy.hanging < 0.5)).sum() > 3:
             look = FaceGuess.at_head(FRONT @ anatomy.axes, points[bare])
             for number, share in enumerate(_FACES_ON_A_HEAD, 2):

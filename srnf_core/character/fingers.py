@@ -1,6 +1,6 @@
 """The fingers of a hand, which are too fine for the stand-ins to see.
 
-Lengths are at unit area. A vertex's height is its geodesic distance from the top of the forearm, so tips are peaks.
+Lengths are at unit area. A vertex's height is its geodesic distance from the wrist, so tips are peaks.
 """
 
 from typing import NamedTuple
@@ -9,15 +9,26 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..geometry.measures import mean_point, principal_axes
+from ..geometry.measures import lengths, mean_point, principal_axes, unit
 from ..mesh.stand_in import StandIn
 from ..support.types import Floats, Ints
 from .anatomy import Anatomy
-from .plan import SEGMENT, SIDES
+from .mirror import Mirror, Twins
+from .plan import JOINT, SEGMENT, SIDES
 
-_MIN_FINGER_LENGTH = 0.011  # less finds stubby hands, and takes spikes for fingers
-_MIN_THUMB_OFFSET = 0.008  # from the thumb's root to the fingers'; less has the same effects
-_MAX_FINGER_GIRTH = 0.09  # more admits gloves
+_BEFORE_THE_WRIST = 0.02
+_FEWEST_VERTICES = 20
+# Of the distance from the wrist, against that along the arm: a thumb that stands out sideways needs more of it.
+_RADIAL_SHARES = 0.5, 1.0
+_SAME_PLACE = 0.004  # the most that a vertex lies from its twin's image
+# These lengths are shares of the hand's.
+_THROUGH_THE_AIR = 0.3
+_PROMINENCE = 0.06  # of a branch
+_SHORTEST = 0.09  # of a finger; less finds stubby hands, and takes spikes for fingers
+_WIDEST = 0.13  # standard deviation across a finger
+_NEAREST_TIP = 0.3
+_ODD_THUMB = 0.06
+_STOUTEST = 5.0  # a finger's area over its length squared
 _WRIST_LENGTH = 0.06  # above the thumb: so much of the arm counts as the hand's
 _RINGS = np.linspace(0, 1, 5)  # shares of a finger's length
 _RING_WIDTH = 0.2  # of a finger's length
@@ -51,52 +62,94 @@ class Hand(NamedTuple):
         return Hand(self.vertices, [_fit_finger(level, finger.vertices, finger.along) for finger in self.fingers])
 
 
-def find_hands(mesh: StandIn, anatomy: Anatomy) -> dict[str, Hand]:
-    """Find those hands of a person that have fingers, by their side. `mesh` is the one that the anatomy is of."""
+def find_hands(mesh: StandIn, anatomy: Anatomy, mirror: Mirror | None) -> dict[str, Hand]:
+    """Find those hands of a person that have fingers, by their side. `mesh` is the one that the anatomy is of.
+
+    On a symmetric body, the hand that shows more fingers also tells those of the other.
+    """
     if anatomy.kind != "person":
         return {}
     hands = {}
     for side in SIDES:
         forearm_weights = anatomy.weights[:, SEGMENT[f"{side} forearm"]]
         hand_weights = anatomy.weights[:, SEGMENT[f"{side} hand"]]
-        hand = _find_hand(mesh, np.flatnonzero(forearm_weights + hand_weights > 0.5), hand_weights)
-        if hand:
-            hands[side] = hand
+        arm = np.flatnonzero(forearm_weights + hand_weights > 0.5)
+        elbow, wrist = (anatomy.joints[JOINT[f"{side} {name}"]] for name in ("elbow", "wrist"))
+        ahead = unit(wrist - elbow)
+        tries = [_find_hand(mesh, arm, wrist - _BEFORE_THE_WRIST * ahead, ahead, share) for share in _RADIAL_SHARES]
+        if found := [hand for hand in tries if hand]:
+            hands[side] = max(found, key=lambda hand: len(hand.fingers))
+    counts = [len(hands[side].fingers) if side in hands else 0 for side in SIDES]
+    if mirror and counts[0] != counts[1]:
+        better, worse = SIDES if counts[0] > counts[1] else SIDES[::-1]
+        if image := _mirrored(mesh, hands[better], mirror):
+            hands[worse] = image
     return hands
 
 
-def _find_hand(mesh: StandIn, arm: Ints, hand_weights: Floats) -> Hand | None:
-    """Find a thumb and at least two fingers, among the vertices of a forearm and its hand."""
+def _mirrored(mesh: StandIn, hand: Hand, mirror: Mirror) -> Hand | None:
+    """The hand's mirror image, if the mesh has one."""
+    twins = Twins.of(mesh, mirror)
+    if np.quantile(lengths(twins.gaps[hand.vertices]), 0.9) > _SAME_PLACE:
+        return None
+    fingers = [_fit_finger(mesh, twins.nodes[finger.vertices], finger.along) for finger in hand.fingers]
+    return Hand(np.unique(twins.nodes[hand.vertices]), fingers)
+
+
+def _find_hand(mesh: StandIn, arm: Ints, start: Floats, ahead: Floats, radial_share: float) -> Hand | None:
+    """Find a thumb and at least two fingers, among the vertices of a forearm and its hand beyond a point."""
+    arm = arm[(mesh.points[arm] - start) @ ahead > -_BEFORE_THE_WRIST]
+    if len(arm) < _FEWEST_VERTICES:
+        return None
     edges = mesh.length_graph[arm][:, arm]
-    on_border = np.diff(edges.indptr) < np.diff(mesh.length_graph.indptr)[arm]
-    cuff = np.flatnonzero(on_border & (hand_weights[arm] < 0.1))
-    if not len(cuff):
-        return None
-    heights = csgraph.dijkstra(edges, indices=cuff, min_only=True)
-    is_reached = np.isfinite(heights)
-    arm = arm[is_reached]
-    heights = heights[is_reached]
-    edges = edges[is_reached][:, is_reached]
+    heights = _distances_along_the_hand(mesh.points[arm] - start, ahead, edges, radial_share)
+    size = float(lengths(mesh.points[arm] - start).max())
 
-    branches = sorted(_branches(edges, heights), key=lambda branch: heights[branch].min())
     digits = []
-    for branch in branches:
-        min_length = max(_MIN_FINGER_LENGTH, mesh.mass[arm[branch]].sum() / _MAX_FINGER_GIRTH)
-        is_on_hand = heights[branch].min() > heights[branches[-1]].min() - _WRIST_LENGTH
-        if np.ptp(heights[branch]) > min_length and is_on_hand:
+    for branch in _branches(edges, heights, _PROMINENCE * size):
+        length = np.ptp(heights[branch])
+        tip = mesh.points[arm[branch[heights[branch].argmax()]]]
+        width = np.sqrt(np.linalg.eigvalsh(np.cov(mesh.points[arm[branch]].T, bias=True))[1].clip(0))
+        is_slender = mesh.mass[arm[branch]].sum() < _STOUTEST * length**2 and width < _WIDEST * size
+        if length > _SHORTEST * size and is_slender and (tip - start) @ ahead > _NEAREST_TIP * size:
             digits.append(branch)
-    if not 3 <= len(digits) <= 5:
+    digits = sorted(digits, key=lambda branch: -heights[branch].max())[:5]
+    if len(digits) < 3:
         return None
-    thumb_root, *finger_roots = (heights[digit].min() for digit in digits)
-    if np.median(finger_roots) - thumb_root < _MIN_THUMB_OFFSET:
-        return None
+    fingers = [_fit_finger(mesh, arm[digit], heights[digit]) for digit in digits]
 
-    thumb, *fingers = (_fit_finger(mesh, arm[digit], heights[digit]) for digit in digits)
+    # The thumb starts nearest to the wrist, and points away from the others.
+    roots = np.array([lengths(finger.centres[0] - start) for finger in fingers]) / size
+    directions = unit(np.array([finger.centres[-1] - finger.centres[0] for finger in fingers]))
+    oddness = np.median(roots) - roots + (1 - directions @ unit(np.median(directions, axis=0))) / 2
+    if oddness.max() < _ODD_THUMB:
+        return None
+    thumb = fingers.pop(int(oddness.argmax()))
     knuckles = np.array([finger.centres[1] for finger in fingers])
-    across = principal_axes(knuckles, np.ones(len(fingers)))[:, 0]
+    across = principal_axes(np.cross(np.cross(ahead, knuckles), ahead), np.ones(len(fingers)))[:, 0]
     away_from_thumb = np.sign((knuckles.mean(axis=0) - thumb.centres[1]) @ across)
     order = np.argsort(knuckles @ across * away_from_thumb)
+    thumb_root = heights[digits[int(oddness.argmax())]].min()
     return Hand(arm[heights > thumb_root - _WRIST_LENGTH], [thumb, *(fingers[index] for index in order)])
+
+
+def _distances_along_the_hand(offsets: Floats, ahead: Floats, edges: sparse.csr_matrix, radial_share: float) -> Floats:
+    """Along the skin, from all that lies level with the origin of the (n, 3) offsets or before it.
+
+    A loose glove or cuff may be linked to the arm anywhere, so a short way through the air counts too.
+    """
+    straight = lengths(offsets)
+    is_near = straight < _THROUGH_THE_AIR * straight.max()
+    entries = (
+        np.where(
+            offsets @ ahead < 0,
+            0,
+            np.where(is_near, radial_share * straight + (1 - radial_share) * offsets @ ahead, 3 * straight),
+        )
+        + 1e-9
+    )
+    graph = sparse.bmat([[edges, None], [sparse.csr_matrix(entries), sparse.csr_matrix((1, 1))]], "csr")
+    return np.asarray(csgraph.dijkstra(graph, indices=len(offsets))[:-1])
 
 
 def _fit_finger(mesh: StandIn, vertices: Ints, heights: Floats) -> Finger:
@@ -106,7 +159,7 @@ def _fit_finger(mesh: StandIn, vertices: Ints, heights: Floats) -> Finger:
     return Finger(vertices, along, centres)
 
 
-def _branches(edges: sparse.csr_matrix, heights: Floats) -> list[Ints]:
+def _branches(edges: sparse.csr_matrix, heights: Floats, prominence: float) -> list[Ints]:
     """Return the vertices of each long leaf of the heights' merge tree, from its peak to where it meets another.
 
     The vertices join a union-find forest from the highest down. The root of each region is its peak.
@@ -129,7 +182,7 @@ def _branches(edges: sparse.csr_matrix, heights: Floats) -> list[Ints]:
 
     def merge(peaks: set[int], saddle: int) -> int:
         highest, *lower = sorted(peaks, key=lambda peak: -height_of[peak])
-        prominent = [peak for peak in lower if height_of[peak] - height_of[saddle] > _MIN_FINGER_LENGTH]
+        prominent = [peak for peak in lower if height_of[peak] - height_of[saddle] > prominence]
         if prominent:
             for peak in [highest, *prominent]:
                 if peak not in forked:

@@ -1,4 +1,4 @@
-"""The body plan that all our kinds of body share, and the stick figure on which a vertex has its place.
+"""The body plan that the standard kinds of body share, and the stick figure on which a vertex has its place.
 
 A front leg and a bird's wing are arms, and a hind leg is a leg. The segments called wings are a third pair of limbs.
 A body's own axes are x to its left, y to its back and z up.
@@ -12,6 +12,7 @@ from ..geometry.skinning import forward_kinematics
 from ..support.types import Floats, Ints
 
 Kind = Literal["none", "person", "four-legged", "two-legged", "bird"]
+StatedKind = Literal["person", "four-legged", "bird", "creature"]  # what an artist may say that a character is
 KINDS: tuple[Kind, ...] = "none", "person", "four-legged", "two-legged", "bird"
 KIND_WORDS: dict[Kind, str] = {
     "none": "no body of a known kind",

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..character.character import Character
-from ..character.plan import SEGMENT, SIDES
 from ..geometry.closest_points import Projector, SurfacePoints
 from ..geometry.measures import lengths, unit, vertex_normals
 from ..geometry.subdivision import split_long_edges
@@ -36,8 +35,7 @@ class Footing(NamedTuple):
 
 def on_head_or_hands(character: Character) -> Floats:
     """Return each of the user's vertices' share in the head and the hands, which come out of clothes."""
-    segments = [SEGMENT["head"], *(SEGMENT[f"{side} hand"] for side in SIDES)]
-    return character.gathered(character.anatomy.weights[:, segments].sum(axis=1))
+    return character.gathered(character.anatomy.share("head", "hand"))
 
 
 def _is_firm(character: Character) -> Flags:
@@ -47,7 +45,7 @@ def _is_firm(character: Character) -> Flags:
     areas = np.bincount(surface.parts, surface.mass) + 1e-300
     hanging, on_the_head = (
         np.bincount(surface.parts, surface.mass * character.gathered(values)[surface.originals]) / areas
-        for values in (anatomy.hanging, anatomy.weights[:, SEGMENT["head"]])
+        for values in (anatomy.hanging, anatomy.share("head"))
     )
     # Long hair that lies on the back reads as the back there.
     is_hair = (hanging > _HAIR) & (on_the_head > _HAIR) & (areas < areas.max())

@@ -10,7 +10,6 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..character.character import Character
-from ..character.plan import CHAINS, SIDES
 from ..geometry.closest_points import Projector
 from ..geometry.measures import apply_matrices, lengths, sum_by_label, sum_rows_by_label, unit
 from ..geometry.procrustes import Similarity, fit_similarity
@@ -86,12 +85,13 @@ def refit(
 
 def _is_solid(samples: Samples, size: float) -> Flags:
     """Which samples are on small parts. Gloves are not among them, because their fingers must follow the target's."""
-    surface = Character.of(samples.mesh).surface
+    character = Character.of(samples.mesh)
+    surface = character.surface
     piece = surface.parts[surface.welded[samples.on.nearest_vertices()]]
     areas = sum_by_label(piece, samples.mass) + 1e-300
     centres = sum_rows_by_label(piece, samples.mass[:, None] * samples.points, len(areas)) / areas[:, None]
     radii = np.sqrt(sum_by_label(piece, samples.mass * lengths(samples.points - centres[piece]) ** 2) / areas)
-    on_an_arm = samples.chains[:, [CHAINS.index(f"{side} arm") for side in SIDES]].sum(axis=1) > 0.5
+    on_an_arm = samples.on.sample(character.gathered(character.anatomy.share("arm"))) > 0.5
     return (radii < _SMALL * size)[piece] & ~on_an_arm
 
 

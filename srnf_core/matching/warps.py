@@ -8,7 +8,7 @@ from scipy.spatial import cKDTree
 
 from ..character.character import Character
 from ..character.face.finding import Face
-from ..character.plan import IN_CHAIN, NEEDED
+from ..character.plan import NEEDED
 from ..geometry.laplacian import weighted_sum_matrix
 from ..geometry.measures import lengths, sum_rows_by_label
 from ..mesh.prepared import Prepared
@@ -122,7 +122,7 @@ def find_anchors(samples: Samples, other: Prepared, side: MatchSide) -> Anchors:
     character = Character.of(other)
     if samples.chains.any() and character.anatomy:
         partners = side.points.take(samples.on.nearest_vertices())
-        chains = partners.sample(character.gathered(character.anatomy.weights @ IN_CHAIN))
+        chains = partners.sample(character.gathered(character.anatomy.chain_shares))
         hanging = partners.sample(character.gathered(character.anatomy.hanging))
         # Such as hair that lands on a shoulder, or a tail where the other has none.
         on_another_limb = np.minimum(samples.chains, chains).sum(axis=1) < _ONE_CHAIN

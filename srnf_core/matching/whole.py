@@ -93,7 +93,7 @@ def match_shapes(
         elif is_trusted:
             effort = TRUSTED
         else:
-            effort = CHECKED if guesses else THOROUGH
+            effort = CHECKED if guesses and guesses[0].anatomies else THOROUGH
         nodes = np.column_stack([source.nodes(pairs[:, 0], -1), target.nodes(pairs[:, 1], -1)])
         race = Race(source, target, nodes, guesses)
         winner = race.run(effort)[0]
@@ -132,7 +132,7 @@ def _weld_landmarks(landmarks: Ints, source: Surface, target: Surface) -> Ints:
 
 def _is_trusted(guesses: list[Guess], shapes: tuple[Shape, Shape], pairs: Ints) -> bool:
     """Whether the anatomies' guess needs no search to check it."""
-    if len(guesses) != 1 or guesses[0].landmark_error(pairs) >= WRONG_PLACE:
+    if len(guesses) != 1 or not guesses[0].anatomies or guesses[0].landmark_error(pairs) >= WRONG_PLACE:
         return False
     return all(_is_surely_read(shape.character) for shape in shapes)
 
@@ -148,7 +148,7 @@ def _place_features(
     """For both shapes, on every level: coordinates that draw like places together in the fit."""
     if guess is None:
         return [[level.points[:, :0] for level in shape.levels] for shape in shapes]
-    if is_trusted:
+    if is_trusted and guess.anatomies:
         weights = [_RIGGED_PLACE_WEIGHT if anatomy.from_rig else _TRUSTED_PLACE_WEIGHT for anatomy in guess.anatomies]
         weight = np.mean(weights)
     else:

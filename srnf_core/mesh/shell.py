@@ -31,6 +31,11 @@ class Shell(NamedTuple):
         return np.maximum(self.front, self.back) > _EXPOSED
 
     @property
+    def sides_shown(self) -> Ints:
+        """For each vertex 0 if it is hidden, 1 on the skin of a solid, and 2 on a sheet."""
+        return (self.front > _EXPOSED).astype(int) + (self.back > _EXPOSED)
+
+    @property
     def sides(self) -> Floats:
         """1 where the normal points outward, and −1 where a face is seen mostly from behind."""
         return np.where(self.back > np.maximum(2 * self.front, _EXPOSED), -1.0, 1.0)

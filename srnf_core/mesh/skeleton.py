@@ -26,7 +26,7 @@ class Skeleton:
 
     Attributes
     ----------
-    names : the name of each bone. No algorithm reads them.
+    names : the name of each bone. Where they mean something they are evidence, and nothing needs them.
     parents : (b,) the parent of each bone, or −1 for a root.
     rest : (b, 4, 4) rigid transforms from each bone's space to the world. As in Blender, the origin is at the bone's
         head and y runs along it. It bends about x.

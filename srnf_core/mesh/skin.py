@@ -4,19 +4,21 @@ import numpy as np
 
 from ..geometry.measures import lengths
 from ..geometry.skinning import subtrees
-from ..geometry.topology import adjacency_matrix, half_edges
+from ..geometry.topology import adjacency_matrix, half_edges, unique_edges
 from ..support.types import Floats, Ints
 from .skeleton import Skeleton, SkinWeights
 from .surface import Surface
 
 _SAME_JOINT = 1e-4  # of the size
+_FAR = 0.12  # of the size: a joint so far from its ancestors' skin does not hang on them
 _TOUCHING = 0.05  # of the most skin that a branch shares with any one bone
 
 
 def skin_parents(surface: Surface, skeleton: Skeleton, skin: SkinWeights) -> Ints:
     """Find the parents as the skin has them. Game rigs hang a foot on the root, but it belongs on the shin.
 
-    Each branch that has no weighted bone above it is hung on a bone whose skin it touches.
+    Each branch that has no weighted bone above it, or that lies far from that bone's skin, is hung on a bone whose skin
+    it touches.
 
     Parameters
     ----------
@@ -30,6 +32,7 @@ def skin_parents(surface: Surface, skeleton: Skeleton, skin: SkinWeights) -> Int
     weights = skin.take(surface.originals).matrix()
     mass = surface.mass @ weights
     parents = _bypass_helpers(skeleton, mass, _SAME_JOINT * np.sqrt(surface.mass.sum()))
+    _cut_distant_branches(parents, skeleton, surface, skin)
     in_subtree = subtrees(parents)
     subtree_mass = in_subtree @ mass
     tops = np.flatnonzero((mass > 0) & ((mass > 0) @ in_subtree.astype(int) == 1))
@@ -49,6 +52,26 @@ def skin_parents(surface: Surface, skeleton: Skeleton, skin: SkinWeights) -> Int
             parents[top] = (shared[row] * (grafts == fewest_grafts)).argmax()
         grafts[in_subtree[top]] = fewest_grafts + 1
     return parents
+
+
+def _cut_distant_branches(parents: Ints, skeleton: Skeleton, surface: Surface, skin: SkinWeights) -> None:
+    """Make a root, in place, of each bone whose skin joins another branch's, and is far from its parent's."""
+    main_bones = skin.bones[surface.originals, 0]
+    pairs = unique_edges(main_bones[half_edges(surface.faces)])
+    touch = adjacency_matrix(pairs, len(parents)).toarray() > 0
+    in_subtree = subtrees(parents)
+    has_skin = np.bincount(main_bones, minlength=len(parents)) > 0
+    joints = skeleton.joints
+    size = np.sqrt(surface.mass.sum())
+    for bone in np.flatnonzero(has_skin & (parents >= 0)):
+        ancestors = in_subtree[:, bone] & ~in_subtree[bone]
+        touched = touch[in_subtree[bone]].any(axis=0) & ~in_subtree[bone]
+        if not touched.any() or touched[ancestors].any() or not has_skin[ancestors].any():
+            continue
+        distances = lengths(surface.vertices - joints[bone])
+        to_ancestors = distances[ancestors[main_bones]].min()
+        if to_ancestors > _FAR * size and distances[touched[main_bones]].min() < to_ancestors / 3:
+            parents[bone] = -1
 
 
 def _bypass_helpers(skeleton: Skeleton, mass: Floats, tolerance: float) -> Ints:

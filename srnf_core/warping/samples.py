@@ -6,7 +6,6 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..character.character import Character
-from ..character.plan import IN_CHAIN, SEGMENT, SIDES
 from ..geometry.closest_points import SurfacePoints, closest_in_triangles
 from ..geometry.measures import lengths, sum_by_label, sum_rows_by_label, unit, vertex_areas, vertex_normals
 from ..geometry.subdivision import split_long_edges
@@ -21,7 +20,6 @@ _FACE_RADIUS = 1.5  # spans from its centre
 _FACE_RIM = 2.1  # spans from its centre, at which the face has no more say
 _GRADING = 0.4  # by which the spacing grows with the distance from a hand or a face
 _CELL = 0.55  # of the spacing: the size of the patch that one sample stands for
-_JITTER = 1e-9  # of the size
 _NEIGHBOURS = 10  # that are tried as links
 _SAME_LIMB = 0.3  # the share of their chains that two linked samples have in common
 
@@ -61,8 +59,6 @@ def sample_layers(mesh: Prepared, widest: float | None = None) -> Samples:
     shell = character.shell
     vertices = mesh.vertices[surface.originals]
     size = float(np.sqrt(vertex_areas(vertices, surface.faces) @ shell.shows))
-    # Rounding would break the ties of a symmetric mesh, and in another way wherever the mesh stands.
-    vertices = vertices + np.random.default_rng(0).normal(0, _JITTER * size, vertices.shape)
     spacing = _node_spacing(character, vertices, widest or _SPACING * size)
 
     longest = 1.5 * _CELL * spacing.max()
@@ -88,7 +84,7 @@ def sample_layers(mesh: Prepared, widest: float | None = None) -> Samples:
         spacing=spacing[chosen],
         shows=on_surface.sample(shell.shows.astype(float)) > 0.3,
         sides=shell.sides[on_surface.nearest_vertices()],
-        chains=on.sample(character.gathered(character.anatomy.weights @ IN_CHAIN)),
+        chains=on.sample(character.gathered(character.anatomy.chain_shares)),
         hanging=on.sample(character.gathered(character.anatomy.hanging)),
         on_the_face=_share_of_face(character, points[chosen]),
         of_vertices=patch[surface.welded],
@@ -106,7 +102,7 @@ def _node_spacing(character: Character, vertices: Floats, widest: float) -> Floa
     if face := character.face():
         beyond = np.maximum(lengths(vertices - face.centre) - _FACE_RADIUS * face.span, 0)
         spacing = np.minimum(spacing, max(_ON_A_FACE * face.span, widest / 8) + _GRADING * beyond)
-    hands = character.anatomy.weights[:, [SEGMENT[f"{side} hand"] for side in SIDES]].sum(axis=1) > 0.5
+    hands = character.anatomy.share("hand") > 0.5
     if character.anatomy.kind == "person" and hands.any():
         tree = cKDTree(character.working.points[hands] * character.size + character.centre)
         beyond = tree.query(vertices, eps=0.5, distance_upper_bound=widest / _GRADING)[0]

@@ -23,7 +23,7 @@ from .binding import Wearer, name_rig
 
 
 class SRNF_OT_auto_rig(options.AutoRig, JobOperator, Operator):
-    """Give a person or an animal a skeleton and weights, with no source"""
+    """Give a person, an animal or any creature a skeleton and weights, with no source"""
 
     bl_idname = "srnf.auto_rig"
     bl_label = "Auto Rig"
@@ -41,7 +41,9 @@ class SRNF_OT_auto_rig(options.AutoRig, JobOperator, Operator):
 
     def _build(self, target: Character) -> Steps:
         wearer = yield from Wearer.read(target, overwrite=self.overwrite)
-        job = wearer.dressed(AutoRig(wearer.body.figure, self.influences), self.influences)
+        earlier = bindings.our_rig(target)
+        origin = arrays.world_matrix(earlier)[:3, 3] if earlier else fitting.origin_of(target.pieces)
+        job = wearer.dressed(AutoRig(wearer.body.figure, self.influences, self.kind.lower(), origin), self.influences)
         new, garment_skin = yield from run_in_worker(job, target)
 
         target = wearer.again()
@@ -65,7 +67,9 @@ class SRNF_OT_auto_rig(options.AutoRig, JobOperator, Operator):
         skeleton = read_skeleton(rig, arrays.world_matrix(rig))
         if not skeleton.deforms.any():
             raise SrnfError(f"No bone of '{rig.name}' deforms. Turn on Deform in the Bone tab.")
-        job = wearer.dressed(Reweight(wearer.body.figure, skeleton, self.influences), self.influences)
+        job = wearer.dressed(
+            Reweight(wearer.body.figure, skeleton, self.influences, self.kind.lower()), self.influences
+        )
         skin, garment_skin = yield from run_in_worker(job, target)
 
         target = wearer.again()

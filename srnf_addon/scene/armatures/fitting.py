@@ -94,7 +94,7 @@ def assume(rig: Object, model: Object) -> None:
         )
     for driver in curves.drivers_of(model):
         if driver.data_path.startswith("pose."):
-            (rig.animation_data or rig.animation_data_create()).drivers.from_existing(src_driver=driver)
+            curves.copy_driver(driver, rig)
     for holder, name, _ in pointers_of(rig):
         if getattr(holder, name) in (model, model.data):
             setattr(holder, name, rig if getattr(holder, name) == model else rig.data)
@@ -167,11 +167,20 @@ def _place_bone(bone: EditBone, rest: Floats, length: float) -> None:
     bone.align_roll(rest[:3, 2].tolist())
 
 
+def _topmost(pieces: Sequence[Object]) -> Object:
+    return min(pieces, key=lambda piece: len(list(ancestors(piece))))
+
+
+def origin_of(pieces: Sequence[Object]) -> Floats:
+    """Return the (3,) world position of a character's origin."""
+    return arrays.world_matrix(_topmost(pieces))[:3, 3]
+
+
 def _stand(rig: Object, axes: Floats, joints: Floats, pieces: Sequence[Object]) -> None:
     """Put a new armature at the origin of the topmost piece if that is near, on the nearest empty above that."""
-    beside = min(pieces, key=lambda piece: len(list(ancestors(piece))))
+    beside = _topmost(pieces)
     visible_collection_of(beside).objects.link(rig)
-    origin = arrays.world_matrix(beside)[:3, 3]
+    origin = origin_of(pieces)
     is_near = np.linalg.norm(origin - joints.mean(axis=0)) < np.ptp(joints, axis=0).max()
     world = np.eye(4)
     world[:3, :3] = axes
@@ -199,6 +208,8 @@ def build_bones(rig: Object, skeleton: Skeleton, *, connected: bool = True) -> N
             bone.use_connect = False
         for bone, rest, length in zip(bones, _local_rest(rig, skeleton), skeleton.lengths, strict=True):
             _place_bone(bone, rest, length)
+        for bone, deforms in zip(bones, skeleton.deforms, strict=True):
+            bone.use_deform = bool(deforms)
         for bone, parent, is_connected in zip(bones, skeleton.parents, skeleton.connected, strict=True):
             if parent >= 0:
                 bone.parent = bones[parent]

@@ -147,7 +147,7 @@ def copy_animation(pairs: Sequence[tuple[ShapeKey, ShapeKey]], siblings: Mapping
         else:
             _bake(source, block, paths)
         for driver in [driver for driver in curves.drivers_of(source) if driver.data_path in paths]:
-            copy = _animation_data(block).drivers.from_existing(src_driver=driver)
+            copy = curves.copy_driver(driver, block)
             copy.data_path = paths[driver.data_path]
             if siblings:
                 _redirect_driver(copy, source, siblings)

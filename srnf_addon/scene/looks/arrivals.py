@@ -223,5 +223,4 @@ def dress_like(copy: Object, piece: Object, stored: Record) -> None:
     if piece.type == "MESH":
         materials.wear_like(copy, piece)
     for driver in filter(None, (curves.driver_of(copy, name) for name in hiding)):
-        (piece.animation_data or piece.animation_data_create()).drivers.from_existing(src_driver=driver)
-    piece.update_tag()  # or Blender crashes on drivers that its evaluated copy lacks
+        curves.copy_driver(driver, piece)

@@ -137,8 +137,8 @@ class Race:
         priors = bending_cost(candidate) + _LOST_LIMB_COST * count_lost_limbs(candidate)
         priors += _ASYMMETRY_COST * min(self._asymmetry(candidate), _MAX_ASYMMETRY)
         if self._guesses:
-            sureness = min(self._source.character.sureness, self._target.character.sureness)
-            priors += _ANATOMY_COST * sureness * min(guess.disagreement(candidate) for guess in self._guesses)
+            priors += _ANATOMY_COST * min(guess.sureness * guess.disagreement(candidate) for guess in self._guesses)
+        if self._guesses and self._guesses[0].anatomies:
             return candidate.score() + priors
         if np.trace(candidate.mean_rotation()) > _STANDING_TRACE:
             priors -= _STANDING_BONUS

@@ -83,7 +83,7 @@ def judge_match(
     ----------
     shapes : the source and the target.
     race, winner : the coarse search, and its best candidate.
-    guess : the reading of the anatomies that the winner follows, or None unless both are bodies.
+    guess : the reading of the anatomies that the winner follows, if there is one.
     maps : the finished maps from the source to the target, and back.
     has_landmarks : whether the user guided the match.
     """
@@ -95,8 +95,8 @@ def judge_match(
         "round trip": float(np.log(round_trip + _RESIDUAL_FLOOR)),
         "torn": float(np.log(torn_share + _RESIDUAL_FLOOR)),
     }
-    if guess is not None:
-        return _judge_bodies(shapes, guess, maps, figures)
+    if guess and guess.anatomies:
+        return _judge_bodies(shapes, guess.anatomies, maps, figures)
 
     figures["lost limbs"] = min(count_lost_limbs(winner), 3)
     figures["symmetric and upright"] = float(race.is_symmetric(winner) and race.is_upright(winner))
@@ -117,9 +117,12 @@ def _mean_round_trip(surface_map: SurfaceMap, reverse: SurfaceMap) -> float:
 
 
 def _judge_bodies(
-    shapes: tuple[Shape, Shape], guess: Guess, maps: Sequence[SurfaceMap], figures: dict[str, float]
+    shapes: tuple[Shape, Shape],
+    anatomies: tuple[Anatomy, Anatomy],
+    maps: Sequence[SurfaceMap],
+    figures: dict[str, float],
 ) -> Verdict:
-    source, target = guess.anatomies
+    source, target = anatomies
     errors = np.maximum(_segment_errors(source, target, maps[0]), _segment_errors(target, source, maps[1]))
     uncertainties = 1 - np.array([shape.character.certainties for shape in shapes])
     figures = figures | {
@@ -135,7 +138,7 @@ def _judge_bodies(
         confidence = min(confidence, _WARNED)
     segment = int((errors / WRONG_PLACE + uncertainties.max(axis=0)).argmax())
     side = int(uncertainties[:, segment].argmax())
-    return Verdict(confidence, f"at {plan.spoken(segment, guess.anatomies[side].kind)} of {labels[side]}")
+    return Verdict(confidence, f"at {plan.spoken(segment, anatomies[side].kind)} of {labels[side]}")
 
 
 def _segment_errors(source: Anatomy, target: Anatomy, surface_map: SurfaceMap) -> Floats:

@@ -19,11 +19,11 @@ _LEGS = [plan.CHAINS.index(f"{side} leg") for side in plan.SIDES]
 _TRUNK, _HEAD = plan.CHAINS.index("trunk"), plan.CHAINS.index("head")
 
 
-def chain_shares(character: Character) -> Floats:
-    """(n, chains), at the working mesh's vertices."""
+def chain_shares(character: Character, *, hair_has_bones: bool = False) -> Floats:
+    """(n, chains), at the working mesh's vertices. Long hair with no bones of its own rests on the back."""
     anatomy, working = character.anatomy, character.working
     edges = unique_edges(half_edges(working.faces))
-    shares = np.maximum(anatomy.weights @ plan.IN_CHAIN - _NOISE, 0).astype(float)
+    shares = np.maximum(anatomy.chain_shares - _NOISE, 0).astype(float)
     for column in shares.T[_TRUNK + 1 :]:
         _drop_islands(column, working.edges)
     shares[:, _TRUNK] += 1e-6
@@ -35,7 +35,8 @@ def chain_shares(character: Character) -> Floats:
     shares = HarmonicInterpolator(graph_laplacian(edges, len(working)), ~unsure)(shares)
     if anatomy.kind == "person":
         _bridge_the_legs(character, shares, edges)
-        _let_hair_down(character, shares)
+        if not hair_has_bones:
+            _let_hair_down(character, shares)
     return shares
 
 

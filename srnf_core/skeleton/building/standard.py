@@ -5,26 +5,26 @@ import numpy as np
 from ...character import plan
 from ...character.character import Character
 from ...geometry.measures import lengths, unit
-from ...mesh.skeleton import Skeleton
 from ...support.types import Floats
+from .bone_list import BoneList
+from .extras import add_extras
 from .joints import centred, finger_joints, limb_joints, toes
 
 _SPINE = {"Hips": 0.1, "Spine": 0.3, "Spine1": 0.52, "Spine2": 0.75}  # of the way from the hips to the shoulders
 _NECK_BASE, _COLLAR = 0.4, 0.2  # of the way from between the shoulders to the head, and to one shoulder
-_WITHERS = 1.8  # times as far as the middle of an animal's spine must rise
+_SPINE_HEIGHT = 0.68  # of the way from an animal's belly to its back
 _TAIL_BONES, _NECK_BONES = 5, 2
 _FINGERS = {2: "Index Pinky", 3: "Index Middle Pinky", 4: "Index Middle Ring Pinky"}
 _ARMS = {"four-legged": ("FrontUpLeg", "FrontLeg", "FrontFoot"), "bird": ("Wing1", "Wing2", "Wing3")}
 _BENT = 0.25  # sine of a bend from which a limb shows its own hinge
-_TWINS = 0.03  # at unit area: a joint this near its twin's image is made symmetric with it
-_ON_THE_TAIL = 1e-4  # of a bone's length: a head this near its parent's tail is connected to it
 
 
 class _Builder:
     def __init__(self, character: Character) -> None:
         self.character, self.anatomy = character, character.anatomy
         self.left, self.back, self.up = self.anatomy.axes
-        self.rows: dict[str, tuple[Floats, Floats, Floats, str]] = {}
+        self.bones = BoneList()
+        self.chain = self.bones.add_chain
 
     def joint(self, name: str) -> Floats:
         return self.anatomy.joints[plan.JOINT[name]]
@@ -32,10 +32,6 @@ class _Builder:
     def has(self, segment: str) -> bool:
         own = self.anatomy.weights[:, plan.SEGMENT[segment]]
         return bool(self.character.working.mass @ (own * (own > 0.5) * (self.anatomy.hanging < 0.5)) > 0.001)
-
-    def chain(self, names: list[str], points: Floats | list[Floats], hinge: Floats, parent: str) -> None:
-        for name, head, tail in zip(names, points, points[1:], strict=False):
-            self.rows[name], parent = (head, tail, hinge, parent), name
 
     def through(self, points: Floats, segments: list[str]) -> Floats:
         """The inner ones of these points, each moved to the middle of the body there."""
@@ -45,6 +41,18 @@ class _Builder:
         ]
         return np.array([points[0], *inner, points[-1]])
 
+    def under_the_back(self, point: Floats, along: Floats) -> Floats:
+        """The point, raised or lowered to where the spine lies in the trunk's section through it."""
+        anatomy = self.anatomy
+        dorsal = unit(np.cross(along, self.left))
+        offsets = anatomy.points - point
+        is_trunk = (anatomy.share("trunk") > 0.4) & (anatomy.hanging < 0.5)
+        in_section = is_trunk & (np.abs(offsets @ unit(along)) < 0.03) & (np.abs(offsets @ self.left) < 0.04)
+        if in_section.sum() < 4:
+            return point
+        belly, back = np.quantile(offsets[in_section] @ dorsal, [0.02, 0.98])
+        return point + max(belly + _SPINE_HEIGHT * (back - belly), 0) * dorsal * (back > 0)
+
     def trunk(self) -> None:
         hips, chest, head, crown = map(self.joint, ("hips", "chest", "head", "crown"))
         if self.anatomy.kind == "person":
@@ -52,9 +60,8 @@ class _Builder:
             neck, names = np.array([head + (1 - _NECK_BASE) * (chest - head), head]), ["Neck"]
             neck[0] += (head - neck[0]) @ self.up * self.up - (1 - _NECK_BASE) * rise * self.up
         else:
-            # An animal's shoulders lie low in its chest, so its spine rises from between them to the trunk's middle.
-            waist = (hips + chest) / 2
-            chest = chest + _WITHERS * (centred(self.character, waist, chest - hips, ["trunk"]) - waist)
+            # An animal's shoulders and hips lie low in its trunk, and its spine runs along the back.
+            hips, chest = (self.under_the_back(hips + share * (chest - hips), chest - hips) for share in (0, 1))
             neck = np.linspace(chest, head, _NECK_BONES + 1)
             names = ["Neck", *(f"Neck{number}" for number in range(1, _NECK_BONES))]
         spine = hips + np.outer(list(_SPINE.values()), chest - hips)
@@ -100,26 +107,14 @@ class _Builder:
             self.chain(names, self.through(line, [f"{side} wing"]), sign * self.back, "Spine2")
 
 
-def standard_skeleton(character: Character) -> Skeleton:
-    """Return the skeleton for the character's kind of body, in the character's own frame."""
+def standard_bones(character: Character) -> BoneList:
+    """Return the bones for the character's kind of body, with its extra chains, in the character's own frame."""
     builder = _Builder(character)
     builder.trunk()
     for side in plan.SIDES:
         builder.limbs(side)
-    names = list(builder.rows)
-    heads, tails, hinges = (np.array([row[column] for row in builder.rows.values()]) for column in range(3))
-    parents = np.array([names.index(row[3]) if row[3] else -1 for row in builder.rows.values()])
-    mirror = next((each for each in character.mirrors if abs(each.normal @ builder.left) > 0.9), None)
+    mirror = next((plane for plane in character.mirrors if abs(plane.normal @ builder.left) > 0.9), None)
+    add_extras(character, builder.bones, mirror)
     if mirror:
-        other = {"Left": "Right", "Right": "Left"}
-        swapped = (next((name.replace(a, b) for a, b in other.items() if name.startswith(a)), name) for name in names)
-        twins = np.array([names.index(name) if name in names else number for number, name in enumerate(swapped)])
-        alike = lengths(np.array([heads, tails]) - [mirror(heads[twins]), mirror(tails[twins])]) < _TWINS
-        heads, tails = (
-            np.where(near[:, None], (own + mirror(own[twins])) / 2, own)
-            for own, near in zip((heads, tails), alike, strict=True)
-        )
-        turned = 2 * np.outer(hinges[twins] @ mirror.normal, mirror.normal) - hinges[twins]
-        hinges = unit(hinges + (alike[0] & alike[1])[:, None] * turned)
-    connected = (parents >= 0) & (lengths(heads - tails[parents]) <= _ON_THE_TAIL * lengths(tails - heads))
-    return Skeleton.from_joints(names, parents, heads, tails, hinges, connected)
+        builder.bones.symmetrise(mirror)
+    return builder.bones

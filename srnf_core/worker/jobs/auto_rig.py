@@ -3,13 +3,14 @@
 from dataclasses import dataclass
 
 from ...mesh.skeleton import Skeleton, SkinWeights
+from ...support.types import Floats
 from ..exchange import Exchange
 from ..job import Figure, Job
 
 
 @dataclass
 class NewRig:
-    """A standard skeleton inside a figure, and the figure's weights on it."""
+    """A skeleton inside a figure, and the figure's weights on it."""
 
     skeleton: Skeleton
     skin: SkinWeights
@@ -22,11 +23,13 @@ class AutoRig(Job[NewRig]):
 
     figure: Figure
     influences: int  # the most bones that move one vertex
+    kind: str  # as in `auto_rig`
+    origin: Floats  # (3,) the character's, where the root bone goes
 
     def run(self, exchange: Exchange) -> NewRig:
         from ...api.rigging import build_rig
 
-        return NewRig(*build_rig(self.figure.prepared(), self.influences))
+        return NewRig(*build_rig(self.figure.prepared(), self.influences, self.kind, self.origin))
 
 
 @dataclass
@@ -36,8 +39,9 @@ class Reweight(Job[SkinWeights]):
     figure: Figure
     skeleton: Skeleton
     influences: int  # the most bones that move one vertex
+    kind: str  # as in `auto_rig`
 
     def run(self, exchange: Exchange) -> SkinWeights:
         from ...api.rigging import paint_weights
 
-        return paint_weights(self.figure.prepared(), self.skeleton, self.influences)
+        return paint_weights(self.figure.prepared(), self.skeleton, self.influences, self.kind)

@@ -8,10 +8,11 @@ import srnf_core as srnf
 from kit.primitives import ball
 from kit.untidy import shuffled
 from people import Person
-from srnf_core.character import network, plan
+from srnf_core.character import plan
 from srnf_core.character.character import Character
-from srnf_core.character.continuity import complete_loose_limbs, continuity_score
-from srnf_core.character.outside import sample_visible_points
+from srnf_core.character.learned import network
+from srnf_core.character.learned.continuity import complete_loose_limbs, continuity_score
+from srnf_core.character.learned.outside import sample_visible_points
 from srnf_core.geometry.measures import lengths, vertex_areas
 from srnf_core.geometry.topology import half_edges, unique_edges
 from srnf_core.mesh.prepared import Prepared

@@ -130,10 +130,10 @@ def test_cloth_feels_more_of_the_skin_the_further_off_it_hangs(rod):
     assert blended_share(0) == 0 < blended_share(0.3) < blended_share(1.5)
 
 
-def test_an_animals_spine_runs_inside_its_trunk_and_its_knees_point_forward(hound):
+def test_an_animals_spine_runs_along_its_back_and_its_knees_point_forward(hound):
     rig = srnf.auto_rig(hound)
     at = dict(zip(rig.names, rig.joints, strict=True))
-    assert all(abs(at[name][2] - JOINTS[0, 2]) < characters.HOUND.girth / 2 for name in ("Spine", "Spine2", "Neck"))
+    assert all(0 < at[name][2] - JOINTS[0, 2] < 0.8 * characters.HOUND.girth for name in ("Spine", "Spine2"))
     assert at["LeftLeg"][1] < (at["LeftUpLeg"][1] + at["LeftFoot"][1]) / 2 - 0.03
 
 

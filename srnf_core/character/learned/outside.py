@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry.closest_points import SurfacePoints
-from ..geometry.measures import area_normals, lengths, unit
-from ..geometry.sampling import systematic_sample
-from ..support.types import Floats, Ints
+from ...geometry.closest_points import SurfacePoints
+from ...geometry.measures import area_normals, lengths, unit
+from ...geometry.sampling import systematic_sample
+from ...support.types import Floats, Ints
 
 _SAMPLES = 8000  # points over all faces, hidden ones too
 _PIXEL_SIZE = 2.0  # spacings of those points: smaller pixels leave holes in a view

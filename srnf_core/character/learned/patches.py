@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..geometry.sampling import farthest_points
-from ..support.types import Floats, Ints
+from ...geometry.sampling import farthest_points
+from ...support.types import Floats, Ints
 
 POINTS = 1024  # in a cloud
 _PATCHES = 96  # in a cloud

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
-from ..support.types import Floats, Ints
+from ...support.types import Floats, Ints
+from ..plan import JOINTS, KINDS, SEGMENTS
 from .patches import Patches
-from .plan import JOINTS, KINDS, SEGMENTS
 
 WEIGHTS_FILE = Path(__file__).with_name("anatomy.npz")
 WIDTH = 96  # features of a patch

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.sparse import csgraph
 
-from ..geometry.closest_points import segment_distances
-from ..geometry.measures import sum_rows_by_label
-from ..geometry.topology import adjacency_matrix, components
-from ..support.types import Floats, Ints
-from . import plan
+from ...geometry.closest_points import segment_distances
+from ...geometry.measures import sum_rows_by_label
+from ...geometry.topology import adjacency_matrix, components
+from ...support.types import Floats, Ints
+from .. import plan
 
 _FAR_APART = 4  # joints between two segments whose skin never meets, such as a forearm and the head
 _TORN_LENGTH = 1.0  # of such borders at unit area, at which the score is 0.37; a hand on the head gives half of it

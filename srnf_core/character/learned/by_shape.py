@@ -4,6 +4,7 @@ Lengths are at unit area, unless they say otherwise.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -13,15 +14,15 @@ from scipy.spatial import cKDTree
 from scipy.spatial.transform import Rotation
 from scipy.special import expit
 
-from ..geometry.measures import lengths, principal_axes
-from ..geometry.procrustes import swing
-from ..geometry.topology import adjacency_matrix, half_edges, unique_edges
-from ..mesh.stand_in import StandIn
-from ..support.types import Floats, Ints
-from . import plan
-from .anatomy import Anatomy
+from ...geometry.measures import lengths, principal_axes
+from ...geometry.procrustes import swing
+from ...geometry.topology import adjacency_matrix, half_edges, unique_edges
+from ...mesh.stand_in import StandIn
+from ...support.types import Floats, Ints
+from .. import plan
+from ..anatomy import Anatomy
+from ..mirror import Mirror, Twins
 from .continuity import complete_loose_limbs, continuity_score
-from .mirror import Mirror, Twins
 from .network import Network
 from .orientation import Cloud, upright_orientations
 from .outside import sample_visible_points
@@ -54,7 +55,16 @@ class Reading(NamedTuple):
     certainty: float  # the mean, by area
 
 
-def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn, mirrors: Sequence[Mirror]) -> Reading:
+def read_shape(
+    network: Network,
+    vertices: Floats,
+    faces: Ints,
+    working: StandIn,
+    mirrors: Sequence[Mirror],
+    kind: plan.Kind | None = None,
+    *,
+    upright: bool = False,
+) -> Reading:
     """Read a body's anatomy from its surface.
 
     A bent body has no plain way up, and is read far better from some sides. So an unsure reading is made again.
@@ -65,11 +75,13 @@ def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn
     vertices, faces : (n, 3) and (m, 3), the whole mesh that it sees.
     working : the mesh for whose vertices it answers, in the same frame.
     mirrors : that mesh's planes of symmetry, best first.
+    kind : what the body is, if that is known.
+    upright : whether it is known to stand along z.
     """
     reader = _ShapeReader(network, vertices, faces, working, mirrors)
     is_square = any(mirror.is_square for mirror in mirrors)
     base_axes = np.eye(3) if is_square else principal_axes(reader.points, np.ones(len(reader.points))).T
-    orientations = upright_orientations(network, reader.clouds[0], base_axes)
+    orientations = upright_orientations(network, reader.clouds[0], base_axes, is_square=is_square, upright=upright)
     best = reader.read(*next(orientations))
     if best.is_body > IS_BODY and best.certainty < _SETTLED_CERTAINTY:
         threshold = best.certainty + _MIN_GAIN
@@ -79,7 +91,7 @@ def read_shape(network: Network, vertices: Floats, faces: Ints, working: StandIn
                 best = reading
             if best.certainty > _SETTLED_CERTAINTY:
                 break
-    return best
+    return Reading(replace(best.anatomy, kind=kind), 1.0, best.certainty) if kind else best
 
 
 class _Prediction(NamedTuple):

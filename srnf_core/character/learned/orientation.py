@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..geometry.procrustes import nearest_rotation
-from ..support.types import Floats
+from ...geometry.procrustes import nearest_rotation
+from ...support.types import Floats
 from .network import CloudPrediction, Network
 from .patches import Patches
 
 _CUBE_ROTATIONS = np.round(Rotation.create_group("O").as_matrix())
 _Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 _Z_UP_PRIOR = 4.0  # log odds in favour of z up, as artists build
+_TURNED_PRIOR = 2.5  # the same for a body that faces another way than −y
+_UPSIDE_DOWN_PRIOR = -5.0
 _Y_UP_PRIOR = 2.0  # log odds in favour of y up
 _PLAINLY_UPRIGHT = 3.0  # log odds from which no other orientation is tried at first
 _BEYOND_DOUBT = 5.0  # log odds that end the first search among the cube's rotations
@@ -60,7 +62,9 @@ class _Candidate(NamedTuple):
         return self.correction @ self.axes
 
 
-def upright_orientations(network: Network, cloud: Cloud, base_axes: Floats) -> Iterator[tuple[Floats, float]]:
+def upright_orientations(
+    network: Network, cloud: Cloud, base_axes: Floats, *, is_square: bool, upright: bool = False
+) -> Iterator[tuple[Floats, float]]:
     """Yield orientations in which a body may stand upright, the likeliest first.
 
     The first costs one run of the network or a few. The others cost a run for each rotation of a cube.
@@ -70,6 +74,9 @@ def upright_orientations(network: Network, cloud: Cloud, base_axes: Floats) -> I
     network : the one that reads bodies.
     cloud : the body.
     base_axes : (3, 3) rows. The search starts from their rotations by right angles.
+    is_square : whether it is built square to the world. It then stands along z, whichever way it faces, unless the
+        evidence is strong.
+    upright : whether it is known to stand along z.
 
     Yields
     ------
@@ -77,7 +84,9 @@ def upright_orientations(network: Network, cloud: Cloud, base_axes: Floats) -> I
     prior : the log odds in its favour, before the network's own.
     """
 
-    def evaluate(axes: Floats, prior: float = 0.0) -> _Candidate:
+    def evaluate(axes: Floats, prior: float | None = None) -> _Candidate:
+        if prior is None:
+            prior = _UPSIDE_DOWN_PRIOR * (axes[2, 2] < -0.9) + _TURNED_PRIOR * (axes[2, 2] > 0.9) if is_square else 0.0
         return _Candidate(cloud.predict(network, axes), axes, prior)
 
     def refine(candidate: _Candidate) -> _Candidate:
@@ -85,6 +94,13 @@ def upright_orientations(network: Network, cloud: Cloud, base_axes: Floats) -> I
         if is_axis_aligned and np.trace(candidate.correction) >= _LEANING_TRACE:
             return candidate
         return evaluate(candidate.corrected_axes, candidate.prior)
+
+    if upright:
+        best = _likeliest_first(
+            evaluate(axes, _Z_UP_PRIOR * (1 + axes[0, 0]) / 2) for axes in _CUBE_ROTATIONS if axes[2, 2] == 1
+        )[0]
+        yield best.axes, _Z_UP_PRIOR
+        return
 
     conventional: list[_Candidate] = []
     rotated: list[_Candidate] = []
@@ -101,7 +117,7 @@ def upright_orientations(network: Network, cloud: Cloud, base_axes: Floats) -> I
             nearest = int(np.argmax([np.sum(axes * votes) for axes in untried]))
             candidate = evaluate(untried.pop(nearest))
             rotated.append(candidate)
-            if candidate.log_odds > _BEYOND_DOUBT:
+            if candidate.prediction.upright + min(candidate.prior, 0) > _BEYOND_DOUBT:
                 break
             votes = votes + candidate.corrected_axes
         finalists = [refine(candidate) for candidate in _likeliest_first(conventional + rotated)[:_REFINED]]

@@ -1,0 +1,130 @@
+"""The limb graph, on creatures whose limbs are known."""
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+
+import srnf_core as srnf
+from kit import creatures, measures
+from kit.primitives import ball
+from people import Person
+from srnf_core.api.rigging import paint_weights
+from srnf_core.api.rigs import skeleton_of, with_rig
+from srnf_core.character import plan
+from srnf_core.character.character import Character
+from srnf_core.character.limbs.names import named_finger, named_role, named_segment
+from srnf_core.character.limbs.pairing import pair_chains
+from srnf_core.geometry.measures import lengths
+from srnf_core.mesh.prepared import Prepared
+from training.puppet import Builder, Dice, Y, Z, on
+
+
+def graph_of(mesh):
+    return Character(Prepared(mesh)).solid_limbs.graph
+
+
+@pytest.mark.parametrize("pairs", [3, 5])
+def test_each_leg_has_a_chain_and_a_mirrored_twin(pairs):
+    graph = graph_of(creatures.spider(pairs).mesh)
+    left, right = graph.having("leg", side=1), graph.having("leg", side=-1)
+    assert len(left) == len(right) == pairs and len(graph.having("spine")) == len(graph.having("tail")) == 1
+    for first, second in zip(left, right, strict=True):
+        assert np.allclose(graph.chains[first].points * [-1, 1, 1], graph.chains[second].points, atol=1e-3)
+
+
+def test_legs_that_touch_are_told_apart():
+    assert len(graph_of(creatures.spider(3, gap=0.145, thickness=0.07).mesh).having("leg")) == 6
+
+
+def test_holes_and_inner_layers_change_nothing():
+    mesh = creatures.spider(3).mesh
+    kept = np.random.default_rng(0).random(len(mesh.faces)) > 0.04
+    core = ball(2)
+    vertices = np.vstack([mesh.vertices, 0.12 * core.vertices + 0.5 * Z])
+    graph = graph_of(srnf.Mesh(vertices, np.vstack([mesh.faces[kept], core.faces + len(mesh.vertices)])))
+    assert len(graph.having("leg")) == 6
+
+
+def test_a_spiders_rig_has_named_chains_with_joints_at_the_knees():
+    creature = creatures.spider(4)
+    rig = srnf.auto_rig(creature.mesh)
+    assert rig.names[0] == "Root" and not rig.joints[0].any() and not rig.weights[:, 0].any()
+    firsts = [rig.names.index(f"LeftLeg{letter}1") for letter in ("", "B", "C", "D")]
+    assert (np.diff(rig.joints[firsts, 1]) > 0).all() and (rig.joints[firsts, 0] > 0).all()
+    knees = creature.rig.joints[creature.rig.joints[:, 2] > 0.85]
+    assert cKDTree(rig.joints).query(knees)[0].max() < 0.12
+    assert measures.pose_missed(creature.rig, rig, creature.mesh) < 20
+    left, right = (rig.rest[rig.names.index(f"{side}LegB2"), :3, 0] for side in ("Left", "Right"))
+    assert np.allclose(left * [1, -1, -1], right, atol=1e-3)
+    front_foot = lengths(creature.mesh.vertices - [1, -0.45, 0]) < 0.15
+    assert not rig.weights[front_foot][:, [name.startswith("LeftLegB") for name in rig.names]].any()
+
+
+def test_a_snake_is_rigged_and_a_ball_is_refused():
+    snake = creatures.snake()
+    assert measures.pose_missed(snake.rig, srnf.auto_rig(snake.mesh), snake.mesh) < 10
+    with pytest.raises(srnf.SrnfError, match="nothing for bones to bend"):
+        srnf.auto_rig(ball(3))
+    with pytest.raises(srnf.SrnfError, match="no kind 'dog'"):
+        srnf.auto_rig(snake.mesh, kind="dog")
+
+
+def test_the_artist_can_say_what_it_is(hound):
+    assert "LeftFrontLeg" in srnf.auto_rig(hound).names
+    assert {"LeftLeg1", "LeftLegB1"} <= set(srnf.auto_rig(hound, kind="creature").names)
+
+
+def test_any_bones_get_weights_in_any_shape():
+    mesh = ball(3)
+    bones = skeleton_of(srnf.Rig([[0, 0, -0.9], [0, 0, 0]], [-1, 0], tails=[[0, 0, 0], [0, 0, 0.9]]))
+    weights = paint_weights(Prepared(mesh), bones, 4).matrix().toarray()
+    assert (weights[mesh.vertices[:, 2] > 0.8, 1] > 0.95).all() and (
+        weights[mesh.vertices[:, 2] < -0.8, 0] > 0.95
+    ).all()
+
+
+@pytest.mark.parametrize("rigged", [False, True])
+def test_a_toy_with_long_ears_is_upright(rigged):
+    toy = creatures.toy()
+    anatomy = Character(with_rig(toy.mesh, "toy", toy.rig if rigged else None)).anatomy
+    assert anatomy.kind == "person" and anatomy.axes[2, 2] > 0.99 and anatomy.from_rig == rigged
+    assert anatomy.joints[plan.JOINT["left knee"], 2] < anatomy.joints[plan.JOINT["left elbow"], 2]
+    if not rigged:
+        assert {"LeftEar1", "RightEar1"} <= set(srnf.auto_rig(toy.mesh).names)
+
+
+def test_a_staff_is_rigid_in_the_hand():
+    person = Person.numbered(1).puppet
+    grip = person.joints[[plan.JOINT["left wrist"], plan.JOINT["left fingertips"]]].mean(axis=0)
+    staff = Builder(Dice(0))
+    staff.tube(grip + np.outer(np.linspace(-0.7, 0.5, 8), Z), [0.012] * 8, on("hand"), Y)
+    holding = person.joined(staff.puppet("person"))
+    rig = srnf.auto_rig(srnf.Mesh(holding.vertices, holding.faces))
+    assert (rig.weights[len(person.vertices) :, rig.names.index("LeftHand")] == 1).all()
+    assert lengths(rig.joints[rig.names.index("LeftHand")] - person.joints[plan.JOINT["left wrist"]]) < 0.04
+
+
+def test_an_armature_with_numbered_bones_has_the_same_limbs():
+    creature = creatures.spider(4)
+    character = Character(with_rig(creature.mesh, "spider", creature.rig))
+    graph = character.bone_limbs
+    assert not character.anatomy and len(graph.having("leg", side=1)) == 4
+    six_legged = graph_of(creatures.spider(3).mesh)
+    pairs = pair_chains(six_legged, graph)
+    ranks = [graph.having("leg", side=1).index(pairs[leg]) for leg in six_legged.having("leg", side=1)]
+    assert ranks[0] == 0 and ranks[2] == 3 and ranks[1] in (1, 2)
+
+
+def test_a_match_of_two_spiders_takes_each_foot_to_its_own():
+    first, second = creatures.spider(4).mesh, creatures.spider(4, reach=1.7, gap=0.6, thickness=0.08).mesh
+    match = srnf.register(first, second)
+    feet = first.vertices[:, 2] < 0.05
+    assert lengths(match.points[feet] - first.vertices[feet] * [1.7, 2, 1]).max() < 0.3
+
+
+def test_names_are_read_in_any_makers_style():
+    assert named_role(["Bip001 L Thigh", "Bip001 L Calf"]) == "leg" and named_role(["TailWing1_L"]) == "tail"
+    assert named_role(["007", "Bone.001"]) is None and named_role(["Armature", "Spear"]) is None
+    assert named_finger(["mixamorig:LeftHandPinky1", "mixamorig:LeftHandPinky2"]) == 4
+    segments = [named_segment(name) for name in ("LeftArm", "lowerarm_l", "Bip001 L Hand", "upperarm_twist_l")]
+    assert segments == [0, 1, 2, None]
