@@ -18,6 +18,7 @@ from .characters import Array
 
 PEOPLE = "casual king swat formal witch medieval knight mage female sintel sophia bunny valid-woman valid-man woman man"
 FOUR_LEGGED, DINOSAURS = "bull cow horse stag wolf", "stegosaurus triceratops trex velociraptor"
+RIGGED_GUESTS = "luke cristine godette penguin banana pumpkin"
 TUNED_ON = "casual witch knight sintel sophia bunny valid-woman woman bull stag wolf stegosaurus trex"
 ONE_MAKER = (
     "casual king swat formal witch medieval",
@@ -107,7 +108,12 @@ def poses(data: Path) -> dict[str, dict[str, list[float]]]:
 
 
 def bring_in(bpy: Any, data: Path, name: str, place: tuple[float, float, float] = (0, 0, 0)) -> Any:
-    return imported(bpy, next((data / "cast").glob(f"*/{name}.glb")), place)
+    return imported(bpy, path_of(data, name), place)
+
+
+def path_of(data: Path, name: str) -> Path:
+    """Return the file of one of the cast or of the guests."""
+    return next(path for folder in ("cast", "guests") for path in (data / folder).glob(f"*/{name}.glb"))
 
 
 def imported(bpy: Any, path: Path, place: tuple[float, float, float] = (0, 0, 0)) -> Any:
@@ -242,8 +248,7 @@ def without_rig(bpy: Any, rig: Any) -> Any:
 def standing(bpy: Any, data: Path, name: str) -> Any:
     """One of the cast or of the guests, at rest under an empty: 1.8 tall, on the origin, and facing −y."""
     before = set(bpy.data.objects)
-    path = next(path for folder in ("cast", "guests") for path in (data / folder).glob(f"*/{name}.glb"))
-    bpy.ops.import_scene.gltf(filepath=str(path), loglevel=50)
+    bpy.ops.import_scene.gltf(filepath=str(path_of(data, name)), loglevel=50)
     new = set(bpy.data.objects) - before
     root = bpy.data.objects.new(f"{name} root", None)
     bpy.context.scene.collection.objects.link(root)

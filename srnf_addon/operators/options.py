@@ -174,8 +174,13 @@ class Transfer(Method, Influences):
     actions: _option(CollectionProperty, "Actions", "The source's actions to carry over, each whole", type=SRNF_PG_name)
     clip_range: _option(BoolProperty, "Clip's Range", "Use the frames of the clip that the source plays", default=True)
     contacts: _option(
-        BoolProperty, "Contacts", "Keep a person's hands on what they touch, and out of the body", default=True
+        BoolProperty,
+        "Contacts",
+        "Bend the body to touch what the source touches, with the arms outside it",
+        default=True,
     )
+    springs: _option(BoolProperty, "Springs", "Hair, tails, ears, skirts and capes follow through")
+    stiffness: _option(FloatProperty, "Stiffness", "Of the springs", default=0.5, min=0, max=1, subtype="FACTOR")
     root_motion: _option(
         EnumProperty,
         "Travel",

@@ -62,7 +62,14 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, JobOperator, Operator)
             return
         if self.what == "ACTION":
             chosen = Choices(
-                _names(self.actions), self.all_actions, self.fit, self.root_motion, self.strength, self.contacts
+                _names(self.actions),
+                self.all_actions,
+                self.fit,
+                self.root_motion,
+                self.strength,
+                self.contacts,
+                self.springs,
+                self.stiffness,
             )
             yield from transfer_action(self, exchange, source, targets, self._frames(source), chosen)
             return
@@ -101,7 +108,8 @@ class SRNF_OT_transfer(options.Objects, options.Transfer, JobOperator, Operator)
             wearer = source.without(set(worn) & set(targets[0].pieces))
             if wearer.pieces:
                 source = wearer
-        for target in targets:
+        # Springs may be added to a character's own clip.
+        for target in () if self.what == "ACTION" and self.springs and targets == [source] else targets:
             characters.check_apart(source, target)
         return source, targets
 

@@ -174,7 +174,9 @@ def new_action(name: str, block: ID) -> tuple[Action, Slot, Curves]:
     if not _HAS_SLOTS:
         action.id_root = block.id_type
         return action, None, action.fcurves
-    slot = action.slots.new(block.id_type, block.name)
+    # An exporter finds all of a block's actions by one slot name, which stays when the block is renamed.
+    earlier = [slot for player in players_of(block) if (slot := slot_of(player))]
+    slot = action.slots.new(block.id_type, earlier[-1].name_display if earlier else block.name)
     return action, slot, action.layers.new("Layer").strips.new(type="KEYFRAME").channelbag(slot, ensure=True).fcurves
 
 

@@ -35,7 +35,7 @@ class SRNF_UL_bone_pairs(bpy.types.UIList):
 
 def draw(layout: UILayout, source: Object | None, target: Object | None) -> None:
     """Draw the stored pairs of bones of two armatures, and the button that finds them."""
-    if not (source and target) or source == target:
+    if not (source and target):
         layout.label(text="Select two characters with armatures")
         return
     if pairing := bone_pairs.stored(source, target):

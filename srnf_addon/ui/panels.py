@@ -51,7 +51,9 @@ _TRANSFER_FORMS = {
     "SHAPE_KEYS": _Form("Transfer Shape Keys", ("sliders",), ("overwrite", *_KEY_OPTIONS)),
     "ANIMATION": _Form("Transfer Animation", (), _KEY_OPTIONS),
     "RIG": _Form("Transfer Rig", ("all_actions",), ("overwrite", "influences", "fit")),
-    "ACTION": _Form("Transfer Action", ("all_actions", "root_motion", "contacts"), ("strength", "to_selected", "fit")),
+    "ACTION": _Form(
+        "Transfer Action", ("all_actions", "root_motion", "contacts", "springs"), ("strength", "to_selected", "fit")
+    ),
     "CLOTHES": _Form("Transfer Clothes", ("ease", "mask_skin"), ("sliders", "influences")),
     "WEIGHTS": _Form("Transfer Weights", (), ("overwrite", "influences")),
 }
@@ -315,6 +317,8 @@ def _draw_frame_range(layout: UILayout, options: Declared) -> None:
 def _draw_action_options(
     layout: UILayout, options: Declared, source: Character | None, target: Character | None
 ) -> None:
+    if options.springs:
+        fields(layout, options, "stiffness")
     if not options.all_actions:
         if not options.actions:
             _draw_frame_range(layout, options)

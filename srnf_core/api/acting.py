@@ -1,6 +1,6 @@
 """The public entries to putting motion on a character's own bones, and the one place that picks the route.
 
-Two bodies of one kind go from bone to bone. Any other pair goes through the skin: each frame is transferred as a
+Two bodies of one build go from bone to bone. Any other pair goes through the skin: each frame is transferred as a
 surface, and the target's bones are fitted to that.
 """
 
@@ -18,22 +18,39 @@ from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Pose, Skeleton
 from ..mesh.skin import skin_parents
 from ..skeleton.motion import UP, fit_pose
-from ..skeleton.retargeting.capture import characterise_capture
+from ..skeleton.retargeting.animal_capture import characterise_animal_capture
+from ..skeleton.retargeting.capture import characterise_capture, one_tree
 from ..skeleton.retargeting.characterisation import Characterisation, characterise
-from ..skeleton.retargeting.clips import Retargeter, RootMotion, Style
+from ..skeleton.retargeting.clips import Retargeter, RootMotion, Style, is_loop
+from ..skeleton.retargeting.pairing import can_be_paired
+from ..skeleton.retargeting.tears import TearCheck
+from ..skeleton.springs import Springs, SpringSettings
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.limits import check_bone_count, check_job_size
 from ..support.progress import report, stage
-from ..support.types import Floats, Ints
+from ..support.types import Flags, Floats, Ints
 from .arguments import Poses, checked_factor, checked_poses
 from .correspondence import Correspondence
 from .matching import match_for, match_progress_share
 from .rigs import Rig, Rigs, prepared_pair, skeleton_of, with_rig
 from .transferring import Options, poses_on
 
-__all__ = ["RootMotion", "Style", "retarget", "retarget_clips", "retarget_surface", "transfer_action", "tree_of"]
+__all__ = [
+    "Retargeted",
+    "RootMotion",
+    "SpringSettings",
+    "Style",
+    "finish_clips",
+    "retarget",
+    "retarget_clips",
+    "retarget_surface",
+    "transfer_action",
+    "tree_of",
+]
 
+_TORN = 0.2  # growth of an edge, as a share of the size, from which the artist is told
+_OFF_THE_FLOOR = 0.05  # share of the height, likewise
 _TRANSFERRING = 0.85  # share of the progress bar; fitting the bones takes the rest
 
 
@@ -45,11 +62,13 @@ class Retargeted(NamedTuple):
     clips : a pose of the target's skeleton for each of the source's.
     tree : (b,) the target's parents, as its skin has them.
     partners : (b,) the source's bone that was found for each, or −1. It is None if the motion went through the skin.
+    is_sprung : (b,) flags on the bones that follow through in some clip.
     """
 
     clips: list[Pose]
     tree: Ints
     partners: Ints | None
+    is_sprung: Flags | None = None
 
 
 @one_blas_thread()
@@ -63,6 +82,9 @@ def retarget(
     root_motion: str = "as_source",
     contacts: bool = True,
     strength: float = 1.0,
+    springs: bool = False,
+    stiffness: float = 0.5,
+    frame_rate: float = 24.0,
 ) -> list[Floats]:
     """Put the clips of one rig on the target's own bones. Z is up.
 
@@ -72,10 +94,14 @@ def retarget(
     clips : each is (frames, b, 4, 4), the world transform that takes each bone from rest on each frame.
     target : the mesh that is to move, at rest.
     target_rig : its rig, with weights.
-    source : the source's mesh at rest. Without it, both rigs must be those of people.
+    source : the source's mesh at rest. Without it, both rigs must be people's, or those of animals of one build.
+        If it and `rig` are the target's own, the clips only get their springs.
     root_motion : which bone carries the travel. It is "as_source", "root", "hips" or "in_place".
-    contacts : whether to keep a person's hands on what the source's touch, and the arms out of the body.
+    contacts : whether to bend the body so that it touches what the source touches, and keeps its arms out of itself.
     strength : a factor on each bone's rotation and on the travel.
+    springs : whether the chains that a clip does not drive follow through, as hair, a tail or a skirt does.
+    stiffness : of those, from 0 to 1.
+    frame_rate : the clips' frames in a second, which only the springs need.
 
     Returns
     -------
@@ -84,12 +110,15 @@ def retarget(
     if not (isinstance(rig, Rig) and isinstance(target_rig, Rig)):
         raise SrnfError("Both 'rig' and 'target_rig' are needed. Make each with Rig(joints, parents, weights).")
     rigged_target = with_rig(target, "target", target_rig)
-    rigged_source = skeleton_of(rig) if source is None else with_rig(source, "source", rig)
+    rigged_source: Prepared | Skeleton = rigged_target
+    if source is not target or rig is not target_rig:
+        rigged_source = skeleton_of(rig) if source is None else with_rig(source, "source", rig)
     if root_motion not in get_args(RootMotion):
         raise SrnfError(f"There is no root motion {root_motion!r}. Use {', '.join(map(repr, get_args(RootMotion)))}.")
     poses = [_checked_clip(clip, number, len(rig.joints)) for number, clip in enumerate(clips)]
     check_bone_count(rigged_target.label, len(target_rig.joints), sum(map(len, poses)))
-    style = Style(cast(RootMotion, root_motion), checked_factor(strength, "strength"), bool(contacts))
+    settings = _checked_springs(stiffness, frame_rate) if springs else None
+    style = Style(cast(RootMotion, root_motion), checked_factor(strength, "strength"), bool(contacts), settings)
     if not poses:
         return []
 
@@ -98,6 +127,13 @@ def retarget(
 
     result = retarget_clips(rigged_source, poses, rigged_target, find_match, style, {})
     return [homogeneous(clip.transforms) for clip in result.clips]
+
+
+def _checked_springs(stiffness: float, frame_rate: float) -> SpringSettings:
+    settings = SpringSettings(checked_factor(stiffness, "stiffness"), float(checked_floats(frame_rate, "'frame_rate'")))
+    if not (0 <= settings.stiffness <= 1 and settings.frame_rate > 0):
+        raise SrnfError(f"'stiffness' is {stiffness} and 'frame_rate' is {frame_rate}. Use 0 to 1, and more than 0.")
+    return settings
 
 
 def _checked_clip(clip: ArrayLike, number: int, bone_count: int) -> Pose:
@@ -130,25 +166,46 @@ def retarget_clips(
     """
     report(0, "Reading the skeletons")
     target_body = characterise(Character.of(target))
+    source_body = None
     if isinstance(source, Skeleton):
-        if target_body is None or target_body.kind != "person":
-            raise SrnfError(
-                f"There is no mesh on {skeleton_label}, so its motion can only go to a person, and the bones of "
-                f"{target.label} do not read as one: it needs a head and three bones in each limb. "
-                "Use a source with a mesh."
-            )
-        return _bone_to_bone(_read_capture(source, clips, skeleton_label), clips, target_body, style, chosen)
-    if target_body:
+        source_body = _read_capture(source, clips, skeleton_label, target_body, target.label)
+    elif source is target and (style.springs or target_body is None):
+        tree = tree_of(target)
+        result = Retargeted([Pose(clip.transforms.copy()) for clip in clips], tree, np.arange(len(tree)))
+        return finish_clips(result, target, style, chosen)
+    elif target_body:
         source_body = characterise(Character.of(source))
-        if source_body and source_body.kind == target_body.kind:
-            return _bone_to_bone(source_body, clips, target_body, style, chosen)
-    return _through_the_skin(source, clips, target, find_match, style)
+    if source_body and target_body and can_be_paired(target_body, source_body):
+        result = _bone_to_bone(source_body, clips, target_body, style, chosen)
+    else:
+        assert isinstance(source, Prepared)
+        result = _through_the_skin(source, clips, target, find_match, style)
+    return finish_clips(result, target, style, chosen)
 
 
-def _read_capture(skeleton: Skeleton, clips: Sequence[Pose], label: str) -> Characterisation:
+def _read_capture(
+    skeleton: Skeleton, clips: Sequence[Pose], label: str, target: Characterisation | None, target_label: str
+) -> Characterisation:
+    if target is None:
+        raise SrnfError(
+            f"There is no mesh on {label}, so its motion can only go from bone to bone, and the bones of "
+            f"{target_label} do not read as a body: a person needs a head and three bones in each limb. "
+            "Use a source with a mesh."
+        )
     all_frames = Pose(np.concatenate([clip.transforms for clip in clips]))
-    person = characterise_capture(skeleton, all_frames)
-    if person is None:
+    parents = one_tree(skeleton)
+    animal = characterise_animal_capture(skeleton, parents, all_frames)
+    if target.kind != "person":
+        if animal and can_be_paired(target, animal):
+            return animal
+        raise SrnfError(
+            f"The bones of {label} do not read as those of an animal that is built like {target_label}. "
+            "Give it a mesh with weights, and the motion goes through that."
+        )
+    person = characterise_capture(skeleton, parents, all_frames)
+    # A person may crawl, but has no tail.
+    is_an_animal = animal and animal.kind == "four-legged" and animal.chains.tail >= 0
+    if person is None or is_an_animal:
         raise SrnfError(
             f"The bones of {label} do not read as a person's: they need a head, and two arms and two legs of "
             "three bones each. Give it a mesh with weights, and the motion goes through that."
@@ -159,12 +216,51 @@ def _read_capture(skeleton: Skeleton, clips: Sequence[Pose], label: str) -> Char
 def _bone_to_bone(
     source: Characterisation, clips: Sequence[Pose], target: Characterisation, style: Style, chosen: Mapping[int, int]
 ) -> Retargeted:
+    assert target.character
     retargeter = Retargeter(source, target, chosen, style)
     results = []
+    misses = []
     for number, clip in enumerate(clips):
         report(number / len(clips), "Retargeting")
         results.append(retargeter.retarget(clip))
+        misses.append(retargeter.floor_miss)
+    if max(misses) > _OFF_THE_FLOOR:
+        hips = target.chains.skeleton.names[target.chains.hips]
+        warn(
+            f"{target.character.mesh.label} misses the floor by {max(misses):.0%} of its height"
+            f"{_in_clip(int(np.argmax(misses)), len(clips))}. Move the bone '{hips}' there"
+        )
     return Retargeted(results, target.chains.parents, retargeter.partners)
+
+
+def _in_clip(number: int, count: int) -> str:
+    return f" in clip {number + 1} of {count}" if count > 1 else ""
+
+
+def finish_clips(result: Retargeted, target: Prepared, style: Style, chosen: Mapping[int, int]) -> Retargeted:
+    """Add the springs in place, and warn of torn skin."""
+    assert target.skeleton and target.skin
+    is_sprung = np.zeros(len(target.skeleton), bool)
+    if style.springs:
+        springs = Springs(Character.of(target))
+        switched_off = np.isin(np.arange(len(is_sprung)), [bone for bone, partner in chosen.items() if partner < 0])
+        for number, pose in enumerate(result.clips):
+            report(number / len(result.clips), "Following through")
+            loops = is_loop(pose, target.skeleton, target.skin.weighted_bones())
+            is_sprung |= springs.follow_through(pose, style.springs, switched_off, loops=loops)
+        if not is_sprung.any():
+            warn(f"{target.label} has no loose chain of bones that the clip leaves still, so nothing follows through")
+
+    check = TearCheck(target)
+    tears = [check.worst(pose) for pose in result.clips]
+    worst = max(range(len(tears)), key=lambda number: tears[number][0])
+    growth = tears[worst][0] / np.ptp(target.vertices, axis=0).max()
+    if growth > _TORN:
+        warn(
+            f"The skin of {target.label} stretches by {growth:.0%} of its size at the bone '{tears[worst][1]}'"
+            f"{_in_clip(worst, len(tears))}. Check that bone's weights, and its partner"
+        )
+    return result._replace(is_sprung=is_sprung)
 
 
 def _through_the_skin(

@@ -22,6 +22,12 @@ class RigReading(NamedTuple):
     first: Ints  # the bone at which each segment starts, or −1
     parents: Ints  # with each limb joined up
 
+    @property
+    def main_bones(self) -> Ints:
+        """The bones at which the head and the segments of the four limbs start."""
+        bones = self.first[plan.IN_EVERY_BODY]
+        return bones[bones >= 0]
+
     def limbs(self, limb: str) -> Ints:
         """Return the (2, 3) upper, lower and end bones of the left and the right "arm" or "leg". −1 is none."""
         return np.array([self.first[plan.segments_of(f"{side} {limb}")] for side in plan.SIDES])

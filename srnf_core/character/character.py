@@ -177,11 +177,19 @@ class Character:
         return Bones(joints, skin_parents(self.surface, skeleton, skin), skeleton.names, self.spreading @ skin.matrix())
 
     @cached_property
+    def skin_of_bones(self) -> tuple[sparse.csr_matrix, StandIn]:
+        """The weights on its surface, which includes hair and other accessories but no prop, and that surface."""
+        assert self.mesh.skin
+        surface = self.surface
+        mesh = StandIn.from_mesh(surface.vertices, surface.faces, np.empty((0, 2), int))
+        return self.mesh.skin.take(surface.originals).matrix(), replace(mesh, mass=mesh.mass * ~self.is_prop)
+
+    @cached_property
     def bone_limbs(self) -> LimbGraph:
         """The limb graph of its armature, which it must have."""
         assert self.bones
-        joints, parents, names, weights = self.bones
-        chains, mirror = bone_chains(joints, parents, names, BoneSkins.of(joints, weights, self.working))
+        joints, parents, names, _ = self.bones
+        chains, mirror = bone_chains(joints, parents, names, BoneSkins.of(joints, *self.skin_of_bones))
         return label_chains(chains, mirror, names)
 
     @cached_property

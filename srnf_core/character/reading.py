@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from .character import Character
 
 _LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
+_SURELY_A_BODY = 0.75  # chance below which the limb graph serves a symmetric shape better
 _BEYOND_DOUBT = 0.92  # certainty of the least certain chain, from which the limb graph is not asked
 _GUESSED = 0.3  # the same, below which the limb graph must show four limbs
 _LYING, _SURELY_LYING = 0.45, 0.75  # the same, from which a body may be read as not standing along z
@@ -50,7 +51,7 @@ def read_anatomy(character: Character, network: Network) -> Anatomy:
         return Anatomy.empty(points, illegible=bool(is_body > IS_BODY))
     # Limbs that cross or touch, as in most poses that are not symmetric, mislead a limb graph more than the network.
     is_built_square = any(mirror.is_square for mirror in character.mirrors)
-    if is_built_square and not _is_borne_out(character, seen):
+    if is_built_square and (is_body < _SURELY_A_BODY or not _is_borne_out(character, seen)):
         return Anatomy.empty(points)
     return seen
 
@@ -101,6 +102,8 @@ def _contradicts_the_tree(rigged: Anatomy, graph: LimbGraph, names: tuple[str, .
     for limbs, may_be in ((arms, ("arm", "leg", "wing", "fin")), (legs, ("leg",))):
         if any(named_role(names[bone] for bone in limb if bone >= 0) not in (None, *may_be) for limb in limbs):
             return True
+    if rigged.kind == "two-legged" and template_for(graph) == "four-legged":
+        return True
     # Legs that leave the tree beyond the arms are the ears of a body that is read upside down.
     above_arms, above_legs = (in_subtree[:, limbs[:, 0]].all(axis=1) for limbs in (arms, legs))
     if rigged.axes[2, 2] < 0 and above_legs.sum() > above_arms.sum():

@@ -21,6 +21,8 @@ from .joints import transfer_joints
 from .weights import transfer_weights
 
 _POINTING = np.cos(np.radians(3))  # cosine from which a bone points at a child
+_AIMING = np.cos(np.radians(0.1))  # and from which a bone that moves no skin is aimed at any other
+_IN_LINE = 1e-3  # of a bone's length
 _ROTATED = 0.6  # share of its outer end's rotation that a bone's skin must have on average
 _COLLAPSED = 0.01  # share of its length below which a bone no longer follows its child
 
@@ -58,6 +60,7 @@ def fit_rig(source: Prepared, target: Prepared, match: Match, influences: int) -
     skin = SkinWeights.from_matrix(weights, influences)
     joints, place = transfer_joints(source, target, match)
     rest_rotations = _rest_rotations(source, target, match, skin)
+    joints = _keep_in_line(source.skeleton, joints)
     skeleton = _on_joints(source.skeleton, joints, rest_rotations @ place.rotation, place.scale)
     return FittedRig(skeleton, skin, place, rest_rotations)
 
@@ -93,6 +96,21 @@ def _rest_rotations(source: Prepared, target: Prepared, match: Match, skin: Skin
     return Rotation.from_rotvec(-rotations[nearest]).as_matrix()
 
 
+def _keep_in_line(skeleton: Skeleton, joints: Floats) -> Floats:
+    """A joint that lay along a longer bone, as a twist bone's does, keeps its share of the way along it."""
+    joints = joints.copy()
+    for bone in np.argsort(skeleton.lengths):
+        offsets = skeleton.joints - skeleton.joints[bone]
+        span = skeleton.tails[bone] - skeleton.joints[bone]
+        shares = offsets @ span / (span @ span)
+        is_on_line = lengths(offsets - shares[:, None] * span) < _IN_LINE * skeleton.lengths[bone]
+        ends = np.flatnonzero(is_on_line & (np.abs(shares - 1) < _IN_LINE))
+        between = is_on_line & (shares > _IN_LINE) & (shares < 1 - _IN_LINE)
+        if len(ends) and (skeleton.parents[ends] == bone).any():
+            joints[between] = joints[bone] + shares[between, None] * (joints[ends[0]] - joints[bone])
+    return joints
+
+
 def _on_joints(skeleton: Skeleton, joints: Floats, rotations: Floats, scale: float) -> Skeleton:
     """Move the bones to new joints, rotated and scaled. A bone that pointed at a child is swung to do so again."""
     old_joints = skeleton.joints
@@ -100,13 +118,16 @@ def _on_joints(skeleton: Skeleton, joints: Floats, rotations: Floats, scale: flo
     rotated_spans = scale * np.einsum("bij,bj->bi", rotations, old_spans)
     spans = rotated_spans.copy()
     for bone, old_span in enumerate(old_spans):
-        children = np.flatnonzero(skeleton.parents == bone)
-        offsets = old_joints[children] - old_joints[bone]
-        ahead = np.flatnonzero(unit(offsets) @ unit(old_span) > _POINTING)
+        offsets = old_joints - old_joints[bone]
+        cosines = unit(offsets) @ unit(old_span)
+        ahead = np.flatnonzero((cosines > _POINTING) & (skeleton.parents == bone))
+        if not len(ahead) and not skeleton.deforms[bone]:
+            # The last bone of an IK chain ends on its goal, and a helper may aim at one.
+            ahead = np.flatnonzero(cosines > _AIMING)
         if not len(ahead):
             continue
         nearest = ahead[lengths(offsets[ahead] - old_span).argmin()]
-        span = (joints[children[nearest]] - joints[bone]) * lengths(old_span) / lengths(offsets[nearest])
+        span = (joints[nearest] - joints[bone]) * lengths(old_span) / lengths(offsets[nearest])
         if lengths(span) > _COLLAPSED * lengths(rotated_spans[bone]):
             spans[bone] = span
 

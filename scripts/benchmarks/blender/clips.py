@@ -8,6 +8,7 @@ import numpy as np
 
 from kit import cast
 from kit.blender import playback
+from kit.blender.falls import Watched, faults
 from kit.blender.playback import Marks
 
 from ..common import in_blender, show, summary, timed
@@ -15,6 +16,7 @@ from ..common import in_blender, show, summary, timed
 _CLIPS = "Walk_Loop", "Punch_Cross", "Dance_Loop", "Roll_RM", "Sword_Attack"
 _PISTOL = "Pistol_Aim_Neutral", "Pistol_Aim_Down", "Pistol_Idle_Loop", "Pistol_Reload", "Pistol_Shoot"
 _CLOSE = "Idle_Loop", "Walk_Loop", "Jog_Fwd_Loop", "Punch_Cross", "Sitting_Idle_Loop", "Dance_Loop", "Pistol_Idle_Loop"
+_FALLS = "Walk_Loop", "Roll", "Death01", "Sitting_Idle_Loop"
 _CAPTURES = "punch.fbx", "walk.bvh", "jog-folded.bvh"
 
 
@@ -25,6 +27,24 @@ def _scene(bpy: Any, options: Namespace, name: str) -> tuple[Any, Any]:
         bpy.ops.wm.save_as_mainfile(filepath=str(saved))
     bpy.ops.wm.open_mainfile(filepath=str(saved))
     return bpy.data.objects["library rig"], cast.bring_in(bpy, options.data, name, (3, 0, 0))
+
+
+def _falls(bpy: Any, options: Namespace, names: str = f"{cast.PEOPLE} {cast.RIGGED_GUESTS}") -> None:
+    rows = {}
+    for name in names.split():
+        source, target = _scene(bpy, options, name)
+        if name in cast.FACING_AWAY:
+            # So that its palms can be held against the source's.
+            next(
+                obj for obj in bpy.data.objects if not obj.parent and target in (obj, *obj.children_recursive)
+            ).delta_rotation_quaternion = 0, 0, 0, 1
+        watched = Watched(source), Watched(target)
+        playback.number_bones(target)
+        pairs = _send(bpy, source, target, _FALLS)
+        rows[name] = np.fmax.reduce([faults(bpy, _playing(source, target, pair, 4), *watched) for pair in pairs])
+        show(f"  {name}", "tear {:.0f}, floor depth {:.1f}, palm error {:.0f}".format(*rows[name]))
+    for label, values in zip(("tear", "floor depth", "palm error"), np.transpose(list(rows.values())), strict=True):
+        show(f"each rig's worst {label}", summary(values[np.isfinite(values)]))
 
 
 def _send(bpy: Any, source: Any, target: Any, clips: tuple[str, ...], **more: Any) -> list[tuple[Any, Any]]:
@@ -167,5 +187,5 @@ def _times(bpy: Any, options: Namespace) -> None:
 
 @in_blender
 def run(bpy: Any, options: Namespace) -> None:
-    for part in (_people, _captures, _penetration, _rigify, _times):
+    for part in (_people, _falls, _captures, _penetration, _rigify, _times):
         part(bpy, options)

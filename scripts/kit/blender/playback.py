@@ -123,17 +123,47 @@ def penetration(bpy: Any, frames: Iterable[int], rig: Any, subject: cast.Subject
     return 100 * float(np.mean([winding_numbers(shape[tried], shape, faces) > 0.5 for shape in shapes]))
 
 
-def rigified(bpy: Any, rig: Any, *, basic: bool = False) -> Any:
-    """The largest piece of a person, bound by automatic weights to a rig that Rigify generates on its joints."""
+def _enable_rigify(bpy: Any) -> None:
     import addon_utils
-    from mathutils import Matrix, Vector
 
-    subject, body = cast.subject_of(rig), max(cast.pieces_of(rig), key=lambda piece: len(piece.data.vertices))
-    cast.without_rig(bpy, rig)
     addon_utils.enable("rigify", default_set=True)
     # Rigify reads the context's layer collection, after which Blender 4.2 points at that scene even when it is freed.
     # Reading it again in each new file renews the pointer.
     bpy.app.handlers.load_post.append(bpy.app.handlers.persistent(lambda *_: bpy.context.layer_collection))
+
+
+def rigify_animal(bpy: Any, kind: str) -> Any:
+    """A rig that Rigify generates from one of its animals, with a tube of skin around each deforming bone."""
+    from kit.blender.staging import add_object
+    from training.puppet import Builder, Dice, on
+
+    _enable_rigify(bpy)
+    getattr(bpy.ops.object, f"armature_{kind}_metarig_add")()
+    metarig = bpy.context.object
+    bpy.ops.pose.rigify_generate()
+    rig = bpy.context.object
+    bpy.data.objects.remove(metarig)
+    size = max(rig.dimensions)
+    bones = [bone for bone in rig.data.bones if bone.use_deform and bone.length > 0.012 * size]
+    builder = Builder(Dice(0), around=6)
+    for bone in bones:
+        radius = size * (0.07 if "spine" in bone.name else 0.018)
+        builder.tube([bone.head_local, bone.tail_local], [min(radius, bone.length)] * 2, on("trunk"))
+    puppet = builder.puppet("none")
+    skin = add_object("Skin", puppet.vertices, puppet.faces)
+    for bone, vertices in zip(bones, np.arange(len(puppet.vertices)).reshape(len(bones), -1), strict=True):
+        skin.vertex_groups.new(name=bone.name).add(vertices.tolist(), 1, "REPLACE")
+    skin.parent = skin.modifiers.new("Armature", "ARMATURE").object = rig
+    return rig
+
+
+def rigified(bpy: Any, rig: Any, *, basic: bool = False) -> Any:
+    """The largest piece of a person, bound by automatic weights to a rig that Rigify generates on its joints."""
+    from mathutils import Matrix, Vector
+
+    subject, body = cast.subject_of(rig), max(cast.pieces_of(rig), key=lambda piece: len(piece.data.vertices))
+    cast.without_rig(bpy, rig)
+    _enable_rigify(bpy)
     (bpy.ops.object.armature_basic_human_metarig_add if basic else bpy.ops.object.armature_human_metarig_add)()
     bones, scale = bpy.context.object.data.edit_bones, subject.height / 1.98
     bpy.ops.object.mode_set(mode="EDIT")

@@ -20,12 +20,13 @@ from ....srnf_core.worker.jobs.action import Acted, Receiver, TransferAction
 from ...scene import characters, curves
 from ...scene.armatures import bone_actions, bone_pairs, clips, playing, poses
 from ...scene.armatures.clips import Clip
+from ...scene.armatures.recording import record_scene
 from ...scene.characters import Character
 from ...scene.keys.builds import read_build_offsets
 from ...scene.objects import bones_of, check_not_tweaked, scene
 from ...scene.pairs import Pair
 from ...scene.reading import arrays
-from ...scene.reading.figures import Layout, Reading, common_carrier, have_same_faces, read_animation
+from ...scene.reading.figures import Layout, Reading, common_carrier, have_same_faces, read_animation, transformed
 from ...scene.reading.frames import curve_times, played_frames
 from ...scene.reading.skeletons import add_skeleton, read_skeleton
 from ...scene.reading.skinning import is_skeletal
@@ -44,6 +45,8 @@ class Choices(NamedTuple):
     root_motion: str = "AS_SOURCE"
     strength: float = 1.0
     contacts: bool = True
+    springs: bool = False
+    stiffness: float = 0.5
 
 
 class _Take(NamedTuple):
@@ -96,10 +99,11 @@ def _takes(source: Character, choices: Choices, frames: list[int]) -> list[_Take
         return [_Take(name, curve_times(frames), None, (action or source.anchor).session_uid)]
     if rig is None:
         raise SrnfError(f"'{source.name}' has no armature, and so no actions. Turn off All Actions, and list none.")
-    chosen = [clips.clip_named(rig, name) for name in choices.actions] or clips.clips_of(rig, others=True)
+    chosen = [clip for name in choices.actions for clip in clips.clips_named(rig, name)]
+    chosen = chosen or clips.clips_of(rig, others=True, cuts=True)
     if not chosen:
         raise SrnfError(f"No action fits the bones of '{rig.name}'. Turn off All Actions to transfer its pose.")
-    return [_Take(clip.action.name, np.array(clip.times), clip, clip.uid) for clip in chosen]
+    return [_Take(clip.name, np.array(clip.times), clip, clip.uid) for clip in chosen]
 
 
 def _retarget(
@@ -113,18 +117,22 @@ def _retarget(
 ) -> Generator[Task | None, Any, list[_Retargeted]]:
     """Read, and run the worker. This keeps the matches and the pairs of bones, and writes nothing else."""
     source, targets = source.body, [target.body for target in targets]
-    rigs = [_armature(source, target) for target in targets]
+    is_its_own = targets == [source]
+    rigs = [_armature(None if is_its_own else source, target) for target in targets]
     if shared := next((rig for rig in rigs if rigs.count(rig) > 1), None):
         raise SrnfError(f"'{shared.name}' moves two of the targets. Select one of them, or turn on Whole Characters.")
     layouts = []
     for target in targets:
         layouts.append((yield from _read_target(target, takes)))
-    motion = yield from _read_source(exchange, source, targets, takes, frames)
+    motion = yield from _read_source(exchange, source, targets, takes, frames, in_place=is_its_own)
+    if is_its_own and motion.skeleton is None:
+        raise SrnfError(f"More than bones move '{source.name}', so springs cannot follow. Choose one of its actions.")
     worlds, receivers = arrays.world_matrices(rigs), []
     for target, rig, layout in zip(targets, rigs, layouts, strict=True):
-        pairing = Pair(source, target).pairing((motion.layout, layout), choices.fit) if motion.layout else Pairing()
+        may_need_a_match = motion.layout and not is_its_own
+        pairing = Pair(source, target).pairing((motion.layout, layout), choices.fit) if may_need_a_match else Pairing()
         chosen_pairs = bone_pairs.chosen(source.armature, rig) if motion.skeleton else {}
-        receivers.append(Receiver(layout.figure, pairing, chosen_pairs))
+        receivers.append(Receiver(layout.figure, pairing, chosen_pairs, is_its_own))
     job = TransferAction(
         motion.layout.figure if motion.layout else None,
         motion.skeleton,
@@ -134,10 +142,11 @@ def _retarget(
         cast(Any, choices.root_motion.lower()),
         choices.strength,
         choices.contacts,
+        (choices.stiffness, _frame_rate(takes[0])) if choices.springs else None,
     )
     results = yield from run_in_worker(job, source, *targets)
 
-    source_now = motion.layout.again() if motion.layout else None
+    source_now = motion.layout.again() if motion.layout and not is_its_own else None
     targets = [_target_again(source_now, layout) for layout in layouts]
     retargeted = []
     for target, receiver, world, result in zip(targets, receivers, worlds, results, strict=True):
@@ -148,6 +157,12 @@ def _retarget(
             bone_pairs.keep(motion.skeleton, rig, result.partners)
         retargeted.append(_Retargeted(target, rig, world, _leading_bones(receiver, result), result))
     return retargeted
+
+
+def _frame_rate(take: _Take) -> float:
+    """How many of a take's frames are played in a second."""
+    step = float(np.median(np.diff(take.times)) / curve_times([1.0])[0]) if len(take.times) > 1 else 1.0
+    return scene().render.fps / scene().render.fps_base / step
 
 
 def _armature(source: Character | None, target: Character) -> Object:
@@ -189,9 +204,18 @@ def _target_again(source: Character | None, layout: Layout) -> Character:
 
 
 def _read_source(
-    exchange: Exchange, source: Character, targets: Sequence[Character], takes: list[_Take], frames: list[int]
+    exchange: Exchange,
+    source: Character,
+    targets: Sequence[Character],
+    takes: list[_Take],
+    frames: list[int],
+    *,
+    in_place: bool,
 ) -> Generator[None, None, _SourceMotion]:
-    """Its bones' motion if they alone move it, and otherwise that of its surface."""
+    """Its bones' motion if they alone move it, and otherwise that of its surface.
+
+    Unless the motion stays `in_place`, the source is read as it stands upright, wherever the playhead has it.
+    """
     rig, shelf, layout = source.armature, exchange.shelf(), None
     subdivided = not all(have_same_faces(source, target) for target in targets)
     if source.pieces:
@@ -206,13 +230,21 @@ def _read_source(
             return _SourceMotion(reading.layout, None, shelf)
     _check_size(source, takes)
     world = arrays.world_matrix(rig)
+    place = None
     for take in takes:
-        if take.clip:
-            pose = yield from clips.read_pose(rig, world, take.clip)
-        else:
-            pose = yield from poses.pose_as_played(rig, world, frames, common_carrier(source, *targets))
-        shelf.append(pose.transforms)
-    return _SourceMotion(layout, layout.figure.skeleton if layout else read_skeleton(rig, world), shelf)
+        carrier = rig if in_place else common_carrier(source, *targets)
+        recording = yield from take.clip.record(rig) if take.clip else record_scene(rig, frames, carrier)
+        if in_place:
+            recording = recording._replace(placements=np.broadcast_to(world, recording.placements.shape))
+        start = recording.standing_place()
+        place = start if place is None else place
+        shelf.append(recording.pose(place, start).transforms)
+    if layout is None:
+        return _SourceMotion(None, read_skeleton(rig, place), shelf)
+    if not np.allclose(place, world, rtol=0, atol=1e-5 * np.abs(world).max()):
+        layout.figure.points = transformed(place @ np.linalg.pinv(world), layout.figure.points)
+        layout.figure.skeleton = read_skeleton(rig, place)
+    return _SourceMotion(layout, layout.figure.skeleton, shelf)
 
 
 def _leading_bones(receiver: Receiver, result: Acted) -> Ints:
@@ -221,6 +253,7 @@ def _leading_bones(receiver: Receiver, result: Acted) -> Ints:
         return np.flatnonzero(receiver.figure.skin.weighted_bones())
     is_paired = result.partners >= 0
     is_paired[list(receiver.chosen)] = True
+    is_paired |= result.is_sprung
     return np.flatnonzero(is_paired & receiver.figure.skeleton.deforms)
 
 
@@ -230,12 +263,13 @@ def _write_actions(
     """The clip that the source plays, or else the first, is the one that plays afterwards."""
     batch = Batch(target.name)
     origins = {block.session_uid: block for block in (*bpy.data.actions, *bpy.data.objects)}
+    piece = target.name if target.is_single_mesh else ""
     made = []
     for take, values in zip(takes, channels, strict=True):
         action, slot = yield from poses.new_action(rig, f"{take.name} on {target.name}", values, take.times)
         if take.clip:
             clips.copy_cycles(take.clip, action, slot)
-        batch.add_clip(rig, action, slot, origins.get(take.origin), target.name if target.is_single_mesh else "")
+        batch.add_clip(rig, action, slot, origins.get(take.origin), piece, take.clip.part if take.clip else "")
         made.append((action, slot))
     shown = next((number for number, take in enumerate(takes) if take.clip and take.clip.is_playing), 0)
     bone_actions.take_over(rig, *made[shown])
@@ -270,11 +304,11 @@ class SRNF_OT_pair_bones(JobOperator, Operator):
         target = characters.find("", "target")
         if source.armature is None:
             raise SrnfError(f"'{source.name}' has no bones to pair. Its motion goes through the skin.")
-        if pairing := bone_pairs.stored(source.armature, _armature(source, target)):
+        if pairing := bone_pairs.stored(source.armature, _armature(None if source == target else source, target)):
             bone_pairs.reset(pairing)
         first, last = played_frames(source.armature) or (scene().frame_current, scene().frame_current)
         frames = list(range(first, last + 1, 1 + (last - first) // _PAIRING_FRAMES))
-        choices = Choices(contacts=False)
+        choices = Choices(contacts=False, springs=source == target)
         takes = _takes(source, choices, frames)
         (retargeted,) = yield from _retarget(self, exchange, source, [target], frames, takes, choices)
         if retargeted.result.partners is None:

@@ -15,6 +15,7 @@ from ...scene.armatures import bindings, bone_actions, clips, fitting, poses
 from ...scene.armatures.bindings import ModifierSettings
 from ...scene.armatures.clips import Clip
 from ...scene.armatures.constraints import Refitting
+from ...scene.armatures.recording import record_action
 from ...scene.characters import Character
 from ...scene.keys.builds import read_build_offsets
 from ...scene.objects import bones_of, modifier_for, view_layer
@@ -113,9 +114,9 @@ def _source_again(reading: Reading) -> Character:
 def _read_poses(rig: Object, source_clips: list[Clip]) -> Generator[None, None, list[Pose]]:
     """The pose in which it stands now, and then each clip."""
     world = arrays.world_matrix(rig)
-    read = [(yield from poses.pose_from_curves(rig, world, None, [0]))]
+    read = [(yield from record_action(rig, None, None, [0], constraints=False)).pose(world)]
     for clip in source_clips:
-        read.append((yield from poses.pose_from_curves(rig, world, clip.fcurves, clip.times)))
+        read.append((yield from clip.record(rig, constraints=False)).pose(world))
     return read
 
 
@@ -167,7 +168,9 @@ def _fitted_rig(original: Object, target: Character, rigged: Rigged, batch: Batc
         return rig
     rig = name_rig(fitting.fitted_copy(original, rigged.skeleton, rigged.place, target.pieces), target)
     batch.make_way(target.pieces, rig)
-    poses.set_first_frame(rig, poses.channels_of(rig, arrays.world_matrix(rig), rigged.clips[0]))
+    # A source at rest leaves the target at its own rest, although the two may hold their arms differently.
+    is_posed = any(not np.allclose(np.array(bone.matrix_basis), np.eye(4), atol=1e-4) for bone in original.pose.bones)
+    poses.set_first_frame(rig, poses.channels_of(rig, arrays.world_matrix(rig), rigged.clips[0]) if is_posed else {})
     return rig
 
 

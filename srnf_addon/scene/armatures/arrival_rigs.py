@@ -19,6 +19,7 @@ from ..reading.frames import curve_times, preserve_frame, step_through_frames
 from ..reading.skeletons import read_skeleton
 from . import fitting, playing, poses
 from .constraints import Refitting
+from .recording import record_scene
 
 
 class Recording(NamedTuple):
@@ -50,7 +51,7 @@ def record(
             action.update_tag()  # Blender does not yet play a modifier that a script has added, but a copy would
         next(step_through_frames(frames[:1]))
         basis = np.array(arrays.evaluated(shown).matrix_basis)
-    pose = yield from poses.pose_as_played(rig, world, frames, carrier)
+    pose = (yield from record_scene(rig, frames, carrier)).pose(world)
     return Recording(Motion(read_skeleton(rig, world), pose), None if carrier == rig else basis)
 
 

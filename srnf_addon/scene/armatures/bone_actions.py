@@ -56,9 +56,12 @@ def clips_made_for(rig: Object) -> list[Share[Action]]:
     return found
 
 
-def clip_from(rig: Object, origin: ID | None) -> Share[Action] | None:
+def clip_from(rig: Object, origin: ID | None, part: str) -> Share[Action] | None:
     """The clip that an earlier job made for this rig from the same source."""
-    return next((clip for clip in clips_made_for(rig) if origin and clip.record.origin == origin), None)
+    clips = (
+        clip for clip in clips_made_for(rig) if origin and (clip.record.origin, clip.record.part) == (origin, part)
+    )
+    return next(clips, None)
 
 
 def _bone_of(curve: FCurve) -> str | None:
@@ -88,13 +91,14 @@ def follow_renaming(action: Action, names_before: Sequence[str], rig: Object) ->
                 curve.group.name = renamed[old]
 
 
-def adopt(rig: Object, action: Action, slot: curves.Slot, origin: ID | None, piece: str = "") -> None:
+def adopt(rig: Object, action: Action, slot: curves.Slot, origin: ID | None, piece: str = "", part: str = "") -> None:
     """Record a finished action as a result. A fake user keeps it in the file if the artist deletes its track."""
     action.use_fake_user = True
     record = records.mark_added(action, "action", origin, piece)
+    record.part = part
     if not _tracks_with(rig, action):
         record.track = stash(rig, action, slot).name
-        records.put(action, record)
+    records.put(action, record)
 
 
 def substitute(rig: Object, old: Action, new: Action, slot: curves.Slot) -> None:

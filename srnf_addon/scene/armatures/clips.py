@@ -1,37 +1,36 @@
-"""A source's clips: finding them, reading their poses, and copying how they loop."""
+"""A source's clips: finding them, and copying how they loop."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from typing import NamedTuple
 
 import bpy
 import numpy as np
 from bpy.types import Action, FCurve, FModifierCycles, Object
-from mathutils import Matrix
 
-from ....srnf_core.mesh.skeleton import Pose
 from ....srnf_core.support.errors import SrnfError
-from ....srnf_core.support.types import Floats
 from .. import curves
-from ..reading import arrays
-from ..reading.frames import curve_times
 from ..results import records
 from . import poses
+from .recording import Recording, record_action
 
 
 class Clip(NamedTuple):
-    """One of the source's actions. It holds no reference, so it outlasts an undo."""
+    """One slot of an action, or a strip's cut of it. It holds no reference, so it outlasts an undo."""
 
+    name: str
     uid: int
     slot_handle: int | None
     times: list[float]  # each whole frame of its range, and the two ends
     is_playing: bool
+    part: str  # what tells it from the action's other clips; empty if it is the only one
 
     @classmethod
-    def of(cls, action: Action, slot: curves.Slot, *, is_playing: bool = False) -> "Clip":
-        start, end = action.frame_range[:]
+    def of(cls, action: Action, slot: curves.Slot, span: Iterable[float], part: str, *, is_playing: bool) -> "Clip":
+        start, end = span
         times = sorted({start, *range(math.ceil(start + 0.01), math.ceil(end - 0.01)), end})
-        return cls(action.session_uid, slot.handle if slot else None, times, is_playing)
+        name = f"{action.name} {part}" if part and part != action.name else action.name
+        return cls(name, action.session_uid, slot.handle if slot else None, times, is_playing, part)
 
     @property
     def action(self) -> Action | None:
@@ -39,12 +38,23 @@ class Clip(NamedTuple):
         return next((action for action in bpy.data.actions if action.session_uid == self.uid), None)
 
     @property
+    def slot(self) -> curves.Slot:
+        return curves.slot_by_handle(self.action, self.slot_handle)
+
+    @property
     def fcurves(self) -> curves.Curves:
-        return curves.curves_in(self.action, curves.slot_by_handle(self.action, self.slot_handle)) or ()
+        return curves.curves_in(self.action, self.slot) or ()
+
+    def record(self, rig: Object, *, constraints: bool = True) -> Generator[None, None, Recording]:
+        """Play it alone, so that the rig's other clips do not show through."""
+        return record_action(rig, self.action, self.slot, self.times, constraints=constraints)
 
 
-def clips_of(rig: Object, *, others: bool) -> list[Clip]:
-    """Those that it plays. The `others` are in muted NLA tracks or, if the artist made none, all that fit it."""
+def clips_of(rig: Object, *, others: bool, cuts: bool = False) -> list[Clip]:
+    """Those that it plays. The `others` are in muted NLA tracks or, if the artist made none, all that fit it.
+
+    With `cuts`, each slot that fits the rig is a clip, and so is each of several strips that cut one action.
+    """
     data = rig.animation_data
     playing = data.action if data else None
     slots = {playing: curves.slot_of(data)} if playing else {}
@@ -57,20 +67,47 @@ def clips_of(rig: Object, *, others: bool) -> list[Clip]:
         for action in bpy.data.actions:
             for slot in [] if records.read(action) else _fitting_slots(rig, action):
                 slots.setdefault(action, slot)
-    return [Clip.of(action, slot, is_playing=action == playing) for action, slot in slots.items()]
+    if cuts:
+        return [clip for action, slot in slots.items() for clip in _clips_in(rig, action, slot)]
+    return [
+        Clip.of(action, slot, action.frame_range[:], "", is_playing=action == playing) for action, slot in slots.items()
+    ]
 
 
-def clip_named(rig: Object, name: str) -> Clip:
-    """One of the rig's own clips, or else any action that fits its bones."""
+def clips_named(rig: Object, name: str) -> list[Clip]:
+    """Those in one of the rig's own actions, or else in any action that fits its bones."""
     action: Action | None = bpy.data.actions.get(name)
     if action is None:
         raise SrnfError(f"There is no action '{name}'. Pick one of the source's own.")
-    for clip in clips_of(rig, others=True):
-        if clip.uid == action.session_uid:
-            return clip
-    if slots := _fitting_slots(rig, action):
-        return Clip.of(action, slots[0])
+    slots = [curves.slot_of(player) for player in curves.players_of(rig) if player.action == action]
+    if slots := slots or _fitting_slots(rig, action):
+        return _clips_in(rig, action, slots[0])
     raise SrnfError(f"The action '{name}' does not fit the bones of '{rig.name}'. Pick one of the source's own.")
+
+
+def _clips_in(rig: Object, action: Action, first_slot: curves.Slot) -> list[Clip]:
+    """A slot that another armature plays is that one's."""
+    data = rig.animation_data
+    others = [
+        player for obj in bpy.data.objects if obj.type == "ARMATURE" and obj != rig for player in curves.players_of(obj)
+    ]
+    taken = [curves.slot_of(player) for player in others if player.action == action] if first_slot else []
+    slots = [first_slot, *(slot for slot in _fitting_slots(rig, action) if slot != first_slot and slot not in taken)]
+    found = []
+    for slot in slots:
+        is_playing = bool(data and data.action == action and curves.slot_of(data) == slot)
+        strips = [strip for strip in curves.strips_of(rig) if strip.action == action and curves.slot_of(strip) == slot]
+        spans = {(strip.action_frame_start, strip.action_frame_end): strip.name for strip in strips}
+        if len(spans) > 1:
+            cuts = [Clip.of(action, slot, span, name, is_playing=False) for span, name in spans.items()]
+            found += [clip._replace(name=clip.part) for clip in cuts]
+        elif len(slots) > 1:
+            ranges = [curve.range()[:] for curve in curves.curves_in(action, slot) or () if curve.keyframe_points]
+            span = action.frame_range[:] if action.use_frame_range or not ranges else (np.min(ranges), np.max(ranges))
+            found.append(Clip.of(action, slot, span, slot.name_display, is_playing=is_playing))
+        else:
+            found.append(Clip.of(action, slot, action.frame_range[:], "", is_playing=is_playing))
+    return found
 
 
 def _fitting_slots(rig: Object, action: Action) -> list[curves.Slot]:
@@ -82,21 +119,6 @@ def _fitting_slots(rig: Object, action: Action) -> list[curves.Slot]:
         if animated and animated <= bones:
             slots.append(slot)
     return slots
-
-
-def read_pose(rig: Object, world: Floats, clip: Clip) -> Generator[None, None, Pose]:
-    """A copy plays the clip from rest, so that neither the rig's pose nor its other clips show through."""
-    with arrays.working_copy(rig, ()) as copy:
-        curves.stop_playing(copy)
-        for bone in copy.pose.bones:
-            bone.matrix_basis = Matrix()
-        if not poses.has_overrides(copy):
-            return (yield from poses.pose_from_curves(copy, world, clip.fcurves, clip.times))
-        data = copy.animation_data or copy.animation_data_create()
-        data.action_blend_type, data.action_influence = "REPLACE", 1
-        curves.assign_action(data, clip.action, curves.slot_by_handle(clip.action, clip.slot_handle))
-        frames = np.divide(clip.times, curve_times([1.0])).tolist()
-        return (yield from poses.pose_as_played(copy, world, frames, None))
 
 
 def keyed_channels(rig: Object, clip: Clip) -> set[tuple[str, str]]:

@@ -2,10 +2,10 @@
 
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import contextmanager
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
-from bpy.types import Armature, Object, PoseBone
+from bpy.types import Object, PoseBone
 
 from ....srnf_core.geometry.procrustes import nearest_rotation
 from ....srnf_core.mesh.skeleton import Pose
@@ -67,17 +67,9 @@ def _without_scale(transforms: Floats) -> Floats:
 @contextmanager
 def _control_rig(rig: Object) -> Iterator[ControlRig]:
     """A copy of the rig that can be posed at will, to see what its constraints and drivers make of it."""
-    data = cast(Armature, rig.data)
-    is_held_at_rest = data.pose_position == "REST" and not data.library
-    try:
-        if is_held_at_rest:
-            data.pose_position = "POSE"
-        with arrays.working_copy(rig, ()) as copy:
-            curves.stop_playing(copy)
-            yield _describe(copy)
-    finally:
-        if is_held_at_rest:
-            data.pose_position = "REST"
+    with poses.posable(rig), arrays.working_copy(rig, ()) as copy:
+        curves.stop_playing(copy)
+        yield _describe(copy)
 
 
 def _describe(copy: Object) -> ControlRig:

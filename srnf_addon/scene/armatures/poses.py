@@ -1,18 +1,19 @@
-"""An armature's curves as a `Pose` in the world, and back.
+"""A `Pose` in the world as an armature's curves.
 
 A bone's *basis* is the (4, 4) local transform that its location, rotation and scale channels set.
 """
 
-from collections.abc import Callable, Container, Generator, Sequence
+from collections.abc import Callable, Container, Generator, Iterator
+from contextlib import contextmanager
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
-from bpy.types import Action, Bone, Object, PoseBone
-from mathutils import Euler, Matrix, Quaternion
+from bpy.types import Action, Armature, Bone, Object, PoseBone
+from mathutils import Matrix, Quaternion
 
 from ....srnf_core.geometry.measures import lengths
-from ....srnf_core.geometry.procrustes import matrices_to_quaternions, quaternions_to_matrices
+from ....srnf_core.geometry.procrustes import matrices_to_quaternions
 from ....srnf_core.geometry.sampling import douglas_peucker
 from ....srnf_core.geometry.skinning import homogeneous
 from ....srnf_core.mesh.skeleton import Pose
@@ -20,7 +21,6 @@ from ....srnf_core.support.types import Floats
 from .. import curves
 from ..objects import bones_of
 from ..reading import arrays
-from ..reading.frames import preserve_frame, step_through_frames
 from ..reading.skeletons import rest_matrices
 from ..rna import Versioned
 
@@ -32,7 +32,7 @@ _SINGULAR = 1e-12  # so that a parent of no size can still be inverted
 Channels = dict[str, dict[str, Floats]]  # for each bone and each of its channels, the (frames, k) values
 
 
-def _channels_in_use(owner: Object | PoseBone) -> tuple[str, str, str]:
+def _channels_in_use(owner: PoseBone) -> tuple[str, str, str]:
     return "location", _ROTATION_CHANNELS.get(owner.rotation_mode, "rotation_euler"), "scale"
 
 
@@ -47,33 +47,13 @@ def has_overrides(rig: Object) -> bool:
     return False
 
 
-def _sample(owner: Object | PoseBone, channel: str, played: curves.Curves | None, times: Sequence[float]) -> Floats:
-    """The channel's (frames, k) values. What has no curve keeps the value that it has now, as it does in Blender."""
-    values = np.tile(np.array(getattr(owner, channel), float), (len(times), 1))
-    for index in range(values.shape[1]):
-        curve = played.find(owner.path_from_id(channel), index=index) if played else None
-        if curve and not curve.mute:
-            values[:, index] = [curve.evaluate(time) for time in times]
-    return values
-
-
-def _sample_bases(owner: Object | PoseBone, played: curves.Curves | None, times: Sequence[float]) -> Floats:
-    locations, rotations, scales = (_sample(owner, channel, played, times) for channel in _channels_in_use(owner))
-    mode: Any = owner.rotation_mode
-    if mode == "AXIS_ANGLE":
-        rotations = np.array([Quaternion(axis, angle)[:] for angle, *axis in rotations.tolist()])
-    elif mode != "QUATERNION":
-        rotations = np.array([Euler(angles, mode).to_quaternion()[:] for angles in rotations.tolist()])
-    return homogeneous(np.dstack([quaternions_to_matrices(rotations) * scales[:, None], locations]))
-
-
-def _convert(bone: Bone, matrices: Floats, parent_matrices: Floats | None, *, invert: bool) -> Floats:
-    """From a bone's (frames, 4, 4) bases to its transforms in the armature's space, or back if `invert`."""
+def _bases(bone: Bone, matrices: Floats, parent_matrices: Floats | None) -> Floats:
+    """From a bone's (frames, 4, 4) transforms in the armature's space to its bases."""
     rest, parent = np.array(bone.matrix_local), bone.parent
     if bone.use_local_location and bone.use_inherit_rotation and bone.inherit_scale == "FULL":
         unposed = parent_matrices @ (np.linalg.inv(np.array(parent.matrix_local)) @ rest) if parent else rest
-        return np.linalg.solve(unposed + _SINGULAR * np.eye(4), matrices) if invert else unposed @ matrices
-    convert: Versioned = partial(bone.convert_local_to_pose, matrix_local=bone.matrix_local, invert=invert)
+        return np.linalg.solve(unposed + _SINGULAR * np.eye(4), matrices)
+    convert: Versioned = partial(bone.convert_local_to_pose, matrix_local=bone.matrix_local, invert=True)
     if parent_matrices is None:
         return np.array([convert(Matrix(matrix)) for matrix in matrices.tolist()])
     convert = partial(convert, parent_matrix_local=parent.matrix_local)
@@ -92,41 +72,18 @@ def transform_reader(rig: Object) -> Callable[[], Floats]:
     return read
 
 
-def pose_from_curves(
-    rig: Object, world: Floats, played: curves.Curves | None, times: Sequence[float]
-) -> Generator[None, None, Pose]:
-    """The pose before constraints, for a rig that starts at the (4, 4) `world`. The object's own travel counts too."""
-    transforms: dict[Bone | None, Floats] = {}
-    for bone in bones_of(rig):  # parents come first
-        bases = _sample_bases(rig.pose.bones[bone.name], played, times)
-        transforms[bone] = _convert(bone, bases, transforms.get(bone.parent), invert=False)
+@contextmanager
+def posable(rig: Object) -> Iterator[None]:
+    """Let a rig that is held in its rest position be posed for a while."""
+    data = cast(Armature, rig.data)
+    is_held_at_rest = data.pose_position == "REST" and not data.library
+    try:
+        if is_held_at_rest:
+            data.pose_position = "POSE"
         yield
-    object_bases = _sample_bases(rig, played, times)
-    placements = world @ np.linalg.pinv(object_bases[0]) @ object_bases
-    posed = placements[:, None] @ np.stack(list(transforms.values()), axis=1)
-    return Pose((posed @ np.linalg.inv(world @ rest_matrices(rig)))[..., :3, :])
-
-
-def pose_as_played(
-    rig: Object, world: Floats, frames: Sequence[float], carrier: Object | None
-) -> Generator[None, None, Pose]:
-    """The pose as Blender plays it on these frames, for a rig that starts at the (4, 4) `world`.
-
-    The travel of a `carrier`, on which the target travels too, is left out.
-    """
-    posed, placements = [], []
-    with preserve_frame(), arrays.visible([rig]) as (shown,):
-        read_transforms = transform_reader(shown)
-        for number in step_through_frames(frames):
-            carrier_world = arrays.world_matrix(carrier) if carrier else np.eye(4)
-            if number == 0:
-                carrier_start = carrier_world
-            placements.append(carrier_start @ np.linalg.pinv(carrier_world) @ arrays.world_matrix(shown))
-            posed.append(placements[-1] @ read_transforms())
-            yield
-    start = placements[0]
-    from_rest = np.array(posed) @ np.linalg.pinv(start @ rest_matrices(rig))
-    return Pose((world @ np.linalg.pinv(start) @ from_rest @ start @ np.linalg.pinv(world))[..., :3, :])
+    finally:
+        if is_held_at_rest:
+            data.pose_position = "REST"
 
 
 def in_armature_space(rig: Object, world: Floats, pose: Pose) -> Floats:
@@ -140,7 +97,7 @@ def channels_of(rig: Object, world: Floats, pose: Pose) -> Channels:
     transforms = dict[Bone | None, Floats](zip(bones_of(rig), by_bone, strict=True))
     bases = {}
     for bone in bones_of(rig):
-        bases[bone.name] = _convert(bone, transforms[bone], transforms.get(bone.parent), invert=True)
+        bases[bone.name] = _bases(bone, transforms[bone], transforms.get(bone.parent))
     return decompose(rig, bases)
 
 

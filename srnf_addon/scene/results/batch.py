@@ -157,13 +157,15 @@ class Batch:
         entry.add_copy(bone_actions.carrier_of(rig, share), rig, Record("action", bones=bones))
         return entry
 
-    def add_clip(self, rig: Object, action: Action, slot: curves.Slot, origin: ID | None, piece: str = "") -> None:
+    def add_clip(
+        self, rig: Object, action: Action, slot: curves.Slot, origin: ID | None, piece: str = "", part: str = ""
+    ) -> None:
         """Make a new action a result on the rig, in place of the one that was made from the same origin."""
         action.use_fake_user = True
-        if earlier := bone_actions.clip_from(rig, origin):
+        if earlier := bone_actions.clip_from(rig, origin, part):
             self.replace_clip(rig, earlier, action, slot)
         else:
-            bone_actions.adopt(rig, action, slot, origin, piece)
+            bone_actions.adopt(rig, action, slot, origin, piece, part)
 
     def replace_clip(self, rig: Object, old: Share[Action], new: Action, slot: curves.Slot) -> None:
         """The new action takes the old one's name, and its place in each of the rig's strips."""

@@ -44,6 +44,7 @@ class Record:
     name: str = ""  # of a pose's key, or the name that an added block had when it was made
     added: bool = False  # whether the job made the whole block
     origin: ID | None = None  # the clip, garment or scan that it was made from, which a rerun looks for
+    part: str = ""  # the slot or the strip that a clip was made from, if its origin has several
     piece: str = ""  # the lone mesh that was named as the target, if it hangs on its armature; or a wrap's template
     keys: dict[str, str] = field(default_factory=dict)  # each shape key, with the name that was wanted for it
     animated: bool = False  # whether the job animated those keys

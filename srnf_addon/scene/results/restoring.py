@@ -137,7 +137,7 @@ def _put_back_clip(carrier: Object, rig: Object, batch: Batch) -> None:
     action, slot = strip.action, curves.slot_of(strip)
     record = records.find(action, "action", added=True)
     bone_actions.follow_renaming(action, records.read(carrier)[0].bones, rig)
-    if record and (rival := bone_actions.clip_from(rig, record.origin)) and rival.block != action:
+    if record and (rival := bone_actions.clip_from(rig, record.origin, record.part)) and rival.block != action:
         batch.replace_clip(rig, rival, action, slot)
     else:
         bone_actions.put_back(carrier, rig)

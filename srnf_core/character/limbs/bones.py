@@ -54,9 +54,9 @@ class BoneSkins(NamedTuple):
         return cls(areas[:, 0] > 1e-12, centres + 1.5 * np.sqrt(np.abs(along))[:, None] * directions, radii, moments)
 
     @classmethod
-    def of_bare(cls, tails: Floats) -> "BoneSkins":
-        """For a skeleton with no mesh, whose bones end at these (b, 3) tails."""
-        return cls(np.ones(len(tails), bool), tails, np.zeros(len(tails)), np.zeros((len(tails), 3, 3)))
+    def of_bare(cls, used: Flags, ends: Floats) -> "BoneSkins":
+        """For a skeleton with no mesh."""
+        return cls(used, ends, np.zeros(len(ends)), np.zeros((len(ends), 3, 3)))
 
 
 def bone_chains(

@@ -37,7 +37,7 @@ def label_chains(
     axes : (3, 3) the body's left, back and up, if they are known. Otherwise z is up.
     """
     named = [named_role(names[bone] for bone in chain.bones) if names else None for chain in chains]
-    ends = _ends_of_the_body(chains, mirror)
+    ends = _ends_of_the_body(chains)
     if axes is None:
         axes = _find_axes([chains[end] for end in ends], [named[end] for end in ends], mirror)
     graph = LimbGraph(tuple(_with_side(chains, number, axes) for number in range(len(chains))), axes)
@@ -58,13 +58,9 @@ def describe(graph: LimbGraph) -> str:
     return f"a creature with {', '.join(most)} and {last}" if most else f"a creature with {last}"
 
 
-def _ends_of_the_body(chains: Sequence[Chain], mirror: Mirror | None) -> list[int]:
+def _ends_of_the_body(chains: Sequence[Chain]) -> list[int]:
     """Up to two chains that leave the root and have no twin: one runs to the head, and one to the tail."""
-    found = [
-        number
-        for number, chain in enumerate(chains)
-        if chain.parent < 0 and (chain.twin in (number, -1) or mirror is None)
-    ]
+    found = [number for number, chain in enumerate(chains) if chain.parent < 0 and chain.twin in (number, -1)]
     return sorted(found, key=lambda number: -chains[number].length * np.sqrt(chains[number].area + 1e-12))[:2]
 
 

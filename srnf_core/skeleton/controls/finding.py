@@ -16,12 +16,13 @@ from ...support.types import Flags, Floats, Ints
 from .rig import ControlRig
 
 _PROBE = np.eye(4)
-_PROBE[:3, :3] = quaternions_to_matrices(np.array([[1, 0.028, 0.0415, 0.049]]))[
-    0
-]  # 8°, about an axis that is none of a bone's
+# 8°, about an axis that is none of a bone's.
+_PROBE[:3, :3] = quaternions_to_matrices(np.array([[1, 0.028, 0.0415, 0.049]]))[0]
 _PROBE_ANGLE = rotation_angles(_PROBE)
 _FOLLOWS = 0.15  # of the probe: a bone that misses it by less goes with the control
 _STIRS = 0.02  # of the probe: a bone that rotates by more is affected by the control
+_AFAR = 0.15  # of the rig's size
+_PARALLEL = np.cos(np.radians(1))
 _ON_A_JOINT = 0.002  # of the rig's size
 
 
@@ -41,6 +42,7 @@ class Controls(NamedTuple):
     parents: Ints  # the row of the control that carries it, or −1
     is_placed: Flags  # whether it is put in its place too, and not only rotated
     is_solved: Flags  # whether inverse kinematics then rotates it further
+    is_followed: Flags  # whether its leader goes with it, under the rig's present switches
     limbs: list[IKLimb]
 
 
@@ -50,8 +52,10 @@ class _Findings:
 
     carries: Flags
     stirs: Flags
+    swings: Flags  # and does not only twist
     leaders: dict[int, int]
     placed: set[int]
+    swivelling: set[int]
 
 
 def find_controls(rig: ControlRig, leading: Ints, parents: Ints) -> Generator[None, None, Controls]:
@@ -64,7 +68,7 @@ def find_controls(rig: ControlRig, leading: Ints, parents: Ints) -> Generator[No
     parents : (b,) each bone's parent as the skin has it, or −1.
     """
     count = len(rig.skeleton)
-    findings = _Findings(np.zeros((count, count), bool), np.zeros((count, count), bool), {}, set())
+    findings = _Findings(*np.zeros((3, count, count), bool), {}, set(), set())
     descendants = subtrees(parents)
     for control in _likely_controls(rig, leading):
         followers = _probe(rig, control, leading, findings)
@@ -95,6 +99,7 @@ def _probe(rig: ControlRig, control: int, leading: Ints, findings: _Findings) ->
     expected = rig.neutral[control] @ _PROBE @ np.linalg.inv(rig.neutral[control])
     findings.carries[control] = rotation_angles(changes @ np.linalg.inv(expected)) < _FOLLOWS * _PROBE_ANGLE
     findings.stirs[control] = rotation_angles(changes) > _STIRS * _PROBE_ANGLE
+    findings.swings[control] = lengths((changes @ rig.neutral - rig.neutral)[:, :3, 1]) > _FOLLOWS * _PROBE_ANGLE
     # A bone that stretches to the next joint goes along, though it does not roll along.
     direction_errors = lengths(((changes - expected) @ rig.neutral)[leading, :3, 1])
     return (direction_errors < _FOLLOWS * _PROBE_ANGLE) & (rotation_angles(changes[leading]) > _PROBE_ANGLE / 2)
@@ -119,15 +124,19 @@ def _classify(
     poles = [pole for pole in rig.ik.poles if carried[pole]]
     twin = _nearest(rig, control, leading)
     is_on_twin = lengths(rig.skeleton.joints[twin] - rig.skeleton.joints[control]) < _ON_A_JOINT * rig.size
-    following = leading[followers]
+    is_parallel = rig.skeleton.rest[control, :3, 1] @ rig.skeleton.rest[twin, :3, 1] > _PARALLEL
+    is_like_twin = is_parallel and findings.swings[control, twin]
+    # A hand or a foot that is switched to follow the chest does not make the chest a control of limbs.
+    dragged = [_nearest(rig, goal, leading) for goal in goals if not carried[rig.ik.goals[goal]]]
+    following = leading[followers & ~descendants[np.ix_(dragged, leading)].any(axis=0)]
     moves_one_branch = np.sum(descendants[np.ix_(following, following)].sum(axis=0) == 1) == 1
     if control in rig.ik.members:
         if is_on_twin:
             findings.leaders[control] = twin
     elif not carried[control]:
         return  # a constraint holds it
-    elif followers.all() and rig.skeleton.parents[control] < 0 and control not in leading:
-        findings.leaders[control] = control  # the root
+    elif _is_the_root(rig, control, leading, followers, descendants):
+        findings.leaders[control] = control
     elif len(goals) == 1 and not carried[rig.ik.goals[goals[0]]]:
         findings.leaders[control] = _nearest(rig, goals[0], leading)
         findings.placed.add(control)
@@ -137,8 +146,27 @@ def _classify(
     elif len(poles) == 1:
         findings.leaders[control] = _nearest(rig, rig.ik.poles[poles[0]], leading)
         findings.placed.add(control)
-    elif is_on_twin and carried[rig.is_read].any() and not findings.stirs[control, leading].any():
-        findings.leaders[control] = twin  # it counts only once a switch is thrown, as an arm's FK does under IK
+    elif is_on_twin and not followers.any() and _is_base_of_ik(rig, control):
+        findings.leaders[control] = twin
+        findings.swivelling.add(control)
+    elif is_on_twin and carried[rig.is_read].any() and (is_like_twin or not findings.stirs[control, leading].any()):
+        findings.leaders[control] = twin  # a switch mutes it, wholly or in part, as it does an arm's FK under IK
+
+
+def _is_base_of_ik(rig: ControlRig, control: int) -> bool:
+    """An IK chain hangs from it and starts on its joint, so it only swings the elbow or knee about."""
+    members = np.array(sorted(rig.ik.members), int)
+    below = members[subtrees(rig.skeleton.parents)[control, members]]
+    return bool((lengths(rig.skeleton.joints[below] - rig.skeleton.joints[control]) < _ON_A_JOINT * rig.size).any())
+
+
+def _is_the_root(rig: ControlRig, control: int, leading: Ints, followers: Flags, descendants: Flags) -> bool:
+    """It carries all, or carries the hips from afar. Hands and feet that are switched to no parent stay behind."""
+    if rig.skeleton.parents[control] >= 0 or control in leading:
+        return False
+    hips = int(descendants[np.ix_(leading, leading)].sum(axis=1).argmax())
+    is_afar = lengths(rig.skeleton.joints[control] - rig.skeleton.joints[leading[hips]]) > _AFAR * rig.size
+    return bool(followers.all() or (followers[hips] and is_afar))
 
 
 def _as_controls(rig: ControlRig, findings: _Findings, leading: set[int], descendants: Flags) -> Controls:
@@ -165,6 +193,7 @@ def _as_controls(rig: ControlRig, findings: _Findings, leading: set[int], descen
         parents=_nearest_carriers(carries[np.ix_(bones, bones)]),
         is_placed=np.isin(bones, list(placed)) & rig.can_slide[bones],
         is_solved=np.isin(bones, members),
+        is_followed=np.array([findings.carries[control, leaders[control]] for control in bones], bool),
         limbs=_ik_limbs(rig, findings, bones, descendants),
     )
 
@@ -179,9 +208,11 @@ def _nearest_carriers(carries: Flags) -> Ints:
 
 def _ik_limbs(rig: ControlRig, findings: _Findings, bones: Ints, descendants: Flags) -> list[IKLimb]:
     leaders = findings.leaders
-    swivelling = {control for control in leaders if control in rig.ik.members or control in findings.placed}
+    # The heel of a paw moves the goal of its leg too, but only by its rotation.
+    placed = {control for control in findings.placed if rig.can_slide[control]}
+    swivelling = {control for control in leaders if control in rig.ik.members} | placed | findings.swivelling
     starts = {leaders[control] for control in swivelling}
-    ends = {leaders[control] for control in findings.placed}
+    ends = {leaders[control] for control in placed}
     limbs = []
     for first in starts:
         if any(descendants[other, first] for other in starts - {first}):

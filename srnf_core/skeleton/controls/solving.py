@@ -8,7 +8,8 @@ from ...support.types import Floats, Ints
 from .finding import Controls, IKLimb
 from .rig import ControlRig
 
-_ITERATIONS = 6
+_ITERATIONS = 9
+_SWIVELS = 1, 3, 5  # the iterations that turn elbows and knees; the others make up for what that moves
 _SETTLED = 4e-3  # radians, or tenths of the rig's size
 _STRAIGHT = 0.1  # sine of a bend below which a limb hardly says where its elbow points
 _OVERRIDDEN = np.radians(15)  # mean error from which a bone counts as held by a constraint
@@ -35,10 +36,13 @@ def solve_controls(
     bases = bases.copy()
     rest = rig.skeleton.rest
     starts = np.where(controls.is_solved[:, None, None], rest[bones], rig.neutral[bones])
-    goals = (wanted @ np.linalg.inv(rest))[controls.leaders] @ starts
+    # Constraints may hold a control and its leader away from their rest together.
+    is_tied = controls.is_followed & ~controls.is_solved
+    leaders_starts = np.where(is_tied[:, None, None], rig.neutral[controls.leaders], rest[controls.leaders])
+    goals = wanted[controls.leaders] @ np.linalg.inv(leaders_starts) @ starts
     for iteration in range(_ITERATIONS):
         current = _before_ik(rig, bones[controls.is_solved], bases, reached)[bones]
-        if iteration > 0:
+        if iteration in _SWIVELS:
             for limb in controls.limbs:
                 goals[limb.swivels] = _swivel(reached, wanted, limb) @ goals[limb.swivels]
         errors = goals @ np.linalg.inv(current)

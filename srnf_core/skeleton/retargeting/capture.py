@@ -11,9 +11,9 @@ import numpy as np
 
 from ...geometry.measures import lengths, unit
 from ...geometry.procrustes import nearest_rotation
-from ...geometry.skinning import topological_order
+from ...geometry.skinning import subtrees, topological_order
 from ...mesh.skeleton import Pose, Skeleton
-from ...support.types import Floats
+from ...support.types import Floats, Ints
 from .chains import Chains, Limb
 from .characterisation import (
     ALONG_THE_SOLE,
@@ -48,10 +48,19 @@ _USUAL_FOOT_DIP = np.radians(30)
 Pair = tuple[int, int]
 
 
-def characterise_capture(skeleton: Skeleton, pose: Pose) -> Characterisation | None:
-    """Characterise a bare skeleton by its motion, or return None unless it has two legs, two arms and a head."""
+def one_tree(skeleton: Skeleton) -> Ints:
+    """Return the parents, with all other roots hung on the largest. A skeleton whose object is its hips has several."""
+    roots = np.flatnonzero(skeleton.parents < 0)
+    parents = skeleton.parents.copy()
+    largest = roots[subtrees(parents)[roots].sum(axis=1).argmax()]
+    parents[roots[roots != largest]] = largest
+    return parents
+
+
+def characterise_capture(skeleton: Skeleton, parents: Ints, pose: Pose) -> Characterisation | None:
+    """Characterise a person's bare skeleton, or return None unless its tree has two legs, two arms and a head."""
     positions = pose.joint_positions(skeleton)
-    chains = _find_chains(skeleton, positions)
+    chains = _find_chains(skeleton, parents, positions)
     if chains is None:
         return None
     if _legs_are_swapped(chains, pose, positions):
@@ -86,7 +95,7 @@ def characterise_capture(skeleton: Skeleton, pose: Pose) -> Characterisation | N
     toes = [next(iter(chains.onward(ankle)), ankle) for ankle in ankles]
     sole_bones = np.column_stack([ankles, ankles, ankles, toes])
     height = _HEIGHT * leg_length
-    return Characterisation("person", chains, axes, reference, standing_pelvis, floor, height, soles, sole_bones)
+    return Characterisation("person", chains, None, axes, reference, standing_pelvis, floor, height, soles, sole_bones)
 
 
 def _is_on_the_floor(ankle_height: float, leg_length: float) -> bool:
@@ -98,9 +107,8 @@ def _leftward(limbs: list[Limb], positions: Floats) -> Floats:
     return positions[:, limbs[0].upper] - positions[:, limbs[1].upper]
 
 
-def _find_chains(skeleton: Skeleton, positions: Floats) -> Chains | None:
+def _find_chains(skeleton: Skeleton, parents: Ints, positions: Floats) -> Chains | None:
     """The limbs and the head. Which side is left is still open."""
-    parents = skeleton.parents
     tree = Chains(skeleton, parents, np.ones(len(skeleton), bool), head=0, arms=[], legs=[])
     branches = [[bone, *tree.onward(bone)] for bone in range(len(skeleton))]
     limb_roots = _limb_roots(tree, branches)

@@ -1,17 +1,19 @@
 """A skeleton as the chains of a body: a spine, a neck, four limbs, fingers and a tail."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.measures import lengths, unit
+from ...geometry.measures import diagonal, lengths, unit
 from ...geometry.skinning import subtrees, topological_order
 from ...mesh.skeleton import Skeleton
 from ...support.types import Flags, Floats, Ints
+from .fingers import order_fingers
 
 _KNUCKLE = 0.33  # of the distance from the wrist to a fingertip: a bone that starts before this lies in the palm
+_LEGLESS = 0.3  # of the skeleton's diagonal
 _TAIL_FOLLOWS = 0.3  # cosine to the bone before, from which a last bone's tail says where it points
 
 
@@ -33,8 +35,9 @@ class Chains:
     parents : (b,) the tree as the skin has it, which may differ from the skeleton's own.
     used : (b,) flags on the bones that move skin. On a bare skeleton they are all but the markers at the ends.
     head : the head's bone.
-    arms, legs : the left limb, and then the right.
+    arms, legs : the left limb, and then the right. A creature has no arms here, and any number of such pairs of legs.
     tail : the first bone of an animal's tail, or −1.
+    root : the bone that carries a creature's whole body, or −1 for a standard body, whose limbs tell that.
     """
 
     skeleton: Skeleton
@@ -44,6 +47,7 @@ class Chains:
     arms: list[Limb]
     legs: list[Limb]
     tail: int = -1
+    root: int = -1
 
     @cached_property
     def joints(self) -> Floats:
@@ -58,6 +62,8 @@ class Chains:
     @cached_property
     def hips(self) -> int:
         """The last bone that carries the head and all four limbs, or −1."""
+        if self.root >= 0:
+            return self.root
         return self._common_ancestor(self.head, *(limb.upper for limb in (*self.legs, *self.arms)))
 
     @cached_property
@@ -67,13 +73,28 @@ class Chains:
 
     @property
     def leg_length(self) -> float:
-        """The mean length of the two legs, from the hip through the knee to the ankle."""
-        return float(lengths(np.diff(self.joints[np.array(self.legs)], axis=1)).sum() / 2)
+        """The mean length of the legs, from hip to knee to ankle. With none, it is to the body's scale."""
+        if not self.legs:
+            return _LEGLESS * diagonal(self.joints[self.used])
+        return float(lengths(np.diff(self.joints[np.array(self.legs)], axis=1)).sum() / len(self.legs))
 
     @property
     def pelvis(self) -> Floats:
-        """The world position between the hip joints, at rest."""
-        return self.joints[[leg.upper for leg in self.legs]].mean(axis=0)
+        """The world position between the hip joints, or else that of the root, at rest."""
+        return self.joints[[leg.upper for leg in self.legs] or [self.hips]].mean(axis=0)
+
+    def with_all_skin_on_the_body(self) -> "Chains":
+        """Return the chains with every used bone under the hips, as a Biped's pelvis must be."""
+        is_ancestor = self.subtrees[:, self.hips] & ~self.subtrees[self.hips]
+        is_left_behind = self.used & ~self.subtrees[self.hips]
+        if not is_left_behind.any():
+            return self
+        parents = self.parents.copy()
+        parents[self.hips] = -1
+        # A branch beside the hips goes along whole.
+        has_moved = is_left_behind & ~(self.subtrees[is_left_behind & ~is_ancestor].sum(axis=0) > 1)
+        parents[has_moved] = self.hips
+        return replace(self, parents=parents, root=self.hips)
 
     def path(self, ancestor: int, bone: int) -> list[int]:
         """Return the bones from an ancestor down to a bone, with both."""
@@ -142,17 +163,13 @@ class Chains:
         def past_the_palm(path: list[int]) -> list[int]:
             return [bone for bone in path if self.length(self.path(wrist, bone)) > _KNUCKLE * hand_length]
 
-        fingers = [past_the_palm(path) for path in paths]
-        if not all(fingers):
-            return []
         if len(paths) == 1:
-            return fingers if len(paths[0]) > 1 else []
-        knuckles = self.joints[[finger[0] for finger in fingers]]
-        nearest = int(lengths(knuckles - self.joints[wrist]).argmin())
-        thumb = paths[nearest][-3:]
-        del fingers[nearest]
-        fingers.sort(key=lambda finger: float(lengths(self.joints[finger[0]] - self.joints[thumb[0]])))
-        return [thumb, *fingers]
+            return [past_the_palm(paths[0])] if len(paths[0]) > 1 else []
+        thumb, *others = order_fingers(paths, self.joints[wrist], self.joints, self.skeleton.names)
+        fingers = [past_the_palm(path) for path in others]
+        # A fourth bone at the end of every finger is a marker, whatever skin has strayed to it.
+        has_markers = len(thumb) == 4 and all(len(finger) == 4 for finger in fingers)
+        return [thumb[:3] if has_markers else thumb[-3:], *(finger[:3] for finger in fingers)] if all(fingers) else []
 
     def _paths_to_fingertips(self, wrist: int) -> list[list[int]]:
         """The bones that lead to one used tip alone. Lone bones are dropped, unless the hand has no others."""

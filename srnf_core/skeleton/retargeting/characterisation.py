@@ -11,16 +11,22 @@ from scipy.spatial.transform import Rotation
 
 from ...character import plan
 from ...character.character import Character
+from ...character.limbs.graph import LimbGraph
+from ...character.limbs.roles import label_chains
+from ...character.props import holding_hands
+from ...character.templates import limb_nodes
 from ...geometry.measures import lengths, unit
 from ...geometry.procrustes import swing
-from ...mesh.skeleton import Pose
-from ...support.types import Floats, Ints
+from ...mesh.skeleton import Pose, Skeleton
+from ...support.types import Flags, Floats, Ints
+from ..building.cloth import find_cloth
 from .chains import Chains, Limb
 
 LEFT, BACK, UP = np.eye(3)
 SIGNS = 1, -1  # of x, on the left and on the right
 ALONG_THE_SOLE = np.array([0.03, 0.35, 0.7, 0.95])  # shares of the distance from the heel to the toes
 _THUMB = unit(np.array([1.0, -0.8, -0.4]))  # the left one's direction in the reference pose
+_NO_VERTICES = np.zeros(0, bool)
 _SOLE = 0.06  # of a leg's length: skin this near the lowest of a foot is its sole
 
 
@@ -29,8 +35,9 @@ class Characterisation(NamedTuple):
 
     Attributes
     ----------
-    kind : the kind of body.
+    kind : the kind of body, which is "none" for a creature.
     chains : the skeleton, and which bones are which part.
+    graph : its limb graph, or None for a person, whose chains say all.
     axes : (3, 3) the left, the back and the up of its motion, as rows.
     reference : (b, 3, 3) the rotation of each bone from rest to the reference pose.
     standing_pelvis : (3,) where the pelvis is when it stands at ease.
@@ -39,10 +46,12 @@ class Characterisation(NamedTuple):
     soles : (feet, k, 3) points from the heel to the toes of each foot, at rest.
     sole_bones : (feet, k) the bone that carries each of those points.
     character : its mesh, or None for a motion capture.
+    is_loose : (n,) flags on the mesh's hair, cape and props, which neither stand on the floor nor lie on it.
     """
 
     kind: plan.Kind
     chains: Chains
+    graph: LimbGraph | None
     axes: Floats
     reference: Floats
     standing_pelvis: Floats
@@ -51,6 +60,7 @@ class Characterisation(NamedTuple):
     soles: Floats
     sole_bones: Ints
     character: Character | None = None
+    is_loose: Flags = _NO_VERTICES
 
     @property
     def walking_limbs(self) -> list[Limb]:
@@ -67,11 +77,54 @@ def _walking_limbs(chains: Chains, kind: plan.Kind) -> list[Limb]:
 
 
 def characterise(character: Character) -> Characterisation | None:
-    """Characterise a rigged mesh, or return None unless its bones read as a head and four limbs of three bones each."""
-    anatomy = character.anatomy
+    """Characterise a rigged mesh as a standard body or else as a creature. It is None if its bones have no spine."""
     mesh = character.mesh
-    reading = anatomy.rig
-    if reading is None or mesh.skeleton is None or mesh.skin is None:
+    if not (character.bones and mesh.skeleton and mesh.skin):
+        return None
+    anatomy = character.anatomy
+    used = mesh.skin.weighted_bones()
+    graph: LimbGraph | None = None
+    if chains := _standard_chains(character, used):
+        kind, axes = anatomy.kind, anatomy.axes
+        if kind != "person":
+            graph = label_chains(character.bone_limbs.chains, None, mesh.skeleton.names, axes)
+    else:
+        graph = character.bone_limbs
+        if anatomy.kind == "person" or not graph.having("spine", "tail"):
+            return None
+        kind, axes = "none", graph.axes
+        chains = chains_of_graph(graph, mesh.skeleton, character.bones.parents, used, kind)
+    chains = chains.with_all_skin_on_the_body()
+
+    cloth = find_cloth(character)
+    # A bun lies on the floor as the head does.
+    hangs = cloth.hair & ((character.surface.vertices - anatomy.joints[plan.JOINT["head"]]) @ axes[2] < 0)
+    is_loose = (hangs | cloth.cape | character.is_prop | (holding_hands(character) >= 0))[character.surface.welded]
+    points = mesh.vertices @ axes.T
+    feet = [_sole(chains, limb.end, points, mesh.skin.bones[:, 0]) for limb in _walking_limbs(chains, kind)]
+    soles = np.array([sole for sole, _ in feet]).reshape(len(feet), len(ALONG_THE_SOLE), 3)
+    heights = points[~character.is_prop[character.surface.welded], 2]
+    return Characterisation(
+        kind=kind,
+        chains=chains,
+        graph=graph,
+        axes=axes,
+        reference=standing_reference(chains, axes, kind),
+        standing_pelvis=chains.pelvis,
+        floor=float(soles[..., 2].min() if feet else heights.min()),
+        height=float(np.ptp(heights)),
+        soles=soles @ axes,
+        sole_bones=np.array([bones for _, bones in feet], int).reshape(soles.shape[:2]),
+        character=character,
+        is_loose=is_loose,
+    )
+
+
+def _standard_chains(character: Character, used: Flags) -> Chains | None:
+    """None unless its bones read as a head and four limbs of three bones each."""
+    reading = character.anatomy.rig
+    skeleton = character.mesh.skeleton
+    if reading is None or skeleton is None:
         return None
     head = int(reading.first[plan.SEGMENT["head"]])
     tail = int(reading.first[plan.SEGMENT["tail"]])
@@ -79,26 +132,26 @@ def characterise(character: Character) -> Characterisation | None:
     legs = [Limb(*bones) for bones in reading.limbs("leg").tolist()]
     if head < 0 or np.min(arms + legs) < 0:
         return None
-    chains = Chains(mesh.skeleton, reading.parents, mesh.skin.weighted_bones(), head, arms, legs, tail)
-    if chains.hips < 0:
-        return None
+    chains = Chains(skeleton, reading.parents, used, head, arms, legs, tail)
+    return chains if chains.hips >= 0 else None
 
-    axes = anatomy.axes
-    points = mesh.vertices @ axes.T
-    feet = [_sole(chains, limb.end, points, mesh.skin.bones[:, 0]) for limb in _walking_limbs(chains, anatomy.kind)]
-    soles = np.array([sole for sole, _ in feet])
-    return Characterisation(
-        kind=anatomy.kind,
-        chains=chains,
-        axes=axes,
-        reference=standing_reference(chains, axes, anatomy.kind),
-        standing_pelvis=chains.pelvis,
-        floor=float(soles[..., 2].min()),
-        height=float(np.ptp(mesh.vertices @ axes[2])),
-        soles=soles @ axes,
-        sole_bones=np.array([bones for _, bones in feet]),
-        character=character,
-    )
+
+def chains_of_graph(graph: LimbGraph, skeleton: Skeleton, parents: Ints, used: Flags, kind: plan.Kind) -> Chains:
+    """Read a creature's chains off the limb graph of its bones. A leg needs three bones to be planted."""
+    limbs = []
+    for number in graph.having("leg", side=1):
+        left = graph.chains[number]
+        right = graph.chains[left.twin]
+        if len(left.bones) == len(right.bones) >= 3:
+            nodes = limb_nodes(left, right)
+            limbs += [Limb(*(chain.bones[node] for node in nodes)) for chain in (left, right)]
+    spines, tails = graph.having("spine"), graph.having("tail")
+    root = graph.chains[0].bones[0]
+    head = graph.chains[spines[0]].bones[-1] if spines else root
+    tail = graph.chains[tails[0]].bones[0] if tails and tails[0] > 0 else -1
+    if kind == "four-legged" and len(limbs) == 4:
+        return Chains(skeleton, parents, used, head, limbs[:2], limbs[2:], tail, root)
+    return Chains(skeleton, parents, used, head, [], limbs, tail, root)
 
 
 def _sole(chains: Chains, ankle: int, points: Floats, main_bones: Ints) -> tuple[Floats, Ints]:
@@ -152,7 +205,7 @@ def standing_reference(chains: Chains, axes: Floats, kind: plan.Kind = "person")
         for bone, child in ((limb.upper, limb.lower), (limb.lower, limb.end)):
             reference[chains.subtrees[bone]] = aim(reference[bone], joints[child] - joints[bone], goal)
 
-    for sign, arm, leg in zip(SIGNS, chains.arms, chains.legs, strict=True):
+    for sign, arm, leg in zip(SIGNS, chains.arms, chains.legs, strict=False):
         if kind in ("person", "bird"):
             straighten(arm, sign * LEFT)
         if kind == "person":

@@ -8,22 +8,26 @@ from typing import Literal, NamedTuple
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ...geometry.measures import lengths, unit
+from ...geometry.measures import diagonal, lengths, unit
 from ...geometry.procrustes import nearest_rotation
 from ...geometry.skinning import forward_kinematics, topological_order
-from ...mesh.skeleton import Pose
+from ...mesh.skeleton import Pose, Skeleton
 from ...support.errors import warn
 from ...support.types import Flags, Floats, Ints
 from ...transferring.feet import foot_skate_corrections
+from ..springs import SpringSettings
 from .chains import Limb
 from .characterisation import LEFT, SIGNS, UP, Characterisation, aim
 from .contacts import Contacts
+from .floor import Floor
 from .limbs import roll_onto_hinge, two_bone_ik
-from .pairing import bone_map, have_same_tree
+from .pairing import bone_map, have_same_tree, limb_partners, limb_path, reference_directions
 
 RootMotion = Literal["as_source", "root", "hips", "in_place"]
-_SAME_PLACE = 0.004  # of a leg's length: first and last poses this alike make a loop, and a root this still has no path
+_SAME_POSE = 0.002  # of the skeleton's diagonal: first and last poses this alike make a loop
+_SAME_PLACE = 0.004  # of a leg's length: a root this still has no path
 _STIFF_LEGS = 1.5  # against 1 for a smooth correction: more keeps the legs as the source has them, and lets feet slide
+_DOWNWARD, _ALIKE = 0.3, 0.6  # cosines: of a long bone of a leg to the vertical, and to a partner that it can follow
 _BENT = 0.01  # sine of a limb's bend at rest, from which a rig's inverse kinematics takes its hinge
 
 
@@ -33,10 +37,18 @@ class Style(NamedTuple):
     root_motion: RootMotion = "as_source"
     strength: float = 1.0
     contacts: bool = True
+    springs: SpringSettings | None = None
+
+
+def is_loop(clip: Pose, skeleton: Skeleton, body: Flags) -> bool:
+    """Return whether the flagged bones are in the same pose on the first frame and the last, anywhere."""
+    ends = Pose(clip.transforms[[0, -1]]).joint_positions(skeleton)[:, body]
+    first, last = ends - ends.mean(axis=1, keepdims=True)
+    return bool(len(clip) > 2 and lengths(first - last).max() < _SAME_POSE * diagonal(first))
 
 
 class Retargeter:
-    """Puts clips of one skeleton on another of the same kind of body.
+    """Puts clips of one skeleton on another of one build.
 
     Parameters
     ----------
@@ -47,6 +59,7 @@ class Retargeter:
     Attributes
     ----------
     partners : (b_target,) the source's bone that was found for each, or −1. The artist's choices do not change it.
+    floor_miss : the most by which the last clip misses the floor where the source touches it, as a share of the height.
     """
 
     def __init__(
@@ -68,13 +81,35 @@ class Retargeter:
         self._bone_map = bone_map(target, source)
         self.partners: Ints = np.where(self._bone_map.any(axis=1), self._bone_map.argmax(axis=1), -1)
         self._reference = target.reference.copy()
+        self._is_a_copy = have_same_tree(chains, source.chains)
+        if target.kind in ("four-legged", "two-legged") and not self._is_a_copy:
+            self._align_legs()
         self._switched_off = np.zeros(len(chains.joints), bool)
         for bone, partner in chosen.items():
             if partner != self.partners[bone]:
                 self._set_partner(bone, partner)
 
         self._hinges = self._find_hinges()
+        self._limb_partners = limb_partners(target, source, self._bone_map)
+        self._floor = Floor(source, target, self._limb_partners, self._hinges)
+        self.floor_miss = 0.0
         self._contacts = Contacts(source, target, self._hinges) if style.contacts and target.kind == "person" else None
+
+    def _align_legs(self) -> None:
+        """An animal's long bones point as their partners do, unless the two are built quite differently."""
+        source, target = self._source, self._target
+        source_paths = [limb_path(source.chains, limb) for limb in source.walking_limbs]
+        goals = {
+            bone: unit(span)
+            for path in source_paths
+            for bone, span in zip(path[:-1], reference_directions(source, path), strict=False)
+        }
+        for limb in target.walking_limbs:
+            path = limb_path(target.chains, limb)
+            for bone, span in zip(path[:-1], reference_directions(target, path), strict=False):
+                goal = goals.get(self.partners[bone])
+                if goal is not None and min(-goal[2], -unit(span)[2]) > _DOWNWARD and goal @ unit(span) > _ALIKE:
+                    self._reference[bone] = aim(np.eye(3), span, goal) @ self._reference[bone]
 
     def _set_partner(self, bone: int, partner: int) -> None:
         """A partner that the artist chose is followed in where it points."""
@@ -91,10 +126,10 @@ class Retargeter:
         chains = self._target.chains
         elbows = [-LEFT, -LEFT] if self._target.kind == "four-legged" else [-sign * UP for sign in SIGNS]
         hinges = {}
-        for limb, in_reference in zip(chains.arms + chains.legs, [*elbows, LEFT, LEFT], strict=True):
+        for limb, in_reference in zip(chains.legs + chains.arms, [LEFT] * len(chains.legs) + elbows, strict=False):
             upper, lower = unit(np.diff(chains.joints[list(limb)], axis=0))
             bend = np.cross(upper, lower)
-            if chains.skeleton.has_ik and lengths(bend) > _BENT:
+            if (chains.skeleton.has_ik or self._target.kind == "none") and lengths(bend) > _BENT:
                 hinges[limb] = unit(bend)
             else:
                 hinges[limb] = in_reference @ self._reference[limb.upper]
@@ -106,15 +141,27 @@ class Retargeter:
         chains = self._target.chains
         pose = Pose(forward_kinematics(self._rotations(clip), chains.joints, self._parents, self._slides(clip)))
 
-        source_pelvis = clip.carry(source.chains.hips, source.chains.pelvis)
-        travel = self._scale_offsets(source_pelvis - source.standing_pelvis)
+        if chains.legs and source.chains.legs:
+            source_pelvis = clip.carry(source.chains.hips, source.chains.pelvis)
+            travel = self._scale_offsets(source_pelvis - source.standing_pelvis)
+        else:
+            # One snake's root lies in its head, and another's in its middle.
+            anchor = max(int(self.partners[chains.hips]), 0)
+            source_pelvis = clip.carry(anchor, source.chains.joints[anchor])
+            travel = self._scale_offsets(source_pelvis - source.chains.joints[anchor])
         pose.translate(self._body, chains.pelvis + travel - pose.carry(chains.hips, chains.pelvis))
 
-        loops = self._is_loop(clip, source_pelvis)
+        loops = is_loop(clip, source.chains.skeleton, source.chains.subtrees[source.chains.hips])
         extra_travel = self._plant_feet(clip, pose, travel, loops=loops)
         if self._contacts:
             self._contacts.keep(clip, pose, self._switched_off, loops=loops)
-        if chains.skeleton.has_ik:
+        if chains.legs and source.chains.legs and self._style.strength == 1:
+            may_bend = np.array([not self._switched_off[list(limb)].any() for limb in chains.legs + chains.arms])
+            self.floor_miss = self._floor.settle(
+                clip, pose, loops=loops, may_bend=may_bend if self._style.contacts else None
+            )
+        # An animal's limb has more joints than two long bones, and a roll would swing the others out sideways.
+        if chains.skeleton.has_ik and self._target.kind != "four-legged":
             for limb, hinge in self._hinges.items():
                 roll_onto_hinge(pose, chains, limb, hinge)
         self._apply_root_motion(clip, pose, travel, extra_travel)
@@ -125,20 +172,13 @@ class Retargeter:
         """(..., 3) offsets in the source's world, as the target makes them."""
         return self._style.strength * self._scale * offsets @ self._to_target.T
 
-    def _is_loop(self, clip: Pose, pelvis: Floats) -> bool:
-        """Whether the body is in the same pose on the first frame and the last, wherever it has gone."""
-        chains = self._source.chains
-        ends = Pose(clip.transforms[[0, -1]]).joint_positions(chains.skeleton) - pelvis[[0, -1], None]
-        first, last = ends[:, chains.subtrees[chains.hips]]
-        return bool(len(clip) > 2 and lengths(first - last).max() < _SAME_PLACE * chains.leg_length)
-
     def _slides(self, clip: Pose) -> Floats | None:
         """The (frames, b, 3) offsets of the joints from their parents, which only a copy of the skeleton takes."""
         source = self._source.chains
-        if not have_same_tree(self._target.chains, source):
+        if not self._is_a_copy:
             return None
         rest_spans = source.joints - source.joints[source.parents]
-        rigid_spans = (nearest_rotation(clip.rotations[:, source.parents]) @ rest_spans[..., None])[..., 0]
+        rigid_spans = (clip.rotations[:, source.parents] @ rest_spans[..., None])[..., 0]
         positions = clip.joint_positions(source.skeleton)
         slides = positions - positions[:, source.parents] - rigid_spans
         return self._scale_offsets(slides * ((self._parents >= 0) & ~self._switched_off)[:, None])
@@ -152,7 +192,11 @@ class Retargeter:
         from_reference = source.axes @ clip.rotations[:, followed] @ source.reference[followed].swapaxes(1, 2)
         blends = np.einsum("bs,tsij->tbij", self._bone_map[paired][:, followed], from_reference, optimize=True)
         rotations = np.tile(np.eye(3), (len(clip), len(paired), 1, 1))
-        rotations[:, paired] = target.axes.T @ nearest_rotation(blends) @ self._reference[paired]
+        if not self._is_a_copy or self._style.strength != 1:
+            # A scale along one axis means nothing on another skeleton, but a fist that swells does.
+            scales = np.cbrt(np.abs(np.linalg.det(from_reference))) @ self._bone_map[paired][:, followed].T
+            blends = nearest_rotation(blends) * (scales[..., None, None] if self._style.strength == 1 else 1)
+        rotations[:, paired] = target.axes.T @ blends @ self._reference[paired]
         for bone in self._children_in_order:
             if not paired[bone]:
                 rotations[:, bone] = rotations[:, self._parents[bone]]
@@ -175,7 +219,7 @@ class Retargeter:
         """A bone along the forearm takes as much of the hand's twist as it lies towards the wrist."""
         chains = self._target.chains
         forearm = chains.joints[arm.end] - chains.joints[arm.lower]
-        wrist = Rotation.from_matrix(rotations[:, arm.lower].swapaxes(1, 2) @ rotations[:, arm.end])
+        wrist = Rotation.from_matrix(nearest_rotation(rotations[:, arm.lower].swapaxes(1, 2) @ rotations[:, arm.end]))
         quaternions = wrist.as_quat(canonical=True)
         twists = np.unwrap(2 * np.arctan2(quaternions[:, :3] @ unit(forearm), quaternions[:, 3]))
         for bone in np.flatnonzero(chains.between(arm.lower, arm.end) & chains.used & ~settled):
@@ -191,12 +235,16 @@ class Retargeter:
         source = self._source
         target = self._target
         strength = self._style.strength
-        limbs = target.walking_limbs[: len(source.walking_limbs)]
-        feet = [foot for foot, limb in enumerate(limbs) if not self._switched_off[list(limb)].any()]
+        limbs = target.walking_limbs
+        feet = [
+            foot
+            for foot, limb in enumerate(limbs)
+            if 0 <= self._limb_partners[foot] < len(source.soles) and not self._switched_off[list(limb)].any()
+        ]
         if strength <= 0 or not feet:
             return np.zeros_like(travel)
 
-        source_soles = source.sole_paths(clip)[feet] - source.floor * source.axes[2]
+        source_soles = source.sole_paths(clip)[self._limb_partners[feet]] - source.floor * source.axes[2]
         source_soles = source_soles @ (self._scale * self._to_target).T
         source_soles = source_soles[:, :1] + strength * (source_soles - source_soles[:, :1])
         target_soles = target.sole_paths(pose)[feet] - target.floor * target.axes[2]
@@ -234,6 +282,8 @@ class Retargeter:
         """The scaled (frames, 3) offsets of the bone above the source's hips, which carries the travel in a game."""
         chains = self._source.chains
         root = int(chains.skeleton.parents[chains.hips])
+        while root >= 0 and chains.subtrees[chains.hips, root]:
+            root = int(chains.skeleton.parents[root])
         if root < 0:
             return np.zeros((len(clip), 3))
         return self._scale_offsets(clip.carry(root, chains.joints[root]) - chains.joints[root])
@@ -246,4 +296,5 @@ class Retargeter:
         offsets = pose.carry(bone, chains.joints[bone]) - chains.joints[bone]
         while skeleton.connected[bone] and skeleton.parents[bone] >= 0:
             bone = skeleton.parents[bone]
-            pose.transforms[:, bone, :, 3] = offsets
+            if not self._body[bone]:
+                pose.transforms[:, bone, :, 3] = offsets

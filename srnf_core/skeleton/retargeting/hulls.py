@@ -9,8 +9,10 @@ import numpy as np
 
 from ...character import plan
 from ...character.character import Character
+from ...geometry.laplacian import weighted_sum_matrix
 from ...geometry.measures import lengths, mean_point, unit
 from ...geometry.sampling import farthest_points
+from ...mesh.prepared import Prepared
 from ...mesh.skeleton import Pose
 from ...support.types import Floats, Ints
 
@@ -24,14 +26,27 @@ _LEAST_EXPONENT = -40.0  # far below it, single precision has subnormal numbers,
 _IN_SEGMENT = 0.7  # weight from which a vertex is on a hand or a forearm
 
 
-def _fibonacci_sphere(count: int) -> Floats:
+def skinned_positions(mesh: Prepared, pose: Pose, vertices: Ints) -> Floats:
+    """Return the (frames, k, 3) world positions of k of a rigged mesh's vertices."""
+    assert mesh.skin
+    skin = mesh.skin.take(vertices)
+    points = np.column_stack([mesh.vertices[vertices], np.ones(len(vertices))])
+    columns = (4 * skin.bones[..., None] + np.arange(4)).reshape(len(vertices), -1)
+    entries = (skin.weights[..., None] * points[:, None]).reshape(len(vertices), -1)
+    transforms = pose.transforms.transpose(1, 3, 0, 2).reshape(4 * skin.bone_count, -1)
+    positions = weighted_sum_matrix(columns, entries, len(transforms)) @ transforms
+    return positions.reshape(len(vertices), len(pose), 3).swapaxes(0, 1)
+
+
+def fibonacci_sphere(count: int) -> Floats:
+    """Return (count, 3) unit vectors that are spread evenly."""
     heights = np.linspace(-1, 1, 2 * count + 1)[1::2]
     longitudes = np.arange(count) * np.pi * (3 - 5**0.5)
     radii = np.sqrt(1 - heights**2)
     return np.column_stack([radii * np.cos(longitudes), radii * np.sin(longitudes), heights])
 
 
-_NORMALS = _fibonacci_sphere(_PLANES)
+_NORMALS = fibonacci_sphere(_PLANES)
 
 
 class Solid(NamedTuple):
@@ -111,6 +126,7 @@ class Hulls:
         mesh = character.mesh
         anatomy = character.anatomy
         assert mesh.skin
+        self._mesh = mesh
         self._skin = mesh.skin
         self._points = mesh.vertices
         self._axes = anatomy.axes
@@ -150,11 +166,7 @@ class Hulls:
 
     def positions(self, pose: Pose, vertices: Ints) -> Floats:
         """Return the (frames, k, 3) world positions of k of the user's vertices."""
-        skin = self._skin.take(vertices)
-        influences = zip(skin.bones.T, skin.weights.T, strict=True)
-        transforms = sum(pose.transforms[:, bones] * weights[:, None, None] for bones, weights in influences)
-        points = np.column_stack([self._points[vertices], np.ones(len(vertices))])
-        return np.einsum("tkij,kj->tki", transforms, points)
+        return skinned_positions(self._mesh, pose, vertices)
 
     def solids(self, pose: Pose) -> dict[str, Solid]:
         """Return the solid of each segment that has skin, by the segment's name."""

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from ...geometry.measures import lengths, unit
-from ...geometry.skinning import topological_order
-from ...support.types import Floats
-from .chains import Chains
+from ...character.limbs.graph import LimbGraph
+from ...character.limbs.pairing import have_one_build, pair_chains
+from ...geometry.measures import apply_matrices, lengths, unit
+from ...support.types import Flags, Floats, Ints
+from .chains import Chains, Limb
 from .characterisation import Characterisation
 
-_SAME_DIRECTION = 0.8  # cosine from which two side bones, such as ears or jaws, are alike
+_STRAIGHT = 0.9999  # cosine between two halves of one bone
+_FURTHER_ALONG = 3.0  # what the whole length of a limb counts for, against a radian between two bones
 
 
 def have_same_tree(target: Chains, source: Chains) -> bool:
@@ -17,18 +19,136 @@ def have_same_tree(target: Chains, source: Chains) -> bool:
     return same_limbs and np.array_equal(target.parents, source.parents)
 
 
+def can_be_paired(target: Characterisation, source: Characterisation) -> bool:
+    """Return whether a clip can go from bone to bone: between two people, or two other bodies of one build."""
+    if not (target.graph and source.graph):
+        return target.kind == source.kind
+    if have_same_tree(target.chains, source.chains) or target.kind == source.kind != "none":
+        return True
+    return "none" in (target.kind, source.kind) and have_one_build(target.graph, source.graph)
+
+
 def bone_map(target: Characterisation, source: Characterisation) -> Floats:
     """Return (b_target, b_source) weights that blend the source's rotations. A row of zeros follows its parent."""
-    if have_same_tree(target.chains, source.chains):
-        return np.diag(target.chains.subtrees[target.chains.hips] * 1.0)
-    weights = np.zeros((len(target.chains.joints), len(source.chains.joints)))
-    _pair_spine(weights, target.chains, source.chains)
-    _pair_limbs(weights, target.chains, source.chains, with_inner_bones=target.kind != "person")
-    if target.kind == "person":
-        _pair_toes_and_fingers(weights, target.chains, source.chains)
+    chains, source_chains = target.chains, source.chains
+    if have_same_tree(chains, source_chains):
+        return np.diag(chains.subtrees[chains.hips] * 1.0)
+    weights = np.zeros((len(chains.joints), len(source_chains.joints)))
+    if not (target.graph and source.graph):
+        _pair_spine(weights, chains, source_chains)
+        _pair_limbs(weights, chains, source_chains)
+        _pair_toes_and_fingers(weights, chains, source_chains)
+        weights[_holds_a_prop(target)] = 0
+        return weights
+    if target.kind == source.kind and chains.arms and source_chains.arms:
+        _pair_spine(weights, chains, source_chains)
+        for limb, partner in zip(chains.arms + chains.legs, source_chains.arms + source_chains.legs, strict=True):
+            _pair_by_shape(weights, target, limb_path(chains, limb), source, limb_path(source_chains, partner))
     else:
-        _pair_side_bones(weights, target, source)
+        _pair_bodies(weights, target.graph, source.graph)
+    _pair_other_chains(weights, target, source)
     return weights
+
+
+def limb_partners(target: Characterisation, source: Characterisation, weights: Floats) -> Ints:
+    """Return for each of the target's legs and then arms the number of the source's that it follows, or −1."""
+    source_limbs = source.chains.legs + source.chains.arms
+    in_source_limb = source.chains.subtrees[[limb.upper for limb in source_limbs]]
+    partners = []
+    for limb in target.chains.legs + target.chains.arms:
+        shares = in_source_limb @ weights[[limb.lower, limb.end]].sum(axis=0)
+        partners.append(int(shares.argmax()) if shares.any() else -1)
+    return np.array(partners, int)
+
+
+def limb_path(chains: Chains, limb: Limb) -> list[int]:
+    """Return all bones of a limb, from the first that carries nothing else to its tip."""
+    others = [chains.head, *(other.upper for other in chains.arms + chains.legs if other != limb)]
+    path = [bone for bone in chains.path(chains.hips, limb.end) if not chains.subtrees[bone, others].any()]
+    return path + chains.onward(limb.end)
+
+
+def reference_directions(body: Characterisation, path: list[int]) -> Floats:
+    """Return the (k, 3) spans of a path's bones in the reference pose. The last is taken to be short."""
+    spans = np.diff(body.chains.joints[path], axis=0)
+    last = 0.3 * lengths(spans[-1]) * body.chains.direction(path[-1]) if len(spans) else body.chains.direction(path[-1])
+    return apply_matrices(body.reference[path], np.vstack([spans, last]))
+
+
+def _holds_a_prop(body: Characterisation) -> Flags:
+    """The fingers that a prop is weighted to. It would swing out of the hand as they close."""
+    assert body.character and body.character.mesh.skin
+    chains = body.chains
+    carriers = np.unique(body.character.mesh.skin.bones[body.is_loose, 0])
+    fingers = [finger for hand in chains.fingers for finger in hand if chains.subtrees[finger[0], carriers].any()]
+    return np.isin(np.arange(len(chains.joints)), [bone for finger in fingers for bone in finger])
+
+
+def _pair_by_shape(
+    weights: Floats, target: Characterisation, bones: list[int], source: Characterisation, partners: list[int]
+) -> None:
+    """Each bone of an animal's limb follows the one that points as it does, as far along: by dynamic time warping."""
+    segments, spans = _straight_segments(target, bones)
+    partner_segments, partner_spans = _straight_segments(source, partners)
+    totals = lengths(unit(spans)[:, None] - unit(partner_spans))
+    totals += _FURTHER_ALONG * np.abs(_middles(spans)[:, None] - _middles(partner_spans))
+    for row in range(1, len(segments)):
+        totals[row] += np.minimum.accumulate(totals[row - 1])
+    column = len(partner_segments) - 1
+    for row in reversed(range(len(segments))):
+        column = int(totals[row, : column + 1].argmin())
+        weights[segments[row]] = np.eye(weights.shape[1])[partner_segments[column][0]]
+
+
+def _middles(spans: Floats) -> Floats:
+    """How far along a chain of (k, 3) spans the middle of each lies, from 0 to 1."""
+    return (np.cumsum(lengths(spans)) - lengths(spans) / 2) / (lengths(spans).sum() + 1e-300)
+
+
+def _straight_segments(body: Characterisation, path: list[int]) -> tuple[list[list[int]], Floats]:
+    """The bones of each rigid stretch of a limb, and its (k, 3) spans. Rigify cuts each long bone in two halves."""
+    spans = reference_directions(body, path)
+    bends = np.einsum("ki,ki->k", unit(spans[1:]), unit(spans[:-1])) < _STRAIGHT
+    starts = np.r_[0, 1 + np.flatnonzero(bends)]
+    return [segment.tolist() for segment in np.split(np.array(path), starts[1:])], np.add.reduceat(spans, starts)
+
+
+def _pair_bodies(weights: Floats, graph: LimbGraph, other: LimbGraph) -> None:
+    """From the tip of the tail to the head, by arc length. The root may lie anywhere on that line."""
+    (bones, places), (partners, partner_places) = _body_line(graph), _body_line(other)
+    for partner, hat in zip(partners, np.eye(len(partners)), strict=True):
+        weights[bones, partner] = np.interp(places, partner_places, hat)
+
+
+def _body_line(graph: LimbGraph) -> tuple[list[int], Floats]:
+    """The bones from the tail to the head, and the middle of each, from 0 to 1. Hind legs lie at 0.5."""
+    bones: list[int] = []
+    spans: list[Floats] = []
+    for role, order in (("tail", -1), ("spine", 1)):
+        for number in graph.having(role):  # type: ignore[arg-type]
+            bones += graph.chains[number].bones[::order]
+            spans.append(np.stack([graph.chains[number].points[:-1], graph.chains[number].points[1:]], 1)[::order])
+    ends = np.concatenate(spans)
+    bone_lengths = lengths(ends[:, 1] - ends[:, 0]) + 1e-12
+    places = (np.cumsum(bone_lengths) - bone_lengths / 2) / bone_lengths.sum()
+    if legs := graph.having("leg"):
+        at_the_hips = places[lengths(ends.mean(axis=1) - graph.chains[legs[-1]].points[0]).argmin()]
+        places = np.interp(places, (0, at_the_hips, 1), (0, 0.5, 1))
+    return bones, places
+
+
+def _pair_other_chains(weights: Floats, target: Characterisation, source: Characterisation) -> None:
+    """Legs, wings, fins, ears and jaws that have no partners yet follow those that the limb graphs give them."""
+    assert target.graph and source.graph
+    for number, partner in pair_chains(target.graph, source.graph).items():
+        chain = target.graph.chains[number]
+        bones, partners = list(chain.bones), list(source.graph.chains[partner].bones)
+        if weights[bones].any():
+            continue
+        if chain.role == "leg" and len(bones) != len(partners):
+            _pair_by_shape(weights, target, bones, source, partners)
+        else:
+            _pair_chains(weights, target.chains, bones, source.chains, partners)
 
 
 def _pair_chains(weights: Floats, target: Chains, bones: list[int], source: Chains, partners: list[int]) -> None:
@@ -62,15 +182,10 @@ def _pair_spine(weights: Floats, target: Chains, source: Chains) -> None:
         _pair_chains(weights, target, target_tail, source, source_tail)
 
 
-def _pair_limbs(weights: Floats, target: Chains, source: Chains, *, with_inner_bones: bool) -> None:
-    """The limbs and the collarbones. A person's inner bones only twist, but an animal's leg may bend at them."""
+def _pair_limbs(weights: Floats, target: Chains, source: Chains) -> None:
+    """A person's limbs and collarbones. The bones between only twist."""
     for limb, partner in zip(target.arms + target.legs, source.arms + source.legs, strict=True):
         weights[list(limb), list(partner)] = 1
-        if with_inner_bones:
-            for step in (0, 1):
-                bones = target.path(limb[step], limb[step + 1])[:-1]
-                partners = source.path(partner[step], partner[step + 1])[:-1]
-                _pair_chains(weights, target, bones, source, partners)
     shoulders = [arm.upper for arm in target.arms]
     for arm, partner in zip(target.arms, source.arms, strict=True):
         collars = target.path(target.chest, arm.upper)[1:-1]
@@ -106,21 +221,3 @@ def _finger_pairs(fingers: list[list[int]], partners: list[list[int]]) -> list[t
     last = len(partners) - 1
     places = np.linspace(0, last, len(fingers)) if len(fingers) > 1 else [last // 2]
     return pairs + [(finger, partners[round(place)]) for finger, place in zip(fingers, places, strict=True)]
-
-
-def _pair_side_bones(weights: Floats, target: Characterisation, source: Characterisation) -> None:
-    """An ear, a jaw, a toe or a wing follows the free bone that leaves its parent's partner in the same direction."""
-    cosines = _directions_from_parents(target) @ _directions_from_parents(source).T
-    is_free = (source.chains.subtrees @ source.chains.used) & ~weights.any(axis=0)
-    moves_skin = target.chains.subtrees @ target.chains.used
-    for bone in topological_order(target.chains.parents):
-        parent = target.chains.parents[bone]
-        if moves_skin[bone] and parent >= 0 and weights[parent].any() and not weights[bone].any():
-            scores = cosines[bone] * (is_free & (source.chains.parents == weights[parent].argmax()))
-            weights[bone, scores.argmax()] = scores.max() > _SAME_DIRECTION
-
-
-def _directions_from_parents(body: Characterisation) -> Floats:
-    """(b, 3) in the reference pose."""
-    joints = body.chains.joints
-    return unit(np.einsum("bij,bj->bi", body.reference, joints - joints[body.chains.parents]))

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ...mesh.model import checked_floats, checked_points
 from ...mesh.skeleton import Pose, Skeleton
 from ...support.progress import stage
-from ...support.types import Ints
+from ...support.types import Flags, Ints
 from ..exchange import Exchange, Shelf
 from ..job import MATCH_COST, Figure, Found, Job, Pairing
 
@@ -24,6 +24,7 @@ class Receiver(NamedTuple):
     figure: Figure
     pairing: Pairing
     chosen: dict[int, int]  # the source's bone that the artist gave to some of its bones, or −1 to follow the parent
+    is_the_source: bool
 
 
 @dataclass
@@ -33,6 +34,7 @@ class Acted:
     found: list[Found]  # the match, if the motion went through the skin
     clips: list[Pose]
     tree: Ints  # (b,) the parents, as the skin has them
+    is_sprung: Flags | None = None  # (b,) the bones that follow through
     partners: Ints | None = None  # (b,) the source's bone for each or −1, if the motion went from bone to bone
 
 
@@ -48,6 +50,7 @@ class TransferAction(Job[list[Acted]]):
     root_motion: RootMotion
     strength: float
     contacts: bool
+    springs: tuple[float, float] | None  # their stiffness, and the clips' frames in a second
 
     def run(self, exchange: Exchange) -> list[Acted]:
         source = self.source.prepared() if self.source else None
@@ -60,8 +63,9 @@ class TransferAction(Job[list[Acted]]):
     def _retarget(self, exchange: Exchange, source: Prepared | None, receiver: Receiver) -> Acted:
         from ...api import acting
 
-        target = receiver.figure.prepared()
-        style = acting.Style(self.root_motion, self.strength, self.contacts)
+        target = source if source and receiver.is_the_source else receiver.figure.prepared()
+        springs = acting.SpringSettings(*self.springs) if self.springs else None
+        style = acting.Style(self.root_motion, self.strength, self.contacts, springs)
         matches: list[Found] = []
 
         def find_match(mesh: Prepared) -> Match:
@@ -75,7 +79,7 @@ class TransferAction(Job[list[Acted]]):
             result = acting.retarget_clips(
                 source or self.skeleton, clips, target, find_match, style, receiver.chosen, label
             )
-            return Acted(matches, result.clips, result.tree, result.partners)
+            return Acted(matches, result.clips, result.tree, result.is_sprung, result.partners)
 
         assert source
         for frame in self.motion:
@@ -85,4 +89,5 @@ class TransferAction(Job[list[Acted]]):
             match = find_match(source)
         with stage(share, 1):
             clip = acting.retarget_surface(source, self.motion, target, match, style, skeletal=False)
-        return Acted(matches, [clip], acting.tree_of(target))
+        result = acting.finish_clips(acting.Retargeted([clip], acting.tree_of(target), None), target, style, {})
+        return Acted(matches, result.clips, result.tree, result.is_sprung)

@@ -194,7 +194,7 @@ class Morph(Job[Morphed]):
         clips = [self.motion.pose]
         with stage(1, 1):
             if stop_motion:
-                (pose,), tree, _ = acting.retarget_clips(
+                (pose,), tree, *_ = acting.retarget_clips(
                     source, clips, stop.mesh, lambda _: stop.match, acting.Style(), {}
                 )
                 return _PosedStop(stop, stop.mesh.skin, pose, Borrowed(pose, tree))

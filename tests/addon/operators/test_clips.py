@@ -13,28 +13,6 @@ from kit.blender.playback import Marks
 from kit.blender.staging import add_key, shown
 
 pytestmark = pytest.mark.every_blender
-_KEPT = "Punch_Cross", "Roll_RM", "Walk_Loop", "Pistol_Reload"
-
-
-@pytest.fixture(scope="module")
-def saved_library(data, tmp_path_factory):
-    bpy.ops.wm.read_homefile(use_empty=True)
-    rig = playback.library(bpy, data)
-    kept = [playback.clip(bpy, name) for name in _KEPT]
-    for track in [track for track in rig.animation_data.nla_tracks if track.strips[0].action not in kept]:
-        rig.animation_data.nla_tracks.remove(track)
-    playback.play(rig, kept[0])
-    bpy.data.batch_remove([action for action in bpy.data.actions if action not in kept])
-    for action, name in zip(kept, _KEPT, strict=True):
-        action.name = name
-    bpy.ops.wm.save_as_mainfile(filepath=str(path := tmp_path_factory.mktemp("clips") / "library.blend"))
-    return path
-
-
-@pytest.fixture
-def library(saved_library):
-    bpy.ops.wm.open_mainfile(filepath=str(saved_library))
-    return bpy.data.objects["library rig"]
 
 
 def send(source, target, clip, **more):
@@ -72,12 +50,14 @@ def test_an_identical_copy_gets_every_bone_and_the_library_goes_to_a_crowd(libra
     copy, king = next(obj for obj in bpy.context.selected_objects if obj.pose), cast.bring_in(bpy, data, "king")
     for rig in (copy, king):
         rig.animation_data_clear()
-    bpy.data.batch_remove([action for action in bpy.data.actions if action.name not in _KEPT])
+    kept = {strip.action for track in library.animation_data.nla_tracks for strip in track.strips}
+    bpy.data.batch_remove(set(bpy.data.actions) - kept)
+    names = [action.name for action in kept]
     bpy.data.actions["Walk_Loop"].use_frame_range = bpy.data.actions["Walk_Loop"].use_cyclic = True
     bpy.data.actions["Walk_Loop"].frame_end = 32
     select(*cast.pieces_of(copy), *cast.pieces_of(king))
     bpy.ops.srnf.transfer(source=library.name, what="ACTION", all_actions=True, to_selected=True)
-    for name in _KEPT:
+    for name in names:
         own, made = bpy.data.actions[name], bpy.data.actions[f"{name} on {copy.name}"]
         assert made.frame_range == own.frame_range and made.use_cyclic == own.use_cyclic
         playback.play(copy, made)
@@ -89,7 +69,7 @@ def test_an_identical_copy_gets_every_bone_and_the_library_goes_to_a_crowd(libra
     bpy.ops.export_scene.gltf(filepath=str(tmp_path / "king.glb"), use_selection=True)
     bpy.ops.wm.read_homefile(use_empty=True)
     cast.imported(bpy, tmp_path / "king.glb")
-    assert all(any(each.name.startswith(f"{name} on king rig") for each in bpy.data.actions) for name in _KEPT)
+    assert all(any(each.name.startswith(f"{name} on king rig") for each in bpy.data.actions) for name in names)
 
 
 @pytest.mark.parametrize("file", ["punch.fbx", "walk.bvh", "jog-folded.bvh"])

@@ -1,0 +1,145 @@
+"""An armature's motion, read by letting Blender play it. Deltas, slots, drivers and constraints then all count."""
+
+import math
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+import bpy
+import numpy as np
+from bpy.types import Action, Depsgraph, Object, Scene
+from mathutils import Matrix, Vector
+
+from ....srnf_core.geometry.procrustes import snap_to_right_angles
+from ....srnf_core.mesh.skeleton import Pose
+from ....srnf_core.support.types import Floats
+from .. import curves
+from ..objects import bones_of, scene
+from ..reading import arrays
+from ..reading.frames import preserve_frame, step_through_frames
+from ..reading.skeletons import rest_matrices
+from . import poses
+
+_FRAMES_AT_ONCE = 40  # between two chances for the window to redraw
+_STILL = 1e-5  # of the armature's size, or of a unit vector
+_NEAR_THE_FLOOR = 0.3  # of the armature's size
+_SQUARE = np.radians(44)  # an object that starts this near a right angle was built at it
+
+
+class Recording(NamedTuple):
+    """An armature of b bones on each frame."""
+
+    placements: Floats  # (frames, 4, 4) the object's world matrices
+    transforms: Floats  # (frames, b, 4, 4) the bones', in the armature's space
+    rest: Floats  # (b, 4, 4) the same at rest
+
+    def pose(self, world: Floats, start: Floats | None = None) -> Pose:
+        """Return the motion for a rig that rests at the (4, 4) `world`. It counts from the placement `start`.
+
+        By default that is the first one, so the rig sets out from where it stands.
+        """
+        start = self.placements[0] if start is None else start
+        placements = world @ np.linalg.pinv(start) @ self.placements
+        return Pose((placements[:, None] @ self.transforms @ np.linalg.pinv(world @ self.rest))[..., :3, :])
+
+    def standing_place(self) -> Floats:
+        """Return the (4, 4) placement at which the rig stands upright on the floor, where it sets out.
+
+        That is the first one, unless the object itself carries the hips' motion and so starts crouched or tilted.
+        """
+        place = self.placements[0].copy()
+        size = float(np.ptp(self.rest[:, :3, 3] @ place[:3, :3].T, axis=0).max())
+        scales = np.linalg.norm(place[:3, :3], axis=0)
+        if np.ptp(self.placements[:, 2, :3] / scales, axis=0).max() > _STILL:
+            axes = place[:3, :3] / scales
+            upright = np.abs(axes[2]).argmax()
+            tilt = Vector(axes[:, upright] * np.sign(axes[2, upright])).rotation_difference(Vector((0, 0, 1)))
+            mirroring = np.sign(np.linalg.det(axes))
+            place[:3, :3] = (
+                mirroring * snap_to_right_angles(mirroring * np.array(tilt.to_matrix()) @ axes, _SQUARE) * scales
+            )
+            # The tilt has swung the origin out from under the body.
+            centre = self.placements[0] @ self.transforms[0, :, :, 3].mean(axis=0)
+            place[:2, 3] = centre[:2] - place[:2, :3] @ self.rest[:, :3, 3].mean(axis=0)
+            place[:2, 3] *= np.linalg.norm(place[:2, 3]) > _NEAR_THE_FLOOR * size
+        if np.ptp(self.placements[:, 2, 3]) > _STILL * size:
+            lowest_at_rest = (self.rest[:, :3, 3] @ place[2, :3]).min()
+            # A root bone goes under the floor when the object crouches.
+            heights = (self.placements[:, None, 2:3] @ self.transforms)[..., 0, 3]
+            lowest = np.sort(heights, axis=1)[:, min(2, heights.shape[1] - 1)].min()
+            if abs(lowest) < _NEAR_THE_FLOOR * size:
+                # The origin lies between the feet, or else at the hips.
+                place[2, 3] = 0 if abs(lowest_at_rest) < _NEAR_THE_FLOOR * size else max(lowest, 0) - lowest_at_rest
+        return place
+
+
+def record_scene(rig: Object, frames: Sequence[float], carrier: Object | None) -> Generator[None, None, Recording]:
+    """Play these frames of the scene. The travel of a `carrier`, on which the target travels too, is left out."""
+    with preserve_frame(), arrays.visible([rig]) as (shown,):
+        graph = bpy.context.evaluated_depsgraph_get()
+        return (yield from _watch(shown, graph, step_through_frames(frames), carrier))
+
+
+def record_action(
+    rig: Object, action: Action | None, slot: curves.Slot, times: Sequence[float], *, constraints: bool = True
+) -> Generator[None, None, Recording]:
+    """Play one action alone on a copy, in a scene that holds nothing else, which is far quicker.
+
+    With `constraints`, the copy starts from rest. Without them it has no drivers of bones either, and what the action
+    leaves alone keeps its pose.
+    """
+    with arrays.working_copy(rig, ()) as copy, _empty_stage(copy) as stage:
+        curves.stop_playing(copy)
+        for bone in copy.pose.bones:
+            if constraints:
+                bone.matrix_basis = Matrix()
+            else:
+                for constraint in list(bone.constraints):
+                    bone.constraints.remove(constraint)
+        for driver in () if constraints else curves.drivers_of(copy):
+            copy.animation_data.drivers.remove(driver)
+        if action:
+            data = copy.animation_data or copy.animation_data_create()
+            data.action_blend_type, data.action_influence = "REPLACE", 1
+            curves.assign_action(data, action, slot)
+            action.update_tag()
+        with poses.posable(copy):
+            stage.frame_set(math.floor(times[0]))
+            return (yield from _watch(copy, stage.view_layers[0].depsgraph, _step(stage, times), None))
+
+
+@contextmanager
+def _empty_stage(obj: Object) -> Iterator[Scene]:
+    """Whatever the object depends on is evaluated with it, and nothing of the artist's changes."""
+    stage = bpy.data.scenes.new("Stage")
+    try:
+        stage.render.fps, stage.render.fps_base = scene().render.fps, scene().render.fps_base
+        stage.collection.objects.link(obj)
+        yield stage
+    finally:
+        bpy.data.scenes.remove(stage)
+
+
+def _step(stage: Scene, times: Sequence[float]) -> Iterator[int]:
+    for number, time in enumerate(times):
+        stage.frame_set(math.floor(time), subframe=time % 1)
+        yield number
+
+
+def _watch(
+    rig: Object, graph: Depsgraph, steps: Iterable[int], carrier: Object | None
+) -> Generator[None, None, Recording]:
+    order = [rig.pose.bones.find(bone.name) for bone in bones_of(rig)]
+    placements, transforms = [], []
+    for number in steps:
+        evaluated = rig.evaluated_get(graph)
+        placement = np.array(evaluated.matrix_world)
+        carrier_world = arrays.world_matrix(carrier) if carrier else np.eye(4)
+        if number == 0:
+            carrier_start = carrier_world
+        placements.append(carrier_start @ np.linalg.pinv(carrier_world) @ placement if carrier else placement)
+        transforms.append(arrays.read_property(evaluated.pose.bones, "matrix", np.float32, 16))
+        if number % _FRAMES_AT_ONCE == 0:
+            yield
+    matrices = np.array(transforms, float)[:, order].reshape(len(transforms), -1, 4, 4).swapaxes(2, 3)
+    return Recording(np.array(placements), matrices, rest_matrices(rig))
