@@ -1,6 +1,7 @@
 """All that touches Blender, and no mathematics. Imports point down this list:
 
 ui          panels, their settings, and the overlay
+command     the jobs on files, as `blender -c srnf`
 operators   one job to a file
 scene       Blender data in and out
 backend     the worker's process
@@ -8,7 +9,8 @@ backend     the worker's process
 
 import bpy
 
-from .operators import job, landmarks, lists, match, morph, results, several, sphere, transfer, wrap
+from .command import main
+from .operators import export, job, landmarks, lists, match, morph, results, several, sphere, transfer, wrap
 from .operators.rigging import auto_rig
 from .operators.transfers import action
 from .scene import pairs, watching
@@ -24,6 +26,7 @@ _MODULES = (
     action,
     auto_rig,
     wrap,
+    export,
     match,
     landmarks,
     lists,
@@ -42,10 +45,12 @@ def register() -> None:
     settings.attach()
     watching.start()
     overlay.start()
+    main.start()
 
 
 def unregister() -> None:
     job.stop_running_job()
+    main.stop()
     overlay.stop()
     watching.stop()
     settings.detach()

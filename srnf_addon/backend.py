@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import bpy
@@ -96,10 +97,11 @@ class Worker:
         """Whether the job was started and has not yet ended."""
         return self._subject is not None and self._process.poll() is None
 
-    def wait(self) -> None:
-        """Block until the job ends."""
+    def wait(self, seconds: float | None = None) -> None:
+        """Block until the job ends, or for so many seconds at most."""
         if self.busy:
-            self._process.wait()
+            with suppress(subprocess.TimeoutExpired):
+                self._process.wait(seconds)
 
     def outcome(self) -> Outcome:
         """Return the result and the warnings of the finished job, or raise an `SrnfError` if it failed."""

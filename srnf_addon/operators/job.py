@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar, cast
 import numpy as np
 from bpy.types import Context, Event, Operator
 
+from ...srnf_core.support import progress
 from ...srnf_core.support.errors import SrnfError
 from ...srnf_core.worker.exchange import Exchange
 from ...srnf_core.worker.job import Found, Job
@@ -21,6 +22,7 @@ from ..scene.results.batch import Batch
 
 _TIME_SLICE = 0.04  # seconds of our own work between two redraws
 _POLL_INTERVAL = 0.02  # seconds between two ticks of the modal timer
+_REPORT_INTERVAL = 0.5  # seconds between two reports of progress from a job that blocks
 _REPORTED_ERRORS = (SrnfError, OSError, MemoryError)  # the artist can mend these; any other is a bug
 
 Result = TypeVar("Result")
@@ -167,7 +169,8 @@ class JobOperator(ReportingOperator):
         run = self._begin()
         try:
             while not run.advance(np.inf):
-                run.worker.wait()
+                run.worker.wait(_REPORT_INTERVAL)
+                progress.report(*run.progress())
         finally:
             run.close()
 
@@ -205,10 +208,10 @@ class JobOperator(ReportingOperator):
         # While objects are read or written, input that could delete them is held back.
         return {"PASS_THROUGH"} if run.phase == "waiting" else {"RUNNING_MODAL"}
 
-    def _show_progress(self, context: Context, progress: tuple[float, str]) -> None:
-        if progress != self._shown_progress:
-            self._shown_progress = progress
-            fraction, label = progress
+    def _show_progress(self, context: Context, state: tuple[float, str]) -> None:
+        if state != self._shown_progress:
+            self._shown_progress = state
+            fraction, label = state
             context.workspace.status_text_set(f"{label}: {fraction:.0%}. Esc cancels")
             viewport.redraw()
 

@@ -225,6 +225,23 @@ class Wrap:
     as_keys: _option(BoolProperty, "As Shape Keys", "The other scans are the target's expressions, and become keys")
 
 
+class Export:
+    """The options of Export."""
+
+    target: _option(StringProperty, "Target", "A mesh, armature, empty or collection; if empty, the panel's")
+    names: _option(
+        EnumProperty,
+        "Bone Names",
+        "What a person's bones are called in the file",
+        items=[
+            ("AS_IS", "As They Are", "The rig's own names"),
+            ("MIXAMO", "Mixamo", "Mixamo's names, axes and T pose, so that its clips play; Unity maps these too"),
+            ("UNREAL", "Unreal", "The names of Unreal's mannequin"),
+            ("GODOT", "Godot and Unity", "The names of Godot's humanoid profile, which Unity maps too"),
+        ],
+    )
+
+
 class Group:
     """The options that all jobs on several characters share."""
 

@@ -38,6 +38,10 @@ class SRNF_PG_wrap(options.Wrap, bpy.types.PropertyGroup):
     pass
 
 
+class SRNF_PG_export(options.Export, bpy.types.PropertyGroup):
+    suffix: EnumProperty(name="Format", items=[(".glb", "glTF", "A .glb file"), (".fbx", "FBX", "An .fbx file")])
+
+
 class SRNF_PG_group(options.Group, options.Modes, options.Variations, bpy.types.PropertyGroup):
     pass
 
@@ -62,6 +66,7 @@ class SRNF_PG_scene(options.Sphere, options.Mirror, bpy.types.PropertyGroup):
     transfer: PointerProperty(type=SRNF_PG_transfer)
     auto_rig: PointerProperty(type=SRNF_PG_auto_rig)
     wrap: PointerProperty(type=SRNF_PG_wrap)
+    export: PointerProperty(type=SRNF_PG_export)
     group: PointerProperty(type=SRNF_PG_group)
     pairs: CollectionProperty(type=SRNF_PG_pair)
     bone_pairings: CollectionProperty(type=SRNF_PG_bone_pairing)
@@ -74,6 +79,7 @@ CLASSES = (
     SRNF_PG_transfer,
     SRNF_PG_auto_rig,
     SRNF_PG_wrap,
+    SRNF_PG_export,
     SRNF_PG_group,
     SRNF_PG_scene,
 )

@@ -18,6 +18,8 @@ from ..mesh.skeleton import Pose, Skeleton, SkinWeights
 from ..skeleton.building.creatures import creature_bones, has_something_to_bend
 from ..skeleton.building.painting import paint
 from ..skeleton.building.standard import standard_bones
+from ..skeleton.engines.game_rig import Actor, game_rig, placement
+from ..skeleton.engines.humanoid import Naming
 from ..skeleton.motion import ClipCopier
 from ..skeleton.rig import FittedRig, fit_rig
 from ..support.blas import one_blas_thread
@@ -28,6 +30,8 @@ from .arguments import checked_count, prepared
 from .correspondence import Correspondence
 from .matching import match_for
 from .rigs import Rig, public_rig, with_rig
+
+__all__ = ["Actor", "Naming", "game_rig", "placement"]  # what the worker reaches through here, beside the entries
 
 _KINDS: dict[str, StatedKind | None] = {
     "auto": None,

@@ -11,6 +11,7 @@ from tqdm import tqdm
 from .. import __version__
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, SrnfWarning
+from ..support.printing import printable
 from ..support.progress import listening
 from . import collection, model, pairs, reconstruct
 
@@ -44,15 +45,8 @@ class _ProgressBar:
             self._bar.close()
 
 
-def _printable(text: str) -> str:
-    """File names and labels must not steer the terminal, nor fail to encode."""
-    text = "".join(letter if letter.isprintable() or letter == "\n" else ascii(letter)[1:-1] for letter in text)
-    encoding = sys.stdout.encoding or "ascii"
-    return text.encode(encoding, "backslashreplace").decode(encoding)
-
-
 def _print_message(text: str) -> None:
-    tqdm.write(_printable(f"srnf: {text}"), file=sys.stderr)
+    tqdm.write(printable(f"srnf: {text}"), file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: object) -> None:
@@ -92,5 +86,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         _print_message("interrupted")
         return 130
-    print(_printable(summary))
+    print(printable(summary))
     return 0

@@ -16,6 +16,7 @@ FORMATS = {".obj": obj, ".ply": ply, ".off": off, ".stl": stl, ".vtk": vtk, ".vt
 FORMATS |= dict.fromkeys((".pial", ".white", ".inflated", ".surf"), freesurfer)
 FORMAT_NAMES = "OBJ, PLY, OFF, STL, VTK, VTP, GIFTI or FreeSurfer"
 _HEADER_BYTES = 1000  # that are searched for the coordinate system
+_SCENE_FORMATS = ".glb", ".gltf", ".fbx", ".bvh", ".blend"
 _PARSE_ERRORS = ValueError, IndexError, KeyError, OverflowError
 
 
@@ -37,6 +38,11 @@ def format_of(path: PathLike, data: bytes | None = None) -> ModuleType:
         return freesurfer
     if data is not None and data.startswith(freesurfer.MAGIC):
         return freesurfer
+    if suffix in _SCENE_FORMATS:
+        raise SrnfError(
+            f"'{path}' is a scene, which Blender reads. With the extension installed, run the job as "
+            "'blender -c srnf JOB FILE... --out FILE', and see 'blender -c srnf --help'."
+        )
     raise SrnfError(f"'{path}' is not an {FORMAT_NAMES} file. Use one of {', '.join(FORMATS)}.")
 
 

@@ -141,7 +141,12 @@ def set_first_frame(rig: Object, channels: Channels) -> None:
 
 
 def new_action(
-    rig: Object, name: str, channels: Channels, times: Floats, only: Container[tuple[str, str]] | None = None
+    rig: Object,
+    name: str,
+    channels: Channels,
+    times: Floats,
+    only: Container[tuple[str, str]] | None = None,
+    tolerance: float = _TOLERANCE,
 ) -> Generator[None, None, tuple[Action, curves.Slot]]:
     """An action with as few keyframes as keep each channel within its tolerance. `only` names bones and channels.
 
@@ -155,9 +160,9 @@ def new_action(
         for channel, track in tracks.items():
             if only is not None and (bone_name, channel) not in only:
                 continue
-            tolerance = _TOLERANCE * (bone.bone.length if channel == "location" else 1)
-            is_still = np.ptp(track, axis=0).max() <= tolerance
-            kept = [0] if is_still else douglas_peucker(times, track, tolerance)
+            allowed = tolerance * (bone.bone.length if channel == "location" else 1)
+            is_still = np.ptp(track, axis=0).max() <= allowed
+            kept = [0] if is_still else douglas_peucker(times, track, allowed)
             for index, values in enumerate(track[kept].T):
                 curve = curves.new_curve(action, slot, bone.path_from_id(channel), index, bone_name)
                 curves.add_linear_keyframes(curve, times[kept], values)

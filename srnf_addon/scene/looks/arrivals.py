@@ -199,6 +199,19 @@ def controller_of(piece: Object) -> Object | None:
     return cast(Object, targets[0].id) if targets and targets[0].data_path == _PROGRESS_PATH else None
 
 
+def knot_of(piece: Object) -> int:
+    """Return the progress at which a piece is itself. It is 0 for one that no morph hides."""
+    driver = curves.driver_of(piece, "visible_camera")
+    if driver is None or controller_of(piece) is None:
+        return 0
+    return round(driver.keyframe_points[-1].co[0] - _GONE)
+
+
+def progress_of(controller: Object) -> float:
+    """Return how far a morph has got on the present frame, in knots."""
+    return float(arrays.evaluated(controller)[_PROGRESS])
+
+
 def undress(piece: Object, record: Record) -> None:
     """Undo `cast_in`, if the record is of a morph that arrives."""
     if "hiding" not in record.before:

@@ -140,6 +140,21 @@ def principled_of(material: Material) -> Versioned:
     return next(node for node in material.node_tree.nodes if node.type == "BSDF_PRINCIPLED")
 
 
+def colour_image(material: Material | None) -> bpy.types.Image | None:
+    """Return the image that gives a material its colour, through whatever nodes lie between."""
+    if not (material and _has_nodes(material)):
+        return None
+    tree: Versioned = material.node_tree
+    shaders = [node for node in tree.nodes if node.type in ("BSDF_PRINCIPLED", "BSDF_DIFFUSE", "EMISSION")]
+    sockets = [node.inputs[0] for node in shaders]
+    for socket in sockets:  # breadth first, so the list grows meanwhile
+        for node in (link.from_node for link in socket.links):
+            if node.type == "TEX_IMAGE" and node.image:
+                return node.image  # type: ignore[no-any-return]
+            sockets += node.inputs
+    return None
+
+
 def made_for(piece: Object) -> Iterator[ID]:
     """Yield the materials that a morph gave a piece, and their dissolve."""
     for material in filter(_is_mixed, (slot.material for slot in piece.material_slots)):

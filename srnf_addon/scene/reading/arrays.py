@@ -223,6 +223,17 @@ class Reader:
         with working_copy(self.obj, disabled, keys=False) as copy:
             self.rest = _arrays(_evaluate_at(copy, self.base.points))
 
+    def rest_mesh(self) -> bpy.types.Mesh:
+        """Return a new mesh with the faces and the layers of the rest shape."""
+        if self.obj.type == "MESH" and not self.rebuilt:
+            return cast(bpy.types.Mesh, mesh_of(self.obj).copy())
+        disabled = self._disabled_at_rest if self.rebuilt else frozenset()
+        with working_copy(self.obj, disabled, keys=self.obj.type != "MESH") as copy:
+            if self.obj.type == "MESH":
+                set_points(copy, self.base.points)
+            graph = bpy.context.evaluated_depsgraph_get()
+            return bpy.data.meshes.new_from_object(evaluated(copy), preserve_all_data_layers=True, depsgraph=graph)
+
     @contextmanager
     def posed(self) -> Iterator[Object]:
         """Give the object, or a visible copy of it, as it stands."""

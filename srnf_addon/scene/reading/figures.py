@@ -4,6 +4,7 @@ from collections.abc import Callable, Container, Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cached_property
 from itertools import zip_longest
+from typing import TypeVar
 
 import numpy as np
 from bpy.types import Object, ShapeKey
@@ -21,6 +22,7 @@ from ..objects import ancestors, bones_of, shape_key, shape_keys
 from . import arrays
 from .frames import preserve_frame, step_through_frames
 
+Value = TypeVar("Value")
 _STILL = 2e-6  # of the character's size: a key that moves a piece less is left off it
 
 
@@ -238,7 +240,7 @@ def weights_in(character: Character, group: str) -> Generator[None, None, Floats
     return np.concatenate(weights)
 
 
-def run_to_end(steps: Generator[None, None, Floats]) -> Floats:
+def run_to_end(steps: Generator[None, None, Value]) -> Value:
     """Without pausing: a drawn mesh does not outlast a redraw."""
     try:
         while True:

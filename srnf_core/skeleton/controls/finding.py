@@ -68,7 +68,8 @@ def find_controls(rig: ControlRig, leading: Ints, parents: Ints) -> Generator[No
     parents : (b,) each bone's parent as the skin has it, or −1.
     """
     count = len(rig.skeleton)
-    findings = _Findings(*np.zeros((3, count, count), bool), {}, set(), set())
+    carries, stirs, swings = np.zeros((3, count, count), bool)
+    findings = _Findings(carries, stirs, swings, {}, set(), set())
     descendants = subtrees(parents)
     for control in _likely_controls(rig, leading):
         followers = _probe(rig, control, leading, findings)
@@ -127,7 +128,7 @@ def _classify(
     is_parallel = rig.skeleton.rest[control, :3, 1] @ rig.skeleton.rest[twin, :3, 1] > _PARALLEL
     is_like_twin = is_parallel and findings.swings[control, twin]
     # A hand or a foot that is switched to follow the chest does not make the chest a control of limbs.
-    dragged = [_nearest(rig, goal, leading) for goal in goals if not carried[rig.ik.goals[goal]]]
+    dragged = np.array([_nearest(rig, goal, leading) for goal in goals if not carried[rig.ik.goals[goal]]], int)
     following = leading[followers & ~descendants[np.ix_(dragged, leading)].any(axis=0)]
     moves_one_branch = np.sum(descendants[np.ix_(following, following)].sum(axis=0) == 1) == 1
     if control in rig.ik.members:

@@ -25,7 +25,7 @@ from .chains import Chains, Limb
 LEFT, BACK, UP = np.eye(3)
 SIGNS = 1, -1  # of x, on the left and on the right
 ALONG_THE_SOLE = np.array([0.03, 0.35, 0.7, 0.95])  # shares of the distance from the heel to the toes
-_THUMB = unit(np.array([1.0, -0.8, -0.4]))  # the left one's direction in the reference pose
+THUMB = unit(np.array([1.0, -0.8, -0.4]))  # the left one's direction in the reference pose
 _NO_VERTICES = np.zeros(0, bool)
 _SOLE = 0.06  # of a leg's length: skin this near the lowest of a foot is its sole
 
@@ -230,7 +230,7 @@ def flatten_hands(chains: Chains, reference: Floats) -> None:
             reference[chains.subtrees[arm.end]] = triad(along, across, sign * LEFT, BACK)
         for number, finger in enumerate(fingers):
             is_thumb = number == 0 and len(fingers) > 1
-            goal = (_THUMB if is_thumb else LEFT) * [sign, 1, 1]
+            goal = (THUMB if is_thumb else LEFT) * [sign, 1, 1]
             for bone in finger:
                 direction = chains.direction(bone, expected=reference[bone].T @ goal)
                 reference[chains.subtrees[bone]] = aim(reference[bone], direction, goal)

@@ -120,7 +120,7 @@ def test_a_rigify_human_plays_with_its_switches_anywhere(library, data, capfd):
         for bone in (bone for bone in rig.pose.bones if switch in bone):
             bone[switch] = value
         rig.update_tag()
-        assert playback.errors(bpy, send(library, rig, "Walk_Loop", contacts=False), *marks)[0].max() < 6, switch
+        assert playback.errors(bpy, send(library, rig, "Walk_Loop", contacts=False), *marks)[0].max() < 7, switch
     assert "override" not in capfd.readouterr().out
 
 

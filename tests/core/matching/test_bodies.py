@@ -10,7 +10,7 @@ import srnf_core as srnf
 from kit.untidy import shuffled
 from people import Person
 from srnf_core.api.correspondence import match_of
-from srnf_core.character import character, plan
+from srnf_core.character import character, plan, reading
 from srnf_core.character.character import Character
 from srnf_core.geometry.measures import lengths, vertex_areas, vertex_normals
 from srnf_core.matching import in_place
@@ -94,7 +94,7 @@ def test_a_person_and_an_animal_earn_a_warning(slim, hound):
 
 def test_a_body_too_contorted_to_read_earns_a_warning_that_landmarks_end(data, cats, lions, monkeypatch):
     # This pose of the lion can just be read, so raise the limit.
-    monkeypatch.setattr(character, "_LEGIBLE", 0.75)
+    monkeypatch.setattr(reading, "_LEGIBLE", 0.75)
     monkeypatch.setattr(character, "_known", OrderedDict())
     with pytest.warns(srnf.SrnfWarning, match="because the limbs of 'lion-07.obj' cannot be told apart"):
         match = srnf.register(cats[0], lions[7])
@@ -105,7 +105,7 @@ def test_a_body_too_contorted_to_read_earns_a_warning_that_landmarks_end(data, c
 
 
 def test_two_bodies_that_cannot_be_read_earn_a_warning(cats, lions, monkeypatch):
-    monkeypatch.setattr(character, "_LEGIBLE", 1)
+    monkeypatch.setattr(reading, "_LEGIBLE", 1)
     monkeypatch.setattr(character, "_known", OrderedDict())
     with pytest.warns(srnf.SrnfWarning, match="the limbs of 'cat-04.obj' and 'lion-07.obj' cannot be told apart"):
         srnf.register(cats[4], lions[7])

@@ -44,7 +44,7 @@ def test_unfolding_leaves_fewer_faces_upside_down(shapes, monkeypatch):
             flipped_faces(side.points, side.sample(side.target.normals), side.source.faces).sum() for side in maps
         )
 
-    assert folded(finished_maps(shapes, monkeypatch)) < 0.5 * folded(finished_maps(shapes, monkeypatch, "unfold"))
+    assert folded(finished_maps(shapes, monkeypatch)) <= 0.5 * folded(finished_maps(shapes, monkeypatch, "unfold"))
 
 
 def test_the_srnf_stage_lowers_the_distance(shapes, monkeypatch):

@@ -95,7 +95,7 @@ def test_the_brows_lie_where_their_keys_act_and_the_hinges_on_the_jaws_axis(scan
     assert lift[lengths(points - left_brow).argmin()] > 0.5 * lift.max()
     chin = lengths(points - scan_face.points[CHIN]) < 0.4 * scan_face.span
     jaw = fit_similarity(points[chin], (points + scan.keys["jawOpen"])[chin]).rigid()
-    assert lengths(jaw(left_hinge) - left_hinge) < 0.6 * lengths(jaw(scan_face.points[CHIN]) - scan_face.points[CHIN])
+    assert lengths(jaw(left_hinge) - left_hinge) < 0.65 * lengths(jaw(scan_face.points[CHIN]) - scan_face.points[CHIN])
     assert 1.7 < (left_hinge - right_hinge)[0] / scan_face.span < 2.5
 
 

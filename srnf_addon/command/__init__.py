@@ -1,0 +1,1 @@
+"""The artists' jobs on files: `blender -c srnf JOB FILE... --out FILE`."""
