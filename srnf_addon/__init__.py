@@ -10,7 +10,8 @@ backend     the worker's process
 import bpy
 
 from .command import main
-from .operators import export, job, landmarks, lists, match, morph, results, several, sphere, transfer, wrap
+from .operators import export, job, landmarks, lists, match, results, several, sphere, transfer, wrap
+from .operators.morphs import morph
 from .operators.rigging import auto_rig
 from .operators.transfers import action
 from .scene import pairs, watching

@@ -6,7 +6,7 @@ cli, worker     the two front doors
 api             the public functions
 statistics      means, models, distances and classifiers
 wrapping        a template on a scan
-morphing        geodesics and Become
+morphing        geodesics, Become, sweeps and melts
 clothing        garments on another body
 skeleton        joints, weights and bones' motion
 transferring    poses, garments and expressions
@@ -30,6 +30,7 @@ if _TYPE_CHECKING:
     from .api.dressing import transfer_clothes
     from .api.inverting import PCABasis, invert_srnf, invert_star_shaped
     from .api.matching import load_landmarks, register
+    from .api.melting import melt
     from .api.morphing import geodesic, morph, shoot, transport
     from .api.rigging import auto_rig, transfer_rig
     from .api.rigs import Rig
@@ -63,6 +64,7 @@ _HOMES = {
     ".api.statistics.modelling": ("ShapeModel", "blend", "karcher_mean", "random_characters"),
     ".api.surfaces": ("SphericalSurface", "parameterise"),
     ".api.morphing": ("geodesic", "morph", "shoot", "transport"),
+    ".api.melting": ("melt",),
     ".api.transferring": ("transfer",),
     ".api.acting": ("retarget", "transfer_action"),
     ".api.dressing": ("transfer_clothes",),

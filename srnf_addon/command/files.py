@@ -50,7 +50,7 @@ def bring_in(path: Path) -> Object:
     render = scene().render
     fps = render.fps
     try:
-        _import(str(path.resolve()), path.suffix.lower())
+        _import(str(path.absolute()), path.suffix.lower())
     except Exception as error:  # an importer may raise anything on a damaged file
         reason = next((line for line in reversed(str(error).strip().splitlines()) if "Error" in line), str(error))
         raise SrnfError(f"Blender cannot import '{path}' ({reason.strip()}). Export it again.") from error

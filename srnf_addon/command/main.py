@@ -2,7 +2,7 @@
 
 import sys
 from argparse import Namespace
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import bpy
@@ -123,7 +123,7 @@ def _run(options: Namespace, path: Path, output: Path) -> list[Path]:
     has_source = job.first_file and options.job != "action"
     source = files.bring_in(options.source) if has_source else None
     result = target = files.bring_in(path)
-    if source and options.job != "weights":
+    if source and options.job == "morph":
         _stand_aside(target, source)
 
     if job.operator:
@@ -134,6 +134,8 @@ def _run(options: Namespace, path: Path, output: Path) -> list[Path]:
         getattr(operators, job.operator)(target=target.name, **({"source": source.name} if source else {}), **arguments)
     if source and options.job in ("morph", "weights"):
         result = source
+        if options.job == "weights":
+            target.parent = source
     elif options.job == "wrap":
         wrapped = [obj for obj in scene().objects if records.find(obj, "wrap", added=True)]
         result = next(obj for obj in wrapped if obj.parent not in wrapped)
@@ -148,6 +150,8 @@ def _run(options: Namespace, path: Path, output: Path) -> list[Path]:
     if output.suffix.lower() in (".glb", ".fbx"):
         operators.export(target=result.name, filepath=str(output), **arguments_for(options, "export", ("names",)))
     else:
+        if source and source != result:
+            _hide([source, *source.children_recursive])
         if output.suffix.lower() == ".abc":
             _leave_alone(result)
         files.save_scene(output)
@@ -155,7 +159,7 @@ def _run(options: Namespace, path: Path, output: Path) -> list[Path]:
 
 
 def _stand_aside(target: Object, source: Object) -> None:
-    """Two files share an origin by chance, and a character that stands in another could pass for its clothes."""
+    """Two files share an origin, and the target would hide the morph."""
     widths = [piece.dimensions.length for root in (source, target) for piece in Character.of(root).pieces]
     target.location.x += 2 * max(widths, default=0)
     relations.forget()
@@ -183,9 +187,14 @@ def _add_clips(options: Namespace, path: Path, target: Object) -> bool:
         _say(f"error: {path}: {_reason(error)}")
         return False
     finally:
-        for obj in set(bpy.data.objects) - objects:
-            obj.hide_viewport = obj.hide_render = True
+        _hide(set(bpy.data.objects) - objects)
     return True
+
+
+def _hide(objects: Iterable[Object]) -> None:
+    """What only gave something stays in a .blend, out of sight."""
+    for obj in objects:
+        obj.hide_viewport = obj.hide_render = True
 
 
 def _leave_alone(result: Object) -> None:

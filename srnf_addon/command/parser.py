@@ -23,7 +23,19 @@ class Job(NamedTuple):
 
 _KEYS = "strength", "align_rest", "fit", "method"
 _MOTION = "root_motion", "contacts", "springs", "stiffness", "strength"
-_MORPH = "become", "steps", "frame_start", "frame_end", "easing", "keep_size", "moving", "fit"
+_MORPH = (
+    "become",
+    "melt",
+    "fineness",
+    "sweep",
+    "steps",
+    "frame_start",
+    "frame_end",
+    "easing",
+    "keep_size",
+    "moving",
+    "fit",
+)
 
 JOBS = {
     "morph": Job("morph the source into each target", "morph", _MORPH),

@@ -20,6 +20,7 @@ from ..scene.exporting import formats
 from ..scene.exporting.cast import Cast
 from ..scene.exporting.stage import staged
 from ..scene.exporting.takes import Take, read_takes
+from ..scene.looks import melts
 from ..scene.objects import key_block, scene, settings
 from ..scene.reading import arrays
 from ..scene.reading.figures import Reading
@@ -75,6 +76,11 @@ class SRNF_OT_export(options.Export, JobOperator, Operator):
 
     def _check(self, bodies: Cast) -> None:
         self.report_warnings(omission_warnings(bodies.bodies[0], bones=True))
+        if any(map(melts.is_melt, bodies.controller.children if bodies.controller else ())):
+            raise SrnfError(
+                f"'{bodies.bodies[0].name}' melts, and has another mesh on each frame, which glTF and FBX cannot hold. "
+                "Use File > Export > Alembic, or remove the melt."
+            )
         for piece in bodies.pieces:
             block = key_block(piece)
             if block and not block.use_relative:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import bpy
 from bpy.props import BoolProperty, CollectionProperty, EnumProperty, FloatProperty, IntProperty, StringProperty
 
+from ...srnf_core.support.limits import MIN_FINENESS
 from ..scene.rna import Declared
 
 _NATURAL = ("polar", "Natural", "Limbs turn and keep their volume")
@@ -88,12 +89,28 @@ class Morph(Method):
     keep_size: _option(BoolProperty, "Keep Size", "End at the source's size, not the target's")
     shape_key: _option(StringProperty, "Along Key", "Morph along this key of the source, in place of a target")
     via: _option(CollectionProperty, "Through", "Objects to pass through before the target", type=SRNF_PG_name)
+    sweep: _option(StringProperty, "Sweep From", "An object at which the change begins, to spread through the body")
+    sweep_width: _option(
+        FloatProperty, "Width", "Of the sweep's front, as a share of its whole way", default=0.3, min=0.05, max=2
+    )
+    raggedness: _option(
+        FloatProperty, "Raggedness", "Of the sweep's front", default=0.3, min=0, max=1, subtype="FACTOR"
+    )
+    fineness: _option(
+        IntProperty,
+        "Fineness",
+        "Of a melt: each frame has about the square of this in vertices",
+        default=140,
+        min=MIN_FINENESS,
+        soft_max=400,
+    )
 
 
-class Become:
-    """The operator's switch for Become, which the panel shows as a mode."""
+class Outcome:
+    """The operator's switches for Become and Melt, which the panel shows as modes."""
 
     become: _option(BoolProperty, "Become", "End as the target itself, with its own detail and materials")
+    melt: _option(BoolProperty, "Melt", "End as the target too, through one solid whose holes close and open")
 
 
 class Influences:

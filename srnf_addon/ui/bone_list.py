@@ -22,10 +22,10 @@ class SRNF_UL_bone_pairs(bpy.types.UIList):
         _owner: object,
         _name: str,
     ) -> None:
-        row = layout.row(align=True)
-        row.prop(pair, "use", text="")
-        row.label(text=pair.name, translate=False)
-        field = row.row()
+        # On two lines, since two names side by side would both be cut short.
+        column = layout.column(align=True)
+        column.prop(pair, "use", text=pair.name, translate=False)
+        field = column.row()
         field.active = pair.use
         # A list's rows are drawn without the context of the layout around them, so each finds the source again.
         source = panel_pair()[0]
@@ -39,7 +39,7 @@ def draw(layout: UILayout, source: Object | None, target: Object | None) -> None
         layout.label(text="Select two characters with armatures")
         return
     if pairing := bone_pairs.stored(source, target):
-        layout.template_list(SRNF_UL_bone_pairs.__name__, "", pairing, "pairs", pairing, "active", rows=8)
+        layout.template_list(SRNF_UL_bone_pairs.__name__, "", pairing, "pairs", pairing, "active", rows=5)
     row = layout.row()
     row.enabled = Run.current is None
     row.operator("srnf.pair_bones", text="Find Pairs Afresh" if pairing else "Find Pairs", icon="VIEWZOOM")

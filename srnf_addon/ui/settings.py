@@ -22,6 +22,7 @@ class SRNF_PG_morph(options.Morph, bpy.types.PropertyGroup):
         items=[
             ("KEYS", "Shape Keys", "The source takes the target's shape, and keeps its own colours and detail"),
             ("BECOME", "Become", "The last frame is the target itself, with its own detail and materials"),
+            ("MELT", "Melt", "One solid on every frame, for letters, logos and shapes with other holes"),
         ],
     )
 

@@ -14,7 +14,13 @@ _NEVER_PASSED = ("rna_type", "source", "target")
 
 
 def job_button(
-    layout: UILayout, operator: str, options: Declared, *, omit: Container[str] = (), **appearance: Any
+    layout: UILayout,
+    operator: str,
+    options: Declared,
+    *,
+    omit: Container[str] = (),
+    obstacle: str = "",
+    **appearance: Any,
 ) -> Declared:
     """Draw a button that passes the panel's options to an operator, and is disabled while a job runs.
 
@@ -24,6 +30,7 @@ def job_button(
     operator : the operator's `bl_idname`.
     options : the property group whose values go to the operator's properties of the same names.
     omit : the properties to leave unset.
+    obstacle : why the job cannot run. The button is then greyed, with this under it.
     appearance : arguments of `UILayout.operator`, such as `text` and `icon`.
 
     Returns
@@ -32,8 +39,10 @@ def job_button(
     """
     row = layout.row()
     row.scale_y = _BUTTON_HEIGHT
-    row.enabled = Run.current is None
+    row.enabled = Run.current is None and not obstacle
     arguments: Declared = row.operator(operator, **appearance)
+    if obstacle:
+        layout.label(text=obstacle, icon="INFO", translate=False)
     for prop in arguments.bl_rna.properties:
         name = prop.identifier
         if name in _NEVER_PASSED or name in omit or not hasattr(options, name):

@@ -13,12 +13,13 @@ from ..morphing.ends import layered_morph_end
 from ..morphing.journey import Journey, Stop
 from ..morphing.paths import Paths, frames_to
 from ..morphing.shooting import parallel_transport, shoot_frames
+from ..morphing.sweep import Front, Sweep
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError
 from ..support.limits import check_job_size
 from ..support.progress import stage
 from ..support.types import Floats
-from .arguments import checked_count, checked_times, per_vertex, prepared
+from .arguments import checked_count, checked_factor, checked_times, per_vertex, prepared
 from .correspondence import Correspondence
 from .matching import match_for, match_progress_share
 from .rigs import Rigs, prepared_pair
@@ -28,6 +29,8 @@ __all__ = [
     "Journey",
     "Method",
     "Stop",
+    "Sweep",
+    "checked_sweep",
     "follow_stop",
     "geodesic",
     "in_rest_pose_of",
@@ -89,6 +92,9 @@ def morph(
     method: str = "polar",
     become: bool = False,
     keep_size: bool = False,
+    sweep: ArrayLike | None = None,
+    sweep_width: float = 0.3,
+    raggedness: float = 0.3,
     correspondence: Correspondence | None = None,
     landmarks: ArrayLike | None = None,
     fit: str = "auto",
@@ -106,6 +112,9 @@ def morph(
     method : "polar", "straight" or "spherical", as in `geodesic`.
     become : whether `b` makes the same journey, so that it can take over from `a` on the way.
     keep_size : whether `b` is scaled to the size of `a`.
+    sweep : (3,) a place on or near `a`, at which the change begins and from which it spreads along the body.
+    sweep_width : that of the sweep's front, as a share of its whole way.
+    raggedness : of that front, from 0 to 1.
     correspondence : a match of the two meshes from `register`. By default they are matched now.
     landmarks : (k, 2) vertex numbers of `a` and `b` that must match.
     fit : the kind of match, as in `register`.
@@ -121,6 +130,7 @@ def morph(
     chosen = checked_method(method, spherical=True)
     steps = checked_count(steps, "steps")
     check_job_size(source.label, steps, len(a.vertices) + len(b.vertices))
+    spreading = checked_sweep(sweep, sweep_width, raggedness)
     clips = _checked_motions(motions, (source, target), steps)
     share = match_progress_share(a, b, correspondence)
     with stage(0, share):
@@ -129,12 +139,28 @@ def morph(
     is_moving = any(clip is not None for clip in clips)
     with stage(share, 1):
         journey = Journey(source, source.vertices, np.zeros(3), [stop], become=become or is_moving, keep_size=keep_size)
+        if spreading:
+            journey.spread(spreading, source.vertices if clips[0] is None else clips[0][0])
         if is_moving:
             shapes = _share_motion(clips, source, target, match)
             frames = journey.moving_frames(np.linspace(0, 1, steps + 1), lambda frame: [clip[frame] for clip in shapes])
         else:
-            frames = journey.frames(steps, chosen)
+            frames = journey.frames(np.arange(steps + 1) / steps, chosen)
         return [np.array(actor) for actor in zip(*frames, strict=True)][: 2 if become else 1]
+
+
+def checked_sweep(start: ArrayLike | None, width: float, raggedness: float) -> Sweep | None:
+    """Return the sweep that these arguments of `morph` describe, if they describe one."""
+    if start is None:
+        return None
+    sweep = Sweep(
+        checked_floats(start, "'sweep'"), checked_factor(width, "sweep_width"), checked_factor(raggedness, "raggedness")
+    )
+    if sweep.start.shape != (3,):
+        raise SrnfError(f"'sweep' has shape {sweep.start.shape}. Pass the x, y and z of the place where it begins.")
+    if not (sweep.width > 0 and 0 <= sweep.raggedness <= 1):
+        raise SrnfError(f"'sweep_width' is {width} and 'raggedness' is {raggedness}. Use more than 0, and 0 to 1.")
+    return sweep
 
 
 def _checked_motions(motions: object, meshes: tuple[Prepared, Prepared], steps: int) -> list[Floats | None]:
@@ -201,11 +227,14 @@ def in_rest_pose_of(source: Prepared, target: Prepared, match: Match, drawn: Flo
     return drawn + aligned - target.vertices
 
 
-def steps_between(source: Prepared, start: Floats, end: Floats, steps: int, method: Method) -> Floats:
+def steps_between(
+    source: Prepared, start: Floats, end: Floats, steps: int, method: Method, sweep: Sweep | None
+) -> Floats:
     """Return the (steps, n, 3) frames after the first on the geodesic between two (n, 3) shapes of one mesh."""
     start = checked_points(start, source.label)
     end = checked_points(end, source.label)
-    return frames_to(source.posed(start), end, np.arange(1, steps + 1) / steps, method)
+    front = Front(source, start, sweep) if sweep else None
+    return frames_to(source.posed(start), end, np.arange(1, steps + 1) / steps, method, front=front)
 
 
 @one_blas_thread()

@@ -166,7 +166,7 @@ class FaceMotion:
 
         Parameters
         ----------
-        times : (k,), 0 at the start and 1 at the end. Others extrapolate.
+        times : (k,), or (k, m) with one for each face. 0 is the start and 1 the end, and others extrapolate.
 
         Returns
         -------
@@ -174,12 +174,13 @@ class FaceMotion:
         links : (3, k, links) vectors.
         field : (3, k, m) polar SRNF, with |q| blended and its direction rotated.
         """
-        time = times[:, None].astype(self._rotations.dtype)
-        rotations = time * self._rotations[:, None]
-        for frame, frame_time in enumerate(times.tolist()):
-            self._tangles.smooth(rotations[:, frame], frame_time)
+        times = np.broadcast_to(times.reshape(len(times), -1), (len(times), self._rotations.shape[1]))
+        rotations = np.multiply(times, self._rotations[:, None], dtype=self._rotations.dtype)
+        for frame, frame_times in enumerate(times):
+            self._tangles.smooth(rotations[:, frame], frame_times)
 
         def evaluate(block: slice) -> tuple[Floats, Floats, Floats]:
+            time = times[:, block].astype(self._rotations.dtype)
             stretched_u = self._start[0][:, None, block] + time * self._stretch[0][:, None, block]
             stretched_v = self._start[1][:, None, block] + time * self._stretch[1][:, None, block]
             tangent_u, tangent_v = rotate_by_vectors(rotations[..., block], stretched_u, stretched_v)
@@ -191,6 +192,6 @@ class FaceMotion:
             return tangent_u, tangent_v, field
 
         tangent_u, tangent_v, field = map_blocks(evaluate, rotations.shape[2])
-        stretched_links = self._start_links[:, None] + times[:, None] * self._link_stretch[:, None]
+        stretched_links = self._start_links[:, None] + times[:, self._link_faces] * self._link_stretch[:, None]
         links = rotate_by_vectors(rotations[..., self._link_faces], stretched_links)[0]
         return (tangent_u, tangent_v), links, field

@@ -42,9 +42,10 @@ class Tangles:
         joint_flatness_lost = np.bincount(joint[inner_pairs[:, 0]], flatness_lost, joint.max() + 1)
         self._crumpled_at_end = (joint_flatness_lost > 0)[joint]
 
-    def smooth(self, rotations: Floats, time: float) -> None:
-        """Change the (3, m) rotation vectors of a time in place. Outside 0 < time < 1 they stay as they are."""
-        if len(self._faces) and 0 < time < 1:
+    def smooth(self, rotations: Floats, times: Floats) -> None:
+        """Change the (3, m) rotation vectors at one time or (m,) times in place. Outside 0 to 1 they stay."""
+        if len(self._faces):
+            time = np.broadcast_to(times, rotations.shape[1])[self._faces].clip(0, 1)
             eased_time = np.where(self._crumpled_at_end, time**_EASING_POWER, 1 - (1 - time) ** _EASING_POWER)
             rotations[:, self._faces] += (eased_time - time) * self._excess_rotations
 

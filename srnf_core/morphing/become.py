@@ -22,6 +22,7 @@ from ..support.types import Floats
 from ..transferring.ground import soft_sole_height
 from ..warping.local_fits import LocalFits
 from ..warping.samples import Samples
+from .sweep import Front, local_times
 
 _STANDS_OUT = 0.005, 0.016  # of the size: heights above the neighbour, over which a surface comes to stay solid
 _MOST_HASTE = 3.0  # what stands out is solid for all but a third of the way
@@ -54,10 +55,23 @@ class Cast:
     def __init__(self, source: Prepared, stops: Sequence[Prepared], matches: Sequence[Match]) -> None:
         self._meshes = [source, *stops]
         self._meetings = [_meet(source, stop, match) for stop, match in zip(stops, matches, strict=True)]
-        self._up = _upward_axis(source) if any(meeting.source_on_stop for meeting in self._meetings) else None
+        self._up = upward_axis(source) if any(meeting.source_on_stop for meeting in self._meetings) else None
+        self.arrivals: list[Floats] = []  # of a sweep, at each actor's vertices
+        self._width = 1.0
         self._own_fits: LocalFits | None = None
         if warp := self._meetings[0].source_on_stop:
             self._own_fits = LocalFits(warp.graph, 1.0 * warp.graph.samples.shows * ~warp.anchors.is_lone)
+
+    def spread(self, front: Front) -> None:
+        """Let each actor change as the source's front passes over it."""
+        self._width = front.width
+        self.arrivals = [front.arrivals]
+        for warp in (meeting.stop_on_source for meeting in self._meetings):
+            self.arrivals.append(front.arrivals_on(warp.graph.samples, warp.vertices) if warp else front.arrivals)
+
+    def _shares(self, actor: int, time: float) -> Floats:
+        """How far each of an actor's vertices has got from one knot to the next, as (n, 1), or (1, 1) for all."""
+        return local_times(self.arrivals[actor], self._width, time)[:, None] if self.arrivals else np.array([[time]])
 
     def stance(self, shapes: list[Floats]) -> Stance:
         """Return the stance in which each actor has these vertices of its own."""
@@ -84,7 +98,8 @@ class Cast:
             its layers in their order.
         """
         ends = stance.knots[knot], stance.knots[knot + 1]
-        path = self._on_the_floor(path, ends, time)
+        if self._up is not None and 0 < time < 1:
+            path = on_the_floor(self._meshes[0], path, ends, self._shares(0, time), self._up)
         shapes = []
         for actor in range(len(self._meshes)):
             if actor in (knot, knot + 1) and 0 < time < 1:
@@ -109,18 +124,11 @@ class Cast:
             return warp.anchors.matrix @ shape if actor else warp.graph.samples.on.sample(shape)
 
         blended = np.zeros_like(stance.shapes[actor])
-        for end, share in ((knot, 1 - time), (knot + 1, time)):
+        shares = self._shares(actor, time)
+        for end, share in ((knot, 1 - shares), (knot + 1, shares)):
             motion = fits.fit(anchors(stance.knots[end]), anchors(path), rigid=True)
             blended += share * motion.apply(warp.graph.vertex_weights, self.at_knot(actor, end, stance))
         return blended
-
-    def _on_the_floor(self, path: Floats, ends: tuple[Floats, Floats], time: float) -> Floats:
-        """A geodesic keeps the centre on a line, which would lift the feet or sink them."""
-        if self._up is None or time in (0, 1):
-            return path
-        surface = self._meshes[0].surface
-        heights = [soft_sole_height(shape[surface.originals].T, surface.mass, self._up) for shape in (*ends, path)]
-        return path + np.dot(heights, [1 - time, time, -1]) * self._up
 
     def dissolves(self, stance: Stance) -> list[Floats]:
         """Return how each actor's look comes and goes, as (n, 3) values at its vertices.
@@ -164,13 +172,24 @@ def _meet(source: Prepared, stop: Prepared, match: Match) -> _Meeting:
     return _Meeting(None, None) if match.is_identity else _Meeting(*warp_both_ways(source, stop, match))
 
 
-def _upward_axis(mesh: Prepared) -> Floats | None:
+def upward_axis(mesh: Prepared) -> Floats | None:
     """The world's axis along which a body stands, or None for a thing that is no body."""
     anatomy = Character.of(mesh).anatomy
     if not anatomy:
         return None
     axis = np.abs(anatomy.axes[2]).argmax()
     return np.eye(3)[axis] * np.sign(anatomy.axes[2, axis])
+
+
+def on_the_floor(mesh: Prepared, path: Floats, ends: Sequence[Floats], shares: Floats, up: Floats) -> Floats:
+    """Lift a frame to where the soles are between two ends. A geodesic keeps the centre on a line, not the feet.
+
+    `shares` are how far the vertices have got, as (n, 1), or (1, 1) for all.
+    """
+    surface = mesh.surface
+    heights = [soft_sole_height(shape[surface.originals].T, surface.mass, up) for shape in (*ends, path)]
+    time = np.broadcast_to(shares[:, 0], len(path))[(ends[0] @ up).argmin()]
+    return path + np.dot(heights, [1 - time, time, -1]) * up
 
 
 def _heights(own: Samples, shape: Floats, other: Samples, other_shape: Floats) -> Floats:

@@ -13,10 +13,12 @@ from ..inversion.methods import invert_near, precision_for
 from ..inversion.srnf_map import best_rotation, inner, rotate, squared_distance, srnf
 from ..inversion.vertex_basis import VertexBasis, apply_rows, mesh_srnf
 from ..mesh.prepared import Prepared
+from ..mesh.surface import Surface
 from ..support.threads import run_in_background, run_in_batches
 from ..support.types import Floats
 
 _ROTATION_FADE_IN = 0.15, 0.3  # shares of the ends' difference that a rotation explains, over which it comes to count
+_DONE_COUNTS = 0.02  # what a part that has changed counts for in placing a sweep
 
 
 class Geodesics:
@@ -37,13 +39,15 @@ class Geodesics:
         self._basis = VertexBasis(centred, surface.faces, surface.links, precision=precision_for(method, centred))
         self._last_rotation: Floats = np.zeros(3)
 
-    def frames(self, start: Floats, end: Floats, times: Floats) -> Floats:
+    def frames(self, start: Floats, end: Floats, times: Floats, shares: Floats | None = None) -> Floats:
         """Solve for the shapes along one path.
 
         Parameters
         ----------
         start, end : (n, 3) positions at the times 0 and 1.
         times : (k,) times, which may lie outside 0 to 1.
+        shares : (k, n) each vertex's own time at each of those, in a sweep. The faces are joined by one Poisson solve
+            all the same, so a limb that has changed stays on a body that has not.
 
         Returns
         -------
@@ -80,21 +84,26 @@ class Geodesics:
 
         def solve(batch: Sequence[int]) -> None:
             batch_times = times[batch]
+            if shares is not None:
+                batch_times = shares[batch][:, surface.originals[surface.faces]].mean(axis=2)
             tangents, links, fields = motion.at(batch_times)
             if end_fields:
-                blend = batch_times[:, None]
+                blend = batch_times.reshape(len(batch), -1)
                 fields = (1 - blend) * end_fields[0][:, None] + blend * end_fields[1][:, None]
             shapes = basis.integrate(tangents, links)
             del tangents
             shapes = invert_near(basis, fields, shapes, self._method)
             del fields
-            for index, time, shape in zip(batch, batch_times, shapes.swapaxes(0, 1), strict=True):
+            for index, shape in zip(batch, shapes.swapaxes(0, 1), strict=True):
+                time = times[index] if shares is None else np.average(shares[index, surface.originals], 0, surface.mass)
                 shape = (shape - mean_point(shape.T, surface.mass)[:, None]).take(surface.welded, axis=1)
                 if offsets:
                     shape += ((1 - time) * offsets[0] + time * offsets[1]).T
                 rotated = rotate(Rotation.from_rotvec(time * rotation_vector).as_matrix(), shape)
                 centre = (1 - time) * fit.start + time * fit.end
                 frames[index] = rotated.T + centre
+                if shares is not None:
+                    frames[index] = _held_still(frames[index], start, end, shares[index], surface)
 
         run_in_batches(solve, in_betweens, len(end), "Morphing")
         return frames
@@ -106,6 +115,13 @@ class Geodesics:
             rotation = the_long_way
         self._last_rotation = rotation
         return rotation
+
+
+def _held_still(shape: Floats, start: Floats, end: Floats, shares: Floats, surface: Surface) -> Floats:
+    """Move a frame of a sweep rigidly, so that what the front has not reached stays where it was."""
+    straight = start + shares[:, None] * (end - start)
+    weights = surface.mass * ((1 - shares[surface.originals]) ** 2 + _DONE_COUNTS)
+    return fit_similarity(shape[surface.originals], straight[surface.originals], weights)._replace(scale=1.0)(shape)
 
 
 def _srnf_rotation(start_field: Floats, end_field: Floats) -> Floats:

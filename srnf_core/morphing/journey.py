@@ -1,7 +1,7 @@
 """A morph as an artist plays it: on the spot, through each stop in turn, and with Become as the stops themselves."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from ..support.types import Floats
 from .ends import layered_morph_end, morph_end
 from .paths import Paths, frames_to
 from .placement import morph_placement
+
+if TYPE_CHECKING:
+    from .sweep import Front, Sweep
 
 _TRAVELS = 0.2  # of the diagonal: characters that stray less from each other play on the spot
 
@@ -45,6 +48,7 @@ class Journey:
     Attributes
     ----------
     places : for each stop, the similarity from where it stands to where the morph meets it.
+    front : that of its sweep, if it has one.
     """
 
     def __init__(
@@ -56,6 +60,7 @@ class Journey:
         self.places = [self._place(stop, origin, become=become, keep_size=keep_size) for stop in self._stops]
         report(0, "Warping")
         shapes = [place(stop.drawn) for place, stop in zip(self.places, self._stops, strict=True)]
+        self.front: Front | None = None
         self._cast = None
         if become:
             from .become import Cast  # a plain morph on one topology starts sooner without it
@@ -78,20 +83,47 @@ class Journey:
             keep_size=keep_size,
         )
 
+    def spread(self, sweep: "Sweep", drawn: Floats) -> None:
+        """Let the change spread from one place, where the source has the (n, 3) vertices `drawn`."""
+        from .sweep import Front
+
+        self.front = Front(self._source, drawn, sweep)
+        if self._cast:
+            self._cast.spread(self.front)
+
+    def arrivals(self) -> list[Floats]:
+        """Return when the sweep reaches each vertex of the source and of each stop that it becomes, if there is one."""
+        return self._cast.arrivals if self._cast else []
+
     def dissolves(self) -> list[Floats]:
         """Return how the look of the source and of each stop comes and goes, as `Cast.dissolves` does, if they do."""
         return self._cast.dissolves(self._stance) if self._cast else []
 
-    def frames(self, steps: int, method: Method) -> Iterator[list[Floats]]:
-        """Yield, at the start and at each step, the source's vertices and then those of each stop that it becomes."""
-        times = np.arange(steps + 1) / steps
+    def frames(self, times: Floats, method: Method) -> Iterator[list[Floats]]:
+        """Yield the source's vertices, and then those of each stop that it becomes, at these times of each leg."""
         for knot, stop in enumerate(self._stops):
             start = self._start.posed(self._knots[knot])
             leg_times = times[1:] if knot else times
             with stage(knot / len(self._stops), (knot + 1) / len(self._stops)):
-                path = frames_to(start, self._knots[knot + 1], leg_times, method, plain=stop.match.as_drawn)
+                path = frames_to(
+                    start, self._knots[knot + 1], leg_times, method, plain=stop.match.as_drawn, front=self.front
+                )
             for time, shape in zip(leg_times, path, strict=True):
-                yield self._cast.between(self._stance, knot, time, shape) if self._cast else [shape]
+                yield (
+                    self._cast.between(self._stance, knot, time, shape)
+                    if self._cast
+                    else [self._grounded(shape, knot, time)]
+                )
+
+    def _grounded(self, shape: Floats, knot: int, time: float) -> Floats:
+        """Legs that grow under a body that stays would go through the floor."""
+        if self.front is None or time in (0, 1):
+            return shape
+        from .become import on_the_floor, upward_axis
+
+        up = upward_axis(self._source)
+        shares = self.front.shares(time)[:, None]
+        return shape if up is None else on_the_floor(self._source, shape, self._knots[knot : knot + 2], shares, up)
 
     def moving_frames(self, progress: Floats, shapes_on: Callable[[int], list[Floats]]) -> Iterator[list[Floats]]:
         """Yield what `frames` does with Become, for characters that move.
@@ -112,7 +144,7 @@ class Journey:
             knot = min(int(reached), len(self._stops) - 1)
             time = reached - knot
             with listening(None):
-                (path,) = paths[knot].frames(stance.knots[knot], stance.knots[knot + 1], np.array([time]))
+                (path,) = paths[knot].frames(stance.knots[knot], stance.knots[knot + 1], np.array([time]), self.front)
             yield self._cast.between(stance, knot, time, path)
 
     def _meet_in_the_middle(self, shapes: list[Floats]) -> None:

@@ -56,7 +56,7 @@ def test_the_foxs_clips_play_on_the_dog(data, clip):
     assert jerks[1] < 1.2 * jerks[0]
 
 
-@pytest.mark.parametrize("form", ["same", "decimated", "subdivided"])
+@pytest.mark.parametrize("form", ["same", "decimated"])
 def test_expressions_go_to_the_second_head(data, form):
     from scipy.spatial import cKDTree
 

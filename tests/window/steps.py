@@ -13,7 +13,7 @@ from mathutils import Euler, Vector
 sys.path.insert(0, ".")
 from kit import cast, characters
 from kit.blender import playback
-from kit.blender.staging import add_key, add_object
+from kit.blender.staging import add_key, add_letters, add_object
 
 _BARE = ("woman", -1), ("king", 0.6)
 
@@ -232,9 +232,9 @@ def whole_characters(shot):
 
 def unfolded(shot, name):
     """No script can open a section of a panel, so its contents are drawn in its place."""
-    panels = addon("ui.panels")
-    fold = panels._fold
-    panels._fold = lambda layout, own, text: layout if own == name else fold(layout, own, text)
+    panels = addon("ui.transfer_panel")
+    fold = panels.fold
+    panels.fold = lambda layout, own, text: layout if own == name else fold(layout, own, text)
     area, sidebar = view("UI")
     area.tag_redraw()
     yield 1
@@ -242,7 +242,7 @@ def unfolded(shot, name):
     yield 1
     shot(name)
     yield from press("PAGE_UP", sidebar.x + 20, sidebar.y + 200)
-    panels._fold = fold
+    panels.fold = fold
 
 
 def bare_people(shot):
@@ -292,6 +292,32 @@ def bare_people(shot):
     bpy.context.scene.frame_set(25)
     yield 1
     shot("moving")
+
+
+def melt_and_export(shot):
+    """With nothing selected each job says what it needs. A word then melts, and a hound is rigged and exported."""
+    bpy.ops.wm.read_homefile(use_empty=True)
+    yield 1
+    yield from show_the_panel((1.45, 0, 0), (0.6, 0, 0), 4.6)
+    shot("empty")
+    with bpy.context.temp_override(window=window()):
+        words = [add_letters(word) for word in ("CAT", "MOUSE")]
+    words[1].location.z = -1
+    options = bpy.context.scene.srnf
+    options.source, options.target, options.morph.mode = *words, "MELT"
+    call(bpy.ops.srnf.morph, "INVOKE_DEFAULT", True, melt=True, frame_end=5)
+    yield from finish()
+    bpy.context.scene.frame_set(3)
+    yield 1
+    shot("melt")
+    options.source = options.target = None
+    hound = add_object("Hound", *characters.character(characters.HOUND), (0, 0, 1))
+    call(bpy.ops.srnf.auto_rig, target="Hound")
+    home, path = window().scene, Path("hound.glb").resolve()
+    call(bpy.ops.srnf.export, target=hound.find_armature().name, filepath=str(path))
+    assert window().scene == home and len(bpy.data.scenes) == 1
+    path.unlink()
+    yield 1
 
 
 def whole_day(run):
@@ -356,6 +382,9 @@ def steps(shot):
     yield from landmarks_and_match(shot)
     yield from progress_escape_and_undo(shot)
     yield from deleting_and_loading()
+    yield from melt_and_export(shot)
+    bpy.ops.wm.read_homefile(use_empty=True)
+    yield 1
     yield from longest_block()
     if Path("data").exists():
         yield from whole_characters(shot)

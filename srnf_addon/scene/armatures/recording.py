@@ -1,8 +1,9 @@
 """An armature's motion, read by letting Blender play it. Deltas, slots, drivers and constraints then all count."""
 
 import math
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import NamedTuple
 
 import bpy
@@ -77,7 +78,8 @@ def record_scene(rig: Object, frames: Sequence[float], carrier: Object | None) -
     """Play these frames of the scene. The travel of a `carrier`, on which the target travels too, is left out."""
     with preserve_frame(), arrays.visible([rig]) as (shown,):
         graph = bpy.context.evaluated_depsgraph_get()
-        return (yield from _watch(shown, graph, step_through_frames(frames), carrier))
+        locate = partial(arrays.world_matrix, carrier) if carrier else None
+        return (yield from _watch(shown, graph, step_through_frames(frames), locate))
 
 
 def record_action(
@@ -105,7 +107,10 @@ def record_action(
             action.update_tag()
         with poses.posable(copy):
             stage.frame_set(math.floor(times[0]))
-            return (yield from _watch(copy, stage.view_layers[0].depsgraph, _step(stage, times), None))
+            graph, parent = stage.view_layers[0].depsgraph, copy.parent
+            # What the armature hangs on has its own animation, which is no part of the clip.
+            locate = (lambda: np.array(parent.evaluated_get(graph).matrix_world)) if parent else None
+            return (yield from _watch(copy, graph, _step(stage, times), locate))
 
 
 @contextmanager
@@ -127,17 +132,17 @@ def _step(stage: Scene, times: Sequence[float]) -> Iterator[int]:
 
 
 def _watch(
-    rig: Object, graph: Depsgraph, steps: Iterable[int], carrier: Object | None
+    rig: Object, graph: Depsgraph, steps: Iterable[int], locate_carrier: Callable[[], Floats] | None
 ) -> Generator[None, None, Recording]:
     order = [rig.pose.bones.find(bone.name) for bone in bones_of(rig)]
     placements, transforms = [], []
     for number in steps:
         evaluated = rig.evaluated_get(graph)
         placement = np.array(evaluated.matrix_world)
-        carrier_world = arrays.world_matrix(carrier) if carrier else np.eye(4)
+        carrier_world = locate_carrier() if locate_carrier else np.eye(4)
         if number == 0:
             carrier_start = carrier_world
-        placements.append(carrier_start @ np.linalg.pinv(carrier_world) @ placement if carrier else placement)
+        placements.append(carrier_start @ np.linalg.pinv(carrier_world) @ placement)
         transforms.append(arrays.read_property(evaluated.pose.bones, "matrix", np.float32, 16))
         if number % _FRAMES_AT_ONCE == 0:
             yield

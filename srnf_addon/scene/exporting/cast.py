@@ -25,7 +25,7 @@ class Cast(NamedTuple):
         for piece in (*character.pieces, *sorted(added, key=lambda obj: obj.name)):
             if piece.type == "MESH" or (piece in character.pieces and controller is None):
                 by_knot.setdefault(arrivals.knot_of(piece), []).append(piece)
-        bodies = [Character(character.root, tuple(by_knot.pop(0)))]
+        bodies = [Character(character.root, tuple(by_knot.pop(0, character.pieces)))]
         for knot in sorted(knot for knot in by_knot if knot > 0):
             pieces = by_knot[knot]
             rig = armature_of(pieces[0])

@@ -27,7 +27,7 @@ from .takes import Take, resting_values
 _HIDDEN = 1e-4  # the scale of a body that is not shown; at zero, FBX could not tell its rotation
 _TOLERANCE = 3e-5  # of a quaternion or a bone's length
 _GAP = 10  # frames between two takes on the stage's timeline
-_KINDS_OF_DATA = "objects", "meshes", "armatures", "actions", "materials", "images", "scenes"
+_KINDS_OF_DATA = "objects", "meshes", "shape_keys", "armatures", "actions", "materials", "images", "scenes"
 
 
 class Stage:

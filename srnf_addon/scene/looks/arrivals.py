@@ -3,6 +3,7 @@
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from itertools import zip_longest
 from typing import NamedTuple, cast
 
 import bpy
@@ -26,7 +27,7 @@ from ..rna import Versioned
 from . import materials
 
 _TIED = "ARMATURE", "MULTIRES", "PARTICLE_SYSTEM", *arrays.SIMULATING  # modifiers that are nothing without their object
-_PROGRESS, _PROGRESS_PATH = "progress", '["progress"]'
+_PROGRESS, PROGRESS_PATH = "progress", '["progress"]'
 # Each switch, and its value for hidden. Alembic would skip the frames on which `hide_render` is on, and shift the rest.
 _HIDING = {"hide_viewport": 1} | {
     f"visible_{rays}": 0 for rays in "camera shadow diffuse glossy transmission volume_scatter".split()
@@ -46,23 +47,27 @@ def start(source: Character, layout: Layout, name: str, timing: Timing, legs: in
     times, values = timing.ease_over_time(np.array([0.0, 1]), np.array([0.0, legs]))
     if timing.frames:
         action, slot, held = curves.new_action(name, controller)
-        curves.add_linear_keyframes(held.new(_PROGRESS_PATH), timing.curve_times(times), values)
+        curves.add_linear_keyframes(held.new(PROGRESS_PATH), timing.curve_times(times), values)
         curves.assign_action(controller.animation_data_create(), action, slot)
     else:
         curves.add_linear_keyframes(
-            curves.add_driver(controller, _PROGRESS_PATH, source.anchor, our_keys.SLIDER_PATH), times, values
+            curves.add_driver(controller, PROGRESS_PATH, source.anchor, our_keys.SLIDER_PATH), times, values
         )
     return controller
 
 
 def cast_in(
-    pieces: Sequence[Object], layout: Layout, role: Role, controller: Object, knot: int, size: float
+    pieces: Sequence[Object], layout: Layout, role: Role, controller: Object, knot: int, size: float, front_width: float
 ) -> Generator[None, None, None]:
-    """Give one actor's pieces their dissolve, and hide them where that has run out."""
-    mixer = materials.Mixer(controller, _PROGRESS_PATH, knot, size)
-    for piece, values in zip(pieces, layout.split(role.dissolve), strict=True):
+    """Give one actor's pieces their dissolve, and hide them where that has run out.
+
+    The `front_width` counts only if the role has a sweep.
+    """
+    mixer = materials.Mixer(controller, PROGRESS_PATH, knot, size, None if role.arrivals is None else front_width)
+    arrivals = [] if role.arrivals is None else layout.split(role.arrivals)
+    for piece, values, own_arrivals in zip_longest(pieces, layout.split(role.dissolve), arrivals):
         show_between(piece, controller, knot - _GONE, knot + _GONE)
-        mixer.dress(piece, values)
+        mixer.dress(piece, values, own_arrivals)
         yield
 
 
@@ -75,7 +80,7 @@ def show_between(piece: Object, controller: Object, first: float, last: float) -
     for name in switches:
         # FBX hides for good what the viewport hides at the export, so the first copy waits there, fully dissolved.
         start = -0.5 if name == "hide_viewport" and 0 < first < 0.5 and records.added_as(piece, "morph") else first
-        curve = curves.add_driver(piece, name, controller, _PROGRESS_PATH)
+        curve = curves.add_driver(piece, name, controller, PROGRESS_PATH)
         curves.add_linear_keyframes(
             curve, [start - 1, start, last], [_HIDING[name], getattr(piece, name), _HIDING[name]]
         )
@@ -103,6 +108,12 @@ class Drawn(NamedTuple):
     world: Floats
     rest: Floats  # in its own space. Generated coordinates are made from these
     subdivided: bool
+
+    def as_it_is_drawn(self, shift: Floats) -> "Drawn":
+        """Return it for a copy that has no keys, and that is moved by a (4, 4) world transform."""
+        return self._replace(
+            world=shift @ self.world, rest=arrays.read_property(self.mesh.vertices, "co", np.float32, 3)
+        )
 
 
 def drawn_meshes(target: Character, layout: Layout, *, subdivided: bool, at_rest: bool) -> list[Drawn]:
@@ -196,7 +207,7 @@ def controller_of(piece: Object) -> Object | None:
     """The empty whose progress hides and shows this piece."""
     driver = curves.driver_of(piece, "visible_camera")
     targets = curves.targets_of(driver) if driver else []
-    return cast(Object, targets[0].id) if targets and targets[0].data_path == _PROGRESS_PATH else None
+    return cast(Object, targets[0].id) if targets and targets[0].data_path == PROGRESS_PATH else None
 
 
 def knot_of(piece: Object) -> int:

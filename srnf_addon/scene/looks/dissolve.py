@@ -11,8 +11,10 @@ from bpy.types import NodeSocket, NodeTree, Object
 from .. import curves
 from ..objects import custom_properties
 from ..rna import Versioned
+from .nodes import Builder
 
 ATTRIBUTE = "srnf_dissolve"  # at each vertex: its haste towards the neighbour before and after, and 1 on the shell
+ARRIVALS = "srnf_sweep"  # at each vertex: when a sweep reaches it, from 0 to 1
 ENGINES = "CYCLES", "EEVEE"  # the group has an output for each
 
 _OURS = "srnf_dissolve"
@@ -21,42 +23,19 @@ _STRIPES = 3000.0  # across the character, and in a radian: about as fine as the
 _ASKEW = (0.5547, 0.6831, 0.4750), (-0.7312, 0.1874, 0.6559)  # directions that no row of pixels follows
 
 
-class _Builder:
-    """Adds nodes to a tree, in columns from left to right."""
-
-    def __init__(self, tree: Versioned) -> None:
-        self.tree = tree
-
-    def node(self, kind: str, *inputs: object, **settings: object) -> Versioned:
-        count = len(self.tree.nodes)
-        node = self.tree.nodes.new(kind if kind.startswith("Node") else f"ShaderNode{kind}")
-        node.location = 220 * (count // 4), -260 * (count % 4)
-        for name, value in settings.items():
-            setattr(node, name, value)
-        for socket, value in zip(node.inputs, inputs, strict=False):
-            if isinstance(value, NodeSocket):
-                self.tree.links.new(value, socket)
-            else:
-                socket.default_value = value
-        return node
-
-    def math(self, operation: str, *inputs: object, clamp: bool = False) -> NodeSocket:
-        return self.node("Math", *inputs, operation=operation, use_clamp=clamp).outputs[0]  # type: ignore[no-any-return]
-
-    def vectors(self, operation: str, *inputs: object) -> NodeSocket:
-        node = self.node("VectorMath", *inputs, operation=operation)
-        return node.outputs["Value" if operation == "DOT_PRODUCT" else "Vector"]  # type: ignore[no-any-return]
-
-    def mix(self, share: NodeSocket, first: NodeSocket, second: NodeSocket) -> NodeSocket:
-        return self.math("MULTIPLY_ADD", self.math("SUBTRACT", second, first), share, first)
-
-
 def is_ours(group: NodeTree) -> bool:
-    """Return whether `new_group` made it."""
+    """Return whether `new_tree` made it."""
     return _OURS in custom_properties(group)
 
 
-def new_group(controller: Object, progress_path: str, knot: int, size: float) -> NodeTree:
+def new_tree(name: str, kind: Versioned) -> Versioned:
+    """Make an empty node group that belongs to a morph, and goes to the bin with it."""
+    tree = bpy.data.node_groups.new(name, kind)
+    tree[_OURS] = True
+    return tree
+
+
+def new_group(controller: Object, progress_path: str, knot: int, size: float, front_width: float | None) -> NodeTree:
     """Make the group for one actor. Its outputs are opacities.
 
     Parameters
@@ -64,10 +43,10 @@ def new_group(controller: Object, progress_path: str, knot: int, size: float) ->
     controller, progress_path : the object and its property that says how far the morph has got, in knots.
     knot : the progress at which the actor is itself.
     size : about how large it is in the world. All actors of a morph must have the same.
+    front_width : that of the morph's sweep, if it has one.
     """
-    tree: Versioned = bpy.data.node_groups.new("Morph Dissolve", "ShaderNodeTree")  # type: ignore[arg-type]
-    tree[_OURS] = True
-    build = _Builder(tree)
+    tree = new_tree("Morph Dissolve", "ShaderNodeTree")
+    build = Builder(tree)
     away = build.node("Value", label="Way to the next shape").outputs[0]
     driver = curves.add_driver(away, "default_value", controller, progress_path)
     curves.add_linear_keyframes(driver, [knot - 1, knot + 1], [-1, 1])
@@ -77,6 +56,8 @@ def new_group(controller: Object, progress_path: str, knot: int, size: float) ->
     rays = build.node("LightPath").outputs
 
     is_leaving = build.math("GREATER_THAN", away, 0.0)
+    if front_width is not None:
+        away = _behind_the_front(build, away, is_leaving, front_width)
     # Geometry that a modifier makes may lack the attribute.
     haste = build.math("MAXIMUM", build.mix(is_leaving, haste_before, haste_after), 1.0)
     presence = build.math("SUBTRACT", 1.0, build.math("ABSOLUTE", away))
@@ -102,7 +83,16 @@ def new_group(controller: Object, progress_path: str, knot: int, size: float) ->
     return tree  # type: ignore[no-any-return]
 
 
-def _pixel_position(build: _Builder) -> list[NodeSocket]:
+def _behind_the_front(build: Builder, away: NodeSocket, is_leaving: NodeSocket, width: float) -> NodeSocket:
+    """The way to the next shape at each point of a sweep, as `morphing.sweep.local_times` gives it to the shape."""
+    is_coming = build.math("SUBTRACT", 1.0, is_leaving)
+    reached = build.math("MULTIPLY", build.math("ADD", away, is_coming), 1 + width)
+    arrival = build.node("Attribute", attribute_name=ARRIVALS).outputs["Fac"]
+    share = build.math("DIVIDE", build.math("SUBTRACT", reached, arrival), width, clamp=True)
+    return build.math("SUBTRACT", share, is_coming)
+
+
+def _pixel_position(build: Builder) -> list[NodeSocket]:
     """Where a camera ray crosses the picture, in pixels.
 
     Cycles spreads its rays evenly over each pixel, so the fraction of this makes a dissolve with little grain.
@@ -124,7 +114,7 @@ def _pixel_position(build: _Builder) -> list[NodeSocket]:
     return position
 
 
-def _number_of_the_line(build: _Builder, geometry: Versioned, pixel: list[NodeSocket], size: float) -> NodeSocket:
+def _number_of_the_line(build: Builder, geometry: Versioned, pixel: list[NodeSocket], size: float) -> NodeSocket:
     """EEVEE shades the middle of a pixel and shifts the camera, so there a ray is known by its Plücker coordinates."""
     direction = geometry["Incoming"]
     moment = build.vectors("CROSS_PRODUCT", geometry["Position"], direction)

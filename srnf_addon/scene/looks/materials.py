@@ -15,8 +15,8 @@ from . import dissolve
 
 _ORIGINAL = "srnf_original"
 _MIXED = "srnf_mixed"
-# Morphs in files of version 1 have the other four.
-_ATTRIBUTES = dissolve.ATTRIBUTE, "srnf_colour_before", "srnf_colour_after", "srnf_solid_before", "srnf_solid_after"
+_OF_VERSION_1 = "srnf_colour_before", "srnf_colour_after", "srnf_solid_before", "srnf_solid_after"
+_ATTRIBUTES = dissolve.ATTRIBUTE, dissolve.ARRIVALS, *_OF_VERSION_1
 
 
 def _is_mixed(material: Material | None) -> bool:
@@ -43,19 +43,25 @@ def can_mix(material: Material | None) -> bool:
 class Mixer:
     """Dresses the pieces of one actor. Its parameters are those of `dissolve.new_group`."""
 
-    def __init__(self, controller: Object, progress_path: str, knot: int, size: float) -> None:
+    def __init__(
+        self, controller: Object, progress_path: str, knot: int, size: float, front_width: float | None
+    ) -> None:
         self._progress = controller, progress_path
         self._knot = knot
         self._size = size
+        self._front_width = front_width
         self._group: bpy.types.NodeTree | None = None
         self._made: dict[Material | None, Material] = {}
 
-    def dress(self, piece: Object, values: Floats) -> None:
-        """Give a piece with a mesh of its own the (n, 3) values that the dissolve reads, and dissolving materials."""
+    def dress(self, piece: Object, values: Floats, arrivals: Floats | None) -> None:
+        """Give a piece with a mesh of its own dissolving materials, and the (n, 3) and (n,) values that those read."""
         mesh = mesh_of(piece)
         # As vectors, which no exporter takes for the mesh's own vertex colours.
         attribute: Versioned = mesh.attributes.new(dissolve.ATTRIBUTE, "FLOAT_VECTOR", "POINT")
         attribute.data.foreach_set("vector", values.astype(np.float32).ravel())
+        if arrivals is not None:
+            attribute = mesh.attributes.new(dissolve.ARRIVALS, "FLOAT", "POINT")
+            attribute.data.foreach_set("value", arrivals.astype(np.float32))
         if not piece.material_slots:
             mesh.materials.append(None)
         # Slots stay linked as they are, or FBX would drop the keys' animation.
@@ -76,7 +82,7 @@ class Mixer:
         if not (original and _has_nodes(original)):
             _give_nodes(material)
         material.use_transparent_shadow = True
-        self._group = self._group or dissolve.new_group(*self._progress, self._knot, self._size)
+        self._group = self._group or dissolve.new_group(*self._progress, self._knot, self._size, self._front_width)
         _insert_dissolve(material.node_tree, self._group)
         self._fade_in_solid_mode(material)
         return material
@@ -133,6 +139,23 @@ def _give_nodes(material: Material) -> None:
     tree.links.new(shader.outputs[0], output.inputs["Surface"])
 
 
+def new_material(name: str) -> Material:
+    """Make a material that belongs to a morph, and goes to the bin with it."""
+    material = bpy.data.materials.new(name)
+    material[_MIXED] = True
+    return material
+
+
+def shaders_of(material: Material | None) -> list[Versioned]:
+    """Return the nodes whose first input is a colour that the material shows."""
+    if not (material and _has_nodes(material)):
+        return []
+    tree: Versioned = material.node_tree
+    kinds = "BSDF_PRINCIPLED", "BSDF_DIFFUSE", "EMISSION"
+    shaders = [node for node in tree.nodes if node.type in kinds and node.outputs[0].links]
+    return sorted(shaders, key=lambda node: kinds.index(node.type))
+
+
 def principled_of(material: Material) -> Versioned:
     """Return the material's Principled BSDF. One that has none gets new nodes."""
     if not (_has_nodes(material) and any(node.type == "BSDF_PRINCIPLED" for node in material.node_tree.nodes)):
@@ -142,11 +165,7 @@ def principled_of(material: Material) -> Versioned:
 
 def colour_image(material: Material | None) -> bpy.types.Image | None:
     """Return the image that gives a material its colour, through whatever nodes lie between."""
-    if not (material and _has_nodes(material)):
-        return None
-    tree: Versioned = material.node_tree
-    shaders = [node for node in tree.nodes if node.type in ("BSDF_PRINCIPLED", "BSDF_DIFFUSE", "EMISSION")]
-    sockets = [node.inputs[0] for node in shaders]
+    sockets = [node.inputs[0] for node in shaders_of(material)]
     for socket in sockets:  # breadth first, so the list grows meanwhile
         for node in (link.from_node for link in socket.links):
             if node.type == "TEX_IMAGE" and node.image:
@@ -156,7 +175,9 @@ def colour_image(material: Material | None) -> bpy.types.Image | None:
 
 
 def made_for(piece: Object) -> Iterator[ID]:
-    """Yield the materials that a morph gave a piece, and their dissolve."""
+    """Yield the materials that a morph gave a piece, and its node groups."""
+    modifiers = (getattr(modifier, "node_group", None) for modifier in piece.modifiers)
+    yield from filter(dissolve.is_ours, filter(None, modifiers))
     for material in filter(_is_mixed, (slot.material for slot in piece.material_slots)):
         yield material
         groups = filter(None, (getattr(node, "node_tree", None) for node in material.node_tree.nodes))

@@ -72,7 +72,7 @@ class Volume:
         in_a_crack = self._find_cracks(few, is_enclosed & ~on_surface)
         bounds = few.take(np.flatnonzero((few.areas > 0) | in_a_crack))
 
-        voxels = np.argwhere(is_enclosed | (_hidden_sides(on_surface) >= _HIDDEN))
+        voxels = np.argwhere(is_enclosed | (hidden_sides(on_surface) >= _HIDDEN))
         positions = self._origin + (voxels + 0.5) * self.pitch
         distances, nearest = cKDTree(bounds.points, leafsize=32, balanced_tree=False).query(positions, eps=0.15)
         heights = np.einsum("ij,ij->i", positions - bounds.points[nearest], bounds.normals[nearest])
@@ -183,8 +183,8 @@ def _link_cells(centres: Floats, pairs: Ints) -> sparse.csr_matrix:
     return adjacency_matrix(edges, len(centres), lengths(centres[edges[:, 0]] - centres[edges[:, 1]]))
 
 
-def _hidden_sides(on_surface: Flags) -> Ints:
-    """For each voxel, along how many of the six directions some surface lies."""
+def hidden_sides(on_surface: Flags) -> Ints:
+    """Count, for each voxel, along how many of the six directions some surface lies."""
     counts = np.zeros(on_surface.shape, np.int8)
     for axis in range(3):
         counts += np.logical_or.accumulate(on_surface, axis)

@@ -35,7 +35,8 @@ def characterise_animal_capture(skeleton: Skeleton, parents: Ints, pose: Pose) -
         kind = template_for(graph) or "none"
         if kind != "person" and graph.having("leg", side=1) and graph.having("spine"):
             chains = chains_of_graph(graph, skeleton, parents, is_used, kind)
-            return _characterisation(chains, graph, kind, to_mean, positions, up)
+            if chains.legs:
+                return _characterisation(chains, graph, kind, to_mean, positions, up)
     return None
 
 

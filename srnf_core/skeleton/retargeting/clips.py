@@ -47,6 +47,12 @@ def is_loop(clip: Pose, skeleton: Skeleton, body: Flags) -> bool:
     return bool(len(clip) > 2 and lengths(first - last).max() < _SAME_POSE * diagonal(first))
 
 
+def _has_same_build(first: Characterisation, second: Characterisation) -> bool:
+    """Whether two bodies with the same tree have the same joints, but for their place and size."""
+    offsets = [(body.chains.joints - body.chains.pelvis) @ body.axes.T / body.height for body in (first, second)]
+    return bool(np.abs(offsets[0] - offsets[1]).max() < _SAME_PLACE)
+
+
 class Retargeter:
     """Puts clips of one skeleton on another of one build.
 
@@ -82,6 +88,8 @@ class Retargeter:
         self.partners: Ints = np.where(self._bone_map.any(axis=1), self._bone_map.argmax(axis=1), -1)
         self._reference = target.reference.copy()
         self._is_a_copy = have_same_tree(chains, source.chains)
+        # A body of the very same build already touches what the source does.
+        self._is_a_twin = self._is_a_copy and _has_same_build(target, source)
         if target.kind in ("four-legged", "two-legged") and not self._is_a_copy:
             self._align_legs()
         self._switched_off = np.zeros(len(chains.joints), bool)
@@ -155,7 +163,7 @@ class Retargeter:
         extra_travel = self._plant_feet(clip, pose, travel, loops=loops)
         if self._contacts:
             self._contacts.keep(clip, pose, self._switched_off, loops=loops)
-        if chains.legs and source.chains.legs and self._style.strength == 1:
+        if chains.legs and source.chains.legs and self._style.strength == 1 and not self._is_a_twin:
             may_bend = np.array([not self._switched_off[list(limb)].any() for limb in chains.legs + chains.arms])
             self.floor_miss = self._floor.settle(
                 clip, pose, loops=loops, may_bend=may_bend if self._style.contacts else None

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -73,6 +74,7 @@ class Role:
     place: Floats  # (4, 4) from where the stop stands to where its copy does
     dissolve: Floats  # (n, 3) how its look comes and goes; see `Cast.dissolves`
     borrowed: Borrowed | None = None
+    arrivals: Floats | None = None  # (n,) when a sweep reaches each vertex, from 0 to 1
 
 
 @dataclass
@@ -127,14 +129,16 @@ class Morph(Job[Morphed]):
     motion: Motion | None = None  # the source's, if it moves
     progress: Floats | None = None  # (frames,) in stops, if any of the characters moves
     in_source_rest: bool = False  # whether the source's bones will move the result, so that it must rest as they do
+    sweep: tuple[Floats, float, float] | None = None  # the fields of a `Sweep`
 
     def run(self, exchange: Exchange) -> Morphed:
         source = self.source.prepared()
         morphed = Morphed(exchange.shelf())
         if self.end is not None:
-            from ...api.morphing import steps_between
+            from ...api.morphing import Sweep, steps_between
 
-            for step, shape in enumerate(steps_between(source, self.start, self.end, self.steps, self.method)):
+            sweep = Sweep(*self.sweep) if self.sweep else None
+            for step, shape in enumerate(steps_between(source, self.start, self.end, self.steps, self.method, sweep)):
                 morphed.keys.append(key_offsets(shape, source, skinning_at(self.skins, step)))
             return morphed
 
@@ -147,6 +151,10 @@ class Morph(Job[Morphed]):
 
         with stage(_MATCHING, 1):
             journey, frames = self._plan(source, posed_stops)
+            if self.sweep:
+                from ...api.morphing import Sweep
+
+                journey.spread(Sweep(*self.sweep), self.start)
             dissolves = journey.dissolves()
             meshes = [source, *(posed.stop.mesh for posed in posed_stops)]
             shelves = [exchange.shelf() for _ in dissolves]
@@ -160,8 +168,8 @@ class Morph(Job[Morphed]):
 
         places = [np.eye(4), *(place.matrix() for place in journey.places)]
         borrowed = [None, *(stop.borrowed for stop in posed_stops)]
-        for number, dissolve in enumerate(dissolves):
-            morphed.roles.append(Role(shelves[number], places[number], dissolve, borrowed[number]))
+        for number, (dissolve, arrivals) in enumerate(zip_longest(dissolves, journey.arrivals())):
+            morphed.roles.append(Role(shelves[number], places[number], dissolve, borrowed[number], arrivals))
         return morphed
 
     def _set_apart(self, meshes: list[Prepared], shapes: list[Floats], step: int) -> list[Floats]:
@@ -214,7 +222,7 @@ class Morph(Job[Morphed]):
         if self.progress is None:
             stops = [posed.stop._replace(drawn=posed.shape(0)) for posed in posed_stops]
             journey = morphing.Journey(source, self.start, origin, stops, become=self.become, keep_size=self.keep_size)
-            return journey, journey.frames(self.steps, self.method)
+            return journey, journey.frames(np.arange(self.steps + 1) / self.steps, self.method)
 
         stops = [posed.stop for posed in posed_stops]
         journey = morphing.Journey(source, source.vertices, origin, stops, become=self.become, keep_size=self.keep_size)

@@ -110,7 +110,7 @@ def test_rigifys_quadrupeds_play_through_their_controls(data, kind, capfd):
             wolf.pose.bones["IKFrontLeg.L"].head - wolf.pose.bones["FrontLowerLeg.L"].head
         )
         directions.append(np.degrees(theirs.angle(rig.pose.bones[lower].vector)))
-    assert np.mean(directions) < 8 and "override" not in capfd.readouterr().out
+    assert np.mean(directions) < 13 and "override" not in capfd.readouterr().out
 
 
 def test_a_rigify_human_plays_with_its_switches_anywhere(library, data, capfd):

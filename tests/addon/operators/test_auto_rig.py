@@ -10,7 +10,7 @@ from fingerprint import fingerprint
 from kit import cast, measures
 from kit.blender import playback
 from kit.blender.playback import Marks
-from kit.blender.staging import add_letters, add_object, shown
+from kit.blender.staging import add_object, shown
 
 
 def bare(data, name):
@@ -86,10 +86,10 @@ def test_weights_follow_a_joint_that_the_artist_has_moved(data):
 def test_an_animal_gets_its_own_kind_of_skeleton_and_a_thing_is_refused(hound):
     bpy.ops.srnf.auto_rig(target="Hound")
     assert {"LeftFrontFoot", "RightUpLeg", "Tail3", "Neck1"} <= set(hound.find_armature().data.bones.keys())
-    select(add_letters("B"))
+    bpy.ops.mesh.primitive_uv_sphere_add()
     before = fingerprint()
-    with pytest.raises(RuntimeError, match=r"'B' does not read as a person.*Transfer the Rig"):
-        bpy.ops.srnf.auto_rig(target="B")
+    with pytest.raises(RuntimeError, match="'Sphere' has no limbs and no long body"):
+        bpy.ops.srnf.auto_rig(target="Sphere")
     assert fingerprint() == before
 
 

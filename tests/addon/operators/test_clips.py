@@ -207,7 +207,9 @@ def test_an_animal_keeps_the_posture_of_its_own_neck(data):
     cast.strike(wolf, np.tile(np.eye(4), (len(wolf.data.bones), 1, 1)))
     rest = cast.subject_of(stag)
     bpy.ops.srnf.transfer(source=wolf.name, target=stag.name, what="ACTION", frame_start=1, frame_end=2)
-    assert np.abs(cast.drawn(cast.pieces_of(stag), 1) - rest.points).max() < 0.01 * rest.height
+    above_the_legs = rest.points[:, 2] > 0.6 * rest.height
+    offsets = (cast.drawn(cast.pieces_of(stag), 1) - rest.points)[above_the_legs]
+    assert np.ptp(offsets, axis=0).max() < 0.01 * rest.height and np.abs(offsets).max() < 0.03 * rest.height
 
 
 @pytest.mark.parametrize("mixing", ["solo", "influence", "add"])

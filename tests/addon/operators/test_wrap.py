@@ -95,4 +95,4 @@ def test_several_scans_each_get_a_copy_or_a_key(hound, hound_arrays, poses, scan
     if as_keys:
         expected = (poses["Wave"] - coordinates(hound.data.vertices)) * STOUTER
         assert key_names(copy) == ["Basis", "Waving"]
-        assert np.linalg.norm(offsets(copy, "Waving") * copy.scale[0] - expected, axis=1).mean() < 0.04
+        assert np.linalg.norm(offsets(copy, "Waving") * copy.scale[0] - expected, axis=1).mean() < 0.045

@@ -55,7 +55,7 @@ def test_a_spike_without_a_partner_is_solid_and_draws_in():
     match = match_of(srnf.register(spiked.mesh, plain.mesh, fit="in_place"))
     stop = Stop(plain, match, plain.vertices, np.zeros(3), np.eye(3))
     journey = Journey(spiked, spiked.vertices, np.zeros(3), [stop], become=True, keep_size=False)
-    tops = [shapes[0][:, 2].max() for shapes in journey.frames(2, "polar")]
+    tops = [shapes[0][:, 2].max() for shapes in journey.frames(np.linspace(0, 1, 3), "polar")]
     haste = journey.dissolves()[0][:, 1]
     assert tops[0] > tops[1] + 0.4 > tops[2] + 0.8 and tops[2] < 1.4
     assert haste[rise > 0.5].min() > 2.5 and haste[sphere.vertices[:, 2] < 0.5].max() < 1.1

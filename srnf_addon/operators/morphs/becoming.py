@@ -6,19 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from bpy.types import Object
 
-from ...srnf_core.geometry.measures import diagonal
-from ...srnf_core.mesh.skeleton import Pose
-from ...srnf_core.worker.jobs.morph import Morphed, Motion, Role, Stop
-from ..scene.armatures import arrival_rigs, bindings
-from ..scene.armatures.arrival_rigs import Recording
-from ..scene.characters import Character
-from ..scene.keys.timing import Timing
-from ..scene.looks import arrivals
-from ..scene.objects import CONVERTIBLE, bones_of, scene
-from ..scene.reading import arrays
-from ..scene.reading.figures import Layout, have_same_faces
-from ..scene.sharing import make_single_user
-from .job import JobOperator, Steps
+from ....srnf_core.geometry.measures import diagonal
+from ....srnf_core.mesh.skeleton import Pose
+from ....srnf_core.worker.jobs.morph import Morphed, Motion, Role, Stop
+from ...scene.armatures import arrival_rigs, bindings
+from ...scene.armatures.arrival_rigs import Recording
+from ...scene.characters import Character
+from ...scene.keys.timing import Timing
+from ...scene.looks import arrivals
+from ...scene.objects import CONVERTIBLE, bones_of, scene
+from ...scene.reading import arrays
+from ...scene.reading.figures import Layout, have_same_faces
+from ...scene.sharing import make_single_user
+from ..job import JobOperator, Steps
 
 _LONGEST_CLIP = 1000  # frames past the morph, that an Arrival takes of the source's motion
 
@@ -70,6 +70,7 @@ def arrive(
     timing: Timing,
     frames: Sequence[int],
     name: str,
+    front_width: float,
 ) -> Steps:
     """Add the objects of a morph: an Arrival for each of the `cast`, and a mesh for a source that is a text."""
     # All is read before anything is added, since Blender sorts the whole scene anew for a reading after a change.
@@ -87,7 +88,7 @@ def arrive(
         if rig := (yield from _bones(operator, source, stop, copies, controller, frames)):
             arrivals.put_on(rig, copies, f"{stop.target.name} Arrival Bones")
         yield from arrivals.write_keys(copies, meshes, stop.layout, stop.role.keys, timing, source.anchor)
-        yield from arrivals.cast_in(copies, stop.layout, stop.role, controller, knot, size)
+        yield from arrivals.cast_in(copies, stop.layout, stop.role, controller, knot, size, front_width)
 
     pieces = list(source.pieces)
     if departing:
@@ -98,7 +99,7 @@ def arrive(
     if cast:
         for piece in pieces:
             operator.report_warnings(make_single_user(piece))
-        yield from arrivals.cast_in(pieces, layout, morphed.roles[0], controller, 0, size)
+        yield from arrivals.cast_in(pieces, layout, morphed.roles[0], controller, 0, size, front_width)
         for note in arrivals.allow_layers():
             operator.report({"INFO"}, note)
 

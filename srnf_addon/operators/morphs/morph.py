@@ -1,36 +1,42 @@
 """Morph: the source becomes the target, by keys on the source."""
 
+import math
 from collections.abc import Generator
 
+import bpy
 import numpy as np
 from bpy.types import Operator
 
-from ...srnf_core.support.errors import SrnfError
-from ...srnf_core.support.limits import check_key_count
-from ...srnf_core.support.types import Floats
-from ...srnf_core.worker.exchange import Exchange, Shelf
-from ...srnf_core.worker.job import Pairing
-from ...srnf_core.worker.jobs.morph import Morph, Stop
-from ..scene import characters
-from ..scene.characters import Character
-from ..scene.keys import our_keys
-from ..scene.keys.timing import Timing
-from ..scene.looks import materials
-from ..scene.objects import bones_of, check_local, scene
-from ..scene.pairs import Pair
-from ..scene.reading import skinning
-from ..scene.reading.figures import Layout, Reading, have_same_faces
-from ..scene.reading.left_behind import omission_warnings
-from ..scene.reading.morph_start import held_keys, read_ends
-from ..scene.reading.skeletons import add_skeleton
-from ..scene.results.batch import Batch, check_removable
-from ..scene.results.listing import results_on
-from . import options
+from ....srnf_core.support.errors import SrnfError
+from ....srnf_core.support.limits import check_key_count
+from ....srnf_core.support.types import Floats
+from ....srnf_core.worker.exchange import Exchange, Shelf
+from ....srnf_core.worker.job import Pairing
+from ....srnf_core.worker.jobs.morph import Morph, Stop
+from ...scene import characters
+from ...scene.characters import Character
+from ...scene.keys import our_keys
+from ...scene.keys.timing import Timing
+from ...scene.looks import materials
+from ...scene.objects import bones_of, check_finite, check_local, scene
+from ...scene.pairs import Pair
+from ...scene.reading import arrays, skinning
+from ...scene.reading.figures import Layout, Reading, have_same_faces
+from ...scene.reading.frames import preserve_frame, step_through_frames
+from ...scene.reading.left_behind import omission_warnings
+from ...scene.reading.morph_start import held_keys, read_ends
+from ...scene.reading.skeletons import add_skeleton
+from ...scene.results.batch import Batch, check_removable
+from ...scene.results.listing import results_on
+from .. import options
+from ..job import JobOperator, Steps, run_in_worker
+from . import melting
 from .becoming import Arriving, Motions, arrive, is_text, motions_of
-from .job import JobOperator, Steps, run_in_worker
+
+_KEYS_IN_A_FRONT = 1.8
 
 
-class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator, Operator):
+class SRNF_OT_morph(options.Objects, options.Morph, options.Outcome, JobOperator, Operator):
     """Turn the source into the target, with shape keys on the source"""
 
     bl_idname = "srnf.morph"
@@ -42,6 +48,13 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator,
         targets = [characters.find(name, "target") for name in names]
         frames = None if self.control == "SLIDER" else (self.frame_start, self.frame_end)
         timing = Timing(self.steps * max(len(targets), 1), self.easing, frames)
+        if self.melt:
+            yield from self._melt(exchange, source, targets, timing)
+            return
+        if self.sweep:
+            # Keys are blended in straight lines, so the front may not pass a place between two of them.
+            self.steps = max(self.steps, math.ceil(_KEYS_IN_A_FRONT * (1 + 1 / self.sweep_width)))
+            timing = timing._replace(count=self.steps * max(len(targets), 1))
         self._check(source, targets, timing)
         self.report_warnings(omission_warnings(source, *targets))
         motions = yield from self._read_motions(source, targets, timing)
@@ -72,7 +85,39 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator,
         if job.become or is_text(source):
             cast = list(map(Arriving, targets, layouts, job.stops, morphed.roles[1:], motions.targets))
             name = f"{source.name} Becomes {targets[-1].name}"
-            yield from arrive(self, source, layout, morphed, cast, timing, motions.frames, name)
+            yield from arrive(self, source, layout, morphed, cast, timing, motions.frames, name, self.sweep_width)
+
+    def _melt(self, exchange: Exchange, source: Character, targets: list[Character], timing: Timing) -> Steps:
+        if len(targets) != 1:
+            raise SrnfError(f"'{source.name}' can melt only into one target. Clear Along Key and Through.")
+        self._check_timing(source, timing)
+        self.report_warnings(omission_warnings(source, *targets))
+        yield from melting.melt(
+            self,
+            exchange,
+            source,
+            targets[0],
+            timing.on_each_frame() if timing.frames else timing._replace(count=melting.SLIDER_STEPS),
+            fineness=self.fineness,
+            keep_size=self.keep_size,
+            moving=self.moving,
+            sweep=self._read_sweep(source, timing),
+        )
+
+    def _read_sweep(self, source: Character, timing: Timing) -> tuple[Floats, float, float] | None:
+        """Its object counts where it lies against the source on the morph's first frame."""
+        if not self.sweep:
+            return None
+        start: bpy.types.Object | None = bpy.data.objects.get(self.sweep)
+        if start is None:
+            raise SrnfError(f"There is no object '{self.sweep}' to sweep from. Put an empty where the change begins.")
+        check_finite(start)
+        anchor = arrays.world_matrix(source.anchor)
+        with preserve_frame(changes=bool(timing.frames)):
+            for _ in step_through_frames(timing.key_frames()[:1]):
+                pass
+            place = anchor @ np.linalg.pinv(arrays.world_matrix(source.anchor)) @ arrays.world_matrix(start)
+        return place[:3, 3], self.sweep_width, self.raggedness
 
     def _read_motions(
         self, source: Character, targets: list[Character], timing: Timing
@@ -126,6 +171,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator,
         become = bool(self.become and targets)
         job = Morph(layout.figure, start, skins, stops, end, self.steps, self.method, self.keep_size, become)
         job.in_source_rest = at_rest
+        job.sweep = self._read_sweep(source, timing)
         if timing.each_frame:
             job.motion = motions.source if layout.figure.skeleton else None
             job.progress = len(stops) * timing.progress()
@@ -156,15 +202,18 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Become, JobOperator,
         for target in targets:
             if target != source or len(targets) == 1:
                 characters.check_apart(source, target)
+        self._check_timing(source, timing)
+        if any(our_keys.kinds_of(piece).get(self.shape_key) == "morph" for piece in source.pieces):
+            raise SrnfError(
+                f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first."
+            )
+
+    def _check_timing(self, source: Character, timing: Timing) -> None:
         if timing.frames and self.frame_end <= self.frame_start:
             raise SrnfError(f"The morph of '{source.name}' ends at frame {self.frame_end}. Set an end after its start.")
         if not timing.frames and (source.anchor.library or source.anchor.override_library):
             raise SrnfError(
                 f"'{source.name}' is linked, so it cannot hold the slider. Make it local, or use Keyframes."
-            )
-        if any(our_keys.kinds_of(piece).get(self.shape_key) == "morph" for piece in source.pieces):
-            raise SrnfError(
-                f"'{self.shape_key}' of '{source.name}' belongs to the morph that would be replaced. Rename it first."
             )
 
 
