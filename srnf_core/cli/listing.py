@@ -10,6 +10,7 @@ from ..io.files import FORMAT_NAMES, is_mesh_file, load
 from ..mesh.model import Mesh
 from ..mesh.prepared import Prepared
 from ..support.errors import SrnfError, warn
+from ..support.labels import merge_spellings
 from ..support.progress import report
 from ..support.storage import decode_names, read_bytes, read_table
 from .output import file_identity
@@ -67,13 +68,13 @@ def listing(
     -------
     The files, each once, in the table's order or sorted by path.
     """
-    if not source.is_dir():
-        return _list_table(source, label_column, encoding, other_columns)
-    if label_column:
+    if source.is_dir() and label_column:
         raise SrnfError(
             f"'{source}' is a folder, so it has no column '{label_column}'. Give a CSV, or leave --label out."
         )
-    return _list_folder(source, out)
+    found = _list_folder(source, out) if source.is_dir() else _list_table(source, label_column, encoding, other_columns)
+    labels = merge_spellings([entry.label for entry in found.entries])
+    return found._replace(entries=[entry._replace(label=label) for entry, label in zip(found.entries, labels, strict=True)])
 
 
 def _list_folder(folder: Path, out: Path) -> Listing:

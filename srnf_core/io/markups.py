@@ -15,6 +15,7 @@ from ..support.types import Floats, PathLike
 
 _SPACES: dict[str, Space] = {"0": "RAS", "RAS": "RAS", "1": "LPS", "LPS": "LPS"}
 _DEFAULT_COLUMNS = "id,x,y,z,ow,ox,oy,oz,vis,sel,lock,label"
+_MILLIMETRES = {"nm": 1e-6, "um": 1e-3, "\u00b5m": 1e-3, "\u03bcm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1000.0}
 _UNPLACED_POSITION = [0.0, 0.0, 0.0]
 _UNPLACED_STATUSES = "0", "1", "3"  # a point that is placed has 2
 
@@ -23,7 +24,7 @@ class Markups(NamedTuple):
     """The landmarks of one file."""
 
     labels: list[str]
-    points: Floats  # (k, 3) positions in `space`
+    points: Floats  # (k, 3) positions in `space`, in millimetres
     placed: list[bool]  # a landmark that a specimen lacks keeps its row
     space: Space
 
@@ -78,7 +79,9 @@ def _parse_fcsv(text: str) -> tuple[list[_ControlPoint], str]:
         has_status = "desc" in row and len(cells) > len(columns)
         is_unplaced = not any(position) or (has_status and cells[len(columns)] in _UNPLACED_STATUSES)
         control_points.append(_ControlPoint(row.get("label", ""), None if is_unplaced else position))
-    return control_points, header.get("coordinatesystem", "RAS")
+    # Slicer reads a file with no version as one of Slicer 3, which knew only RAS.
+    has_version = any("file version" in line for line in lines if line not in data_lines)
+    return control_points, header.get("coordinatesystem", "LPS" if has_version else "RAS")
 
 
 def _parse_json(text: str) -> tuple[list[_ControlPoint], str]:
@@ -87,8 +90,12 @@ def _parse_json(text: str) -> tuple[list[_ControlPoint], str]:
     control_points = []
     for markup in json.loads(text)["markups"]:
         systems.add(markup.get("coordinateSystem", "LPS"))
+        units = markup.get("coordinateUnits", "mm")
+        unit = units if isinstance(units, str) else units[0]  # a code of UCUM, with its scheme and its meaning
+        if unit not in _MILLIMETRES:
+            raise ValueError(f"its unit '{unit}' is unknown")
         for point in markup.get("controlPoints", ()):
-            is_placed = point.get("positionStatus", "defined") == "defined"
-            position = point["position"] if is_placed else None
+            is_placed = point.get("positionStatus", "defined") == "defined" and point.get("position")
+            position = _MILLIMETRES[unit] * np.array(point["position"], float) if is_placed else None
             control_points.append(_ControlPoint(str(point.get("label", "")), position))
     return control_points, " and ".join(sorted(systems)) or "LPS"

@@ -1,5 +1,6 @@
 """Landmark pairs: reading them from a file, and checking them against the two meshes."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -31,14 +32,15 @@ def load_landmarks(
     path : a table with a pair of vertex numbers on each row, or Slicer's `.fcsv` or `.mrk.json` file for the source.
     header : whether a table's first row is a header, where that row is numbers. A header of words is recognised.
     target_path : Slicer's file for the target.
-    meshes : the source and the target, on which each of Slicer's points goes to the nearest vertex.
+    meshes : the source and the target, on which each of Slicer's points goes to the nearest vertex. A table
+        whose header has their names in the other order is swapped.
 
     Returns
     -------
     (k, 2) vertex numbers on the source and on the target, counted from 0.
     """
     if target_path is None and not is_markups(path):
-        return _read_pairs(path, header)
+        return _read_pairs(path, header, meshes if isinstance(meshes, Sequence) else ())
     if target_path is None or not (is_markups(path) and is_markups(target_path)):
         raise SrnfError(
             "Slicer's landmarks take an .fcsv or .mrk.json file for each mesh. "
@@ -88,7 +90,7 @@ def _nearest_vertices(markups: Markups, rows: Ints, path: PathLike, mesh: Mesh) 
     return used[cKDTree(mesh.vertices[used]).query(points)[1]]
 
 
-def _read_pairs(path: PathLike, header: bool | None) -> Ints:
+def _read_pairs(path: PathLike, header: bool | None, meshes: Sequence[Mesh]) -> Ints:
     rows = read_table(decode(read_bytes(path)), path)
     if len(rows) > 1 and len(rows[0]) == 3 and not rows[0][0] and all(row[0] for row in rows[1:]):
         rows = [row[1:] for row in rows]  # without the index column of pandas and R
@@ -106,12 +108,27 @@ def _read_pairs(path: PathLike, header: bool | None) -> Ints:
     rows = [row if any(map(_is_number, row[2:])) else row[:2] for row in rows]
     if [cell.lower() for cell in titles[:2]] == ["target", "source"]:
         rows = [row[::-1] for row in rows]
+    elif _names_the_meshes(titles[1::-1], meshes) and not _names_the_meshes(titles[:2], meshes):
+        warn(f"The columns of '{path}' are headed '{titles[0]}' and '{titles[1]}', so they were swapped.")
+        rows = [row[::-1] for row in rows]
     if not rows:
         raise SrnfError(f"'{path}' holds no landmarks. Write a pair of vertex numbers on each row.")
     for row in rows:
         if len(row) != 2 or not all(map(_is_number, row)):
             raise SrnfError(f"'{path}' has the row {' '.join(row)[:60]!r}. Write two vertex numbers on each row.")
     return _whole_numbers([[float(cell) for cell in row] for row in rows], f"'{path}'")
+
+
+def _names_the_meshes(titles: list[str], meshes: Sequence[Mesh]) -> bool:
+    """Whether each of two headings has a word of its mesh's name that the other mesh's lacks."""
+    if not len(titles) == len(meshes) == 2:
+        return False
+    first, second = (_words(getattr(mesh, "name", "")) for mesh in meshes)
+    return bool(_words(titles[0]) & (first - second) and _words(titles[1]) & (second - first))
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]+", text.casefold()))
 
 
 def _is_number(cell: str) -> bool:

@@ -1,7 +1,8 @@
 """Flat coordinates for the shapes on one mesh, in which means and PCA are linear.
 
-A shape's coordinates are two flat vectors. Its *features* are its SRNF in some form. Its *guide* holds what the SRNF
-cannot see, and gives the initial guess of the inversion.
+A shape's coordinates are two flat vectors. Its *features* are its SRNF in some form, and then the places of its separate
+parts, of which an SRNF knows nothing. Its *guide* holds all that the SRNF cannot see, and gives the initial guess of
+the inversion.
 """
 
 import math
@@ -23,6 +24,7 @@ from ..support.types import Floats, Ints
 _ROUGHNESS_SAMPLES = 24  # shapes, from which a collection's roughness is estimated
 _BATCH_SIZE = 16  # shapes: more fill the memory, and fewer leave a thread idle
 _MIN_MAGNITUDE = 0.05  # of a face's |q| at the reference
+_PLACE_WEIGHT = 3.5  # a ball that moves then counts as one whose radius grows by as much
 _WEIGHT_FLOOR = 1e-3  # of the mean |q|, added to each face's weight
 
 
@@ -42,13 +44,24 @@ class Chart:
         self.reference = reference - mean_point(reference, surface.mass)
         self._basis = VertexBasis(self.reference, surface.faces, surface.links)
         self._reference_srnf = srnf(self._basis.rest_tangents)
+        self.place_count = 3 * (surface.parts.max() + 1) * bool(surface.parts.any())
+
+    def places(self, positions: Floats) -> Floats:
+        """Return the last `place_count` features of (3, n) aligned positions: where each part lies in the whole."""
+        if not self.place_count:
+            return np.empty(0)
+        mass, parts = self.surface.mass, self.surface.parts
+        areas = np.bincount(parts, mass)[:, None]
+        centres = sum_rows_by_label(parts, mass[:, None] * positions.T, len(areas)) / areas
+        return (_PLACE_WEIGHT * np.sqrt(areas / areas.sum()) * (centres - mean_point(positions.T, mass))).ravel()
 
     def encode(self, shape: Floats) -> tuple[Floats, Floats]:
         """Return the features and the guide of an (n, 3) shape, once it is rigidly aligned with the reference."""
         positions = (shape - mean_point(shape, self.surface.mass)).T
         field = srnf(self._basis.tangents(positions))
         rotation = best_rotation(field, self._reference_srnf)
-        return rotate(rotation, field).ravel(), rotate(rotation, positions).ravel()
+        positions = rotate(rotation, positions)
+        return np.concatenate([rotate(rotation, field).ravel(), self.places(positions)]), positions.ravel()
 
     def encode_all(self, shapes: Sequence[Floats]) -> Iterator[tuple[Floats, Floats]]:
         """Yield the features and the guide of each (n, 3) shape in order. A batch at a time shares the cores."""
@@ -59,7 +72,7 @@ class Chart:
 
     def _srnf_and_guess(self, features: Floats, guide: Floats) -> tuple[Floats, Floats]:
         """Return the (3, faces) SRNF to invert, and the (3, n) positions to start from."""
-        return features.reshape(3, -1), guide.reshape(3, -1)
+        return features[: len(features) - self.place_count].reshape(3, -1), guide.reshape(3, -1)
 
     def initial_guess(self, features: Floats, guide: Floats) -> Floats:
         """Return an (n, 3) shape near the one with these coordinates, with no inversion."""
@@ -130,11 +143,11 @@ class PolarChart(Chart):
             -rotations[:, self._link_faces], apply_rows(self._basis.links, positions)
         )
         guide = np.hstack([*unrotated_tangents, unrotated_links])
-        return features.ravel(), guide.ravel()
+        return np.concatenate([features.ravel(), self.places(positions)]), guide.ravel()
 
     def _srnf_and_guess(self, features: Floats, guide: Floats) -> tuple[Floats, Floats]:
         face_count = len(self._face_weights)
-        features = features.reshape(4, -1)
+        features = features[: 4 * face_count].reshape(4, -1)
         rotations = features[:3] / self._face_weights
         magnitudes = np.maximum(features[3], _MIN_MAGNITUDE * self._face_weights)
 

@@ -1,6 +1,7 @@
-"""Whether groups of registered shapes differ, and where: a linear model, tested by permuting its residuals.
+"""Whether groups of registered shapes differ, and where: a linear model, tested by permutation.
 
-The residuals are those of the model without the groups (Freedman and Lane, 1983).
+What is permuted is the groups' regressor, less what the covariates explain of it (Dekker, Krackhardt and Snijders,
+2007). Permuting the shapes' residuals finds far too little in a small paired study with a covariate.
 """
 
 from collections.abc import Iterator
@@ -135,20 +136,16 @@ class _SumsOfSquares:
         self._total = np.append((whitened**2).sum(axis=(0, 2)), np.trace(self._gram))
         self._whitened = whitened.reshape(count, -1)
 
-    def _explained_by(self, basis: Floats, orders: Ints) -> Floats:
-        """Return what a (k, rank) basis explains under each of (b, k) permutations, as (b, n + 1)."""
-        count, rank = basis.shape
+    def partial_r_squared(self, group_basis: Floats, nuisance_basis: Floats, orders: Ints) -> Floats:
+        """Return the groups' share of what the covariates leave under each of (b, k) permutations, as (b, n + 1)."""
+        count, rank = group_basis.shape
         vertex_count = len(self._total) - 1
-        regressors = basis[orders].transpose(0, 2, 1).reshape(-1, count)
+        bases, strengths, _ = np.linalg.svd(_project_out(nuisance_basis, group_basis[orders]), full_matrices=False)
+        regressors = (bases * (strengths > _RANK_TOLERANCE)[:, None]).transpose(0, 2, 1).reshape(-1, count)
         at_vertices = ((regressors @ self._whitened).reshape(len(regressors), vertex_count, 3) ** 2).sum(axis=2)
         whole_shape = np.einsum("ik,ik->i", regressors @ self._gram, regressors)
         squares = np.column_stack([at_vertices, whole_shape])
-        return squares.reshape(len(orders), rank, vertex_count + 1).sum(axis=1)
-
-    def partial_r_squared(self, group_basis: Floats, covariate_basis: Floats, orders: Ints) -> Floats:
-        """Return the groups' share of what the covariates leave under each of (b, k) permutations, as (b, n + 1)."""
-        unexplained = self._total - self._explained_by(covariate_basis, orders)
-        return self._explained_by(group_basis, orders) / np.maximum(unexplained, 1e-12 * self._total + 1e-300)
+        return squares.reshape(len(orders), rank, vertex_count + 1).sum(axis=1) / (self._total + 1e-300)
 
 
 def permutation_test(shapes: Floats, mass: Floats, design: Design, permutations: int, seed: int) -> GroupDifference:
@@ -175,13 +172,13 @@ def permutation_test(shapes: Floats, mass: Floats, design: Design, permutations:
     squares = _SumsOfSquares(residuals.reshape(shapes.shape), mass)
 
     identity = np.arange(count)[None]
-    observed = squares.partial_r_squared(group_basis, covariate_basis, identity)[0]
+    observed = squares.partial_r_squared(group_basis, nuisance_basis, identity)[0]
     thresholds = _TIE_FACTOR * observed
     # The counts start at 1, for the observed order itself.
     exceedances = np.ones(vertex_count + 1)
     maximum_exceedances = np.ones(vertex_count)
     for orders in design.permutation_batches(permutations, seed):
-        statistics = squares.partial_r_squared(group_basis, covariate_basis, orders)
+        statistics = squares.partial_r_squared(group_basis, nuisance_basis, orders)
         exceedances += (statistics >= thresholds).sum(axis=0)
         maxima = statistics[:, :-1].max(axis=1, keepdims=True)
         maximum_exceedances += (maxima >= thresholds[:-1]).sum(axis=0)

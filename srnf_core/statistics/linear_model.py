@@ -88,6 +88,11 @@ class LinearModel(NamedTuple):
         """Return the (modes,) scores of (f,) features, in standard deviations."""
         return self.axes @ (features - self.features) / self.deviations
 
+    def with_places(self, chart: Chart) -> LinearModel:
+        """Return a model whose features lack the places of the parts, with those of the chart's reference."""
+        features = np.concatenate([self.features, chart.places(chart.reference.T)])
+        return self._replace(features=features, axes=np.pad(self.axes, ((0, 0), (0, chart.place_count))))
+
     def check(self, chart: Chart) -> None:
         """Raise a ValueError unless arrays from a file are finite and have the shapes that the chart needs."""
         features, guide = chart.encode(chart.reference)

@@ -15,6 +15,7 @@ from ...statistics.population import register_population
 from ...statistics.specimens import Specimen, measure_specimens
 from ...support.blas import one_blas_thread
 from ...support.errors import SrnfError, warn
+from ...support.labels import merge_spellings
 from ...support.progress import stage
 from ...support.types import Array, Floats, Ints
 from ..arguments import checked_count, checked_meshes
@@ -113,6 +114,8 @@ def _encode_categories(values: ArrayLike, count: int, name: str) -> tuple[Array,
     # Only NaN differs from itself.
     if array.shape != (count,) or any(value is None or value != value for value in array.tolist()):
         raise SrnfError(f"'{name}' does not have one value for each of the {count} shapes. Pass a flat list of them.")
+    if name == "labels" and all(isinstance(value, str) for value in array.tolist()):
+        array = np.array(merge_spellings(array.tolist()))
     return np.unique(array, return_inverse=True)
 
 

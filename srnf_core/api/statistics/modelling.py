@@ -47,7 +47,7 @@ from ..arguments import checked_count, checked_factor, checked_meshes, checked_t
 from ..matching import register
 from ..transferring import transfer
 
-FORMAT_VERSION = 3  # 1 has no gain, and 2 no size and no coordinate system
+FORMAT_VERSION = 4  # 1 has no gain, 2 no size and no coordinate system, and 3 no places of separate parts
 _MAX_ROUNDS = 20
 _MIN_WEIGHT_SUM = 1e-3  # of the sum of the weights' magnitudes
 # The weight of the Dirichlet term. A guide fitted to the data knows the shear better than a blend of two shapes does.
@@ -409,6 +409,8 @@ class ShapeModel:
             chart_class = CHARTS[str(arrays["method"])]
             chart = chart_class(surface, checked_floats(arrays["reference"], f"'{path}'"))
             linear = LinearModel(*(arrays[name] for name in LinearModel._fields))
+            if int(arrays["version"]) < 4:
+                linear = linear.with_places(chart)
             linear.check(chart)
 
             gain = checked_factor(float(arrays.get("gain", 1.0)), "gain")

@@ -26,7 +26,7 @@ def test_model_format_1(fixtures, method):
 def test_newer_and_damaged_files_are_refused(fixtures, tmp_path):
     arrays = dict(np.load(fixtures / "model-polar-1.npz"))
     for change, words in (
-        ({"version": 4}, "newer release"),
+        ({"version": 5}, "newer release"),
         ({"axes": np.zeros(3)}, "damaged"),
         ({"links": [[0, 10**6]]}, "damaged"),
     ):
@@ -93,3 +93,13 @@ def test_model_format_3(fixtures):
     large = srnf.Mesh(7 * expected["shape"], model.mean.faces)
     assert np.allclose(model.shape([1]), expected["shape"], atol=5e-3) and space_of(model.mean) == "RAS"
     assert np.allclose(model.project(large), expected["scores"], atol=0.05)
+
+
+def test_model_format_4_and_an_earlier_model_of_separate_parts(fixtures, tmp_path):
+    arrays, expected = dict(np.load(fixtures / "model-4.npz")), np.load(fixtures / "expected-4.npz")["shape"]
+    model = srnf.ShapeModel.load(fixtures / "model-4.npz")
+    assert np.allclose(model.shape([1]), expected, atol=5e-3)
+    assert model.project(srnf.Mesh(expected, model.mean.faces)) == pytest.approx([1], abs=0.05)
+    without_places = {"version": 3, "features": arrays["features"][:-6], "axes": arrays["axes"][:, :-6]}
+    np.savez(tmp_path / "old.npz", **arrays | without_places)
+    assert np.allclose(srnf.ShapeModel.load(tmp_path / "old.npz").shape([1]), expected, atol=5e-3)

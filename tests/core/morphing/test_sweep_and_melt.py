@@ -97,7 +97,7 @@ def test_letters_go_to_letters_in_their_order():
 
 def test_a_hole_closes_and_the_volume_goes_evenly():
     ring = torus()
-    frames = srnf.melt(ring, BALL, steps=5, fineness=40)
+    frames = srnf.melt(ring, BALL, steps=5, fineness=50)
     assert frames[0] is ring and all(is_closed(frame.faces) for frame in frames)
     handles = [1 - (len(frame.vertices) - len(frame.faces) // 2) // 2 for frame in frames]
     assert handles[1] == 1 and handles[-2] == 0

@@ -124,3 +124,12 @@ def test_the_difference_of_two_groups_of_ellipsoids_is_the_change_of_their_axis(
     assert result.least_p == 2 / 252
     assert result.p_value < 0.02
     assert result.explained == pytest.approx(0.1**2 / (0.1**2 + np.var(heights)))
+
+
+def test_eight_pairs_and_a_covariate_give_false_positives_at_the_nominal_rate():
+    random = np.random.default_rng(0)
+    p_values = []
+    for seed in range(400):
+        design = Design(np.arange(16) % 2, random.normal(size=(16, 1)), np.arange(16) // 2)
+        p_values.append(permutation_test(random.normal(size=(16, 30, 3)), np.ones(30), design, 99, seed).p_value)
+    assert 0.025 < np.mean(np.array(p_values) <= 0.05) < 0.08

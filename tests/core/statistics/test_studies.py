@@ -126,3 +126,28 @@ def test_a_template_gives_its_faces_and_is_no_specimen_and_size_can_be_removed(t
     srnf.ShapeModel.fit(shapes, remove_size=True).save(tmp_path / "model.npz")
     model = srnf.ShapeModel.load(tmp_path / "model.npz")
     assert len(model.deviations) == 1 and np.allclose(model.project(shapes[0]), model.project(shapes[1]))
+
+
+def two_bones(gap):
+    long, flat = ball(2, (0.5, 0.6, 1.4)), ball(2, (0.9, 0.7, 0.4))
+    vertices = np.vstack([long.vertices + np.array([0, 0.2, 1.9 + gap]), flat.vertices])
+    return srnf.Mesh(vertices, np.vstack([long.faces, flat.faces + len(long.vertices)]))
+
+
+@pytest.mark.parametrize(("method", "renumbered"), [("straight", False), ("polar", False), ("straight", True)])
+def test_the_gap_between_two_bones_is_the_first_mode(method, renumbered):
+    gaps = np.linspace(0, 0.5, 6)
+    meshes = [two_bones(gap) for gap in gaps]
+    if renumbered:
+        orders = [np.random.default_rng(seed).permutation(len(meshes[0].vertices)) for seed in range(6)]
+        meshes = [srnf.Mesh(mesh.vertices[order], np.argsort(order)[mesh.faces]) for mesh, order in zip(meshes, orders, strict=True)]
+    model = srnf.ShapeModel.fit(meshes, method=method)
+    heights = np.ptp(model.mode(0, [-1, 1])[..., 2], axis=1)
+    assert model.explained_variance[0] > 0.9 and np.ptp(heights) == pytest.approx(2 * gaps.std(ddof=1), rel=0.1)
+
+
+def test_labels_that_differ_in_their_capitals_are_one_group():
+    meshes = [two_bones(gap) for gap in (0, 0.01, 0.02, 0.3, 0.31)]
+    with pytest.warns(srnf.SrnfWarning, match="'control' and 'Control'"):
+        result = srnf.compare_groups(meshes, ["control", "Control", "control", "case", "case"], permutations=9)
+    assert result.groups.tolist() == ["case", "control"]
