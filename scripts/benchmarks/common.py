@@ -31,6 +31,7 @@ _RESEARCH = {
     "shrec": "Intrinsic-Symmetry-Curve-Generation-/Trilateral/Mesh/SCB/Data/watertight_shrec07",
     "smal": "DUO-FM/data/SMAL_r",
     "makehuman": "makehuman-assets",
+    "hippocampi": "deformetrica_metric_learning/examples/longitudinal_atlas/landmark/3d/hippocampi/data",
     "grids": "SRNF/sample_surfaces",
 }
 

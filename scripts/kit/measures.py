@@ -241,12 +241,22 @@ def crumple(mesh: Mesh, shape: Array, at: Array | None = None) -> float:
 
 def cutting_faces(points: Array, faces: Array, piece: Array) -> Array:
     """Which faces cut a face of another piece. `piece` has a number for each vertex."""
+    return _cutting(points, faces, piece[faces[:, :1]])
+
+
+def self_cutting_faces(points: Array, faces: Array) -> Array:
+    """Which faces cut a face with which they share no vertex."""
+    return _cutting(points, faces, faces)
+
+
+def _cutting(points: Array, faces: Array, tags: Array) -> Array:
+    """Two faces that share one of their (m, k) tags may touch."""
     corners = points[faces]
     centres = corners.mean(axis=1)
     radii = lengths(corners - centres[:, None]).max(axis=1)
     near = cKDTree(centres).query_ball_point(centres, 2 * radii)
     first, second = np.repeat(np.arange(len(faces)), list(map(len, near))), np.concatenate(near)
-    is_candidate = piece[faces[first, 0]] != piece[faces[second, 0]]
+    is_candidate = (tags[first, :, None] != tags[second, None, :]).all(axis=(1, 2))
     is_candidate &= lengths(centres[first] - centres[second]) < radii[first] + radii[second]
     first, second = first[is_candidate], second[is_candidate]
 

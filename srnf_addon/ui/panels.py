@@ -233,14 +233,19 @@ class SRNF_PT_export(Sidebar, bpy.types.Panel):
         layout = self.layout
         options = settings().export
         source, target = characters.panel_pair()
-        character = target or source
-        obstacle = obstacles.for_one(character)
-        if character and not obstacle:
-            layout.prop(options, "suffix", expand=True)
-            if character.armature:
-                fields(layout, options, "names")
-        text = f"Export {character.name}" if character else "Export"
-        job_button(layout, "srnf.export", options, obstacle=obstacle, text=text, icon="EXPORT", translate=False)
+        cast = [character for character in dict.fromkeys((source, target)) if character and character.pieces]
+        if not cast:
+            job_button(layout, "srnf.export", options, obstacle=obstacles.for_one(source), icon="EXPORT")
+            return
+        layout.prop(options, "suffix", expand=True)
+        if any(character.armature for character in cast):
+            fields(layout, options, "names")
+        # A morph lies on the source, and most other results on the target.
+        for character in cast:
+            text = f"Export {character.name}"
+            job_button(
+                layout, "srnf.export", options, text=text, icon="EXPORT", translate=False
+            ).target = character.name
 
 
 class SRNF_PT_match(Sidebar, bpy.types.Panel):

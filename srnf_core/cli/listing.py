@@ -74,7 +74,9 @@ def listing(
         )
     found = _list_folder(source, out) if source.is_dir() else _list_table(source, label_column, encoding, other_columns)
     labels = merge_spellings([entry.label for entry in found.entries])
-    return found._replace(entries=[entry._replace(label=label) for entry, label in zip(found.entries, labels, strict=True)])
+    return found._replace(
+        entries=[entry._replace(label=label) for entry, label in zip(found.entries, labels, strict=True)]
+    )
 
 
 def _list_folder(folder: Path, out: Path) -> Listing:

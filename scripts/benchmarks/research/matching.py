@@ -10,22 +10,21 @@ from pyFM.mesh import TriMesh
 import srnf_core as srnf
 from kit import measures
 from kit.characters import Array
-from srnf_core.matching.whole import build_shapes, match_shapes
-from srnf_core.mesh.prepared import Prepared
 
 from ..common import in_parallel, show, summary, timed
 from ..pairs import Side, loaded, research_sets
 
 _PEER_PAIRS = 2  # ZoomOut takes up to a minute on the denser meshes
+_TIMED_PAIRS = 6
 _FLIPPED = 10  # match error from which a map has swapped limbs, or front and back
 
 
 def _ours(pair: tuple[Side, Side]) -> tuple[float, float]:
     """The match error, and the seconds."""
     a, b, own, true = loaded(pair)
-    match, seconds = timed(
-        lambda: srnf.Correspondence(a, b, match_shapes(*build_shapes(Prepared(a), Prepared(b)), np.empty((0, 2), int)))
-    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        match, seconds = timed(srnf.register, a, b, fit="whole")
     return measures.match_error(match, own, true), seconds
 
 
@@ -63,7 +62,9 @@ def run(options: Namespace) -> None:
             f"ours {shared[0]:.1f} in {shared[1]:.1f} s, ZoomOut {peer[:, 0].mean():.1f} in {peer[:, 1].mean():.1f} s",
         )
         if name == "FAUST":
-            shares, right = ours[: len(peer), 1] / peer[:, 1], peer[:, 0] < _FLIPPED
+            # One at a time, as a user runs them, with all cores and no limit on the BLAS.
+            shares = np.array([_ours(pair)[1] / _peer(pair)[1] for pair in pairs[:_TIMED_PAIRS]])
+            right = peer[:, 0] < _FLIPPED
             show("  our time over ZoomOut's", f"{summary(shares)}, least {shares.min():.2f}")
             show("  ZoomOut's errors", ", ".join(f"{each:.1f}" for each in np.sort(peer[:, 0])))
             show(f"  on the {right.sum()} below {_FLIPPED}", f"{peer[right, 0].mean():.1f}")

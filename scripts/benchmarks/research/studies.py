@@ -1,33 +1,34 @@
-"""A study's steps, on made-up segmentations; and how often its tests find a difference where there is none."""
+"""A study's steps, on real segmentations; and how often its tests find a difference where there is none."""
 
 import warnings
 from argparse import Namespace
+from itertools import groupby
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import srnf_core as srnf
 from kit.primitives import ball
-from kit.segmentations import hippocampus, voxel_surface
 from srnf_core.geometry.measures import signed_volume
 
-from ..common import in_parallel, show
+from ..common import in_parallel, research, show
 
-_SPECIMENS, _TRIALS, _SUBJECTS = 48, 200, 16
+_TRIALS, _SUBJECTS = 200, 16
 
 
-def _is_mapped(number: int) -> bool:
+def _is_mapped(path: Path) -> bool:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
-            srnf.parameterise(voxel_surface(*hippocampus(number)))
+            srnf.parameterise(srnf.load(path))
         except srnf.SrnfError:
             return False
     return True
 
 
-def _kept_volume(first: int) -> float:
-    meshes = [voxel_surface(*hippocampus(number)) for number in range(first, first + 8)]
+def _kept_volume(paths: list[Path]) -> float:
+    meshes = list(map(srnf.load, paths))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         mean, *own = (signed_volume(each.vertices, each.faces) for each in (srnf.karcher_mean(meshes), *meshes))
@@ -46,6 +47,10 @@ def _with_no_effect(seed: int) -> dict[str, tuple[bool, bool]]:
     designs: dict[str, tuple[Any, dict[str, Any]]] = {
         "two groups": (noise(_SUBJECTS), {}),
         "pairs": (noise(_SUBJECTS) + 3 * noise(_SUBJECTS // 2).repeat(2, 0), {"pairs": np.arange(_SUBJECTS) // 2}),
+        "pairs and a covariate": (
+            noise(_SUBJECTS) + 3 * noise(_SUBJECTS // 2).repeat(2, 0),
+            {"pairs": np.arange(_SUBJECTS) // 2, "covariates": random.normal(size=_SUBJECTS)},
+        ),
         "one group older, with age as a covariate": (aged, {"covariates": ages}),
         "  the same without the covariate": (aged, {}),
     }
@@ -57,10 +62,12 @@ def _with_no_effect(seed: int) -> dict[str, tuple[bool, bool]]:
     return found
 
 
-def run(_: Namespace) -> None:
-    show("segmentations mapped onto the sphere", f"{sum(in_parallel(_is_mapped, range(_SPECIMENS)))} of {_SPECIMENS}")
-    kept = in_parallel(_kept_volume, range(100, 132, 8))
-    show("the volume of the mean of 8, over theirs", ", ".join(f"{each:.3f}" for each in kept))
+def run(options: Namespace) -> None:
+    paths = sorted(research(options, "hippocampi").glob("sub-ADNI002*.vtk"))
+    show("hippocampi mapped onto the sphere", f"{sum(in_parallel(_is_mapped, paths))} of {len(paths)}")
+    subjects = [list(visits) for _, visits in groupby(paths, lambda path: path.name.partition("_")[0])]
+    kept = in_parallel(_kept_volume, [[visits[visit] for visits in subjects] for visit in range(4)])
+    show(f"the volume of the mean of {len(subjects)} people, over theirs", ", ".join(f"{each:.3f}" for each in kept))
     trials = in_parallel(_with_no_effect, range(_TRIALS))
     for name in trials[0]:
         whole, vertices = np.mean([trial[name] for trial in trials], axis=0)

@@ -1,11 +1,13 @@
 """A race between the starts, in rounds that drop the worst."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from ...support.progress import report
+from ...support.progress import listening, report
+from ...support.threads import map_frames
 from ...support.types import Floats, Ints
 from .candidate import Candidate, chamfer_distance
 from .geodesics import LIMB_PROMINENCE, CoarseStandIn
@@ -181,9 +183,8 @@ def _run_rounds(
     """The survivors, best first. The `standing` candidates never drop out of a round."""
     for number, (radii, survivors, thin, untwist) in enumerate(effort.rounds):
         report(number / len(effort.rounds), "Trying starts")
-        for candidate in candidates + standing:
-            for step, radius in enumerate(radii, 1):
-                candidate.step(radius, thin=thin and step < len(radii))
+        with listening(None):
+            list(map_frames(partial(_advance, radii=radii, thin=thin), candidates + standing, 1, ""))
         candidates = _first_distinct(sorted(candidates, key=score), survivors)
         if untwist:
             best = min(map(score, candidates + standing))
@@ -194,6 +195,11 @@ def _run_rounds(
         # Where both found the same match, the one that owes nothing to how the meshes stand is kept.
         standing = [candidate for candidate in standing if not _are_alike(candidates[0], candidate, _SAME_MATCH)]
     return sorted(candidates + standing, key=score)
+
+
+def _advance(candidate: Candidate, radii: tuple[float, ...], thin: bool) -> None:
+    for step, radius in enumerate(radii, 1):
+        candidate.step(radius, thin=thin and step < len(radii))
 
 
 def bending_cost(candidate: Candidate) -> float:

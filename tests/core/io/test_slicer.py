@@ -62,13 +62,17 @@ def test_what_a_file_leaves_unsaid_is_read_as_slicer_reads_it(tmp_path):
     assert read_markups(path).space == "LPS"
     points = [{"label": "a", "position": [1000, 0, 500]}, {"label": "b"}, {"label": "c", "position": ""}]
     for units in ("um", ["um", "UCUM", "micrometer"]):
-        (path := tmp_path / "b.mrk.json").write_text(json.dumps({"markups": [{"coordinateUnits": units, "controlPoints": points}]}))
+        (path := tmp_path / "b.mrk.json").write_text(
+            json.dumps({"markups": [{"coordinateUnits": units, "controlPoints": points}]})
+        )
         found = read_markups(path)
         assert found.placed == [True, False, False] and found.points[0].tolist() == [1, 0, 0.5]
 
 
 def test_a_table_that_is_headed_the_other_way_round_is_swapped(hound, tmp_path):
-    cat, lion = (srnf.Mesh(hound.vertices, hound.faces, name=name) for name in ("cat-reference.obj", "lion-reference.obj"))
+    cat, lion = (
+        srnf.Mesh(hound.vertices, hound.faces, name=name) for name in ("cat-reference.obj", "lion-reference.obj")
+    )
     (path := tmp_path / "marks.csv").write_text("Lion,cat\n1,2\n3,4\n")
     assert srnf.load_landmarks(path, meshes=(lion, cat)).tolist() == [[1, 2], [3, 4]]
     with pytest.warns(srnf.SrnfWarning, match="swapped"):

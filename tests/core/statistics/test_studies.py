@@ -140,7 +140,10 @@ def test_the_gap_between_two_bones_is_the_first_mode(method, renumbered):
     meshes = [two_bones(gap) for gap in gaps]
     if renumbered:
         orders = [np.random.default_rng(seed).permutation(len(meshes[0].vertices)) for seed in range(6)]
-        meshes = [srnf.Mesh(mesh.vertices[order], np.argsort(order)[mesh.faces]) for mesh, order in zip(meshes, orders, strict=True)]
+        meshes = [
+            srnf.Mesh(mesh.vertices[order], np.argsort(order)[mesh.faces])
+            for mesh, order in zip(meshes, orders, strict=True)
+        ]
     model = srnf.ShapeModel.fit(meshes, method=method)
     heights = np.ptp(model.mode(0, [-1, 1])[..., 2], axis=1)
     assert model.explained_variance[0] > 0.9 and np.ptp(heights) == pytest.approx(2 * gaps.std(ddof=1), rel=0.1)
