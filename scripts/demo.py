@@ -121,7 +121,7 @@ def _play(bpy: Any, options: argparse.Namespace, folder: Path) -> None:
     from kit.blender.staging import paint
 
     source, target = (_input(bpy, options, number, folder) for number in (0, 1))
-    rigged = []
+    rigged: list[bool] = []
     for path in (target, source):
         _command("files").start_afresh(24)
         holder = _command("files").bring_in(path)

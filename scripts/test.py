@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from build_extension import build, this_platform
-from kit.environments import BLENDERS, EXTRAS, ROOT, blender_environment, environment, find_python
+from kit.environments import BLENDERS, EXTRAS, ROOT, blender_environment, environment, find_python, node_environment
 
 _TOOLS = ["pytest", "ruff==0.17.8", "mypy==2.5.0", "fake-bpy-module-4.2"]
 _TIME_LIMIT = 1100  # seconds for each command
@@ -91,6 +91,7 @@ def main() -> int:
         core_setup = pool.submit(environment, "core", EXTRAS + _TOOLS)
         blender_pythons = {version: blender_environment(version) for version in versions}
         build(this_platform(), Path(scratch))  # fetches the wheels once, before the runs that need them
+        node_environment()
         core_python = core_setup.result()
         futures = [pool.submit(_pytest, *run) for run in _plan_runs(core_python, blender_pythons, options.quick)]
         futures.append(pool.submit(_lint, core_python))

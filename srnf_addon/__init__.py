@@ -1,11 +1,4 @@
-"""All that touches Blender, and no mathematics. Imports point down this list:
-
-ui          panels, their settings, and the overlay
-command     the jobs on files, as `blender -c srnf`
-operators   one job to a file
-scene       Blender data in and out
-backend     the worker's process
-"""
+"""All that touches Blender, and no mathematics."""
 
 import bpy
 

@@ -1,25 +1,4 @@
-"""Elastic shapes by square-root normal fields. The names in `__all__` are public; the modules are not.
-
-Imports point down this list:
-
-cli, worker     the two front doors
-api             the public functions
-statistics      means, models, distances and classifiers
-wrapping        a template on a scan
-morphing        geodesics, Become, sweeps and melts
-clothing        garments on another body
-skeleton        joints, weights and bones' motion
-transferring    poses, garments and expressions
-matching        whole, partial and in place
-warping         smooth maps of the space around a character
-character       one mesh understood: its parts, its symmetry and its anatomy
-inversion       from an SRNF back to a surface
-sphere          grids, harmonics and the sphere map
-io              mesh files
-mesh            the user's mesh, its repair and its parts
-geometry        the field's standard tools
-support         errors, limits, progress, threads and whole files
-"""
+"""Elastic shapes by square-root normal fields. The names in `__all__` are public; the modules are not."""
 
 from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING

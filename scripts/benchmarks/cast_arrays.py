@@ -44,6 +44,10 @@ def run(options: Namespace) -> None:
         posed = np.array([subject.skinned(subject.bone_moves(pose)) for pose in poses])
         np.savez(options.out / "cast" / f"{name}.npz", poses=posed, **subject._asdict())
         write_arrays(options.out / "cast" / f"{name}-keys.npz", cast.key_moves(cast.pieces_of(rig)))
+    for name in cast.RIGGED_GUESTS.split():
+        bpy.ops.wm.read_homefile(use_empty=True)
+        guest = cast.subject_of(cast.bring_in(bpy, options.data, name))
+        np.savez(options.out / "cast" / f"{name}.npz", poses=np.empty(0), **guest._asdict())
     for name, kind in (("eagle", "bird"), ("dog", "fox"), ("panda", "fox")):
         bpy.ops.wm.read_homefile(use_empty=True)
         animal = cast.subject_of(cast.imported(bpy, options.data / "characters" / f"{kind}-{name}.glb"))

@@ -1,6 +1,6 @@
 """The cast of whole characters: in Blender as imported, and as arrays with their own rigs as the truth.
 
-Bones' names are used here to measure results. The product never reads them.
+Bones' names are used here to measure results.
 """
 
 import json
@@ -40,6 +40,14 @@ _ROLES = {
     "shin": "lowerleg|calf|leg|shin",
     "foot": "foot",
 }
+_BY_THEIR_JOINTS = {
+    "neckB": "head",
+    "shoulder": "arm",
+    "elbow": "forearm",
+    "forearm": "twist",
+    "knee": "shin",
+    "ankle": "foot",
+}
 JOINTS = ["head", *(f"{role}.{side}" for role in ("arm", "forearm", "hand", "thigh", "shin") for side in "LR")]
 
 
@@ -48,7 +56,18 @@ def bone_for(role: str, names: list[str]) -> int:
     kind, _, side = role.partition(".")
     word = {"L": "left", "R": "right"}.get(side)
     pattern = rf"{word}({_ROLES[kind]})|({_ROLES[kind]})[._]{side}" if side else _ROLES[kind]
-    return next(number for number, name in enumerate(names) if re.fullmatch(f"(DEF-)?({pattern})", name, re.I))
+    matches = (re.fullmatch(f"(DEF-)?({pattern})", _plain_name(name), re.I) for name in names)
+    return next(number for number, match in enumerate(matches) if match)
+
+
+def _plain_name(name: str) -> str:
+    """A guest's bone, as the cast would call it."""
+    if biped := re.fullmatch(r"Bip001 (?:([LR]) )?(\w+)_\d+", name):
+        return f"{biped[2]}.{biped[1]}" if biped[1] else biped[2]
+    if joint := re.fullmatch(r"char:def_([lrc])_(\w+)", name):
+        word = _BY_THEIR_JOINTS.get(joint[2], joint[2])
+        return word if joint[1] == "c" else f"{word}.{joint[1]}"
+    return name.removeprefix("mixamorig:").removesuffix("_Armature")
 
 
 class Subject(NamedTuple):

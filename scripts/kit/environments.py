@@ -99,6 +99,19 @@ def blender_environment(version: str, *more: str) -> str:
     return environment(f"blender-{version}", [*packages, "pytest", *more], base)
 
 
+def node_environment() -> Path:
+    """Set up the readers of exported files, which run under Node.js, and return their folder."""
+    scripts, folder = ROOT / "scripts" / "readers", ROOT / ".venv" / "readers"
+    wanted = "".join(path.read_text(encoding="utf-8") for path in sorted(scripts.glob("*.js*")))
+    stamp = folder / "installed.txt"
+    if not stamp.exists() or stamp.read_text(encoding="utf-8") != wanted:
+        npm = shutil.which("npm") or sys.exit("The tests of Export need Node.js. Install it, and put npm on the PATH.")
+        shutil.copytree(scripts, folder, dirs_exist_ok=True)
+        subprocess.run([npm, "install", "--no-audit", "--no-fund", "--silent"], cwd=folder, check=True)
+        stamp.write_text(wanted, encoding="utf-8")
+    return folder
+
+
 def _install_system_libraries() -> None:
     """Install what the bpy wheel links on Linux. Only root, as in a container, has that done unasked."""
     if sys.platform != "linux":

@@ -298,6 +298,6 @@ def pose_missed(own: Rig, made: Rig, mesh: Mesh, seed: int = 0, poses: int = 4) 
         posed = linear_blend_skinning(points, own.weights, forward_kinematics(rotations, own.joints, own.parents))
         fits = [fit_similarity(points, posed, areas * (weights + 1e-12)).rigid() for weights in made.weights.T]
         transforms = np.array([fit.matrix()[:3] for fit in fits])
-        missed += areas @ lengths(linear_blend_skinning(points, made.weights, transforms) - posed)
-        unmoved += areas @ lengths(fit_similarity(points, posed, areas).rigid()(points) - posed)
+        missed += float(areas @ lengths(linear_blend_skinning(points, made.weights, transforms) - posed))
+        unmoved += float(areas @ lengths(fit_similarity(points, posed, areas).rigid()(points) - posed))
     return 100 * missed / unmoved

@@ -10,7 +10,6 @@ from srnf_core.character.learned.outside import sample_visible_points
 from srnf_core.character.learned.patches import POINTS, Patches, nearest_patches, standard_size
 
 from .animals import animal
-from .mascots import mascot
 from .people import person, toy
 from .puppet import Dice, Puppet
 from .things import piece_of, thing
@@ -18,15 +17,13 @@ from .variety import in_some_pose, reproportioned
 from .wardrobe import dressed
 
 Examples = dict[str, Array]
-_SHARES = {"none": 0.1, "person": 0.6, "four-legged": 0.19, "two-legged": 0.05, "bird": 0.06}
+_SHARES = {"none": 0.1, "person": 0.58, "four-legged": 0.19, "two-legged": 0.06, "bird": 0.07}
 
 
 def made_up(dice: Dice) -> Puppet:
     kind = plan.KINDS[dice.random.choice(len(plan.KINDS), p=[_SHARES[kind] for kind in plan.KINDS])]
     if kind == "none":
         return thing(dice) if dice.chance(0.75) else piece_of(dressed(person(dice), dice), dice)
-    if kind == "person" and dice.chance(0.17):
-        return in_some_pose(dressed(mascot(dice), dice, dice(0, 0.5)), dice)
     if kind == "person" and dice.chance(0.1):
         return in_some_pose(dressed(toy(dice), dice, dice(0, 0.7)), dice)
     if kind == "person":

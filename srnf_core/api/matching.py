@@ -173,14 +173,18 @@ class VertexAnatomy(NamedTuple):
 def read_vertex_anatomy(mesh: Prepared) -> VertexAnatomy:
     """Read a character's anatomy and face."""
     from ..character.character import Character
+    from ..character.templates import segment_weights
 
     character = Character.of(mesh)
     anatomy = character.anatomy
     face = character.face()
+    weights, certainty = anatomy.weights, anatomy.certainty
+    if not anatomy and character.solid_limbs.graph.having("leg", "arm", "wing", "fin"):
+        weights, certainty = segment_weights(character.solid_limbs), np.ones_like(certainty)
     return VertexAnatomy(
-        character.gathered(anatomy.weights),
+        character.gathered(weights),
         character.gathered(anatomy.hanging),
-        character.gathered(anatomy.certainty),
+        character.gathered(certainty),
         character.described(),
         face.with_hinges(mesh.detached) if face else np.empty((0, 3)),
     )

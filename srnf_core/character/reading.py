@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from .character import Character
 
 _LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
-_SURELY_A_BODY = 0.75  # chance below which the limb graph serves a symmetric shape better
 _BEYOND_DOUBT = 0.92  # certainty of the least certain chain, from which the limb graph is not asked
 _GUESSED = 0.3  # the same, below which the limb graph must show four limbs
 _LYING, _SURELY_LYING = 0.45, 0.75  # the same, from which a body may be read as not standing along z
@@ -51,7 +50,7 @@ def read_anatomy(character: Character, network: Network) -> Anatomy:
         return Anatomy.empty(points, illegible=bool(is_body > IS_BODY))
     # Limbs that cross or touch, as in most poses that are not symmetric, mislead a limb graph more than the network.
     is_built_square = any(mirror.is_square for mirror in character.mirrors)
-    if is_built_square and (is_body < _SURELY_A_BODY or not _is_borne_out(character, seen)):
+    if is_built_square and not _is_borne_out(character, seen):
         return Anatomy.empty(points)
     return seen
 

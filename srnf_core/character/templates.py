@@ -18,9 +18,22 @@ from .anatomy import Anatomy
 from .limbs.bones import Bones
 from .limbs.graph import Chain, LimbGraph, Role, arc_lengths, interpolate
 from .limbs.names import is_named_head
+from .limbs.solid import SolidLimbs
 
 _UPRIGHT = 0.7  # cosine of a spine to the vertical
 _SHORTEST_ARM = 0.25  # of the longest limb
+
+
+_LIKE_SEGMENTS = {
+    "spine": ("trunk", "trunk", "neck", "head"),
+    "jaw": ("head",),
+    "tail": ("tail", "end of the tail"),
+    "leg": ("{} thigh", "{} shin", "{} foot"),
+    "arm": ("{} upper arm", "{} forearm", "{} hand"),
+    "finger": ("{} hand",),
+    "wing": ("{} wing",),
+    "fin": ("{} wing",),
+}
 
 
 class Template(NamedTuple):
@@ -115,6 +128,16 @@ def head_node(spine: Chain, bones: Bones) -> int:
     areas = np.asarray(bones.weights[:, list(spine.bones)].sum(axis=0)).ravel()
     first = max(len(spine.bones) - 3, len(spine.bones) // 2)
     return first + int(areas[first:].argmax())
+
+
+def segment_weights(limbs: SolidLimbs) -> Floats:
+    """Return the (n, segments) flags that give each vertex of a creature the standard segment most like its own."""
+    segments = []
+    for chain in limbs.graph.chains:
+        side = "left" if chain.side >= 0 else "right"
+        names = [name.format(side) for name in _LIKE_SEGMENTS.get(chain.role, ("trunk",))]
+        segments += [plan.SEGMENT[names[int(0.999 * share * len(names))]] for share in chain.shares]
+    return np.eye(len(plan.SEGMENTS))[np.array(segments)[limbs.nodes]]
 
 
 def limb_nodes(chain: Chain, twin: Chain) -> list[int]:

@@ -1,8 +1,8 @@
 """Flat coordinates for the shapes on one mesh, in which means and PCA are linear.
 
-A shape's coordinates are two flat vectors. Its *features* are its SRNF in some form, and then the places of its separate
-parts, of which an SRNF knows nothing. Its *guide* holds all that the SRNF cannot see, and gives the initial guess of
-the inversion.
+A shape's coordinates are two flat vectors. Its *features* are its SRNF in some form, and then the places of its
+separate parts, of which an SRNF knows nothing. Its *guide* holds all that the SRNF cannot see, and gives the initial
+guess of the inversion.
 """
 
 import math
@@ -57,7 +57,7 @@ class Chart:
 
     def encode(self, shape: Floats) -> tuple[Floats, Floats]:
         """Return the features and the guide of an (n, 3) shape, once it is rigidly aligned with the reference."""
-        positions = (shape - mean_point(shape, self.surface.mass)).T
+        positions: Floats = (shape - mean_point(shape, self.surface.mass)).T
         field = srnf(self._basis.tangents(positions))
         rotation = best_rotation(field, self._reference_srnf)
         positions = rotate(rotation, positions)

@@ -91,6 +91,12 @@ def check_become():
     assert shape_gap(shown(actors[1]), "Bear") < 1e-4
 
 
+def check_sweep_and_melt():
+    assert len(key_names(bpy.data.objects["Hound"])) > 9
+    [melt] = [obj for obj in bpy.context.scene.objects if obj.name.endswith(" Melt")]
+    assert len(shown(melt, 5)) > 100
+
+
 def check_slider_and_key_morphs():
     hound = bpy.data.objects["Hound"]
     twin = bpy.data.objects["Twin"]
@@ -147,6 +153,7 @@ MANUAL_SCRIPTS = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "scripting.
 MANUAL_CHECKS = [
     check_export,
     check_become,
+    check_sweep_and_melt,
     check_slider_and_key_morphs,
     check_transfers,
     check_rigs,

@@ -70,6 +70,22 @@ def _characters(options: Namespace, rigged: bool, names: tuple[str, str]) -> Tri
     return Trial(name, cast.is_tuned_on(*names), right and match.fit == "whole", match.confidence, evidence, figures)
 
 
+def _with_a_guest(options: Namespace, names: tuple[str, str]) -> Trial:
+    """Both are bare and as imported, so some face away."""
+    source, target = (stored(options, name)[0] for name in names)
+    a, b = (addresses.prepared(*each, rigged=False) for each in zip((source, target), names, strict=True))
+    match, evidence = _registered(a, b)
+    errors = addresses.anatomy_errors(source, target, match.source_to_target.points)
+    is_right = bool(errors.max() <= addresses.WRONG and match.fit == "whole")
+    return Trial(" to ".join(names), False, is_right, match.confidence, evidence, {"anatomy error": errors.mean()})
+
+
+def guest_pairs(guests: list[str]) -> list[tuple[str, str]]:
+    """Each guest goes to three of the cast, and three others go to it."""
+    there = [(guest, name) for guest in guests for name in ("king", "sintel", "woman")]
+    return there + [(name, guest) for guest in guests for name in ("man", "female", "valid-woman")]
+
+
 def _scans(number: int, pair: tuple[Side, Side]) -> Trial:
     a, b, own, true = loaded(pair)
     match, evidence = _registered(Prepared(a), Prepared(b))
@@ -120,6 +136,9 @@ def run(options: Namespace) -> None:
     for name, pairs in groups.items():
         everything += (trials := in_parallel(partial(_characters, options, name.startswith("rigged")), pairs))
         _report(name, trials)
+    guests = cast.RIGGED_GUESTS.split()
+    for name, some in (("people", guests[:3]), ("mascots", guests[3:])):
+        _report(f"the cast and the guests' {name}", in_parallel(partial(_with_a_guest, options), guest_pairs(some)))
     mixed = list(zip(people, 2 * (animals[0] + animals[1]), strict=False))
     _report("people to animals, which must warn", in_parallel(partial(_characters, options, False), mixed))
     sets = research_sets(options)

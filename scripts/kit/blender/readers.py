@@ -1,38 +1,21 @@
 """What other makers' readers find in an exported file: Khronos's validator and three.js, under Node."""
 
 import json
-import shutil
 import subprocess
-import sys
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kit.characters import Array
-from kit.environments import ROOT
+from kit.environments import node_environment
 
 _Z_UP = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])
 
 
-@cache
-def _installed() -> Path:
-    """The folder of the script and its packages, which npm fetches on first use."""
-    scripts, folder = ROOT / "scripts" / "readers", ROOT / ".venv" / "readers"
-    wanted = (scripts / "package.json").read_text()
-    stamp = folder / "installed.json"
-    shutil.copytree(scripts, folder, dirs_exist_ok=True)
-    if not stamp.exists() or stamp.read_text() != wanted:
-        npm = shutil.which("npm") or sys.exit("The readers need Node.js. Install it, and put npm on the PATH.")
-        subprocess.run([npm, "install", "--no-audit", "--no-fund", "--silent"], cwd=folder, check=True)
-        stamp.write_text(wanted)
-    return folder
-
-
 def read(path: Path, fps: float = 24) -> dict[str, Any]:
     """Return what `readers/read.js` finds, with positions as arrays in metres and with z up."""
-    result = subprocess.run(["node", _installed() / "read.js", path, str(fps)], capture_output=True, text=True)
+    result = subprocess.run(["node", node_environment() / "read.js", path, str(fps)], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr[-1500:]
     found: dict[str, Any] = json.loads(result.stdout)
     for shot in (found["rest"], *found["clips"].values()):
@@ -49,6 +32,12 @@ def joint_error(bpy: Any, rig: Any, action: Any, found: dict[str, Any], clip: st
     """
     from kit.blender import playback
 
+    # Blender would show what the clip before left in the channels that this one lacks.
+    keyed = {curve.data_path for other in bpy.data.actions for curve in _curves(other)}
+    for bone in rig.pose.bones:
+        for channel, at_rest in (("location", (0, 0, 0)), ("rotation_quaternion", (1, 0, 0, 0)), ("scale", (1, 1, 1))):
+            if bone.path_from_id(channel) in keyed:
+                setattr(bone, channel, at_rest)
     playback.play(rig, action)
     start, end = action.frame_range
     expected = []
@@ -59,6 +48,12 @@ def joint_error(bpy: Any, rig: Any, action: Any, found: dict[str, Any], clip: st
     played = found["clips"][clip]["joints"][:, [found["bones"].index(name) for name in names]]
     height = np.ptp(found["rest"]["boxes"][..., 2])
     return float(100 * _residuals(played.reshape(-1, 3), np.reshape(expected, (-1, 3))).max() / height)
+
+
+def _curves(action: Any) -> list[Any]:
+    if not hasattr(action, "layers"):
+        return list(action.fcurves)
+    return [curve for layer in action.layers for bag in layer.strips[0].channelbags for curve in bag.fcurves]
 
 
 def _residuals(points: Array, others: Array) -> Array:

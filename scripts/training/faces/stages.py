@@ -67,6 +67,6 @@ def train_faces(data: Path, work: Path) -> None:
     names = [name for heads in FACE_MAKERS.values() for name in heads]
     real = {name: partial(_real_examples, data, work, name, number) for number, name in enumerate(names)}
     anime = {name: partial(_anime_examples, number) for number, name in enumerate(_ANIME)}
-    make_missing(work / "faces", real | anime)
+    make_missing(work / "faces", {**real, **anime})
     makers = "nobody", *reversed(FACE_MAKERS)
     make_missing(work, {f"face-without-{maker}": partial(_network, work, maker) for maker in makers})

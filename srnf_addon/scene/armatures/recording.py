@@ -9,7 +9,7 @@ from typing import NamedTuple
 import bpy
 import numpy as np
 from bpy.types import Action, Depsgraph, Object, Scene
-from mathutils import Matrix, Vector
+from mathutils import Vector
 
 from ....srnf_core.geometry.procrustes import snap_to_right_angles
 from ....srnf_core.mesh.skeleton import Pose
@@ -22,6 +22,7 @@ from ..reading.skeletons import rest_matrices
 from . import poses
 
 _FRAMES_AT_ONCE = 40  # between two chances for the window to redraw
+_AT_REST = (0, 0, 0), (1, 0, 0, 0), (0, 0, 0), (0, 0, 1, 0), (1, 1, 1)  # for each of a bone's channels
 _STILL = 1e-5  # of the armature's size, or of a unit vector
 _NEAR_THE_FLOOR = 0.3  # of the armature's size
 _SQUARE = np.radians(44)  # an object that starts this near a right angle was built at it
@@ -87,17 +88,16 @@ def record_action(
 ) -> Generator[None, None, Recording]:
     """Play one action alone on a copy, in a scene that holds nothing else, which is far quicker.
 
-    With `constraints`, the copy starts from rest. Without them it has no drivers of bones either, and what the action
-    leaves alone keeps its pose.
+    With `constraints`, no other clip shows through. Without them the copy has no drivers of bones either, and all that
+    the action leaves alone keeps its pose.
     """
     with arrays.working_copy(rig, ()) as copy, _empty_stage(copy) as stage:
         curves.stop_playing(copy)
-        for bone in copy.pose.bones:
-            if constraints:
-                bone.matrix_basis = Matrix()
-            else:
-                for constraint in list(bone.constraints):
-                    bone.constraints.remove(constraint)
+        if constraints:
+            _reset_keyed_channels(copy)
+        for bone in () if constraints else copy.pose.bones:
+            for constraint in list(bone.constraints):
+                bone.constraints.remove(constraint)
         for driver in () if constraints else curves.drivers_of(copy):
             copy.animation_data.drivers.remove(driver)
         if action:
@@ -111,6 +111,15 @@ def record_action(
             # What the armature hangs on has its own animation, which is no part of the clip.
             locate = (lambda: np.array(parent.evaluated_get(graph).matrix_world)) if parent else None
             return (yield from _watch(copy, graph, _step(stage, times), locate))
+
+
+def _reset_keyed_channels(rig: Object) -> None:
+    """What any action keys may be left over from it. Importers put a clip's still channels in the pose itself."""
+    keyed = {curve.data_path for action in bpy.data.actions for curve in curves.action_curves(action)}
+    for bone in rig.pose.bones:
+        for channel, at_rest in zip(poses.ALL_CHANNELS, _AT_REST, strict=True):
+            if bone.path_from_id(channel) in keyed:
+                setattr(bone, channel, at_rest)
 
 
 @contextmanager

@@ -66,7 +66,7 @@ def creature_bones(graph: LimbGraph) -> BoneList:
         stem = stems.get(number, SIDE_WORDS[chain.side] + chain.role.title())
         if chain.role == "finger" and not is_a_hand:
             word = "Toe" if graph.chains[chain.parent].role == "leg" else "Finger"
-            stem = names[chain.parent][0].removesuffix("1") + word
+            stem = names[chain.parent][0].removesuffix("1").partition("Finger")[0].partition("Toe")[0] + word
         names[number] = bones.add_numbered(stem, points, hinge, parent)
     return bones
 

@@ -1,5 +1,7 @@
 """A rig from nothing, and a copied rig that behaves as its source does."""
 
+import re
+
 import bpy
 import numpy as np
 import pytest
@@ -211,3 +213,18 @@ def test_a_copied_rig_plays_as_its_source_on_a_larger_twin(rigged, hound, hound_
     shown(hound, 1 if kind == "travelling parent" else 4)
     remove_for_good("Twin")
     assert fingerprint() == before
+
+
+@pytest.mark.slow
+def test_a_spider_gets_eight_legs_under_a_root_at_its_origin(data):
+    spider = cast.without_rig(bpy, cast.bring_in(bpy, data, "spider"))
+    bpy.ops.srnf.auto_rig(target=spider.name)
+    rig = cast.pieces_of(spider)[0].find_armature()
+    assert sum(bool(re.fullmatch(r"(Left|Right)Leg[A-Z]?1", name)) for name in rig.data.bones.keys()) == 8  # noqa: SIM118
+    assert [bone.name for bone in rig.data.bones if bone.parent is None] == ["Root"]
+    assert rig.data.bones["Root"].head_local.length < 1e-5
+
+
+def test_the_artist_can_ask_for_a_creatures_rig(hound):
+    bpy.ops.srnf.auto_rig(target="Hound", kind="CREATURE")
+    assert {"LeftLeg1", "RightLegB1"} <= set(hound.find_armature().data.bones.keys())

@@ -8,6 +8,7 @@ import srnf_core as srnf
 from kit import creatures, measures
 from kit.primitives import ball
 from people import Person
+from srnf_core.api.matching import read_vertex_anatomy
 from srnf_core.api.rigging import paint_weights
 from srnf_core.api.rigs import skeleton_of, with_rig
 from srnf_core.character import plan
@@ -128,3 +129,11 @@ def test_names_are_read_in_any_makers_style():
     assert named_finger(["mixamorig:LeftHandPinky1", "mixamorig:LeftHandPinky2"]) == 4
     segments = [named_segment(name) for name in ("LeftArm", "lowerarm_l", "Bip001 L Hand", "upperarm_twist_l")]
     assert segments == [0, 1, 2, None]
+
+
+def test_show_anatomy_tells_a_creatures_left_legs_from_its_right():
+    mesh = creatures.spider(3).mesh
+    segments = read_vertex_anatomy(Prepared(mesh)).weights.argmax(axis=1)
+    on_the_floor = mesh.vertices[:, 2] < 0.1
+    for side, sign in (("left", 1), ("right", -1)):
+        assert set(segments[on_the_floor & (sign * mesh.vertices[:, 0] > 0)]) == {plan.SEGMENT[f"{side} foot"]}
