@@ -107,6 +107,102 @@ def close_up(bpy: Any, options: argparse.Namespace) -> None:
     rendering.save_sheet(bpy, options.out / "close-up.jpg", rows)
 
 
+def sweep(bpy: Any, options: argparse.Namespace) -> None:
+    """A change that starts at one hand."""
+    from kit import cast
+    from kit.blender import rendering
+
+    source, target = _two(bpy, options, "king witch", 280)
+    points = cast.drawn(cast.pieces_of(source))
+    start = bpy.data.objects.new("Start", None)
+    start.location = points[points[:, 0].argmax()]
+    bpy.context.scene.collection.objects.link(start)
+    bpy.ops.srnf.morph(source=source.name, target=target.name, become=True, sweep=start.name)
+    bpy.context.scene.cycles.use_denoising = True
+    row = rendering.strip(bpy, rendering.with_arrivals(source), (1, 9, 12, 15, 25), turn=15)
+    rendering.save_sheet(bpy, options.out / "sweep.jpg", [row])
+
+
+def melt(bpy: Any, options: argparse.Namespace) -> None:
+    """Each melt, and under it a blend of the same two fields with no warp."""
+    import numpy as np
+
+    from benchmarks.blender import melts
+    from kit.blender import rendering
+    from kit.blender.staging import add_object, paint
+
+    rows, frames = [], (1, 7, 13, 19, 25)
+    for pair, margin in (("CAT MOUSE", 95), ("torus monkey", 30)):
+        bpy.ops.wm.read_homefile(use_empty=True)
+        source, target = shapes = [melts.add_shape(bpy, name) for name in pair.split()]
+        for shape, colour in zip(shapes, (_RED, _BLUE), strict=True):
+            paint(shape, colour)
+        ends = [melts.mesh_of(bpy, shape, 1) for shape in shapes]
+        bpy.ops.srnf.morph(source=source.name, target=target.name, melt=True)
+        target.hide_render = True
+        rendering.set_up(bpy, 280, samples=16, sun=True)
+        rendering.aim(bpy, np.vstack([mesh.vertices for mesh in ends]), turn=15)
+        rows.append([rendering.picture(bpy, frame)[margin:-margin] for frame in frames])
+
+        source.hide_render = True
+        rows.append([])
+        for frame in frames:
+            mesh = melts.unwarped(ends, (frame - 1) / 24)
+            blends = [add_object("Blend", mesh.vertices, mesh.faces)] if mesh else []
+            for blend in blends:
+                paint(blend, (0.4, 0.4, 0.4))
+                blend.data.shade_smooth()
+            rendering.only(bpy, blends)
+            rows[-1].append(rendering.picture(bpy, 13)[margin:-margin])
+    rendering.save_sheet(bpy, options.out / "melt.jpg", rows)
+
+
+def _drawn_bones(rig: Any) -> Any:
+    """A mesh with a spindle for each bone but the root."""
+    import numpy as np
+
+    from kit.blender.staging import add_object, paint
+
+    bones = [bone for bone in rig.data.bones if bone.parent]
+    width = 0.014 * max(rig.dimensions)
+    points = []
+    for bone in bones:
+        waist = [(x * width, 0.2 * bone.length, z * width) for x, z in ((1, 0), (0, 1), (-1, 0), (0, -1))]
+        matrix = np.array(rig.matrix_world @ bone.matrix_local)
+        points.append(np.array([*waist, (0, 0, 0), (0, bone.length, 0)]) @ matrix[:3, :3].T + matrix[:3, 3])
+    spindle = np.array([(corner, (corner + 1) % 4, tip) for corner in range(4) for tip in (4, 5)])
+    obj = add_object("Bones", np.vstack(points), np.vstack([spindle + 6 * number for number in range(len(bones))]))
+    paint(obj, (0.9, 0.2, 0.02))
+    return obj
+
+
+def creatures(bpy: Any, options: argparse.Namespace) -> None:
+    """Bare creatures with the bones that Auto Rig gives them, and with each of those bones bent."""
+    from kit import cast
+    from kit.blender import rendering
+    from kit.blender.staging import paint
+
+    columns = []
+    for name in ("spider", "beetle", "dragon", "ghost", "hand"):
+        bpy.ops.wm.read_homefile(use_empty=True)
+        root = cast.without_rig(bpy, cast.bring_in(bpy, options.data, name))
+        pieces = cast.pieces_of(root)
+        if name == "spider":  # its file has no texture
+            paint(pieces[0], _DARK)
+        bpy.ops.srnf.auto_rig(target=root.name)
+        rig = pieces[0].find_armature()
+        rendering.set_up(bpy, 280, samples=24, sun=True)
+        for bone in rig.pose.bones:
+            bone.rotation_quaternion = 1, 0.1 * bone.name[-1].isdigit(), 0, 0
+        bent = rendering.strip(bpy, pieces, (1,), turn=50)
+        rig.data.pose_position = "REST"
+        for piece in pieces:
+            paint(piece, (0.5, 0.55, 0.6)).node_tree.nodes["Principled BSDF"].inputs["Alpha"].default_value = 0.2
+        bpy.context.scene.cycles.transparent_max_bounces = 64
+        columns.append(rendering.strip(bpy, [*pieces, _drawn_bones(rig)], (1,), turn=50) + bent)
+    rendering.save_sheet(bpy, options.out / "creatures.jpg", [list(row) for row in zip(*columns, strict=True)])
+
+
 def wrap(bpy: Any, options: argparse.Namespace) -> None:
     """ICT's head on a real scan, with the scan's colours and its own keys."""
     import numpy as np
@@ -289,7 +385,8 @@ def faces(bpy: Any, options: argparse.Namespace) -> None:
 
 
 def main() -> int:
-    makers = {maker.__name__: maker for maker in (become, close_up, wrap, poses, rig, action, anatomy, clothes, faces)}
+    functions = become, close_up, sweep, melt, wrap, poses, rig, creatures, action, anatomy, clothes, faces
+    makers = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("pictures", nargs="*", metavar="NAME", help=f"any of {', '.join(makers)} (default: all)")
     parser.add_argument(

@@ -30,7 +30,7 @@ def add_shape(bpy: Any, name: str) -> Any:
     return bpy.context.object
 
 
-def _mesh_of(bpy: Any, obj: Any, frame: int) -> srnf.Mesh:
+def mesh_of(bpy: Any, obj: Any, frame: int) -> srnf.Mesh:
     points = shown(obj, frame, world=True)
     return srnf.Mesh(points, polygons(obj.evaluated_get(bpy.context.evaluated_depsgraph_get())))
 
@@ -60,13 +60,13 @@ def _pieces(mesh: srnf.Mesh | None) -> int:
 def _melt(bpy: Any, options: Namespace, pair: str) -> None:
     bpy.ops.wm.read_homefile(use_empty=True)
     source, target = (add_shape(bpy, name) for name in pair.split())
-    ends = [_mesh_of(bpy, obj, 1) for obj in (source, target)]
+    ends = [mesh_of(bpy, obj, 1) for obj in (source, target)]
     path = (options.out / "melt.blend").resolve()
     bpy.ops.wm.save_as_mainfile(filepath=str(path), compress=False)
     size = path.stat().st_size
     seconds = timed(bpy.ops.srnf.morph, source=source.name, target=target.name, melt=True)[1]
     bpy.ops.wm.save_as_mainfile(filepath=str(path), compress=False)
-    frames = [_mesh_of(bpy, bpy.data.objects[f"{source.name} Melt"], frame) for frame in range(2, 25)]
+    frames = [mesh_of(bpy, bpy.data.objects[f"{source.name} Melt"], frame) for frame in range(2, 25)]
     middle, plain = frames[11], unwarped(ends, 0.5)
     volumes = np.array([_volume(mesh) for mesh in (ends[0], *frames, ends[1])]) / np.mean(list(map(_volume, ends)))
     cuts = measures.self_cutting_faces(middle.vertices, middle.faces).mean()
