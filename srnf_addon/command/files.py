@@ -78,7 +78,7 @@ def _import(filepath: str, suffix: str) -> None:
     elif suffix == ".blend":
         _append(filepath)
     else:
-        getattr(_ops.wm, f"{suffix[1:]}_import")(filepath=filepath, forward_axis="NEGATIVE_Z", up_axis="Y")
+        getattr(_ops.wm, f"{suffix[1:]}_import")(filepath=filepath)
 
 
 def _append(filepath: str) -> None:

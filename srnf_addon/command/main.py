@@ -19,6 +19,7 @@ from ..scene.rna import Declared
 from . import files
 from .parser import JOBS, arguments_for, build_parser, motion_arguments
 
+_FOR_ENGINES = ".glb", ".fbx"
 _handles: list[object] = []
 
 
@@ -34,7 +35,7 @@ def stop() -> None:
 
 
 def main(arguments: Sequence[str]) -> int:
-    """Run one job on each of its files, and return 0 if all were written, 1 if not, or 2 for a wrong command."""
+    """Run one job on each of its files, and return 0 if all went well, 1 if not, or 2 for a wrong job or option."""
     try:
         options = build_parser().parse_args(arguments)
     except SystemExit as stopped:
@@ -105,6 +106,11 @@ def _outputs(options: Namespace) -> dict[Path, Path]:
         outputs = {path: out / f"{name}.{options.format}" for path, name in zip(targets, names, strict=True)}
         if len(set(outputs.values())) < len(outputs):
             raise SrnfError("Two of the characters' files have the same name. Rename one, or run them apart.")
+    is_for_an_engine = next(iter(outputs.values())).suffix.lower() in _FOR_ENGINES
+    if is_for_an_engine and getattr(options, "melt", False):
+        raise SrnfError("A melt has another mesh on each frame, which glTF and FBX cannot hold. Write .abc or .blend.")
+    if not is_for_an_engine and getattr(options, "names", "as_is") != "as_is":
+        raise SrnfError("--names renames the bones of a .glb or .fbx file. Write one of those, or leave it out.")
     inputs = {path.resolve() for path in files.listed([*sources, *targets, *getattr(options, "clips", ())])}
     if overwritten := [path for path in outputs.values() if path.resolve() in inputs]:
         raise SrnfError(f"'{overwritten[0]}' is one of the inputs. Choose another place for --out.")
@@ -147,7 +153,7 @@ def _run(options: Namespace, path: Path, output: Path) -> list[Path]:
     if clips and skipped == clips:
         raise SrnfError("It got none of the clips.")
 
-    if output.suffix.lower() in (".glb", ".fbx"):
+    if output.suffix.lower() in _FOR_ENGINES:
         operators.export(target=result.name, filepath=str(output), **arguments_for(options, "export", ("names",)))
     else:
         if source and source != result:

@@ -76,7 +76,7 @@ _EXAMPLES = """examples:
   blender -c srnf morph man.glb wolf.fbx --become --out werewolf.blend
   blender -c srnf action walk.bvh characters/ --format fbx --out walking/
 
-The status is 0 if every file was written, 1 if any was not, and 2 for a wrong command."""
+The status is 0 if all went well, 1 if any file failed or was refused, and 2 for a wrong job or option."""
 
 
 def build_parser() -> argparse.ArgumentParser:

@@ -240,7 +240,7 @@ def panel_pair() -> tuple[Character | None, Character | None]:
             # With several pieces of the target selected, the source is the first that belongs to another character.
             target_root = _candidate_roots(target)[0]
             source = next((obj for obj in spare if _candidate_roots(obj)[0] != target_root), source)
-    picks = [pick for pick in (source, target) if pick]
+    picks = [pick for pick in dict.fromkeys((source, target)) if pick]
     pair = whole_characters(picks) if whole else [Character.of(pick) for pick in picks]
     return pair[0] if source else None, pair[-1] if target else None
 

@@ -160,7 +160,7 @@ class SRNF_PT_morph(Sidebar, bpy.types.Panel):
             fields(layout, options, "sweep_width", "raggedness")
 
         if advanced := fold(layout, "morph_more", "Advanced"):
-            fields(advanced, options, "moving", "easing", "keep_size", *(() if melts else ("steps", "fit", "method")))
+            fields(advanced, options, "moving", "easing", "keep_size", "fit", *(() if melts else ("steps", "method")))
             if keys:
                 advanced.prop_search(options, "shape_key", keys, "key_blocks")
             if not melts:

@@ -69,9 +69,8 @@ def check_export():
     played = {obj: obj.animation_data.action for obj in bpy.data.objects if obj.type == "ARMATURE"}
     [target] = [obj for obj, action in played.items() if action.name.endswith(f" on {obj.name}")]
     [skin] = gltf["skins"]
-    assert {gltf["nodes"][joint]["name"] for joint in skin["joints"]} >= {
-        b.name for b in target.data.bones if b.children
-    }
+    inner_bones = {bone.name for bone in target.data.bones if bone.children}
+    assert {gltf["nodes"][joint]["name"] for joint in skin["joints"]} >= inner_bones
     assert any("mesh" in node and "skin" in node for node in gltf["nodes"])
     assert len(gltf["animations"]) == 1
 

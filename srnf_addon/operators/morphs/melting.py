@@ -35,6 +35,7 @@ def melt(
     timing: Timing,
     *,
     fineness: int,
+    fit: str,
     keep_size: bool,
     moving: bool,
     sweep: tuple[Floats, float, float] | None,
@@ -51,7 +52,7 @@ def melt(
         shapes = yield from _read_shapes(exchange, reading, frames if moves[-1] or not frames else [frames[end]])
         sides.append(Side(reading.layout.figure, shapes))
         layouts.append(reading.layout)
-    pairing = Pair(source, target).pairing((layouts[0], layouts[1]), "AUTO")
+    pairing = Pair(source, target).pairing((layouts[0], layouts[1]), fit)
     left, _, right = np.linalg.svd(layouts[0].anchor[:3, :3])
     job = Melt(sides[0], sides[1], pairing, timing.progress(), fineness, keep_size, sweep, left @ right)
     melted = yield from run_in_worker(job, source, target)

@@ -99,6 +99,7 @@ class SRNF_OT_morph(options.Objects, options.Morph, options.Outcome, JobOperator
             targets[0],
             timing.on_each_frame() if timing.frames else timing._replace(count=melting.SLIDER_STEPS),
             fineness=self.fineness,
+            fit=self.fit,
             keep_size=self.keep_size,
             moving=self.moving,
             sweep=self._read_sweep(source, timing),

@@ -81,11 +81,14 @@ def transfer_action(
     choices: Choices,
 ) -> Steps:
     """Give each target an action for each of the source's chosen clips, or one for these frames."""
+    is_its_own = targets == [source]
     takes = _takes(source, choices, frames)
+    if is_its_own and source.armature:
+        takes = _without_springs(source.armature, takes)
     retargeted = yield from _retarget(operator, exchange, source, targets, frames, takes, choices)
     for target, rig, world, leading, result in retargeted:
         keyable = yield from playing.as_channels(rig, world, result.clips, leading, result.tree)
-        yield from _write_actions(operator, target, rig, takes, keyable.clips)
+        yield from _write_actions(operator, target, rig, takes, keyable.clips, is_its_own=is_its_own)
         operator.report_warnings(_obstacles(rig, keyable.overridden))
         route = "through the skin" if result.partners is None else "from bone to bone"
         operator.report({"INFO"}, f"The motion went to '{target.name}' {route}")
@@ -104,6 +107,19 @@ def _takes(source: Character, choices: Choices, frames: list[int]) -> list[_Take
     if not chosen:
         raise SrnfError(f"No action fits the bones of '{rig.name}'. Turn off All Actions to transfer its pose.")
     return [_Take(clip.name, np.array(clip.times), clip, clip.uid) for clip in chosen]
+
+
+def _without_springs(rig: Object, takes: list[_Take]) -> list[_Take]:
+    """A rerun starts from the plain clip again, since chains that already swing would count as driven."""
+    playing = next((clip for clip in clips.clips_of(rig, others=False) if clip.is_playing), None)
+    plain: dict[tuple[int, str], _Take] = {}
+    for take in takes:
+        clip = take.clip or playing
+        if clip and (earlier := clips.without_springs(rig, clip)) != clip:
+            plain[earlier.uid, earlier.part] = _Take(earlier.name, np.array(earlier.times), earlier, earlier.uid)
+        else:
+            plain.setdefault((take.origin, take.clip.part if take.clip else ""), take)
+    return list(plain.values())
 
 
 def _retarget(
@@ -258,7 +274,13 @@ def _leading_bones(receiver: Receiver, result: Acted) -> Ints:
 
 
 def _write_actions(
-    operator: JobOperator, target: Character, rig: Object, takes: list[_Take], channels: list[poses.Channels]
+    operator: JobOperator,
+    target: Character,
+    rig: Object,
+    takes: list[_Take],
+    channels: list[poses.Channels],
+    *,
+    is_its_own: bool,
 ) -> Steps:
     """The clip that the source plays, or else the first, is the one that plays afterwards."""
     batch = Batch(target.name)
@@ -266,10 +288,12 @@ def _write_actions(
     piece = target.name if target.is_single_mesh else ""
     made = []
     for take, values in zip(takes, channels, strict=True):
-        action, slot = yield from poses.new_action(rig, f"{take.name} on {target.name}", values, take.times)
+        name = take.name + (clips.WITH_SPRINGS if is_its_own else f" on {target.name}")
+        part = (take.clip.part if take.clip else "") + clips.WITH_SPRINGS * is_its_own
+        action, slot = yield from poses.new_action(rig, name, values, take.times)
         if take.clip:
             clips.copy_cycles(take.clip, action, slot)
-        batch.add_clip(rig, action, slot, origins.get(take.origin), piece, take.clip.part if take.clip else "")
+        batch.add_clip(rig, action, slot, origins.get(take.origin), piece, part)
         made.append((action, slot))
     shown = next((number for number, take in enumerate(takes) if take.clip and take.clip.is_playing), 0)
     bone_actions.take_over(rig, *made[shown])

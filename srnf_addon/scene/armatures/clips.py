@@ -14,6 +14,8 @@ from ..results import records
 from . import poses
 from .recording import Recording, record_action
 
+WITH_SPRINGS = " with Springs"  # ends the name, and the record's part, of a rig's own clip that was given springs
+
 
 class Clip(NamedTuple):
     """One slot of an action, or a strip's cut of it. It holds no reference, so it outlasts an undo."""
@@ -83,6 +85,16 @@ def clips_named(rig: Object, name: str) -> list[Clip]:
     if slots := slots or _fitting_slots(rig, action):
         return _clips_in(rig, action, slots[0])
     raise SrnfError(f"The action '{name}' does not fit the bones of '{rig.name}'. Pick one of the source's own.")
+
+
+def without_springs(rig: Object, clip: Clip) -> Clip:
+    """Return the rig's own clip to which springs were added to make this one, or else this one."""
+    record = records.find(clip.action, "action", added=True)
+    if not (record and record.part.endswith(WITH_SPRINGS) and isinstance(record.origin, Action)):
+        return clip
+    plain = clips_named(rig, record.origin.name) if _fitting_slots(rig, record.origin) else []
+    found = next((each for each in plain if each.part + WITH_SPRINGS == record.part), clip)
+    return found._replace(is_playing=clip.is_playing)
 
 
 def _clips_in(rig: Object, action: Action, first_slot: curves.Slot) -> list[Clip]:

@@ -50,7 +50,7 @@ def read_takes(cast: Cast) -> Generator[None, None, list[Take]]:
         tracks = {track.name for track in curves.tracks(rig) for strip in track.strips if strip.action == clip.action}
         found = [name for name, played in key_clips.items() if name in tracks or clip.action in _actions_in(played)]
         keys = _key_values(cast, key_clips.pop(found[0]), times) if found else {}
-        takes.append(Take(_name_of(clip), len(times), {0: motion}, keys))
+        takes.append(Take(_name_of(clips.without_springs(rig, clip)), len(times), {0: motion}, keys))
     for name, played in key_clips.items():
         ends = [end for action in _actions_in(played) for end in action.frame_range[:]]
         times = _whole_frames(min(ends), max(ends))
@@ -92,7 +92,10 @@ def _own_clips(rig: Object) -> list[Clip]:
     if records.added_as(rig, "rig"):
         claimed |= {action for action in bpy.data.actions if not action.use_fake_user}
     found = clips.clips_of(rig, others=True, cuts=True)
-    return [clip for clip in found if clip.action in played or clip.action not in claimed]
+    own = [clip for clip in found if clip.action in played or clip.action not in claimed]
+    # A clip with springs takes the place of the one that it was made from.
+    outdated = {(plain.uid, plain.part) for clip in own if (plain := clips.without_springs(rig, clip)) != clip}
+    return [clip for clip in own if (clip.uid, clip.part) not in outdated]
 
 
 def _name_of(clip: Clip) -> str:

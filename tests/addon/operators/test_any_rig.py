@@ -7,7 +7,7 @@ from mathutils import Matrix
 
 from blender_tools import addon, in_edit_mode
 from kit import cast
-from kit.blender import playback
+from kit.blender import playback, readers
 from kit.blender.falls import Watched, faults
 from kit.blender.playback import Marks
 
@@ -213,7 +213,7 @@ def test_each_strip_and_each_slot_is_a_clip(library, data):
         assert len({strip.action_slot.name_display for strip in curves.strips_of(target)}) == 1
 
 
-def test_hair_follows_through_on_a_characters_own_clip(library, data):
+def test_hair_follows_through_on_a_characters_own_clip(library, data, tmp_path):
     godette = cast.bring_in(bpy, data, "godette")
     frames = send(library, godette, "Walk_Loop")
     ribbon = godette.pose.bones["HairBall_L"]
@@ -229,8 +229,18 @@ def test_hair_follows_through_on_a_characters_own_clip(library, data):
     send(godette, godette, springs=True)
     moved, after = swing()
     assert still < 0.1 and 1 < moved < 60 and np.allclose(before, after, atol=2e-3)
-    bpy.context.scene.srnf.bone_pairings[-1].pairs["HairBall_L"].use = False
-    send(godette, godette, "Walk_Loop on godette rig", springs=True)
+
+    # A rerun replaces those springs, and one piece in both of the panel's fields stands for the whole character.
+    panel = bpy.context.scene.srnf
+    panel.source = panel.target = cast.pieces_of(godette)[0]
+    bpy.ops.srnf.transfer(what="ACTION", springs=True, stiffness=1)
+    assert 0.1 < swing()[0] < 0.8 * moved
+    assert godette.animation_data.action.name == "Walk_Loop on godette rig with Springs"
+    bpy.ops.srnf.export(target=godette.name, filepath=str(tmp_path / "godette.glb"))
+    assert list(readers.read(tmp_path / "godette.glb")["clips"]) == ["Walk_Loop"]
+
+    panel.bone_pairings[-1].pairs["HairBall_L"].use = False
+    send(godette, godette, springs=True)
     assert swing()[0] < 0.1
     with pytest.raises(RuntimeError, match="both the source and the target"):
         send(godette, godette)

@@ -174,3 +174,12 @@ def test_the_command_morphs_two_files_and_refuses_what_is_wrong(hound, tmp_path,
     assert command("--help") == command("morph", "--help") == 0
     assert command("morph", a, b, "--steps", 0, "--out", out) == command("fly") == 2
     assert command("morph", a, b, "--out", a) == 1 and "one of the inputs" in capfd.readouterr().err
+    assert command("morph", a, b, "--melt", "--out", out) == 1 and "Importing" not in capfd.readouterr().err
+
+
+@pytest.mark.parametrize("suffix", ["obj", "ply", "stl"])
+def test_the_command_reads_a_mesh_file_as_blender_writes_it(hound, tmp_path, suffix):
+    size = np.ptp(coordinates(hound.data.vertices), axis=0)
+    getattr(bpy.ops.wm, f"{suffix}_export")(filepath=str(path := tmp_path / f"hound.{suffix}"))
+    assert command("export", path, "--out", tmp_path / "out.glb") == 0
+    assert np.ptp(readers.read(tmp_path / "out.glb")["rest"]["boxes"][0], axis=0) == pytest.approx(size, abs=1e-3)
