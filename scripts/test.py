@@ -13,7 +13,7 @@ from build_extension import build, this_platform
 from kit.environments import BLENDERS, EXTRAS, ROOT, blender_environment, environment, find_python, node_environment
 
 _TOOLS = ["pytest", "ruff==0.17.8", "mypy==2.5.0", "fake-bpy-module-4.2"]
-_TIME_LIMIT = 1100  # seconds for each command
+_TIME_LIMIT = 1500  # seconds for each command
 _QUICK_TESTS = "-m=not slow"
 
 

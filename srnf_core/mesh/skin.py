@@ -33,11 +33,12 @@ def skin_parents(surface: Surface, skeleton: Skeleton, skin: SkinWeights) -> Int
     mass = surface.mass @ weights
     parents = _bypass_helpers(skeleton, mass, _SAME_JOINT * np.sqrt(surface.mass.sum()))
     _cut_distant_branches(parents, skeleton, surface, skin)
+    edges = np.concatenate([half_edges(surface.faces), surface.links])
+    shared_skin = (weights.T @ adjacency_matrix(edges, len(surface.mass)) @ weights).toarray()
+    _reverse_inward_chains(parents, skeleton, mass, shared_skin)
     in_subtree = subtrees(parents)
     subtree_mass = in_subtree @ mass
     tops = np.flatnonzero((mass > 0) & ((mass > 0) @ in_subtree.astype(int) == 1))
-    edges = np.concatenate([half_edges(surface.faces), surface.links])
-    shared_skin = (weights.T @ adjacency_matrix(edges, len(surface.mass)) @ weights).toarray()
 
     main_top, *loose_tops = sorted(tops.tolist(), key=lambda top: -subtree_mass[top])
     grafts = np.where(in_subtree[main_top], 0, np.inf)  # how many lie between each bone and the main tree
@@ -52,6 +53,22 @@ def skin_parents(surface: Surface, skeleton: Skeleton, skin: SkinWeights) -> Int
             parents[top] = (shared[row] * (grafts == fewest_grafts)).argmax()
         grafts[in_subtree[top]] = fewest_grafts + 1
     return parents
+
+
+def _reverse_inward_chains(parents: Ints, skeleton: Skeleton, mass: Floats, shared_skin: Floats) -> None:
+    """A chain may run from its tip to the body, as the tails of Rigify's animals do. It is turned in place."""
+    has_skin = mass > 0
+    child_counts = np.bincount(parents[has_skin] + 1, minlength=len(parents) + 1)[1:]
+    for last in np.flatnonzero(has_skin & (child_counts == 0)):
+        chain = [last]
+        while (parent := parents[chain[-1]]) >= 0 and has_skin[parent] and child_counts[parent] == 1:
+            chain.append(parent)
+        outside = has_skin & ~np.isin(np.arange(len(parents)), chain)
+        meets = outside & (lengths(skeleton.joints - skeleton.tails[last]) < _SAME_JOINT * np.sqrt(mass.sum()))
+        if len(chain) > 1 and meets.any() and not shared_skin[chain[-1], outside].any():
+            body = np.argmax(meets * mass)
+            if not subtrees(parents)[chain[-1], body]:
+                parents[chain] = [body, *chain[:-1]]
 
 
 def _cut_distant_branches(parents: Ints, skeleton: Skeleton, surface: Surface, skin: SkinWeights) -> None:

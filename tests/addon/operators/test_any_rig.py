@@ -110,6 +110,9 @@ def test_rigifys_quadrupeds_play_through_their_controls(data, kind, capfd):
             wolf.pose.bones["IKFrontLeg.L"].head - wolf.pose.bones["FrontLowerLeg.L"].head
         )
         directions.append(np.degrees(theirs.angle(rig.pose.bones[lower].vector)))
+    # One rig's tail is parented from its tip inwards.
+    tail = sorted((pair.source, pair.name) for pair in pairs if pair.source.startswith("Tail"))
+    assert len(tail) > 2 and (np.diff([rig.data.bones[name].head_local.y for _, name in tail]) > 0).all()
     assert np.mean(directions) < 13 and "override" not in capfd.readouterr().out
 
 

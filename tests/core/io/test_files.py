@@ -172,3 +172,9 @@ def test_a_concave_polygon_is_cut_inside_itself():
     arrow = srnf.Mesh([[0, 0, 0], [2, 1, 0], [4, 0, 0], [2, 3, 0]], [[0, 1, 2, 3]])
     corners = arrow.vertices[arrow.faces]
     assert np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])[:, 2].tolist() == [4, 4]
+
+
+def test_a_scene_file_is_sent_to_blenders_command(tmp_path):
+    (path := tmp_path / "hero.glb").write_bytes(b"glTF")
+    with pytest.raises(srnf.SrnfError, match="blender -c srnf"):
+        srnf.load(path)
