@@ -44,6 +44,7 @@ def weight_again():
     ],
     ids=lambda jobs: " ".join(job.__name__ for job in jobs),
 )
+@pytest.mark.slow
 def test_one_rig_moves_the_body_and_its_garment(coat, twin, jobs):
     for job in jobs:
         job()
