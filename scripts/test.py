@@ -15,6 +15,8 @@ from kit.environments import BLENDERS, EXTRAS, ROOT, blender_environment, enviro
 _TOOLS = ["pytest", "ruff==0.17.8", "mypy==2.5.0", "fake-bpy-module-4.2"]
 _TIME_LIMIT = 1500  # seconds for each command
 _QUICK_TESTS = "-m=not slow"
+# The extras are not installed beside the oldest numpy, and the add-on's tests already run the other packages on it.
+_NOT_ON_THE_OLDEST = "extras", "character", "clothing", "matching", "morphing", "skeleton", "transferring", "wrapping"
 
 
 def _run(title: str, command: list[str], folder: Path = ROOT, **variables: str) -> bool:
@@ -71,7 +73,7 @@ def _plan_runs(core_python: str, blender_pythons: dict[str, str], quick: bool) -
     for version in later_versions:
         runs.append((f"add-on, on Blender {version}", blender_pythons[version], ["tests/addon", later_selection]))
     if "4.2" in blender_pythons and not quick:
-        arguments = ["tests/core", "--ignore=tests/core/extras", _QUICK_TESTS]
+        arguments = ["tests/core", *(f"--ignore=tests/core/{name}" for name in _NOT_ON_THE_OLDEST), _QUICK_TESTS]
         runs.append(("core, on the oldest numpy and scipy", blender_pythons["4.2"], arguments))
     return runs
 
