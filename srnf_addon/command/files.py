@@ -62,10 +62,15 @@ def bring_in(path: Path) -> Object:
     if not np.isclose(pace, 1):
         _retime(new_actions, new_objects, pace)
     # Such a file holds one take, whose name is that of a program.
-    of_bones = [action for action in new_actions if any("pose." in c.data_path for c in curves.action_curves(action))]
+    of_bones = list(filter(moves_bones, new_actions))
     if path.suffix.lower() == ".fbx" and len(of_bones) == 1:
         of_bones[0].name = path.stem
     return _holder_of(new_objects, path)
+
+
+def moves_bones(action: Action) -> bool:
+    """Return whether an action is a clip of an armature."""
+    return any("pose." in curve.data_path for curve in curves.action_curves(action))
 
 
 def _import(filepath: str, suffix: str) -> None:

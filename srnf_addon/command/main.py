@@ -178,8 +178,7 @@ def _add_clips(options: Namespace, path: Path, target: Object) -> bool:
         source = files.bring_in(path)
         relations.forget()
         # Other files' actions may fit the same bones, so they are chosen by name.
-        new = [action for action in bpy.data.actions if action not in actions]
-        of_bones = [action for action in new if any("pose." in c.data_path for c in curves.action_curves(action))]
+        of_bones = [action for action in bpy.data.actions if action not in actions and files.moves_bones(action)]
         if not of_bones:
             raise SrnfError("It has no clip of an armature.")
         bpy.ops.srnf.transfer(  # type: ignore[attr-defined]

@@ -213,8 +213,12 @@ class Character:
     @cached_property
     def hands(self) -> dict[str, Hand]:
         """Those that have fingers, by their side."""
-        mirror = next((plane for plane in self.mirrors if abs(plane.normal @ self.anatomy.axes[0]) > 0.9), None)
-        return find_hands(self.working, self.anatomy, mirror)
+        return find_hands(self.working, self.anatomy, self.sagittal_mirror)
+
+    @property
+    def sagittal_mirror(self) -> Mirror | None:
+        """The plane of symmetry between its anatomy's left and right, if it has one."""
+        return next((plane for plane in self.mirrors if abs(plane.normal @ self.anatomy.axes[0]) > 0.9), None)
 
     def face(self, hint: FaceGuess | None = None, *, every_side: bool = False) -> Face | None:
         """On `mesh.detached`, where that stands. A head alone is seen from `every_side`, or only as most stand."""

@@ -113,7 +113,7 @@ def standard_bones(character: Character) -> BoneList:
     builder.trunk()
     for side in plan.SIDES:
         builder.limbs(side)
-    mirror = next((plane for plane in character.mirrors if abs(plane.normal @ builder.left) > 0.9), None)
+    mirror = character.sagittal_mirror
     add_extras(character, builder.bones, mirror)
     if mirror:
         builder.bones.symmetrise(mirror)
