@@ -97,8 +97,11 @@ class SolidCluster:
         poses: Sequence[Floats],
         source_parts: _PartShapes,
         size: float,
+        *,
+        in_a_face: bool,
     ) -> None:
         self.vertices = vertices
+        self._in_a_face = in_a_face
         self._points = points[vertices]
         self._rest = source.vertices
         self._jaw: _Jaw | None = None
@@ -172,7 +175,8 @@ class SolidCluster:
         """Return the rigid motion of those anchors that are not on the jaw."""
         rest_anchors = self._rest[self._anchors]
         distances = lengths(posed_anchors - rest_anchors)
-        if np.quantile(distances, _STILL_SHARE) < _STILL_DISTANCE * distances.max():
+        # An expression leaves the skull still, even if it moves all the skin and gums around.
+        if self._in_a_face or np.quantile(distances, _STILL_SHARE) < _STILL_DISTANCE * distances.max():
             return Similarity(np.eye(3), 1.0, np.zeros(3), np.zeros(3))
         weights = np.ones(len(posed_anchors)) if self._jaw is None else (1 - self._jaw.anchor_swing) ** 4 + 1e-9
         return _fit_rigid(rest_anchors, posed_anchors, weights)
@@ -201,7 +205,9 @@ def solid_clusters(
     labels = _renumber(components(parts[touching], len(is_solid))[parts])
     source_parts = _PartShapes.of(source, source.vertices, size)
     return [
-        SolidCluster(surface, points, vertices[indices], source, poses, source_parts, size)
+        SolidCluster(
+            surface, points, vertices[indices], source, poses, source_parts, size, in_a_face=hidden is not None
+        )
         for indices in indices_by_label(labels)
     ]
 

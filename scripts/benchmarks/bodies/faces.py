@@ -73,6 +73,9 @@ def _anime(options: Namespace) -> None:
     moves = dict(zip(names, srnf.transfer(source.mesh, poses, target.mesh) - target.mesh.vertices, strict=True))
     agreements = {name: target.agreement(name, moves[name]) for name in names}
     show(f"an anime face: agreement of all {len(names)} keys", f"{np.mean(list(agreements.values())):.2f}")
+    # Her own keys of gaze move only the lids, since bones move her eyes.
+    without_gaze = [value for name, value in agreements.items() if "Look" not in name]
+    show(f"  of the {len(without_gaze)} that are not of gaze", f"{np.mean(without_gaze):.2f}")
     common = face_of(options, "valid-woman").keys
     show(f"  of the {len(common)} that every maker has", f"{np.mean([agreements[name] for name in common]):.2f}")
     for name in ("eyeBlinkLeft", "jawOpen"):

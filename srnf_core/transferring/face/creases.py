@@ -1,10 +1,11 @@
-"""Creases: a smooth face takes none of the source's folds, and no face takes a sharp bend."""
+"""Creases: a smooth face takes none of the source's folds, no face takes a sharp bend, and no layer comes off."""
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import cKDTree
 
 from ...geometry.laplacian import factorise, graph_laplacian, row_stochastic
-from ...geometry.measures import face_areas, lengths, unit
+from ...geometry.measures import face_areas, lengths, unit, vertex_normals
 from ...geometry.topology import adjacency_matrix, half_edges, unique_edges
 from ...mesh.surface import Surface
 from ...support.types import Flags, Floats
@@ -12,6 +13,8 @@ from ...support.types import Flags, Floats
 _CREASE = np.radians(45)  # change of a dihedral angle
 _ROUNDS = 12
 _STEPS = 2  # of Laplacian smoothing in a round
+_LAYER_GAP = 0.3  # of the spacing of the vertices: two that are nearer, and face one way, lie on two layers
+_PARALLEL = 0.9  # cosine between their normals
 
 
 class SkinBlur:
@@ -86,6 +89,29 @@ class Iron:
             average = self._average[vertices]
             for _ in range(_STEPS):
                 displacements[vertices] = (displacements[vertices] + average @ displacements) / 2
+
+
+def layer_average(surface: Surface, is_free: Flags, sides: Floats) -> sparse.csr_matrix:
+    """Return the (n, n) matrix that moves doubled skin as one, as where a blush lies on a cheek.
+
+    Parameters
+    ----------
+    surface : the target at rest, with n vertices.
+    is_free : (n,) true on the skin that may be doubled.
+    sides : (n,) positive on the upper lip and negative on the lower, which are not layers however near they lie.
+    """
+    free = np.flatnonzero(is_free)
+    pairs = np.empty((0, 2), int)
+    if len(free) > 1:
+        gaps, nearest = cKDTree(surface.vertices[free]).query(surface.vertices[free], 2)
+        pairs = free[nearest]  # each vertex is one of its two nearest
+        normals = vertex_normals(surface.vertices, surface.faces)[pairs]
+        is_parallel = np.abs(np.einsum("ij,ij->i", normals[:, 0], normals[:, 1])) > _PARALLEL
+        is_near = gaps[:, 1] < _LAYER_GAP * np.sqrt(surface.mass[pairs].min(axis=1))
+        pairs = pairs[is_parallel & is_near & (sides[pairs].prod(axis=1) >= 0)]
+    count = len(is_free)
+    is_layered = (adjacency_matrix(pairs, count) > 0) > (adjacency_matrix(half_edges(surface.faces), count) > 0)
+    return row_stochastic(is_layered + sparse.identity(count))
 
 
 def _dihedral_angles(hinges: Floats) -> Floats:

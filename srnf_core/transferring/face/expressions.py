@@ -20,7 +20,8 @@ from ..binding import Options
 from ..garments import GarmentBinding
 from ..solids import solid_clusters
 from .cavity import Teeth, Tongue
-from .creases import Iron, SkinBlur
+from .creases import Iron, SkinBlur, layer_average
+from .drawn import DrawnSource, DrawnTarget, is_drawn
 from .gaze import find_flat_eyes
 from .lids import Eyeballs, Lashes, Lids
 from .lips import mouth_gains
@@ -125,10 +126,7 @@ class FaceBinding:
         self._gains = mouth_gains(source_face, target_face, surface.vertices)[:, None]
         on_head = patch.distances(registration.points) < HEAD_RADIUS * patch.radius
         self._blur = SkinBlur(surface, registration.skin & on_head, _blur_radius(source_face, target_face))
-        may_be_ironed = registration.skin & on_head
-        for lids in self._lids:
-            may_be_ironed[lids.edge] = False  # or a shut eye would open again
-        self._iron = Iron(surface, may_be_ironed)
+        self._layers = layer_average(surface, registration.skin & on_head, registration.lip_sides)
 
         self._sheets = _Sheets(surface, registration.skin, roles.on_skin, patch.body_size * registration.scale)
         self._flat_eyes = find_flat_eyes(registration.eyes, surface, pixels, roles.in_eye, source, patch)
@@ -142,15 +140,32 @@ class FaceBinding:
         self._teeth = Teeth(surface, pixels, self._in_mouth, registration.is_outer)
         self._tongue = Tongue.find(faces, source, patch.skin, surface, self._in_mouth)
         self._twin_vertices, self._twin_partners = find_twin_parts(rest, source, patch, surface, registration)
+        self._drawn_source = DrawnSource.find(source_face, source, patch.skin)
+        self._drawn_target = None
+        if is_drawn(target_face):
+            self._drawn_target = DrawnTarget(faces, source, surface, registration, is_sheet, sealed=bool(self._sealed))
+        may_be_ironed = registration.skin & on_head
+        for lids in self._lids:
+            may_be_ironed[lids.edge] = False  # or a shut eye would open again
+        if self._drawn_target and self._drawn_target.lips:
+            may_be_ironed[self._drawn_target.lips.edge] = False
+        self._iron = Iron(surface, may_be_ironed)
         self.weights = roles.weights(target_face, surface)
         self.weights[self._twin_vertices] = 1
 
     def __call__(self, posed: Floats) -> Floats:
         """Return the displacements of the target's surface, for these positions of the source's."""
         source_displacements = posed - self._source.vertices
+        if self._drawn_source:
+            self._drawn_source.spread_brows(source_displacements)
         displacements = self._fill(self._partners.sample(source_displacements))
         displacements[self._twin_vertices] = self._twin_partners.sample(source_displacements)
         self._blur.smooth(displacements)
+        if drawn := self._drawn_target:
+            on_target = displacements @ self._to_target
+            self._sheets.follow_skin(on_target)
+            brow_displacements = drawn.glide(on_target[drawn.brows])
+            drawn.restyle(displacements, source_displacements)
         displacements *= self._gains
         eye_displacements = displacements[self._in_eye]
         for lids in self._lids:
@@ -161,10 +176,13 @@ class FaceBinding:
             displacements = self._sealed(displacements)
         displacements = displacements @ self._to_target
         self._iron.smooth(displacements)
+        displacements = self._layers @ displacements
         self._eyeballs.push_lids_out(displacements, self._target_to_pixels)
 
         # The other parts follow the skin, unless they have a twin on the source.
         self._sheets.follow_skin(displacements)
+        if drawn:
+            displacements[drawn.brows] = brow_displacements
         for lashes in self._lashes:
             lashes.follow_roots(displacements, self._target_to_pixels)
         self._move_solids(displacements, posed)

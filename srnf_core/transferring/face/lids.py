@@ -24,7 +24,10 @@ _TARGET_CLOSURE = 0, 0.7, 1.15, 1.3, 1.4
 _MAX_SAG = 0.2  # of its width: the line of a shut eye hangs no lower, so the lower lid of a round eye comes up
 _STATIONS = 24  # points along a lid's edge
 _MIN_REACH = 5.0  # pixels from the edge, within which the skin follows it
-_REACH = 0.6  # the same for a large eye, in heights of its opening
+_REACH = 0.28  # the same for a large eye, in heights of its opening
+_LASH_LINE = 0.3  # of that height: the skin that keeps its width, as a lash line that is drawn on it must
+_LOWER_LASH_LINE = 0.3  # of the width of the upper one
+_LASH_LIFT = 0.2  # of the width of that line
 _EDGE_FALLOFF = 0.95  # skin that follows the edge by this much is part of it
 _EDGE_WIDTH = 0.7  # of the opening's: the rest is its corners
 _SOCKET_FADE = 6, 15  # pixels behind the edge, over which the socket ceases to follow it
@@ -39,7 +42,8 @@ _SAG = 0.12  # of a lid's travel
 class Lids:
     """The lids of one of the target's eyes. Each edge crosses the same share of its opening as the source's does.
 
-    The skin near an edge follows it by Shepard's interpolation in the picture, so all layers of a lid move as one.
+    The skin near an edge follows it by its place in the picture, so all layers of a lid move as one. It goes up and
+    down column by column, which cannot fold, and sideways and in depth by Shepard's interpolation.
 
     Parameters
     ----------
@@ -52,7 +56,7 @@ class Lids:
     ----------
     rim : (k, 3) points along both edges, in pixels.
     vertices : those of the target that lie around the opening.
-    edge : those that make its outline, apart from the corners.
+    edge : those that make its outline. The corners count only if they have a lash line.
     """
 
     def __init__(self, eye: EyePair, source: Surface, patch: FacePatch, pixels: Floats) -> None:
@@ -74,14 +78,21 @@ class Lids:
         from_edge = ndimage.distance_transform_edt(~eye.opening.mask)
         distances, lid_depths = sample_bilinear(np.array([from_edge, eye.opening.lid_depth]), pixels[:, :2]).T
         reach = max(_MIN_REACH, _REACH * self._chords[:, 1].max())
-        nearness = np.clip(1 - (distances - 1) / reach, 0, 1)
+        lash_line = max(1, _LASH_LINE * self._chords[:, 1].max() - _MIN_REACH / 4)
+        nearness = np.clip(1 - (distances - lash_line) / reach, 0, 1)
         self.vertices = np.flatnonzero(nearness)
         falloff = nearness**2 * (3 - 2 * nearness) * np.interp(lid_depths - pixels[:, 2], _SOCKET_FADE, (1, 0))
         self._falloff = falloff[self.vertices, None]
         from_middle = np.abs(pixels[:, 0] - rim[..., 0].mean()) / np.ptp(rim[..., 0])
-        self.edge = np.flatnonzero((falloff > _EDGE_FALLOFF) & (from_middle < _EDGE_WIDTH / 2))
+        in_band = (from_middle < _EDGE_WIDTH / 2) | (lash_line > 1)
+        self.edge = np.flatnonzero((falloff > _EDGE_FALLOFF) & in_band)
         weights = (cdist(pixels[self.vertices, :2], self.rim[:, :2], "sqeuclidean") + 0.5) ** -2
         self._weights = weights / weights.sum(axis=1, keepdims=True)
+        self._in_front = np.interp(lid_depths - pixels[:, 2], _SOCKET_FADE, (1, 0))[self.vertices]
+        self._vertical_modes = _vertical_modes(rim, pixels[self.vertices], lash_line, reach)
+        # A shut lash line lies before the lower lid, or that would cut it.
+        above_lower_lid = pixels[self.vertices, 1] - np.interp(pixels[self.vertices, 0], *rim[1, :, :2].T)
+        self._lift = _LASH_LIFT * (lash_line - 1) * falloff[self.vertices] * np.clip(above_lower_lid / lash_line, 0, 1)
 
     def move(self, displacements: Floats, source_displacements: Floats, twins: Ints) -> None:
         """Set the lids' displacements in place.
@@ -95,13 +106,19 @@ class Lids:
         """
         source_edge = self._source_rim.sample(source_displacements)
         source_moves = (source_edge @ self._to_pixels).reshape(2, _STATIONS, 3)
-        moves = self._rim_moves(source_moves).reshape(-1, 3) @ np.linalg.inv(self._to_pixels)
+        rim_moves, amplitudes = self._rim_moves(source_moves)
+        moves = self._falloff * (self._weights @ rim_moves.reshape(-1, 3))
+        moves[:, 2] += amplitudes[2] * self._lift
+        moves[:, 1] = self._in_front * (self._vertical_modes @ amplitudes)
         is_twin = np.isin(self.vertices, twins)[:, None]
         replaced = np.where(is_twin, self._weights @ source_edge, displacements[self.vertices])
-        displacements[self.vertices] += self._falloff * (self._weights @ moves - replaced)
+        displacements[self.vertices] += moves @ np.linalg.inv(self._to_pixels) - self._falloff * replaced
 
-    def _rim_moves(self, source_moves: Floats) -> Floats:
-        """Turn the moves of the source's two edges into those of the target's. Both are (2, stations, 3) pixels."""
+    def _rim_moves(self, source_moves: Floats) -> tuple[Floats, Floats]:
+        """Turn the moves of the source's two edges into those of the target's. Both are (2, stations, 3) pixels.
+
+        The second result has the (3,) amplitudes of `_vertical_modes`.
+        """
         heights = self._source_chords[:, 1]
         rises = source_moves[..., 1] @ heights / (heights @ heights)
         closure = rises[1] - rises[0]
@@ -116,9 +133,46 @@ class Lids:
         target_rises += self._lower_share * np.clip(-target_rises[0], 0, crossing)
 
         moves = ndimage.gaussian_filter1d(source_moves, 2, axis=1, mode="nearest")
-        moves[..., 1] = np.outer(target_rises, self._chords[:, 1])
+        moves[..., 0] *= room**2
         moves[..., 2] += np.outer(np.clip(target_rises, -1, 1), self._chords[:, 2] - self._source_chords[:, 2])
-        return moves
+        return moves, np.r_[target_rises, crossing]
+
+
+def _vertical_modes(rim: Floats, points: Floats, lash_line: float, reach: float) -> Floats:
+    """Return how far the skin around an eye rises, in three ways.
+
+    Parameters
+    ----------
+    rim : (2, stations, 3) the upper and the lower edge, in pixels, as is all else.
+    points : (k, 3) on the skin.
+    lash_line : the width of the band around the opening that goes with its edge.
+    reach : the height over which the skin beyond that band stretches.
+
+    Returns
+    -------
+    (k, 3) rises: when the upper edge rises by the opening's height, when the lower one does, and when the band is
+    pressed into a crescent. Without the last, its steep ends would stay as blots on a shut eye.
+    """
+    x, y = points[:, :2].T
+    columns = np.r_[rim[0, 0, 0] - 1, rim[0, :, 0], rim[0, -1, 0] + 1]
+    corners = rim[:, [0, -1], 1].mean(axis=0)
+    upper, lower = (np.interp(x, columns, np.r_[corners[0], edge[:, 1], corners[1]]) for edge in rim)
+    height = upper - lower
+    across = (x - columns.mean()) / (np.ptp(columns) / 2 + lash_line)
+    crescent = lash_line * np.maximum(1 - across**2, 0)
+    half_chords = np.sqrt(np.maximum(lash_line**2 - (x[:, None] - rim[0, :, 0]) ** 2, 0))
+    widths = 1, max(_LOWER_LASH_LINE, 1 / lash_line)
+
+    modes = np.zeros((len(points), 3))
+    for side, (sign, edge) in enumerate(((1, upper), (-1, lower))):
+        outline = np.where(half_chords > 0, sign * rim[side, :, 1] + widths[side] * half_chords, -np.inf).max(axis=1)
+        band = np.maximum(outline - sign * edge, 1e-6)
+        from_edge = sign * (y - edge)
+        nearness = np.clip(1 - (from_edge - band) / reach, 0, 1)
+        falloff = nearness**2 * (3 - 2 * nearness)
+        modes[:, side] = falloff * np.clip(height + from_edge, 0, height)
+        modes[:, 2] -= sign * falloff * np.maximum(band - widths[side] * crescent, 0) * np.clip(from_edge / band, 0, 1)
+    return modes
 
 
 class Lashes:

@@ -12,7 +12,7 @@ from srnf_core.character.face.finding import FRONT, Face
 from srnf_core.geometry.depth_images import depth_image
 from srnf_core.geometry.measures import lengths
 from srnf_core.mesh.prepared import Prepared
-from srnf_core.transferring.face.creases import Iron
+from srnf_core.transferring.face.creases import Iron, layer_average
 from srnf_core.transferring.face.expressions import FaceBinding
 from srnf_core.transferring.face.lips import lip_sides
 from srnf_core.transferring.face.patch import FacePatch
@@ -44,6 +44,7 @@ def keys_of(source):
         "blink": np.outer(blink, [0, 0, -1]),
         "jaw": np.outer(jaw, [0, 0, -0.3]),
         "brows": np.outer(on["skin"] * np.exp(-(((z - 0.86) / 0.2) ** 2)), [0, 0, 0.1]),
+        "smile": np.outer(on["skin"] * np.exp(-((x - 0.4) ** 2 + (z + 0.5) ** 2) / 0.2), [0.03, 0, 0.1]),
         "fold": np.outer(cheek * (1 + 0.5 * np.sin(40 * x)), [0, -0.04, 0]),
         "suck": np.outer(on["skin"] * np.exp(-(x**2 + (z + 0.6) ** 2) / 0.2) + 0.1 * jaw, [0, 0.2, 0]),
         "look": on["eye"][:, None] * (Rotation.from_euler("z", 25, degrees=True).apply(from_eye) - from_eye),
@@ -72,17 +73,25 @@ def cartoon():
 
 
 @pytest.fixture(scope="module")
-def moves(cartoon):
+def realistic():
     parts = {"eye": solid((0.5, 0.36, 0.5), (0.24, 0.24, 0.24)), "tongue": solid((0, 0.45, -0.6), (0.2, 0.3, 0.05))}
-    source = Mask.of((0.2, 0.08), 0.36, parts)
-    poses = {name: source.mesh.vertices + key for name, key in keys_of(source).items()}
+    return Mask.of((0.2, 0.08), 0.36, parts)
+
+
+def transferred(source, keys, onto):
+    poses = {name: source.mesh.vertices + key for name, key in keys.items()}
     rest = Prepared(source.mesh)
-    target = Prepared(cartoon.mesh)
-    faces = face_of(source, rest), face_of(cartoon, target)
+    target = Prepared(onto.mesh)
+    faces = face_of(source, rest), face_of(onto, target)
     surface = rest.parting_in(list(poses.values()))
     binding = FaceBinding(rest, surface, FacePatch.of(faces[0], rest, surface), list(poses.values()), target, faces)
     weights = binding.weights[:, None]
     return {name: (weights * binding(pose[surface.originals]))[target.detached.welded] for name, pose in poses.items()}
+
+
+@pytest.fixture(scope="module")
+def moves(realistic, cartoon):
+    return transferred(realistic, keys_of(realistic), cartoon)
 
 
 def depth_of(mask, displacements, *names):
@@ -104,10 +113,48 @@ def test_hair_and_what_is_worn_stay_exactly_still(cartoon, moves, name):
     assert not any(displacements[cartoon.parts[name]].any() for displacements in moves.values())
 
 
-def test_a_brow_rises_with_the_skin_and_stays_in_a_blink(cartoon, moves):
+def test_a_drawn_brow_glides_over_a_still_forehead_and_stays_in_a_blink(cartoon, moves):
     brow = cartoon.parts["brow"]
-    assert moves["brows"][brow, 2].mean() > 0.05
-    assert lengths(moves["blink"][brow]).max() < 0.07
+    assert moves["brows"][brow, 2].mean() > 0.08
+    assert lengths(moves["brows"][skin_at(cartoon, 0.5, 1.1)]) < 0.005
+    raised = depth_of(cartoon, moves["brows"], "brow")
+    assert (raised > depth_of(cartoon, moves["brows"], "skin"))[np.isfinite(raised)].all()
+    assert lengths(moves["blink"][brow]).max() < 0.04
+
+
+def test_a_brow_that_is_painted_on_moves_with_its_skin(realistic):
+    painted = Mask.of((0.28, 0.26), 0.2, {})
+    brows = transferred(realistic, keys_of(realistic), painted)["brows"]
+    assert brows[skin_at(painted, 0.5, 1.04), 2] > 0.05
+
+
+def test_a_drawn_brow_raises_a_real_forehead(cartoon, realistic):
+    raised = np.zeros_like(cartoon.mesh.vertices)
+    raised[cartoon.parts["brow"], 2] = 0.1
+    assert transferred(cartoon, {"brows": raised}, realistic)["brows"][skin_at(realistic, 0.5, 0.86), 2] > 0.05
+
+
+def test_a_smile_moves_a_drawn_mouth_and_not_the_cheek(cartoon, moves):
+    assert moves["smile"][skin_at(cartoon, 0.2, -0.55), 2] > 0.03
+    assert lengths(moves["smile"][skin_at(cartoon, 0.55, -0.3)]) < 0.003
+
+
+def test_a_lash_line_in_the_skin_keeps_its_width_in_a_blink(cartoon, moves):
+    inner, outer = (moves["blink"][skin_at(cartoon, 0.5, z), 2] for z in (0.76, 0.86))
+    assert outer == pytest.approx(inner, abs=0.015)
+
+
+def test_doubled_skin_moves_as_one(cartoon):
+    skin = Mask.of((0.28, 0.26), 0.2, {}).mesh
+    count = len(skin.vertices)
+    doubled = srnf.Mesh(
+        np.vstack([skin.vertices, skin.vertices - [0, 1e-3, 0]]), np.vstack([skin.faces, skin.faces + count])
+    )
+    surface = Prepared(doubled).detached
+    noise = np.random.default_rng(0).normal(size=(2 * count, 3))
+    averaged = (layer_average(surface, np.ones(2 * count, bool), np.zeros(2 * count)) @ noise)[surface.welded]
+    assert np.mean(np.isclose(averaged[:count], averaged[count:])) > 0.99
+    assert averaged.std() > 0.6
 
 
 def test_a_mole_on_a_lid_keeps_its_shape(cartoon, moves):
