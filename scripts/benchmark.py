@@ -40,7 +40,7 @@ def main() -> int:
     for section in ["cast_arrays"] * bool(set(sections) & set(ON_THE_CAST)) + list(sections):
         print(f"\n== {section}", flush=True)
         python = (
-            blender_environment("4.2")
+            blender_environment("4.2", "skeletor==1.8.0")
             if section == "cast_arrays" or ".blender." in MODULES[section]
             else environment(
                 "peers", [*EXTRAS, "pyfmaps==1.3.1", "libigl==2.6.3", "meshmonk==0.3.0", "trimesh", "rtree"]

@@ -10,6 +10,7 @@ import numpy as np
 from srnf_core.api.rigs import Rig, with_rig
 from srnf_core.geometry.closest_points import SurfacePoints
 from srnf_core.geometry.measures import lengths, unit, vertex_areas
+from srnf_core.geometry.skinning import subtrees
 from srnf_core.mesh.model import Mesh
 from srnf_core.mesh.prepared import Prepared
 
@@ -62,11 +63,21 @@ class Addresses(NamedTuple):
             share = np.clip((person.points - start) @ (end - start) / np.sum((end - start) ** 2), 0, 1)
             points += shares[:, None] * (np.outer(1 - share, first) + np.outer(share, last))
         strongest = np.argmax([row[0] for row in rows], axis=0)
-        return cls(points, np.eye(len(rows))[strongest] * vertex_areas(person.points, person.faces)[:, None])
+        areas = vertex_areas(person.points, person.faces) * ~is_prop(person)
+        return cls(points, np.eye(len(rows))[strongest] * areas[:, None])
 
     def errors(self, found: Array) -> Array:
         """Of each segment, in percent of the height."""
         return 100 * lengths(found - self.points) @ self.areas / self.areas.sum(axis=0)
+
+
+def is_prop(person: Subject) -> Array:
+    """Flag what hangs on a bone outside the body's tree, as a Biped's prop does. It would count as the trunk."""
+    in_subtree = subtrees(person.parents)
+    holds_the_body = in_subtree[:, [person.bone(role) for role in ("head", "thigh.L", "thigh.R")]].all(axis=1)
+    hips = np.where(holds_the_body, in_subtree.sum(axis=1), np.inf).argmin()
+    is_body = holds_the_body | in_subtree[hips] | person.below("foot.L") | person.below("foot.R")
+    return person.weights @ is_body < 0.5
 
 
 def prepared(subject: Subject, name: str, *, rigged: bool) -> Prepared:

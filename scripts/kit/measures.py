@@ -283,6 +283,14 @@ def layer_cuts(outfit: Mesh, shape: Array, piece: Array) -> float:
     return float(100 * (after - before))
 
 
+def animal_joint_error(own: Subject, made: Rig) -> float:
+    """In percent of the height. Makers give a leg more or fewer bones, so each joint counts against the nearest."""
+    legs = (f"{side}{name}" for side in ("Left", "Right") for name in ("UpLeg", "Leg", "Foot"))
+    names = {"Head", *legs}
+    chosen = np.array([bone.replace("Front", "") in names or "Arm" in bone for bone in made.names])
+    return 100 * float(lengths(made.joints[chosen, None] - own.joints).min(axis=1).mean()) / own.height
+
+
 def pose_missed(own: Rig, made: Rig, mesh: Mesh, seed: int = 0, poses: int = 4) -> float:
     """In percent: what a new rig cannot follow of random poses of a mesh's own rig, against the best rigid move."""
     assert own.weights is not None and made.weights is not None

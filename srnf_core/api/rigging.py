@@ -17,6 +17,7 @@ from ..mesh.prepared import Prepared
 from ..mesh.skeleton import Pose, Skeleton, SkinWeights
 from ..skeleton.building.creatures import creature_bones, has_something_to_bend
 from ..skeleton.building.painting import paint
+from ..skeleton.building.segments import Segments
 from ..skeleton.building.standard import standard_bones
 from ..skeleton.engines.game_rig import Actor, game_rig, placement
 from ..skeleton.engines.humanoid import Naming
@@ -77,7 +78,7 @@ def build_rig(mesh: Prepared, influences: int, kind: str, origin: Floats) -> tup
         graph = character.solid_limbs.graph
         if not has_something_to_bend(graph):
             raise SrnfError(f"{mesh.label} has no limbs and no long body, so there is nothing for bones to bend.")
-        bones = creature_bones(graph)
+        bones = creature_bones(graph, Segments.find(character.surface))
         axes = graph.axes
     skeleton = bones.skeleton(_root_position(character, axes[2], origin), axes).scaled(character.size, character.centre)
     return skeleton, _painted(character, skeleton, influences), character.described()

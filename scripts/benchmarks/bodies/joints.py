@@ -9,7 +9,6 @@ import numpy as np
 import srnf_core as srnf
 from kit import addresses, cast, measures
 from kit.blender import playback
-from kit.characters import Array
 from srnf_core.api.matching import new_match
 from srnf_core.geometry.measures import lengths
 from srnf_core.skeleton.rig import fit_rig
@@ -17,8 +16,6 @@ from srnf_core.skeleton.rig import fit_rig
 from ..cast_arrays import stored
 from ..common import in_parallel, show, summary
 from ..unseen import makers_left_out
-
-_ANIMAL_JOINTS = "Head", *(f"{side}{name}" for side in ("Left", "Right") for name in ("UpLeg", "Leg", "Foot"))
 
 
 def _errors(options: Namespace, name: str, made: cast.Subject) -> tuple[float, float, float]:
@@ -59,10 +56,10 @@ def _from_a_source(options: Namespace, names: tuple[str, str]) -> tuple[float, f
 
 
 def _animal(options: Namespace, name: str) -> float:
-    """Makers' animals differ in how many bones a leg has, so each joint is held against the nearest of its own."""
-    own, made = stored(options, name)[0], _built(options, name)
-    chosen: Array = np.array([bone.replace("Front", "") in _ANIMAL_JOINTS or "Arm" in bone for bone in made.bones])
-    return 100 * float(lengths(made.joints[chosen, None] - own.joints).min(axis=1).mean()) / own.height
+    own = stored(options, name)[0]
+    with makers_left_out(options), warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return measures.animal_joint_error(own, srnf.auto_rig(srnf.Mesh(own.points, own.faces, name=name)))
 
 
 def run(options: Namespace) -> None:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kit import cast
+from kit.addresses import is_prop
 from kit.characters import Array
 
 from . import playback
@@ -27,7 +28,7 @@ class Watched:
     def __init__(self, rig: Any) -> None:
         self.rig = rig
         subject = cast.subject_of(rig)
-        self.is_body = _is_body(subject)
+        self.is_body = ~is_prop(subject)  # the floor does not hold a prop up
         points = subject.points[self.is_body]
         self.floor, self.height = points[:, 2].min(), np.ptp(points[:, 2])
         self._edges = subject.faces[:, [0, 1, 1, 2, 2, 0]].reshape(-1, 2)
@@ -69,13 +70,3 @@ def faults(bpy: Any, frames: Sequence[int], source: Watched, target: Watched) ->
         if target_palms.any():
             palms.append(np.degrees(np.arccos(np.clip(np.sum(source_palms * target_palms, axis=1), -1, 1))).max())
     return Faults(100 * max(tears), 100 * max(depths), float(np.mean(palms)) if palms else np.nan)
-
-
-def _is_body(subject: cast.Subject) -> Array:
-    """A piece that is taller than the skeleton and has one bone is a prop, which the floor does not hold up."""
-    is_body = np.ones(len(subject.points), bool)
-    for bone in np.flatnonzero(subject.weights.max(axis=0) > 0.99):
-        is_rigid = subject.weights[:, bone] > 0.99
-        if np.ptp(subject.points[is_rigid, 2]) > 1.2 * np.ptp(subject.joints[:, 2]):
-            is_body &= ~is_rigid
-    return is_body

@@ -1,14 +1,17 @@
 """Bones along the chains of a limb graph, with joints at the bends and narrowings. Lengths are at unit area."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
 from ...character.limbs.graph import LIMB_ROLES, Chain, LimbGraph, arc_lengths
-from ...character.limbs.names import FINGERS
 from ...geometry.measures import lengths, unit
 from ...support.types import Floats, Ints
 from .bone_list import SIDE_WORDS, BoneList
+from .hands import hand_bones, is_a_hand
+from .segments import Segments
 
 _MOST_BONES = 78
 _JOINT_COST = 6e-6  # in squared distance times length: a joint must straighten a chain by so much
@@ -16,6 +19,8 @@ _USUAL_BONE = 0.09  # the length of the bones along a straight, even chain
 _SHORTEST_BONE = 0.03
 _THICKEST_BONE = 2.5  # a bone's radius is at most so many times its length
 _IN_THE_PARENT = 0.55  # of the parent's radius: a limb starts no deeper
+_IN_THE_TRUNK = 1.5  # times its radius: a limb that leaves the trunk's segment so soon starts there, and has no stump
+_STIFF = 8  # times the cost of a joint, within a solid segment
 _BENT = 0.15  # of its length: a chain that strays so far from its chord shows its own hinge
 _LENGTH_TO_BEND = 2.2  # times its width, from which a body with no limbs has something to bend
 
@@ -30,11 +35,13 @@ def has_something_to_bend(graph: LimbGraph) -> bool:
     )
 
 
-def creature_bones(graph: LimbGraph) -> BoneList:
+def creature_bones(graph: LimbGraph, segments: Segments | None = None) -> BoneList:
     """Put bones on each chain, named by its role and side. Twins get mirrored joints."""
+    if is_a_hand(graph):
+        return hand_bones(graph)
     cost = _JOINT_COST
     while True:
-        joints = [place_joints(chain, _first_node(graph, chain), cost) for chain in graph.chains]
+        joints = [_joints_of(graph, chain, segments, cost) for chain in graph.chains]
         for number, chain in enumerate(graph.chains):
             if 0 <= chain.twin < number:
                 joints[number] = joints[chain.twin]
@@ -44,27 +51,23 @@ def creature_bones(graph: LimbGraph) -> BoneList:
 
     bones = BoneList()
     names: dict[int, list[str]] = {}
-    is_a_hand = not graph.having(*LIMB_ROLES) and len(graph.having("finger")) >= 4
-    stems = _finger_stems(graph) if is_a_hand else {}
     if not graph.having("spine"):
-        # A ball on legs, or a hand with no wrist, still needs a bone that all others hang on.
+        # A ball on legs still needs a bone that all others hang on.
         root = graph.chains[0]
         tail = root.points[0] + max(root.radii[0], _SHORTEST_BONE) * graph.axes[2]
-        bones.add_chain(["Hand" if is_a_hand else "Hips"], [root.points[0], tail], graph.axes[0], "")
+        bones.add_chain(["Hips"], [root.points[0], tail], graph.axes[0], "")
     for number in _naming_order(graph):
         chain = graph.chains[number]
         points = chain.points[joints[number]]
-        hinge = _finger_hinge(graph) if is_a_hand else chain_hinge(chain, graph.axes)
+        hinge = chain_hinge(chain, graph.axes)
         if chain.role == "spine":
-            names[number] = _add_spine(bones, points, hinge, is_a_hand=is_a_hand)
+            names[number] = _add_spine(bones, points, hinge)
             continue
         parent = "Hips"
-        if is_a_hand and (chain.parent < 0 or number in stems):
-            parent = "Hand"
-        elif chain.parent >= 0:
+        if chain.parent >= 0:
             parent = bones.nearest(graph.chains[chain.parent].points[chain.attachment], names[chain.parent])
-        stem = stems.get(number, SIDE_WORDS[chain.side] + chain.role.title())
-        if chain.role == "finger" and not is_a_hand:
+        stem = SIDE_WORDS[chain.side] + chain.role.title()
+        if chain.role == "finger":
             word = "Toe" if graph.chains[chain.parent].role == "leg" else "Finger"
             stem = names[chain.parent][0].removesuffix("1").partition("Finger")[0].partition("Toe")[0] + word
         names[number] = bones.add_numbered(stem, points, hinge, parent)
@@ -86,40 +89,31 @@ def _naming_order(graph: LimbGraph) -> list[int]:
     return order
 
 
-def _add_spine(bones: BoneList, points: Floats, hinge: Floats, *, is_a_hand: bool) -> list[str]:
-    if is_a_hand:
-        names = ["Wrist", "Hand"]
-        points = np.linspace(points[-1], points[0], 3)
-    else:
-        names = ["Hips", "Spine", *(f"Spine{number}" for number in range(1, len(points)))][: len(points) - 1]
-        if len(names) > 1:
-            names[-1] = "Head"
-        if len(names) > 3:
-            names[-2] = "Neck"
+def _add_spine(bones: BoneList, points: Floats, hinge: Floats) -> list[str]:
+    names = ["Hips", "Spine", *(f"Spine{number}" for number in range(1, len(points)))][: len(points) - 1]
+    if len(names) > 1:
+        names[-1] = "Head"
+    if len(names) > 3:
+        names[-2] = "Neck"
     bones.add_chain(names, points, hinge, "")
     return names
 
 
-def _finger_stems(graph: LimbGraph) -> dict[int, str]:
-    """The thumb points away from the others, which follow in order."""
-    fingers = graph.having("finger")
-    directions = unit(np.array([graph.chains[number].tip - graph.chains[number].points[0] for number in fingers]))
-    thumb = fingers[int(np.argmin(directions @ directions.sum(axis=0)))]
-    fingers.sort(
-        key=lambda number: float(
-            lengths(graph.chains[number].points[len(graph.chains[number].points) // 2] - graph.chains[thumb].tip)
-        )
+def _joints_of(graph: LimbGraph, chain: Chain, segments: Segments | None, cost: float) -> Ints:
+    """The nodes of its joints. Where it crosses segments, those are the crossings and only the plainest bends."""
+    first = _first_node(graph, chain)
+    crossings = segments.crossings(chain) if segments else np.empty(0, int)
+    if not len(crossings):
+        return place_joints(chain, first, cost)
+    to_the_crossing = lengths(chain.points[crossings[0]] - chain.points[first])
+    if chain.role in LIMB_ROLES and to_the_crossing < _IN_THE_TRUNK * chain.radii[first]:
+        first = crossings[0]
+    ends = [first, *(node for node in crossings if node > first), len(chain.points) - 1]
+    runs = (
+        place_joints(replace(chain, points=chain.points[: end + 1], radii=chain.radii[: end + 1]), start, _STIFF * cost)
+        for start, end in pairwise(ends)
     )
-    words = FINGERS if len(fingers) > 4 else (*FINGERS[:3], FINGERS[4])
-    return {
-        number: word.title()
-        for number, word in zip([thumb, *(number for number in fingers if number != thumb)], words, strict=False)
-    }
-
-
-def _finger_hinge(graph: LimbGraph) -> Floats:
-    tips = [graph.chains[number].tip for number in _finger_stems(graph)]
-    return unit(tips[1] - tips[-1])
+    return np.unique(np.concatenate(list(runs)))
 
 
 def _first_node(graph: LimbGraph, chain: Chain) -> int:

@@ -23,6 +23,7 @@ from ...support.types import Flags, Floats, Ints
 from ..weights import clean_weights
 from .chains import chain_shares
 from .cloth import find_cloth
+from .segments import Segments
 
 _BLEND = 0.8  # half the width of a joint's blend, as a share of the skin's radius
 _LONGEST_BLEND = 0.8  # the same at most, as a share of a bone's length
@@ -97,7 +98,10 @@ def paint(character: Character, heads: Floats, tails: Floats, parents: Ints) -> 
         weights[np.ix_(rows, columns)] = own * shares[rows, chain, None]
     _hand_to_cloth(weights, skin, bones, is_cloth, hanging)
     _put_props_in_hands(character, weights, bones)
-    return clean_weights(sparse.csr_matrix(weights), surface, np.zeros(len(weights), bool))
+    segments = None if character.anatomy else Segments.find(surface)
+    if segments:
+        segments.keep_to_own_bones(weights, (heads + tails) / 2)
+    return clean_weights(sparse.csr_matrix(weights), surface, np.zeros(len(weights), bool), smooth=not segments)
 
 
 def _measure_bones(character: Character, heads: Floats, tails: Floats, parents: Ints) -> _Bones:

@@ -10,7 +10,7 @@ from mathutils import Quaternion
 from blender_tools import addon, gap, remove_for_good, round_trip, select
 from fingerprint import fingerprint
 from kit import cast, measures
-from kit.blender import playback
+from kit.blender import fused, playback
 from kit.blender.playback import Marks
 from kit.blender.staging import add_object, shown
 
@@ -223,6 +223,21 @@ def test_a_spider_gets_eight_legs_under_a_root_at_its_origin(data):
     assert sum(bool(re.fullmatch(r"(Left|Right)Leg[A-Z]?1", name)) for name in rig.data.bones.keys()) == 8  # noqa: SIM118
     assert [bone.name for bone in rig.data.bones if bone.parent is None] == ["Root"]
     assert rig.data.bones["Root"].head_local.length < 1e-5
+
+
+def test_a_lone_hand_gets_three_joints_in_each_finger_near_its_own(data):
+    own, hand = bare(data, "hand")
+    bpy.ops.srnf.auto_rig(target=hand.name)
+    rig = cast.pieces_of(hand)[0].find_armature()
+    assert len(rig.data.bones) == 22
+    for finger in ("Index", "Middle", "Ring", "Pinky"):
+        joint = own.joints[own.bones.tolist().index(f"{finger.lower()}-finger-phalanx-intermediate")]
+        assert np.linalg.norm(joint - rig.matrix_world @ rig.data.bones[f"{finger}2"].head_local) < 0.06 * own.height
+
+
+@pytest.mark.slow
+def test_arms_that_are_fused_to_the_sides_leave_the_trunk_behind(data):
+    assert fused.drag(*fused.heavy_man(bpy, data)) < 0.03
 
 
 def test_the_artist_can_ask_for_a_creatures_rig(hound):

@@ -137,3 +137,19 @@ def test_show_anatomy_tells_a_creatures_left_legs_from_its_right():
     on_the_floor = mesh.vertices[:, 2] < 0.1
     for side, sign in (("left", 1), ("right", -1)):
         assert set(segments[on_the_floor & (sign * mesh.vertices[:, 0] > 0)]) == {plan.SEGMENT[f"{side} foot"]}
+
+
+def test_a_creature_of_solid_segments_bends_only_where_they_meet():
+    creature = creatures.Creature()
+    trunk = creature.ball(0.6 * Z, np.array([0.3, 0.6, 0.25]))
+    for y in (-0.4, 0, 0.4):
+        hip, knee, foot = np.array([[0.2, y, 0.6], [0.8, 1.5 * y, 0.65], [1.5, 2 * y, 0.3]])
+        creature.limb([knee, foot], 0.06, creature.limb([hip, knee], 0.08, trunk))
+    mesh = creature.mesh
+    rig = srnf.auto_rig(mesh)
+    assert cKDTree(rig.joints).query([[0.8, -0.6, 0.65], [0.8, 0, 0.65], [0.8, 0.6, 0.65]])[0].max() < 0.08
+    surface = Prepared(mesh).surface
+    parts = surface.parts[surface.welded]
+    on_a_shin = parts == parts[lengths(mesh.vertices - [1.5, 0, 0.3]).argmin()]
+    on_its_thigh = parts == parts[lengths(mesh.vertices - [0.2, 0, 0.68]).argmin()]
+    assert not (rig.weights[on_a_shin].any(axis=0) & rig.weights[on_its_thigh].any(axis=0)).any()
