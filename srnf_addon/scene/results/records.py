@@ -14,7 +14,7 @@ from ..objects import check_version, custom_properties
 from ..rna import Stored
 
 PROPERTY = "srnf_record"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 may lack `part`, and reads as it is
 
 Kind = Literal[
     "morph", "pose", "shape_keys", "animation", "sphere", "modes", "action", "clothes", "rig", "own_rig", "wrap"

@@ -18,7 +18,7 @@ def looks():
     return found
 
 
-@pytest.mark.parametrize("number", [1, 2, 3, 4, 5])
+@pytest.mark.parametrize("number", [1, 2, 3, 4, 5, 6, 7])
 def test_a_file_opens_as_it_plays_without_the_extension_and_its_results_go_and_come_back(fixtures, number, tmp_path):
     path, watching = str(fixtures / f"scene-{number}.blend"), addon("scene.watching")
     watching.stop()
@@ -110,3 +110,11 @@ def test_a_bin_with_an_own_rig_an_edited_clip_and_a_morph(fixtures):
     assert "Twin Arrival" in scene_objects()
     bpy.ops.srnf.restore_result(object="Twin", name="Own Rig")
     assert bpy.data.objects["Twin"].find_armature().name == "Twin Bones"
+
+
+@pytest.mark.parametrize("number", [6, 7], ids=["records 1", "records 2"])
+def test_a_rerun_knows_the_strip_that_each_clip_came_from(fixtures, number):
+    bpy.ops.wm.open_mainfile(filepath=str(fixtures / f"scene-{number}.blend"))
+    bpy.ops.srnf.transfer(source="Hound Bones", target="Twin Bones", what="ACTION", actions=[{"name": "Walk"}])
+    assert sorted(in_the_bin()) == ["Run on Twin Bones", "Wave on Twin Bones"]
+    assert len(bpy.data.objects["Twin Bones"].animation_data.nla_tracks) == 2
