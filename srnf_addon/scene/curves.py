@@ -233,9 +233,10 @@ def is_animated(key: ShapeKey) -> bool:
 
 def add_linear_keyframes(curve: FCurve, xs: Sequence[float] | Floats, ys: Sequence[float] | Floats) -> None:
     """Fill an empty curve with linear keyframes at these points."""
-    curve.keyframe_points.add(len(xs))
-    curve.keyframe_points.foreach_set("co", np.column_stack([xs, ys]).astype(np.float32).ravel())
-    curve.keyframe_points.foreach_set("interpolation", np.full(len(xs), _LINEAR, np.int32))
+    points = curve.keyframe_points
+    points.add(len(xs))
+    points.foreach_set("co", np.array((xs, ys), np.float32).ravel("F"))
+    points.foreach_set("interpolation", [_LINEAR] * len(xs))
     curve.extrapolation = "CONSTANT"
     curve.update()
 

@@ -67,7 +67,10 @@ def douglas_peucker(times: Floats, values: Floats, tolerance: float) -> Ints:
     while True:
         rows = np.flatnonzero(kept)
         segment = np.cumsum(kept) - 1
-        polylines = np.column_stack([np.interp(times, times[rows], curve) for curve in values[rows].T])
+        before = rows[segment]
+        after = rows[np.minimum(segment + 1, len(rows) - 1)]
+        shares = (times - times[before]) / (times[after] - times[before] + (after == before))
+        polylines = values[before] + shares[:, None] * (values[after] - values[before])
         errors = np.abs(values - polylines).max(axis=1)
         segment_errors = np.maximum.reduceat(errors, rows)
         splits = (errors == segment_errors[segment]) & (errors > tolerance)

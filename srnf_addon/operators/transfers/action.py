@@ -20,7 +20,7 @@ from ....srnf_core.worker.jobs.action import Acted, Receiver, TransferAction
 from ...scene import characters, curves
 from ...scene.armatures import bone_actions, bone_pairs, clips, playing, poses
 from ...scene.armatures.clips import Clip
-from ...scene.armatures.recording import record_scene
+from ...scene.armatures.recording import keyed_paths, record_scene
 from ...scene.characters import Character
 from ...scene.keys.builds import read_build_offsets
 from ...scene.objects import bones_of, check_not_tweaked, scene
@@ -81,7 +81,7 @@ def transfer_action(
     choices: Choices,
 ) -> Steps:
     """Give each target an action for each of the source's chosen clips, or one for these frames."""
-    is_its_own = targets == [source]
+    is_its_own = _is_its_own(source, targets)
     takes = _takes(source, choices, frames)
     if is_its_own and source.armature:
         takes = _without_springs(source.armature, takes)
@@ -92,6 +92,11 @@ def transfer_action(
         operator.report_warnings(_obstacles(rig, keyable.overridden))
         route = "through the skin" if result.partners is None else "from bone to bone"
         operator.report({"INFO"}, f"The motion went to '{target.name}' {route}")
+
+
+def _is_its_own(source: Character, targets: list[Character]) -> bool:
+    """Whether the character is its own target, and so only gets springs on its clips."""
+    return [target.body for target in targets] == [source.body]
 
 
 def _takes(source: Character, choices: Choices, frames: list[int]) -> list[_Take]:
@@ -132,8 +137,8 @@ def _retarget(
     choices: Choices,
 ) -> Generator[Task | None, Any, list[_Retargeted]]:
     """Read, and run the worker. This keeps the matches and the pairs of bones, and writes nothing else."""
+    is_its_own = _is_its_own(source, targets)
     source, targets = source.body, [target.body for target in targets]
-    is_its_own = targets == [source]
     rigs = [_armature(None if is_its_own else source, target) for target in targets]
     if shared := next((rig for rig in rigs if rigs.count(rig) > 1), None):
         raise SrnfError(f"'{shared.name}' moves two of the targets. Select one of them, or turn on Whole Characters.")
@@ -246,10 +251,11 @@ def _read_source(
             return _SourceMotion(reading.layout, None, shelf)
     _check_size(source, takes)
     world = arrays.world_matrix(rig)
+    keyed = keyed_paths() if any(take.clip for take in takes) else set()
     place = None
     for take in takes:
         carrier = rig if in_place else common_carrier(source, *targets)
-        recording = yield from take.clip.record(rig) if take.clip else record_scene(rig, frames, carrier)
+        recording = yield from take.clip.record(rig, keyed) if take.clip else record_scene(rig, frames, carrier)
         if in_place:
             recording = recording._replace(placements=np.broadcast_to(world, recording.placements.shape))
         start = recording.standing_place()
@@ -328,11 +334,12 @@ class SRNF_OT_pair_bones(JobOperator, Operator):
         target = characters.find("", "target")
         if source.armature is None:
             raise SrnfError(f"'{source.name}' has no bones to pair. Its motion goes through the skin.")
-        if pairing := bone_pairs.stored(source.armature, _armature(None if source == target else source, target)):
+        is_its_own = _is_its_own(source, [target])
+        if pairing := bone_pairs.stored(source.armature, _armature(None if is_its_own else source, target)):
             bone_pairs.reset(pairing)
         first, last = played_frames(source.armature) or (scene().frame_current, scene().frame_current)
         frames = list(range(first, last + 1, 1 + (last - first) // _PAIRING_FRAMES))
-        choices = Choices(contacts=False, springs=source == target)
+        choices = Choices(contacts=False, springs=is_its_own)
         takes = _takes(source, choices, frames)
         (retargeted,) = yield from _retarget(self, exchange, source, [target], frames, takes, choices)
         if retargeted.result.partners is None:

@@ -114,9 +114,9 @@ def _source_again(reading: Reading) -> Character:
 def _read_poses(rig: Object, source_clips: list[Clip]) -> Generator[None, None, list[Pose]]:
     """The pose in which it stands now, and then each clip."""
     world = arrays.world_matrix(rig)
-    read = [(yield from record_action(rig, None, None, [0], constraints=False)).pose(world)]
+    read = [(yield from record_action(rig, None, None, [0], keyed=None)).pose(world)]
     for clip in source_clips:
-        read.append((yield from clip.record(rig, constraints=False)).pose(world))
+        read.append((yield from clip.record(rig, keyed=None)).pose(world))
     return read
 
 

@@ -1,7 +1,7 @@
 """A source's clips: finding them, and copying how they loop."""
 
 import math
-from collections.abc import Generator, Iterable
+from collections.abc import Container, Generator, Iterable
 from typing import NamedTuple
 
 import bpy
@@ -47,9 +47,9 @@ class Clip(NamedTuple):
     def fcurves(self) -> curves.Curves:
         return curves.curves_in(self.action, self.slot) or ()
 
-    def record(self, rig: Object, *, constraints: bool = True) -> Generator[None, None, Recording]:
-        """Play it alone, so that the rig's other clips do not show through."""
-        return record_action(rig, self.action, self.slot, self.times, constraints=constraints)
+    def record(self, rig: Object, keyed: Container[str] | None) -> Generator[None, None, Recording]:
+        """Play it alone, as `record_action` does."""
+        return record_action(rig, self.action, self.slot, self.times, keyed)
 
 
 def clips_of(rig: Object, *, others: bool, cuts: bool = False) -> list[Clip]:

@@ -103,13 +103,17 @@ def channels_of(rig: Object, world: Floats, pose: Pose) -> Channels:
 
 def decompose(rig: Object, bases: dict[str, Floats]) -> Channels:
     """The location, rotation and scale of each of these bones' (frames, 4, 4) bases."""
+    if not bases:
+        return {}
+    matrices = np.array(list(bases.values()))
+    scales = lengths(matrices[..., :3, :3].swapaxes(2, 3))
+    scales[np.linalg.det(matrices) < 0] *= -1
+    rotations = matrices[..., :3, :3] / np.where(scales, scales, 1)[..., None, :]
+    quaternions = matrices_to_quaternions(rotations.reshape(-1, 3, 3)).reshape(len(bases), -1, 4)
     channels = {}
-    for name, matrices in bases.items():
+    for number, name in enumerate(bases):
         bone = rig.pose.bones[name]
-        scales = lengths(matrices[:, :3, :3].swapaxes(1, 2))
-        scales[np.linalg.det(matrices) < 0] *= -1
-        quaternions = matrices_to_quaternions(matrices[:, :3, :3] / np.where(scales, scales, 1)[:, None])
-        values = matrices[:, :3, 3], _continuous(quaternions, bone.rotation_mode), scales
+        values = matrices[number, :, :3, 3], _continuous(quaternions[number], bone.rotation_mode), scales[number]
         channels[name] = dict(zip(_channels_in_use(bone), values, strict=True))
     return channels
 
@@ -163,8 +167,8 @@ def new_action(
             allowed = tolerance * (bone.bone.length if channel == "location" else 1)
             is_still = np.ptp(track, axis=0).max() <= allowed
             kept = [0] if is_still else douglas_peucker(times, track, allowed)
+            path, kept_times = bone.path_from_id(channel), times[kept]
             for index, values in enumerate(track[kept].T):
-                curve = curves.new_curve(action, slot, bone.path_from_id(channel), index, bone_name)
-                curves.add_linear_keyframes(curve, times[kept], values)
+                curves.add_linear_keyframes(curves.new_curve(action, slot, path, index, bone_name), kept_times, values)
         yield
     return action, slot

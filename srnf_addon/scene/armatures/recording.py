@@ -1,7 +1,7 @@
 """An armature's motion, read by letting Blender play it. Deltas, slots, drivers and constraints then all count."""
 
 import math
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Generator, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import NamedTuple
@@ -84,17 +84,18 @@ def record_scene(rig: Object, frames: Sequence[float], carrier: Object | None) -
 
 
 def record_action(
-    rig: Object, action: Action | None, slot: curves.Slot, times: Sequence[float], *, constraints: bool = True
+    rig: Object, action: Action | None, slot: curves.Slot, times: Sequence[float], keyed: Container[str] | None
 ) -> Generator[None, None, Recording]:
     """Play one action alone on a copy, in a scene that holds nothing else, which is far quicker.
 
-    With `constraints`, no other clip shows through. Without them the copy has no drivers of bones either, and all that
-    the action leaves alone keeps its pose.
+    `keyed` is what `keyed_paths` gives, and keeps other clips from showing through. With None the copy has no
+    constraints and no drivers of bones, and all that the action leaves alone keeps its pose.
     """
+    constraints = keyed is not None
     with arrays.working_copy(rig, ()) as copy, _empty_stage(copy) as stage:
         curves.stop_playing(copy)
-        if constraints:
-            _reset_keyed_channels(copy)
+        if keyed is not None:
+            _reset_keyed_channels(copy, keyed)
         for bone in () if constraints else copy.pose.bones:
             for constraint in list(bone.constraints):
                 bone.constraints.remove(constraint)
@@ -113,9 +114,13 @@ def record_action(
             return (yield from _watch(copy, graph, _step(stage, times), locate))
 
 
-def _reset_keyed_channels(rig: Object) -> None:
+def keyed_paths() -> set[str]:
+    """Return the data paths that any action of the file keys."""
+    return {curve.data_path for action in bpy.data.actions for curve in curves.action_curves(action)}
+
+
+def _reset_keyed_channels(rig: Object, keyed: Container[str]) -> None:
     """What any action keys may be left over from it. Importers put a clip's still channels in the pose itself."""
-    keyed = {curve.data_path for action in bpy.data.actions for curve in curves.action_curves(action)}
     for bone in rig.pose.bones:
         for channel, at_rest in zip(poses.ALL_CHANNELS, _AT_REST, strict=True):
             if bone.path_from_id(channel) in keyed:
@@ -144,16 +149,13 @@ def _watch(
     rig: Object, graph: Depsgraph, steps: Iterable[int], locate_carrier: Callable[[], Floats] | None
 ) -> Generator[None, None, Recording]:
     order = [rig.pose.bones.find(bone.name) for bone in bones_of(rig)]
-    placements, transforms = [], []
+    placements, carriers, transforms = [], [], []
     for number in steps:
         evaluated = rig.evaluated_get(graph)
-        placement = np.array(evaluated.matrix_world)
-        carrier_world = locate_carrier() if locate_carrier else np.eye(4)
-        if number == 0:
-            carrier_start = carrier_world
-        placements.append(carrier_start @ np.linalg.pinv(carrier_world) @ placement)
+        placements.append(np.array(evaluated.matrix_world))
+        carriers.append(locate_carrier() if locate_carrier else np.eye(4))
         transforms.append(arrays.read_property(evaluated.pose.bones, "matrix", np.float32, 16))
         if number % _FRAMES_AT_ONCE == 0:
             yield
     matrices = np.array(transforms, float)[:, order].reshape(len(transforms), -1, 4, 4).swapaxes(2, 3)
-    return Recording(np.array(placements), matrices, rest_matrices(rig))
+    return Recording(carriers[0] @ np.linalg.pinv(carriers) @ np.array(placements), matrices, rest_matrices(rig))

@@ -13,7 +13,7 @@ from ....srnf_core.support.types import Floats, Ints
 from .. import curves
 from ..armatures import clips, poses
 from ..armatures.clips import Clip
-from ..armatures.recording import Recording
+from ..armatures.recording import Recording, keyed_paths
 from ..keys import our_keys
 from ..looks import arrivals
 from ..objects import custom_properties, key_block, shape_keys, view_layer
@@ -42,10 +42,11 @@ def read_takes(cast: Cast) -> Generator[None, None, list[Take]]:
     rig = cast.rigs[0]
     takes = []
     key_clips = _key_clips(cast)
+    keyed = keyed_paths()
     for clip in _own_clips(rig) if rig else ():
         assert rig and clip.action
         times = _whole_frames(clip.times[0], clip.times[-1])
-        recording = yield from clip._replace(times=times).record(rig)
+        recording = yield from clip._replace(times=times).record(rig, keyed)
         motion = recording.pose(arrays.world_matrix(rig), recording.standing_place()).transforms
         tracks = {track.name for track in curves.tracks(rig) for strip in track.strips if strip.action == clip.action}
         found = [name for name, played in key_clips.items() if name in tracks or clip.action in _actions_in(played)]

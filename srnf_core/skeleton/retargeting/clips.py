@@ -262,9 +262,32 @@ class Retargeter:
         )
         shared = corrections.mean(axis=1)
         pose.translate(self._body, extra_travel + shared)
-        for foot, correction in zip(feet, corrections.swapaxes(0, 1), strict=True):
-            two_bone_ik(pose, target.chains, limbs[foot], correction - shared, self._hinges[limbs[foot]])
+        remainders = corrections - shared[:, None]
+        if target.kind == "four-legged" and len(feet) == 4:
+            remainders = self._pitch_trunk(pose, remainders)
+        for foot, remainder in zip(feet, remainders.swapaxes(0, 1), strict=True):
+            two_bone_ik(pose, target.chains, limbs[foot], remainder, self._hinges[limbs[foot]])
         return extra_travel
+
+    def _pitch_trunk(self, pose: Pose, corrections: Floats) -> Floats:
+        """Lower the front or the rear of an animal, whose straight legs would have to bend far to do that.
+
+        The legs keep their directions. Returns what is left of the (frames, 4, 3) corrections of the feet.
+        """
+        chains = self._target.chains
+        up = self._target.axes[2]
+        limbs = self._target.walking_limbs
+        tops = [limb.upper for limb in limbs]
+        before = pose.carry(tops, chains.joints[tops])
+        forward = before[:, 2:].mean(axis=1) - before[:, :2].mean(axis=1)
+        rise = (corrections[:, 2:].mean(axis=1) - corrections[:, :2].mean(axis=1)) @ up
+        pitches = np.cross(forward, up) * (rise / (lengths(forward) ** 2 + 1e-300))[:, None]
+        rotations = Rotation.from_rotvec(pitches).as_matrix()
+        pose.rotate(self._body, rotations, before.mean(axis=1))
+        after = pose.carry(tops, chains.joints[tops])
+        for number, top in enumerate(tops):
+            pose.rotate(chains.subtrees[top], rotations.swapaxes(1, 2), after[:, number])
+        return corrections - (after - before)
 
     def _apply_root_motion(self, clip: Pose, pose: Pose, travel: Floats, extra_travel: Floats) -> None:
         """Give the bones above the hips their share of the travel, or take the travel off the body."""

@@ -20,7 +20,8 @@ from .limbs import two_bone_ik
 _TOUCHING = 0.025, 0.07  # a part of the source below the first is on the floor, and one above the second is not
 _SLACK = 0.008  # by which the lowest point may miss its place
 _DIRECTIONS = fibonacci_sphere(40)  # in each of which a part's outermost vertex is kept
-_GIVE = 0.03  # by which a point that sticks out may sink in
+_GIVE = 0.75, 0.075  # the share of its length by which a point that sticks out may sink in, and the most
+_CUSHION = 0.015  # by which hair or a skirt may sink in before it lifts the body, and the most that it lifts it
 _SAMPLES = 500  # vertices that show where the bulk of the body is
 _STEPS = 8
 _PENETRATION_WEIGHT = 30.0  # against 1 for a touch
@@ -86,12 +87,22 @@ class Underside:
         assert body.character
         heights = self.lowest(pose)[0]
         lowest = heights.min(axis=1)
-        firm = np.flatnonzero(self._is_firm())
-        points = skinned_positions(body.character.mesh, pose, firm[:: 1 + len(firm) // _SAMPLES])
-        bulk = (np.quantile(points @ body.axes[2], 0.01, axis=1) - body.floor) / body.height
+        bulk = self._bulk_heights(pose, self._is_firm())
         feet = 3 + len(self.limbs) + np.arange(len(body.soles))
-        give = np.clip(np.minimum(bulk, heights[:, feet].min(axis=1, initial=np.inf)) - lowest, 0, 2 * _GIVE) / 2
-        return np.asarray(lowest + give)
+        sticks_out = np.minimum(bulk, heights[:, feet].min(axis=1, initial=np.inf)) - lowest
+        bearing = lowest + np.clip(_GIVE[0] * sticks_out, 0, _GIVE[1])
+        if not body.is_loose.any():
+            return np.asarray(bearing)
+        with_loose = self._bulk_heights(pose, self._is_firm() | body.is_loose)
+        return np.asarray(np.clip(with_loose + _CUSHION, bearing - _CUSHION, bearing))
+
+    def _bulk_heights(self, pose: Pose, flags: Flags) -> Floats:
+        """The (frames,) heights under which a hundredth of the flagged vertices lie."""
+        body = self._body
+        assert body.character
+        vertices = np.flatnonzero(flags)
+        points = skinned_positions(body.character.mesh, pose, vertices[:: 1 + len(vertices) // _SAMPLES])
+        return np.asarray((np.quantile(points @ body.axes[2], 0.01, axis=1) - body.floor) / body.height)
 
     def lowest(self, pose: Pose) -> tuple[Floats, Floats]:
         """Return the (frames, parts) heights of each part's lowest point, and its (frames, parts, 3) world positions.
@@ -162,7 +173,7 @@ class Floor:
         depth = np.where(lowest < -_TOUCHING[1], lowest + _TOUCHING[1], 0)
         lifts = np.maximum(depth - _SLACK - heights, 0) - touch * np.maximum(heights - goal - _SLACK, 0)
         lifts = np.nan_to_num(lifts, posinf=0, neginf=0)
-        lifts = np.maximum(_smoothed(lifts, loops=loops), lifts - 2 * _SLACK)
+        lifts = np.clip(_smoothed(lifts, loops=loops), lifts - 2 * _SLACK, lifts + _SLACK + (1 - touch))
         target = self._target
         pose.translate(target.chains.subtrees[target.chains.hips], np.outer(lifts * target.height, target.axes[2]))
         misses = np.abs(heights + lifts - goal)[(touch == 1) & (depth == 0) & np.isfinite(heights)]

@@ -10,7 +10,9 @@ from .chains import Chains, Limb
 from .characterisation import Characterisation
 
 _STRAIGHT = 0.9999  # cosine between two halves of one bone
+_BACKWARD = 0.1  # cosine to the body's back, from which a bone high in a foreleg is the humerus
 _FURTHER_ALONG = 3.0  # what the whole length of a limb counts for, against a radian between two bones
+_LONGER = 2.0  # and what it counts for that a bone is so much longer than its partner
 
 
 def have_same_tree(target: Chains, source: Chains) -> bool:
@@ -43,7 +45,8 @@ def bone_map(target: Characterisation, source: Characterisation) -> Floats:
     if target.kind == source.kind and chains.arms and source_chains.arms:
         _pair_spine(weights, chains, source_chains)
         for limb, partner in zip(chains.arms + chains.legs, source_chains.arms + source_chains.legs, strict=True):
-            _pair_by_shape(weights, target, limb_path(chains, limb), source, limb_path(source_chains, partner))
+            pair = _pair_forelegs if limb in chains.arms and target.kind == "four-legged" else _pair_by_shape
+            pair(weights, target, limb_path(chains, limb), source, limb_path(source_chains, partner))
     else:
         _pair_bodies(weights, target.graph, source.graph)
     _pair_other_chains(weights, target, source)
@@ -65,7 +68,11 @@ def limb_path(chains: Chains, limb: Limb) -> list[int]:
     """Return all bones of a limb, from the first that carries nothing else to its tip."""
     others = [chains.head, *(other.upper for other in chains.arms + chains.legs if other != limb)]
     path = [bone for bone in chains.path(chains.hips, limb.end) if not chains.subtrees[bone, others].any()]
-    return path + chains.onward(limb.end)
+    for bone in chains.onward(limb.end):
+        if np.sum(chains.parents == chains.parents[bone]) > 2:
+            break  # the paw ends where its toes fan out
+        path.append(bone)
+    return path
 
 
 def reference_directions(body: Characterisation, path: list[int]) -> Floats:
@@ -84,6 +91,26 @@ def _holds_a_prop(body: Characterisation) -> Flags:
     return np.isin(np.arange(len(chains.joints)), [bone for finger in fingers for bone in finger])
 
 
+def _pair_forelegs(
+    weights: Floats, target: Characterisation, bones: list[int], source: Characterisation, partners: list[int]
+) -> None:
+    """A shoulder blade follows only a shoulder blade. If it swung with the leg, the stride would grow by its length."""
+    top, partner_top = _humerus(target, bones), _humerus(source, partners)
+    if top is None or partner_top is None:
+        top = partner_top = 0
+    if top and partner_top:
+        _pair_by_shape(weights, target, bones[:top], source, partners[:partner_top])
+    _pair_by_shape(weights, target, bones[top:], source, partners[partner_top:])
+
+
+def _humerus(body: Characterisation, path: list[int]) -> int | None:
+    """The place in a foreleg's path of the first bone that runs down and back, if one in its upper half does."""
+    spans = reference_directions(body, path)
+    _, backward, upward = unit(spans).T
+    found = np.flatnonzero((backward > _BACKWARD) & (-upward > 0.5) & (_middles(spans) < 0.5))
+    return int(found[0]) if len(found) else None
+
+
 def _pair_by_shape(
     weights: Floats, target: Characterisation, bones: list[int], source: Characterisation, partners: list[int]
 ) -> None:
@@ -92,6 +119,9 @@ def _pair_by_shape(
     partner_segments, partner_spans = _straight_segments(source, partners)
     totals = lengths(unit(spans)[:, None] - unit(partner_spans))
     totals += _FURTHER_ALONG * np.abs(_middles(spans)[:, None] - _middles(partner_spans))
+    # A long bone that followed a paw would lift the foot by its whole length as that curls.
+    shares, partner_shares = (lengths(each) / lengths(each).sum() for each in (spans, partner_spans))
+    totals += _LONGER * np.maximum(shares[:, None] - partner_shares, 0)
     for row in range(1, len(segments)):
         totals[row] += np.minimum.accumulate(totals[row - 1])
     column = len(partner_segments) - 1

@@ -34,13 +34,13 @@ def limb_errors(source, source_bones, target, target_bones, frames):
     return playback.angles(heads(source, source_bones, frames), pairs, heads(target, target_bones, frames), pairs)
 
 
-@pytest.mark.parametrize("name", ["pumpkin", "godette"])
+@pytest.mark.parametrize("name", ["pumpkin", "mage"])
 def test_a_fallen_body_is_whole_and_lies_on_the_floor(library, data, name, capfd):
     target = cast.bring_in(bpy, data, name, (3, 0, 0))
     watched = Watched(library), Watched(target)
     playback.number_bones(target)
     found = faults(bpy, send(library, target, "Death01"), *watched)
-    assert found.tear < 20 and found.floor_depth < 5 and "Warning" not in capfd.readouterr().out
+    assert found.tear < 20 and found.floor_depth < 3 and "Warning" not in capfd.readouterr().out
 
 
 def test_torn_skin_is_warned_of_by_its_bone(library, data, capfd):
@@ -97,7 +97,7 @@ def test_a_dragon_walks_on_its_legs(data):
     assert not any(pair.source for pair in pairs if pair.name.startswith("wing"))
 
 
-@pytest.mark.parametrize("kind", ["basic_quadruped", "horse"])
+@pytest.mark.parametrize("kind", ["wolf", "horse"])
 def test_rigifys_quadrupeds_play_through_their_controls(data, kind, capfd):
     rig, wolf = playback.rigify_animal(bpy, kind), cast.bring_in(bpy, data, "wolf")
     frames = send(wolf, rig, playback.clip(bpy, "AnimalArmature|Walk").name, contacts=False)
@@ -110,10 +110,11 @@ def test_rigifys_quadrupeds_play_through_their_controls(data, kind, capfd):
             wolf.pose.bones["IKFrontLeg.L"].head - wolf.pose.bones["FrontLowerLeg.L"].head
         )
         directions.append(np.degrees(theirs.angle(rig.pose.bones[lower].vector)))
+    assert not any(pair.source == "FrontUpperLeg.L" and "shoulder" in pair.name for pair in pairs)
     # One rig's tail is parented from its tip inwards.
     tail = sorted((pair.source, pair.name) for pair in pairs if pair.source.startswith("Tail"))
     assert len(tail) > 2 and (np.diff([rig.data.bones[name].head_local.y for _, name in tail]) > 0).all()
-    assert np.mean(directions) < 13 and "override" not in capfd.readouterr().out
+    assert np.mean(directions) < 10 and "override" not in capfd.readouterr().out
 
 
 def test_a_rigify_human_plays_with_its_switches_anywhere(library, data, capfd):
