@@ -18,6 +18,9 @@ _SYMMETRIC_SHARE = 0.7  # of the surface, which must have a twin within the tole
 _TOLERANCE = 0.006  # looser admits posed bodies
 _HOPELESS = 2  # tolerances: a plane that is so far out after one step is given up
 _SEARCH_RADIUS = 0.1
+_GLANCE = 8  # a first look at a plane takes one in so many samples
+_FAR = 0.06  # from the surface, for the image of a sample
+_NEAR_SHARE = 0.7  # of the images, which must be nearer than that for the plane to be refined
 _INLIER_SHARE = 0.85  # of the samples
 _SAME_PLANE_COSINE = 0.98
 _SQUARE_COSINE = 0.9995
@@ -101,6 +104,9 @@ def _fit_mirror(mesh: StandIn, tree: cKDTree, samples: Floats, normal: Floats, *
     """Refine the plane across this normal by iterating closest points. Return None as soon as it is hopeless."""
     mirror = Mirror(normal, float(np.quantile(samples @ normal, [0.01, 0.1, 0.9, 0.99]).mean()))
     for step in range(_STEPS):
+        # Most planes are hopeless, which a few samples show at a fraction of the cost.
+        if step == 0 and _is_hopeless(tree, mirror(samples[::_GLANCE])):
+            return None
         distances, nearest = tree.query(mirror(samples), distance_upper_bound=_SEARCH_RADIUS)
         is_inlier = distances <= np.quantile(np.minimum(distances, 1), _INLIER_SHARE)
         if not np.isfinite(distances[is_inlier]).all():
@@ -118,6 +124,11 @@ def _fit_mirror(mesh: StandIn, tree: cKDTree, samples: Floats, normal: Floats, *
         weights = (twin_normals @ normal) ** 4 + 1e-9
         mirror = Mirror(normal, float(np.average((points + twin_points) @ normal, weights=weights) / 2))
     return mirror
+
+
+def _is_hopeless(tree: cKDTree, images: Floats) -> bool:
+    distances = tree.query(images, distance_upper_bound=_FAR, eps=0.5)[0]
+    return bool(np.isfinite(distances).mean() < _NEAR_SHARE)
 
 
 def _residuals(mesh: StandIn, tree: cKDTree, images: Floats) -> Floats:

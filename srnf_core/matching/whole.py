@@ -13,7 +13,7 @@ from ..support.types import Floats, Ints
 from .coarse.candidate import Candidate
 from .coarse.guess import WRONG_PLACE, Guess, anatomy_guesses
 from .coarse.proportions import SURE_OF_BUILD, equalise_proportions
-from .coarse.race import AS_DRAWN, CHECKED, THOROUGH, TRUSTED, Race
+from .coarse.race import AS_DRAWN, CHECKED, LIKELY, THOROUGH, TRUSTED, Race
 from .coarse.shape import Shape
 from .fine.confidence import judge_match
 from .fine.fingers import align_fingers
@@ -30,10 +30,14 @@ _STIFFNESS_SCHEDULES = (
     ((0.08,) * 4 + (0.06,) * 12 + (0.04,) * 8, ()),
     ((0.04,) * 3 + (0.03,) * 3 + (0.02,), (0.02, 0.012, 0.008)),
 )
+# Two bodies whose coarse match is already close, as that of two poses of like people is, have less far to slide.
+_SHORT_SCHEDULES = (((0.08,) * 2 + (0.06,) * 6 + (0.04,) * 5, ()), ((0.03,) * 4, (0.015, 0.008)))
+_CLOSE_SCORE = -2.8  # of the coarse match
 # Weights of the places on the stick figure, which bring joints to joints. More stretch the skin between them.
 _RIGGED_PLACE_WEIGHT = 2.5
 _TRUSTED_PLACE_WEIGHT = 0.8
 _DOUBTED_PLACE_WEIGHT = 0.15
+_FAIRLY_SURE = 0.5  # sureness of two anatomies from which a short race is enough to check them
 _OVERRULED = 0.05, 0.08  # mean heights between matched places, over which the anatomies cease to guide the fit
 
 
@@ -92,8 +96,10 @@ def match_shapes(
             effort = AS_DRAWN
         elif is_trusted:
             effort = TRUSTED
+        elif guesses and guesses[0].anatomies:
+            effort = LIKELY if guesses[0].sureness > _FAIRLY_SURE and not len(pairs) else CHECKED
         else:
-            effort = CHECKED if guesses and guesses[0].anatomies else THOROUGH
+            effort = THOROUGH
         nodes = np.column_stack([source.nodes(pairs[:, 0], -1), target.nodes(pairs[:, 1], -1)])
         race = Race(source, target, nodes, guesses)
         winner = race.run(effort)[0]
@@ -165,11 +171,14 @@ def _fit_levels(
         winner.linear_maps.reshape(-1, 9).astype(float),
         winner.pull_back(target.coarse.chart),
     )
+    schedules = (
+        _SHORT_SCHEDULES if winner.score() < _CLOSE_SCORE and not (symmetric or len(pairs)) else _STIFFNESS_SCHEDULES
+    )
     for depth in range(len(source.levels) - 1):
         level = -2 - depth
         stand_in = source.levels[level]
         deformation = deformation.upsample(source.levels[level + 1], stand_in, source.interpolations[level + 1])
-        if depth >= len(_STIFFNESS_SCHEDULES):
+        if depth >= len(schedules):
             continue
         report(0.4 + 0.2 * depth, "Fitting the meshes")
         nodes = source.nodes(pairs[:, 0], level)
@@ -180,7 +189,7 @@ def _fit_levels(
             symmetry = source.twins(level), target.twins(level), target.mirror
         guide = Guide(target.charts[level], features[0][level], features[1][level], pins, symmetry)
         icp = NonRigidIcp(stand_in, target.levels[level], deformation, guide)
-        deformation = icp.run(*_STIFFNESS_SCHEDULES[depth])
+        deformation = icp.run(*schedules[depth])
     return deformation
 
 

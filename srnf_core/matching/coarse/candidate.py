@@ -129,7 +129,7 @@ class Candidate:
 
     def pull_back(self, values: Floats) -> Floats:
         """Average the target's (m, d) values over each source node's partners, as (n, d)."""
-        return self.plan @ values / self.weights[:, None]
+        return self.plan @ values.astype(self.plan.dtype) / self.weights[:, None]
 
     def step(self, radius: float, *, thin: bool = False) -> None:
         """Fit regions of this radius to their partners, and find new partners, on the thinned stand-ins if `thin`."""

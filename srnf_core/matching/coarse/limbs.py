@@ -10,7 +10,7 @@ from .geodesics import CoarseStandIn
 _CLEAR_GAIN = 0.02  # score that a radian of twist must earn, or noise would rotate round limbs
 _TWISTS = np.radians([55, -55, 110, -110, 170])
 _TILT = np.radians(55)
-_RADII = 0.09, 0.08, 0.08, 0.08  # of the regions, in each step of a trial
+_RADII = 0.09, 0.08, 0.08  # of the regions, in each step of a trial
 _ROOT_LENGTH = 0.1  # added to a tip's prominence to give its limb's length
 _LIMB_LENGTHS = 0.2, 0.5  # the shortest and the longest
 _RAMP = 0.35  # share of a limb over which a twist comes in

@@ -71,6 +71,17 @@ QUICK = Effort(24, 7, 5, (Round((0.2, 0.15), 4), Round((0.12, 0.1, 0.08), 4)), a
 AS_DRAWN = Effort(0, 0, 0, (Round((0.2, 0.16, 0.13, 0.11, 0.1, 0.09), 1),), as_they_stand=True)
 # Two bodies: the anatomies give a start, which runs alone if they are sure.
 CHECKED = THOROUGH._replace(pairings=32, tip_starts=10, axis_starts=3, as_they_stand=False)
+# Bodies that are fairly sure, but bent: a few other starts check theirs, and only the best is untwisted.
+LIKELY = CHECKED._replace(
+    pairings=8,
+    tip_starts=5,
+    axis_starts=0,
+    rounds=(
+        Round((0.2, 0.16, 0.13, 0.11), 3, thin=True),
+        Round((0.1, 0.09, 0.08), 1, thin=True, untwist=True),
+        Round((0.08, 0.07, 0.07), 1),
+    ),
+)
 TRUSTED = Effort(0, 0, 0, (Round((0.16, 0.13, 0.11, 0.1, 0.09, 0.08, 0.08), 1),), as_they_stand=False)
 
 
@@ -160,7 +171,7 @@ def _choose_starts(source: CoarseStandIn, target: CoarseStandIn, landmarks: Ints
     return (
         from_tips[:likeliest]
         + closest(from_tips[likeliest:], effort.tip_starts - likeliest)
-        + closest(axis_starts(source, target), effort.axis_starts)
+        + closest(axis_starts(source, target) if effort.axis_starts else [], effort.axis_starts)
     )
 
 

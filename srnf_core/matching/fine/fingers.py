@@ -11,7 +11,8 @@ from ...support.types import Flags, Ints
 from ..coarse.shape import Shape
 from .surface_map import SurfaceMap
 
-_SAME_HAND = 0.13  # length by which a hand may have missed its partner; more pairs hands that lie together
+_SAME_HAND = 0.15  # length along the skin by which a hand may have missed its partner
+_WIDEST_HAND = 0.4  # length along the skin between two fingers of one hand
 _PAST_THE_KNUCKLE = 0.3  # share of a finger beyond which no palm may land
 
 
@@ -23,13 +24,14 @@ def align_fingers(source: Shape, target: Shape, forward: SurfaceMap, backward: S
     source, target : the shapes.
     forward, backward : the maps from the source to the target and back, which are changed in place.
     """
-    source_hands = list(source.character.hands.values())
-    target_hands = list(target.character.hands.values())
+    source_hands = _plain_hands(source)
+    target_hands = _plain_hands(target)
     if not (source_hands and target_hands):
         return
-    target_points = forward.target.points
-    mapped_centres = np.array([forward.sample(target_points, hand.vertices).mean(axis=0) for hand in source_hands])
-    target_centres = np.array([target_points[hand.vertices].mean(axis=0) for hand in target_hands])
+    # Clasped hands lie on one spot in space, and far apart on the chart.
+    chart = target.charts[0]
+    mapped_centres = np.array([forward.sample(chart, hand.vertices).mean(axis=0) for hand in source_hands])
+    target_centres = np.array([chart[hand.vertices].mean(axis=0) for hand in target_hands])
     distances = lengths(mapped_centres[:, None] - target_centres)
     for number, partner in enumerate(distances.argmin(axis=1)):
         distance = distances[number, partner]
@@ -39,6 +41,16 @@ def align_fingers(source: Shape, target: Shape, forward: SurfaceMap, backward: S
             target_hand = target_hands[partner].on(forward.target)
             _align_hand(forward, source_hand, target_hand)
             _align_hand(backward, target_hand, source_hand)
+
+
+def _plain_hands(shape: Shape) -> list[Hand]:
+    """Where two hands are clasped, one may have been given a finger of the other. That is far away along the body."""
+    plain = []
+    for hand in shape.character.hands.values():
+        centres = np.array([shape.charts[0][finger.vertices].mean(axis=0) for finger in hand.fingers])
+        if lengths(centres - centres[0]).max() < _WIDEST_HAND:
+            plain.append(hand)
+    return plain
 
 
 def _align_hand(surface_map: SurfaceMap, source_hand: Hand, target_hand: Hand) -> None:
