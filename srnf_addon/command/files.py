@@ -8,8 +8,8 @@ import numpy as np
 from bpy.types import Action, Object
 
 from ...srnf_core.support.errors import SrnfError
+from ...srnf_core.support.storage import draft_of
 from ..scene import curves
-from ..scene.exporting import formats
 from ..scene.objects import scene, view_layer
 from ..scene.reading import arrays
 from ..scene.rna import Versioned
@@ -138,7 +138,7 @@ def _holder_of(objects: list[Object], path: Path) -> Object:
 
 def save_scene(path: Path) -> None:
     """Write all that is in the scene as a .blend or an Alembic file, whole or not at all."""
-    with formats.written_whole(path) as draft:
+    with draft_of(path) as draft:
         if draft.suffix == ".abc":
             _ops.wm.alembic_export(filepath=str(draft), as_background_job=False, vcolors=True)
         else:

@@ -25,6 +25,11 @@ def diagonal(points: Floats) -> float:
     return float(np.linalg.norm(np.ptp(points, axis=0)))
 
 
+def outer_products(left: Floats, right: Floats) -> Floats:
+    """Return the outer products of two (n, 3) sets of vectors, each flattened to a row of (n, 9)."""
+    return (left[:, :, None] * right[:, None]).reshape(-1, 9)
+
+
 def area_normals(vertices: Floats, faces: Ints) -> Floats:
     """Compute each triangle's normal, scaled by its area.
 

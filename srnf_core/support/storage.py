@@ -4,6 +4,7 @@ import csv
 import io
 import os
 import re
+import shutil
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -53,17 +54,18 @@ def _reason(error: Exception) -> str:
 
 
 @contextmanager
-def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
-    """Open a binary file for writing, which takes the place of `path` only once it is complete."""
-    draft = Path(path).parent / f".srnf-{os.urandom(6).hex()}.part"
+def draft_of(path: PathLike) -> Iterator[Path]:
+    """Give a path of the same name to write to. Only if the block ends well does that file take the place of `path`."""
+    final = Path(path)
+    folder = final.parent / f".srnf-{os.urandom(6).hex()}"
     try:
-        draft.parent.mkdir(parents=True, exist_ok=True)
+        folder.mkdir(parents=True)
         try:
-            with open(draft, "wb") as file:
-                yield file
+            draft = folder / (final.stem + final.suffix.lower())
+            yield draft
             os.replace(draft, path)
         finally:
-            draft.unlink(missing_ok=True)
+            shutil.rmtree(folder, ignore_errors=True)
     except OSError as error:
         # Windows refuses to replace a file that is open, and calls that a lack of permission.
         if isinstance(error, PermissionError) and os.path.isfile(path):
@@ -71,6 +73,13 @@ def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
         else:
             remedy = "Check the folder and its free space"
         raise SrnfError(f"Cannot write '{path}': {_reason(error)}. {remedy}.") from error
+
+
+@contextmanager
+def atomic_write(path: PathLike) -> Iterator[IO[bytes]]:
+    """Open a binary file for writing, which takes the place of `path` only once it is complete."""
+    with draft_of(path) as draft, open(draft, "wb") as file:
+        yield file
 
 
 def normalise_line_ends(text: str) -> str:

@@ -1,14 +1,12 @@
 """Blender's glTF and FBX exporters, with the settings that engines want."""
 
-import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 
 import bpy
 from bpy.types import Image, Material
 
 from ....srnf_core.support.errors import SrnfError
+from ....srnf_core.support.storage import draft_of
 from ..looks import materials
 from ..rna import Versioned
 from .stage import Stage, play_tracks
@@ -31,21 +29,9 @@ def checked_path(filepath: str) -> Path:
     return path
 
 
-@contextmanager
-def written_whole(path: Path) -> Iterator[Path]:
-    """Give a path to write to. Only if the block ends well does that file take the place of `path`."""
-    try:
-        with tempfile.TemporaryDirectory(prefix=".srnf-", dir=path.parent) as folder:
-            draft = Path(folder, path.stem + path.suffix.lower())
-            yield draft
-            draft.replace(path)
-    except OSError as error:
-        raise SrnfError(f"'{path}' cannot be written: {error.strerror}. Choose another place, or make room.") from error
-
-
 def write(stage: Stage, path: Path, *, is_posed: bool) -> None:
     """Export the stage. One that `is_posed` has its nodes as they stand, so that only one of its bodies shows."""
-    with written_whole(path) as draft:
+    with draft_of(path) as draft:
         try:
             (_write_gltf if draft.suffix == ".glb" else _write_fbx)(stage, draft, is_posed)
         except RuntimeError as error:

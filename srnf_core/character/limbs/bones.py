@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import cKDTree
 
-from ...geometry.measures import diagonal, lengths, unit
+from ...geometry.measures import diagonal, lengths, outer_products, unit
 from ...geometry.skinning import subtrees, topological_order
 from ...mesh.stand_in import StandIn
 from ...support.types import Flags, Floats, Ints
@@ -18,6 +18,7 @@ from .names import is_named_head
 
 _IN_THE_MIDDLE = 0.025  # of the skeleton's diagonal: a branch whose centre lies so near the plane of symmetry is in it
 _ALIKE = 0.35  # of a chain's length: how far it may lie from its twin's mirror image
+_LIKE_LENGTHS = 0.15  # share by which two branches may differ in length, and still be twins
 _MOST_SISTERS = 16  # branches of one bone that are compared
 _SYMMETRIC = 0.06  # of the diagonal: the median distance of a joint from the mirror image of any, in a symmetric rig
 
@@ -46,11 +47,11 @@ class BoneSkins(NamedTuple):
         areas = np.asarray(by_area.sum(axis=1)) + 1e-300
         centres = by_area @ mesh.points / areas
         directions = unit(centres - joints)
-        products = (mesh.points[:, :, None] * mesh.points[:, None]).reshape(-1, 9)
+        products = outer_products(mesh.points, mesh.points)
         spreads = (by_area @ products / areas).reshape(-1, 3, 3) - centres[:, :, None] * centres[:, None]
         along = np.einsum("bi,bij,bj->b", directions, spreads, directions)
         radii = np.sqrt(np.abs(np.trace(spreads, axis1=1, axis2=2) - along))
-        moments = (by_area @ (mesh.normals[:, :, None] * mesh.normals[:, None]).reshape(-1, 9)).reshape(-1, 3, 3)
+        moments = (by_area @ outer_products(mesh.normals, mesh.normals)).reshape(-1, 3, 3)
         return cls(areas[:, 0] > 1e-12, centres + 1.5 * np.sqrt(np.abs(along))[:, None] * directions, radii, moments)
 
     @classmethod
@@ -116,23 +117,32 @@ class _Tree:
         self.mirror = self._find_mirror(joints[used])
         self.is_central = np.zeros(len(joints), bool)
         if self.mirror:
-            offsets = (joints + skins.ends) / 2 @ self.mirror.normal - self.mirror.offset
-            own_offsets = joints @ self.mirror.normal - self.mirror.offset
-            branch_offsets = below @ offsets / np.maximum(below.sum(axis=1), 1)
-            # A prop on one hand draws the centre of the whole chest aside, which still spans the plane.
-            spans = (below * offsets).min(axis=1) * (below * offsets).max(axis=1) < -(
-                (4 * _IN_THE_MIDDLE * self._size) ** 2
-            )
-            self.is_central = (np.abs(branch_offsets) < _IN_THE_MIDDLE * self._size) | spans
-            self.is_central &= np.abs(own_offsets) < 2 * _IN_THE_MIDDLE * self._size
-            # Two thighs may lie close together.
-            for children in self.children:
-                for first, second in combinations(children[:_MOST_SISTERS], 2):
-                    pair = branch_offsets[[first, second]]
-                    are_alike = np.ptp(self._reaches[[first, second]]) < 0.15 * self._reaches[first]
-                    if are_alike and abs(pair.sum()) < 0.2 * np.ptp(pair) and np.ptp(pair) > 0.005 * self._size:
-                        self.is_central[[first, second]] = False
-            self.is_central[self.root] = True
+            self.is_central = self._find_central(self.mirror, below, skins.ends)
+
+    def _find_central(self, mirror: Mirror, below: Flags, ends: Floats) -> Flags:
+        """Flag the bones in the plane of symmetry. Row a of the (b, b) `below` has the used bones of a's branch."""
+        tolerance = _IN_THE_MIDDLE * self._size
+        joint_offsets = self._joints @ mirror.normal - mirror.offset
+        bone_offsets = (self._joints + ends) / 2 @ mirror.normal - mirror.offset
+        branch_offsets = below @ bone_offsets / np.maximum(below.sum(axis=1), 1)
+
+        # A prop on one hand draws the centre of the whole chest aside, which still spans the plane.
+        leftmost = (below * bone_offsets).max(axis=1)
+        rightmost = (below * bone_offsets).min(axis=1)
+        spans_the_plane = leftmost * rightmost < -((4 * tolerance) ** 2)
+        is_central = (np.abs(branch_offsets) < tolerance) | spans_the_plane
+        is_central &= np.abs(joint_offsets) < 2 * tolerance
+
+        # Two thighs may lie close together.
+        for children in self.children:
+            for first, second in combinations(children[:_MOST_SISTERS], 2):
+                are_alike = abs(self._reaches[first] - self._reaches[second]) < _LIKE_LENGTHS * self._reaches[first]
+                gap = abs(branch_offsets[first] - branch_offsets[second])
+                lie_opposite = abs(branch_offsets[first] + branch_offsets[second]) < 0.2 * gap
+                if are_alike and lie_opposite and gap > 0.2 * tolerance:
+                    is_central[[first, second]] = False
+        is_central[self.root] = True
+        return is_central
 
     def _find_mirror(self, points: Floats) -> Mirror | None:
         """The best plane among those that lie between two sister branches of like length."""
@@ -142,7 +152,7 @@ class _Tree:
             longest = sorted(children, key=lambda child: -self._reaches[child])[:_MOST_SISTERS]
             for first, second in combinations(longest, 2):
                 reaches = self._reaches[[first, second]]
-                if np.ptp(reaches) > 0.15 * reaches.max() or reaches.max() < 0.1 * self._size:
+                if np.ptp(reaches) > _LIKE_LENGTHS * reaches.max() or reaches.max() < 0.1 * self._size:
                     continue
                 ends = [self._first_joint_apart(bone, other) for bone, other in ((first, second), (second, first))]
                 normal = unit(ends[0] - ends[1])

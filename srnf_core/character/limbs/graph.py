@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...geometry.measures import lengths
+from ...geometry.measures import lengths, unit
 from ...support.types import Floats, Ints
 
 Role = Literal["spine", "tail", "leg", "arm", "wing", "fin", "finger", "ear", "hair", "jaw", "extra"]
@@ -53,6 +53,11 @@ class Chain:
     def shares(self) -> Floats:
         """(k,) the arc length at each node, from 0 to 1."""
         return arc_lengths(self.points) / max(self.length, 1e-300)
+
+    @property
+    def direction(self) -> Floats:
+        """The (3,) unit vector from its first node to its tip."""
+        return unit(self.tip - self.points[0])
 
     @property
     def tip(self) -> Floats:

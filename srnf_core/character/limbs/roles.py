@@ -71,17 +71,17 @@ def _find_axes(ends: list[Chain], named: list[Role | None], mirror: Mirror | Non
         left = unit(mirror.normal * [1, 1, 0])
         left = left * np.sign(left[0] + 0.5 * left[1] + 1e-9)
     back = np.cross(_UP, left)
-    backward = [float(unit(chain.tip - chain.points[0]) @ back) for chain in ends]
+    backward = [float(chain.direction @ back) for chain in ends]
 
     votes = 0.3
     for cosine, role in zip(backward, named, strict=True):
         votes += 2 * cosine * {"tail": 1, "spine": -1}.get(role or "", 0)
     if len(ends) == 2 and backward[0] * backward[1] < 0:
         for tail, other, cosine in ((ends[0], ends[1], backward[0]), (ends[1], ends[0], backward[1])):
-            votes += cosine * (
-                tail.length > _LONG_TAIL * other.length and _end_radius(tail) < _TAPERED * _end_radius(other)
-            )
-    return np.array([left, back, _UP]) * ([[1]] * 3 if votes > 0 else [[-1], [-1], [1]])
+            is_long = tail.length > _LONG_TAIL * other.length
+            if is_long and _end_radius(tail) < _TAPERED * _end_radius(other):
+                votes += cosine
+    return np.array([left, back, _UP] if votes > 0 else [-left, -back, _UP])
 
 
 def _end_radius(chain: Chain) -> float:
@@ -113,9 +113,8 @@ def _as_a_hand(graph: LimbGraph) -> list[Role] | None:
     spreads = np.linalg.svd(np.cross(tips - tips.mean(axis=0), ahead), compute_uv=False)
     if spreads[1] > 0.5 * spreads[0]:  # they stand around it, as the legs of a stool do
         return None
-    return [
-        "finger" if number in fingers else "spine" if number in stumps else "extra" for number in range(len(chains))
-    ]
+    roles: dict[int, Role] = {**dict.fromkeys(stumps, "spine"), **dict.fromkeys(fingers, "finger")}
+    return [roles.get(number, "extra") for number in range(len(chains))]
 
 
 def _as_a_body(graph: LimbGraph, ends: list[int], named: list[Role | None]) -> list[Role]:
@@ -124,9 +123,8 @@ def _as_a_body(graph: LimbGraph, ends: list[int], named: list[Role | None]) -> l
     roles: list[Role] = ["extra"] * len(chains)
 
     def towards_the_head(number: int) -> float:
-        return float(unit(chains[number].tip - chains[number].points[0]) @ (0.7 * up - back)) + 2 * (
-            named[number] == "spine"
-        )
+        is_named_so = named[number] == "spine"
+        return float(chains[number].direction @ (0.7 * up - back)) + 2 * is_named_so
 
     spine = max(ends, key=towards_the_head, default=-1)
     if spine >= 0 and towards_the_head(spine) > -0.5:
@@ -160,10 +158,9 @@ def _find_tail(graph: LimbGraph, spine: int, named: list[Role | None]) -> int:
     _, back, up = graph.axes
     scores = {}
     for number, chain in enumerate(graph.chains):
-        is_at_the_rump = chain.parent < 0 or (
-            chain.parent == spine and graph.chains[spine].shares[chain.attachment] < 0.5
-        )
-        direction = unit(chain.tip - chain.points[0])
+        on_the_rear_half = chain.parent == spine >= 0 and graph.chains[spine].shares[chain.attachment] < 0.5
+        is_at_the_rump = chain.parent < 0 or on_the_rear_half
+        direction = chain.direction
         points_back = direction @ back > 0.3 or direction @ up < -0.7
         is_named_otherwise = named[number] not in (None, "tail", "spine")
         if number != spine and not chain.side and is_at_the_rump and not is_named_otherwise:
@@ -191,11 +188,8 @@ def _find_limbs(graph: LimbGraph, roles: list[Role], named: list[Role | None]) -
     is_symmetric = any(chain.side for chain in chains)
     found: list[int] = []
     for number, chain in enumerate(chains):
-        if (
-            roles[number] != "extra"
-            or (is_symmetric and chain.twin == number)
-            or named[number] in ("ear", "hair", "jaw")
-        ):
+        is_in_the_middle = is_symmetric and chain.twin == number
+        if roles[number] != "extra" or is_in_the_middle or named[number] in ("ear", "hair", "jaw"):
             continue
         if chain.parent < 0 or (not chains[chain.parent].side and chain.parent not in found):
             found.append(number)
@@ -221,7 +215,7 @@ def _limb_roles(graph: LimbGraph, limbs: list[int], spine: int, tail: int, named
     chains = graph.chains
     up = graph.axes[2]
     body_length = sum(chains[number].length for number in (spine, tail) if number >= 0)
-    is_upright = spine >= 0 and unit(chains[spine].tip - chains[spine].points[0]) @ up > _UPRIGHT
+    is_upright = spine >= 0 and chains[spine].direction @ up > _UPRIGHT
     floor = min((chains[number].points @ up).min() for number in range(len(chains)))
 
     def reaches_the_floor(number: int) -> bool:
@@ -232,15 +226,14 @@ def _limb_roles(graph: LimbGraph, limbs: list[int], spine: int, tail: int, named
     roles: dict[int, Role] = {}
     for number in limbs:
         chain, name = chains[number], named[number]
-        direction = unit(chain.tip - chain.points[0])
+        direction = chain.direction
         is_flat = _flatness(graph, number) > _FLAT
         is_at_the_tip = chain.parent == tail >= 0 and chains[tail].shares[chain.attachment] > _END_OF_A_TAIL
         if name == "tail" or is_at_the_tip:
             continue
         # Some makers call a dinosaur's arms its front legs.
-        if name in ("wing", "fin") or (
-            name == "leg" and (reaches_the_floor(number) or chain.length > 0.6 * max(standing, default=0))
-        ):
+        could_walk = reaches_the_floor(number) or chain.length > 0.6 * max(standing, default=0)
+        if name in ("wing", "fin") or (name == "leg" and could_walk):
             roles[number] = name
         elif name is None and _is_on_the_head(graph, number, spine) and _is_small_or_rises(graph, number, limbs):
             continue
@@ -252,10 +245,10 @@ def _limb_roles(graph: LimbGraph, limbs: list[int], spine: int, tail: int, named
             is_long = chain.length > 0.7 * max(standing, default=0) and direction @ up < 0.5
             roles[number] = "leg" if reaches_the_floor(number) or (is_long and name is None) else "arm"
     if not is_upright and "fin" in roles.values():
-        roles = {
-            number: role if named[number] or role == "wing" or _is_stout_leg(graph, number, role) else "fin"
-            for number, role in roles.items()
-        }
+        # A body that has fins is a swimmer, whose other limbs are fins too unless they are plainly not.
+        for number, role in roles.items():
+            if not (named[number] or role == "wing" or _is_stout_leg(graph, number, role)):
+                roles[number] = "fin"
     return roles
 
 
@@ -271,6 +264,6 @@ def _is_small_or_rises(graph: LimbGraph, number: int, limbs: list[int]) -> bool:
         for limb in limbs
         if graph.chains[limb].parent != chain.parent or graph.chains[limb].attachment < chain.attachment
     ]
-    rises = unit(chain.tip - chain.points[0]) @ graph.axes[2] > 0.45
+    rises = chain.direction @ graph.axes[2] > 0.45
     is_small = chain.length < 0.5 * max(graph.chains[limb].length for limb in limbs)
     return bool(rises or (is_small and len(behind) >= 4))

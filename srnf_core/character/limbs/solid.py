@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...geometry.measures import sum_rows_by_label
+from ...geometry.measures import outer_products, sum_rows_by_label
 from ...mesh.stand_in import StandIn
 from ...support.types import Ints
 from ..mirror import Mirror
@@ -40,6 +40,6 @@ def with_skin(chains: list[Chain], volume: Volume, mesh: StandIn) -> tuple[list[
     graph = LimbGraph(tuple(chains), np.eye(3))
     nearest = volume.distances_from(graph.nodes, np.concatenate([chain.radii for chain in chains]))[1]
     nodes = nearest[volume.cells_under(mesh.points, mesh.normals)]
-    products = mesh.mass[:, None] * (mesh.normals[:, :, None] * mesh.normals[:, None]).reshape(-1, 9)
+    products = mesh.mass[:, None] * outer_products(mesh.normals, mesh.normals)
     moments = sum_rows_by_label(graph.node_chains[nodes], products, len(chains)).reshape(-1, 3, 3)
     return [replace(chain, normal_moments=own) for chain, own in zip(chains, moments, strict=True)], nodes

@@ -61,31 +61,15 @@ class Volume:
         skin_voxels = self._voxels_at(skin.points)
         on_surface = np.zeros(skin_voxels.max(axis=0) + 2, bool)
         on_surface[tuple(skin_voxels.T)] = True
-        air = ndimage.label(~on_surface)[0]
-        is_enclosed = air != air[0, 0, 0]
 
         # One sample for each voxel and octant of the normal, so that both sides of a thin wall keep one.
         columns = np.column_stack([skin_voxels, skin.normals > 0, skin.areas > 0])
         keys = np.ravel_multi_index(tuple(columns.T), tuple(columns.max(axis=0) + 1))
         _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
         few = skin.take(firsts)
-        in_a_crack = self._find_cracks(few, is_enclosed & ~on_surface)
-        bounds = few.take(np.flatnonzero((few.areas > 0) | in_a_crack))
 
-        voxels = np.argwhere(is_enclosed | (hidden_sides(on_surface) >= _HIDDEN))
-        positions = self._origin + (voxels + 0.5) * self.pitch
-        distances, nearest = cKDTree(bounds.points, leafsize=32, balanced_tree=False).query(positions, eps=0.15)
-        heights = np.einsum("ij,ij->i", positions - bounds.points[nearest], bounds.normals[nearest])
-        depths = np.where(distances > 1.5 * self.pitch, distances, np.maximum(-heights, 0))
-        is_crack = np.zeros_like(on_surface)
-        is_crack[tuple(self._voxels_at(few.points[in_a_crack]).T)] = True
-        # At the mouth of a crack the two skins turn away from each other, but their voxels still meet.
-        is_crack = ndimage.binary_dilation(is_crack, mask=on_surface)
-        # Behind a hole, a voxel is inside if the nearest skin turns its back on it.
-        is_solid = is_enclosed[tuple(voxels.T)] | ((heights < 0) & ~bounds.is_sheet[nearest])
-        is_solid &= ~is_crack[tuple(voxels.T)]
-        voxels, positions, depths = voxels[is_solid], positions[is_solid], depths[is_solid]
-
+        voxels, depths = self._fill(on_surface, few)
+        positions = self._centres_of(voxels)
         edges = _neighbours(voxels, on_surface.shape)
         self._cells = _merge_voxels(voxels, edges, depths / self.pitch)
         self._tree = cKDTree(positions, balanced_tree=False)
@@ -97,6 +81,33 @@ class Volume:
             self.cells_under(few.points, few.normals), sum_by_label(groups, skin.areas), len(self)
         )
         self.steps = _link_cells(self.centres, self._cells[edges])
+
+    def _fill(self, on_surface: Flags, skin: _Skin) -> tuple[Ints, Floats]:
+        """The (v, 3) voxels of the solid and their (v,) depths, from the grid of those that the skin passes through."""
+        air = ndimage.label(~on_surface)[0]
+        is_enclosed = air != air[0, 0, 0]
+        in_a_crack = self._find_cracks(skin, is_enclosed & ~on_surface)
+        bounds = skin.take(np.flatnonzero((skin.areas > 0) | in_a_crack))
+
+        voxels = np.argwhere(is_enclosed | (hidden_sides(on_surface) >= _HIDDEN))
+        positions = self._centres_of(voxels)
+        distances, nearest = cKDTree(bounds.points, leafsize=32, balanced_tree=False).query(positions, eps=0.15)
+        heights = np.einsum("ij,ij->i", positions - bounds.points[nearest], bounds.normals[nearest])
+        depths = np.where(distances > 1.5 * self.pitch, distances, np.maximum(-heights, 0))
+
+        # Behind a hole, a voxel is inside if the nearest skin turns its back on it.
+        is_behind_skin = (heights < 0) & ~bounds.is_sheet[nearest]
+        is_solid = is_enclosed[tuple(voxels.T)] | is_behind_skin
+
+        # At the mouth of a crack the two skins turn away from each other, but their voxels still meet.
+        is_crack = np.zeros_like(on_surface)
+        is_crack[tuple(self._voxels_at(skin.points[in_a_crack]).T)] = True
+        is_crack = ndimage.binary_dilation(is_crack, mask=on_surface)
+        is_solid &= ~is_crack[tuple(voxels.T)]
+        return voxels[is_solid], depths[is_solid]
+
+    def _centres_of(self, voxels: Ints) -> Floats:
+        return self._origin + (voxels + 0.5) * self.pitch
 
     def __len__(self) -> int:
         return len(self.centres)

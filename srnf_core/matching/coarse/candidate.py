@@ -11,6 +11,7 @@ import copy
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from ...geometry.measures import outer_products
 from ...geometry.procrustes import approximate_nearest_rotations, nearest_rotation
 from ...geometry.sinkhorn import sinkhorn
 from ...support.types import Flags, Floats, Ints
@@ -168,9 +169,9 @@ class Candidate:
         centroids = regions @ source.points
         goal_centroids = regions @ goal_points
         variances = regions @ (source.points**2).sum(axis=1) - (centroids**2).sum(axis=1) + 1e-6
-        covariances = regions @ _outer(goal_points, source.points) - _outer(goal_centroids, centroids)
+        covariances = regions @ outer_products(goal_points, source.points) - outer_products(goal_centroids, centroids)
         covariances = covariances / variances[:, None]
-        with_normals = (covariances + regions @ _outer(goal_normals, source.normals)).reshape(-1, 3, 3)
+        with_normals = (covariances + regions @ outer_products(goal_normals, source.normals)).reshape(-1, 3, 3)
 
         # A round limb says nothing of its twist, so each region also follows its neighbours.
         neighbours = normalise_rows(source.regions(_NEIGHBOUR_RADIUS)[:, source.centres])
@@ -260,7 +261,3 @@ class Candidate:
             errors = self.target.distances[self._unforced_partners, landmarks[:, 1]]
             score += 2 * float(np.maximum(errors - _LANDMARK_SLACK, 0).mean())
         return score
-
-
-def _outer(left: Floats, right: Floats) -> Floats:
-    return (left[:, :, None] * right[:, None]).reshape(-1, 9)

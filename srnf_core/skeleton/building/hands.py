@@ -48,7 +48,7 @@ def hand_bones(graph: LimbGraph) -> BoneList:
 def _thumb_first(graph: LimbGraph) -> list[Chain]:
     """The thumb points away from the others, which follow in order."""
     fingers = [graph.chains[number] for number in graph.having("finger")]
-    directions = unit(np.array([chain.tip - chain.points[0] for chain in fingers]))
+    directions = np.array([chain.direction for chain in fingers])
     thumb = fingers.pop(int(np.argmin(directions @ directions.sum(axis=0))))
     knuckles = np.array([_free_part(chain).centres[0] for chain in fingers])
     return [thumb, *(fingers[index] for index in np.argsort(lengths(knuckles - thumb.tip)))]

@@ -1,16 +1,12 @@
 """Skin weights for any bones inside any shape. Lengths are at unit area.
 
-From the root down, each bone hands on to a child the skin that lies past that child's joint. Distances are measured
-through the volume, so a limb takes nothing from one that only lies beside it, and holes, layers and loose parts do no
-harm. Where the bones fit the anatomy of a person or an animal, that first says which limb each vertex belongs to, which
-also parts an arm from a side that it is fused to.
+Distances are measured through the volume, so a limb takes nothing from one that only lies beside it, and holes, layers
+and loose parts do no harm. Where the bones fit the anatomy of a person or an animal, that first says which limb each
+vertex belongs to, which also parts an arm from a side that it is fused to.
 """
-
-from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
 from ...character import plan
 from ...character.character import Character
@@ -18,53 +14,20 @@ from ...character.limbs.graph import resample
 from ...character.props import holding_hands
 from ...geometry.closest_points import segment_distances
 from ...geometry.measures import lengths, unit, vertex_normals
-from ...geometry.skinning import subtrees, topological_order
+from ...geometry.skinning import subtrees
 from ...support.types import Flags, Floats, Ints
 from ..weights import clean_weights
 from .chains import chain_shares
 from .cloth import find_cloth
+from .hand_down import BLEND, FAINT, BoneForest, Skin, hand_down, median_by_area, smoothstep
 from .segments import Segments
 
-_BLEND = 0.8  # half the width of a joint's blend, as a share of the skin's radius
-_LONGEST_BLEND = 0.8  # the same at most, as a share of a bone's length
-_BESIDE = 0.15  # of the skin's radius: over so much one branch gives way to the next
 _SOCKET = 1.6  # of the skin's radius: within this of a chain's first joint, the bone decides and not the anatomy
 _SLIGHT = 0.002  # share of the area below which a tail or a wing has no chain
 _ASTRAY = 1.0  # of a limb's first segment: a bone that lies further from that is not of this anatomy
 _REACH = 0.35  # of a bone through the volume
 _ZIGZAG = 1.1, 0.015  # the factor and the length by which a way through cells may exceed the straight one
 _CLOTH = 0.4  # share of hair or cloth in the skin around a side branch, from which that moves nothing else
-_FAINT = 1e-3  # weight
-
-
-class _Bones(NamedTuple):
-    """A forest of b bones, and n vertices around them."""
-
-    heads: Floats  # (b, 3)
-    tails: Floats  # (b, 3)
-    parents: Ints  # (b,) or −1
-    detours: Floats  # (cells, b) by how much the way through the volume is longer than the straight one
-    radii: Floats  # (b,) how deep each lies in the volume
-
-    @property
-    def continues_parent(self) -> Flags:
-        """Whether each starts where its parent ends. The others are side branches."""
-        gaps = lengths(self.heads - self.tails[self.parents])
-        return (self.parents >= 0) & (gaps < 0.1 * lengths(self.tails - self.heads)[self.parents])
-
-    def take(self, bones: Ints) -> "_Bones":
-        """Return these bones, which must be in rising order. One whose parent is not among them becomes a root."""
-        parents = np.where(np.isin(self.parents[bones], bones), np.searchsorted(bones, self.parents[bones]), -1)
-        return _Bones(self.heads[bones], self.tails[bones], parents, self.detours[:, bones], self.radii[bones])
-
-
-class _Skin(NamedTuple):
-    points: Floats  # (n, 3)
-    mass: Floats  # (n,)
-    cells: Ints  # (n,) of the volume
-
-    def take(self, rows: Ints, shares: Floats) -> "_Skin":
-        return _Skin(self.points[rows], self.mass[rows] * shares, self.cells[rows])
 
 
 def paint(character: Character, heads: Floats, tails: Floats, parents: Ints) -> sparse.csr_matrix:
@@ -81,7 +44,7 @@ def paint(character: Character, heads: Floats, tails: Floats, parents: Ints) -> 
     """
     surface = character.surface
     normals = vertex_normals(surface.vertices, surface.faces)
-    skin = _Skin(surface.vertices, surface.mass, character.volume.cells_under(surface.vertices, normals))
+    skin = Skin(surface.vertices, surface.mass, character.volume.cells_under(surface.vertices, normals))
     bones = _measure_bones(character, heads, tails, parents)
     chain_of = _chains_of(character, bones)
     hanging = 1.0 * find_cloth(character).any
@@ -94,7 +57,7 @@ def paint(character: Character, heads: Floats, tails: Floats, parents: Ints) -> 
     for chain in np.unique(chain_of):
         columns = np.flatnonzero((chain_of == chain) & ~is_cloth)
         rows = np.flatnonzero(shares[:, chain] > 1e-4)
-        own = _hand_down(skin.take(rows, shares[rows, chain]), bones.take(columns))
+        own = hand_down(skin.take(rows, shares[rows, chain]), bones.take(columns))
         weights[np.ix_(rows, columns)] = own * shares[rows, chain, None]
     _hand_to_cloth(weights, skin, bones, is_cloth, hanging)
     _put_props_in_hands(character, weights, bones)
@@ -104,7 +67,7 @@ def paint(character: Character, heads: Floats, tails: Floats, parents: Ints) -> 
     return clean_weights(sparse.csr_matrix(weights), surface, np.zeros(len(weights), bool), smooth=not segments)
 
 
-def _measure_bones(character: Character, heads: Floats, tails: Floats, parents: Ints) -> _Bones:
+def _measure_bones(character: Character, heads: Floats, tails: Floats, parents: Ints) -> BoneForest:
     volume = character.volume
     straight = segment_distances(volume.centres, heads, tails)
     detours = np.empty_like(straight, np.float32)
@@ -114,10 +77,10 @@ def _measure_bones(character: Character, heads: Floats, tails: Floats, parents: 
         radii[bone] = volume.radii[volume.cells_at(points)].mean()
         distances = np.minimum(volume.distances_from(points, np.zeros(len(points)), _REACH)[0], _REACH)
         detours[:, bone] = np.maximum(distances / _ZIGZAG[0] - _ZIGZAG[1] - straight[:, bone], 0)
-    return _Bones(heads, tails, parents, detours, radii)
+    return BoneForest(heads, tails, parents, detours, radii)
 
 
-def _chains_of(character: Character, bones: _Bones) -> Ints:
+def _chains_of(character: Character, bones: BoneForest) -> Ints:
     """The anatomy's chain for each bone, which is the trunk for all unless the bones fit the anatomy.
 
     Each chain starts at the bone that lies most like its first segment.
@@ -142,7 +105,7 @@ def _chains_of(character: Character, bones: _Bones) -> Ints:
     return chain_of
 
 
-def _limb_shares(character: Character, bones: _Bones, chain_of: Ints, *, has_hair: bool) -> Floats:
+def _limb_shares(character: Character, bones: BoneForest, chain_of: Ints, *, has_hair: bool) -> Floats:
     """(n, chains) at the surface's vertices. A chain that has no bones gives its skin to the trunk."""
     surface = character.surface
     if not chain_of.any():
@@ -159,7 +122,7 @@ def _limb_shares(character: Character, bones: _Bones, chain_of: Ints, *, has_hai
     return shares
 
 
-def _cloth_bones(bones: _Bones, chain_of: Ints, skin: _Skin, hanging: Floats) -> Flags:
+def _cloth_bones(bones: BoneForest, chain_of: Ints, skin: Skin, hanging: Floats) -> Flags:
     """Flag the side branches that lie in what hangs on the body, and carry no limb."""
     if not hanging.any():
         return np.zeros(len(chain_of), bool)
@@ -172,21 +135,21 @@ def _cloth_bones(bones: _Bones, chain_of: Ints, skin: _Skin, hanging: Floats) ->
     return np.asarray(in_subtree[is_branch & (hanging_areas > _CLOTH * areas)].any(axis=0))
 
 
-def _hand_to_cloth(weights: Floats, skin: _Skin, bones: _Bones, is_cloth: Flags, hanging: Floats) -> None:
+def _hand_to_cloth(weights: Floats, skin: Skin, bones: BoneForest, is_cloth: Flags, hanging: Floats) -> None:
     """Hair and cloth bones take their parent's weight on what hangs, so the skin moves as ever until they are posed."""
     in_subtree = subtrees(bones.parents)
     tops = np.flatnonzero(is_cloth & ~is_cloth[bones.parents])
     for parent in np.unique(bones.parents[tops]):
         columns = np.union1d(np.flatnonzero(in_subtree[tops[bones.parents[tops] == parent]].any(axis=0)), [parent])
         given = weights[:, parent] * hanging
-        rows = np.flatnonzero(given > _FAINT)
+        rows = np.flatnonzero(given > FAINT)
         family = bones.take(columns)
-        own = _hand_down(skin.take(rows, given[rows]), family._replace(radii=0 * family.radii), root_is_aside=True)
+        own = hand_down(skin.take(rows, given[rows]), family._replace(radii=0 * family.radii), root_is_aside=True)
         weights[rows, parent] -= given[rows]
         weights[np.ix_(rows, columns)] += own * given[rows, None]
 
 
-def _put_props_in_hands(character: Character, weights: Floats, bones: _Bones) -> None:
+def _put_props_in_hands(character: Character, weights: Floats, bones: BoneForest) -> None:
     sides = holding_hands(character)
     for number, side in enumerate(plan.SIDES):
         if (sides == number).any():
@@ -194,78 +157,15 @@ def _put_props_in_hands(character: Character, weights: Floats, bones: _Bones) ->
             weights[sides == number] = np.eye(len(bones.heads))[lengths(bones.heads - wrist).argmin()]
 
 
-def _smoothstep(values: Floats) -> Floats:
-    """From 0 at −1 to 1 at 1."""
-    clipped = np.clip(values, -1, 1)
-    return 0.5 + 0.75 * clipped - 0.25 * clipped**3
-
-
-def _median(distances: Floats, mass: Floats) -> float:
-    """By area; 0 if there are none."""
-    order = np.argsort(distances)
-    return float(distances[order][np.searchsorted(np.cumsum(mass[order]), mass.sum() / 2)]) if len(order) else 0.0
-
-
 def _follow_the_joint(shares: Floats, chain: int, points: Floats, mass: Floats, head: Floats, tail: Floats) -> None:
     """Around a shoulder or a hip, the limb starts where its first bone does."""
     distances = segment_distances(points, head[None], tail[None])[:, 0]
     along = (points - head) @ unit(tail - head)
     on_the_bone = (shares[:, chain] > 0.5) & (along > 0) & (along < 0.6 * lengths(tail - head))
-    radius = _median(distances[on_the_bone], mass[on_the_bone])
+    radius = median_by_area(distances[on_the_bone], mass[on_the_bone])
     if not radius:
         return
     nearness = np.exp(-((lengths(points - head) / (_SOCKET * radius)) ** 4))
     both = shares[:, 0] + shares[:, chain]
-    shares[:, chain] += nearness * (both * _smoothstep(along / (_BLEND * radius)) - shares[:, chain])
+    shares[:, chain] += nearness * (both * smoothstep(along / (BLEND * radius)) - shares[:, chain])
     shares[:, 0] = both - shares[:, chain]
-
-
-def _hand_down(skin: _Skin, bones: _Bones, *, root_is_aside: bool = False) -> Floats:
-    """The (n, b) weights of one forest. If the `root_is_aside`, it keeps only what lies above its children."""
-    heads, tails, parents = bones.heads, bones.tails, bones.parents
-    in_subtree = subtrees(parents)
-    directions = unit(tails - heads)
-    bone_lengths = lengths(tails - heads)
-    continues = bones.continues_parent
-    distances = segment_distances(skin.points, heads, tails)
-    # A palm reaches from the wrist to each knuckle.
-    for bone in np.flatnonzero((parents >= 0) & ~continues & (not root_is_aside)):
-        link = segment_distances(skin.points, heads[[parents[bone]]], heads[[bone]])[:, 0]
-        distances[:, parents[bone]] = np.minimum(distances[:, parents[bone]], link)
-    distances += bones.detours[skin.cells] * (not root_is_aside)
-    # A thick trunk keeps its own skin against a thin limb that passes nearer.
-    gaps = np.asfortranarray(distances - bones.radii)
-    distances = np.asfortranarray(distances)
-    nearest = gaps.argmin(axis=1)
-    depths = distances[np.arange(len(nearest)), nearest]
-
-    tops = np.flatnonzero(parents < 0)
-    weights: Floats = np.zeros(distances.shape, order="F")
-    weights[np.arange(len(nearest)), tops[in_subtree[tops][:, nearest].argmax(axis=0)]] = 1
-    for parent in topological_order(parents):
-        children = np.flatnonzero(parents == parent)
-        rows = np.flatnonzero(weights[:, parent] > _FAINT)
-        if not (len(children) and len(rows)):
-            continue
-        near = gaps[rows]
-        to_children = np.column_stack([near[:, in_subtree[child]].min(axis=1) for child in children])
-        to_the_rest = near[:, ~in_subtree[children].any(axis=0)].min(axis=1)
-        passed: Floats = np.empty_like(to_children)
-        for number, child in enumerate(children):
-            radius = _median(depths[nearest == child], skin.mass[nearest == child]) or _median(depths, skin.mass) or 1.0
-            to_rivals = np.delete(to_children, number, axis=1).min(axis=1, initial=np.inf)
-            lead = np.minimum(to_the_rest, to_rivals) - to_children[:, number]
-            past = (skin.points[rows] - heads[child]) @ unit(directions[child] + continues[child] * directions[parent])
-            blend = min(_BLEND * radius, _LONGEST_BLEND * bone_lengths[[child, parent]].max())
-            if root_is_aside and parents[parent] < 0:
-                share: Floats = _smoothstep(past / blend - 0.5) * _smoothstep(2 + lead / bone_lengths[child])
-            else:
-                share = _smoothstep(np.clip(past, lead - depths[rows], lead + depths[rows]) / blend)
-                if not continues[child]:
-                    share = share * _smoothstep(1 + 2 * lead / radius)
-            sharpness = 3 * _BESIDE if root_is_aside else _BESIDE
-            passed[:, number] = share * expit((to_rivals - to_children[:, number]) / (sharpness * radius))
-        passed *= weights[rows, parent, None] / np.maximum(passed.sum(axis=1, keepdims=True), 1)
-        weights[np.ix_(rows, children)] = passed
-        weights[rows, parent] -= passed.sum(axis=1)
-    return weights * (weights > _FAINT)

@@ -185,32 +185,24 @@ class Floor:
         """Lift and tilt the whole body, by least squares on each frame. Returns its new lowest heights and points."""
         target = self._target
         chains = target.chains
-        limb_count = len(self._underside.limbs)
-        is_end = np.arange(goals.shape[1]) >= 3 + limb_count
+        parts = np.arange(goals.shape[1])
+        is_end = parts >= 3 + len(self._underside.limbs)
         # An elbow or a hand gets out of the way by itself, but a knee carries the body.
-        carries = np.arange(goals.shape[1]) < 3 + len(chains.legs)
+        carries = parts < 3 + len(chains.legs)
         exists = np.isfinite(heights)
         touch = np.interp(goals, _TOUCHING, (1, 0)) * exists
-        is_down = ((touch > 0) | (heights < 0))[:, :3].any(axis=1) | (touch[:, carries] > 0.5).any(axis=1)
-        is_down &= (touch[:, :3] > 0).any(axis=1) | (heights[:, :3] < 0).any(axis=1) | self._kneels(goals)
+        trunk_is_down = ((touch > 0) | (heights < 0))[:, :3].any(axis=1)
+        knee_is_down = (touch[:, carries] > 0.5).any(axis=1) & self._kneels(goals)
+        is_down = trunk_is_down | knee_is_down
         if not is_down.any():
             return heights, positions
 
         pivots = pose.carry(chains.hips, chains.pelvis)
         levers = (positions - pivots[:, None]) @ target.axes.T / target.height
-        jacobian = np.stack([np.ones_like(heights), levers[..., 1], -levers[..., 0]], axis=2)
         finite_heights = np.where(exists, heights, 1)
         errors = np.where(is_end, 0, np.clip(goals, 0, 1) - finite_heights)
         weights = touch * np.where(carries, 1, _PLANTED_WEIGHT * is_end)
-        prior = np.diag([_LIFT_WEIGHT, _TILT_WEIGHT, _TILT_WEIGHT])
-        steps: Floats = np.zeros((len(pose), 3))
-        is_under = np.zeros(heights.shape, bool)
-        for _ in range(_STEPS):
-            is_under |= carries & (finite_heights + np.einsum("tpk,tk->tp", jacobian, steps) < 0)
-            all_weights = weights + _PENETRATION_WEIGHT * is_under
-            pulls = weights * errors - _PENETRATION_WEIGHT * is_under * finite_heights
-            hessians = np.einsum("tp,tpi,tpj->tij", all_weights, jacobian, jacobian) + prior
-            steps = np.linalg.solve(hessians, np.einsum("tp,tpi->ti", pulls, jacobian)[..., None])[..., 0]
+        steps = _fit_lift_and_tilt(levers, finite_heights, errors, weights, carries)
         steps = _smoothed(steps * is_down[:, None], loops=loops)
         tilts = steps[:, 1:] * (_MOST_TILT / np.hypot(lengths(steps[:, 1:]), _MOST_TILT))[:, None]
 
@@ -254,6 +246,32 @@ class Floor:
             offsets = _smoothed(offsets + np.outer(sunk * target.height, up), loops=loops)
             if np.abs(offsets).max() > 1e-4 * target.height:
                 two_bone_ik(pose, target.chains, limb, offsets, self._hinges[limb])
+
+
+def _fit_lift_and_tilt(levers: Floats, heights: Floats, errors: Floats, weights: Floats, carries: Flags) -> Floats:
+    """Solve for a rigid move on each frame by least squares, with an active set of the parts that it would sink.
+
+    Parameters
+    ----------
+    levers : (frames, parts, 3) from the pelvis to each part's lowest point, in the body's axes.
+    heights, errors, weights : (frames, parts) how high each is, how far it should rise, and how much that counts.
+    carries : (parts,) true for those that must stay above the floor.
+
+    Returns
+    -------
+    (frames, 3) the lift, and the angles about the body's left and back.
+    """
+    jacobian = np.stack([np.ones_like(heights), levers[..., 1], -levers[..., 0]], axis=2)
+    prior = np.diag([_LIFT_WEIGHT, _TILT_WEIGHT, _TILT_WEIGHT])
+    steps: Floats = np.zeros((len(heights), 3))
+    is_under = np.zeros(heights.shape, bool)
+    for _ in range(_STEPS):
+        is_under |= carries & (heights + np.einsum("tpk,tk->tp", jacobian, steps) < 0)
+        penalties = _PENETRATION_WEIGHT * is_under
+        hessians = np.einsum("tp,tpi,tpj->tij", weights + penalties, jacobian, jacobian) + prior
+        gradients = np.einsum("tp,tpi->ti", weights * errors - penalties * heights, jacobian)
+        steps = np.linalg.solve(hessians, gradients[..., None])[..., 0]
+    return steps
 
 
 def _smoothed(values: Floats, *, loops: bool) -> Floats:
