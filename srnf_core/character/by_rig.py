@@ -23,6 +23,7 @@ _UNEVEN = 0.5  # a logarithm of the ratio of a person's two long bones
 _PASSED_BEND = 0.5  # a radian by which the path bends at a bone that is taken for a twist bone
 _LATE_START = 0.15  # each bone before a limb's first joint, but for a collarbone
 _NAMED = 0.4  # taken off for the first bone that has the name of a segment
+_NAMED_HEAD = 0.3  # share of the skin that the shape takes for the head, which a bone of that name must carry
 _PAST_A_FORK = 0.3  # a joint beyond where the fingers or toes part
 
 
@@ -38,8 +39,7 @@ def read_rig(bones: Bones, mass: Floats, seen: Anatomy) -> Anatomy | None:
         segments = plan.segments_of(chain)
         path = tree.path(root, segments[-1])
         if chain == "head":
-            while tree.parents[root] >= 0 and is_named_head(names[root]) and is_named_head(names[tree.parents[root]]):
-                root = int(tree.parents[root])
+            root = _named_head(tree, root, names)
             path = [root]
             _place_neck(tree, segment_of, root, [roots[limb] for limb in LIMBS])
         for segment, bone in zip(segments, _jointed(tree, path, chain, names), strict=True):
@@ -61,6 +61,19 @@ def read_rig(bones: Bones, mass: Floats, seen: Anatomy) -> Anatomy | None:
         seen, joints=found, weights=own, certainty=np.ones(len(own), np.float32), rig=RigReading(first, tree.parents)
     )
     return replace(anatomy, joints=_with_ends(anatomy, mass))
+
+
+def _named_head(tree: BoneTree, found: int, names: tuple[str, ...]) -> int:
+    """The bone that the shape takes for the head, or the first one near it that is called so."""
+    areas = tree.below @ tree.area
+    is_named = np.array([is_named_head(name) for name in names])
+    candidates = np.flatnonzero(is_named & tree.below[found] & (areas > _NAMED_HEAD * areas[found]))
+    if not len(candidates):
+        return found
+    head = int(candidates[areas[candidates].argmax()])
+    while tree.parents[head] >= 0 and is_named[tree.parents[head]]:
+        head = int(tree.parents[head])
+    return head
 
 
 def _jointed(tree: BoneTree, path: list[int], chain: str, names: tuple[str, ...]) -> tuple[int, ...]:

@@ -24,6 +24,8 @@ _SOLE_IMPORTANCE = 3.0  # times the whole skin: how much the feet count when the
 _TESTED_SHAPES = 8
 _UPRIGHT = 0.9  # cosine of the tilt between two characters, from which both stand
 _SHORTEST_LEGS = 0.1  # of the height
+_PLANTING_ROUNDS = 4
+_SMALL_CORRECTION = 0.05  # of the height: one round makes such a correction almost in full
 _ON_A_LEG = 0.05  # share of a bone's skin that must move with a foot
 
 
@@ -158,6 +160,7 @@ class _FootPlanter:
         surface = target.surface
         self._source = source
         self._hips = hips
+        self._height = float(np.ptp(target.vertices @ UP))
         self._to_target = scale * rig.place.rotation.T  # acts on row vectors
         self._feet = Feet(surface, UP)
         foot_weights = self._feet.influence_weights()
@@ -172,6 +175,15 @@ class _FootPlanter:
         self._on_source = match.target_to_source.points.take(soles)
 
     def plant(self, clip: Pose, pose: Pose) -> Pose:
+        """Return the pose with its feet planted. A stubby source's steps need large corrections, and several rounds."""
+        for _ in range(_PLANTING_ROUNDS):
+            pose, largest = self._correct(clip, pose)
+            if largest < _SMALL_CORRECTION * self._height:
+                break
+        return pose
+
+    def _correct(self, clip: Pose, pose: Pose) -> tuple[Pose, float]:
+        """A better pose, and the largest correction of a foot that it was asked for."""
         source = self._source
         assert source.skeleton and source.skin
         corners = self._on_source.corners.ravel()
@@ -190,7 +202,7 @@ class _FootPlanter:
             self._solver.displace(transforms, self._foot_moments @ foot_offsets, self._free)
             for transforms, foot_offsets in zip(pose.transforms, corrections, strict=True)
         ]
-        return Pose(np.array(frames))
+        return Pose(np.array(frames)), float(lengths(corrections).max(initial=0))
 
 
 def _skin_paths(pose: Pose, skin: SkinWeights, points: Floats) -> Floats:

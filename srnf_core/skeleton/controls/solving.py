@@ -9,7 +9,7 @@ from .finding import Controls, IKLimb
 from .rig import ControlRig
 
 _ITERATIONS = 9
-_SWIVELS = 1, 3, 5  # the iterations that turn elbows and knees; the others make up for what that moves
+_SWIVELS = 1, 2, 3, 5  # the iterations that turn elbows and knees; the others make up for what that moves
 _SETTLED = 4e-3  # radians, or tenths of the rig's size
 _STRAIGHT = 0.1  # sine of a bend below which a limb hardly says where its elbow points
 _OVERRIDDEN = np.radians(15)  # mean error from which a bone counts as held by a constraint
@@ -49,7 +49,9 @@ def solve_controls(
         inherited = np.where((controls.parents >= 0)[:, None, None], errors[controls.parents], np.eye(4))
         steps = np.linalg.inv(inherited @ current) @ goals
         steps[~controls.is_placed, :3, 3] = 0
-        if max(rotation_angles(steps).max(), lengths(steps[:, :3, 3]).max() * 10 / rig.size) < _SETTLED:
+        is_settled = max(rotation_angles(steps).max(), lengths(steps[:, :3, 3]).max() * 10 / rig.size) < _SETTLED
+        awaits_a_swivel = controls.limbs and iteration + 1 in _SWIVELS and iteration not in _SWIVELS
+        if is_settled and not awaits_a_swivel:
             break
         bases[bones, :3, 3:] += rig.location_axes[bones] @ bases[bones, :3, :3] @ steps[:, :3, 3:]
         bases[bones, :3, :3] = bases[bones, :3, :3] @ steps[:, :3, :3]

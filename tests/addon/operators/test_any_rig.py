@@ -248,3 +248,9 @@ def test_hair_follows_through_on_a_characters_own_clip(library, data, tmp_path):
     assert swing()[0] < 0.1
     with pytest.raises(RuntimeError, match="both the source and the target"):
         send(godette, godette)
+
+
+def test_a_bone_that_is_called_head_is_the_head(data):
+    cow, stag = cast.bring_in(bpy, data, "cow"), cast.bring_in(bpy, data, "stag")
+    send(cow, stag, playback.clip(bpy, "AnimalArmature|Walk").name)
+    assert bpy.context.scene.srnf.bone_pairings[0].pairs["Head"].source == "Head"
