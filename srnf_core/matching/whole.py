@@ -30,7 +30,7 @@ _STIFFNESS_SCHEDULES = (
     ((0.08,) * 4 + (0.06,) * 12 + (0.04,) * 8, ()),
     ((0.04,) * 3 + (0.03,) * 3 + (0.02,), (0.02, 0.012, 0.008)),
 )
-# Two bodies whose coarse match is already close, as that of two poses of like people is, have less far to slide.
+# Two fairly sure bodies whose coarse match is already close have less far to slide.
 _SHORT_SCHEDULES = (((0.08,) * 2 + (0.06,) * 6 + (0.04,) * 5, ()), ((0.03,) * 4, (0.015, 0.008)))
 _CLOSE_SCORE = -2.8  # of the coarse match
 # Weights of the places on the stick figure, which bring joints to joints. More stretch the skin between them.
@@ -106,7 +106,9 @@ def match_shapes(
 
     guess = race.nearest_guess(winner)
     features = _place_features(shapes, guess, winner, is_trusted=is_trusted)
-    deformation = _fit_levels(source, target, pairs, winner, features, symmetric=race.is_symmetric(winner))
+    is_symmetric = race.is_symmetric(winner)
+    is_close = effort is LIKELY and not is_symmetric and winner.score() < _CLOSE_SCORE
+    deformation = _fit_levels(shapes, pairs, winner, features, symmetric=is_symmetric, is_close=is_close)
 
     report(0.8, "Finishing the match")
     maps = _project_both_ways(source, target, deformation)
@@ -163,16 +165,21 @@ def _place_features(
 
 
 def _fit_levels(
-    source: Shape, target: Shape, pairs: Ints, winner: Candidate, features: list[list[Floats]], *, symmetric: bool
+    shapes: tuple[Shape, Shape],
+    pairs: Ints,
+    winner: Candidate,
+    features: list[list[Floats]],
+    *,
+    symmetric: bool,
+    is_close: bool,
 ) -> Deformation:
     """Deform the source's working mesh onto the target's, from coarse to fine. `pairs` are landmarks on the two."""
+    source, target = shapes
+    schedules = _SHORT_SCHEDULES if is_close else _STIFFNESS_SCHEDULES
     deformation = Deformation(
         winner.points.astype(float),
         winner.linear_maps.reshape(-1, 9).astype(float),
         winner.pull_back(target.coarse.chart),
-    )
-    schedules = (
-        _SHORT_SCHEDULES if winner.score() < _CLOSE_SCORE and not (symmetric or len(pairs)) else _STIFFNESS_SCHEDULES
     )
     for depth in range(len(source.levels) - 1):
         level = -2 - depth

@@ -83,7 +83,7 @@ def _against_dense_descent(path: Path, degree: int = 12, seconds: float = 40) ->
             step /= 2
     # Its time counts only until it came within 5% of its last energy, so a stall does not flatter us.
     goal, theirs = next(entry for entry in reached if entry[0] <= 1.05 * energy)
-    limits = {"iterations": 5000, "tolerance": 0, "enough": goal / np.sum(field**2)}
+    limits = {"iterations": 5000, "tolerance": 0, "relative_floor": goal / np.sum(field**2)}
     result, ours = timed(invert, HarmonicBasis(degree, 32), field, start, **limits)
     return f"{theirs:.1f} s to {goal:.2g}; ours {ours:.3f} s to {result.energies[-1]:.2g}: {theirs / ours:.0f} times"
 
