@@ -25,8 +25,8 @@ _OFF: dict[str, tuple[str, object]] = {
     "unfolding": ("matching.fine.surface_map.SurfaceMap.unfold", lambda _: None),
     "the match's SRNF stage": ("matching.fine.surface_map.SurfaceMap.descend", lambda _: None),
     "the polar method's SRNF step": ("inversion.methods._one_step", lambda basis, fields, guesses, *_: guesses),
-    "the collision guard": ("transferring.garments._MOST_PUSH", 0.0),
-    "the smoothing of weights": ("skeleton.weights._smoothed", lambda weights, _: weights),
+    "the collision guard": ("transferring.garments._MAX_PUSH", 0.0),
+    "the smoothing of weights": ("skeleton.weights._smooth", lambda weights, _: weights),
 }
 
 
