@@ -37,7 +37,7 @@ from .limbs.solid import SolidLimbs, find_limbs
 from .limbs.volume import Volume
 from .mirror import Mirror, mirrors
 from .plan import IN_CHAIN, KIND_WORDS, StatedKind, spoken
-from .props import by_a_hand, lone_rods
+from .props import by_a_hand, lone_objects
 from .reading import read_anatomy
 
 SURE = 0.6  # certainty from which an anatomy needs no search to check it; less is quicker, and riskier
@@ -100,15 +100,16 @@ class Character:
         self.working: StandIn = StandIn.from_mesh(vertices, faces, self.parts.links)
 
     def _find_props(self, surface: Surface) -> Flags:
-        """A staff would be read as a limb, so the body is read without it, to see whether a person holds it."""
-        is_rod = lone_rods(surface)
-        if not is_rod.any():
-            return is_rod
-        rest = Mesh(surface.vertices[~is_rod], submesh(surface.faces, ~is_rod)[0])
+        """A prop would be read as part of a limb, so the body is read without it, to see whether a person holds it."""
+        objects = lone_objects(surface)
+        is_body = objects < 0
+        if is_body.all():
+            return ~is_body
+        rest = Mesh(surface.vertices[is_body], submesh(surface.faces, is_body)[0])
         body = Character(Prepared(rest), self._network, kind=self.kind)
         if body.anatomy.kind != "person" or body.sureness < SURE:
-            return np.zeros_like(is_rod)
-        return by_a_hand(surface, is_rod, body.anatomy.joints * body.size + body.centre)
+            return np.zeros_like(is_body)
+        return by_a_hand(surface, objects, body.anatomy.joints * body.size + body.centre)
 
     @staticmethod
     def of(mesh: Prepared) -> "Character":

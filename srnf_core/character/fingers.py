@@ -30,6 +30,9 @@ _NEAREST_TIP = 0.3
 _ODD_THUMB = 0.06
 _STOUTEST = 5.0  # a finger's area over its length squared
 _WRIST_LENGTH = 0.06  # above the thumb: so much of the arm counts as the hand's
+# These are shares of the way along the edges from a tip to its web, which zigzags.
+_WHOLE_LEAF = 0.8  # a leaf so long is all of the finger
+_TO_THE_WEB = 0.87  # and otherwise the finger ends here
 _RINGS = np.linspace(0, 1, 5)  # shares of a finger's length
 _RING_WIDTH = 0.2  # of a finger's length
 
@@ -106,17 +109,19 @@ def _find_hand(mesh: StandIn, arm: Ints, start: Floats, ahead: Floats, radial_sh
     size = float(lengths(mesh.points[arm] - start).max())
 
     digits = []
-    for branch in _branches(edges, heights, _PROMINENCE * size):
-        length = np.ptp(heights[branch])
-        tip = mesh.points[arm[branch[heights[branch].argmax()]]]
+    for leaf, web in _branches(edges, heights, _PROMINENCE * size):
+        peak = leaf[heights[leaf].argmax()]
+        tip = mesh.points[arm[peak]]
+        branch, along = _down_to_the_web(edges, heights, leaf, web)
+        length = np.ptp(along)
         width = np.sqrt(np.linalg.eigvalsh(np.cov(mesh.points[arm[branch]].T, bias=True))[1].clip(0))
         is_slender = mesh.mass[arm[branch]].sum() < _STOUTEST * length**2 and width < _WIDEST * size
         if length > _SHORTEST * size and is_slender and (tip - start) @ ahead > _NEAREST_TIP * size:
-            digits.append(branch)
-    digits = sorted(digits, key=lambda branch: -heights[branch].max())[:5]
+            digits.append((branch, along))
+    digits = sorted(digits, key=lambda digit: -digit[1].max())[:5]
     if len(digits) < 3:
         return None
-    fingers = [_fit_finger(mesh, arm[digit], heights[digit]) for digit in digits]
+    fingers = [_fit_finger(mesh, arm[branch], along) for branch, along in digits]
 
     # The thumb starts nearest to the wrist, and points away from the others.
     roots = np.array([lengths(finger.centres[0] - start) for finger in fingers]) / size
@@ -129,8 +134,21 @@ def _find_hand(mesh: StandIn, arm: Ints, start: Floats, ahead: Floats, radial_sh
     across = principal_axes(np.cross(np.cross(ahead, knuckles), ahead), np.ones(len(fingers)))[:, 0]
     away_from_thumb = np.sign((knuckles.mean(axis=0) - thumb.centres[1]) @ across)
     order = np.argsort(knuckles @ across * away_from_thumb)
-    thumb_root = heights[digits[int(oddness.argmax())]].min()
+    thumb_root = heights[digits[int(oddness.argmax())][0]].min()
     return Hand(arm[heights > thumb_root - _WRIST_LENGTH], [thumb, *(fingers[index] for index in order)])
+
+
+def _down_to_the_web(edges: sparse.csr_matrix, heights: Floats, leaf: Ints, web: int) -> tuple[Ints, Floats]:
+    """Return the vertices of a whole finger, and heights for them that fall from its tip along the skin.
+
+    The leaf of a finger that stands out sideways, or has few vertices, is little more than its tip.
+    """
+    peak = leaf[heights[leaf].argmax()]
+    depths = csgraph.dijkstra(edges, indices=peak)
+    if np.ptp(heights[leaf]) > _WHOLE_LEAF * depths[web]:
+        return leaf, heights[leaf]
+    branch = np.flatnonzero(depths < _TO_THE_WEB * depths[web])
+    return branch, heights[peak] - depths[branch]
 
 
 def _distances_along_the_hand(offsets: Floats, ahead: Floats, edges: sparse.csr_matrix, radial_share: float) -> Floats:
@@ -159,8 +177,8 @@ def _fit_finger(mesh: StandIn, vertices: Ints, heights: Floats) -> Finger:
     return Finger(vertices, along, centres)
 
 
-def _branches(edges: sparse.csr_matrix, heights: Floats, prominence: float) -> list[Ints]:
-    """Return the vertices of each long leaf of the heights' merge tree, from its peak to where it meets another.
+def _branches(edges: sparse.csr_matrix, heights: Floats, prominence: float) -> list[tuple[Ints, int]]:
+    """Return the vertices of each long leaf of the heights' merge tree, and the saddle at which it meets another.
 
     The vertices join a union-find forest from the highest down. The root of each region is its peak.
     """
@@ -172,7 +190,7 @@ def _branches(edges: sparse.csr_matrix, heights: Floats, prominence: float) -> l
     is_visited = [False] * len(heights)
     regions: dict[int, list[int]] = {}  # by their peak
     forked: set[int] = set()  # the peaks whose regions are leaves no longer
-    branches: list[Ints] = []
+    branches: list[tuple[Ints, int]] = []
 
     def find_peak(vertex: int) -> int:
         while parent[vertex] != vertex:
@@ -186,7 +204,7 @@ def _branches(edges: sparse.csr_matrix, heights: Floats, prominence: float) -> l
         if prominent:
             for peak in [highest, *prominent]:
                 if peak not in forked:
-                    branches.append(np.array(regions[peak]))
+                    branches.append((np.array(regions[peak]), saddle))
                     forked.add(peak)
         for peak in lower:
             parent[peak] = highest

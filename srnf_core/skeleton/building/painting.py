@@ -60,11 +60,11 @@ def paint(character: Character, heads: Floats, tails: Floats, parents: Ints) -> 
         own = hand_down(skin.take(rows, shares[rows, chain]), bones.take(columns))
         weights[np.ix_(rows, columns)] = own * shares[rows, chain, None]
     _hand_to_cloth(weights, skin, bones, is_cloth, hanging)
-    _put_props_in_hands(character, weights, bones)
+    is_held = _put_props_in_hands(character, weights, bones)
     segments = None if character.anatomy else Segments.find(surface)
     if segments:
         segments.keep_to_own_bones(weights, (heads + tails) / 2)
-    return clean_weights(sparse.csr_matrix(weights), surface, np.zeros(len(weights), bool), smooth=not segments)
+    return clean_weights(sparse.csr_matrix(weights), surface, is_held, smooth=not segments)
 
 
 def _measure_bones(character: Character, heads: Floats, tails: Floats, parents: Ints) -> BoneForest:
@@ -149,12 +149,14 @@ def _hand_to_cloth(weights: Floats, skin: Skin, bones: BoneForest, is_cloth: Fla
         weights[np.ix_(rows, columns)] += own * given[rows, None]
 
 
-def _put_props_in_hands(character: Character, weights: Floats, bones: BoneForest) -> None:
+def _put_props_in_hands(character: Character, weights: Floats, bones: BoneForest) -> Flags:
+    """Give what a hand holds to its bone, in place, and flag those vertices."""
     sides = holding_hands(character)
     for number, side in enumerate(plan.SIDES):
         if (sides == number).any():
             wrist = character.anatomy.joints[plan.JOINT[f"{side} wrist"]]
             weights[sides == number] = np.eye(len(bones.heads))[lengths(bones.heads - wrist).argmin()]
+    return sides >= 0
 
 
 def _follow_the_joint(shares: Floats, chain: int, points: Floats, mass: Floats, head: Floats, tail: Floats) -> None:

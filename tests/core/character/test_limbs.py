@@ -17,7 +17,7 @@ from srnf_core.character.limbs.names import named_finger, named_role, named_segm
 from srnf_core.character.limbs.pairing import pair_chains
 from srnf_core.geometry.measures import lengths
 from srnf_core.mesh.prepared import Prepared
-from training.puppet import Builder, Dice, Y, Z, on
+from training.puppet import Builder, Dice, X, Y, Z, on
 
 
 def graph_of(mesh):
@@ -103,6 +103,23 @@ def test_a_staff_is_rigid_in_the_hand():
     rig = srnf.auto_rig(srnf.Mesh(holding.vertices, holding.faces))
     assert (rig.weights[len(person.vertices) :, rig.names.index("LeftHand")] == 1).all()
     assert lengths(rig.joints[rig.names.index("LeftHand")] - person.joints[plan.JOINT["left wrist"]]) < 0.04
+
+
+def test_a_pistol_of_several_parts_is_rigid_in_the_hand():
+    person = Person.numbered(25).puppet
+    grip = person.joints[[plan.JOINT["left wrist"], plan.JOINT["left fingertips"]]].mean(axis=0)
+    pistol = Builder(Dice(0))
+    pistol.tube(grip + np.outer(np.linspace(0.02, -0.06, 4), Y), [0.012] * 4, on("hand"), Z)
+    pistol.tube(grip - 0.06 * Y + np.outer(np.linspace(0, 0.13, 6), X), [0.016] * 6, on("hand"), Z)
+    holding = person.joined(pistol.puppet("person"))
+    rig = srnf.auto_rig(srnf.Mesh(holding.vertices, holding.faces))
+    assert (rig.weights[len(person.vertices) :, rig.names.index("LeftHand")] == 1).all()
+
+
+@pytest.mark.parametrize("number", [25, 26])
+def test_a_hand_of_few_vertices_gets_all_five_fingers(number):
+    hands = Character(Prepared(Person.numbered(number).mesh)).hands
+    assert [len(hand.fingers) for hand in hands.values()] == [5, 5]
 
 
 def test_an_armature_with_numbered_bones_has_the_same_limbs():
