@@ -22,6 +22,7 @@ from ..skeleton.retargeting.animal_capture import characterise_animal_capture
 from ..skeleton.retargeting.capture import characterise_capture, one_tree
 from ..skeleton.retargeting.characterisation import Characterisation, characterise
 from ..skeleton.retargeting.clips import Retargeter, RootMotion, Style, is_loop
+from ..skeleton.retargeting.limb_ends import complete_rig
 from ..skeleton.retargeting.pairing import can_be_paired
 from ..skeleton.retargeting.tears import TearCheck
 from ..skeleton.springs import Springs, SpringSettings
@@ -165,18 +166,21 @@ def retarget_clips(
     skeleton_label : what errors call a skeleton with no mesh.
     """
     report(0, "Reading the skeletons")
-    target_body = characterise(Character.of(target))
+    target_body = characterise(Character.of(complete_rig(target).mesh))
     source_body = None
     if isinstance(source, Skeleton):
         source_body = _read_capture(source, clips, skeleton_label, target_body, target.label)
+        carriers: Ints = np.arange(len(source))
     elif source is target and (style.springs or target_body is None):
         tree = tree_of(target)
         result = Retargeted([Pose(clip.transforms.copy()) for clip in clips], tree, np.arange(len(tree)))
         return finish_clips(result, target, style, chosen)
     elif target_body:
-        source_body = characterise(Character.of(source))
+        completed, carriers = complete_rig(source)
+        source_body = characterise(Character.of(completed))
     if source_body and target_body and can_be_paired(target_body, source_body):
-        result = _bone_to_bone(source_body, clips, target_body, style, chosen)
+        padded = [Pose(clip.transforms[:, carriers]) for clip in clips]
+        result = _on_own_bones(_bone_to_bone(source_body, padded, target_body, style, chosen), target, carriers)
     else:
         assert isinstance(source, Prepared)
         result = _through_the_skin(source, clips, target, find_match, style)
@@ -231,6 +235,15 @@ def _bone_to_bone(
             f"{_in_clip(int(np.argmax(misses)), len(clips))}. Move the bone '{hips}' there"
         )
     return Retargeted(results, target.chains.parents, retargeter.partners)
+
+
+def _on_own_bones(result: Retargeted, target: Prepared, source_carriers: Ints) -> Retargeted:
+    """Drop the bones that `complete_rig` added to the two rigs."""
+    assert target.skeleton and result.partners is not None
+    count = len(target.skeleton)
+    tree = np.where(result.tree < count, result.tree, result.tree[result.tree])
+    partners = np.where(result.partners >= 0, source_carriers[result.partners], -1)
+    return Retargeted([Pose(clip.transforms[:, :count]) for clip in result.clips], tree[:count], partners[:count])
 
 
 def _in_clip(number: int, count: int) -> str:

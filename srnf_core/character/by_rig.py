@@ -25,6 +25,8 @@ _LATE_START = 0.15  # each bone before a limb's first joint, but for a collarbon
 _NAMED = 0.4  # taken off for the first bone that has the name of a segment
 _NAMED_HEAD = 0.3  # share of the skin that the shape takes for the head, which a bone of that name must carry
 _PAST_A_FORK = 0.3  # a joint beyond where the fingers or toes part
+_WHOLE_HAND = 0.6  # share of the hand's skin beyond the forearm, which the hand's own bone carries at least
+_TO_THE_END = 0.8  # of the way from a limb's second joint to its tip: where the third usually lies
 
 
 def read_rig(bones: Bones, mass: Floats, seen: Anatomy) -> Anatomy | None:
@@ -42,7 +44,12 @@ def read_rig(bones: Bones, mass: Floats, seen: Anatomy) -> Anatomy | None:
             root = _named_head(tree, root, names)
             path = [root]
             _place_neck(tree, segment_of, root, [roots[limb] for limb in LIMBS])
-        for segment, bone in zip(segments, _jointed(tree, path, chain, names), strict=True):
+        starts = _jointed(tree, path, chain, names)
+        if chain.endswith("arm") and (fingers := _fingers_on_the_forearm(tree, path, starts, segments[2])).size:
+            path = path[: path.index(tree.parents[fingers[0]]) + 1]
+            starts = *starts[:2], -1
+            found[plan.STARTS[segments[2]]] = joints[fingers].mean(axis=0)
+        for segment, bone in zip(segments, starts, strict=True):
             first[segment] = bone
             if bone < 0:
                 unjointed.append(segment)
@@ -106,9 +113,24 @@ def _jointed(tree: BoneTree, path: list[int], chain: str, names: tuple[str, ...]
             return np.inf
         total = costs[rows, choice].sum() + _PASSED_BEND * (bends[real[0] : real[-1] + 1].sum() - bends[real].sum())
         sides = lengths(np.diff(spots[rows, choice], axis=0)) + 1e-9
+        if is_limb and choice[2] == len(path):
+            sides[1] = _TO_THE_END * lengths(tree.seen.joints[plan.ENDS[segments[2]]] - spots[1, choice[1]]) + 1e-9
         return total + _UNEVEN * (1 if is_person else 0.3) * abs(np.log(sides[0] / sides[1])) if is_limb else total
 
     return tuple([*path, -1][step] for step in min(product(*nearest), key=cost))
+
+
+def _fingers_on_the_forearm(tree: BoneTree, path: list[int], starts: tuple[int, ...], hand: int) -> Ints:
+    """The first bones of fingers that have no hand's bone above them. What was taken for that bone is one of theirs."""
+    _, forearm, wrist = starts
+    if min(forearm, wrist) >= 0:
+        votes = tree.below @ tree.votes[:, hand]
+        is_of_the_hand = votes > 0.5 * (tree.below @ tree.area)
+        for fork in path[path.index(forearm) : path.index(wrist)]:
+            fingers = np.flatnonzero((tree.parents == fork) & is_of_the_hand)
+            if len(fingers) > 2 and votes[fingers].max() < _WHOLE_HAND * votes[fingers].sum():
+                return fingers
+    return np.empty(0, int)
 
 
 def _place_neck(tree: BoneTree, segment_of: Ints, head: int, limbs: list[int]) -> None:

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from ..geometry.measures import unit
 from ..geometry.skinning import subtrees
+from ..support.types import Ints
 from . import plan
 from .anatomy import Anatomy
 from .by_rig import read_rig
-from .learned.by_shape import IS_BODY, Reading, read_shape
+from .learned.by_shape import IS_BODY, Reading, read_facing_front, read_shape
 from .learned.network import Network
 from .limbs.graph import LIMB_ROLES, LimbGraph
-from .limbs.names import named_role
+from .limbs.names import named_role, named_side
 from .templates import anatomy_of_bones, template_for
 
 if TYPE_CHECKING:
@@ -31,6 +33,8 @@ _LYING, _SURELY_LYING = 0.45, 0.75  # the same, from which a body may be read as
 _SOME_SKIN = 0.012  # area from which a chain may be a limb
 _UNEXPLAINED = 0.35  # share of a limb's skin that may hang, or be on the head or the tail
 _ON_ALL_FOURS = 0.6  # of the height of the hips: hands on the floor so far before the feet are forefeet
+_AS_CERTAIN = 0.05  # a reading that is less certain by no more than this is as good
+_BENT_KNEE = 0.1  # sine of the angle from which a knee shows where the front is
 
 
 def read_anatomy(character: Character, network: Network) -> Anatomy:
@@ -41,7 +45,7 @@ def read_anatomy(character: Character, network: Network) -> Anatomy:
     seen, is_body, certainty = _read_shape(character, network)
     if character.bones and not character.kind:
         if rigged := _read_bones(character, network, seen):
-            return rigged
+            return _turned_to_the_front(character, network, rigged, certainty) or rigged
         if _is_a_creatures_rig(character.bone_limbs):
             return Anatomy.empty(points)
     if character.kind:
@@ -55,11 +59,32 @@ def read_anatomy(character: Character, network: Network) -> Anatomy:
     return seen
 
 
+def _body_faces(character: Character) -> Ints:
+    faces = character.surface.faces
+    return faces[~character.is_prop[faces[:, 0]]]
+
+
 def _read_shape(character: Character, network: Network, *, upright: bool = False) -> Reading:
-    surface = character.surface
-    faces = surface.faces[~character.is_prop[surface.faces[:, 0]]]
+    vertices, faces = character.surface.vertices, _body_faces(character)
     kind = None if character.kind == "creature" else character.kind
-    return read_shape(network, surface.vertices, faces, character.working, character.mirrors, kind, upright=upright)
+    return read_shape(network, vertices, faces, character.working, character.mirrors, kind, upright=upright)
+
+
+def _turned_to_the_front(character: Character, network: Network, rigged: Anatomy, certainty: float) -> Anatomy | None:
+    """A robot may look alike from both sides. If it was read as facing away, its bones can show that it does not."""
+    bones = character.bones
+    assert bones and rigged.rig
+    if rigged.kind != "person" or min(-rigged.axes[1, 1], rigged.axes[2, 2]) < 0.9:
+        return None
+    left_limbs = rigged.rig.limbs("arm")[0], rigged.rig.limbs("leg")[0]
+    side_votes = sum(named_side(bones.names[limb[0]]) for limb in left_limbs)
+    hip, knee, sole = (rigged.joints[plan.JOINT[f"left {name}"]] for name in ("hip", "knee", "sole"))
+    knees_bend_back = (unit(knee - hip) - unit(sole - knee)) @ rigged.axes[1] > _BENT_KNEE
+    if not (side_votes < 0 if side_votes else knees_bend_back):
+        return None
+    vertices, faces = character.surface.vertices, _body_faces(character)
+    turned = read_facing_front(network, vertices, faces, character.working, character.mirrors)
+    return _read_bones(character, network, turned.anatomy) if turned.certainty > certainty - _AS_CERTAIN else None
 
 
 def _read_bones(character: Character, network: Network, seen: Anatomy) -> Anatomy | None:

@@ -1,11 +1,13 @@
 """An armature as a `Skeleton`, and a character's vertex groups as `SkinWeights`."""
 
 from collections.abc import Generator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from bpy.types import Object
 
 from ....srnf_core.geometry.measures import lengths
+from ....srnf_core.geometry.procrustes import nearest_rotation
 from ....srnf_core.mesh.skeleton import Skeleton, SkinWeights
 from ....srnf_core.support.limits import MAX_INFLUENCES
 from ....srnf_core.support.types import Floats
@@ -27,7 +29,7 @@ def read_skeleton(rig: Object, world: Floats) -> Skeleton:
     joints = transformed(world, arrays.read_property(bones, "head_local", np.float32, 3))
     tails = transformed(world, arrays.read_property(bones, "tail_local", np.float32, 3))
     z_axes = rest_matrices(rig)[:, :3, 2] @ world[:3, :3].T
-    return Skeleton.from_joints(
+    skeleton = Skeleton.from_joints(
         tuple(bones.keys()),
         np.array([bones.find(bone.parent.name) if bone.parent else -1 for bone in bones]),
         joints,
@@ -37,6 +39,7 @@ def read_skeleton(rig: Object, world: Floats) -> Skeleton:
         deforms=arrays.read_property(bones, "use_deform", bool),
         has_ik=any(constraint.type == "IK" for bone in rig.pose.bones for constraint in bone.constraints),
     )
+    return replace(skeleton, frame=nearest_rotation(world[:3, :3] * np.sign(np.linalg.det(world))).T)
 
 
 def add_skeleton(

@@ -24,7 +24,7 @@ from ..anatomy import Anatomy
 from ..mirror import Mirror, Twins
 from .continuity import complete_loose_limbs, continuity_score
 from .network import Network
-from .orientation import Cloud, upright_orientations
+from .orientation import Z_UP_PRIOR, Cloud, upright_orientations
 from .outside import sample_visible_points
 from .patches import POINTS, Patches, nearest_patches, standard_size
 
@@ -92,6 +92,13 @@ def read_shape(
             if best.certainty > _SETTLED_CERTAINTY:
                 break
     return Reading(replace(best.anatomy, kind=kind), 1.0, best.certainty) if kind else best
+
+
+def read_facing_front(
+    network: Network, vertices: Floats, faces: Ints, working: StandIn, mirrors: Sequence[Mirror]
+) -> Reading:
+    """Read a body as one that stands along z and faces −y. The arguments are those of `read_shape`."""
+    return _ShapeReader(network, vertices, faces, working, mirrors).read(np.eye(3), Z_UP_PRIOR)
 
 
 class _Prediction(NamedTuple):

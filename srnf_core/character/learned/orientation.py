@@ -16,7 +16,7 @@ from .patches import Patches
 
 _CUBE_ROTATIONS = np.round(Rotation.create_group("O").as_matrix())
 _Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
-_Z_UP_PRIOR = 4.0  # log odds in favour of z up, as artists build
+Z_UP_PRIOR = 4.0  # log odds in favour of z up, as artists build
 _TURNED_PRIOR = 2.5  # the same for a body that faces another way than −y
 _UPSIDE_DOWN_PRIOR = -5.0
 _Y_UP_PRIOR = 2.0  # log odds in favour of y up
@@ -97,15 +97,15 @@ def upright_orientations(
 
     if upright:
         best = _likeliest_first(
-            evaluate(axes, _Z_UP_PRIOR * (1 + axes[0, 0]) / 2) for axes in _CUBE_ROTATIONS if axes[2, 2] == 1
+            evaluate(axes, Z_UP_PRIOR * (1 + axes[0, 0]) / 2) for axes in _CUBE_ROTATIONS if axes[2, 2] == 1
         )[0]
-        yield best.axes, _Z_UP_PRIOR
+        yield best.axes, Z_UP_PRIOR
         return
 
     conventional: list[_Candidate] = []
     rotated: list[_Candidate] = []
     untried = list(_CUBE_ROTATIONS @ base_axes)
-    for axes, prior in ((np.eye(3), _Z_UP_PRIOR), (_Y_UP, _Y_UP_PRIOR)):
+    for axes, prior in ((np.eye(3), Z_UP_PRIOR), (_Y_UP, _Y_UP_PRIOR)):
         best = evaluate(axes, prior)
         conventional.append(best)
         if best.prediction.upright > _PLAINLY_UPRIGHT and np.trace(best.correction) > _LEANING_TRACE:

@@ -70,6 +70,12 @@ def named_segment(name: str) -> int | None:
     return None
 
 
+def named_side(name: str) -> int:
+    """Return 1 if a bone is named for the left, −1 for the right, and otherwise 0."""
+    words = set(words_in(name))
+    return bool(words & {"l", "left"}) - bool(words & {"r", "right"})
+
+
 def is_named_head(name: str) -> bool:
     """Return whether this is the name of a head."""
     return "head" in words_in(name)

@@ -52,7 +52,8 @@ class Underside:
             part_of[chains.subtrees[chains.tail]] = -1  # it gives way
         for number, limb in enumerate(self.limbs):
             part_of[chains.subtrees[limb.upper]] = 3 + number
-            part_of[chains.subtrees[limb.end]] = 3 + len(self.limbs) + number
+            end = limb.end if chains.used[chains.subtrees[limb.end]].any() else limb.lower  # a peg leg has no foot
+            part_of[chains.subtrees[end]] = 3 + len(self.limbs) + number
         if graph := body.graph:
             for number in graph.having("wing", "fin"):
                 part_of[chains.subtrees[graph.chains[number].bones[0]]] = -1  # a beat may go under the floor
