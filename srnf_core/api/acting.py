@@ -199,22 +199,22 @@ def _read_capture(
     all_frames = Pose(np.concatenate([clip.transforms for clip in clips]))
     parents = one_tree(skeleton)
     animal = characterise_animal_capture(skeleton, parents, all_frames)
-    if target.kind != "person":
-        if animal and can_be_paired(target, animal):
-            return animal
-        raise SrnfError(
-            f"The bones of {label} do not read as those of an animal that is built like {target_label}. "
-            "Give it a mesh with weights, and the motion goes through that."
-        )
-    person = characterise_capture(skeleton, parents, all_frames)
     # A person may crawl, but has no tail.
     is_an_animal = animal and animal.kind == "four-legged" and animal.chains.tail >= 0
-    if person is None or is_an_animal:
+    may_be_a_person = target.walks_like_a_person and not is_an_animal
+    if may_be_a_person and (person := characterise_capture(skeleton, parents, all_frames)):
+        return person
+    if target.kind == "person":
         raise SrnfError(
             f"The bones of {label} do not read as a person's: they need a head, and two arms and two legs of "
             "three bones each. Give it a mesh with weights, and the motion goes through that."
         )
-    return person
+    if not (animal and can_be_paired(target, animal)):
+        raise SrnfError(
+            f"The bones of {label} do not read as those of an animal that is built like {target_label}. "
+            "Give it a mesh with weights, and the motion goes through that."
+        )
+    return animal
 
 
 def _bone_to_bone(

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from .character import Character
 
 _LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
+_PLAIN = 0.75  # the same, from which a body has arms even if its rig has none
 _BEYOND_DOUBT = 0.92  # certainty of the least certain chain, from which the limb graph is not asked
 _GUESSED = 0.3  # the same, below which the limb graph must show four limbs
 _LYING, _SURELY_LYING = 0.45, 0.75  # the same, from which a body may be read as not standing along z
@@ -46,7 +47,7 @@ def read_anatomy(character: Character, network: Network) -> Anatomy:
     if character.bones and not character.kind:
         if rigged := _read_bones(character, network, seen):
             return _turned_to_the_front(character, network, rigged, certainty) or rigged
-        if _is_a_creatures_rig(character.bone_limbs):
+        if _is_a_creatures_rig(character.bone_limbs) or (certainty < _PLAIN and _is_armless(character.bone_limbs)):
             return Anatomy.empty(points)
     if character.kind:
         return seen
@@ -115,6 +116,10 @@ def _has_all_joints(rigged: Anatomy) -> bool:
 def _is_a_creatures_rig(graph: LimbGraph) -> bool:
     """A rig with too few limbs may only be unfinished, but none has too many by chance."""
     return len(graph.having("leg", side=1)) > 2
+
+
+def _is_armless(graph: LimbGraph) -> bool:
+    return len(graph.having("leg", side=1)) == 1 and not graph.having("arm", "wing")
 
 
 def _contradicts_the_tree(rigged: Anatomy, graph: LimbGraph, names: tuple[str, ...]) -> bool:

@@ -69,6 +69,13 @@ class Characterisation(NamedTuple):
         """The limbs that end in feet, in the order of `soles`."""
         return _walking_limbs(self.chains, self.kind)
 
+    @property
+    def walks_like_a_person(self) -> bool:
+        """Whether it is a person, or a creature with only two legs, a trunk and a head, as a walking robot is."""
+        if self.kind != "none" or self.graph is None:
+            return self.kind == "person"
+        return len(self.chains.legs) == 2 and not self.graph.having("arm", "wing", "fin", "tail")
+
     def sole_paths(self, pose: Pose) -> Floats:
         """Return the (feet, frames, k, 3) world positions of the soles."""
         return pose.carry(self.sole_bones, self.soles).swapaxes(0, 1)
@@ -157,8 +164,10 @@ def chains_of_graph(graph: LimbGraph, skeleton: Skeleton, parents: Ints, used: F
     for number in graph.having("leg", side=1):
         left = graph.chains[number]
         right = graph.chains[left.twin]
-        if len(left.bones) == len(right.bones) >= 3:
-            nodes = limb_nodes(left, right)
+        # A loose foot may have been hung on one leg, and beside the other.
+        shorter, longer = sorted((left, right), key=lambda chain: len(chain.bones))
+        if len(shorter.bones) >= 3:
+            nodes = limb_nodes(shorter, longer)
             limbs += [Limb(*(chain.bones[node] for node in nodes)) for chain in (left, right)]
     spines, tails = graph.having("spine"), graph.having("tail")
     root = graph.chains[0].bones[0]

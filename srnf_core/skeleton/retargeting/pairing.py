@@ -22,9 +22,9 @@ def have_same_tree(target: Chains, source: Chains) -> bool:
 
 
 def can_be_paired(target: Characterisation, source: Characterisation) -> bool:
-    """Return whether a clip can go from bone to bone: between two people, or two other bodies of one build."""
+    """Return whether a clip can go from bone to bone: from a person to its like, or between bodies of one build."""
     if not (target.graph and source.graph):
-        return target.kind == source.kind
+        return source.kind == "person" and target.walks_like_a_person
     if have_same_tree(target.chains, source.chains) or target.kind == source.kind != "none":
         return True
     return "none" in (target.kind, source.kind) and have_one_build(target.graph, source.graph)
@@ -36,6 +36,11 @@ def bone_map(target: Characterisation, source: Characterisation) -> Floats:
     if have_same_tree(chains, source_chains):
         return np.diag(chains.subtrees[chains.hips] * 1.0)
     weights = np.zeros((len(chains.joints), len(source_chains.joints)))
+    if target.graph and not source.graph:
+        _pair_spine(weights, chains, source_chains)
+        for leg, partner in zip(chains.legs, source_chains.legs, strict=True):
+            _pair_by_shape(weights, target, limb_path(chains, leg), source, list(partner))
+        return weights
     if not (target.graph and source.graph):
         _pair_spine(weights, chains, source_chains)
         _pair_limbs(weights, chains, source_chains)

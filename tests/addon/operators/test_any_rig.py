@@ -254,3 +254,19 @@ def test_a_bone_that_is_called_head_is_the_head(data):
     cow, stag = cast.bring_in(bpy, data, "cow"), cast.bring_in(bpy, data, "stag")
     send(cow, stag, playback.clip(bpy, "AnimalArmature|Walk").name)
     assert bpy.context.scene.srnf.bone_pairings[0].pairs["Head"].source == "Head"
+
+
+@pytest.mark.parametrize("applied", [False, True])
+def test_a_clip_tilts_with_the_object_but_not_with_the_rest_pose(library, data, applied):
+    target = cast.bring_in(bpy, data, "female")
+    tilt = Matrix.Rotation(0.5, 4, "X")
+    if applied:
+        for obj in (target, *cast.pieces_of(target)):
+            obj.data.transform(obj.matrix_world.inverted() @ tilt @ obj.matrix_world)
+    else:
+        target.matrix_world = tilt @ target.matrix_world
+    frames = send(library, target, "Walk_Loop")
+    names = target.pose.bones.keys()
+    joints = heads(target, [names[cast.bone_for(role, names)] for role in ("foot.L", "foot.R", "head")], frames[:1])[0]
+    up = joints[2] - joints[:2].mean(axis=0)
+    assert np.arctan2(-up[1], up[2]) == pytest.approx(0 if applied else 0.5, abs=0.12)

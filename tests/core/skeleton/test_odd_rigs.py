@@ -1,4 +1,4 @@
-"""Clips on rigs that lack a hand's or a foot's bone, or that rest at a slant."""
+"""Clips on rigs that lack arms or the bone of a hand or a foot, or that rest at a slant."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import srnf_core as srnf
+from kit import creatures
 from people import Person
 from srnf_core.api.rigs import with_rig
 from srnf_core.character.character import Character
@@ -137,3 +138,22 @@ def test_the_sides_in_bones_names_say_which_way_an_ambiguous_body_faces():
     ambiguous = srnf.Mesh(vertices, mesh.faces)
     assert Character(Prepared(ambiguous)).anatomy.axes[1, 1] < -0.9
     assert Character(with_rig(ambiguous, "person", rig)).anatomy.axes[1, 1] > 0.9
+
+
+def walker():
+    """A robot with no arms, whose knees are bent at rest."""
+    robot = creatures.Creature()
+    robot.limb(np.outer([1.0, 1.3, 1.6, 1.9], [0, 0, 1]), [[0.45, 0.5]], -1, left=False, side=np.eye(3)[0])
+    robot.limb([[0.5, 0, 1.1], [0.55, -0.35, 0.65], [0.55, 0.05, 0.12], [0.55, -0.35, 0.08]], 0.11, 0)
+    return robot
+
+
+@pytest.mark.parametrize("with_mesh", [True, False])
+def test_a_persons_clip_plays_on_a_robot_with_no_arms(person, rig, with_mesh):
+    robot = walker()
+    clip = posed(rig, LeftLeg=[1.2, 0, 0], LeftUpLeg=[-1.2, 0, 0])
+    (result,) = srnf.retarget(rig, [clip], robot.mesh, robot.rig, source=person if with_mesh else None)
+    points = skinned(robot.mesh, robot.rig, result)
+    sides, floor = robot.mesh.vertices[:, 0], robot.mesh.vertices[:, 2].min()
+    assert points[sides > 0, 2].min() > floor + 0.2
+    assert abs(points[sides < 0, 2].min() - floor) < 0.04
