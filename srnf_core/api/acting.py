@@ -5,6 +5,7 @@ surface, and the target's bones are fitted to that.
 """
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import NamedTuple, cast, get_args
 
 import numpy as np
@@ -25,6 +26,7 @@ from ..skeleton.retargeting.clips import Retargeter, RootMotion, Style, is_loop
 from ..skeleton.retargeting.limb_ends import complete_rig
 from ..skeleton.retargeting.pairing import can_be_paired
 from ..skeleton.retargeting.tears import TearCheck
+from ..skeleton.slant import stand_up
 from ..skeleton.springs import Springs, SpringSettings
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
@@ -166,25 +168,29 @@ def retarget_clips(
     skeleton_label : what errors call a skeleton with no mesh.
     """
     report(0, "Reading the skeletons")
-    target_body = characterise(Character.of(complete_rig(target).mesh))
-    source_body = None
+    upright = stand_up(target)
+    target_body = characterise(Character.of(complete_rig(upright.mesh).mesh))
     if isinstance(source, Skeleton):
-        source_body = _read_capture(source, clips, skeleton_label, target_body, target.label)
-        carriers: Ints = np.arange(len(source))
+        capture = _read_capture(source, clips, skeleton_label, target_body, target.label)
+        assert target_body
+        result = _on_own_bones(
+            _bone_to_bone(capture, clips, target_body, style, chosen), target, np.arange(len(source))
+        )
     elif source is target and (style.springs or target_body is None):
         tree = tree_of(target)
-        result = Retargeted([Pose(clip.transforms.copy()) for clip in clips], tree, np.arange(len(tree)))
-        return finish_clips(result, target, style, chosen)
-    elif target_body:
-        completed, carriers = complete_rig(source)
-        source_body = characterise(Character.of(completed))
-    if source_body and target_body and can_be_paired(target_body, source_body):
-        padded = [Pose(clip.transforms[:, carriers]) for clip in clips]
-        result = _on_own_bones(_bone_to_bone(source_body, padded, target_body, style, chosen), target, carriers)
+        result = Retargeted([upright.from_given(clip) for clip in clips], tree, np.arange(len(tree)))
     else:
-        assert isinstance(source, Prepared)
-        result = _through_the_skin(source, clips, target, find_match, style)
-    return finish_clips(result, target, style, chosen)
+        upright_source = stand_up(source)
+        clips = [upright_source.from_given(clip) for clip in clips]
+        completed, carriers = complete_rig(upright_source.mesh)
+        source_body = target_body and characterise(Character.of(completed))
+        if source_body and target_body and can_be_paired(target_body, source_body):
+            clips = [Pose(clip.transforms[:, carriers]) for clip in clips]
+            result = _on_own_bones(_bone_to_bone(source_body, clips, target_body, style, chosen), target, carriers)
+        else:
+            result = _through_the_skin(upright_source.mesh, clips, upright.mesh, partial(find_match, source), style)
+    result = finish_clips(result, upright.mesh, style, chosen)
+    return result._replace(clips=[upright.to_given(clip) for clip in result.clips])
 
 
 def _read_capture(
@@ -277,13 +283,13 @@ def finish_clips(result: Retargeted, target: Prepared, style: Style, chosen: Map
 
 
 def _through_the_skin(
-    source: Prepared, clips: Sequence[Pose], target: Prepared, find_match: Callable[[Prepared], Match], style: Style
+    source: Prepared, clips: Sequence[Pose], target: Prepared, find_match: Callable[[], Match], style: Style
 ) -> Retargeted:
     assert source.skin
     check_job_size(target.label, max(map(len, clips)), max(len(target.vertices), len(source.vertices)))
     share = 1 / (1 + len(clips))
     with stage(0, share):
-        match = find_match(source)
+        match = find_match()
     weights = source.skin.matrix()
     results = []
     for number, clip in enumerate(clips, 1):

@@ -23,6 +23,7 @@ from ..skeleton.engines.game_rig import Actor, game_rig, placement
 from ..skeleton.engines.humanoid import Naming
 from ..skeleton.motion import ClipCopier
 from ..skeleton.rig import FittedRig, fit_rig
+from ..skeleton.slant import stand_up
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, warn
 from ..support.progress import report
@@ -177,6 +178,9 @@ def fit_rig_and_clips(
     The fitted rig, and each clip on its skeleton.
     """
     report(0, "Fitting the rig")
+    if match.fit == "whole" and not match.is_identity:
+        upright = stand_up(source)
+        source, clips = upright.mesh, [upright.from_given(clip) for clip in clips]
     rig = fit_rig(source, target, match, influences)
     copier = ClipCopier(source, target, match, rig, has_constraints=has_constraints)
     copies = []

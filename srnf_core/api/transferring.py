@@ -14,6 +14,7 @@ from ..matching.match import Match
 from ..mesh.model import Mesh, checked_floats
 from ..mesh.prepared import Prepared
 from ..skeleton.motion import project_onto_rig
+from ..skeleton.slant import stand_up
 from ..support.blas import one_blas_thread
 from ..support.errors import SrnfError, SrnfWarning, warn
 from ..support.progress import stage
@@ -26,7 +27,7 @@ from .correspondence import Correspondence
 from .matching import match_for, match_progress_share
 from .rigs import Rigs, prepared_pair
 
-__all__ = ["Options", "Transferred", "held_warnings", "poses_on", "transfer"]
+__all__ = ["Options", "Transferred", "held_warnings", "poses_on", "stand_up", "transfer"]
 
 Route = Literal["as a garment", "as an expression", "by deformation transfer", "on the sphere", "by its own bones"]
 _REST_POSE_ANGLE = np.radians(30)  # rotation of a limb from which two rest poses clearly differ

@@ -6,7 +6,7 @@ Blender's own process builds and reads them, so this module imports only numpy.
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,7 +34,7 @@ class Skeleton:
     connected : (b,) marks the bones whose head cannot leave their parent's tail.
     deforms : (b,) marks the bones that may have weights.
     has_ik : whether inverse kinematics drives some of the bones.
-    frame : (3, 3) the world directions of its object's axes, as rows. Its clips play on a floor that is square to them.
+    frame : (3, 3) the world directions of its object's axes, as rows, if it has an object.
     """
 
     names: tuple[str, ...]
@@ -44,7 +44,7 @@ class Skeleton:
     connected: Flags
     deforms: Flags
     has_ik: bool = False
-    frame: Floats = field(default_factory=lambda: np.eye(3))
+    frame: Floats | None = None
 
     @classmethod
     def from_joints(

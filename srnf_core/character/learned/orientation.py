@@ -14,7 +14,7 @@ from ...support.types import Floats
 from .network import CloudPrediction, Network
 from .patches import Patches
 
-_CUBE_ROTATIONS = np.round(Rotation.create_group("O").as_matrix())
+CUBE_ROTATIONS = np.round(Rotation.create_group("O").as_matrix())
 _Y_UP = np.array([[1.0, 0, 0], [0, 0, -1], [0, 1, 0]])
 Z_UP_PRIOR = 4.0  # log odds in favour of z up, as artists build
 _TURNED_PRIOR = 2.5  # the same for a body that faces another way than −y
@@ -97,14 +97,14 @@ def upright_orientations(
 
     if upright:
         best = _likeliest_first(
-            evaluate(axes, Z_UP_PRIOR * (1 + axes[0, 0]) / 2) for axes in _CUBE_ROTATIONS if axes[2, 2] == 1
+            evaluate(axes, Z_UP_PRIOR * (1 + axes[0, 0]) / 2) for axes in CUBE_ROTATIONS if axes[2, 2] == 1
         )[0]
         yield best.axes, Z_UP_PRIOR
         return
 
     conventional: list[_Candidate] = []
     rotated: list[_Candidate] = []
-    untried = list(_CUBE_ROTATIONS @ base_axes)
+    untried = list(CUBE_ROTATIONS @ base_axes)
     for axes, prior in ((np.eye(3), Z_UP_PRIOR), (_Y_UP, _Y_UP_PRIOR)):
         best = evaluate(axes, prior)
         conventional.append(best)

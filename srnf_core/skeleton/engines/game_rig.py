@@ -19,6 +19,7 @@ from ...support.errors import warn
 from ...support.types import Flags, Floats, Ints
 from ..retargeting.characterisation import Characterisation, characterise
 from ..retargeting.limb_ends import complete_rig
+from ..slant import stand_up
 from .humanoid import CONVENTIONS, UPRIGHT_FRAME, Naming, humanoid_names, mixamo_frames
 
 _SQUARE = np.radians(20)  # a body that stands this near its object's axes was built along them
@@ -93,14 +94,16 @@ def placement(points: Floats, axes: Floats | None, holder: Floats, unit: float) 
 
 def game_rig(actors: Sequence[Actor], naming: Naming, holder: Floats, unit: float) -> GameRig:
     """Build the skeleton that an engine gets. The first actor is the character, and `placement` explains the rest."""
-    actors = [_with_hands_and_feet(actors[0]), *actors[1:]]
+    upright = stand_up(actors[0].mesh)
+    standing = actors[0]._replace(mesh=upright.mesh, clips=[upright.from_given(clip) for clip in actors[0].clips])
+    actors = [_with_hands_and_feet(standing), *actors[1:]]
     lead = actors[0].mesh
     assert lead.skeleton
     body = _characterise(lead)
     if naming != "as_is" and (body is None or body.kind != "person"):
         warn(f"{lead.label} does not read as a person, so its bones keep their names")
         naming = "as_is"
-    place = placement(_with_the_floor(lead, body), body.axes if body else None, holder, unit)
+    place = placement(lead.vertices, body.axes if body else None, holder, unit)
     size = unit * float(np.ptp(lead.vertices, axis=0).max())
 
     root = _root(actors[0], body, naming, place, size)
@@ -111,6 +114,8 @@ def game_rig(actors: Sequence[Actor], naming: Naming, holder: Floats, unit: floa
             bones.append(root._replace(name=f"Body{number + 1}", parent=0))
         own_body, own_naming = (body, naming) if number == 0 else (None, "as_is")
         skins.append(_add_actor(bones, actor, own_body, own_naming, place))
+        if number == 0:
+            bones = [bone._replace(to_rest=bone.to_rest @ upright.transform) for bone in bones]
 
     rest = np.array([bone.rest for bone in bones])
     parents = np.array([bone.parent for bone in bones])
@@ -141,14 +146,6 @@ def _with_hands_and_feet(actor: Actor) -> Actor:
 def _characterise(mesh: Prepared) -> Characterisation | None:
     assert mesh.skin
     return characterise(Character.of(mesh)) if mesh.skin.weighted_bones().sum() > 2 else None
-
-
-def _with_the_floor(mesh: Prepared, body: Characterisation | None) -> Floats:
-    """The vertices, and a point on the floor under the pelvis. A body that rests at a slant does not touch it."""
-    if body is None:
-        return mesh.vertices
-    pelvis, up = body.standing_pelvis, body.axes[2]
-    return np.vstack([mesh.vertices, pelvis + (body.floor - pelvis @ up) * up])
 
 
 def _bones_above(mesh: Prepared, body: Characterisation | None) -> Flags:
@@ -235,7 +232,7 @@ def _to_reference(mesh: Prepared, body: Characterisation, place: Floats) -> Floa
     joints = body.chains.joints @ place[:3, :3].T + place[:3, 3]
     transforms = homogeneous(forward_kinematics(body.reference @ body.axes.T, joints, body.chains.parents)) @ place
     posed = linear_blend_skinning(mesh.vertices, mesh.skin.matrix(), transforms[:, :3])[mesh.skin.weights.any(axis=1)]
-    transforms[:, 2, 3] += (_with_the_floor(mesh, body) @ place[2, :3]).min() + place[2, 3] - posed[:, 2].min()
+    transforms[:, 2, 3] += (mesh.vertices @ place[2, :3]).min() + place[2, 3] - posed[:, 2].min()
     return transforms
 
 

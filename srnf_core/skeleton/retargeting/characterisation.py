@@ -28,8 +28,6 @@ ALONG_THE_SOLE = np.array([0.03, 0.35, 0.7, 0.95])  # shares of the distance fro
 THUMB = unit(np.array([1.0, -0.8, -0.4]))  # the left one's direction in the reference pose
 _NO_VERTICES = np.zeros(0, bool)
 _SOLE = 0.06  # of a leg's length: skin this near the lowest of a foot is its sole
-_LEANING = np.cos(np.radians(12))  # of a person's up to the nearest axis of its object
-_CUBE_ROTATIONS = np.round(Rotation.create_group("O").as_matrix())
 
 
 class Characterisation(NamedTuple):
@@ -113,33 +111,20 @@ def characterise(character: Character) -> Characterisation | None:
     feet = [_sole(chains, limb.end, points, mesh.skin.bones[:, 0]) for limb in _walking_limbs(chains, kind)]
     soles = np.array([sole for sole, _ in feet]).reshape(len(feet), len(ALONG_THE_SOLE), 3)
     heights = points[~character.is_prop[character.surface.welded], 2]
-    motion_axes = _upright_axes(axes, mesh.skeleton.frame) if kind == "person" else axes
-    floor = float(soles[..., 2].min() if feet else heights.min()) + chains.pelvis @ (motion_axes[2] - axes[2])
     return Characterisation(
         kind=kind,
         chains=chains,
         graph=graph,
-        axes=motion_axes,
+        axes=axes,
         reference=standing_reference(chains, axes, kind),
         standing_pelvis=chains.pelvis,
-        floor=float(floor),
+        floor=float(soles[..., 2].min() if feet else heights.min()),
         height=float(np.ptp(heights)),
         soles=soles @ axes,
         sole_bones=np.array([bones for _, bones in feet], int).reshape(soles.shape[:2]),
         character=character,
         is_loose=is_loose,
     )
-
-
-def _upright_axes(axes: Floats, frame: Floats) -> Floats:
-    """A person who rests at a slant to its own object was bound in some frame of a clip, and moves square to it.
-
-    One that is tilted with its object, as on a slope, keeps that tilt.
-    """
-    if np.abs(frame @ axes[2]).max() > _LEANING:
-        return axes
-    candidates = _CUBE_ROTATIONS @ frame
-    return np.asarray(candidates[np.einsum("kij,ij->k", candidates, axes).argmax()])
 
 
 def _standard_chains(character: Character, used: Flags) -> Chains | None:

@@ -62,7 +62,7 @@ class Transfer(Job[list[Received]]):
         return results
 
     def _transfer(self, exchange: Exchange, source: "Prepared", receiver: Receiver) -> Received:
-        from ...api.transferring import Options, held_warnings, poses_on
+        from ...api.transferring import Options, held_warnings, poses_on, stand_up
 
         target = receiver.figure.prepared()
         options = Options(
@@ -80,7 +80,10 @@ class Transfer(Job[list[Received]]):
             match, found = receiver.pairing.match(exchange, source, target)
         keys = exchange.shelf()
         with stage(share, 1):
-            shapes, routes = poses_on(source, self.poses, target, match, options, doubts)
+            standing = target
+            if options.own_bones and not options.additive and options.pinned is None and match.fit == "whole":
+                source, standing = stand_up(source).mesh, stand_up(target).mesh
+            shapes, routes = poses_on(source, self.poses, standing, match, options, doubts)
             for frame, shape in enumerate(shapes):
                 offsets = key_offsets(shape, target, skinning_at(receiver.skins, frame))
                 keys.append(offsets if receiver.mask is None else offsets * receiver.mask[:, None])

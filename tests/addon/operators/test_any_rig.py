@@ -256,17 +256,44 @@ def test_a_bone_that_is_called_head_is_the_head(data):
     assert bpy.context.scene.srnf.bone_pairings[0].pairs["Head"].source == "Head"
 
 
-@pytest.mark.parametrize("applied", [False, True])
-def test_a_clip_tilts_with_the_object_but_not_with_the_rest_pose(library, data, applied):
+_TILT = Matrix.Rotation(0.5, 4, "X")
+
+
+def lean(pieces):
+    """The angle of the line from the middle of the drawn feet to the top of the head, in radians."""
+    points = cast.drawn(pieces, 1)
+    feet = points[points[:, 2] < points[:, 2].min() + 0.3 * np.ptp(points[:, 2])]
+    _, back, up = points[points[:, 2].argmax()] - (feet.min(axis=0) + feet.max(axis=0)) / 2
+    return np.arctan2(-back, up)
+
+
+def bind_at_a_slant(rig):
+    for obj in (rig, *cast.pieces_of(rig)):
+        obj.data.transform(obj.matrix_world.inverted() @ _TILT @ obj.matrix_world)
+
+
+def test_a_clip_tilts_with_the_targets_object(library, data):
     target = cast.bring_in(bpy, data, "female")
-    tilt = Matrix.Rotation(0.5, 4, "X")
-    if applied:
-        for obj in (target, *cast.pieces_of(target)):
-            obj.data.transform(obj.matrix_world.inverted() @ tilt @ obj.matrix_world)
-    else:
-        target.matrix_world = tilt @ target.matrix_world
-    frames = send(library, target, "Walk_Loop")
-    names = target.pose.bones.keys()
-    joints = heads(target, [names[cast.bone_for(role, names)] for role in ("foot.L", "foot.R", "head")], frames[:1])[0]
-    up = joints[2] - joints[:2].mean(axis=0)
-    assert np.arctan2(-up[1], up[2]) == pytest.approx(0 if applied else 0.5, abs=0.12)
+    target.matrix_world = _TILT @ target.matrix_world
+    send(library, target, "Walk_Loop")
+    assert lean(cast.pieces_of(target)) == pytest.approx(0.5 + lean(cast.pieces_of(library)), abs=0.15)
+
+
+@pytest.mark.parametrize("what", ["ACTION", "ANIMATION"])
+def test_a_target_that_rests_at_a_slant_moves_upright(library, data, what):
+    target = cast.bring_in(bpy, data, "female")
+    bind_at_a_slant(target)
+    playback.play(library, bpy.data.actions["Walk_Loop"])
+    bpy.ops.srnf.transfer(source=library.name, target=target.name, what=what)
+    assert lean(cast.pieces_of(target)) == pytest.approx(lean(cast.pieces_of(library)), abs=0.15)
+
+
+@pytest.mark.parametrize("what", ["ACTION", "ANIMATION", "RIG"])
+def test_the_clip_of_a_source_that_rests_at_a_slant_arrives_upright(library, data, what):
+    source = cast.bring_in(bpy, data, "female")
+    bind_at_a_slant(source)
+    send(library, source, "Walk_Loop")
+    target = cast.bring_in(bpy, data, "king")
+    pieces = cast.pieces_of(target)
+    bpy.ops.srnf.transfer(source=source.name, target=target.name, what=what, overwrite=True)
+    assert lean(pieces) == pytest.approx(lean(cast.pieces_of(source)), abs=0.15)

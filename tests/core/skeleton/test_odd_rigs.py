@@ -14,7 +14,7 @@ from srnf_core.character.character import Character
 from srnf_core.geometry.skinning import homogeneous, linear_blend_skinning, subtrees
 from srnf_core.mesh.prepared import Prepared
 from srnf_core.skeleton.engines.game_rig import Actor, game_rig
-from srnf_core.skeleton.retargeting.characterisation import characterise
+from srnf_core.skeleton.slant import stand_up
 
 
 @pytest.fixture(scope="module")
@@ -109,25 +109,22 @@ def test_an_engines_humanoid_gets_the_missing_bones_and_a_plain_export_does_not(
     assert len(game_rig([actor], "as_is", np.eye(4), 1.0).skeleton) == len(skeleton) - 2
 
 
-def slanted(person, rig):
+def slanted(person, rig, *, with_its_object=False):
     slant = about(rig.joints[rig.names.index("Hips")], [-0.6, 0, 0.2])[:3]
     vertices, joints = (points @ slant[:, :3].T + slant[:, 3] for points in (person.vertices, rig.joints))
-    return srnf.Mesh(vertices, person.faces), srnf.Rig(joints, rig.parents, rig.weights), slant[:, :3]
+    rigged = with_rig(srnf.Mesh(vertices, person.faces), "person", srnf.Rig(joints, rig.parents, rig.weights))
+    rigged.skeleton = replace(rigged.skeleton, frame=slant[:, :3].T if with_its_object else np.eye(3))
+    return rigged
 
 
-def test_a_person_who_rests_at_a_slant_plays_a_clip_upright(person, rig):
-    clip = posed(rig, LeftArm=[0, 0.5, 0])
-    mesh, odd_rig, _ = slanted(person, rig)
-    (result,) = srnf.retarget(rig, [clip], mesh, odd_rig, source=person, contacts=False)
-    errors = skinned(mesh, odd_rig, result) - skinned(person, rig, clip)
+def test_a_person_who_rests_at_a_slant_is_stood_up(person, rig):
+    errors = stand_up(slanted(person, rig)).mesh.vertices - person.vertices
     assert np.abs(errors).max() < 0.04 * np.ptp(person.vertices[:, 2])
 
 
 def test_a_person_who_is_tilted_with_its_object_keeps_the_tilt(person, rig):
-    mesh, odd_rig, rotation = slanted(person, rig)
-    rigged = with_rig(mesh, "person", odd_rig)
-    rigged.skeleton = replace(rigged.skeleton, frame=rotation.T)
-    assert characterise(Character.of(rigged)).axes[2] @ rotation[:, 2] > 0.99
+    rigged = slanted(person, rig, with_its_object=True)
+    assert stand_up(rigged).mesh is rigged
 
 
 def test_the_sides_in_bones_names_say_which_way_an_ambiguous_body_faces():
