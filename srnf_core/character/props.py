@@ -31,6 +31,7 @@ _ASIDE = 0.1  # from the vertical through the body, within which nothing is held
 _TWIN_GAP = 0.004  # between a part's centre and the image of its twin's, at most
 _TOUCHING = 0.02  # between the vertices of two parts of one object
 _OVERHANG = 0.03  # by which the image of a one-sided object leaves the body; a watch's does not
+_SHORTEST_ARM = 0.1  # from the shoulder to the fingertips, of a person who holds something
 _AT_A_HAND = 0.8  # share of a small prop's area that is nearer to a hand than to any other segment
 _IN_THE_HAND = 0.8  # of a hand's length: a held part comes so near its bone
 _STICKS_OUT = 1.3  # of a hand's length: and reaches so far from the arm
@@ -106,6 +107,10 @@ def by_a_hand(surface: Surface, objects: Ints, joints: Floats) -> Flags:
     is_hand = np.array([segment.name.endswith("hand") for segment in plan.SEGMENTS])
     may_hold = is_hand | [segment.name.endswith("forearm") for segment in plan.SEGMENTS]
     is_held = np.zeros(len(objects), bool)
+    # A one-armed person's loose arm is a lone object too. Without it, the body has only stumps.
+    arms = [joints[plan.JOINT[f"{side} fingertips"]] - joints[plan.JOINT[f"{side} shoulder"]] for side in plan.SIDES]
+    if lengths(np.array(arms)).max() < _SHORTEST_ARM:
+        return is_held
     for label in np.unique(objects[objects >= 0]):
         rows = objects == label
         distances = segment_distances(surface.vertices[rows], joints[plan.STARTS], joints[plan.ENDS])
