@@ -108,8 +108,9 @@ def by_a_hand(surface: Surface, objects: Ints, joints: Floats) -> Flags:
     may_hold = is_hand | [segment.name.endswith("forearm") for segment in plan.SEGMENTS]
     is_held = np.zeros(len(objects), bool)
     # A one-armed person's loose arm is a lone object too. Without it, the body has only stumps.
-    arms = [joints[plan.JOINT[f"{side} fingertips"]] - joints[plan.JOINT[f"{side} shoulder"]] for side in plan.SIDES]
-    if lengths(np.array(arms)).max() < _SHORTEST_ARM:
+    shoulders = joints[[plan.JOINT[f"{side} shoulder"] for side in plan.SIDES]]
+    fingertips = joints[[plan.JOINT[f"{side} fingertips"] for side in plan.SIDES]]
+    if lengths(fingertips - shoulders).max() < _SHORTEST_ARM:
         return is_held
     for label in np.unique(objects[objects >= 0]):
         rows = objects == label
