@@ -93,6 +93,19 @@ class LimbGraph:
         """Return this chain and all that grow from it, however far down."""
         return [number, *(member for child in self.children(number) for member in self.family(child))]
 
+    def share_at(self, number: int) -> float:
+        """Return how far along its parent a chain grows, from 0 to 1."""
+        chain = self.chains[number]
+        return float(self.chains[chain.parent].shares[chain.attachment])
+
+    def flatness(self, number: int) -> float:
+        """Return the share of the normals along one axis, on a chain and all that grows from it. Twins get the same."""
+        shares = []
+        for chain in {number, self.chains[number].twin} - {-1}:
+            moments = np.sum([self.chains[member].normal_moments for member in self.family(chain)], axis=0)
+            shares.append(np.linalg.eigvalsh(moments)[-1] / (np.trace(moments) + 1e-300))
+        return float(np.mean(shares))
+
     @property
     def nodes(self) -> Floats:
         """The (nodes, 3) points of all chains, one after the other."""

@@ -5,22 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...geometry.measures import unit
+from ...geometry.measures import lengths, unit
 from ...support.types import Floats
 from ..mirror import Mirror
 from .graph import LIMB_ROLES, Chain, LimbGraph, Role
+from .limb_roles import FLAT, SISTER, SMALL, UPRIGHT, is_on_the_head, limb_chains, limb_roles
 from .names import named_role
 
 _UP = np.array([0.0, 0, 1])
-_FLAT = 0.7  # share of a skin's normals along one axis, from which it is a wing or a fin; a tube has a half
-_WINGSPAN = 0.35  # of the body's length, from which a flat limb is a wing
-_ON_THE_HEAD = 0.55  # share of the spine from which the head may start
-_END_OF_A_TAIL = 0.7  # share of a tail beyond which no limb grows
-_SMALL = 0.3  # of the longest limb: a shorter pair is no limb
-_SISTER = 0.55  # of a limb's length: a branch so long, from its first third, is a limb of its own
-_UPRIGHT = 0.7  # cosine of a spine to the vertical
 _TAPERED = 0.5  # of the thickness of the body's other end: a long end so thin is a tail
 _LONG_TAIL = 1.25  # times the length of the other end
+_NEAR_THE_TIP = 0.33  # of its parent's length: a finger, a toe or a jaw ends so near the parent's tip
 _TOGETHER = 0.8  # cosine between the fingers of a hand
 
 
@@ -100,7 +95,7 @@ def _as_a_hand(graph: LimbGraph) -> list[Role] | None:
     """Four or five thin chains that run side by side, but for the thumb. Opposite them may be a stump."""
     chains = graph.chains
     longest = max(chain.length for chain in chains)
-    long = [number for number, chain in enumerate(chains) if chain.length > _SMALL * longest]
+    long = [number for number, chain in enumerate(chains) if chain.length > SMALL * longest]
     directions = unit(np.array([chains[number].tip - chains[number].points[0] for number in long]))
     ahead = directions[np.sum(directions @ directions.T > _TOGETHER, axis=1).argmax()]
     fingers = [number for number, cosine in zip(long, directions @ ahead, strict=True) if cosine > -0.2]
@@ -124,7 +119,9 @@ def _as_a_body(graph: LimbGraph, ends: list[int], named: list[Role | None]) -> l
 
     def towards_the_head(number: int) -> float:
         is_named_so = named[number] == "spine"
-        return float(chains[number].direction @ (0.7 * up - back)) + 2 * is_named_so
+        is_a_trunk = number == ends[0] and chains[number].direction @ up > UPRIGHT
+        has_arms = is_a_trunk and any(_is_long_and_paired(graph, child) for child in graph.children(number))
+        return float(chains[number].direction @ (0.7 * up - back)) + 0.5 * has_arms + 2 * is_named_so
 
     spine = max(ends, key=towards_the_head, default=-1)
     if spine >= 0 and towards_the_head(spine) > -0.5:
@@ -135,22 +132,35 @@ def _as_a_body(graph: LimbGraph, ends: list[int], named: list[Role | None]) -> l
     if tail >= 0:
         roles[tail] = "tail"
 
-    limbs = _find_limbs(graph, roles, named)
-    for number, role in _limb_roles(graph, limbs, spine, tail, named).items():
+    limbs = limb_chains(graph, roles, named)
+    for number, role in limb_roles(graph, limbs, spine, tail, named).items():
         roles[number] = role
     for number, chain in enumerate(chains):
         if roles[number] != "extra":
             continue
         name = named[number]
+        is_at_the_snout = chain.parent == spine >= 0 and _ends_with_its_parent(graph, number)
         if name in ("ear", "hair", "jaw", "fin"):
             roles[number] = name
         elif chain.parent >= 0 and roles[chain.parent] in (*LIMB_ROLES, "finger"):
-            roles[number] = "finger"
-        elif _is_on_the_head(graph, number, spine) and chain.twin == number:
+            is_inner = roles[chain.parent] in ("arm", "leg") and not _ends_with_its_parent(graph, number)
+            roles[number] = "extra" if is_inner else "finger"
+        elif chain.twin == number and (is_at_the_snout or is_on_the_head(graph, number, spine)):
             roles[number] = "jaw" if (chain.tip - chain.points[0]) @ (back + up) < 0 else "extra"
-        elif chain.twin >= 0 and _flatness(graph, number) > _FLAT:
-            roles[number] = "ear" if _is_on_the_head(graph, number, spine) else "fin"
+        elif chain.twin >= 0 and graph.flatness(number) > FLAT:
+            roles[number] = "ear" if is_on_the_head(graph, number, spine) else "fin"
     return roles
+
+
+def _is_long_and_paired(graph: LimbGraph, number: int) -> bool:
+    chain = graph.chains[number]
+    return bool(chain.side) and chain.length > SISTER * graph.chains[chain.parent].length
+
+
+def _ends_with_its_parent(graph: LimbGraph, number: int) -> bool:
+    chain = graph.chains[number]
+    parent = graph.chains[chain.parent]
+    return bool(lengths(chain.tip - parent.tip) < _NEAR_THE_TIP * parent.length)
 
 
 def _find_tail(graph: LimbGraph, spine: int, named: list[Role | None]) -> int:
@@ -166,104 +176,3 @@ def _find_tail(graph: LimbGraph, spine: int, named: list[Role | None]) -> int:
         if number != spine and not chain.side and is_at_the_rump and not is_named_otherwise:
             scores[number] = chain.length * (points_back + 10 * (named[number] == "tail"))
     return max((number for number in scores if scores[number]), key=scores.__getitem__, default=-1)
-
-
-def _is_on_the_head(graph: LimbGraph, number: int, spine: int) -> bool:
-    chain = graph.chains[number]
-    return spine >= 0 and chain.parent == spine and graph.chains[spine].shares[chain.attachment] > _ON_THE_HEAD
-
-
-def _flatness(graph: LimbGraph, number: int) -> float:
-    """Of a chain with all that grows from it. Twins get the same."""
-    shares = []
-    for chain in {number, graph.chains[number].twin} - {-1}:
-        moments = np.sum([graph.chains[member].normal_moments for member in graph.family(chain)], axis=0)
-        shares.append(np.linalg.eigvalsh(moments)[-1] / (np.trace(moments) + 1e-300))
-    return float(np.mean(shares))
-
-
-def _find_limbs(graph: LimbGraph, roles: list[Role], named: list[Role | None]) -> list[int]:
-    """The long chains that grow from the body, alone or from one root, and that are named as nothing else."""
-    chains = graph.chains
-    is_symmetric = any(chain.side for chain in chains)
-    found: list[int] = []
-    for number, chain in enumerate(chains):
-        is_in_the_middle = is_symmetric and chain.twin == number
-        if roles[number] != "extra" or is_in_the_middle or named[number] in ("ear", "hair", "jaw"):
-            continue
-        if chain.parent < 0 or (not chains[chain.parent].side and chain.parent not in found):
-            found.append(number)
-        elif chain.parent in found and named[chain.parent] != "wing" and _flatness(graph, chain.parent) < _FLAT:
-            parent = chains[chain.parent]
-            if chain.length > _SISTER * parent.length and parent.shares[chain.attachment] < 0.35:
-                found.append(number)
-    solid_lengths = [chains[number].length for number in found if _flatness(graph, number) < _FLAT]
-    shortest = _SMALL * max(solid_lengths or [chains[number].length for number in found] or [0])
-    floor = graph.nodes[:, 2].min()
-
-    def is_a_short_leg(chain: Chain) -> bool:
-        return bool(chain.side and chain.length > shortest / 3 and chain.tip[2] - floor < 0.1 * chain.length)
-
-    return [
-        number
-        for number in found
-        if chains[number].length > shortest or named[number] in LIMB_ROLES or is_a_short_leg(chains[number])
-    ]
-
-
-def _limb_roles(graph: LimbGraph, limbs: list[int], spine: int, tail: int, named: list[Role | None]) -> dict[int, Role]:
-    chains = graph.chains
-    up = graph.axes[2]
-    body_length = sum(chains[number].length for number in (spine, tail) if number >= 0)
-    is_upright = spine >= 0 and chains[spine].direction @ up > _UPRIGHT
-    floor = min((chains[number].points @ up).min() for number in range(len(chains)))
-
-    def reaches_the_floor(number: int) -> bool:
-        heights = chains[number].points @ up - floor
-        return bool(heights[-1] < 0.3 * heights.max())
-
-    standing = [chains[number].length for number in limbs if reaches_the_floor(number)]
-    roles: dict[int, Role] = {}
-    for number in limbs:
-        chain, name = chains[number], named[number]
-        direction = chain.direction
-        is_flat = _flatness(graph, number) > _FLAT
-        is_at_the_tip = chain.parent == tail >= 0 and chains[tail].shares[chain.attachment] > _END_OF_A_TAIL
-        if name == "tail" or is_at_the_tip:
-            continue
-        # Some makers call a dinosaur's arms its front legs.
-        could_walk = reaches_the_floor(number) or chain.length > 0.6 * max(standing, default=0)
-        if name in ("wing", "fin") or (name == "leg" and could_walk):
-            roles[number] = name
-        elif name is None and _is_on_the_head(graph, number, spine) and _is_small_or_rises(graph, number, limbs):
-            continue
-        elif is_flat and name is None and not (is_upright and reaches_the_floor(number)):
-            roles[number] = "wing" if chain.length > _WINGSPAN * body_length else "fin"
-        elif is_upright:
-            roles[number] = "leg" if reaches_the_floor(number) and name is None else "arm"
-        else:
-            is_long = chain.length > 0.7 * max(standing, default=0) and direction @ up < 0.5
-            roles[number] = "leg" if reaches_the_floor(number) or (is_long and name is None) else "arm"
-    if not is_upright and "fin" in roles.values():
-        # A body that has fins is a swimmer, whose other limbs are fins too unless they are plainly not.
-        for number, role in roles.items():
-            if not (named[number] or role == "wing" or _is_stout_leg(graph, number, role)):
-                roles[number] = "fin"
-    return roles
-
-
-def _is_stout_leg(graph: LimbGraph, number: int, role: Role) -> bool:
-    return role == "leg" and _flatness(graph, number) < _FLAT - 0.1
-
-
-def _is_small_or_rises(graph: LimbGraph, number: int, limbs: list[int]) -> bool:
-    """As an ear, a horn or a feeler does. Arms may leave the spine high up too."""
-    chain = graph.chains[number]
-    behind = [
-        limb
-        for limb in limbs
-        if graph.chains[limb].parent != chain.parent or graph.chains[limb].attachment < chain.attachment
-    ]
-    rises = chain.direction @ graph.axes[2] > 0.45
-    is_small = chain.length < 0.5 * max(graph.chains[limb].length for limb in limbs)
-    return bool(rises or (is_small and len(behind) >= 4))

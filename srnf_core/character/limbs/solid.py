@@ -11,6 +11,7 @@ from ...support.types import Ints
 from ..mirror import Mirror
 from .graph import Chain, LimbGraph
 from .roles import label_chains
+from .rooting import rooted_at_the_hips
 from .tracing import trace_chains
 from .volume import Volume
 
@@ -25,7 +26,11 @@ class SolidLimbs(NamedTuple):
 def find_limbs(volume: Volume, mesh: StandIn, mirror: Mirror | None) -> SolidLimbs:
     """Trace and label the chains of a mesh's volume, at unit area. Z is up."""
     chains, nodes = with_skin(trace_chains(volume, mirror), volume, mesh)
-    return SolidLimbs(label_chains(chains, mirror), nodes)
+    graph = label_chains(chains, mirror)
+    if rerooted := rooted_at_the_hips(graph):
+        chains, nodes = with_skin(rerooted, volume, mesh)
+        graph = label_chains(chains, mirror, axes=graph.axes)
+    return SolidLimbs(graph, nodes)
 
 
 def with_skin(chains: list[Chain], volume: Volume, mesh: StandIn) -> tuple[list[Chain], Ints]:

@@ -14,6 +14,7 @@ from ...support.types import Flags, Floats
 _HAIR = 0.17  # a loose part that hangs this much is hair, if as much of it is on the head
 _CAPE = 0.25  # the same, for one that is on the trunk and reaches below the hips
 _SKIRT = 0.45  # of the thigh's length: from so far below the hips, cloth that joins the legs is a skirt
+_SOME_HANGING = 0.03  # the network's mean vote on a skirt, at least
 _WIDE_HEM = 0.35  # of the hips' depth: a hem lies so far before or behind the middle, where a crotch tapers
 _THINNEST_HIPS = 0.1  # of the thigh's length, for that distance: a loincloth does not go around
 
@@ -57,9 +58,12 @@ def find_cloth(character: Character) -> Cloth:
 
     is_low = ~hair & ~cape & (local[:, 2] < 0) & (at_surface(anatomy.share("tail", "arm")) < 0.3)
     skirt = _find_skirt(surface, local, is_low, float(lengths(anatomy.bones[plan.SEGMENT["left thigh"]])))
-    # The lower end of a body like an egg bridges the legs too.
-    is_on_legs = bool(skirt.any() and at_surface(anatomy.share("leg"))[skirt].mean() > 0.3)
-    return Cloth(hair, cape, skirt & is_on_legs)
+    if not skirt.any():
+        return Cloth(hair, cape, skirt)
+    # A low belly bridges the legs too, but does not hang.
+    hangs = np.average(at_surface(anatomy.hanging)[skirt], weights=surface.mass[skirt]) > _SOME_HANGING
+    is_on_legs = at_surface(anatomy.share("leg"))[skirt].mean() > 0.3
+    return Cloth(hair, cape, skirt & hangs & is_on_legs)
 
 
 def _find_skirt(surface: Surface, local: Floats, is_low: Flags, thigh: float) -> Flags:

@@ -21,6 +21,7 @@ _THICKEST_BONE = 2.5  # a bone's radius is at most so many times its length
 _IN_THE_PARENT = 0.55  # of the parent's radius: a limb starts no deeper
 _IN_THE_TRUNK = 1.5  # times its radius: a limb that leaves the trunk's segment so soon starts there, and has no stump
 _STIFF = 8  # times the cost of a joint, within a solid segment
+_PLATE = 0.45  # of its limb's length
 _BENT = 0.15  # of its length: a chain that strays so far from its chord shows its own hinge
 _LENGTH_TO_BEND = 2.2  # times its width, from which a body with no limbs has something to bend
 
@@ -58,6 +59,8 @@ def creature_bones(graph: LimbGraph, segments: Segments | None = None) -> BoneLi
         bones.add_chain(["Hips"], [root.points[0], tail], graph.axes[0], "")
     for number in _naming_order(graph):
         chain = graph.chains[number]
+        if _is_a_plate(graph, number):
+            continue
         points = chain.points[joints[number]]
         hinge = chain_hinge(chain, graph.axes)
         if chain.role == "spine":
@@ -72,6 +75,16 @@ def creature_bones(graph: LimbGraph, segments: Segments | None = None) -> BoneLi
             stem = names[chain.parent][0].removesuffix("1").partition("Finger")[0].partition("Toe")[0] + word
         names[number] = bones.add_numbered(stem, points, hinge, parent)
     return bones
+
+
+def _is_a_plate(graph: LimbGraph, number: int) -> bool:
+    """A short twig on the inner half of a limb is the corner of a shell or a knee guard, and moves with the limb."""
+    chain = graph.chains[number]
+    if chain.parent < 0:
+        return False
+    parent = graph.chains[chain.parent]
+    is_a_twig = chain.role == "extra" and parent.role in LIMB_ROLES and chain.length < _PLATE * parent.length
+    return is_a_twig or _is_a_plate(graph, chain.parent)
 
 
 def _naming_order(graph: LimbGraph) -> list[int]:

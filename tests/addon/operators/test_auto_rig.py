@@ -225,6 +225,29 @@ def test_a_spider_gets_eight_legs_under_a_root_at_its_origin(data):
     assert rig.data.bones["Root"].head_local.length < 1e-5
 
 
+def auto_rigged_bones(data, name):
+    _, root = bare(data, name)
+    bpy.ops.srnf.auto_rig(target=root.name)
+    return cast.pieces_of(root)[0].find_armature().data.bones
+
+
+def test_a_dragon_has_its_head_on_its_neck_and_its_hips_between_its_hind_legs(data):
+    bones = auto_rigged_bones(data, "dragon")
+    assert bones["Head"].head_local.y < bones["LeftLeg1"].head_local.y < bones["Hips"].head_local.y
+    assert bones["LeftLegB1"].parent.name == "Hips" and bones["LeftWing1"].parent.name.startswith("Spine")
+
+
+def test_the_plates_on_a_beetles_legs_get_no_toes(data):
+    bones = auto_rigged_bones(data, "beetle")
+    knee_height = bones["LeftLeg2"].head_local.z
+    assert all(bone.head_local.z < knee_height for bone in bones if "Toe" in bone.name or "Finger" in bone.name)
+
+
+def test_a_dress_gets_chains_and_a_low_belly_none(data):
+    assert any("Skirt" in bone.name for bone in auto_rigged_bones(data, "formal"))
+    assert not any("Skirt" in bone.name for bone in auto_rigged_bones(data, "bunny"))
+
+
 def test_a_lone_hand_gets_three_joints_in_each_finger_near_its_own(data):
     own, hand = bare(data, "hand")
     bpy.ops.srnf.auto_rig(target=hand.name)

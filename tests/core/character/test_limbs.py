@@ -61,6 +61,46 @@ def test_a_spiders_rig_has_named_chains_with_joints_at_the_knees():
     assert not rig.weights[front_foot][:, [name.startswith("LeftLegB") for name in rig.names]].any()
 
 
+def parent_names(rig):
+    return {name: rig.names[parent] for name, parent in zip(rig.names, rig.parents, strict=True)}
+
+
+def test_a_creature_with_a_large_head_and_four_arms_has_its_hips_between_its_legs():
+    creature = creatures.Creature()
+    chest = creature.limb(np.outer([0.9, 1.4, 1.9], Z), 0.24, -1, left=False, side=X)
+    creature.ball(2.4 * Z - 0.1 * Y, np.array([0.5, 0.75, 0.5]), chest)
+    creature.limb(0.16 * X + np.outer([0.95, 0.5, 0], Z), 0.09, 0)
+    for height in (1.35, 1.75):
+        creature.limb(height * Z + np.outer([0.2, 0.7, 1.2], X), 0.07, chest)
+    rig = srnf.auto_rig(creature.mesh, kind="creature")
+    parents = parent_names(rig)
+    assert parents["LeftLeg1"] == "Hips" and "LeftLegB1" not in parents
+    assert {parents["LeftArm1"], parents["LeftArmB1"]} <= {"Hips", "Spine", "Spine1"}
+    assert rig.joints[rig.names.index("Hips"), 2] < 1.2 < 2 < rig.joints[rig.names.index("Head"), 2]
+
+
+def test_a_beast_that_is_thickest_at_its_hump_has_a_head_and_legs_under_its_plates():
+    creature = creatures.Creature()
+    path = np.outer([-1.9, -1.3, -0.6, 0.7, 2], Y) + np.outer([1.1, 1, 0.9, 0.9, 0.8], Z)
+    creature.limb(path, np.outer([0.12, 0.12, 0.24, 0.22, 0.05], [1, 1]), -1, left=False, side=X)
+    creature.ball(1.4 * Z - 0.2 * Y, 0.42, 2)
+    for y in (-0.7, 0.6):
+        creature.limb([[0.15, y, 0.85], [0.3, y, 0.45], [0.3, y, 0]], [[0.13, 0.06]], 2)
+    creature.limb([[0.05, 0.6, 1], [0.3, 0.6, 1.4], [0.45, 0.6, 1.7]], [[0.2, 0.02]], 2)
+    rig = srnf.auto_rig(creature.mesh, kind="creature")
+    assert rig.joints[rig.names.index("Head"), 1] < -1.2 and rig.joints[rig.names.index("Hips"), 1] > 0.3
+    assert "LeftLeg1" in rig.names and parent_names(rig)["LeftLegB1"] == "Hips"
+
+
+def test_a_lone_stalk_is_no_arm():
+    creature = creatures.Creature()
+    body = creature.ball(0.5 * Z, 0.5)
+    creature.limb(0.4 * Z - np.outer([0.3, 0.7, 1.1], Y), 0.15, body, left=False, side=X)
+    creature.limb([[0, 0, 0.9], [0, 0.05, 1.4], [0, 0.2, 1.9]], 0.07, body, left=False, side=X)
+    graph = graph_of(creature.mesh)
+    assert len(graph.chains) == 2 and not graph.having("arm", "leg")
+
+
 def test_a_snake_is_rigged_and_a_ball_is_refused():
     snake = creatures.snake()
     assert measures.pose_missed(snake.rig, srnf.auto_rig(snake.mesh), snake.mesh) < 10
