@@ -1,6 +1,6 @@
 """Puppets as the network sees them, with the right answers."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,9 +10,10 @@ from srnf_core.character.learned.outside import sample_visible_points
 from srnf_core.character.learned.patches import POINTS, Patches, nearest_patches, standard_size
 
 from .animals import animal
+from .mascots import mascot
 from .people import person, toy
 from .puppet import Dice, Puppet
-from .things import piece_of, thing
+from .things import decoy, piece_of, thing
 from .variety import in_some_pose, reproportioned
 from .wardrobe import dressed
 
@@ -29,6 +30,13 @@ def made_up(dice: Dice) -> Puppet:
     if kind == "person":
         return in_some_pose(dressed(person(dice), dice, dice(0, 1.6)), dice)
     return in_some_pose(animal(dice, kind), dice)
+
+
+def mascot_or_decoy(dice: Dice) -> Puppet:
+    """Make a mascot, or a thing that is nearly one. Without those, the network takes any stout thing for a body."""
+    if dice.chance(0.3):
+        return decoy(dice)
+    return in_some_pose(dressed(mascot(dice), dice, dice(0, 0.5)), dice)
 
 
 def variant_of(real: Puppet, dice: Dice) -> Puppet:
@@ -64,8 +72,8 @@ def stacked(examples: Sequence[Examples]) -> Examples:
     return {name: np.stack([each[name] for each in examples]) for name in examples[0]}
 
 
-def made_up_examples(seed: int, numbers: range) -> Examples:
-    return stacked([example(made_up(dice), dice) for dice in (Dice(seed, number) for number in numbers)])
+def made_up_examples(make: Callable[[Dice], Puppet], seed: int, numbers: range) -> Examples:
+    return stacked([example(make(dice), dice) for dice in (Dice(seed, number) for number in numbers)])
 
 
 def joined(sets: Sequence[Examples]) -> Examples:

@@ -125,6 +125,9 @@ class Builder:
             self.joints[JOINT[f"left {name}"]], self.joints[JOINT[f"right {name}"]] = point, point * MIRROR
         return point
 
+    def joint_at(self, name: str) -> Array:
+        return self.joints[JOINT[name]]
+
     def add(self, vertices: Array, faces: Array, weights: Array, *, left: bool = False, hangs: bool = False) -> None:
         weights = np.broadcast_to(weights, (len(vertices), len(plan.SEGMENTS)))
         self._pieces.append((vertices, faces, weights, float(hangs)))

@@ -13,13 +13,14 @@ import torch
 from srnf_core.character.learned.network import Network
 from srnf_core.support.storage import write_arrays
 
-from .examples import Examples, joined, made_up_examples, real_examples
+from .examples import Examples, joined, made_up, made_up_examples, mascot_or_decoy, real_examples
 from .loop import train
 from .model import Model
 from .sources import LEFT_OUT, Source, puppets
 
 _SEED = 0
-_MADE_UP_FILES, _FILE_SIZE = 36, 1000
+_ORDINARY_FILES, _MASCOT_FILES, _FILE_SIZE = 36, 6, 1000
+_MADE_UP_FILES = _ORDINARY_FILES + _MASCOT_FILES
 _REAL_EXAMPLES = {"person": 420, "four-legged": 170, "two-legged": 130, "bird": 200}  # of a maker's only character
 _FIRST_STEPS, _LATER_STEPS, _LATER_PACE = 13_000, 2600, 0.5
 
@@ -52,7 +53,8 @@ def _on_one_thread() -> None:
 
 
 def _made_up(number: int, file: Path) -> None:
-    write_arrays(file, made_up_examples(_SEED, range(_FILE_SIZE * number, _FILE_SIZE * (number + 1))))
+    make = made_up if number < _ORDINARY_FILES else mascot_or_decoy
+    write_arrays(file, made_up_examples(make, _SEED, range(_FILE_SIZE * number, _FILE_SIZE * (number + 1))))
 
 
 def _real(work: Path, source: Source, number: int, count: int, file: Path) -> None:

@@ -17,6 +17,14 @@ def thing(dice: Dice) -> Puppet:
     return build.puppet("none")
 
 
+def decoy(dice: Dice) -> Puppet:
+    """Make a stout thing with parts that stick out, which is nearly a mascot."""
+    build = Builder(dice, squareness=dice(2, 2.5), around=12)
+    makers = _vessel, _jellyfish, _jellyfish, _hand, _many_legs, _furniture, _hull, _tool
+    makers[dice.whole(0, len(makers) - 1)](build)
+    return build.puppet("none")
+
+
 def piece_of(body: Puppet, dice: Dice) -> Puppet:
     """A head, a bust, a limb or a garment."""
     pieces = (
@@ -148,3 +156,25 @@ def _tool(build: Builder) -> None:
     for _ in range(dice.whole(1, 3)):
         path = curve(dice.vector(0.1), dice.vector([1, 0.2, 1]), dice(0.5, 2), dice.vector([2, 0.5, 2]), 6)
         build.tube(path, dice.ratio(0.03, 0.15) * np.linspace(1, dice(0.3, 1.2), 6), _ANY, Y, left=dice.chance(0.7))
+
+
+def _vessel(build: Builder) -> None:
+    """A vase, a pot or a trophy, with or without handles."""
+    dice = build.dice
+    radii = dice.ratio(0.25, 0.7) * np.exp(dice.random.normal(0, 0.35, 6))
+    path = np.outer(np.linspace(0, dice(1, 2.2), 6), Z)
+    build.tube(path, radii, _ANY)
+    if dice.chance(0.7):
+        handle = curve(path[4] + radii[4] * X, X + dice(0, 1) * Z, dice(0.8, 1.6), -dice(1, 3) * X - dice(2, 4) * Z, 6)
+        build.tube(handle, np.full(6, dice(0.04, 0.12)), _ANY, Y, left=dice.chance(0.6))
+
+
+def _jellyfish(build: Builder) -> None:
+    """A bulb on five to eight arms, each of which curls in its own way."""
+    dice = build.dice
+    build.ball(0.4 * Z, 0.45 * np.exp(dice.vector(0.25)), _ANY, dice.turn(15))
+    length, radius, drop, unruly = dice(0.8, 2.2), dice.ratio(0.05, 0.16), dice(0, 2), dice(0.2, 1.5)
+    for angle in np.linspace(0, 360, dice.whole(5, 8), endpoint=False):
+        outward = turn(angle * Z) @ X
+        path = curve(0.2 * outward, outward - drop * Z, length, dice.vector(unruly))
+        build.tube(path, radius * np.linspace(1, 0.4, 5), _ANY, np.cross(outward, Z))

@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 _LEGIBLE = 0.35  # mean certainty below which a reading helps nobody; less takes ants and fish for bodies
 _PLAIN = 0.75  # the same, from which a body has arms even if its rig has none
 _BEYOND_DOUBT = 0.92  # certainty of the least certain chain, from which the limb graph is not asked
+_DOUBTED = 0.55  # the same, below which a symmetric shape that is not read plainly is no person
 _GUESSED = 0.3  # the same, below which the limb graph must show four limbs
 _LYING, _SURELY_LYING = 0.45, 0.75  # the same, from which a body may be read as not standing along z
 _SOME_SKIN = 0.012  # area from which a chain may be a limb
@@ -55,7 +56,7 @@ def read_anatomy(character: Character, network: Network) -> Anatomy:
         return Anatomy.empty(points, illegible=bool(is_body > IS_BODY))
     # Limbs that cross or touch, as in most poses that are not symmetric, mislead a limb graph more than the network.
     is_built_square = any(mirror.is_square for mirror in character.mirrors)
-    if is_built_square and not _is_borne_out(character, seen):
+    if is_built_square and (_is_a_forced_person(character, seen, certainty) or not _is_borne_out(character, seen)):
         return Anatomy.empty(points)
     return seen
 
@@ -148,6 +149,12 @@ def _contradicts_the_tree(rigged: Anatomy, graph: LimbGraph, names: tuple[str, .
 def _lies_flat(graph: LimbGraph) -> bool:
     extents = np.ptp(graph.nodes @ graph.axes.T, axis=0)
     return bool(extents[2] < extents[1])
+
+
+def _is_a_forced_person(character: Character, seen: Anatomy, certainty: float) -> bool:
+    """A symmetric person is read plainly, even if one limb is a stub. A ghost or an armless walker is not."""
+    least_certainty = seen.chain_certainties(character.working.mass).min()
+    return bool(seen.kind == "person" and certainty < _PLAIN and least_certainty < _DOUBTED)
 
 
 def _is_borne_out(character: Character, seen: Anatomy) -> bool:

@@ -146,7 +146,7 @@ def _as_a_body(graph: LimbGraph, ends: list[int], named: list[Role | None]) -> l
             is_inner = roles[chain.parent] in ("arm", "leg") and not _ends_with_its_parent(graph, number)
             roles[number] = "extra" if is_inner else "finger"
         elif chain.twin == number and (is_at_the_snout or is_on_the_head(graph, number, spine)):
-            roles[number] = "jaw" if (chain.tip - chain.points[0]) @ (back + up) < 0 else "extra"
+            roles[number] = "jaw" if chain.direction @ back < min(0, -chain.direction @ up) else "extra"
         elif chain.twin >= 0 and graph.flatness(number) > FLAT:
             roles[number] = "ear" if is_on_the_head(graph, number, spine) else "fin"
     return roles

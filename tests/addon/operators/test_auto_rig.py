@@ -237,6 +237,11 @@ def test_a_dragon_has_its_head_on_its_neck_and_its_hips_between_its_hind_legs(da
     assert bones["LeftLegB1"].parent.name == "Hips" and bones["LeftWing1"].parent.name.startswith("Spine")
 
 
+def test_a_ghost_is_not_given_a_persons_legs(data):
+    bones = auto_rigged_bones(data, "ghost")
+    assert "LeftArm1" in bones and "LeftUpLeg" not in bones
+
+
 def test_the_plates_on_a_beetles_legs_get_no_toes(data):
     bones = auto_rigged_bones(data, "beetle")
     knee_height = bones["LeftLeg2"].head_local.z

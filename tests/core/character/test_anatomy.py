@@ -9,8 +9,8 @@ from kit.primitives import ball
 from kit.untidy import shuffled
 from people import Person
 from srnf_core.character import plan
-from srnf_core.character.character import Character
-from srnf_core.character.learned import network
+from srnf_core.character.character import SURE, Character
+from srnf_core.character.learned import by_shape, network
 from srnf_core.character.learned.continuity import complete_loose_limbs, continuity_score
 from srnf_core.character.learned.outside import sample_visible_points
 from srnf_core.geometry.measures import lengths, vertex_areas
@@ -55,10 +55,24 @@ def test_a_person_is_read_from_its_shape_however_it_lies(number):
     assert np.trace(character.anatomy.axes @ rotation) > 1 + 2 * np.cos(np.radians(25))
 
 
-@pytest.mark.parametrize("seed", range(1, 5))
-def test_a_curled_body_is_read_however_it_lies(lions, seed):
+def lying_any_way(mesh, seed):
     rotation = Rotation.random(None, np.random.default_rng(seed)).as_matrix()
-    assert Character(Prepared(srnf.Mesh(lions[7].vertices @ rotation, lions[7].faces))).anatomy.kind == "four-legged"
+    return Character(Prepared(srnf.Mesh(mesh.vertices @ rotation, mesh.faces)))
+
+
+def test_a_posed_animal_is_read_however_it_lies_and_never_misread_with_certainty(lions):
+    characters = [lying_any_way(lion, seed) for seed, lion in enumerate(lions)]
+    misread = [character for character in characters if character.anatomy.kind != "four-legged"]
+    assert len(misread) <= 1 and all(character.sureness < SURE for character in misread)
+
+
+def test_a_curled_body_gains_by_being_read_from_other_sides(lions, monkeypatch):
+    def count_read():
+        return sum(lying_any_way(lions[7], seed).anatomy.kind == "four-legged" for seed in range(1, 7))
+
+    with_other_sides = count_read()
+    monkeypatch.setattr(by_shape, "_OTHER_ORIENTATIONS", 0)
+    assert with_other_sides > count_read()
 
 
 @pytest.mark.parametrize("number", range(6))

@@ -17,6 +17,7 @@ from srnf_core.character.limbs.names import named_finger, named_role, named_segm
 from srnf_core.character.limbs.pairing import pair_chains
 from srnf_core.geometry.measures import lengths
 from srnf_core.mesh.prepared import Prepared
+from training.mascots import mascot
 from training.puppet import Builder, Dice, X, Y, Z, on
 
 
@@ -132,6 +133,17 @@ def test_a_toy_with_long_ears_is_upright(rigged):
     assert anatomy.joints[plan.JOINT["left knee"], 2] < anatomy.joints[plan.JOINT["left elbow"], 2]
     if not rigged:
         assert {"LeftEar1", "RightEar1"} <= set(srnf.auto_rig(toy.mesh).names)
+
+
+def test_most_mascots_are_read_as_people_with_their_joints_in_place():
+    limb_joints = [plan.JOINT[f"{side} {name}"] for side in plan.SIDES for name in ("elbow", "wrist", "knee", "ankle")]
+    errors = []
+    for number in range(12):
+        body = mascot(Dice(99, number))
+        character = Character(Prepared(srnf.Mesh(body.vertices, body.faces)))
+        joints = character.anatomy.joints * character.size + character.centre
+        errors.append(lengths(joints - body.joints)[limb_joints].mean() / np.ptp(body.vertices, axis=0).max())
+    assert np.sum(np.array(errors) < 0.03) >= 11
 
 
 def test_a_staff_is_rigid_in_the_hand():

@@ -128,10 +128,10 @@ def test_a_person_who_is_tilted_with_its_object_keeps_the_tilt(person, rig):
 
 
 def test_the_sides_in_bones_names_say_which_way_an_ambiguous_body_faces():
-    mesh = Person.numbered(0).mesh
+    mesh = Person.numbered(2).mesh
     rig = srnf.auto_rig(mesh)
     vertices = mesh.vertices.copy()
-    vertices[vertices[:, 2] < 0.12 * vertices[:, 2].max(), 1] *= -0.5  # its heels are now longer than its toes
+    vertices[vertices[:, 2] < 0.12 * vertices[:, 2].max(), 1] *= -1  # its heels are now longer than its toes
     ambiguous = srnf.Mesh(vertices, mesh.faces)
     assert Character(Prepared(ambiguous)).anatomy.axes[1, 1] < -0.9
     assert Character(with_rig(ambiguous, "person", rig)).anatomy.axes[1, 1] > 0.9
