@@ -19,7 +19,7 @@ from .anatomy import Anatomy
 from .by_rig import read_rig
 from .learned.by_shape import IS_BODY, Reading, read_facing_front, read_shape
 from .learned.network import Network
-from .limbs.graph import LIMB_ROLES, LimbGraph
+from .limbs.graph import LIMB_ROLES, Chain, LimbGraph
 from .limbs.names import named_role, named_side
 from .templates import anatomy_of_bones, template_for
 
@@ -56,6 +56,8 @@ def read_anatomy(character: Character, network: Network) -> Anatomy:
         return Anatomy.empty(points, illegible=bool(is_body > IS_BODY))
     # Limbs that cross or touch, as in most poses that are not symmetric, mislead a limb graph more than the network.
     is_built_square = any(mirror.is_square for mirror in character.mirrors)
+    if is_built_square and seen.kind == "two-legged" and _stands_on_four_legs(character, seen):
+        seen = replace(seen, kind="four-legged")  # its short forelegs were read as arms, which are the same segments
     if is_built_square and (_is_a_forced_person(character, seen, certainty) or not _is_borne_out(character, seen)):
         return Anatomy.empty(points)
     return seen
@@ -151,6 +153,22 @@ def _lies_flat(graph: LimbGraph) -> bool:
     return bool(extents[2] < extents[1])
 
 
+def _stands_on_four_legs(character: Character, seen: Anatomy) -> bool:
+    graph = character.solid_limbs.graph
+    legs = [graph.chains[number] for number in graph.having("leg", side=1)]
+    return len(legs) == 2 and _are_apart_on_the_floor(graph, legs, seen)
+
+
+def _are_apart_on_the_floor(graph: LimbGraph, legs: list[Chain], seen: Anatomy) -> bool:
+    """Whether two limbs of one side are a foreleg and a hind leg, and not a leg and an arm that hangs low."""
+    floor = graph.nodes[:, 2].min()
+    height = np.ptp(graph.nodes[:, 2])
+    are_on_the_floor = all(leg.tip[2] - floor < 0.1 * height for leg in legs)
+    hip_height = seen.joints[plan.JOINT["hips"], 2] - floor
+    stride = abs((legs[0].tip - legs[1].tip) @ graph.axes[1])
+    return bool(are_on_the_floor and stride > _ON_ALL_FOURS * max(hip_height, height / 2))
+
+
 def _is_a_forced_person(character: Character, seen: Anatomy, certainty: float) -> bool:
     """A symmetric person is read plainly, even if one limb is a stub. A ghost or an armless walker is not."""
     least_certainty = seen.chain_certainties(character.working.mass).min()
@@ -187,10 +205,4 @@ def _is_borne_out(character: Character, seen: Anatomy) -> bool:
     has_wings = any(chain.role == "wing" for chain in limbs)
     if len(legs) > 2 or (len(legs) == 2 and has_wings and seen.kind != "person"):
         return False
-    if len(legs) == 2 and seen.kind != "four-legged":
-        heights = graph.nodes[:, 2] - graph.nodes[:, 2].min()
-        are_on_the_floor = all(leg.tip[2] - graph.nodes[:, 2].min() < 0.1 * heights.max() for leg in legs)
-        hip_height = seen.joints[plan.JOINT["hips"], 2] - graph.nodes[:, 2].min()
-        stride = abs((legs[0].tip - legs[1].tip) @ graph.axes[1])
-        return not (are_on_the_floor and stride > _ON_ALL_FOURS * max(hip_height, heights.max() / 2))
-    return True
+    return len(legs) < 2 or seen.kind == "four-legged" or not _are_apart_on_the_floor(graph, legs, seen)

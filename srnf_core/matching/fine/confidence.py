@@ -44,6 +44,7 @@ _SEGMENT_ERROR_FLOOR = 0.02
 _UNCERTAINTY_FLOOR = 0.05
 _WARNED = 0.9 * DOUBTFUL_CONFIDENCE  # the most that a match gets whose bodies give cause for doubt
 _MISSING_CHAIN = 0.9  # uncertainty of a chain, from which the body is taken to lack it
+_ON_THE_OTHER_SIDE = 0.7  # heights from a segment to its partners: either the match or a reading has swapped two limbs
 _WEAK_SPOT_RADIUS = 0.1  # length
 _OFF_CENTRE = 0.2  # share of the shape's extent
 
@@ -134,7 +135,7 @@ def _judge_bodies(
     if (source.kind == "person") != (target.kind == "person"):
         kinds = f"{labels[0]} is {plan.KIND_WORDS[source.kind]} and {labels[1]} is {plan.KIND_WORDS[target.kind]}"
         return Verdict(min(confidence, _WARNED), f"because {kinds}")
-    if uncertainties.max() > _MISSING_CHAIN:
+    if uncertainties.max() > _MISSING_CHAIN or errors.max() > _ON_THE_OTHER_SIDE:
         confidence = min(confidence, _WARNED)
     segment = int((errors / WRONG_PLACE + uncertainties.max(axis=0)).argmax())
     side = int(uncertainties[:, segment].argmax())

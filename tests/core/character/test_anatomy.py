@@ -1,5 +1,7 @@
 """Reading one body, from its shape and from its bones."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
@@ -8,13 +10,14 @@ import srnf_core as srnf
 from kit.primitives import ball
 from kit.untidy import shuffled
 from people import Person
-from srnf_core.character import plan
+from srnf_core.character import plan, reading
 from srnf_core.character.character import SURE, Character
 from srnf_core.character.learned import by_shape, network
 from srnf_core.character.learned.continuity import complete_loose_limbs, continuity_score
 from srnf_core.character.learned.outside import sample_visible_points
 from srnf_core.geometry.measures import lengths, vertex_areas
 from srnf_core.geometry.topology import half_edges, unique_edges
+from srnf_core.matching.fine import confidence
 from srnf_core.mesh.prepared import Prepared
 from training.puppet import Builder, Dice, Z
 from training.things import thing
@@ -53,6 +56,25 @@ def test_a_person_is_read_from_its_shape_however_it_lies(number):
     character = Character(Prepared(srnf.Mesh(person.puppet.vertices @ rotation.T, person.puppet.faces)))
     assert character.anatomy.kind == "person" and place_error(person, character) < 0.04
     assert np.trace(character.anatomy.axes @ rotation) > 1 + 2 * np.cos(np.radians(25))
+
+
+def test_an_animal_that_stands_on_four_legs_overrules_a_vote_for_two(hound, monkeypatch):
+    def vote_for_two_legs(*arguments, **named):
+        seen = by_shape.read_shape(*arguments, **named)
+        return seen._replace(anatomy=replace(seen.anatomy, kind="two-legged"))
+
+    monkeypatch.setattr(reading, "read_shape", vote_for_two_legs)
+    assert Character(Prepared(hound)).anatomy.kind == "four-legged"
+
+
+def test_a_match_that_puts_a_hand_where_the_other_hand_was_read_warns(monkeypatch):
+    first, second = (Person.numbered(number).mesh for number in (1, 2))
+    assert srnf.register(first, second).confidence > 0.9
+    hand_is_across = 0.75 * (np.arange(len(plan.SEGMENTS)) == plan.SEGMENT["left hand"])
+    monkeypatch.setattr(confidence, "_segment_errors", lambda *_: hand_is_across)
+    monkeypatch.setattr(confidence.Evidence, "chance", lambda _: 1.0)
+    with pytest.warns(srnf.SrnfWarning, match="left hand"):
+        srnf.register(first, second)
 
 
 def lying_any_way(mesh, seed):
