@@ -13,6 +13,7 @@ from ...geometry.procrustes import swing
 from ...support.types import Floats
 
 _TO_HEIGHTS = 0.9  # a person of unit area is a little over one unit tall
+_FACE_OF_A_HEAD = 0.1  # a face's span, from which there is little else; on a bust it is 0.15
 
 
 class CommonFigure(NamedTuple):
@@ -26,6 +27,8 @@ def common_figure(source: Character, target: Character) -> CommonFigure | None:
     """Pair the limb graphs of two characters that stand square to the world, if they have one build."""
     if not all(any(mirror.is_square for mirror in character.mirrors) for character in (source, target)):
         return None
+    if _is_a_lone_head(source) or _is_a_lone_head(target):
+        return None
     (graph, nodes), (other, other_nodes) = source.solid_limbs, target.solid_limbs
     if not have_one_build(graph, other):
         return None
@@ -34,6 +37,12 @@ def common_figure(source: Character, target: Character) -> CommonFigure | None:
     other_places = _node_places(other, graph, {partner: number for number, partner in pairs.items()})[0]
     smooth = source.working.blur @ places[nodes], target.working.blur @ other_places[other_nodes]
     return CommonFigure((_TO_HEIGHTS * smooth[0], _TO_HEIGHTS * smooth[1]), rotations[nodes])
+
+
+def _is_a_lone_head(character: Character) -> bool:
+    """It has no limbs, and its volume would take a quarter of the match's time."""
+    face = None if character.anatomy else character.face()
+    return face is not None and face.span > _FACE_OF_A_HEAD * character.size
 
 
 def _one_to_one(graph: LimbGraph, other: LimbGraph) -> dict[int, int]:
