@@ -33,7 +33,7 @@ def made_up(dice: Dice) -> Puppet:
 
 
 def mascot_or_decoy(dice: Dice) -> Puppet:
-    """Make a mascot, or a thing that is nearly one. Without those, the network takes any stout thing for a body."""
+    """Make a mascot, or a thing that is nearly one. Those teach that not every stout thing is a body."""
     if dice.chance(0.3):
         return decoy(dice)
     return in_some_pose(dressed(mascot(dice), dice, dice(0, 0.5)), dice)

@@ -171,8 +171,9 @@ def _are_apart_on_the_floor(graph: LimbGraph, legs: list[Chain], seen: Anatomy) 
 
 def _is_a_forced_person(character: Character, seen: Anatomy, certainty: float) -> bool:
     """A symmetric person is read plainly, even if one limb is a stub. A ghost or an armless walker is not."""
-    least_certainty = seen.chain_certainties(character.working.mass).min()
-    return bool(seen.kind == "person" and certainty < _PLAIN and least_certainty < _DOUBTED)
+    if seen.kind != "person" or certainty >= _PLAIN:
+        return False
+    return bool(seen.chain_certainties(character.working.mass).min() < _DOUBTED)
 
 
 def _is_borne_out(character: Character, seen: Anatomy) -> bool:

@@ -17,10 +17,10 @@ from . import plan
 from .anatomy import Anatomy
 from .limbs.bones import Bones
 from .limbs.graph import Chain, LimbGraph, Role, arc_lengths, interpolate
+from .limbs.limb_roles import UPRIGHT
 from .limbs.names import is_named_head
 from .limbs.solid import SolidLimbs
 
-_UPRIGHT = 0.7  # cosine of a spine to the vertical
 _SHORTEST_ARM = 0.25  # of the longest limb
 
 
@@ -59,7 +59,7 @@ def template_for(graph: LimbGraph) -> plan.Kind | None:
     if not spines:
         return None
     spine = graph.chains[spines[0]]
-    is_upright = bool(unit(spine.tip - spine.points[0]) @ graph.axes[2] > _UPRIGHT)
+    is_upright = bool(unit(spine.tip - spine.points[0]) @ graph.axes[2] > UPRIGHT)
     for template in TEMPLATES:
         has_limbs = len(graph.having("leg", side=1)) == template.legs and graph.having(template.arms, side=1)
         if has_limbs and template.upright in (None, is_upright):

@@ -31,8 +31,8 @@ def limb_chains(graph: LimbGraph, roles: list[Role], named: list[Role | None]) -
         if chain.parent < 0 or (not chains[chain.parent].side and chain.parent not in found):
             found.append(number)
         elif chain.parent in found and named[chain.parent] != "wing" and graph.flatness(chain.parent) < FLAT:
-            parent = chains[chain.parent]
-            if chain.length > SISTER * parent.length and parent.shares[chain.attachment] < 0.35:
+            is_long = chain.length > SISTER * chains[chain.parent].length
+            if is_long and graph.share_at(number) < 0.35:
                 found.append(number)
     solid_lengths = [chains[number].length for number in found if graph.flatness(number) < FLAT]
     shortest = SMALL * max(solid_lengths or [chains[number].length for number in found] or [0])

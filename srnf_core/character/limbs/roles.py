@@ -168,7 +168,7 @@ def _find_tail(graph: LimbGraph, spine: int, named: list[Role | None]) -> int:
     _, back, up = graph.axes
     scores = {}
     for number, chain in enumerate(graph.chains):
-        on_the_rear_half = chain.parent == spine >= 0 and graph.chains[spine].shares[chain.attachment] < 0.5
+        on_the_rear_half = chain.parent == spine >= 0 and graph.share_at(number) < 0.5
         is_at_the_rump = chain.parent < 0 or on_the_rear_half
         direction = chain.direction
         points_back = direction @ back > 0.3 or direction @ up < -0.7

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...support.types import Floats
 from .graph import Chain, LimbGraph, resample
+from .limb_roles import UPRIGHT
 
-_DOWNWARD = -0.7  # cosine to the vertical, below which a chain from the root is a trunk under a head
 _FORWARD = 0.5  # cosine to the front, from which a branch of the trunk may be the neck
 _SHORTEST_TAIL = 1.5  # times the radius at the hips: less is only a rump
 _FEWEST_NODES = 3  # between the root and the hips, for the move to matter
@@ -54,7 +54,7 @@ def rooted_at_the_hips(graph: LimbGraph) -> list[Chain] | None:
 def _runs_to_the_hips(graph: LimbGraph, number: int) -> bool:
     """Whether a chain leaves the root backwards or downwards."""
     chain = graph.chains[number]
-    is_under_a_head = chain.role == "spine" and chain.direction @ graph.axes[2] < _DOWNWARD
+    is_under_a_head = chain.role == "spine" and chain.direction @ graph.axes[2] < -UPRIGHT
     return bool(chain.parent < 0 and (chain.role == "tail" or is_under_a_head))
 
 

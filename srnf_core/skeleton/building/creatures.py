@@ -21,7 +21,7 @@ _THICKEST_BONE = 2.5  # a bone's radius is at most so many times its length
 _IN_THE_PARENT = 0.55  # of the parent's radius: a limb starts no deeper
 _IN_THE_TRUNK = 1.5  # times its radius: a limb that leaves the trunk's segment so soon starts there, and has no stump
 _STIFF = 8  # times the cost of a joint, within a solid segment
-_PLATE = 0.45  # of its limb's length
+_PLATE = 0.45  # of its limb's length: a longer twig gets bones of its own
 _BENT = 0.15  # of its length: a chain that strays so far from its chord shows its own hinge
 _LENGTH_TO_BEND = 2.2  # times its width, from which a body with no limbs has something to bend
 
@@ -78,7 +78,7 @@ def creature_bones(graph: LimbGraph, segments: Segments | None = None) -> BoneLi
 
 
 def _is_a_plate(graph: LimbGraph, number: int) -> bool:
-    """A short twig on the inner half of a limb is the corner of a shell or a knee guard, and moves with the limb."""
+    """A short twig on a limb that is no finger or toe is a shell's corner or a knee guard, and gets no bones."""
     chain = graph.chains[number]
     if chain.parent < 0:
         return False

@@ -16,6 +16,7 @@ from srnf_core.character.character import Character
 from srnf_core.character.limbs.names import named_finger, named_role, named_segment
 from srnf_core.character.limbs.pairing import pair_chains
 from srnf_core.geometry.measures import lengths
+from srnf_core.matching.coarse.creatures import common_figure
 from srnf_core.mesh.prepared import Prepared
 from training.mascots import mascot
 from training.puppet import Builder, Dice, X, Y, Z, on
@@ -190,6 +191,12 @@ def test_a_match_of_two_spiders_takes_each_foot_to_its_own():
     match = srnf.register(first, second)
     feet = first.vertices[:, 2] < 0.05
     assert lengths(match.points[feet] - first.vertices[feet] * [1.7, 2, 1]).max() < 0.3
+
+
+def test_two_lone_heads_are_matched_without_tracing_their_limbs(data):
+    head = Character(Prepared(srnf.load(data / "face" / "generic_neutral_mesh.obj")))
+    assert any(mirror.is_square for mirror in head.mirrors)
+    assert common_figure(head, head) is None and "volume" not in vars(head)
 
 
 def test_names_are_read_in_any_makers_style():
